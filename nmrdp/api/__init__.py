@@ -1,0 +1,1 @@
+"""The functions that `nmrdp` exports: the thin top that joins the layers below."""

@@ -1,0 +1,1 @@
+"""Decision diagrams: BDDs from `dd`, and ADDs of our own."""

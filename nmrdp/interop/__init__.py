@@ -1,0 +1,1 @@
+"""Problems from arrays and Gymnasium, and problems as Gymnasium environments."""

@@ -1,0 +1,1 @@
+"""Regression, progression and the monitors that give each reward its memory."""

@@ -1,0 +1,149 @@
+"""A decision process with non-Markovian rewards. A `Problem` that exists is well formed."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from nmrdp.model.dynamics import Dynamics, ExplicitDynamics
+from nmrdp.model.errors import InputError, Location
+from nmrdp.model.formula import DOLLAR, Formula, Logic, Op, atoms_of, subformulae
+from nmrdp.model.machine import RewardMachine
+from nmrdp.model.numbers import Number, exact, exact_reward, spell_number
+
+DEFAULT_DISCOUNT = Fraction(95, 100)
+MAX_HORIZON = 10**7
+
+
+@dataclass(frozen=True)
+class Reward:
+    """Pays `value` at each stage that the formula rewards; it scales a machine's rewards."""
+
+    name: str
+    value: Fraction
+    formula: Formula | RewardMachine
+    where: Location | None = field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "value", exact_reward(self.value))
+        if isinstance(self.formula, Formula):
+            _check_syntax(self.formula, f"reward {self.name}", self.where)
+
+    def mentions(self) -> list[str]:
+        if isinstance(self.formula, Formula):
+            return atoms_of(self.formula)
+        return atoms_of(*(edge.condition for edge in self.formula.edges))
+
+
+@dataclass(frozen=True)
+class Control:
+    """Control knowledge, which no feasible run of a policy may violate.
+
+    A propositional, PLTL or `ltlf` formula is violated at a stage at which it does not hold. A
+    future formula is violated at the first stage after which no sequence of states satisfies it.
+    """
+
+    name: str
+    formula: Formula
+    where: Location | None = field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        owner = f"control knowledge {self.name}"
+        if DOLLAR in subformulae(self.formula):
+            raise InputError(f"{owner} contains $; give it a value to make it a reward", self.where)
+        _check_syntax(self.formula, owner, self.where)
+
+    def mentions(self) -> list[str]:
+        return atoms_of(self.formula)
+
+
+def _check_syntax(root: Formula, owner: str, where: Location | None) -> None:
+    order = subformulae(root)
+    if root.logic is Logic.LTLF and [f for f in order if f.op is Op.LTLF] != [root]:
+        raise InputError(f"{owner}: LTLf operators must stand under one outermost ltlf", where)
+    if root.logic is not Logic.FLTL:
+        return
+    signs: dict[Formula, set[bool]] = {formula: set() for formula in order}
+    signs[root].add(True)
+    for formula in reversed(order):
+        own = signs[formula]
+        if False in own and formula.op in (Op.DOLLAR, Op.FUT, Op.FBX):
+            raise InputError(
+                f"{owner}: {formula.op.value} is negated (under ~, left of -> or beside <->), "
+                "which $FLTL does not allow",
+                where,
+            )
+        for position, arg in enumerate(formula.args):
+            if formula.op is Op.IFF:
+                signs[arg] |= {True, False}
+            elif formula.op is Op.NOT or (formula.op is Op.IMPLIES and position == 0):
+                signs[arg] |= {not sign for sign in own}
+            else:
+                signs[arg] |= own
+
+
+def checked_discount(discount: Number) -> Fraction:
+    """The discount as a rational in [0, 1]."""
+    value = exact(discount)
+    if not 0 <= value <= 1:
+        raise InputError(f"the discount must lie in [0, 1], found {spell_number(value)}")
+    return value
+
+
+def checked_horizon(horizon: int) -> int:
+    """The horizon, if it is a number of stages."""
+    if not isinstance(horizon, int) or not 1 <= horizon <= MAX_HORIZON:
+        raise InputError(
+            f"the horizon must be a whole number from 1 to {MAX_HORIZON:,}, found {horizon}"
+        )
+    return horizon
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Dynamics, rewards and control knowledge.
+
+    `propositions` is completed with every name mentioned; its order breaks ties between start
+    states. `assignments` fixes propositions of the start state, and the rest are false unless
+    that violates the control knowledge at stage 0. Explicit dynamics name their own start.
+    `discount` and `horizon` are defaults that a caller of a solver may override.
+    """
+
+    dynamics: Dynamics
+    rewards: tuple[Reward, ...] = ()
+    control: tuple[Control, ...] = ()
+    assignments: Mapping[str, bool] = field(default_factory=dict)
+    propositions: tuple[str, ...] = ()
+    discount: Fraction | None = None
+    horizon: int | None = None
+
+    def __post_init__(self) -> None:
+        if not self.dynamics.action_names:
+            raise InputError("the problem has no action")
+        if isinstance(self.dynamics, ExplicitDynamics) and self.assignments:
+            raise InputError("explicit dynamics name their own start state; drop the assignments")
+        specifications: list[Reward | Control] = [*self.rewards, *self.control]
+        _refuse_repeats("actions", self.dynamics.action_names)
+        _refuse_repeats("rewards or control formulae", (each.name for each in specifications))
+        names = [*self.propositions, *self.assignments, *self.dynamics.mentions()]
+        names += [name for each in specifications for name in each.mentions()]
+        object.__setattr__(self, "propositions", tuple(dict.fromkeys(names)))
+        object.__setattr__(self, "rewards", tuple(self.rewards))
+        object.__setattr__(self, "control", tuple(self.control))
+        if self.discount is not None:
+            object.__setattr__(self, "discount", checked_discount(self.discount))
+        if self.horizon is not None:
+            checked_horizon(self.horizon)
+
+    @property
+    def logics(self) -> frozenset[Logic]:
+        """The logics of the rewards and control knowledge, propositional formulae aside."""
+        used = {reward.formula.logic for reward in self.rewards}
+        used |= {control.formula.logic for control in self.control}
+        return frozenset(used - {Logic.PROPOSITIONAL})
+
+
+def _refuse_repeats(kind: str, names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"two {kind} are named {name}")

@@ -1,0 +1,89 @@
+"""What a solver returns: bounds on the optimum, and a policy that can be run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from nmrdp.model.dynamics import State
+from nmrdp.model.errors import InputError
+
+Observation = Iterable[str] | Mapping[str, bool] | int
+
+
+class Policy(ABC):
+    """A finite-state controller.
+
+    Run it with `reset` and `step`, which keep the memory inside. `start`, `advance` and `action`
+    are the same controller with the memory (a node) outside, so that it can be explored.
+    """
+
+    _node: Hashable = None
+    numbered_states: tuple[State, ...] = ()  # of explicit dynamics, so that `step(3)` works
+
+    @abstractmethod
+    def start(self, state: State) -> Hashable:
+        """The node after reading the first state. A node is never None."""
+
+    @abstractmethod
+    def advance(self, node: Hashable, state: State) -> Hashable:
+        """The node after reading one more state."""
+
+    @abstractmethod
+    def action(self, node: Hashable) -> str:
+        """The action to take; an `InputError` where the run is over or can no longer be safe."""
+
+    def value(self, node: Hashable) -> float | None:
+        """The solver's estimate of the return from this stage on, if it has one."""
+        return None
+
+    def reset(self) -> None:
+        """Forget the history: the next `step` reads the first state of a run."""
+        self._node = None
+
+    def step(self, state: Observation) -> str:
+        """Read a state (its true propositions, a dict of truth values or its number), and act."""
+        true = self._true_propositions(state)
+        node = self.start(true) if self._node is None else self.advance(self._node, true)
+        action = self.action(node)
+        self._node = node
+        return action
+
+    def _true_propositions(self, state: Observation) -> State:
+        if isinstance(state, str):
+            raise InputError(f"a state is a set of propositions: write {{{state!r}}}")
+        if isinstance(state, Mapping):
+            return frozenset(name for name, truth in state.items() if truth)
+        if isinstance(state, Iterable):
+            return frozenset(state)
+        if not 0 <= state < len(self.numbered_states):
+            raise InputError(f"the problem has no state numbered {state}")
+        return self.numbered_states[state]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`lower <= V*(start) <= upper` always, with `value` between them.
+
+    `converged` means that `upper - lower <= epsilon` and that the policy is within epsilon of
+    optimal. Otherwise `stopped` says what cut the run short. `action` is the policy's first,
+    None if the start state is terminal. `reason` says why `auto` chose as it did.
+    """
+
+    value: float
+    lower: float
+    upper: float
+    converged: bool
+    policy: Policy = field(repr=False)
+    action: str | None = None
+    method: str = ""
+    solver: str = ""
+    e_states: int = 0
+    iterations: int = 0
+    seconds: Mapping[str, float] = field(default_factory=dict)  # preprocess, expand, solve
+    counts: Mapping[str, int] = field(default_factory=dict)  # sizes, which vary with the method
+    discount: Fraction | None = None
+    epsilon: float | None = None
+    horizon: int | None = None
+    stopped: str | None = None
+    reason: str | None = None

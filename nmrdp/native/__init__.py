@@ -1,0 +1,27 @@
+"""Hot loops, written in plain Python and compiled by numba once they are worth it.
+
+Importing numba takes longer than solving most problems. So a `@kernel` is interpreted while the
+work is small, and otherwise runs as machine code that numba made once and that later processes
+load from a cache with llvmlite alone. Both ways give the same result, if a kernel keeps to this:
+
+- Arguments are annotated `int`, `float`, one of the flat contiguous array types below, or a
+  NamedTuple of those. It returns `int`, `float` or None.
+- It indexes arrays and takes their `len`; it does not slice, allocate, raise or recurse.
+- It calls only `math`, `min`, `max`, `abs`, `range` and functions marked `@inline`.
+- A product that may pass 63 bits is masked with `& MASK63`.
+
+Compiled kernels release the interpreter lock and cannot be interrupted: keep each call short.
+"""
+
+from nmrdp.native.dispatch import (
+    MASK63,
+    Bools,
+    Floats,
+    Ints,
+    Longs,
+    compile_seconds,
+    inline,
+    kernel,
+)
+
+__all__ = ["MASK63", "Bools", "Floats", "Ints", "Longs", "compile_seconds", "inline", "kernel"]

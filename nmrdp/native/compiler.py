@@ -1,0 +1,65 @@
+"""Turns a kernel into an object file that needs nothing of numba to run."""
+
+import types
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+
+from nmrdp.native.dispatch import dtype_of, field_types
+from nmrdp.native.object_cache import helpers_of, target_machine
+
+# Without exceptions, and with arrays that it does not own, the code calls nothing in numba's runtime.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "boundscheck": False}
+_SCALARS: dict[object, Any] = {int: numba.int64, float: numba.float64, None: numba.void}
+
+
+def compile_kernel(function: Callable[..., Any], symbol: str) -> bytes:
+    """An object file whose one export, `symbol`, takes each array as a pointer and a length."""
+    entry, signature = _flat_entry(function)
+    compiled = numba.cfunc(signature, **_OPTIONS)(entry)
+    module = llvm.parse_assembly(compiled.inspect_llvm())
+    for each in [*module.functions, *module.global_variables]:
+        if each.name == compiled.native_name:
+            each.name = symbol
+        elif not each.is_declaration:
+            each.linkage = "internal"
+    machine = target_machine()
+    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(3))
+    builder.getModulePassManager().run(module, builder)
+    needed = [each.name for each in module.functions if each.is_declaration]
+    runtime = [name for name in needed if name.startswith(("numba", "NRT", "Py"))]
+    if runtime:
+        raise TypeError(f"kernel {function.__name__} raises or allocates: it needs {runtime}")
+    return bytes(machine.emit_object(module))
+
+
+def _jitted(function: Callable[..., Any]) -> Any:
+    helpers = {name: _jitted(helper) for name, helper in helpers_of(function).items()}
+    twin = types.FunctionType(function.__code__, {**function.__globals__, **helpers})
+    return numba.njit(forceinline=True, **_OPTIONS)(twin)
+
+
+def _flat_entry(function: Callable[..., Any]) -> tuple[Any, Any]:
+    """A function of pointers and scalars that rebuilds the kernel's arguments and calls it."""
+    annotations = dict(function.__annotations__)
+    result = annotations.pop("return")
+    scope: dict[str, Any] = {"carray": numba.carray, "body": _jitted(function)}
+    parameters: dict[str, Any] = {}
+
+    def rebuild(annotation: Any) -> str:
+        name, fields, dtype = f"a{len(parameters)}", field_types(annotation), dtype_of(annotation)
+        if fields is not None:
+            scope[annotation.__name__] = annotation
+            return f"{annotation.__name__}({', '.join(map(rebuild, fields))})"
+        if dtype is None:
+            parameters[name] = _SCALARS[annotation]
+            return name
+        parameters[name] = numba.types.CPointer(numba.from_dtype(dtype))
+        parameters[f"{name}_length"] = numba.int64
+        return f"carray({name}, {name}_length)"
+
+    call = f"body({', '.join(map(rebuild, annotations.values()))})"
+    exec(f"def entry({', '.join(parameters)}): return {call}", scope)  # text from our own types
+    return scope["entry"], _SCALARS[result](*parameters.values())

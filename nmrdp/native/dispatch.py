@@ -1,0 +1,157 @@
+"""Decides, call by call, whether a kernel is interpreted or run as machine code."""
+
+import ctypes
+import functools
+import os
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nmrdp.native import object_cache
+
+Bools = NDArray[np.bool_]
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+MASK63 = (1 << 63) - 1
+
+_DTYPES: dict[object, np.dtype[Any]] = {
+    Bools: np.dtype(np.bool_),
+    Ints: np.dtype(np.int32),
+    Longs: np.dtype(np.int64),
+    Floats: np.dtype(np.float64),
+}
+_SCALARS: dict[object, Any] = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
+
+# (longest array, seconds spent so far) up to which interpreting beats loading, or compiling.
+_PATIENCE_IF_CACHED = (4096, 0.03)
+_PATIENCE_IF_NOT_CACHED = (65536, 3.0)
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_lock = threading.Lock()
+_seconds = {"interpreting": 0.0, "compiling": 0.0}
+
+
+def compile_seconds() -> float:
+    """How long this process has spent compiling kernels that were not in the cache."""
+    return _seconds["compiling"]
+
+
+def inline(function: _Function) -> _Function:
+    """Marks a helper that kernels may call."""
+    vars(function)["inlined_in_kernels"] = True
+    return function
+
+
+def kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Marks a hot loop; see the package's docstring for its rules. Arguments are positional."""
+    return cast("Callable[_Parameters, _Result]", _Kernel(function))
+
+
+def field_types(annotation: Any) -> list[Any] | None:
+    """The annotations of a NamedTuple's fields; None for any other type."""
+    is_record = isinstance(annotation, type) and issubclass(annotation, tuple)
+    return list(annotation.__annotations__.values()) if is_record else None
+
+
+def dtype_of(annotation: object) -> np.dtype[Any] | None:
+    """The element type of an array annotation; None for a scalar."""
+    return _DTYPES.get(annotation)
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.function = function
+        annotations = dict(function.__annotations__)
+        self.result = annotations.pop("return")
+        self.parameters = list(annotations.values())
+        self.is_record = [field_types(each) is not None for each in self.parameters]
+        self.leaves = [leaf for each in self.parameters for leaf in field_types(each) or [each]]
+        self.dtypes = [dtype_of(leaf) for leaf in self.leaves]
+        self.machine_code: Callable[..., Any] | None = None
+
+    def __call__(self, *args: Any) -> Any:
+        if self.machine_code is None:
+            if self._interpreting_is_quicker(args):
+                return self._interpret(args)
+            with _lock:
+                self.machine_code = self.machine_code or self._load()
+        flat: list[Any] = []
+        for value, dtype in zip(self._flatten(args), self.dtypes, strict=True):
+            if dtype is None:
+                flat.append(value)
+            else:
+                flat += (self._checked(value, dtype).ctypes.data, len(value))
+        return self.machine_code(*flat)
+
+    def _flatten(self, args: tuple[Any, ...]) -> list[Any]:
+        pairs = zip(args, self.is_record, strict=True)
+        return [leaf for arg, is_record in pairs for leaf in (arg if is_record else (arg,))]
+
+    def _checked(self, array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+        # Machine code would read the wrong memory in silence.
+        if array.dtype != dtype or array.ndim != 1 or not array.flags.c_contiguous:
+            raise TypeError(f"{self.function.__name__} needs a flat contiguous {dtype} array")
+        return array
+
+    @functools.cached_property
+    def _cache_key(self) -> str:
+        return object_cache.key_of(self.function)
+
+    @functools.cached_property
+    def _is_cached(self) -> bool:
+        return object_cache.read(self._cache_key) is not None
+
+    def _interpreting_is_quicker(self, args: tuple[Any, ...]) -> bool:
+        mode = os.environ.get("NMRDP_NATIVE", "auto")
+        if mode != "auto":
+            return mode == "never"
+        longest = max(len(a) if isinstance(a, np.ndarray) else 0 for a in self._flatten(args))
+
+        def within(patience: tuple[int, float]) -> bool:
+            return longest <= patience[0] and _seconds["interpreting"] < patience[1]
+
+        if within(_PATIENCE_IF_CACHED) and not object_cache.engine_is_running():
+            return True
+        return within(_PATIENCE_IF_NOT_CACHED) and not self._is_cached
+
+    def _interpret(self, args: tuple[Any, ...]) -> Any:
+        # Memory views yield Python numbers, which are quicker than numpy's and do not overflow.
+        def plain(value: Any, annotation: Any) -> Any:
+            fields = field_types(annotation)
+            if fields is not None:
+                return annotation(*map(plain, value, fields))
+            dtype = dtype_of(annotation)
+            return annotation(value) if dtype is None else self._checked(value, dtype).data
+
+        started = time.perf_counter()
+        result = self.function(*map(plain, args, self.parameters))
+        _seconds["interpreting"] += time.perf_counter() - started
+        return result
+
+    def _load(self) -> Callable[..., Any]:
+        symbol = f"nmrdp_{self._cache_key}"
+        code = object_cache.read(self._cache_key)
+        if code is None:
+            started = time.perf_counter()
+            from nmrdp.native.compiler import compile_kernel
+
+            code = compile_kernel(self.function, symbol)
+            object_cache.write(self._cache_key, code)
+            _seconds["compiling"] += time.perf_counter() - started
+        argument_types: list[Any] = []
+        for leaf, dtype in zip(self.leaves, self.dtypes, strict=True):
+            argument_types += (
+                [_SCALARS[leaf]] if dtype is None else [ctypes.c_void_p, _SCALARS[int]]
+            )
+        prototype = ctypes.CFUNCTYPE(_SCALARS[self.result], *argument_types)
+        return prototype(object_cache.link(code, symbol))

@@ -1,0 +1,1 @@
+"""What every long computation needs: limits, progress, timing and worker processes."""

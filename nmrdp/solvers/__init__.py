@@ -1,0 +1,1 @@
+"""Solvers, one algorithm each. All return true bounds, also when they are cut short."""

@@ -1,0 +1,33 @@
+"""What a solver is asked, and what it hands back to the API."""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from nmrdp.model import Policy
+
+ROUNDING = sys.float_info.epsilon
+PRECISION_REACHED = "floating point cannot reach this epsilon"
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The discounted return of stages 0 to `horizon` - 1, or of all stages."""
+
+    discount: float
+    epsilon: float
+    horizon: int | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """`lower <= V*(start) <= upper`. If `stopped` is None, the gap is at most epsilon and the
+    policy is worth at least `lower`."""
+
+    lower: float
+    upper: float
+    policy: Policy
+    iterations: int
+    e_states: int
+    stopped: str | None = None
+    counts: Mapping[str, int] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""The translations from an NMRDP to an MDP, and the expansion engine that they share."""
