@@ -58,7 +58,13 @@ def connect(op: Op, args: Sequence[Formula]) -> Formula:
     left, right = args
     if op is Op.IMPLIES:
         return disjoin([negate(left), right])
-    return disjoin([conjoin([left, right]), conjoin([negate(left), negate(right)])])
+    return if_then_else(left, right, negate(right))
+
+
+def if_then_else(test: Formula, if_true: Formula, if_false: Formula) -> Formula:
+    if if_true is if_false:
+        return if_true
+    return disjoin([conjoin([test, if_true]), conjoin([negate(test), if_false])])
 
 
 def leaves(*formulae: Formula) -> list[Formula]:

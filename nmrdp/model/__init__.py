@@ -47,8 +47,11 @@ from nmrdp.model.mdp import MDP, EState
 from nmrdp.model.numbers import Number, exact, spell_number
 from nmrdp.model.problem import DEFAULT_DISCOUNT, Control, Problem, Reward
 from nmrdp.model.solution import Policy, Solution
+from nmrdp.model.structured import Drawing, StructuredMDP
 
 __all__ = [
+    "Drawing",
+    "StructuredMDP",
     "DEFAULT_DISCOUNT",
     "DOLLAR",
     "FALSE",

@@ -8,7 +8,7 @@ by recursion.
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from enum import Enum
 from typing import Any, NoReturn
 from weakref import WeakValueDictionary
@@ -74,13 +74,14 @@ _INTERNED: WeakValueDictionary[tuple[str, str, tuple[Formula, ...]], Formula] = 
 class Formula:
     """An operator with its arguments. Combine formulae with `~`, `&`, `|` and `>>` (implies)."""
 
-    __slots__ = ("__weakref__", "args", "depth", "digest", "logic", "name", "op")
+    __slots__ = ("__weakref__", "args", "depth", "digest", "logic", "name", "op", "size")
 
     op: Op
     args: tuple[Formula, ...]
     name: str  # of an atom, else empty
     logic: Logic
     depth: int
+    size: int  # as a tree, which is what writing it out costs
     digest: int  # a hash of the structure that is the same on every run, to sort by
 
     def __new__(cls, op: Op, args: Iterable[Formula] = (), name: str = "") -> Formula:
@@ -96,6 +97,7 @@ class Formula:
             fill(formula, "name", name)
             fill(formula, "logic", _common_logic(op, args))
             fill(formula, "depth", 1 + max([arg.depth for arg in args], default=0))
+            fill(formula, "size", min(1 + sum([arg.size for arg in args]), 1 << 60))
             fill(formula, "digest", hash((spelling, *[arg.digest for arg in args])))
             _INTERNED[key] = formula
         return formula
@@ -125,10 +127,19 @@ class Formula:
         return Formula(Op.IMPLIES, [self, other])
 
     def __str__(self) -> str:
-        return _spell(self)
+        return "".join(_spell(self))
 
     def __repr__(self) -> str:
-        return f"<Formula {self}>"
+        return f"<Formula {self.abridged()}>"
+
+    def abridged(self, length: int = 200) -> str:
+        """`str`, cut off after `length` characters."""
+        text = ""
+        for piece in _spell(self):
+            text += piece
+            if len(text) > length:
+                return text[:length] + "..."
+        return text
 
 
 def _common_logic(op: Op, args: Sequence[Formula]) -> Logic:
@@ -258,18 +269,16 @@ _INFIX = {Op.AND, Op.OR, Op.IMPLIES, Op.IFF, Op.SNC, Op.FUT, Op.UNTIL, Op.RELEAS
 _QUOTED_SPELLING = {Op.TRUE: "true", Op.FALSE: "false", Op.NOT: "!", Op.AND: "&", Op.OR: "|"}
 
 
-def _spell(root: Formula) -> str:
+def _spell(root: Formula) -> Iterator[str]:
     """World-file syntax, with every nested infix operator in brackets."""
     spelling = _QUOTED_SPELLING if root.logic is Logic.LTLF else {}
-    pieces: list[str] = []
     stack: list[Formula | str] = [root]
     while stack:
         item = stack.pop()
         if isinstance(item, str):
-            pieces.append(item)
+            yield item
         else:
             stack.extend(reversed(_spell_level(item, spelling.get(item.op, item.op.value))))
-    return "".join(pieces)
 
 
 def _spell_level(formula: Formula, word: str) -> list[Formula | str]:

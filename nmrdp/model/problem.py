@@ -1,5 +1,6 @@
 """A decision process with non-Markovian rewards. A `Problem` that exists is well formed."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -128,6 +129,9 @@ class Problem:
         names = [*self.propositions, *self.assignments, *self.dynamics.mentions()]
         names += [name for each in specifications for name in each.mentions()]
         object.__setattr__(self, "propositions", tuple(dict.fromkeys(names)))
+        for name in self.propositions:
+            if not isinstance(name, str) or not re.fullmatch(r"\w+", name):
+                raise InputError(f"a proposition's name is letters, digits and _, found {name!r}")
         object.__setattr__(self, "rewards", tuple(self.rewards))
         object.__setattr__(self, "control", tuple(self.control))
         if self.discount is not None:

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from nmrdp.model.dynamics import State
 from nmrdp.model.errors import InputError
+from nmrdp.model.structured import Drawing
 
 Observation = Iterable[str] | Mapping[str, bool] | int
 
@@ -36,6 +37,10 @@ class Policy(ABC):
     def value(self, node: Hashable) -> float | None:
         """The solver's estimate of the return from this stage on, if it has one."""
         return None
+
+    def drawings(self) -> Mapping[str, Drawing]:
+        """The `value` and the `policy` as decision diagrams, if that is what they are."""
+        return {}
 
     def reset(self) -> None:
         """Forget the history: the next `step` reads the first state of a run."""

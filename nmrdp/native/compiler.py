@@ -10,7 +10,7 @@ import numba
 from nmrdp.native.dispatch import dtype_of, field_types
 from nmrdp.native.object_cache import helpers_of, target_machine
 
-# Without exceptions, and with arrays that it does not own, the code calls nothing in numba's runtime.
+# Without exceptions or arrays of its own, the code calls nothing in numba's runtime.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "boundscheck": False}
 _SCALARS: dict[object, Any] = {int: numba.int64, float: numba.float64, None: numba.void}
 

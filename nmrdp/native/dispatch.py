@@ -67,6 +67,13 @@ def dtype_of(annotation: object) -> np.dtype[Any] | None:
     return _DTYPES.get(annotation)
 
 
+def _address(array: NDArray[Any]) -> int:
+    try:  # several times quicker than `array.ctypes`
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if len(array) else 0
+    except TypeError:  # read-only
+        return array.ctypes.data
+
+
 class _Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function)
@@ -90,7 +97,7 @@ class _Kernel:
             if dtype is None:
                 flat.append(value)
             else:
-                flat += (self._checked(value, dtype).ctypes.data, len(value))
+                flat += (_address(self._checked(value, dtype)), len(value))
         return self.machine_code(*flat)
 
     def _flatten(self, args: tuple[Any, ...]) -> list[Any]:

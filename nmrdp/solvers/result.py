@@ -1,13 +1,9 @@
 """What a solver is asked, and what it hands back to the API."""
 
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from nmrdp.model import Policy
-
-ROUNDING = sys.float_info.epsilon
-PRECISION_REACHED = "floating point cannot reach this epsilon"
+from nmrdp.model import NoPolicyError, Policy
 
 
 @dataclass(frozen=True)
@@ -31,3 +27,9 @@ class Result:
     e_states: int
     stopped: str | None = None
     counts: Mapping[str, int] = field(default_factory=dict)
+
+
+def no_policy() -> NoPolicyError:
+    return NoPolicyError(
+        "no policy obeys the control knowledge: from the start, each risks violating it"
+    )

@@ -1,0 +1,123 @@
+"""Chooses a solver by trying to list e-states, for a part of what the alternative would cost.
+
+Nothing cheap tells how many e-states are reachable, but what arrays over all states would cost is
+known in advance. Listing for a fraction of that time bounds the loss if listing is the wrong way.
+"""
+
+import contextlib
+import math
+from dataclasses import dataclass
+
+from nmrdp.api.runs import Run
+from nmrdp.model import FactoredDynamics, LimitError
+from nmrdp.solvers.result import Result
+from nmrdp.translators.expansion import Expansion
+from nmrdp.translators.methods import fitting_methods
+
+_SMALL_TRANSITIONS = 20_000
+_REFINED_TRANSITIONS = 200_000  # past this, merging e-states takes longer than it saves
+_LARGE_TRANSITIONS = 2_000_000
+_SEARCH_TRANSITIONS = 300_000
+_TRIAL_NODES = 1 << 20
+_MOST_TABLE_CELLS = 1 << 17
+_FEW_PROPOSITIONS = 22  # so few that listing is not expected to fail
+# Elements of one array sweep for which one transition is listed, when giving up on listing.
+_ELEMENTS_A_TRANSITION = 16
+
+
+@dataclass(frozen=True)
+class Choice:
+    method: str
+    solver: str
+    reason: str
+    result: Result
+
+
+def choose_and_solve(run: Run, method: str) -> Choice:
+    """`method` is `auto` or a state-based one."""
+    named = "minimal" if method == "auto" else method
+    expansion = run.preprocessed(named)
+    is_discounted = run.objective.discount < 1
+    if not _lists_within(run, expansion, _SMALL_TRANSITIONS):
+        is_factored = isinstance(run.problem.dynamics, FactoredDynamics)
+        if method == "auto" and is_factored and (is_discounted or run.objective.horizon):
+            choice = _try_arrays(run, expansion) or _try_beyond_arrays(run, expansion, method)
+        else:
+            choice = _try_beyond_arrays(run, expansion, method)
+        if choice:
+            return choice
+    is_small = _lists_within(run, expansion, _REFINED_TRANSITIONS)
+    expansion.max_transitions = math.inf
+    solver = "pi" if run.objective.horizon is None else "vi"
+    refines = method == "minimal" or (method == "auto" and is_small)
+    result = run.listed(expansion, solver, refines=refines)
+    reason = f"listing found {len(expansion):,} e-states"
+    if result.stopped and not expansion.is_complete:
+        reason += " and was cut short, and nothing else fits"
+    elif method == "auto" and not refines:
+        reason += "; merging them would take longer than solving"
+    return Choice(named, solver, reason, result)
+
+
+def _lists_within(run: Run, expansion: Expansion, transitions: float) -> bool:
+    """Goes on listing up to that size; whether that was all."""
+    expansion.max_transitions = transitions
+    try:
+        expansion.expand_all(run.objective.horizon)
+    except LimitError:
+        return False
+    return len(expansion.targets) <= transitions
+
+
+def _try_arrays(run: Run, expansion: Expansion) -> Choice | None:
+    from nmrdp.solvers.factored import FactoredPlan, FactoredSolver
+
+    def listing_wins(sweep_work: int) -> bool:
+        allowed = sweep_work / _ELEMENTS_A_TRANSITION
+        while not _lists_within(run, expansion, allowed):
+            is_past_half = 2 * expansion.expanded_count > len(expansion)
+            if not is_past_half or allowed > sweep_work / 2:
+                return False
+            allowed *= 2  # the frontier is thin, so the end may be near
+        return True
+
+    try:
+        with run.budget.phase("preprocess"):
+            plan = FactoredPlan(run.problem, run.budget)
+            if listing_wins(plan.work_a_memory):
+                return None
+            table, columns = plan.memory_table(expansion.monitor, _MOST_TABLE_CELLS)
+            if listing_wins(plan.work_a_memory * len(table.memories)):
+                return None
+            solver = FactoredSolver(plan, expansion.monitor, table, columns, run.start)
+    except LimitError:
+        return None
+    reason = (
+        f"arrays of {len(table.memories):,} memories × {plan.states:,} states cost less than "
+        f"listing, which had {len(expansion):,} e-states and no end in sight"
+    )
+    with run.budget.phase("solve"):
+        return Choice("minimal", "factored", reason, solver.solve(run.objective))
+
+
+def _try_beyond_arrays(run: Run, expansion: Expansion, method: str) -> Choice | None:
+    """With many propositions: a short search, then small diagrams."""
+    count, objective = len(run.problem.propositions), run.objective
+    if count <= _FEW_PROPOSITIONS or _lists_within(run, expansion, _LARGE_TRANSITIONS):
+        return None
+    too_many = f"{count} propositions gave too many e-states to list quickly"
+    if objective.discount < 1 and objective.horizon is None:
+        fresh = Expansion(expansion.space, expansion.monitor, run.budget)
+        fresh.max_transitions = _SEARCH_TRANSITIONS
+        named = "minimal" if method == "auto" else method
+        result = run.search(fresh, named, "lao-vi")
+        if result.stopped is None:
+            reason = f"{too_many}, but a search needed only {len(fresh):,}"
+            return Choice(named, "lao-vi", reason, result)
+    is_bounded = objective.discount < 1 or objective.horizon is not None
+    if method == "auto" and is_bounded and "pltlstr" in fitting_methods(run.problem):
+        with contextlib.suppress(LimitError):
+            result = run.spudd("pltlstr", min(_TRIAL_NODES, run.max_nodes))
+            if result.stopped is None:
+                return Choice("pltlstr", "spudd", f"{too_many}, but diagrams stay small", result)
+    return None

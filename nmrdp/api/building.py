@@ -1,0 +1,136 @@
+"""Problems from files, from text and from Python."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from nmrdp.formats.files import FilePath, read_text, write_text
+from nmrdp.formats.spudd import is_spudd, parse_spudd
+from nmrdp.formats.world import (
+    nearest_name,
+    parse_specification,
+    parse_world,
+    read_world,
+    warn_of_stray_names,
+)
+from nmrdp.model import (
+    Action,
+    Branch,
+    Control,
+    Dynamics,
+    FactoredDynamics,
+    Formula,
+    InputError,
+    Number,
+    Problem,
+    Reward,
+    RewardMachine,
+    Tree,
+    exact,
+)
+
+Specification = str | Formula | RewardMachine
+Rewards = str | Mapping[str, tuple[Number, Specification]]
+ControlKnowledge = Mapping[str, str | Formula]
+TreeLike = Tree | Number | tuple[str, Any, Any]
+
+
+def load(path: FilePath, *, rewards: FilePath | None = None) -> Problem:
+    """Reads a world file or a SPUDD file. `rewards` is a world file without actions, whose
+    rewards and control knowledge are added."""
+    text, file = read_text(path), os.fspath(path)
+    problem = parse_spudd(text, file) if is_spudd(text) else parse_world(text, file=file)
+    return problem if rewards is None else read_world(rewards, onto=problem)
+
+
+def parse(text: str) -> Problem:
+    """Reads the text of a world."""
+    return parse_world(text)
+
+
+def unparse(problem: Problem) -> str:
+    """The text of a world, which `parse` reads back as the same problem."""
+    from nmrdp.formats.world_writer import spell_world
+
+    return spell_world(problem)
+
+
+def save(problem: Problem, path: FilePath) -> None:
+    """Writes a world file."""
+    write_text(path, unparse(problem))
+
+
+def formula(text: str) -> Formula:
+    """Reads a formula in the syntax of world files."""
+    return _as_formula(text)
+
+
+def _as_formula(given: str | Formula) -> Formula:
+    parsed = parse_specification(given) if isinstance(given, str) else given
+    if not isinstance(parsed, Formula):
+        raise InputError(f"expected a formula, found {type(parsed).__name__}")
+    return parsed
+
+
+def action(
+    name: str,
+    effects: Mapping[str, TreeLike] | None = None,
+    *,
+    precondition: str | Formula = "tt",
+    reward: TreeLike = 0,
+) -> Action:
+    """An effect is a probability, or a tuple (proposition, tree if true, tree if false)."""
+    trees = {proposition: _as_tree(tree) for proposition, tree in (effects or {}).items()}
+    paid = _as_tree(reward)
+    return Action(name, trees, _as_formula(precondition), () if paid == 0 else (paid,))
+
+
+def _as_tree(given: TreeLike) -> Tree:
+    if isinstance(given, Branch | Fraction):
+        return given
+    if not isinstance(given, tuple):
+        return exact(given)
+    if len(given) != 3:
+        raise InputError(f"a tree is (proposition, if true, if false), found {given!r}")
+    return Branch(given[0], _as_tree(given[1]), _as_tree(given[2]))
+
+
+def build(
+    actions: Sequence[Action] | Dynamics,
+    *,
+    rewards: Rewards | None = None,
+    control: ControlKnowledge | None = None,
+    init: Iterable[str] | None = None,
+    discount: Number | None = None,
+    horizon: int | None = None,
+) -> Problem:
+    """`rewards` maps names to (value, formula), or is the text of a world without actions."""
+    dynamics = actions if isinstance(actions, Dynamics) else FactoredDynamics(tuple(actions))
+    base = Problem(
+        dynamics, discount=None if discount is None else exact(discount), horizon=horizon
+    )
+    if isinstance(rewards, str):
+        base, rewards = parse_world(rewards, onto=base), None
+    paying = [
+        Reward(name, exact(value), parse_specification(given) if isinstance(given, str) else given)
+        for name, (value, given) in (rewards or {}).items()
+    ]
+    binding = [Control(name, _as_formula(given)) for name, given in (control or {}).items()]
+    problem = replace(base, rewards=(*base.rewards, *paying), control=(*base.control, *binding))
+    problem = starting_in(problem, init)
+    true = [name for name, truth in problem.assignments.items() if truth]
+    warn_of_stray_names([*paying, *binding], {*base.propositions, *true})
+    return problem
+
+
+def starting_in(problem: Problem, init: Iterable[str] | None) -> Problem:
+    """The problem in which exactly these propositions are true at the start."""
+    if init is None:
+        return problem
+    true = {name.strip() for name in (init.split(",") if isinstance(init, str) else init)} - {""}
+    for name in sorted(true - set(problem.propositions)):
+        hint = nearest_name(name, problem.propositions)
+        raise InputError(f"init: the problem has no proposition {name}{hint}")
+    return replace(problem, assignments={name: name in true for name in problem.propositions})

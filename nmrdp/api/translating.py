@@ -1,0 +1,147 @@
+"""Translations, and the files that hold them."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from nmrdp.api.building import starting_in
+from nmrdp.api.options import DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES, make_budget
+from nmrdp.diagrams.add import AddManager
+from nmrdp.formats.dot import write_drawing_dot, write_machine_dot, write_mdp_dot
+from nmrdp.formats.drn import write_drn
+from nmrdp.formats.files import FilePath, atomic_text, write_text
+from nmrdp.formats.mdp_json import read_mdp, write_mdp
+from nmrdp.formats.prism import spell_prism
+from nmrdp.formats.reward_machine import spell_machine
+from nmrdp.logic.circuit import Layout
+from nmrdp.logic.start import start_state
+from nmrdp.logic.whole_table import minimal_machine
+from nmrdp.model import (
+    MDP,
+    Drawing,
+    InputError,
+    Location,
+    Problem,
+    RewardMachine,
+    State,
+    StructuredMDP,
+)
+from nmrdp.runtime.budget import Budget
+from nmrdp.translators.array_mdp import arrays_of
+from nmrdp.translators.methods import STRUCTURED, check_method, compiled_monitor, preprocess
+from nmrdp.translators.minimal import minimised
+from nmrdp.translators.pltlstr import Diagrams, add_temporal_variables, read_back, variable_order
+from nmrdp.translators.reachability import SymbolicGraph
+
+
+def translate(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    init: Iterable[str] | None = None,
+    time_limit: float | None = None,
+    max_e_states: int | None = DEFAULT_MAX_E_STATES,
+    max_memory: float | None = None,
+    progress: bool = False,
+) -> MDP:
+    """An equivalent MDP with every reachable e-state listed. `auto` is `minimal`."""
+    budget = make_budget(time_limit, max_e_states, max_memory, progress)
+    return listed_translation(starting_in(problem, init), method, budget)
+
+
+def listed_translation(problem: Problem, method: str, budget: Budget) -> MDP:
+    method = "minimal" if method == "auto" else method
+    check_method(problem, method)
+    with budget.running():
+        with budget.phase("preprocess"):
+            expansion = preprocess(problem, method, start_state(problem, budget), budget).expansion
+        with budget.phase("expand"):
+            expansion.expand_all()
+            return (minimised(expansion, budget) if method == "minimal" else expansion).as_model()
+
+
+def translate_structured(
+    problem: Problem,
+    *,
+    method: str = "pltlstr",
+    init: Iterable[str] | None = None,
+    time_limit: float | None = None,
+    max_nodes: int = DEFAULT_MAX_NODES,
+    progress: bool = False,
+) -> StructuredMDP:
+    """The MDP of `pltlstr` or `pltlstr-a`, without listing e-states. Its formulae are read back
+    from the diagrams that SPUDD is given."""
+    if method not in STRUCTURED:
+        raise InputError(f"the structured methods are {' and '.join(STRUCTURED)}, not {method}")
+    problem, budget = starting_in(problem, init), make_budget(time_limit, None, None, progress)
+    check_method(problem, method)
+    with budget.running(), budget.phase("preprocess"):
+        return _structured(problem, start_state(problem, budget), method, budget, max_nodes)
+
+
+def _structured(
+    problem: Problem, start: State, method: str, budget: Budget, max_nodes: int
+) -> StructuredMDP:
+    mdp = add_temporal_variables(problem, start)
+    order = variable_order(mdp)
+    diagrams = Diagrams(mdp, AddManager(order, max_nodes=max_nodes))
+    graph = SymbolicGraph(mdp, order, budget, max_nodes)
+    reachable = graph.reachable()
+    rewarded = zip(mdp.rewards, diagrams.rewarded, strict=True)
+    return replace(
+        mdp,
+        updates={name: read_back(update) for name, update in diagrams.updates.items()},
+        rewards=tuple((value, read_back(holds)) for (value, _), holds in rewarded),
+        obeys=read_back(diagrams.obeys),
+        reachable=graph.as_formula(reachable) if method == "pltlstr-a" else None,
+        e_states=graph.count(reachable),
+        transitions=graph.count_transitions(reachable),
+    )
+
+
+def load_mdp(path: FilePath) -> MDP:
+    """Reads an MDP file, ours or anyone's."""
+    return read_mdp(path)
+
+
+MDP_SUFFIXES = (".json", ".dot", ".gv", ".drn")
+
+
+def save_mdp(mdp: MDP, path: FilePath) -> None:
+    """Writes JSON, Graphviz or Storm's DRN, as the name ends in .json, .dot or .drn."""
+    suffix = Path(path).suffix.lower() or ".json"
+    if suffix not in MDP_SUFFIXES:
+        where = Location(os.fspath(path))
+        raise InputError(f"expected a name ending in .json, .dot or .drn, found {suffix}", where)
+    with atomic_text(path) as file:
+        if suffix == ".drn":
+            write_drn(arrays_of(mdp), file)
+        else:
+            (write_mdp if suffix == ".json" else write_mdp_dot)(mdp, file)
+
+
+def save_prism(problem: Problem, path: FilePath) -> None:
+    """Writes the problem in the PRISM language, with variables for the history."""
+    write_text(path, spell_prism(problem, start_state(problem)))
+
+
+def save_drawing(drawing: Drawing, path: FilePath) -> None:
+    """Writes one of `policy.drawings()` for Graphviz."""
+    with atomic_text(path) as file:
+        write_drawing_dot(drawing, file)
+
+
+def to_machine(problem: Problem) -> RewardMachine:
+    """The smallest reward machine that pays what the rewards do, on every sequence of states."""
+    monitor = compiled_monitor(replace(problem, control=()), Budget())
+    return minimal_machine(monitor, Layout(problem.propositions))
+
+
+def save_machine(machine: RewardMachine, path: FilePath) -> None:
+    """Writes Graphviz if the name ends in .dot, and the text format otherwise."""
+    with atomic_text(path) as file:
+        if Path(path).suffix.lower() in (".dot", ".gv"):
+            write_machine_dot(machine, file)
+        else:
+            file.write(spell_machine(machine))

@@ -1,0 +1,166 @@
+"""The one expansion engine: dynamics × monitor -> e-states, all at once or on demand."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nmrdp.logic.monitor import LOW_HALF, START, pairs
+from nmrdp.logic.product import ProblemMonitor
+from nmrdp.model import LimitError
+from nmrdp.native import Ints, Longs, kernel
+from nmrdp.native.arrays import Growing
+from nmrdp.native.interner import Interner
+from nmrdp.runtime.budget import Budget
+from nmrdp.translators.array_mdp import LEAF, ArrayMdp
+from nmrdp.translators.state_space import UNEXPANDED, StateSpace
+
+_BATCH_ENTRIES = 1 << 16  # the arrays of one batch stay in the processor's cache
+_SLICE_E_STATES = 1 << 14
+_BYTES_AN_E_STATE = 150  # ours and a solver's
+_BYTES_A_NEW_ENTRY = 80
+
+
+class Expansion(ArrayMdp):
+    """E-state = (state, output on entering it, memory after reading it); the start is e-state 0.
+
+    An `expand` that raises `LimitError` leaves the MDP usable, with part of the work done.
+    """
+
+    def __init__(self, space: StateSpace, monitor: ProblemMonitor, budget: Budget) -> None:
+        super().__init__(space, monitor.totals, self._label)
+        self.monitor, self.budget = monitor, budget
+        self.memory = Growing(np.int32)
+        self.max_transitions: float = np.inf
+        self._letter = Growing(np.int32)  # by state
+        self._outcomes = Interner()  # (memory, output)
+        self._outcome = Growing(np.int64)  # by step of the monitor, in the high half
+        self._e_states = Interner()  # (outcome, state)
+        self._labels: dict[int, str] = {}
+        self._scanned = self._level_end = self._levels = 0
+        start = np.array([space.start], np.int32)
+        self._read_new_states()
+        self._enter(pairs(np.array([START], np.int32), self._letter.values[start]), start)
+
+    def _label(self, e_state: int) -> str:
+        memory = int(self.memory.values[e_state])
+        if memory not in self._labels:
+            self._labels[memory] = self.monitor.describe(memory)
+        return self._labels[memory]
+
+    def expand_all(self, depth: int | None = None) -> None:
+        """Breadth first: every reachable e-state, or those fewer than `depth` steps away."""
+        while not self.is_complete:
+            if self._scanned == self._level_end:
+                if self._levels == depth:
+                    return
+                self._level_end, self._levels = len(self), self._levels + 1
+            stop = min(self._level_end, self._scanned + _SLICE_E_STATES)
+            self.expand(np.arange(self._scanned, stop, dtype=np.int32))
+            self._scanned = stop
+
+    @property
+    def is_complete(self) -> bool:
+        return self._scanned == len(self)
+
+    @property
+    def expanded_count(self) -> int:
+        return int((self.target_start.values != UNEXPANDED).sum())
+
+    def expand(self, e_states: Ints) -> None:
+        """The e-states must be distinct."""
+        with self.budget.phase("expand"):
+            e_states = e_states[self.target_start.values[e_states] == UNEXPANDED]
+            counts = self.space.most_entries(self.state.values[e_states])
+            for batch in batches(counts):
+                self._check_limits(int(counts[batch].sum()))
+                self._expand_batch(e_states[batch], counts[batch])
+
+    def _check_limits(self, new_entries: int) -> None:
+        budget, transitions = self.budget, len(self.targets) + new_entries
+        budget.check()
+        budget.report(f"{len(self):,} e-states, {len(self.targets):,} transitions")
+        if budget.max_e_states is not None and len(self) > budget.max_e_states:
+            raise LimitError(
+                f"the limit of {budget.max_e_states:,} e-states was reached (--max-e-states)"
+            )
+        if transitions > self.max_transitions:
+            raise LimitError(f"the MDP has more than {self.max_transitions:,} transitions")
+        size = self.space.bytes_used + _BYTES_AN_E_STATE * len(self) + 4 * transitions
+        size += (24 + 8 * len(self.monitor.members)) * len(self.monitor.output)
+        size += _BYTES_A_NEW_ENTRY * new_entries
+        if not budget.has_memory_for(size):
+            raise LimitError(
+                f"the MDP has at least {len(self):,} e-states and {transitions:,} transitions, "
+                f"which need {size / 2**30:,.1f} GB; the limit is "
+                f"{budget.max_memory / 2**30:.1f} GB (--max-memory). A search (--solver lao-vi) or "
+                "diagrams (--solver spudd) may need less"
+            )
+
+    def _expand_batch(self, e_states: Ints, counts: Longs) -> None:
+        space, states = self.space, self.state.values[e_states]
+        space.expand(states)
+        self._read_new_states()
+        steps = np.empty(int(counts.sum()), np.int64)
+        successors = np.empty(len(steps), np.int32)
+        first, lengths = space.entry_ranges(states)
+        memories, letters = self.memory.values[e_states], self._letter.values
+        _list_steps(memories, first, lengths, space.successor.values, letters, steps, successors)
+        targets = self._enter(steps, successors)
+        starts = len(self.targets) + np.cumsum(counts) - counts
+        self.targets.append(targets)
+        self.target_start.values[e_states] = np.where(counts > 0, starts, LEAF)
+
+    def _read_new_states(self) -> None:
+        unread = self.space.rows[len(self._letter) :]
+        if len(unread):
+            self._letter.append(self.monitor.letters(unread))
+
+    def _enter(self, steps: Longs, states: Ints) -> Ints:
+        """The e-state reached by each step of the monitor onto the state beside it."""
+        monitor, known = self.monitor, len(self._outcome)
+        numbers = monitor.step_numbers(steps)
+        if known < len(monitor.output):
+            new = pairs(monitor.next_memory.values[known:], monitor.output.values[known:])
+            self._outcome.append(self._outcomes.add(new).astype(np.int64) << 32)
+        keys = self._outcome.values.take(numbers)
+        keys |= states
+        e_states = self._e_states.add(keys)
+        new = self._e_states.rows[len(self) :, 0]
+        if len(new):
+            outcomes = self._outcomes.rows[new >> 32, 0]
+            outputs = outcomes & LOW_HALF
+            self.state.append(new & LOW_HALF)
+            self.memory.append(outcomes >> 32)
+            self.output.append(outputs)
+            self.reward.append(monitor.worth[outputs])
+            self.target_start.append(np.where(outputs & 1, LEAF, UNEXPANDED))
+        return e_states
+
+
+def batches(counts: Longs) -> Iterator[slice]:
+    """Runs of items whose counts add up to about one batch."""
+    ends = np.cumsum(counts)
+    start = 0
+    while start < len(counts):
+        before = ends[start] - counts[start]
+        stop = max(start + 1, int(np.searchsorted(ends, before + _BATCH_ENTRIES, "right")))
+        yield slice(start, stop)
+        start = stop
+
+
+@kernel
+def _list_steps(
+    memories: Ints,
+    first_entries: Ints,
+    lengths: Ints,
+    successor: Ints,
+    letter: Ints,
+    steps: Longs,
+    successors: Ints,
+) -> None:
+    filled = 0
+    for index in range(len(memories)):
+        for entry in range(first_entries[index], first_entries[index] + lengths[index]):
+            successors[filled] = successor[entry]
+            steps[filled] = memories[index] * (LOW_HALF + 1) + letter[successor[entry]]
+            filled += 1

@@ -1,0 +1,108 @@
+"""Which method fits which problem, and the preprocessing of the state-based ones."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from nmrdp.logic.circuit import Layout
+from nmrdp.logic.compile import compile_monitor
+from nmrdp.logic.monitor import Monitor
+from nmrdp.logic.product import ProblemMonitor
+from nmrdp.model import (
+    Control,
+    FactoredDynamics,
+    Formula,
+    InputError,
+    Logic,
+    Problem,
+    Reward,
+    State,
+    subformulae,
+)
+from nmrdp.runtime.budget import Budget
+from nmrdp.translators.expansion import Expansion
+from nmrdp.translators.factored_space import state_space
+from nmrdp.translators.pltlmin import PltlminMonitor, StateGraph
+from nmrdp.translators.pltlsim import pltlsim_monitor
+from nmrdp.translators.pltlstr import listed_monitor
+
+_PAST, _FUTURE = frozenset({Logic.PLTL}), frozenset({Logic.FLTL})
+LOGICS = {
+    "pltlsim": _PAST,
+    "pltlmin": _PAST,
+    "pltlstr": _PAST,
+    "pltlstr-a": _PAST,
+    "fltl": _FUTURE,
+    "minimal": frozenset(Logic),
+}
+STRUCTURED = ("pltlstr", "pltlstr-a")
+
+
+def fitting_methods(problem: Problem) -> list[str]:
+    is_factored = isinstance(problem.dynamics, FactoredDynamics)
+    return [
+        method
+        for method, logics in LOGICS.items()
+        if problem.logics <= logics and (is_factored or method not in STRUCTURED)
+    ]
+
+
+def check_method(problem: Problem, method: str) -> None:
+    if method not in LOGICS:
+        raise InputError(f"unknown method {method!r}; choose from auto, {', '.join(LOGICS)}")
+    fitting = fitting_methods(problem)
+    if method not in fitting:
+        foreign = sorted(logic.value for logic in problem.logics - LOGICS[method])
+        obstacle = " and ".join(foreign) or "explicit dynamics"
+        raise InputError(
+            f"method {method} cannot translate {obstacle}; the methods that fit this problem are "
+            f"auto, {', '.join(fitting)}"
+        )
+
+
+def problem_monitor(
+    problem: Problem, member: Callable[[Reward | Control], Monitor]
+) -> ProblemMonitor:
+    members = [*map(member, problem.rewards), *map(member, problem.control)]
+    return ProblemMonitor(problem.rewards, problem.control, members)
+
+
+def compiled_monitor(problem: Problem, budget: Budget) -> ProblemMonitor:
+    """The monitors of `minimal` and, for $FLTL, of FLTL (the paper's §2.4): progression with
+    canonical labels. They read no dynamics, so they work wholly on-line."""
+    layout = Layout(problem.propositions)
+    return problem_monitor(problem, lambda owner: compile_monitor(owner, layout, budget))
+
+
+@dataclass(frozen=True)
+class Preprocessed:
+    """An MDP of one e-state, ready to grow, and the sizes of what preprocessing built."""
+
+    expansion: Expansion
+    counts: dict[str, int]
+
+
+def preprocess(problem: Problem, method: str, start: State, budget: Budget) -> Preprocessed:
+    space = state_space(problem, start)
+    counts = {}
+    if method == "pltlsim":
+        monitor = problem_monitor(problem, lambda each: pltlsim_monitor(_past(each), space.layout))
+        counts["subformulae"] = _count_subformulae(problem)
+    elif method in STRUCTURED:
+        monitor = problem_monitor(problem, lambda each: listed_monitor(_past(each), space.layout))
+    elif method == "pltlmin":
+        graph = StateGraph(space, budget)
+        monitor = problem_monitor(problem, lambda each: PltlminMonitor(_past(each), graph, budget))
+        members = [each for each in monitor.members if isinstance(each, PltlminMonitor)]
+        counts["labels"] = sum(member.label_count for member in members)
+    else:
+        monitor = compiled_monitor(problem, budget)
+    return Preprocessed(Expansion(space, monitor, budget), counts)
+
+
+def _past(owner: Reward | Control) -> Formula:
+    assert isinstance(owner.formula, Formula)  # check_method has turned machines away
+    return owner.formula
+
+
+def _count_subformulae(problem: Problem) -> int:
+    return len(subformulae(*map(_past, problem.rewards), *map(_past, problem.control)))
