@@ -1,0 +1,27 @@
+"""An independent judge of translations and solutions. It imports only `nmrdp.model`.
+
+What this module exports is its public API, together with `oracle.strategies`.
+"""
+
+from oracle.checks import (
+    check_solution,
+    compare,
+    expectimax,
+    is_reward_normal,
+    rewards_along,
+    verify,
+)
+from oracle.report import Check, Counterexample, Report, UndecidedError
+
+__all__ = [
+    "Check",
+    "Counterexample",
+    "Report",
+    "UndecidedError",
+    "check_solution",
+    "compare",
+    "expectimax",
+    "is_reward_normal",
+    "rewards_along",
+    "verify",
+]

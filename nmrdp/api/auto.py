@@ -1,4 +1,4 @@
-"""Chooses a solver by trying to list e-states, for a part of what the alternative would cost.
+"""Chooses a solver from short trials: of listing e-states, of diagrams and of a search.
 
 Nothing cheap tells how many e-states are reachable, but what arrays over all states would cost is
 known in advance. Listing for a fraction of that time bounds the loss if listing is the wrong way.
@@ -8,21 +8,24 @@ import contextlib
 import math
 from dataclasses import dataclass
 
-from nmrdp.api.runs import Run
+from nmrdp.api.runs import Run, Trial
 from nmrdp.model import FactoredDynamics, LimitError
 from nmrdp.solvers.result import Result
 from nmrdp.translators.expansion import Expansion
 from nmrdp.translators.methods import fitting_methods
+from nmrdp.translators.pltlstr import add_temporal_variables
 
 _SMALL_TRANSITIONS = 20_000
 _REFINED_TRANSITIONS = 200_000  # past this, merging e-states takes longer than it saves
 _LARGE_TRANSITIONS = 2_000_000
 _SEARCH_TRANSITIONS = 300_000
-_TRIAL_NODES = 1 << 20
 _MOST_TABLE_CELLS = 1 << 17
 _FEW_PROPOSITIONS = 22  # so few that listing is not expected to fail
-# Elements of one array sweep for which one transition is listed, when giving up on listing.
-_ELEMENTS_A_TRANSITION = 16
+_FEW_VARIABLES = 14  # so few that diagrams have nothing to gain
+_SMALL_DIAGRAMS = Trial(store_nodes=1 << 15, value_nodes=4096, iterations=400)
+_LARGE_DIAGRAMS = Trial(store_nodes=1 << 21, value_nodes=1 << 18, iterations=math.inf)
+# Solving on arrays takes about as long as listing one transition for each two elements of a sweep.
+_FIRST_SHARE, _LAST_SHARE = 1 / 8, 1 / 3
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,11 @@ def choose_and_solve(run: Run, method: str) -> Choice:
     if not _lists_within(run, expansion, _SMALL_TRANSITIONS):
         is_factored = isinstance(run.problem.dynamics, FactoredDynamics)
         if method == "auto" and is_factored and (is_discounted or run.objective.horizon):
-            choice = _try_arrays(run, expansion) or _try_beyond_arrays(run, expansion, method)
+            choice = (
+                _try_diagrams(run, _SMALL_DIAGRAMS)
+                or _try_arrays(run, expansion)
+                or _try_beyond_arrays(run, expansion, method)
+            )
         else:
             choice = _try_beyond_arrays(run, expansion, method)
         if choice:
@@ -73,12 +80,15 @@ def _try_arrays(run: Run, expansion: Expansion) -> Choice | None:
     from nmrdp.solvers.factored import FactoredPlan, FactoredSolver
 
     def listing_wins(sweep_work: int) -> bool:
-        allowed = sweep_work / _ELEMENTS_A_TRANSITION
+        # Array sweeps grow in number with the discount; policy iteration's rounds do not.
+        sweeps = max(1, math.sqrt(0.05 / max(1 - run.objective.discount, 1e-4)))
+        work = sweep_work * (sweeps if run.objective.horizon is None else 1)
+        allowed = work * _FIRST_SHARE
         while not _lists_within(run, expansion, allowed):
-            is_past_half = 2 * expansion.expanded_count > len(expansion)
-            if not is_past_half or allowed > sweep_work / 2:
+            in_sight = len(expansion.targets) * len(expansion) / max(expansion.expanded_count, 1)
+            if 1.5 * max(in_sight, allowed) > work * _LAST_SHARE:
                 return False
-            allowed *= 2  # the frontier is thin, so the end may be near
+            allowed *= 1.5
         return True
 
     try:
@@ -115,9 +125,17 @@ def _try_beyond_arrays(run: Run, expansion: Expansion, method: str) -> Choice | 
             reason = f"{too_many}, but a search needed only {len(fresh):,}"
             return Choice(named, "lao-vi", reason, result)
     is_bounded = objective.discount < 1 or objective.horizon is not None
-    if method == "auto" and is_bounded and "pltlstr" in fitting_methods(run.problem):
+    return _try_diagrams(run, _LARGE_DIAGRAMS) if method == "auto" and is_bounded else None
+
+
+def _try_diagrams(run: Run, trial: Trial) -> Choice | None:
+    if "pltlstr" not in fitting_methods(run.problem):
+        return None
+    structured = add_temporal_variables(run.problem, run.start)
+    if len(structured.propositions) + len(structured.updates) >= _FEW_VARIABLES:
         with contextlib.suppress(LimitError):
-            result = run.spudd("pltlstr", min(_TRIAL_NODES, run.max_nodes))
+            result = run.spudd("pltlstr", trial)
             if result.stopped is None:
-                return Choice("pltlstr", "spudd", f"{too_many}, but diagrams stay small", result)
+                reason = f"the value diagram has only {result.counts['nodes']:,} nodes"
+                return Choice("pltlstr", "spudd", reason, result)
     return None

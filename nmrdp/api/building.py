@@ -45,6 +45,14 @@ def load(path: FilePath, *, rewards: FilePath | None = None) -> Problem:
     return problem if rewards is None else read_world(rewards, onto=problem)
 
 
+def load_specification(path: FilePath) -> Problem:
+    """`load`, for uses that need no dynamics: a world without actions gets an idle one."""
+    text, file = read_text(path), os.fspath(path)
+    return (
+        parse_spudd(text, file) if is_spudd(text) else parse_world(text, file=file, may_idle=True)
+    )
+
+
 def parse(text: str) -> Problem:
     """Reads the text of a world."""
     return parse_world(text)

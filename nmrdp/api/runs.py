@@ -31,6 +31,15 @@ def solve_arrays(mdp: ArrayMdp, solver: str, objective: Objective, budget: Budge
         return algorithm(mdp, objective, budget)
 
 
+@dataclass(frozen=True)
+class Trial:
+    """The sizes at which an attempt with diagrams is given up."""
+
+    store_nodes: int
+    value_nodes: int
+    iterations: float
+
+
 @dataclass
 class Run:
     problem: Problem
@@ -44,7 +53,7 @@ class Run:
 
     def with_solver(self, method: str, solver: str) -> Result:
         if solver == "spudd":
-            return self.spudd(method, self.max_nodes)
+            return self.spudd(method)
         if solver == "factored":
             return self.factored()
         expansion = self.preprocessed(method)
@@ -101,12 +110,13 @@ class Run:
         with self.budget.phase("solve"):
             return solver.solve(self.objective)
 
-    def spudd(self, method: str, max_nodes: int) -> Result:
+    def spudd(self, method: str, trial: Trial | None = None) -> Result:
         from nmrdp.diagrams.add import BYTES_A_NODE
         from nmrdp.solvers.spudd import Spudd
         from nmrdp.translators.pltlstr import add_temporal_variables
 
         with self.budget.phase("preprocess"):
+            max_nodes = min(self.max_nodes, trial.store_nodes) if trial else self.max_nodes
             if not self.budget.has_memory_for(max_nodes * BYTES_A_NODE):
                 max_nodes = self.budget.max_memory // BYTES_A_NODE
             solver = Spudd(
@@ -117,4 +127,4 @@ class Run:
                 max_nodes=max_nodes,
             )
         with self.budget.phase("solve"):
-            return solver.solve()
+            return solver.solve(trial.value_nodes, trial.iterations) if trial else solver.solve()

@@ -74,7 +74,13 @@ def translate_structured(
     from the diagrams that SPUDD is given."""
     if method not in STRUCTURED:
         raise InputError(f"the structured methods are {' and '.join(STRUCTURED)}, not {method}")
-    problem, budget = starting_in(problem, init), make_budget(time_limit, None, None, progress)
+    budget = make_budget(time_limit, None, None, progress)
+    return structured_translation(starting_in(problem, init), method, budget, max_nodes)
+
+
+def structured_translation(
+    problem: Problem, method: str, budget: Budget, max_nodes: int
+) -> StructuredMDP:
     check_method(problem, method)
     with budget.running(), budget.phase("preprocess"):
         return _structured(problem, start_state(problem, budget), method, budget, max_nodes)

@@ -16,7 +16,7 @@ import numpy as np
 from nmrdp.diagrams import add_kernels as kernels
 from nmrdp.diagrams.add_kernels import FULL, LEAF_LEVEL, ZERO, Store
 from nmrdp.model import Drawing, LimitError
-from nmrdp.native import Floats, Ints
+from nmrdp.native import Floats, Ints, reused
 
 DEFAULT_MAX_NODES = 1 << 24
 MOST_NODES = 1 << 27  # the cache packs a node and an operation into one word
@@ -36,7 +36,7 @@ class Add:
         return self.manager.run(lambda s: kernels.apply(s, operation, self.node, other.node, ZERO))
 
     def __add__(self, other: "Add") -> "Add":
-        return self._with(kernels.PLUS, other)
+        return self if other.node == ZERO else self._with(kernels.PLUS, other)
 
     def __sub__(self, other: "Add") -> "Add":
         return self._with(kernels.MINUS, other)
@@ -111,7 +111,7 @@ class AddManager:
 
     def _allocate(self, capacity: int) -> None:
         word, slots = np.zeros(1), 1 << (2 * capacity - 1).bit_length()
-        self.store = Store(
+        store = Store(
             np.empty(3 * capacity, np.int32),
             np.empty(capacity),
             np.zeros(1, np.int64),
@@ -122,6 +122,7 @@ class AddManager:
             word.view(np.int64),
             self.tolerance,
         )
+        self.store = reused(store)
         self._marks, self._stamp = np.zeros(capacity, np.int32), 0
         self._results, self._listing = np.empty((2, capacity), np.int32)
         self._listed: tuple[int, Ints] | None = None

@@ -44,8 +44,13 @@ def read_world(path: FilePath, *, onto: Problem | None = None) -> Problem:
     return parse_world(read_text(path), file=os.fspath(path), onto=onto)
 
 
-def parse_world(text: str, *, file: str = "<text>", onto: Problem | None = None) -> Problem:
-    """The problem in the text or, for a text without actions, `onto` with what the text adds."""
+def parse_world(
+    text: str, *, file: str = "<text>", onto: Problem | None = None, may_idle: bool = False
+) -> Problem:
+    """The problem in the text, or `onto` with what a text without actions adds.
+
+    With `may_idle`, a text without actions gets one that does nothing.
+    """
     origin = Location(file, 1, 1)
     text = clean_text(text)
     stamp = re.match(r"// nmrdp world, version (\d{1,9})", text)
@@ -55,6 +60,9 @@ def parse_world(text: str, *, file: str = "<text>", onto: Problem | None = None)
     for statement in parse_tokens(tokenize(text, WORLD, origin), "world", origin).children:
         with located(token_of(statement.children[0]).where):
             world.add(statement)
+    if may_idle and not world.actions:
+        world.actions["idle"] = Action("idle")
+        world.declared.update(world.mentioned)
     with located(Location(file)):
         problem = world.problem() if onto is None else world.added_to(onto)
     known = {*world.declared, *world.assignments, *problem.dynamics.mentions()}

@@ -8,13 +8,12 @@ load from a cache with llvmlite alone. Both ways give the same result, if a kern
   NamedTuple of those. It returns `int`, `float` or None.
 - It indexes arrays and takes their `len`; it does not slice, allocate, raise or recurse.
 - It calls only `math`, `min`, `max`, `abs`, `range` and functions marked `@inline`.
-- A product that may pass 63 bits is masked with `& MASK63`.
+- No index is negative, and no integer passes 63 bits: compiled, both are undefined.
 
 Compiled kernels release the interpreter lock and cannot be interrupted: keep each call short.
 """
 
 from nmrdp.native.dispatch import (
-    MASK63,
     Bools,
     Floats,
     Ints,
@@ -22,6 +21,7 @@ from nmrdp.native.dispatch import (
     compile_seconds,
     inline,
     kernel,
+    reused,
 )
 
-__all__ = ["MASK63", "Bools", "Floats", "Ints", "Longs", "compile_seconds", "inline", "kernel"]
+__all__ = ["Bools", "Floats", "Ints", "Longs", "compile_seconds", "inline", "kernel", "reused"]

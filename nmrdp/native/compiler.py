@@ -8,6 +8,7 @@ import llvmlite.binding as llvm
 import numba
 
 from nmrdp.native.dispatch import dtype_of, field_types
+from nmrdp.native.flat_array import flat_array
 from nmrdp.native.object_cache import helpers_of, target_machine
 
 # Without exceptions or arrays of its own, the code calls nothing in numba's runtime.
@@ -45,7 +46,7 @@ def _flat_entry(function: Callable[..., Any]) -> tuple[Any, Any]:
     """A function of pointers and scalars that rebuilds the kernel's arguments and calls it."""
     annotations = dict(function.__annotations__)
     result = annotations.pop("return")
-    scope: dict[str, Any] = {"carray": numba.carray, "body": _jitted(function)}
+    scope: dict[str, Any] = {"flat_array": flat_array, "body": _jitted(function)}
     parameters: dict[str, Any] = {}
 
     def rebuild(annotation: Any) -> str:
@@ -58,7 +59,7 @@ def _flat_entry(function: Callable[..., Any]) -> tuple[Any, Any]:
             return name
         parameters[name] = numba.types.CPointer(numba.from_dtype(dtype))
         parameters[f"{name}_length"] = numba.int64
-        return f"carray({name}, {name}_length)"
+        return f"flat_array({name}, {name}_length)"
 
     call = f"body({', '.join(map(rebuild, annotations.values()))})"
     exec(f"def entry({', '.join(parameters)}): return {call}", scope)  # text from our own types

@@ -5,7 +5,7 @@ import functools
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
@@ -17,8 +17,6 @@ Bools = NDArray[np.bool_]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Floats = NDArray[np.float64]
-
-MASK63 = (1 << 63) - 1
 
 _DTYPES: dict[object, np.dtype[Any]] = {
     Bools: np.dtype(np.bool_),
@@ -33,6 +31,7 @@ _PATIENCE_IF_CACHED = (4096, 0.03)
 _PATIENCE_IF_NOT_CACHED = (65536, 3.0)
 
 _Parameters = ParamSpec("_Parameters")
+_Record = TypeVar("_Record", bound=tuple[Any, ...])
 _Result = TypeVar("_Result")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -54,6 +53,16 @@ def inline(function: _Function) -> _Function:
 def kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """Marks a hot loop; see the package's docstring for its rules. Arguments are positional."""
     return cast("Callable[_Parameters, _Result]", _Kernel(function))
+
+
+def reused(record: _Record) -> _Record:
+    """The same record of arguments, whose addresses are looked up once rather than in each call."""
+    return cast("_Record", _with_attributes(type(record))(*record))
+
+
+@functools.cache
+def _with_attributes(kind: type) -> type:
+    return type(kind.__name__, (kind,), {})
 
 
 def field_types(annotation: Any) -> list[Any] | None:
@@ -83,7 +92,7 @@ class _Kernel:
         self.parameters = list(annotations.values())
         self.is_record = [field_types(each) is not None for each in self.parameters]
         self.leaves = [leaf for each in self.parameters for leaf in field_types(each) or [each]]
-        self.dtypes = [dtype_of(leaf) for leaf in self.leaves]
+        self.dtypes = [list(map(dtype_of, field_types(each) or [each])) for each in self.parameters]
         self.machine_code: Callable[..., Any] | None = None
 
     def __call__(self, *args: Any) -> Any:
@@ -92,13 +101,25 @@ class _Kernel:
                 return self._interpret(args)
             with _lock:
                 self.machine_code = self.machine_code or self._load()
-        flat: list[Any] = []
-        for value, dtype in zip(self._flatten(args), self.dtypes, strict=True):
-            if dtype is None:
-                flat.append(value)
+        words: list[Any] = []
+        for arg, dtypes, is_record in zip(args, self.dtypes, self.is_record, strict=True):
+            if not is_record:
+                words += [arg] if dtypes[0] is None else self._words([arg], dtypes)
+            elif hasattr(arg, "__dict__"):
+                if not vars(arg):
+                    vars(arg)["words"] = self._words(arg, dtypes)
+                words += vars(arg)["words"]
             else:
-                flat += (_address(self._checked(value, dtype)), len(value))
-        return self.machine_code(*flat)
+                words += self._words(arg, dtypes)
+        return self.machine_code(*words)
+
+    def _words(self, values: Iterable[Any], dtypes: list[np.dtype[Any] | None]) -> list[Any]:
+        words: list[Any] = []
+        for value, dtype in zip(values, dtypes, strict=True):
+            words += (
+                [value] if dtype is None else [_address(self._checked(value, dtype)), len(value)]
+            )
+        return words
 
     def _flatten(self, args: tuple[Any, ...]) -> list[Any]:
         pairs = zip(args, self.is_record, strict=True)
@@ -156,7 +177,7 @@ class _Kernel:
             object_cache.write(self._cache_key, code)
             _seconds["compiling"] += time.perf_counter() - started
         argument_types: list[Any] = []
-        for leaf, dtype in zip(self.leaves, self.dtypes, strict=True):
+        for leaf, dtype in zip(self.leaves, map(dtype_of, self.leaves), strict=True):
             argument_types += (
                 [_SCALARS[leaf]] if dtype is None else [ctypes.c_void_p, _SCALARS[int]]
             )

@@ -5,8 +5,13 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from nmrdp.native import MASK63, Ints, Longs, inline, kernel
+from nmrdp.native import Ints, Longs, inline, kernel
 from nmrdp.native.arrays import Rows
+
+HASH_MASK = (1 << 31) - 1
+_LOW_HALF = (1 << 32) - 1
+_DIRECT_BITS = 22
+_BLOCK = 256
 
 _Item = TypeVar("_Item", bound=Hashable)
 
@@ -28,13 +33,17 @@ class Numbering(Generic[_Item]):
 
 
 class Interner:
-    """For rows of `width` words, in batches. Exact: rows are compared, not only their hashes."""
+    """For rows of `width` words, in batches. Exact: rows are compared, not only their hashes.
+
+    Single words whose two halves are both small index the table directly, with no hashing.
+    """
 
     def __init__(self, width: int = 1) -> None:
         self.width = width
         self._count = np.zeros(1, np.int64)
-        self._keys = np.empty(0, np.int64)
-        self._resize(64)
+        self._keys = np.empty(64 * width, np.int64)
+        self._slots = np.zeros(256, np.int32)  # number + 1, or 0 if free
+        self._low_bits = 4 if width == 1 else None  # of a direct index; None once hashing
 
     def __len__(self) -> int:
         return int(self._count[0])
@@ -48,57 +57,108 @@ class Interner:
         """The number of each row; new rows get new numbers. Width 1 may come as a flat array."""
         flat = np.ascontiguousarray(rows, np.int64).reshape(-1)
         numbers = np.empty(len(flat) // self.width, np.int32) if out is None else out
-        done = 0
-        while True:
-            done = _add(flat, self.width, done, self._slots, self._keys, self._count, numbers)
-            if done == len(numbers):
-                return numbers
-            self._resize(len(self._slots) * 4)
+        done = self._add_from(0, flat, numbers)
+        while done < len(numbers):
+            self._make_room(flat[done * self.width :])
+            done = self._add_from(done, flat, numbers)
+        return numbers
 
-    def _resize(self, slots: int) -> None:
-        known = self.rows.reshape(-1)
-        self._slots = np.zeros(slots, np.int32)  # number + 1, or 0 if free; at most half full
-        self._keys = np.empty(slots // 2 * self.width, np.int64)
-        self._count[0] = 0
-        if len(known):
-            self.add(known)
+    def _add_from(self, start: int, flat: Longs, numbers: Ints) -> int:
+        table = self._slots, self._keys, self._count
+        if self._low_bits is None:
+            return _add_hashed(flat, self.width, start, *table, numbers)
+        return _add_direct(flat, self._low_bits, start, *table, numbers)
+
+    def _make_room(self, waiting: Longs) -> None:
+        count, known = len(self), self.rows.reshape(-1)
+        if len(known) == len(self._keys):
+            self._keys = np.empty(4 * len(known), np.int64)
+            self._keys[: len(known)] = known
+            if self._low_bits is not None:
+                return
+        slots = 1 << (len(self._keys) // self.width).bit_length()  # so at most half full
+        if self._low_bits is not None:
+            used = int(np.bitwise_or.reduce(waiting) | np.bitwise_or.reduce(known))
+            low, high = (used & _LOW_HALF).bit_length(), (used >> 32).bit_length()
+            is_small = used >= 0 and low + high <= _DIRECT_BITS
+            self._low_bits, slots = (low, 1 << low + high) if is_small else (None, slots)
+        self._slots, self._count[0] = np.zeros(slots, np.int32), 0
+        self._add_from(0, known, np.empty(count, np.int32))
+        assert len(self) == count  # or the numbers handed out would now mean other rows
 
 
 @inline
 def mix(hashed: int, word: int) -> int:
-    """The hash so far, with one more word."""
-    hashed = ((hashed ^ word) * 0x1E3779B97F4A7C15) & MASK63
-    hashed = ((hashed ^ (hashed >> 32)) * 0x3F58476D1CE4E5B9) & MASK63
-    return hashed ^ (hashed >> 31)
+    """The hash so far, with one more word. Hashes have 31 bits, so that no product overflows."""
+    wide = (hashed ^ (word & HASH_MASK)) * 0x5BD1E995 + (word >> 31 & _LOW_HALF) * 0x1B873593
+    wide = ((wide ^ (wide >> 31)) & HASH_MASK) * 0x4C2D2B35
+    return (wide ^ (wide >> 29)) & HASH_MASK
 
 
 @kernel
-def _add(
+def _add_direct(
+    words: Longs, low_bits: int, start: int, slots: Ints, keys: Longs, count: Longs, numbers: Ints
+) -> int:
+    """Numbers words from `start` until one does not fit; returns how far it got."""
+    for index in range(start, len(numbers)):
+        word = words[index]
+        high, low = word >> 32, word & _LOW_HALF
+        if low >> low_bits or not 0 <= high < len(slots) >> low_bits:
+            return index
+        slot = high << low_bits | low
+        if not slots[slot]:
+            if count[0] == len(keys):
+                return index
+            keys[count[0]] = word
+            count[0] += 1
+            slots[slot] = count[0]
+        numbers[index] = slots[slot] - 1
+    return len(numbers)
+
+
+@inline
+def _first_slot(rows: Longs, width: int, index: int, slots: Ints) -> int:
+    hashed = mix(0, rows[index * width])
+    for word in range(1, width):
+        hashed = mix(hashed, rows[index * width + word])
+    return hashed & (len(slots) - 1)
+
+
+@inline
+def _is_row(rows: Longs, width: int, index: int, keys: Longs, number: int) -> bool:
+    differences = rows[index * width] ^ keys[number * width]
+    for word in range(1, width):
+        differences |= rows[index * width + word] ^ keys[number * width + word]
+    return bool(differences == 0)
+
+
+@kernel
+def _add_hashed(
     rows: Longs, width: int, start: int, slots: Ints, keys: Longs, count: Longs, numbers: Ints
 ) -> int:
-    """Numbers rows from `start` until the table is full; returns how far it got."""
-    mask = len(slots) - 1
-    for index in range(start, len(numbers)):
-        hashed = 0
-        for word in range(width):
-            hashed = mix(hashed, rows[index * width + word])
-        slot = hashed & mask
-        while True:
-            number = slots[slot] - 1
-            if number < 0:
-                number = count[0]
-                if 2 * number > mask:
+    """Numbers rows from `start` until the table is full; returns how far it got.
+
+    A block first looks in each row's first slot, without branching, so that cache misses overlap.
+    """
+    for block in range(start, len(numbers), _BLOCK):
+        stop = min(block + _BLOCK, len(numbers))
+        for index in range(block, stop):
+            numbers[index] = slots[_first_slot(rows, width, index, slots)] - 1
+        for index in range(block, stop):
+            is_match = _is_row(rows, width, index, keys, max(numbers[index], 0))
+            numbers[index] |= is_match - 1
+        for index in range(block, stop):
+            if numbers[index] >= 0:
+                continue
+            slot = _first_slot(rows, width, index, slots)
+            while slots[slot] and not _is_row(rows, width, index, keys, slots[slot] - 1):
+                slot = (slot + 1) & (len(slots) - 1)
+            if not slots[slot]:
+                if count[0] * width == len(keys):
                     return index
                 for word in range(width):
-                    keys[number * width + word] = rows[index * width + word]
-                slots[slot] = number + 1
-                count[0] = number + 1
-                break
-            word = 0
-            while word < width and keys[number * width + word] == rows[index * width + word]:
-                word += 1
-            if word == width:
-                break
-            slot = (slot + 1) & mask
-        numbers[index] = number
+                    keys[count[0] * width + word] = rows[index * width + word]
+                count[0] += 1
+                slots[slot] = count[0]
+            numbers[index] = slots[slot] - 1
     return len(numbers)

@@ -39,9 +39,17 @@ def key_of(function: Callable[..., Any]) -> str:
 
 @functools.cache
 def _toolchain() -> bytes:
-    # The code is for the baseline of the architecture, so machines can share a home directory.
-    compiler = Path(__file__).with_name("compiler.py").read_bytes()
-    return compiler + repr((sys.platform, platform.machine(), sys.version_info[:2])).encode()
+    sources = [
+        Path(__file__).with_name(name).read_bytes() for name in ("compiler.py", "flat_array.py")
+    ]
+    machine = (sys.platform, platform.machine(), sys.version_info[:2], _features())
+    return b"".join(sources) + repr(machine).encode()
+
+
+def _features() -> str:
+    """Wider vectors where numpy has found them; asking LLVM would mean loading it."""
+    found = getattr(sys.modules.get("numpy._core._multiarray_umath"), "__cpu_features__", {})
+    return "+avx2" if found.get("AVX2") else ""
 
 
 def _path(key: str) -> Path:
@@ -76,7 +84,9 @@ def target_machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(opt=3, codemodel="jitdefault", jit=True)
+    return target.create_target_machine(
+        features=_features(), opt=3, codemodel="jitdefault", jit=True
+    )
 
 
 @functools.cache

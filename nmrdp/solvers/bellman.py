@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrdp.native import Floats, Ints, inline, kernel
+from nmrdp.native import Floats, Ints, inline, kernel, reused
 from nmrdp.runtime.threads import core_count, in_parallel
 from nmrdp.solvers.bounds import Certificate, backup_error
 from nmrdp.solvers.result import Objective, no_policy
@@ -140,7 +140,7 @@ class Bellman:
     """The operator T of the MDP as it stands. It leaves unexpanded e-states as they are."""
 
     def __init__(self, mdp: ArrayMdp, discount: float) -> None:
-        self.mdp, self.graph, self.discount = mdp, mdp.graph(), discount
+        self.mdp, self.graph, self.discount = mdp, reused(mdp.graph()), discount
         longest_row = int(np.diff(self.graph.entry_start).max(initial=0))
         self._operations = longest_row + mdp.space.rounding_steps
         self._parts = core_count() if len(mdp.targets) > _PARALLEL_TRANSITIONS else 1

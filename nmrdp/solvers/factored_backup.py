@@ -78,6 +78,11 @@ class FactoredBackup:
 
 
 @inline
+def _larger(first: float, second: float) -> float:
+    return first if first > second else second  # one instruction, unlike `max`
+
+
+@inline
 def _blend(if_true: float, true_value: float, if_false: float, false_value: float) -> float:
     # An impossible outcome counts for nothing, even if it is worth minus infinity.
     first, second = if_true * true_value, if_false * false_value
@@ -107,7 +112,7 @@ def _run_pass(
         if is_plain and kind == ADD_AND_MAXIMISE:
             paid = program.if_true[case]
             for place in range(size):
-                best[out + place] = max(best[out + place], scratch[source + place] + paid)
+                best[out + place] = _larger(best[out + place], scratch[source + place] + paid)
         elif is_plain:
             # Both outcomes are made possible, so that the loop needs no test.
             if_true, if_false = program.if_true[case], program.if_false[case]
@@ -126,7 +131,7 @@ def _run_pass(
                     value = (
                         if_true * scratch[true_at + place] + if_false * scratch[false_at + place]
                     )
-                    best[out + place] = max(best[out + place], value)
+                    best[out + place] = _larger(best[out + place], value)
         else:
             for place in range(size):
                 at, own = (
@@ -137,7 +142,7 @@ def _run_pass(
                 if kind == BLEND:
                     scratch[out + place] = value
                 elif not len(task.choices):
-                    best[out + place] = max(best[out + place], value)
+                    best[out + place] = _larger(best[out + place], value)
                 elif value > best[out + place]:
                     best[out + place], task.choices[out + place] = value, action
 

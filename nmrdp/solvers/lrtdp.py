@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmrdp.native import MASK63, Bools, Floats, Ints, Longs, inline, kernel
+from nmrdp.native import Bools, Floats, Ints, Longs, inline, kernel
 from nmrdp.native.arrays import Growing
-from nmrdp.native.interner import mix
+from nmrdp.native.interner import HASH_MASK, mix
 from nmrdp.solvers.bellman import backup_with_loops, target_offset
 from nmrdp.solvers.bounds import backup_error
 from nmrdp.solvers.heuristics import Heuristic
@@ -42,7 +42,7 @@ class LabelledRtdp(Search):
         self, mdp: Expansion, objective: Objective, heuristic: Heuristic, seed: int = 0
     ) -> None:
         super().__init__(mdp, objective, heuristic)
-        self._counters = np.array([seed & MASK63, 0, 0, 0], np.int64)
+        self._counters = np.array([seed & HASH_MASK, 0, 0, 0], np.int64)
 
     def search(self) -> Result:
         discount, start = self.objective.discount, self.mdp.initial
@@ -97,7 +97,7 @@ def _update(graph: Graph, trials: _Trials, e_state: int) -> None:
 @inline
 def _sample(graph: Graph, trials: _Trials, e_state: int) -> int:
     trials.counters[_RANDOM] = mix(trials.counters[_RANDOM], trials.counters[_BACKUPS])
-    left = trials.counters[_RANDOM] / MASK63
+    left = trials.counters[_RANDOM] / HASH_MASK
     choice = trials.choices[e_state]
     entry, last = graph.entry_start[choice], graph.entry_start[choice + 1] - 1
     while entry < last and left >= graph.probability[entry]:
@@ -144,7 +144,7 @@ def _check_solved(graph: Graph, trials: _Trials, root: int) -> bool:
 def _run_trials(graph: Graph, trials: _Trials, start: int) -> None:
     counters = trials.counters
     counters[_WANTED] = 0
-    last_backup, last_trial = counters[_BACKUPS] + _BACKUPS_A_CALL, MASK63
+    last_backup, last_trial = counters[_BACKUPS] + _BACKUPS_A_CALL, 1 << 62
     while not trials.is_solved[start] and counters[_BACKUPS] < last_backup:
         depth, e_state = 0, start
         counters[_TRIALS] += 1

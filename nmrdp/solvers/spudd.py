@@ -83,6 +83,9 @@ class Spudd:
         actions are compared, and are substituted once.
         """
         manager, discounted = self._manager, values * self._discount
+        self._backups_left -= 1
+        if self._backups_left < 0 or discounted.node_count() > self._most_nodes:
+            raise LimitError("the diagrams did not stay small")
         best = policy = manager.impossible
         for number, action in enumerate(self._actions):
             self._budget.check()
@@ -93,7 +96,9 @@ class Spudd:
         updates = self._diagrams.updates
         return self._reward + best.expectation(updates), policy.expectation(updates)
 
-    def solve(self) -> Result:
+    def solve(self, most_nodes: float = math.inf, most_iterations: float = math.inf) -> Result:
+        """It is cut short if the value diagram, or the number of backups, passes these."""
+        self._most_nodes, self._backups_left = most_nodes, most_iterations
         return self._iterate() if self._objective.horizon is None else self._induct()
 
     def _iterate(self) -> Result:

@@ -1,0 +1,23 @@
+import click
+
+from nmrdp.api.building import load, load_specification
+from nmrdp.api.translating import save_machine, to_machine
+from nmrdp.formats.reward_machine import spell_machine
+
+
+@click.command("machine")
+@click.argument("file")
+@click.option("--rewards", metavar="FILE", help="Add the rewards in FILE.")
+@click.option(
+    "-o", "--output", metavar="FILE", help="Write the text format, or DOT to a .dot file."
+)
+def command(file: str, rewards: str | None, output: str | None) -> None:
+    """Turn a world's rewards into their smallest reward machine. It needs no actions."""
+    problem = load_specification(file) if rewards is None else load(file, rewards=rewards)
+    if problem.control:
+        click.echo("warning: a machine has no control knowledge; it is left out", err=True)
+    machine = to_machine(problem)
+    if output:
+        save_machine(machine, output)
+    else:
+        click.echo(spell_machine(machine), nl=False)

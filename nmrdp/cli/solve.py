@@ -1,0 +1,89 @@
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Any
+
+import click
+
+import nmrdp
+from nmrdp.api.solving import solve
+from nmrdp.cli import shared
+from nmrdp.model import InputError, Solution
+
+_JSON_KEYS = (
+    "value", "lower", "upper", "converged", "action", "method", "solver", "e_states", "iterations",
+    "seconds", "counts", "epsilon", "horizon", "stopped", "reason",
+)  # fmt: skip
+
+
+@click.command("solve")
+@shared.problem
+@shared.solving
+@click.option(
+    "--verify", is_flag=True, help="Have the oracle check the translation and the answer."
+)
+@click.option("--save-policy", metavar="FILE", help="Write the policy as JSON.")
+@click.option("--draw-value", metavar="FILE", help="Write SPUDD's value diagram as DOT.")
+@click.option("--draw-policy", metavar="FILE", help="Write SPUDD's policy diagram as DOT.")
+@shared.as_json
+def command(
+    file: str,
+    rewards: str | None,
+    init: str | None,
+    verify: bool,
+    save_policy: str | None,
+    draw_value: str | None,
+    draw_policy: str | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Find the optimal value and policy of a world or SPUDD file."""
+    problem = shared.read_problem(file, rewards, init)
+    drawings = {kind: to for kind, to in [("value", draw_value), ("policy", draw_policy)] if to}
+    if drawings and options["solver"] not in ("auto", "spudd"):
+        raise InputError("only --solver spudd has diagrams to draw")
+    solution = solve(problem, progress=True, **options | ({"solver": "spudd"} if drawings else {}))
+    exit_code = 0 if solution.converged else 3
+    document = {key: getattr(solution, key) for key in _JSON_KEYS}
+    document["discount"] = float(solution.discount or 0)
+    if not as_json:
+        _print(solution)
+    if solution.stopped:
+        click.echo(f"cut short: {solution.stopped}; the bounds still hold", err=True)
+    if verify:
+        from nmrdp.api.checking import check_solved
+        from nmrdp.cli.verify import exit_code_of
+
+        report = check_solved(problem, solution)
+        exit_code = exit_code_of(report) or exit_code
+        document["checks"] = report.as_json()
+        if not as_json:
+            click.echo(f"\n{report}")
+    if as_json:
+        shared.print_json(document)
+    if save_policy:
+        nmrdp.save_policy(solution, problem, save_policy)
+    for kind, drawing in solution.policy.drawings().items() if drawings else ():
+        if kind in drawings:
+            nmrdp.save_drawing(drawing, drawings[kind])
+    shared.finish(exit_code)
+
+
+def _print(solution: Solution) -> None:
+    # Show the digits that the bounds vouch for, and round the bounds outwards.
+    gap = max(solution.upper - solution.lower, 1e-9)
+    places = max(0, -math.ceil(math.log10(gap)))
+    lower, upper = (
+        Decimal(bound).quantize(Decimal(10) ** -(places + 2), way, Context(prec=500))
+        for bound, way in [(solution.lower, ROUND_FLOOR), (solution.upper, ROUND_CEILING)]
+    )
+    counts = [f"{count:,} {name.replace('_', ' ')}" for name, count in solution.counts.items()]
+    shared.print_fields(
+        value=f"{round(solution.value, max(places, 2)) + 0.0:.{max(places, 2)}f}",
+        bounds=f"[{lower:f}, {upper:f}]" + ("" if solution.converged else "  NOT converged"),
+        action=solution.action,
+        method=solution.method,
+        solver=solution.solver + (f"  ({solution.reason})" if solution.reason else ""),
+        e_states=f"{solution.e_states:,}" + (f"  ({', '.join(counts)})" if counts else ""),
+        iterations=solution.iterations,
+        seconds=", ".join(f"{phase} {spent:.3f}" for phase, spent in solution.seconds.items()),
+    )
