@@ -57,7 +57,7 @@ if TYPE_CHECKING:
     from nmrdp.api.policies import evaluate, load_policy, save_policy
     from nmrdp.api.simulation import simulate
     from nmrdp.api.explicit import from_arrays, from_gymnasium, to_gymnasium
-    from nmrdp.api.checking import assert_correct, compare, fuzz
+    from nmrdp.api.fuzzing import assert_correct
 
 __version__ = "0.1.0"
 
@@ -70,7 +70,7 @@ _HOMES = (
     "api.policies",
     "api.simulation",
     "api.explicit",
-    "api.checking",
+    "api.fuzzing",
 )
 
 __all__ = [
@@ -101,14 +101,12 @@ __all__ = [
     "assert_correct",
     "atom",
     "build",
-    "compare",
     "evaluate",
     "fbx",
     "formula",
     "from_arrays",
     "from_gymnasium",
     "fut",
-    "fuzz",
     "iff",
     "load",
     "load_mdp",

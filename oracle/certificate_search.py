@@ -17,7 +17,6 @@ _OPERATORS = {Op.AND: "and", Op.OR: "or", Op.IMPLIES: "implies", Op.IFF: "equiv"
 @functools.cache
 def _manager() -> Any:
     """One for the process: `dd` raises if a manager is collected before its nodes."""
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), 50_000))
     manager = dd.BDD()
     manager.configure(reordering=False)
     return manager
@@ -48,6 +47,8 @@ def find_certificate(formula: Formula, max_cases: int, deadline: Deadline) -> Ce
 class _Diagrams:
     def __init__(self, names: list[str]) -> None:
         self._names = names
+        if 8 * len(names) > sys.getrecursionlimit():  # diagrams are walked a variable a call
+            sys.setrecursionlimit(16 * len(names))
         self.variables = {name: f"x{level}" for level, name in enumerate(names)}
         _manager().declare(*self.variables.values())
         self._nodes = {TRUE: _manager().true, FALSE: _manager().false}

@@ -16,7 +16,8 @@ BOUNDS = "bounds on the optimum"
 OBEYS = "policy obeys the control knowledge"
 NEAR_OPTIMAL = "policy within epsilon of optimal"
 
-_TRANSITION_BUDGETS = (2_000, 1_500_000)
+MAX_TRANSITIONS = 1_500_000
+FEW_TRANSITIONS = 20_000
 _NEGLIGIBLE = Fraction(1, 10**22)
 
 
@@ -48,11 +49,28 @@ class Optimum:
 
     def __init__(self, reference: Reference, discount: Fraction, horizon: int | None) -> None:
         self.reference, self.discount, self.horizon = reference, discount, horizon
-        self.bounds = functools.cache(self._bounds)
+        self._listings: dict[int, tuple[list[list[Choice]], bool]] = {}
+        self._intervals: dict[int, Interval | None] = {}
         self._to_come = functools.cache(self._most_to_come)
 
-    def _bounds(self, budget: int) -> tuple[Interval | None, bool]:
+    def listed(self, budget: int) -> tuple[list[list[Choice]], bool]:
+        """The first `budget` transitions or more, and whether they are all."""
+        for listing in self._listings.values():
+            if listing[1]:
+                return listing
+        if budget not in self._listings:
+            self._listings[budget] = self._listed(budget)
+        return self._listings[budget]
+
+    def bounds(self, budget: int) -> tuple[Interval | None, bool]:
         """An interval, or None if no policy obeys; and whether the problem was listed whole."""
+        model, is_whole = self.listed(budget)
+        if id(model) not in self._intervals:
+            deadline = self.reference.deadline
+            self._intervals[id(model)] = value_bounds(model, self.discount, self.horizon, deadline)
+        return self._intervals[id(model)], is_whole
+
+    def _listed(self, budget: int) -> tuple[list[list[Choice]], bool]:
         reference, history, domain = self.reference, self.reference.history, self.reference.domain
         walk = BreadthFirst((reference.start, history.read(EMPTY, reference.start)))
         model: list[list[Choice]] = []
@@ -76,7 +94,7 @@ class Optimum:
                 budget -= len(targets)
             depths += [depths[number] + 1] * (len(walk.nodes) - len(depths))
             choices += [] if choices else [(paid, ())]
-        return value_bounds(model, self.discount, self.horizon, reference.deadline), is_whole
+        return model, is_whole
 
     def _optimism(self, past: int) -> Fraction:
         reference, domain = self.reference, self.reference.domain
@@ -144,7 +162,7 @@ def _follow(optimum: Optimum, policy: Policy) -> Interval | Counterexample:
             return fault(number, f"the policy fails here: {error}")
         model.append([(paid, row)])
         count += len(row)
-        if count > _TRANSITION_BUDGETS[-1]:
+        if count > MAX_TRANSITIONS:
             raise UndecidedError("the policy reaches too many e-states to list")
     bounds = value_bounds(model, optimum.discount, optimum.horizon, reference.deadline)
     assert bounds is not None  # every node has a choice
@@ -169,7 +187,7 @@ class SolutionChecks:
     @functools.cached_property
     def _best(self) -> Interval | None:
         """The optimum is at least what the policy earns, which may spare listing the problem."""
-        for budget in _TRANSITION_BUDGETS:
+        for budget in (FEW_TRANSITIONS, MAX_TRANSITIONS):
             try:
                 bounds, is_whole = self._optimum.bounds(budget)
             except UndecidedError:
@@ -179,7 +197,7 @@ class SolutionChecks:
             earned = self._policy_value
             if not isinstance(earned, Counterexample):
                 is_tight = bounds[1] - earned[0] <= _NEGLIGIBLE
-                if is_tight or budget == _TRANSITION_BUDGETS[-1]:
+                if is_tight or budget == MAX_TRANSITIONS:
                     return earned[0], bounds[1]
         raise UndecidedError("the problem is too large, or its total reward is not finite")
 

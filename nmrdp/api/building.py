@@ -9,6 +9,7 @@ from typing import Any
 from nmrdp.formats.files import FilePath, read_text, write_text
 from nmrdp.formats.spudd import is_spudd, parse_spudd
 from nmrdp.formats.world import (
+    has_actions,
     nearest_name,
     parse_specification,
     parse_world,
@@ -51,6 +52,14 @@ def load_specification(path: FilePath) -> Problem:
     return (
         parse_spudd(text, file) if is_spudd(text) else parse_world(text, file=file, may_idle=True)
     )
+
+
+def load_beside(path: FilePath, domain: Problem) -> Problem:
+    """`load`, except that a world without actions is added to `domain`."""
+    text, file = read_text(path), os.fspath(path)
+    if is_spudd(text) or has_actions(text, file):
+        return load(path)
+    return parse_world(text, file=file, onto=domain)
 
 
 def parse(text: str) -> Problem:

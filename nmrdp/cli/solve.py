@@ -53,7 +53,7 @@ def command(
         from nmrdp.api.checking import check_solved
         from nmrdp.cli.verify import exit_code_of
 
-        report = check_solved(problem, solution)
+        report = check_solved(problem, solution, options["time_limit"])
         exit_code = exit_code_of(report) or exit_code
         document["checks"] = report.as_json()
         if not as_json:

@@ -12,7 +12,6 @@ from nmrdp.model import FALSE, TRUE, Formula, Op, subformulae
 Bdd = Any  # dd ships no type information
 Manager = Any
 
-_RECURSION_LIMIT = 50_000  # dd.autoref recurses once for each variable
 _import_options = {"networkx": True}
 
 
@@ -34,7 +33,6 @@ def _back_end(pure_python: bool) -> Any:
                 return importlib.import_module("dd.cudd")
             except ImportError:
                 pass
-        sys.setrecursionlimit(max(sys.getrecursionlimit(), _RECURSION_LIMIT))
         return importlib.import_module("dd.autoref")
     finally:
         if hides:
@@ -81,6 +79,8 @@ class Encoder:
                 self.leaves.append(formula)
                 if name not in self.manager.vars:
                     self.manager.declare(name)
+                    if 4 * len(self.leaves) > sys.getrecursionlimit():  # dd.autoref recurses
+                        sys.setrecursionlimit(8 * len(self.leaves))
                 nodes[formula] = self.manager.var(name)
         return nodes[root]
 

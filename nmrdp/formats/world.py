@@ -71,6 +71,10 @@ def parse_world(
     return problem
 
 
+def has_actions(text: str, file: str) -> bool:
+    return any(token.kind == "_ACTION" for token in tokenize(text, WORLD, Location(file, 1, 1)))
+
+
 def parse_specification(text: str) -> Formula | RewardMachine:
     """What may stand after `?` in a world file."""
     origin = Location("<formula>", 1, 1)

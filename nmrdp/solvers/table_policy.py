@@ -7,6 +7,9 @@ from typing import cast
 from nmrdp.model import InputError, Policy, State, spell_state
 from nmrdp.native import Floats, Ints
 from nmrdp.translators.array_mdp import ArrayMdp
+from nmrdp.translators.state_space import UNEXPANDED
+
+_Node = tuple[int | State, int]
 
 
 def check_start(expected: State, found: State) -> None:
@@ -38,7 +41,8 @@ class Stages:
 class TablePolicy(Policy):
     """A node is (e-state, stage), and `choices[stage][e-state]` is what to do there.
 
-    Where a search has left no choice because none matters, it `improvises` the first action.
+    Where a search has left no choice, it `improvises` the first action that applies. Past an
+    unexpanded e-state a node holds just the state: running a policy never grows the MDP.
     """
 
     def __init__(
@@ -58,21 +62,26 @@ class TablePolicy(Policy):
         return self._mdp.initial, 0
 
     def advance(self, node: Hashable, state: State) -> Hashable:
-        e_state, stage = cast("tuple[int, int]", node)
-        return self._mdp.successor(e_state, state), self._stages.after(stage)
+        here, stage = cast("_Node", node)
+        if isinstance(here, int) and self._mdp.target_start.values[here] != UNEXPANDED:
+            return self._mdp.successor(here, state), self._stages.after(stage)
+        return state, self._stages.after(stage)
 
     def action(self, node: Hashable) -> str:
-        e_state, stage = cast("tuple[int, int]", node)
+        here, stage = cast("_Node", node)
         choices, space = self._choices[stage], self._mdp.space
-        if e_state < len(choices) and choices[e_state] >= 0:
-            return space.actions[space.action.values[choices[e_state]]]
-        if self._improvises and self._mdp.reward.values[e_state] > -math.inf:
-            for name in space.applicable(int(self._mdp.state.values[e_state])):
-                return name
-        raise no_action(self._mdp.true_in(e_state))
+        if isinstance(here, int):
+            if here < len(choices) and choices[here] >= 0:
+                return space.actions[space.action.values[choices[here]]]
+            if self._mdp.reward.values[here] == -math.inf:
+                raise no_action(self._mdp.true_in(here))
+            here = self._mdp.true_in(here)
+        for name in space.applicable(here) if self._improvises else ():
+            return name
+        raise no_action(here)
 
     def value(self, node: Hashable) -> float | None:
-        e_state, stage = cast("tuple[int, int]", node)
-        if self._values is None or stage or e_state >= len(self._values):
+        here, stage = cast("_Node", node)
+        if self._values is None or stage or not isinstance(here, int) or here >= len(self._values):
             return None
-        return None if math.isnan(self._values[e_state]) else float(self._values[e_state])
+        return None if math.isnan(self._values[here]) else float(self._values[here])

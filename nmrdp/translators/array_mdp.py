@@ -14,7 +14,7 @@ from nmrdp.model import MDP, EState, InputError, State, spell_state
 from nmrdp.native import Floats, Ints, Longs
 from nmrdp.native.arrays import Growing
 from nmrdp.native.interner import Numbering
-from nmrdp.translators.state_space import UNEXPANDED, StateSpace, TableSpace
+from nmrdp.translators.state_space import StateSpace, TableSpace
 
 LEAF = -2  # in `target_start`: terminal or violating, so worth its reward and no more
 ROW_SUM_TOLERANCE = 1e-9
@@ -52,20 +52,15 @@ class ArrayMdp:
     def __len__(self) -> int:
         return len(self.state)
 
-    def expand(self, e_states: Ints) -> None:
-        """Gives these e-states their transitions, if the MDP is generated on demand."""
-
     def graph(self) -> Graph:
-        """Valid until the next `expand`."""
+        """Valid until the MDP grows."""
         space = self.space
         own = (self.state, self.reward, self.target_start, self.targets)
         shared = (space.choice_start, space.choice_stop, space.entry_start, space.probability)
         return Graph._make(each.values for each in (*own, *shared, space.action_reward))
 
     def targets_of(self, e_state: int) -> Ints:
-        """The target of each entry, after expanding the e-state if need be."""
-        if self.target_start.values[e_state] == UNEXPANDED:
-            self.expand(np.array([e_state], np.int32))
+        """The target of each entry of an expanded e-state."""
         start = int(self.target_start.values[e_state])
         if start == LEAF:
             return self.targets.values[:0]

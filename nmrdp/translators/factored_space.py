@@ -124,8 +124,8 @@ class FactoredSpace(StateSpace):
         _count_entries(self._actions, self._forest, batch, entries)
         return batch, np.bitwise_count(applicable).sum(axis=1, dtype=np.int64), entries
 
-    def applicable(self, number: int) -> list[str]:
-        actions = unpack(self._applicable(self.rows[number : number + 1])[0])
+    def applicable(self, state: State) -> list[str]:
+        actions = unpack(self._applicable(self.layout.rows([state]))[0])
         return [self.actions[action] for action in actions]
 
     def most_entries(self, states: Ints) -> Longs:

@@ -58,10 +58,9 @@ class StateSpace(ABC):
     def state(self, number: int) -> State:
         return self.layout.state(self.rows[number])
 
-    def applicable(self, number: int) -> list[str]:
-        """A(s), which need not expand the state."""
-        first, stop = self.choice_start.values[number], self.choice_stop.values[number]
-        return [self.actions[action] for action in self.action.values[first:stop]]
+    @abstractmethod
+    def applicable(self, state: State) -> list[str]:
+        """A(s), without expanding the state."""
 
     @property
     def bytes_used(self) -> int:
@@ -114,6 +113,10 @@ class TableSpace(StateSpace):
     @property
     def rows(self) -> Rows:
         return self._rows
+
+    def applicable(self, state: State) -> list[str]:
+        numbers = np.flatnonzero((self._rows == self.layout.rows([state])).all(axis=1))
+        return list(self._transitions[numbers[0]]) if len(numbers) else []
 
     def expand(self, states: Ints) -> None:
         stuck = states[self._is_dead_end[states]]

@@ -1,0 +1,41 @@
+from dataclasses import replace
+
+import click
+
+import oracle
+from nmrdp.api.building import load_beside, starting_in
+from nmrdp.api.options import check_positive
+from nmrdp.cli import shared
+from nmrdp.cli.verify import conclude
+from nmrdp.logic.circuit import Layout
+from nmrdp.logic.compile import compile_monitor
+from nmrdp.runtime.budget import Budget
+from oracle.reference import DEFAULT_TIME_LIMIT
+
+
+@click.command("compare")
+@click.argument("a")
+@click.argument("b")
+@click.option(
+    "--rewards", metavar="FILE", help="Add the rewards and control knowledge in FILE to A."
+)
+@shared.init
+@click.option("--time-limit", type=float, default=DEFAULT_TIME_LIMIT, metavar="SECONDS")
+@shared.as_json
+def command(
+    a: str, b: str, rewards: str | None, init: str | None, time_limit: float, as_json: bool
+) -> None:
+    """Prove that A and B pay the same on every run of A's domain, or show a run where they differ.
+
+    B has the same actions as A, or none.
+    """
+    check_positive(time_limit=time_limit)
+    first = shared.read_problem(a, rewards, None)
+    second = load_beside(b, replace(first, rewards=(), control=()))
+    for problem in (first, second):
+        for reward in problem.rewards:  # what `solve` would refuse has no payments to compare
+            compile_monitor(reward, Layout(problem.propositions), Budget(time_limit=time_limit))
+    conclude(
+        oracle.compare(starting_in(first, init), starting_in(second, init), time_limit=time_limit),
+        as_json,
+    )

@@ -1,0 +1,106 @@
+"""Calls a function in a process of its own, under limits on time and memory."""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import psutil
+
+_POLL_SECONDS = 0.05
+_GRACE_SECONDS = 10.0  # for an interrupted process to hand over what it has
+
+
+@dataclass(frozen=True)
+class Task:
+    """`function` is `module:function`; its arguments and its result are JSON."""
+
+    function: str
+    arguments: dict[str, Any]
+    seconds: float | None = None
+    memory_bytes: int | None = None
+    environment: dict[str, str] = field(default_factory=dict)
+    path: tuple[str, ...] = field(default_factory=lambda: (os.getcwd(), *sys.path))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Literal["ok", "error", "timeout", "memory", "crash"]
+    result: Any
+    message: str
+    seconds: float
+    peak_bytes: int
+    exit_code: int = 0  # that of an `NmrdpError`
+
+
+def call(task: Task, interrupt: threading.Event | None = None) -> Outcome:
+    """Never raises for what the function does. Setting `interrupt` sends the process a Ctrl-C."""
+    with tempfile.TemporaryDirectory(prefix="nmrdp-") as name:
+        folder, started = Path(name), time.perf_counter()
+        request = {"function": task.function, "arguments": task.arguments, "path": task.path}
+        (folder / "request").write_text(json.dumps(request))
+        with open(folder / "log", "wb") as log:
+            process = subprocess.Popen(
+                [sys.executable, "-m", "nmrdp.runtime.child", name],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env={"OPENBLAS_NUM_THREADS": "1", **os.environ, **task.environment},
+                start_new_session=True,  # so that the terminal's Ctrl-C reaches only us
+            )
+        try:
+            breach, peak = _watch(process, task, interrupt or threading.Event())
+        finally:
+            process.kill()
+            process.wait()
+        seconds = time.perf_counter() - started
+        if breach:
+            return Outcome(
+                breach,
+                None,
+                f"the {'time' if breach == 'timeout' else breach} limit was reached",
+                seconds,
+                peak,
+            )
+        if process.returncode or not (folder / "answer").exists():
+            lines = (folder / "log").read_text(errors="replace").strip().splitlines()
+            return Outcome(
+                "crash",
+                None,
+                "\n".join([f"exit code {process.returncode}", *lines[-12:]]),
+                seconds,
+                peak,
+            )
+        answer = json.loads((folder / "answer").read_text())
+    peak = max(peak, answer["peak_bytes"])
+    if "error" in answer:
+        return Outcome("error", None, answer["error"], seconds, peak, answer["exit_code"])
+    return Outcome("ok", answer["result"], "", seconds, peak)
+
+
+def _watch(
+    process: "subprocess.Popen[bytes]", task: Task, interrupt: threading.Event
+) -> tuple[Literal["timeout", "memory"] | None, int]:
+    """Waits for the end, or for a limit to be passed; also gives the most memory seen."""
+    deadline, peak, was_told = time.perf_counter() + (task.seconds or float("inf")), 0, False
+    while True:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(_POLL_SECONDS)
+            return None, peak
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, psutil.Process(process.pid).memory_info().rss)
+        if interrupt.is_set() and not was_told:
+            process.send_signal(signal.SIGINT)
+            deadline, was_told = min(deadline, time.perf_counter() + _GRACE_SECONDS), True
+        if task.memory_bytes is not None and peak > task.memory_bytes:
+            return "memory", peak
+        if time.perf_counter() > deadline:
+            return "timeout", peak
