@@ -8,6 +8,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from nmrdp.api.building import action, build, formula, load, parse, save, unparse
+    from nmrdp.api.explicit import from_arrays, from_gymnasium, to_gymnasium
+    from nmrdp.api.fuzzing import assert_correct
+    from nmrdp.api.policies import evaluate, load_policy, save_policy
+    from nmrdp.api.simulation import simulate
+    from nmrdp.api.solving import solve
+    from nmrdp.api.translating import (
+        load_mdp,
+        save_drawing,
+        save_machine,
+        save_mdp,
+        save_prism,
+        to_machine,
+        translate,
+        translate_structured,
+    )
     from nmrdp.model import (
         DOLLAR,
         FALSE,
@@ -16,14 +32,15 @@ if TYPE_CHECKING:
         Action,
         Branch,
         Control,
-        EState,
         Edge,
+        EState,
         Formula,
         InputError,
         LimitError,
         NmrdpError,
         NmrdpWarning,
         NoPolicyError,
+        Op,
         Policy,
         Problem,
         Reward,
@@ -41,23 +58,8 @@ if TYPE_CHECKING:
         pdi,
         prv,
         snc,
+        subformulae,
     )
-    from nmrdp.api.building import action, build, formula, load, parse, save, unparse
-    from nmrdp.api.solving import solve
-    from nmrdp.api.translating import (
-        load_mdp,
-        save_drawing,
-        save_machine,
-        save_mdp,
-        save_prism,
-        to_machine,
-        translate,
-        translate_structured,
-    )
-    from nmrdp.api.policies import evaluate, load_policy, save_policy
-    from nmrdp.api.simulation import simulate
-    from nmrdp.api.explicit import from_arrays, from_gymnasium, to_gymnasium
-    from nmrdp.api.fuzzing import assert_correct
 
 __version__ = "0.1.0"
 
@@ -74,27 +76,28 @@ _HOMES = (
 )
 
 __all__ = [
+    "DOLLAR",
+    "FALSE",
+    "MDP",
+    "TRUE",
     "Action",
     "Branch",
     "Control",
-    "DOLLAR",
     "EState",
     "Edge",
-    "FALSE",
     "Formula",
     "InputError",
     "LimitError",
-    "MDP",
     "NmrdpError",
     "NmrdpWarning",
     "NoPolicyError",
+    "Op",
     "Policy",
     "Problem",
     "Reward",
     "RewardMachine",
     "Solution",
     "StructuredMDP",
-    "TRUE",
     "action",
     "all_of",
     "any_of",
@@ -125,6 +128,7 @@ __all__ = [
     "simulate",
     "snc",
     "solve",
+    "subformulae",
     "to_gymnasium",
     "to_machine",
     "translate",

@@ -16,6 +16,12 @@ DEFAULT_MAX_NODES = 1 << 24
 _NEAREST_TO_ONE = 1 - Fraction(1, 10**12)
 
 
+def can_fit(method: str, solver: str) -> bool:
+    """Whether the two go together on some problem."""
+    partners = {"spudd": ("pltlstr", "pltlstr-a"), "factored": ("minimal", "fltl")}
+    return solver not in partners or method in ("auto", *partners[solver])
+
+
 def discount_and_horizon(
     problem: Problem | None, discount: Number | None, horizon: int | None
 ) -> tuple[Fraction, int | None]:

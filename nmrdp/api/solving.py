@@ -10,6 +10,7 @@ from nmrdp.api.options import (
     DEFAULT_MAX_E_STATES,
     DEFAULT_MAX_NODES,
     SOLVERS,
+    can_fit,
     check_positive,
     discount_and_horizon,
     make_budget,
@@ -81,11 +82,8 @@ def fitting_solvers(problem: Problem, method: str, objective: Objective) -> list
     if objective.horizon is None and not is_total:
         solvers += SEARCHES
     if not is_total and not isinstance(problem.dynamics, ExplicitDynamics):
-        if method in STRUCTURED or (method == "auto" and "pltlstr" in fitting_methods(problem)):
-            solvers.append("spudd")
-        if method in ("auto", "minimal", "fltl"):
-            solvers.append("factored")
-    return solvers
+        solvers += ["spudd", "factored"] if "pltlstr" in fitting_methods(problem) else ["factored"]
+    return [solver for solver in solvers if can_fit(method, solver)]
 
 
 def _method_for(problem: Problem, method: str, solver: str, objective: Objective) -> str:

@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Callable, Hashable
 from typing import Any
 
-from nmrdp.api.options import DEFAULT_EPSILON, METHODS, SOLVERS, discount_and_horizon
+from nmrdp.api.options import DEFAULT_EPSILON, METHODS, SOLVERS, can_fit, discount_and_horizon
 from nmrdp.api.runs import SEARCHES
 from nmrdp.api.solving import fitting_solvers, solve
 from nmrdp.api.translating import translate, translate_structured
@@ -24,14 +24,6 @@ def _fits(method: str, solver: str, problem: Problem) -> bool:
     discount, horizon = discount_and_horizon(problem, None, None)
     objective = Objective(float(discount), DEFAULT_EPSILON, horizon)
     return solver == "auto" or solver in fitting_solvers(problem, method, objective)
-
-
-def _can_fit(method: str, solver: str) -> bool:
-    if "auto" in (method, solver):
-        return method == solver
-    return {"spudd": method in STRUCTURED, "factored": method in ("minimal", "fltl")}.get(
-        solver, True
-    )
 
 
 def _is_minimal(method: str, problem: Problem) -> bool:
@@ -55,7 +47,11 @@ def own_subjects() -> list[Subject]:
             structured = functools.partial(translate_structured, method=method)
             subjects.append(Subject(f"{method} as diagrams", structured, False, fits))
     for method in METHODS:
-        for solver in (each for each in SOLVERS if _can_fit(method, each)):
+        for solver in (
+            each
+            for each in SOLVERS
+            if can_fit(method, each) and (method == "auto") == (each == "auto")
+        ):
             variants: dict[str, dict[str, Any]] = {"": {}, ", epsilon 0.3": {"epsilon": 0.3}}
             if solver in SEARCHES:
                 variants[", crude heuristic"] = {"heuristic": "crude"}

@@ -14,7 +14,7 @@ from nmrdp.model import LimitError, NmrdpError, NmrdpWarning
 
 _COMMANDS = (
     "solve", "verify", "translate", "simulate", "compare", "machine", "generate", "fuzz",
-    "experiment",
+    "experiment", "compile",
 )  # fmt: skip
 
 

@@ -1,6 +1,7 @@
 """Ready-made problems: the paper's families, random domains, an elevator and an office."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from nmrdp.domains import elevator_domain, families, random_domain
 from nmrdp.domains.office_grid import office
@@ -36,29 +37,10 @@ def generate(
     `k` is the reward's lag (by default n), and `r` the value of the reward that competes with a
     guard. `actions` (by default n) and the three shares shape a random domain.
     """
-    for name, given, choices in [
-        ("domain", domain, DOMAINS),
-        ("reward", reward, REWARDS),
-        ("logic", logic, LOGICS),
-    ]:
-        if given not in choices:
-            raise InputError(f"{name} must be one of {', '.join(choices)}; found {given!r}")
     k, actions = n if k is None else k, n if actions is None else actions
-    least = 2 if domain == "elevator" else 1
-    for name, count, low in [
-        ("n", n, least),
-        ("k", k, 1),
-        ("actions", actions, 1),
-        ("passengers", passengers, 1),
-    ]:
-        if type(count) is not int or not low <= count <= MAX_SIZE:
-            raise InputError(
-                f"{name} must be a whole number from {low} to {MAX_SIZE}; found {count!r}"
-            )
     shares = {"structure": structure, "uncertainty": uncertainty, "reachable": reachable}
-    for name, share in shares.items():
-        if not isinstance(share, int | float) or not 0 <= share <= 1:
-            raise InputError(f"{name} must lie in [0, 1]; found {share!r}")
+    counts = {"n": n, "k": k, "actions": actions, "passengers": passengers}
+    check_options(domain=domain, reward=reward, logic=logic, r=r, **counts, **shares)
     if domain == "elevator":
         journeys = elevator_domain.trips(n, passengers, seed)
         return _problem(*elevator_domain.elevator(n, journeys), logic, {"floor1": True})
@@ -69,6 +51,24 @@ def generate(
         built = families.HAND_CODED[domain](n)
     named = {f"r{number}": each for number, each in enumerate(twins, 1)}
     return _problem(built, named, logic, dict.fromkeys(families.names(n), False))
+
+
+def check_options(**options: Any) -> None:
+    """Refuses what `generate` would, without making the problem."""
+    choices = {"domain": DOMAINS, "reward": REWARDS, "logic": LOGICS}
+    for name, given in options.items():
+        least = 2 if name == "n" and options["domain"] == "elevator" else 1
+        if name in choices:
+            is_valid, wanted = given in choices[name], f"one of {', '.join(choices[name])}"
+        elif name in ("structure", "uncertainty", "reachable"):
+            is_valid, wanted = type(given) in (int, float) and 0 <= given <= 1, "in [0, 1]"
+        elif name == "r":
+            is_valid, wanted = exact(given) >= 0, "at least 0"
+        else:
+            is_valid = type(given) is int and least <= given <= MAX_SIZE
+            wanted = f"a whole number from {least} to {MAX_SIZE}"
+        if not is_valid:
+            raise InputError(f"{name} must be {wanted}; found {given!r}")
 
 
 def _problem(

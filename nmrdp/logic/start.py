@@ -9,13 +9,11 @@ from nmrdp.logic.progression import at_end, holds_at_end
 from nmrdp.logic.regression import at_start, holds_initially
 from nmrdp.logic.simplify import conjoin, constant, disjoin, map_leaves, negate
 from nmrdp.model import (
-    TRUE,
     Control,
     ExplicitDynamics,
     Formula,
     Logic,
     NmrdpWarning,
-    Op,
     Problem,
     State,
     atom,

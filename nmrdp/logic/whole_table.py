@@ -72,7 +72,7 @@ def minimal_machine(monitor: ProblemMonitor, states: Layout) -> RewardMachine:
     whole = whole_table(monitor, [*monitor.rewards], states)
     table, encode = whole.table, Encoder(map(atom, states.names))
     is_spent = (monitor.worth[table.output] == 0).all(axis=1)
-    is_spent &= (table.next_row.T == np.arange(len(is_spent))).all(axis=0)
+    is_spent &= (np.arange(len(is_spent)) == table.next_row.T).all(axis=0)
     edges = [
         Edge(
             row,

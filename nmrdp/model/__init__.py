@@ -50,8 +50,6 @@ from nmrdp.model.solution import Policy, Solution
 from nmrdp.model.structured import Drawing, StructuredMDP
 
 __all__ = [
-    "Drawing",
-    "StructuredMDP",
     "DEFAULT_DISCOUNT",
     "DOLLAR",
     "FALSE",
@@ -61,6 +59,7 @@ __all__ = [
     "Branch",
     "Control",
     "Distribution",
+    "Drawing",
     "Dynamics",
     "EState",
     "Edge",
@@ -82,6 +81,7 @@ __all__ = [
     "RewardMachine",
     "Solution",
     "State",
+    "StructuredMDP",
     "Tree",
     "all_of",
     "any_of",

@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -35,6 +36,7 @@ _Record = TypeVar("_Record", bound=tuple[Any, ...])
 _Result = TypeVar("_Result")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_KERNELS: list["_Kernel"] = []
 _lock = threading.Lock()
 _seconds = {"interpreting": 0.0, "compiling": 0.0}
 
@@ -42,6 +44,11 @@ _seconds = {"interpreting": 0.0, "compiling": 0.0}
 def compile_seconds() -> float:
     """How long this process has spent compiling kernels that were not in the cache."""
     return _seconds["compiling"]
+
+
+def compile_missing() -> int:
+    """Fills the cache for every kernel imported so far; returns how many it lacked."""
+    return sum(each.compile_if_missing() for each in _KERNELS)
 
 
 def inline(function: _Function) -> _Function:
@@ -94,6 +101,7 @@ class _Kernel:
         self.leaves = [leaf for each in self.parameters for leaf in field_types(each) or [each]]
         self.dtypes = [list(map(dtype_of, field_types(each) or [each])) for each in self.parameters]
         self.machine_code: Callable[..., Any] | None = None
+        _KERNELS.append(self)
 
     def __call__(self, *args: Any) -> Any:
         if self.machine_code is None:
@@ -166,20 +174,29 @@ class _Kernel:
         _seconds["interpreting"] += time.perf_counter() - started
         return result
 
-    def _load(self) -> Callable[..., Any]:
-        symbol = f"nmrdp_{self._cache_key}"
-        code = object_cache.read(self._cache_key)
-        if code is None:
-            started = time.perf_counter()
-            from nmrdp.native.compiler import compile_kernel
+    def compile_if_missing(self) -> bool:
+        is_missing = object_cache.read(self._cache_key) is None
+        if is_missing:
+            self._compile()
+        return is_missing
 
-            code = compile_kernel(self.function, symbol)
-            object_cache.write(self._cache_key, code)
-            _seconds["compiling"] += time.perf_counter() - started
+    def _compile(self) -> bytes:
+        started = time.perf_counter()
+        if not compile_seconds() and sys.stderr is not None and sys.stderr.isatty():
+            print("compiling hot loops, for this and all later runs", file=sys.stderr)
+        from nmrdp.native.compiler import compile_kernel
+
+        code = compile_kernel(self.function, f"nmrdp_{self._cache_key}")
+        object_cache.write(self._cache_key, code)
+        _seconds["compiling"] += time.perf_counter() - started
+        return code
+
+    def _load(self) -> Callable[..., Any]:
+        code = object_cache.read(self._cache_key) or self._compile()
         argument_types: list[Any] = []
         for leaf, dtype in zip(self.leaves, map(dtype_of, self.leaves), strict=True):
             argument_types += (
                 [_SCALARS[leaf]] if dtype is None else [ctypes.c_void_p, _SCALARS[int]]
             )
         prototype = ctypes.CFUNCTYPE(_SCALARS[self.result], *argument_types)
-        return prototype(object_cache.link(code, symbol))
+        return prototype(object_cache.link(code, f"nmrdp_{self._cache_key}"))

@@ -19,6 +19,10 @@ _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 10.0  # for an interrupted process to hand over what it has
 
 
+_preparing = threading.Lock()
+_prepared: set[str] = set()
+
+
 @dataclass(frozen=True)
 class Task:
     """`function` is `module:function`; its arguments and its result are JSON."""
@@ -28,6 +32,7 @@ class Task:
     seconds: float | None = None
     memory_bytes: int | None = None
     environment: dict[str, str] = field(default_factory=dict)
+    preparation: str | None = None  # a function called once on each worker, without the limits
     path: tuple[str, ...] = field(default_factory=lambda: (os.getcwd(), *sys.path))
 
 
@@ -43,6 +48,16 @@ class Outcome:
 
 def call(task: Task, interrupt: threading.Event | None = None) -> Outcome:
     """Never raises for what the function does. Setting `interrupt` sends the process a Ctrl-C."""
+    if task.preparation:
+        with _preparing:
+            if task.preparation not in _prepared:
+                call_once = Task(task.preparation, {}, environment=task.environment, path=task.path)
+                _call(call_once, interrupt)
+                _prepared.add(task.preparation)
+    return _call(task, interrupt)
+
+
+def _call(task: Task, interrupt: threading.Event | None) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="nmrdp-") as name:
         folder, started = Path(name), time.perf_counter()
         request = {"function": task.function, "arguments": task.arguments, "path": task.path}

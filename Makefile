@@ -1,0 +1,74 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+NMRDP := $(BIN)/nmrdp
+
+.PHONY: demo install test verify lint types proofs examples campaign fuzz mutants bench paper paper-full
+
+demo: $(VENV)/base
+	$(NMRDP) solve examples/coffee.pltl --verify
+
+install: $(VENV)/base
+
+test: $(VENV)/dev
+	$(BIN)/pytest -q -n auto
+
+verify: lint types proofs examples campaign
+
+lint: $(VENV)/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+
+types: $(VENV)/dev
+	$(BIN)/mypy
+
+proofs: $(VENV)/base
+	$(BIN)/python -m proofs
+
+examples: $(VENV)/base
+	set -e; for world in examples/*.pltl; do \
+	  $(NMRDP) verify $$world --minimal; \
+	  $(NMRDP) solve $$world --verify; \
+	  $(NMRDP) compare $$world $${world%.pltl}.fltl; \
+	done
+	set -e; for world in examples/*.fltl; do $(NMRDP) solve $$world --method fltl --verify; done
+	set -e; for world in examples/*.world; do $(NMRDP) solve $$world --verify; done
+
+campaign: $(VENV)/dev
+	$(NMRDP) fuzz --count 1000 --seed 0
+
+FUZZ ?= --count 20000 --seed $(shell date +%s)
+fuzz: $(VENV)/dev
+	$(NMRDP) fuzz $(FUZZ)
+
+mutants: $(VENV)/dev
+	$(BIN)/python -m benchmarks.mutants
+
+bench: $(VENV)/bench
+	$(BIN)/python -m benchmarks $(BENCH)
+
+paper: $(VENV)/dev
+	$(BIN)/python -m benchmarks.paper
+
+paper-full: $(VENV)/dev
+	$(BIN)/python -m benchmarks.paper --full
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	$(BIN)/python -m compileall -q nmrdp oracle
+	touch $@
+
+# stormpy has wheels for few platforms; without it, the tests that need it skip.
+$(VENV)/dev: $(VENV)/base
+	$(BIN)/python -m pip install -q -e '.[dev]'
+	-$(BIN)/python -m pip install -q --only-binary stormpy -e '.[storm]'
+	$(NMRDP) compile
+	touch $@
+
+$(VENV)/bench: $(VENV)/dev
+	$(BIN)/python -m pip install -q -e '.[bench]'
+	touch $@

@@ -1,0 +1,288 @@
+"""Seeds realistic bugs one at a time into a copy of the planner; the campaign must catch each."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import click
+
+from nmrdp.runtime.threads import core_count
+
+ROOT = Path(__file__).parent.parent
+_MOST_PROBLEMS = 3000
+
+
+class Mutant(NamedTuple):
+    name: str
+    file: str
+    right: str  # occurs once in the file
+    wrong: str
+
+
+MUTANTS = [
+    Mutant(
+        "weak since",
+        "logic/regression.py",
+        "conjoin([args[0], prv(formula)])",
+        "conjoin([args[0], negate(prv(negate(formula)))])",
+    ),
+    Mutant(
+        "prv true at the start",
+        "logic/regression.py",
+        "FALSE if leaf.op is Op.PRV",
+        "TRUE if leaf.op is Op.PRV",
+    ),
+    Mutant(
+        "pbx false at the start",
+        "logic/regression.py",
+        "negate(prv(negate(formula)))",
+        "prv(formula)",
+    ),
+    Mutant(
+        "pdi misses the present",
+        "logic/regression.py",
+        "disjoin([args[0], prv(formula)])",
+        "prv(formula)",
+    ),
+    Mutant(
+        "merged variable starts wrong",
+        "logic/registers.py",
+        "map_leaves(formula, lambda _: FALSE) is TRUE",
+        "False",
+    ),
+    Mutant(
+        "p or ~p simplified to false",
+        "logic/simplify.py",
+        "for member in members):\n        return zero",
+        "for member in members):\n        return FALSE",
+    ),
+    Mutant(
+        "fut forgets its release",
+        "logic/progression.py",
+        "disjoin([now[1], conjoin([now[0], nxt(formula)])])",
+        "conjoin([now[0], nxt(formula)])",
+    ),
+    Mutant(
+        "negation lost under nxt",
+        "logic/progression.py",
+        "nxt(yes[0]), nxt(no[0])",
+        "nxt(yes[0]), nxt(yes[0])",
+    ),
+    Mutant(
+        "strong next is weak", "logic/progression.py", "constant(leaf.op is Op.WEAK_NEXT)", "TRUE"
+    ),
+    Mutant("abnormal formulae accepted", "logic/normality.py", "if future is None:", "if True:"),
+    Mutant(
+        "last matching edge taken",
+        "logic/machine_monitor.py",
+        "in self._edges.get(memory, ()):",
+        "in reversed(self._edges.get(memory, ())):",
+    ),
+    Mutant(
+        "a duplicate reward is lost",
+        "translators/methods.py",
+        "    members = [*map(member, problem.rewards)",
+        "    problem = __import__('dataclasses').replace(\n        problem, rewards=tuple({r.formula: r for r in problem.rewards}.values()))\n    members = [*map(member, problem.rewards)",
+    ),
+    Mutant(
+        "only the last control formula binds",
+        "logic/product.py",
+        "outputs[len(self.rewards) :]",
+        "outputs[len(self.rewards) :][-1:]",
+    ),
+    Mutant(
+        "start ties broken backwards",
+        "logic/start.py",
+        "map(atom, problem.propositions)",
+        "map(atom, problem.propositions[::-1])",
+    ),
+    Mutant(
+        "l(s) stops after one round",
+        "translators/pltlmin.py",
+        "while done < len(labels):",
+        "if done < len(labels):",
+    ),
+    Mutant(
+        "refinement ignores the future",
+        "translators/minimal.py",
+        "if finer_count == count:",
+        "if True:",
+    ),
+    Mutant(
+        "minimal does not merge",
+        "translators/minimal.py",
+        "while count < len(mdp):",
+        "while False:",
+    ),
+    Mutant(
+        "a probability is not complemented",
+        "translators/factored_space.py",
+        "*= forest.complement[leaf]",
+        "*= forest.value[leaf]",
+    ),
+    Mutant(
+        "preconditions ignored",
+        "translators/factored_space.py",
+        "[a.precondition for a in dynamics.actions]",
+        "[a.precondition | ~a.precondition for a in dynamics.actions]",
+    ),
+    Mutant(
+        "a flip is taken for no change",
+        "translators/trees.py",
+        "Branch(n, Fraction(1), Fraction(0))",
+        "Branch(n, Fraction(0), Fraction(1))",
+    ),
+    Mutant(
+        "reachability drops rare outcomes",
+        "translators/reachability.py",
+        "lambda p: p > 0",
+        "lambda p: p > 0.2",
+    ),
+    Mutant(
+        "safe set looks no step ahead",
+        "solvers/spudd.py",
+        "domain = graph.safe(domain)",
+        "domain &= graph.encode(TRUE)",
+    ),
+    Mutant(
+        "early stop",
+        "solvers/bounds.py",
+        "if upper - lower <= objective.epsilon:",
+        "if greatest - least <= objective.epsilon:",
+    ),
+    Mutant(
+        "upper bound lacks the tail",
+        "solvers/bounds.py",
+        "(discount * greatest_residual + error) / (1 - discount)",
+        "discount * greatest_residual + error",
+    ),
+    Mutant(
+        "inadmissible heuristic",
+        "solvers/heuristics.py",
+        "pays.max() * (discounted_stages(discount, None) - 1)",
+        "pays.max()",
+    ),
+    Mutant(
+        "the paper's heuristic as written",
+        "solvers/heuristics.py",
+        "sum(max(0, *each) for each in pays) * (stages - 1)",
+        "sum(max(0, *each) for each in pays)",
+    ),
+    Mutant(
+        "search ignores late violations",
+        "solvers/search.py",
+        "if not self.mdp.monitor.control:\n            settled = high - low",
+        "if True:\n            settled = ~alive | (high == low)\n        if False:\n            settled = high - low",
+    ),
+    Mutant(
+        "values cannot be negative",
+        "solvers/bellman.py",
+        'attains it."""\n    best, best_choice, state = -math.inf,',
+        'attains it."""\n    best, best_choice, state = 0.0,',
+    ),
+    Mutant(
+        "self-loops not discounted",
+        "solvers/bellman.py",
+        "value /= 1 - discount * stay",
+        "value /= 1 - discount * stay * discount",
+    ),
+    Mutant(
+        "RTDP labels too soon",
+        "solvers/lrtdp.py",
+        "self.objective.epsilon * (1 - discount) / 2",
+        "0.05",
+    ),
+    Mutant(
+        "stage policies reversed",
+        "solvers/finite_horizon.py",
+        "return self._tables[::-1]",
+        "return self._tables",
+    ),
+    Mutant(
+        "horizon one stage too long",
+        "solvers/factored.py",
+        "if stage < horizon - 1 else",
+        "if stage < horizon else",
+    ),
+    Mutant(
+        "factored pass swaps outcomes",
+        "solvers/elimination.py",
+        "[[float(node)], [float(1 - node)]]",
+        "[[float(1 - node)], [float(node)]]",
+    ),
+    Mutant(
+        "wrong shortcut in an ADD operation",
+        "diagrams/add_kernels.py",
+        "return g if f == ONE or g == h",
+        "return g if f == ONE or h == ZERO",
+    ),
+    Mutant(
+        "costly cycles taken for free",
+        "solvers/total_reward.py",
+        "safe & (matrix.reward == 0)",
+        "safe & (matrix.reward <= 0)",
+    ),
+]
+
+
+def hunt(mutant: Mutant) -> tuple[bool, str]:
+    """Whether the campaign caught it, and how."""
+    with tempfile.TemporaryDirectory() as folder:
+        for package in ("nmrdp", "oracle"):
+            shutil.copytree(ROOT / package, Path(folder, package))
+        path = Path(folder, "nmrdp", mutant.file)
+        source = path.read_text()
+        if source.count(mutant.right) != 1:
+            return False, "its pattern no longer matches once"
+        path.write_text(source.replace(mutant.right, mutant.wrong))
+        command = [
+            sys.executable,
+            "-m",
+            "nmrdp",
+            "fuzz",
+            "--count",
+            str(_MOST_PROBLEMS),
+            "--jobs",
+            "1",
+            "--no-shrink",
+            "--json",
+        ]
+        environment = {**os.environ, "PYTHONPATH": folder, "NMRDP_NATIVE": "never"}
+        run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    if run.returncode not in (0, 1) or not run.stdout:
+        return False, f"the campaign broke down: {run.stderr[-300:]}"
+    campaign = json.loads(run.stdout)
+    for failure in campaign["failures"]:
+        # A mutant that merely does not run would prove nothing about the oracle.
+        if not any(
+            name in failure["fault"] for name in ("NameError", "SyntaxError", "ImportError")
+        ):
+            return (
+                True,
+                f"problem {campaign['problems']}, {failure['subject']}: {failure['fault'].splitlines()[0][:70]}",
+            )
+    return False, f"not in {campaign['problems']} problems"
+
+
+@click.command()
+@click.argument("names", nargs=-1)
+def main(names: tuple[str, ...]) -> None:
+    """Try every mutant, or those whose names contain one of NAMES."""
+    chosen = [m for m in MUTANTS if not names or any(name in m.name for name in names)]
+    caught = 0
+    with ThreadPoolExecutor(core_count()) as pool:
+        for mutant, (was_caught, how) in zip(chosen, pool.map(hunt, chosen), strict=True):
+            caught += was_caught
+            click.echo(f"{'caught' if was_caught else 'MISSED'}  {mutant.name}: {how}")
+    click.echo(f"{caught} of {len(chosen)} caught")
+    sys.exit(0 if chosen and caught == len(chosen) else 1)
+
+
+if __name__ == "__main__":
+    main()

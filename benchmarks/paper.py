@@ -1,0 +1,151 @@
+"""Regenerates the paper's Figures 1 to 9 and Table 1, as one resumable sweep."""
+
+import statistics
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nmrdp.cli import shared
+from nmrdp.cli.experiment import run_and_report
+from nmrdp.experiments.results import Record
+from nmrdp.experiments.spec import parse_spec
+from nmrdp.formats.files import write_text
+from nmrdp.runtime.workers import Workers
+
+PAPERS = [["pltlmin", "pi"], ["pltlstr", "spudd"], ["pltlstr-a", "spudd"], ["fltl", "lao-vi"]]
+APPROACHES = [*PAPERS, ["auto", "auto"]]
+SIZES = [["pltlmin", "pi"], ["fltl", "pi"], ["minimal", "pi"]]
+DOMAINS = ["linear", "expon", "onoff", "complete"]
+TABLE_1 = ["first", "sequence", "consecutive", "ago"]
+_SHARES = [0.1, 0.3, 0.5, 0.7, 0.9]
+
+
+def specification(full: bool) -> dict[str, Any]:
+    def up_to(quick: int, longer: int, start: int = 2, step: int = 2) -> list[int]:
+        return list(range(start, longer + 1) if full else range(start, quick + 1, step))
+
+    random = {
+        "domain": "random",
+        "reward": "stage",
+        "n": 8,
+        "seeds": list(range(10 if full else 3)),
+    }
+    guard = {"domain": "onoff", "n": 8, "r": [0, 0.25, 0.5, 1, 2, 4]}
+    problems: dict[str, list[dict[str, Any]]] = {
+        "1": [{**random, "structure": _SHARES}],
+        "2": [{**random, "uncertainty": _SHARES}],
+        "3": [{"domain": "complete", "reward": ["prv-out", "prv-in"], "n": up_to(5, 7, step=1)}],
+        "4": [
+            {
+                "domain": ["linear", "onoff", "complete"],
+                "reward": "each",
+                "n": up_to(8, 9),
+                "approaches": SIZES,
+            }
+        ],
+        "5": [{"domain": "complete", "reward": "each", "n": up_to(8, 11)}],
+        "6": [{"domain": "linear", "reward": "unreachable-goal", "n": up_to(12, 16, 4)}],
+        "7": [{"domain": "linear", "reward": "unreachable-trigger", "n": up_to(12, 16, 4)}],
+        "8": [{**guard, "reward": "unrewarding-goal"}],
+        "9": [{**guard, "reward": "unrewarding-trigger"}],
+        "table": [{"domain": DOMAINS, "reward": TABLE_1, "n": up_to(8, 12, 4, 4)}],
+        "sizes": [
+            {"domain": "complete", "reward": TABLE_1, "n": [3, 5, 7], "approaches": SIZES[-1:]}
+        ],
+        "pltlsim": [
+            {
+                "domain": "onoff",
+                "reward": TABLE_1,
+                "n": 6,
+                "approaches": [["pltlsim", "pi"], SIZES[0]],
+            }
+        ],
+        "expon": [{"domain": "expon", "reward": "stage", "n": up_to(12, 14, 4, 4)}],
+        "lags": [{"domain": "onoff", "reward": ["ago", "within", "all-last"], "n": 3, "k": 14}],
+    }
+    both, with_nodes = ["seconds", "e_states"], ["seconds", "e_states", "nodes"]
+    figures: dict[str, dict[str, Any]] = {
+        "1": {"title": "Changing the degree of structure", "x": "structure"},
+        "2": {"title": "Changing the degree of uncertainty", "x": "uncertainty"},
+        "3": {"title": "Changing the syntax", "panels": "reward"},
+        "4": {
+            "title": "Multiple rewards and MDP size",
+            "y": "e_states_per_state",
+            "panels": "domain",
+            "log": False,
+        },
+        "5": {"title": "Multiple rewards and run time"},
+        "6": {"title": "Guard with an unachievable goal", "y": both},
+        "7": {"title": "Guard with an unachievable trigger", "y": both},
+        "8": {"title": "Guard with an unrewarding goal", "x": "r", "y": with_nodes},
+        "9": {"title": "Guard with an unrewarding trigger", "x": "r", "y": with_nodes},
+    }
+    return {
+        "approaches": APPROACHES,
+        "discount": 0.95,
+        "epsilon": 1e-4,
+        "time_limit": 120 if full else 6,
+        "problems": [{"group": group, **each} for group, own in problems.items() for each in own],
+        "figures": [
+            {
+                **own,
+                "name": f"figure-{group}",
+                "title": f"Figure {group}. {own['title']}",
+                "where": {"group": group},
+            }
+            for group, own in figures.items()
+        ],
+    }
+
+
+def table_1(records: Sequence[Record]) -> Iterator[str]:
+    """Geometric mean seconds over domains and sizes; a run that did not finish counts as the limit."""
+    names = list(dict.fromkeys(r["approach"] for r in records if r["group"] == "table"))
+    yield (
+        "| "
+        + " | ".join(["reward", "minimal ÷ states, n = 3, 5, 7", *names, "fastest", "slowest"])
+        + " |"
+    )
+    yield "|---" * (len(names) + 4) + "|"
+    for reward in TABLE_1:
+        own = [record for record in records if record["reward"] == reward]
+        sizes = [
+            f"{r['e_states_per_state']:.1f}" if r["status"] == "ok" else "?"
+            for r in own
+            if r["group"] == "sizes"
+        ]
+        means, cells = {}, []
+        for name in names:
+            runs = [r for r in own if r["group"] == "table" and r["approach"] == name]
+            means[name] = statistics.geometric_mean(
+                r["seconds"] if r["status"] == "ok" else r["time_limit"] for r in runs
+            )
+            failed = sum(run["status"] != "ok" for run in runs)
+            cells.append(f"{means[name]:.3f}" + (f" ({failed} stopped)" if failed else ""))
+        ranked = sorted((name for name in names if name != "auto"), key=means.__getitem__)
+        yield (
+            "| "
+            + " | ".join(
+                [reward, ", ".join(sizes), *cells, ranked[0].split()[0], ranked[-1].split()[0]]
+            )
+            + " |"
+        )
+
+
+@click.command()
+@click.option("--full", is_flag=True, help="Every size, with two minutes a run: it takes hours.")
+@shared.scheduler
+def main(full: bool, jobs: int | None, scheduler: str | None) -> None:
+    folder = Path("results", "paper-full" if full else "paper")
+    spec = parse_spec(specification(full), Path())
+    sweep = run_and_report(spec, folder, Workers(jobs=jobs, scheduler=scheduler))
+    if sweep.disagreements or sweep.missing:
+        raise SystemExit(1)
+    write_text(folder / "table-1.md", "\n".join(table_1(sweep.records)) + "\n")
+    click.echo((folder / "table-1.md").read_text())
+
+
+if __name__ == "__main__":
+    main()

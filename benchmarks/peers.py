@@ -1,0 +1,73 @@
+"""One run of a peer, or of our solver alone: `python -m benchmarks.peers NAME FILE DISCOUNT`."""
+
+import json
+import sys
+import time
+from typing import Any
+
+EPSILON = 1e-6
+
+
+def storm(path: str, discount: float, method: str = "") -> dict[str, Any]:
+    """With its default sparse engine, on a PRISM or a DRN file. `seconds` excludes building."""
+    import stormpy
+
+    text = f"Rmax=? [Cdiscount={discount}]"
+    if path.endswith(".drn"):
+        model, properties = stormpy.build_model_from_drn(path), stormpy.parse_properties(text)
+    else:
+        program = stormpy.parse_prism_program(path)
+        properties = stormpy.parse_properties(text, program)
+        model = stormpy.build_model(program, properties)
+    options = {}
+    if method:
+        options["environment"] = environment = stormpy.Environment()
+        environment.solver().minmax().method = getattr(stormpy.environments.MinMaxMethod, method)
+    started = time.perf_counter()
+    result = stormpy.model_checking(model, properties[0], only_initial_states=True, **options)
+    seconds = time.perf_counter() - started
+    return {
+        "value": float(result[model.initial_states[0]].value),
+        "e_states": model.nr_states,
+        "seconds": seconds,
+    }
+
+
+def mdpsolver(path: str, discount: float) -> dict[str, Any]:
+    """With its defaults: modified policy iteration, on all cores."""
+    import mdpsolver
+
+    import nmrdp
+
+    states = list(nmrdp.translate(nmrdp.load(path)).states)
+    rows = [list(state.transitions.values()) for state in states]
+    model = mdpsolver.model()
+    model.mdp(
+        discount=discount,
+        rewards=[[float(state.reward)] * len(state.transitions) for state in states],
+        tranMatProbs=[[[float(p) for _, p in row] for row in own] for own in rows],
+        tranMatColumns=[[[target for target, _ in row] for row in own] for own in rows],
+    )
+    model.solve(tolerance=EPSILON)
+    # Its own clock leaves out the conversion of the lists.
+    return {"value": model.getValue(0), "seconds": model.getRuntime() / 1000}
+
+
+def ours(path: str, discount: float) -> dict[str, Any]:
+    """The default solver, on a plain copy of the MDP in which e-states share no rows."""
+    import nmrdp
+    from nmrdp.translators.array_mdp import arrays_of
+
+    mdp = nmrdp.translate(nmrdp.load(path))
+    plain = arrays_of(nmrdp.MDP(mdp.propositions, mdp.actions, list(mdp.states))).as_model()
+    nmrdp.solve(plain, discount=0.1)  # loads the kernels, as the peers' libraries are loaded
+    started = time.perf_counter()
+    solution = nmrdp.solve(plain, discount=discount, epsilon=EPSILON)
+    assert solution.converged
+    seconds = time.perf_counter() - started
+    return {"value": solution.value, "seconds": seconds, "transitions": mdp.transitions}
+
+
+if __name__ == "__main__":
+    name, path, discount, *rest = sys.argv[1:]
+    print(json.dumps(globals()[name](path, float(discount), *rest)))

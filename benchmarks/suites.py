@@ -1,0 +1,261 @@
+"""The benchmarks. Each prints a table; a value that a peer contradicts stops it."""
+
+import os
+import statistics
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from benchmarks.harness import (
+    NMRDP,
+    PEERS,
+    RESULTS,
+    answer_of,
+    exported,
+    in_turn,
+    measure,
+    report,
+    solving,
+    world,
+)
+
+Rows = Iterator[Sequence[object]]
+
+FAMILIES = [
+    "onoff first 16", "onoff ago 10", "onoff consecutive 14", "onoff each 14", "complete first 9",
+    "linear first 18", "linear ago 12",
+]  # fmt: skip
+RANDOM = [
+    "random first 16 --seed 1 --structure 0.15",
+    "random guard 14 --seed 2 --structure 0.2 -k 3",
+    "random each 12 --seed 3 --structure 0.3",
+]
+_AGREEMENT = 2e-4  # relative; Storm's default stopping rule is not sound, and is off by up to this
+
+
+def _check_agreement(name: str, ours: float, theirs: float) -> None:
+    if abs(ours - theirs) > _AGREEMENT * max(abs(ours), 1):
+        raise RuntimeError(f"{name}: we give {ours}, the peer {theirs}")
+
+
+def _against_storm(problems: Sequence[str], rounds: int) -> Rows:
+    ratios = []
+    for name in problems:
+        path = world(name)
+        commands = {
+            "ours": solving(path, "--discount", 0.95),
+            "storm": [*PEERS, "storm", exported(path, ".prism"), 0.95],
+        }
+        ours, storm = in_turn(commands, rounds).values()
+        a, b = answer_of(ours), answer_of(storm)
+        _check_agreement(name, a["value"], b["value"])
+        ratios.append(storm.seconds / ours.seconds)
+        yield (
+            name, f"{b['e_states']:,}", f"{storm.seconds:.1f}", f"{ours.seconds:.2f}", f"{ratios[-1]:.1f}",
+            f"{storm.megabytes:.0f}", f"{ours.megabytes:.0f}", f"{b['value']:.6f}", f"{a['value']:.6f}", a["solver"],
+        )  # fmt: skip
+    yield ("geometric mean", "", "", "", f"{statistics.geometric_mean(ratios):.1f}", *[""] * 5)
+
+
+_STORM_COLUMNS = [
+    "problem", "Storm's e-states", "Storm s", "ours s", "ratio", "Storm MB", "ours MB",
+    "Storm's value", "our value", "auto chose",
+]  # fmt: skip
+
+
+def storm(rounds: int) -> None:
+    report("storm", _STORM_COLUMNS, _against_storm(FAMILIES, rounds))
+
+
+def random(rounds: int) -> None:
+    report("random", _STORM_COLUMNS, _against_storm(RANDOM, rounds))
+
+
+def scaling(rounds: int) -> None:
+    """Storm stops at the first size that takes it over 5 s."""
+    curves: dict[str, dict[str, dict[int, float]]] = {}
+    for family, sizes in {"onoff first": range(6, 25, 2), "onoff ago": range(3, 13)}.items():
+        curve = curves[family] = {"nmrdp": {}, "Storm": {}}
+        for n in sizes:
+            path = world(f"{family} {n}")
+            commands = {"nmrdp": solving(path)}
+            if max(curve["Storm"].values(), default=0) < 5:
+                commands["Storm"] = [*PEERS, "storm", exported(path, ".prism"), 0.95]
+            for name, measured in in_turn(commands, rounds).items():
+                answer_of(measured)
+                curve[name][n] = measured.seconds
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 3.2), layout="constrained")
+    for (family, curve), axes in zip(
+        curves.items(), figure.subplots(1, 2, sharey=True), strict=True
+    ):
+        for name, points in curve.items():
+            axes.semilogy(list(points), list(points.values()), marker="o", label=name)
+        axes.set(
+            title=family, xlabel="n", ylabel="seconds, whole process", xticks=list(curve["nmrdp"])
+        )
+        axes.legend()
+    figure.savefig(RESULTS / "scaling.png", dpi=90)
+
+
+def solver(rounds: int) -> None:
+    """The solver alone, on one explicit MDP. A process gets 15 s, building included."""
+
+    def rows() -> Rows:
+        for name in [
+            "onoff ago 8",
+            "onoff each 11",
+            "complete first 7",
+            "linear consecutive 13",
+            "random guard 11 --seed 2 -k 3",
+        ]:
+            path = world(name)
+            drn = exported(path, ".drn")
+            for discount in (0.95, 0.999):
+                commands = {
+                    "ours": [*PEERS, "ours", path, discount],
+                    "storm": [*PEERS, "storm", drn, discount],
+                    "storm-pi": [*PEERS, "storm", drn, discount, "policy_iteration"],
+                    "mdpsolver": [*PEERS, "mdpsolver", path, discount],
+                }
+                ours, *peers = in_turn(commands, rounds, limit=15, inner_clock=True).values()
+                value, cells = answer_of(ours)["value"], []
+                for peer in peers:
+                    error = peer.answer and abs(peer.answer["value"] - value)
+                    cells.append(
+                        "stopped" if peer.answer is None else f"{peer.seconds:.3f} ({error:.0e})"
+                    )
+                best = min(peer.seconds for peer in peers if peer.answer)
+                yield (
+                    name,
+                    f"{answer_of(ours)['transitions']:,}",
+                    discount,
+                    f"{ours.seconds:.3f}",
+                    *cells,
+                    f"{best / ours.seconds:.1f}",
+                )
+
+    peers = ["Storm s (error)", "Storm's PI s (error)", "mdpsolver s (error)"]
+    report(
+        "solver",
+        ["problem", "transitions", "discount", "ours s", *peers, "best peer ÷ ours"],
+        rows(),
+    )
+
+
+def auto(rounds: int) -> None:
+    """Each other choice gets as long as `auto` took: only a quicker one matters."""
+    others = [
+        ("minimal", "vi"), ("minimal", "pi"), ("minimal", "factored"), ("minimal", "lao-vi"), ("minimal", "lrtdp"),
+        ("pltlmin", "pi"), ("pltlsim", "pi"), ("pltlstr", "spudd"), ("pltlstr-a", "spudd"),
+    ]  # fmt: skip
+
+    def rows() -> Rows:
+        for name in FAMILIES + RANDOM:
+            path = world(name)
+            chosen = in_turn({"auto": solving(path)}, rounds)["auto"]
+            commands = {
+                f"{m} + {s}": solving(path, "--method", m, "--solver", s) for m, s in others
+            }
+            finished = {
+                k: m.seconds for k, m in in_turn(commands, 1, chosen.seconds).items() if m.answer
+            }
+            seconds, best = min((s, k) for k, s in {**finished, "auto": chosen.seconds}.items())
+            yield (
+                name,
+                answer_of(chosen)["solver"],
+                f"{chosen.seconds:.2f}",
+                best,
+                f"{chosen.seconds / seconds:.1f}",
+            )
+
+    report("auto", ["problem", "auto chose", "auto s", "quickest", "auto ÷ quickest"], rows())
+
+
+def large(rounds: int) -> None:
+    shared = [
+        Path("..", "shared", "nmrdpp-worlds", name) for name in ("buns.pltl", "failingPiano.pltl")
+    ]
+    cases = [(name, "auto") for name in ("complete first 18", "onoff first 22")]
+    cases += [(name, "factored") for name, _ in cases]
+    cases += [
+        (f"{domain} first {n}", "spudd") for domain in ("linear", "complete") for n in (20, 40, 80)
+    ]
+
+    def rows() -> Rows:
+        runs = [(name, world(name), how) for name, how in cases]
+        for name, path, how in runs + [
+            (path.name, path, "auto") for path in shared if path.exists()
+        ]:
+            run = in_turn({"": solving(path, "--solver", how)}, rounds)[""]
+            answer = answer_of(run)
+            yield (
+                name,
+                how,
+                answer["solver"],
+                f"{run.seconds:.2f}",
+                f"{run.megabytes:.0f}",
+                f"{answer['value']:.6g}",
+            )
+
+    report("large", ["problem", "--solver", "ran", "s", "MB", "value"], rows())
+
+
+def spudd(rounds: int) -> None:
+    def rows() -> Rows:
+        for name in [
+            "linear ago 8",
+            "onoff ago 6",
+            "onoff ago 8",
+            "onoff first 12",
+            "complete ago 6",
+        ]:
+            path = world(name)
+            commands = {
+                m: solving(path, "--method", m, "--epsilon", 1e-4)
+                for m in ("pltlstr", "pltlstr-a", "pltlmin")
+            }
+            *runs, listed = in_turn(commands, rounds).values()
+            cells = []
+            for run in runs:
+                answer = answer_of(run)
+                _check_agreement(name, answer["value"], answer_of(listed)["value"])
+                cells += [f"{answer['seconds']['solve']:.2f}", f"{run.seconds:.2f}"]
+            yield name, *cells, f"{answer['counts']['nodes']:,}", f"{answer['value']:.4f}"
+
+    columns = [
+        "pltlstr: solver s",
+        "process s",
+        "pltlstr-a: solver s",
+        "process s",
+        "nodes",
+        "value",
+    ]
+    report("spudd", ["problem", *columns], rows())
+    with tempfile.TemporaryDirectory() as empty:
+        subprocess.run(
+            [*NMRDP, "compile"], env={**os.environ, "NMRDP_CACHE_DIR": empty}, check=True
+        )
+
+
+def oracle(rounds: int) -> None:
+    def rows() -> Rows:
+        for name in ["linear ago 8 -k 5", "linear ago 9", "linear ago 10", "linear ago 11"]:
+            run = measure([*NMRDP, "verify", world(name), "--method", "pltlmin", "--json"])
+            e_states = answer_of(run)["e_states"]
+            yield (
+                name,
+                f"{e_states:,}",
+                f"{run.seconds:.1f}",
+                f"{1e3 * run.seconds / e_states:.2f}",
+                f"{run.megabytes:.0f}",
+            )
+
+    report("oracle", ["problem", "e-states", "s", "ms an e-state", "MB"], rows())
+
+
+SUITES = {
+    suite.__name__: suite for suite in (storm, random, solver, auto, large, spudd, oracle, scaling)
+}

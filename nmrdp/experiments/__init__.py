@@ -1,0 +1,1 @@
+"""Sweeps over problems, methods, solvers and seeds, with their tables and figures."""

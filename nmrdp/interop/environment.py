@@ -1,0 +1,140 @@
+"""Any problem as a Gymnasium environment."""
+
+from collections.abc import Callable, Hashable
+from fractions import Fraction
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from nmrdp.logic.monitor import START
+from nmrdp.logic.start import start_state
+from nmrdp.logic.whole_table import whole_table
+from nmrdp.model import ExplicitDynamics, InputError, Policy, Problem, State
+from nmrdp.translators.stepper import Arrival, Stepper
+
+
+class Environment(gymnasium.Env[Any, Any]):
+    """A step pays the action's own reward plus the discount times the reward of the stage entered.
+    A policy's value is thus the start's reward, which is `info["reward"]` after `reset`, plus its
+    discounted return here.
+
+    An episode terminates in a terminal state, on a violation of the control knowledge, or on an
+    action that is not applicable; the last two add `failure_reward`. It is truncated at the horizon.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        memory: bool,
+        discount: Fraction,
+        horizon: int | None,
+        failure_reward: float,
+    ) -> None:
+        self.problem, self.discount, self.horizon = problem, discount, horizon
+        self.actions, self._failure_reward = problem.dynamics.action_names, failure_reward
+        self._stepper, self._start = Stepper(problem), start_state(problem)
+        self._table = None
+        self.action_space = spaces.Discrete(len(self.actions))
+        self.observation_space = spaces.MultiBinary(max(len(problem.propositions), 1))
+        if isinstance(problem.dynamics, ExplicitDynamics):
+            self.observation_space = spaces.Discrete(len(problem.dynamics.states))
+        if memory:
+            owners = [*problem.rewards, *problem.control]
+            self._table = whole_table(self._stepper.monitor, owners, self._stepper.layout).table
+            self._columns: dict[State, int] = {}
+            memories = spaces.Discrete(len(self._table.memories))
+            self.observation_space = spaces.Tuple((self.observation_space, memories))
+        self._stage: int | None = None  # None while no episode is running
+
+    def next_memory(self, memory: int, state: State) -> int:
+        """The observed memory after reading the state; before the first state it is 0."""
+        if self._table is None:
+            return 0
+        if state not in self._columns:
+            letter = self._stepper.monitor.letters(self._stepper.layout.rows([state]))[0]
+            self._columns[state] = self._table.letters.tolist().index(letter)
+        return int(self._table.next_row[memory, self._columns[state]])
+
+    def observe(self, state: State, memory: int) -> Any:
+        seen: Any
+        if isinstance(self.problem.dynamics, ExplicitDynamics):
+            seen = self._stepper.number_of[state]
+        else:
+            seen = np.array([name in state for name in self.problem.propositions] or [0], np.int8)
+        return seen if self._table is None else (seen, memory)
+
+    def _enter(self, state: State, memory: int, observed: int) -> Arrival:
+        self._state, self._observed = state, self.next_memory(observed, state)
+        self._arrival = self._stepper.arrive(state, memory)
+        return self._arrival
+
+    def _offered(self) -> tuple[str, ...]:
+        return () if self._arrival.violated else self._stepper.applicable(self._state)
+
+    def _info(self) -> dict[str, Any]:
+        offered = self._offered()
+        return {
+            "true": tuple(sorted(self._state)),
+            "reward": float(self._arrival.reward),
+            "fired": tuple(name for name, _ in self._arrival.fired),
+            "violated": self._arrival.violated,
+            "action_mask": np.array([name in offered for name in self.actions], np.int8),
+        }
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._stage = 0
+        self._enter(self._start, START, 0)
+        return self.observe(self._state, self._observed), self._info()
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if self._stage is None:
+            raise gymnasium.error.ResetNeeded("call reset() before step()")
+        if not 0 <= action < len(self.actions):
+            raise InputError(
+                f"an action is a number from 0 to {len(self.actions) - 1}, found {action}"
+            )
+        name, failed, paid = self.actions[int(action)], False, Fraction()
+        self._stage += 1
+        truncated = self.horizon is not None and self._stage >= self.horizon
+        if name not in self._offered():
+            failed = True
+        else:
+            paid = self._stepper.action_reward(self._state, name)
+            if not truncated:  # the stage after the last is not counted
+                successor = self._stepper.sample(self._state, name, self.np_random)
+                arrival = self._enter(successor, self._arrival.memory, self._observed)
+                paid, failed = paid + self.discount * arrival.reward, bool(arrival.violated)
+        reward = float(paid) + (self._failure_reward if failed else 0)
+        ended = failed or not self._offered()
+        return self.observe(self._state, self._observed), reward, ended, truncated, self._info()
+
+    def policy(self, act: Callable[[Any], Any]) -> Policy:
+        """For `nmrdp.evaluate`: `act` maps an observation to an action's number, or to an array of
+        probabilities, and is asked once for each observation that it can reach."""
+        return _ObservationPolicy(self, act)
+
+
+class _ObservationPolicy(Policy):
+    def __init__(self, environment: Environment, act: Callable[[Any], Any]) -> None:
+        self._environment, self._act = environment, act
+        dynamics = environment.problem.dynamics
+        self.numbered_states = dynamics.states if isinstance(dynamics, ExplicitDynamics) else ()
+
+    def start(self, state: State) -> Hashable:
+        return state, self._environment.next_memory(0, state)
+
+    def advance(self, node: Any, state: State) -> Hashable:
+        return state, self._environment.next_memory(node[1], state)
+
+    def action(self, node: Any) -> Any:
+        decision, names = self._act(self._environment.observe(*node)), self._environment.actions
+        if np.ndim(decision) and len(decision) == len(names):
+            return dict(zip(names, decision, strict=True))
+        if np.ndim(decision) or decision not in range(len(names)):
+            raise InputError(f"expected an action from 0 to {len(names) - 1}, found {decision!r}")
+        return names[int(decision)]

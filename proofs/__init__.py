@@ -1,0 +1,1 @@
+"""z3 lemmas about the shipped rules. `python -m proofs` checks them all."""

@@ -1,0 +1,80 @@
+"""The simplifying constructors, and pushing negation to atoms."""
+
+import itertools
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import z3
+
+from nmrdp.logic.progression import negation_normal_form
+from nmrdp.logic.simplify import connect, if_then_else
+from nmrdp.model import FALSE, TRUE, Formula, Op, nxt, subformulae
+from proofs.lemma import Lemma, Rule
+from proofs.meaning import NOW, A, B, C, applied, holds
+
+# One argument for each case that a constructor treats specially.
+_SHAPES = [TRUE, FALSE, A, ~A, B, A & B, A | B, ~(A & B), ~A & C, ~A | C]
+_DUAL = {Op.AND: Op.OR, Op.OR: Op.AND, Op.IMPLIES: Op.OR, Op.IFF: Op.IMPLIES}
+
+
+def _simplification_keeps_meaning(op: Op, rule: Rule) -> Iterator[Any]:
+    formulae = [applied(op, *args) for args in itertools.product(_SHAPES, repeat=2)]
+    yield z3.And([holds(f, NOW) == holds(rule(op, f.args), NOW) for f in formulae])
+
+
+def _wrong_connect(op: Op, args: list[Formula]) -> Formula:
+    return args[0] if op is Op.NOT else connect(_DUAL[op], args)
+
+
+def _choice_keeps_meaning(rule: Rule) -> Iterator[Any]:
+    for test in _SHAPES:
+        yield z3.And(
+            [
+                holds(rule(test, yes, no), NOW)
+                == z3.If(holds(test, NOW), holds(yes, NOW), holds(no, NOW))
+                for yes, no in itertools.product(_SHAPES[:6], repeat=2)
+            ]
+        )
+
+
+def _negation_reaches_atoms(op: Op, rule: Rule) -> Iterator[Any]:
+    inner = applied(op, ~A, ~~B) if op in (Op.FUT, Op.FBX) else applied(op, nxt(A), ~B)
+    for formula in [inner] if op in (Op.FUT, Op.FBX) else [inner, ~inner]:
+        result = rule(formula)
+        yield holds(formula, NOW) == holds(result, NOW)
+        negated = [each.args[0] for each in subformulae(result) if each.op is Op.NOT]
+        yield z3.BoolVal(all(each.op is Op.ATOM for each in negated))
+
+
+def _forgets_to_negate(formula: Formula) -> Formula:
+    args = [arg.args[0] if arg.op is Op.NOT else arg for arg in formula.args]
+    return negation_normal_form(args[0] if formula.op is Op.NOT else Formula(formula.op, args))
+
+
+LEMMAS = [
+    *(
+        Lemma(
+            f"simplifying_{op.name.lower()}_keeps_its_meaning",
+            partial(_simplification_keeps_meaning, op),
+            connect,
+            _wrong_connect,
+        )
+        for op in (Op.NOT, *_DUAL)
+    ),
+    Lemma(
+        "simplifying_if_then_else_keeps_its_meaning",
+        _choice_keeps_meaning,
+        if_then_else,
+        lambda test, yes, no: if_then_else(test, no, yes),
+    ),
+    *(
+        Lemma(
+            f"negation_is_pushed_through_{op.name.lower()}_to_atoms",
+            partial(_negation_reaches_atoms, op),
+            negation_normal_form,
+            _forgets_to_negate,
+        )
+        for op in (Op.NOT, *_DUAL, Op.NXT, Op.FUT, Op.FBX)
+    ),
+]
