@@ -86,9 +86,10 @@ MUTANTS = [
     ),
     Mutant(
         "a duplicate reward is lost",
-        "translators/methods.py",
-        "    members = [*map(member, problem.rewards)",
-        "    problem = __import__('dataclasses').replace(\n        problem, rewards=tuple({r.formula: r for r in problem.rewards}.values()))\n    members = [*map(member, problem.rewards)",
+        "logic/product.py",
+        "[reward.value * payment for",
+        "[reward.value * payment * all(r.formula != reward.formula\n"
+        "    for r in rewards[: rewards.index(reward)]) for",
     ),
     Mutant(
         "only the last control formula binds",
@@ -177,8 +178,8 @@ MUTANTS = [
     Mutant(
         "search ignores late violations",
         "solvers/search.py",
-        "if not self.mdp.monitor.control:\n            settled = high - low",
-        "if True:\n            settled = ~alive | (high == low)\n        if False:\n            settled = high - low",
+        "if not self.mdp.monitor.control:",
+        "if alive.all():",
     ),
     Mutant(
         "values cannot be negative",
@@ -263,10 +264,8 @@ def hunt(mutant: Mutant) -> tuple[bool, str]:
         if not any(
             name in failure["fault"] for name in ("NameError", "SyntaxError", "ImportError")
         ):
-            return (
-                True,
-                f"problem {campaign['problems']}, {failure['subject']}: {failure['fault'].splitlines()[0][:70]}",
-            )
+            fault = failure["fault"].splitlines()[0][:70]
+            return True, f"problem {campaign['problems']}, {failure['subject']}: {fault}"
     return False, f"not in {campaign['problems']} problems"
 
 

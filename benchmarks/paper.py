@@ -101,7 +101,7 @@ def specification(full: bool) -> dict[str, Any]:
 
 
 def table_1(records: Sequence[Record]) -> Iterator[str]:
-    """Geometric mean seconds over domains and sizes; a run that did not finish counts as the limit."""
+    """Geometric mean seconds over domains and sizes; an unfinished run counts as the limit."""
     names = list(dict.fromkeys(r["approach"] for r in records if r["group"] == "table"))
     yield (
         "| "

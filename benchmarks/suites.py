@@ -52,9 +52,17 @@ def _against_storm(problems: Sequence[str], rounds: int) -> Rows:
         _check_agreement(name, a["value"], b["value"])
         ratios.append(storm.seconds / ours.seconds)
         yield (
-            name, f"{b['e_states']:,}", f"{storm.seconds:.1f}", f"{ours.seconds:.2f}", f"{ratios[-1]:.1f}",
-            f"{storm.megabytes:.0f}", f"{ours.megabytes:.0f}", f"{b['value']:.6f}", f"{a['value']:.6f}", a["solver"],
-        )  # fmt: skip
+            name,
+            f"{b['e_states']:,}",
+            f"{storm.seconds:.1f}",
+            f"{ours.seconds:.2f}",
+            f"{ratios[-1]:.1f}",
+            f"{storm.megabytes:.0f}",
+            f"{ours.megabytes:.0f}",
+            f"{b['value']:.6f}",
+            f"{a['value']:.6f}",
+            a["solver"],
+        )
     yield ("geometric mean", "", "", "", f"{statistics.geometric_mean(ratios):.1f}", *[""] * 5)
 
 
@@ -148,8 +156,9 @@ def solver(rounds: int) -> None:
 def auto(rounds: int) -> None:
     """Each other choice gets as long as `auto` took: only a quicker one matters."""
     others = [
-        ("minimal", "vi"), ("minimal", "pi"), ("minimal", "factored"), ("minimal", "lao-vi"), ("minimal", "lrtdp"),
-        ("pltlmin", "pi"), ("pltlsim", "pi"), ("pltlstr", "spudd"), ("pltlstr-a", "spudd"),
+        ("minimal", "vi"), ("minimal", "pi"), ("minimal", "factored"), ("minimal", "lao-vi"),
+        ("minimal", "lrtdp"), ("pltlmin", "pi"), ("pltlsim", "pi"), ("pltlstr", "spudd"),
+        ("pltlstr-a", "spudd"),
     ]  # fmt: skip
 
     def rows() -> Rows:

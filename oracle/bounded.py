@@ -28,8 +28,7 @@ def bounded_faults(
         layers.append(list({target: None for n in layers[-1] for target in successors[n]}))
     script, problem = Script(reference.deadline), reference.problem
     trace = SymbolicTrace(script)
-    names = {name for each in problem.rewards for name in each.mentions()}
-    names |= {name for each in problem.control for name in each.mentions()}
+    names = {name for each in problem.specifications for name in each.mentions()}
     faults: list[Sequence[int] | None] = [None, None]
     run: list[str] = []  # being at an e-state means having its state and coming from a predecessor
 

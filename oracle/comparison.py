@@ -41,5 +41,5 @@ def _replayed(
     else:
         raise UndecidedError("a difference was found, but lies past the look-ahead of the replay")
     return Counterexample(
-        f"at stage {len(actions)}, {message}", states, actions, (), *paid, ("A", "B")
+        f"at stage {len(actions)}, {message}", states, actions, (), paid[0], paid[1], ("A", "B")
     )

@@ -173,7 +173,7 @@ class Equivalence:
             marks.add(f"(= {truth(e_state.violates)} {truth(history.violates[past])})", position)
         faults = (claims.first_false() for claims in (rewards, marks))
         ways = (None if fault is None else self.invariant.way_to(fault)[0] for fault in faults)
-        return [way and [number for number, _ in way] for way in ways]
+        return [None if way is None else [number for number, _ in way] for way in ways]
 
     def _rewards_and_marks(self, depth: int) -> list[Check]:
         found: list[list[Sequence[int] | None]] = []
@@ -219,8 +219,8 @@ class Equivalence:
         trace, e_state = self.trace("", path, actions), self.e_states[path[-1]]
         if name == REWARDS:
             due, given = trace.due[-1], e_state.reward
-            is_fault = abs(due - given) > self.tolerance * max(1, abs(given))
-            message = f"at stage {len(actions)} the reward due is {spell_number(due)}, but the MDP gives {spell_number(given)}"
+            is_fault = abs(due - given) > self.tolerance * max(Fraction(1), abs(given))
+            message = f"the reward due is {spell_number(due)}, not {spell_number(given)}"
         else:
             is_fault = semantics.violates(self.reference.problem, trace.states) != e_state.violates
             wrong = (
@@ -228,14 +228,14 @@ class Equivalence:
                 if e_state.violates
                 else "violates the control knowledge but is not marked"
             )
-            message = f"at stage {len(actions)} the e-state {wrong}"
+            message = f"the e-state {wrong}"
         if not is_fault:
             return Check(
                 name,
                 "unknown",
                 detail="a fault was found, but lies past the look-ahead of the replay",
             )
-        return Check(name, "refuted", replace(trace, message=message))
+        return Check(name, "refuted", replace(trace, message=f"at stage {len(actions)} {message}"))
 
     def _action_rewards(self) -> Check:
         domain, claims = self.reference.domain, Claims[_Fault](self.reference.deadline)

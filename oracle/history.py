@@ -149,8 +149,7 @@ class History:
         steps = [_step_of(each.formula, deadline, is_control=False) for each in problem.rewards]
         steps += [_step_of(each.formula, deadline, is_control=True) for each in problem.control]
         self.steps = [functools.cache(step) for step in steps]
-        self.reads = [frozenset(each.mentions()) for each in problem.rewards]
-        self.reads += [frozenset(each.mentions()) for each in problem.control]
+        self.reads = [frozenset(each.mentions()) for each in problem.specifications]
         self.mentioned = frozenset[str]().union(*self.reads)
         self.summaries: list[tuple[Hashable, ...]] = [(None,) * len(steps)]
         self.reward, self.violates = [Fraction()], [False]

@@ -45,7 +45,7 @@ class Minimality:
         return self._history.reward[past], self._history.violates[past]
 
     def _refine(self) -> list[dict[int, int]]:
-        """Round k puts two e-states in one block iff no continuation of k steps tells them apart."""
+        """Round k keeps two e-states together iff no continuation of k steps tells them apart."""
         e_states = self._equivalence.e_states
         targets = {n: [own[s] for s in sorted(own, key=sorted)] for n, own in self._next.items()}
         keys: dict[int, Hashable] = {

@@ -58,7 +58,7 @@ def close(given: Fraction, due: str, tolerance: Fraction) -> str:
     """Equal, or within the tolerance times the larger of 1 and the given number."""
     if not tolerance:
         return f"(= {real(given)} {due})"
-    margin = tolerance * max(1, abs(given))
+    margin = tolerance * max(Fraction(1), abs(given))
     return f"(<= {real(given - margin)} {due} {real(given + margin)})"
 
 

@@ -12,9 +12,7 @@ def main() -> int:
         faults += [] if lemma.rejects_the_wrong_rule() else ["ITS WRONG VARIANT WAS NOT REFUTED"]
         failures += bool(faults)
         print(f"{', '.join(faults) or 'proved'}: {lemma.name}", flush=True)
-    print(
-        f"{len(LEMMAS) - failures} of {len(LEMMAS)} lemmas proved, each with its wrong variant refuted"
-    )
+    print(f"{len(LEMMAS) - failures} of {len(LEMMAS)} lemmas proved, their wrong variants refuted")
     return 1 if failures else 0
 
 

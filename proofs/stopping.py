@@ -10,7 +10,7 @@ from proofs.lemma import Lemma, Rule
 
 
 def _any_mdp(rule: Rule) -> Iterator[Any]:
-    """Let D = V* - V range over [low, high]. T is monotone and T(V + c) = TV + βc, so at every state
+    """Let D = V* - V range over [low, high]. T is monotone and T(V + c) = TV + βc, so everywhere
     TV + β·low <= V* <= TV + β·high. At the extreme states, that gives the premises."""
     beta, error, least, greatest, low, high = z3.Reals("beta error least greatest low high")
     computed, exact, optimum = z3.Reals("computed exact optimum")

@@ -120,7 +120,7 @@ def run_campaign(
     folder: FilePath,
     workers: Workers,
     keep_going: bool = False,
-    on_progress: Callable[[Campaign], None] = lambda _: None,
+    on_progress: Callable[[Campaign], object] = lambda _: None,
 ) -> Campaign:
     """Ends at `count` problems or after `seconds`. The problems do not depend on the workers."""
     check_positive(count=count, time=seconds)

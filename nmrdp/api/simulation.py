@@ -113,4 +113,8 @@ def _margin(returns: list[float]) -> float:
         return math.inf
     from scipy.special import stdtrit
 
-    return float(stdtrit(len(returns) - 1, 0.975)) * statistics.stdev(returns) / len(returns) ** 0.5
+    return (
+        float(stdtrit(len(returns) - 1, 0.975))
+        * statistics.stdev(returns)
+        / math.sqrt(len(returns))
+    )

@@ -93,12 +93,14 @@ def _method_for(problem: Problem, method: str, solver: str, objective: Objective
         check_method(problem, method)
     fitting = fitting_solvers(problem, method, objective)
     if solver not in ("auto", *fitting):
+        both = "action trees, and a discount below 1 or a horizon"
         needs = {
-            "spudd": "method pltlstr or pltlstr-a, PLTL, action trees, and a discount below 1 or a horizon",
-            "factored": "method minimal or fltl, action trees, and a discount below 1 or a horizon",
+            "spudd": f"method pltlstr or pltlstr-a, PLTL, {both}",
+            "factored": f"method minimal or fltl, {both}",
         }.get(solver, "a discount below 1 and no horizon")
         raise InputError(
-            f"solver {solver} needs {needs}; the solvers that fit here are auto, {', '.join(fitting)}"
+            f"solver {solver} needs {needs}; "
+            f"the solvers that fit here are auto, {', '.join(fitting)}"
         )
     if method == "auto" and solver != "auto":
         return "pltlstr" if solver == "spudd" else "minimal"

@@ -41,7 +41,9 @@ def command(
     drawings = {kind: to for kind, to in [("value", draw_value), ("policy", draw_policy)] if to}
     if drawings and options["solver"] not in ("auto", "spudd"):
         raise InputError("only --solver spudd has diagrams to draw")
-    solution = solve(problem, progress=True, **options | ({"solver": "spudd"} if drawings else {}))
+    if drawings:
+        options["solver"] = "spudd"
+    solution = solve(problem, progress=True, **options)
     exit_code = 0 if solution.converged else 3
     document = {key: getattr(solution, key) for key in _JSON_KEYS}
     document["discount"] = float(solution.discount or 0)

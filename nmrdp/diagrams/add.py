@@ -76,7 +76,8 @@ class Add:
 
     def leaves(self) -> Floats:
         store, nodes = self.manager.store, self.manager.below(self)
-        return store.values[nodes[store.nodes[3 * nodes] == LEAF_LEVEL]]
+        values: Floats = store.values[nodes[store.nodes[3 * nodes] == LEAF_LEVEL]]
+        return values
 
     def drawing(self, spell: Callable[[float], str]) -> Drawing:
         """The nodes as plain data, children first."""

@@ -22,7 +22,7 @@ class Store(NamedTuple):
 
     nodes: Ints
     values: Floats
-    count: Longs
+    used: Longs
     slots: Ints  # the unique table: node + 1, or 0; at most half full
     cache: Ints  # four words an entry: f × 8 + operation + 1, g, h, result
     stack: Ints
@@ -60,13 +60,13 @@ def _near_leaf(store: Store, bucket: float, value: float, tolerance: float) -> i
 
 @inline
 def _append(store: Store, slot: int, level: int, high: int, low: int) -> int:
-    node: int = store.count[0]
+    node: int = store.used[0]
     if node == len(store.values):
         return FULL
     while store.slots[slot]:
         slot = (slot + 1) & (len(store.slots) - 1)
     store.nodes[3 * node], store.nodes[3 * node + 1], store.nodes[3 * node + 2] = level, high, low
-    store.slots[slot], store.count[0] = node + 1, node + 1
+    store.slots[slot], store.used[0] = node + 1, node + 1
     return node
 
 

@@ -23,7 +23,7 @@ _LABELS = {
 
 
 def draw(figure: Figure, records: Sequence[Record], folder: Path) -> Path:
-    """A point is the median of its runs, if all finished. Otherwise a cross on the top edge says so."""
+    """A point is the median of its runs, or a cross near the top if any did not finish."""
     rows = [
         record
         for record in records
@@ -105,10 +105,10 @@ def _plot(
     axes.grid(alpha=0.3)
 
 
-def _sparse_minor_labels(axes: Axes) -> Callable[[float, int], str]:
+def _sparse_minor_labels(axes: Axes) -> Callable[[float, float], str]:
     """Labels 2 and 5 between the powers of ten, where the axis spans too few of those."""
 
-    def label(value: float, _: int) -> str:
+    def label(value: float, _: float) -> str:
         low, high = axes.get_ylim()
         return f"{value:g}" if high < 100 * low and f"{value:e}"[0] in "25" else ""
 

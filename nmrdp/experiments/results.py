@@ -31,7 +31,7 @@ Record = dict[str, Any]
 
 
 class ResultLog:
-    """A JSON object a line, each on disk before the next. A last line cut off by a kill is dropped."""
+    """A JSON object a line, each on disk before the next. A torn last line is dropped."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -28,7 +28,10 @@ class Sweep:
 
 
 def run_sweep(
-    spec: Spec, folder: Path, workers: Workers, on_progress: Callable[[int], None] = lambda _: None
+    spec: Spec,
+    folder: Path,
+    workers: Workers,
+    on_progress: Callable[[int], object] = lambda _: None,
 ) -> Sweep:
     log = ResultLog(folder / "results.jsonl")
     with log.opened():

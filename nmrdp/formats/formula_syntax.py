@@ -44,7 +44,7 @@ def parse_quoted(text: str, dialect: Dialect, start: Location) -> Formula:
 
 def build_formula(chain: Node, dialect: Dialect) -> Formula:
     """The formula of a `chain` node."""
-    nodes, built = [chain], {}
+    nodes, built = [chain], dict[int, Formula]()
     for node in nodes:  # parents first, without recursion
         nodes += [c for c in node.children if getattr(c, "data", "prefix") != "prefix"]
     for node in reversed(nodes):
@@ -63,8 +63,7 @@ def build_formula(chain: Node, dialect: Dialect) -> Formula:
                 with located(operators[0].where):
                     formula = _within_limits(_joined(operands, operators, dialect))
         built[id(node)] = formula
-    result: Formula = built[id(chain)]
-    return result
+    return built[id(chain)]
 
 
 def _within_limits(formula: Formula) -> Formula:
@@ -96,7 +95,7 @@ def _prefixed(tokens: Sequence[Token], formula: Formula) -> Formula:
         return shift(formula, int(count))
     if int(count) < 2:
         raise InputError(
-            f"`{word} {tokens[1].text} < {count}` ranges over no offset: the bound must be 2 or more"
+            f"`{word} {tokens[1].text} < {count}` has no offsets: the bound must be 2 or more"
         )
     shifted = [shift(formula)]
     while len(shifted) < int(count) - 1:

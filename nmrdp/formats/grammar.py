@@ -107,7 +107,7 @@ def _syntax_error(start: str, before: Sequence[Token], found: Token) -> InputErr
     parser = _parser().parse_interactive("", start=start)  # the failed one has moved on
     for token in before:
         parser.feed_token(_leaf(token))
-    expected = parser.accepts()
+    expected = parser.accepts()  # type: ignore[no-untyped-call]
     if "PREFIX" in expected:
         wanted = ["a formula"]
     elif "INFIX" in expected:

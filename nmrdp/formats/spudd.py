@@ -224,7 +224,7 @@ class _Reader:
             self.take(")")
             self.take(")")
         self.take(")")
-        total = sum(chances.values())
+        total = sum(chances.values(), Fraction())
         if abs(total - 1) > _SUM_TOLERANCE or not all(0 <= p <= 1 for p in chances.values()):
             shown = " and ".join(f"{float(p):g}" for p in chances.values())
             raise InputError(f"the probabilities of {name} are {shown}: not a distribution", where)

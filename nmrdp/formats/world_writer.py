@@ -23,7 +23,7 @@ def spell_world(problem: Problem) -> str:
     """The text. Our additions to NMRDPP's language appear only where the problem needs them."""
     if not isinstance(problem.dynamics, FactoredDynamics):
         raise InputError("a world file cannot hold explicit dynamics; save the translated MDP")
-    specifications: list[Reward | Control] = [*problem.rewards, *problem.control]
+    specifications = problem.specifications
     names = [*problem.propositions, *problem.dynamics.action_names]
     for name in [*names, *(each.name for each in specifications)]:
         if not is_plain_name(name):

@@ -21,7 +21,7 @@ class Environment(gymnasium.Env[Any, Any]):
     discounted return here.
 
     An episode terminates in a terminal state, on a violation of the control knowledge, or on an
-    action that is not applicable; the last two add `failure_reward`. It is truncated at the horizon.
+    action that is not applicable; the last two add `failure_reward`. The horizon truncates it.
     """
 
     def __init__(
@@ -41,8 +41,9 @@ class Environment(gymnasium.Env[Any, Any]):
         if isinstance(problem.dynamics, ExplicitDynamics):
             self.observation_space = spaces.Discrete(len(problem.dynamics.states))
         if memory:
-            owners = [*problem.rewards, *problem.control]
-            self._table = whole_table(self._stepper.monitor, owners, self._stepper.layout).table
+            self._table = whole_table(
+                self._stepper.monitor, problem.specifications, self._stepper.layout
+            ).table
             self._columns: dict[State, int] = {}
             memories = spaces.Discrete(len(self._table.memories))
             self.observation_space = spaces.Tuple((self.observation_space, memories))
@@ -62,7 +63,9 @@ class Environment(gymnasium.Env[Any, Any]):
         if isinstance(self.problem.dynamics, ExplicitDynamics):
             seen = self._stepper.number_of[state]
         else:
-            seen = np.array([name in state for name in self.problem.propositions] or [0], np.int8)
+            seen = np.array(
+                [name in state for name in self.problem.propositions] or [False], np.int8
+            )
         return seen if self._table is None else (seen, memory)
 
     def _enter(self, state: State, memory: int, observed: int) -> Arrival:

@@ -131,7 +131,7 @@ def matrix_dynamics(
         actions, transitions = list(transitions), transitions.values()
     try:
         matrices = [
-            sparse.csr_array(m if sparse.issparse(m) else np.asarray(m)) for m in transitions
+            sparse.csr_array(m if hasattr(m, "tocsr") else np.asarray(m)) for m in transitions
         ]
     except (TypeError, ValueError) as error:
         raise InputError(f"expected a square matrix for each action: {error}") from None

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nmrdp.logic.monitor import START, Monitor
-from nmrdp.native import Ints
+from nmrdp.native import Bools, Ints
 from nmrdp.native.arrays import Rows
 from nmrdp.native.interner import Interner
 
@@ -31,6 +32,13 @@ class Table:
             if finer.max() == blocks.max():
                 return finer
             blocks = finer
+
+    def can_reach(self, goals: ArrayLike) -> Bools:
+        """The rows from which some letters lead to one of these."""
+        found = np.asarray(goals, np.bool_)
+        while (wider := found | found[self.next_row].any(axis=1)).sum() > found.sum():
+            found = np.asarray(wider)
+        return found
 
     def minimised(self) -> "Table":
         classes = self.classes()

@@ -123,11 +123,10 @@ class Problem:
             raise InputError("the problem has no action")
         if isinstance(self.dynamics, ExplicitDynamics) and self.assignments:
             raise InputError("explicit dynamics name their own start state; drop the assignments")
-        specifications: list[Reward | Control] = [*self.rewards, *self.control]
         _refuse_repeats("actions", self.dynamics.action_names)
-        _refuse_repeats("rewards or control formulae", (each.name for each in specifications))
+        _refuse_repeats("rewards or control formulae", (each.name for each in self.specifications))
         names = [*self.propositions, *self.assignments, *self.dynamics.mentions()]
-        names += [name for each in specifications for name in each.mentions()]
+        names += [name for each in self.specifications for name in each.mentions()]
         object.__setattr__(self, "propositions", tuple(dict.fromkeys(names)))
         for name in self.propositions:
             if not isinstance(name, str) or not re.fullmatch(r"\w+", name):
@@ -140,10 +139,14 @@ class Problem:
             checked_horizon(self.horizon)
 
     @property
+    def specifications(self) -> list[Reward | Control]:
+        """The rewards, then the control knowledge."""
+        return [*self.rewards, *self.control]
+
+    @property
     def logics(self) -> frozenset[Logic]:
         """The logics of the rewards and control knowledge, propositional formulae aside."""
-        used = {reward.formula.logic for reward in self.rewards}
-        used |= {control.formula.logic for control in self.control}
+        used = {each.formula.logic for each in self.specifications}
         return frozenset(used - {Logic.PROPOSITIONAL})
 
 

@@ -57,7 +57,8 @@ def _flat_entry(function: Callable[..., Any]) -> tuple[Any, Any]:
         if dtype is None:
             parameters[name] = _SCALARS[annotation]
             return name
-        parameters[name] = numba.types.CPointer(numba.from_dtype(dtype))
+        element = numba.uint8 if dtype.kind == "b" else numba.from_dtype(dtype)
+        parameters[name] = numba.types.CPointer(element)
         parameters[f"{name}_length"] = numba.int64
         return f"flat_array({name}, {name}_length)"
 

@@ -126,9 +126,7 @@ class FactoredSolver:
         return int(self._table.next_row[row, column]), index, float(self.worth[row, column])
 
     def _backup(self, *, skips_spent_memories: bool) -> FactoredBackup:
-        matters = (self.worth != 0).any(axis=1) | (not skips_spent_memories)
-        while (wider := matters | matters[self._table.next_row].any(axis=1)).sum() > matters.sum():
-            matters = wider
+        matters = self._table.can_reach((self.worth != 0).any(axis=1) | (not skips_spent_memories))
         rows = np.flatnonzero(matters).astype(np.int32)
         return FactoredBackup(self._program, self._table, self._column_of, rows)
 
@@ -229,7 +227,9 @@ class FactoredSolver:
         reaches[:count, goals] = True
         for _ in itertools.count() if horizon is None else range(horizon - 1):
             self._budget.check()
-            wider = reaches | (backup(reaches * 1e300, np.zeros_like(self.worth), 1.0)[0] > 0)
+            wider = reaches | (
+                backup(np.where(reaches, 1e300, 0.0), np.zeros_like(self.worth), 1.0)[0] > 0
+            )
             if wider.sum() == reaches.sum():
                 break
             reaches = wider
@@ -276,7 +276,7 @@ class _ArrayPolicy(Policy):
 
     def action(self, node: Hashable) -> str:
         row, index, reward, stage = cast("_Node", node)
-        choice = self._choices[stage][row, index]
+        choice = int(self._choices[stage][row, index])
         if choice < 0 or reward == -math.inf:
             raise no_action(self._plan.layout.state(np.array([index])))
         return self._plan.actions[choice].name

@@ -111,10 +111,7 @@ def _most_to_come(member: Monitor, table: Table | None, value: float, discount: 
     if table is None or crude == 0:
         return np.array([crude])
     paid = pays[table.output]
-    can_pay = paid.any(axis=1)
-    while (wider := can_pay | can_pay[table.next_row].any(axis=1)).sum() > can_pay.sum():
-        can_pay = wider
-    most = np.where(can_pay, crude, 0.0)
+    most = np.where(table.can_reach(paid.any(axis=1)), crude, 0.0)
     for _ in range(min(_MAX_CELL_UPDATES // paid.size, 10_000)):  # each iterate is a bound
         most, before = discount * (paid + most[table.next_row]).max(axis=1), most
         if (before - most).max() <= 1e-9 * crude:

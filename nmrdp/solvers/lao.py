@@ -35,7 +35,7 @@ class LaoWithValueIteration(Search):
     def _open_tips(self, solution: PolicyGraph) -> Ints:
         fringe = solution.fringe
         unexpanded = self.mdp.target_start.values[fringe] == UNEXPANDED
-        return fringe[unexpanded & ~self.is_settled.values[fringe]]
+        return fringe.compress(unexpanded & ~self.is_settled.values[fringe])
 
     def _excess(self) -> float:
         return 0.0

@@ -109,7 +109,7 @@ def _sample(graph: Graph, trials: _Trials, e_state: int) -> int:
 
 @inline
 def _check_solved(graph: Graph, trials: _Trials, root: int) -> bool:
-    """Labels all that the greedy policy reaches from `root` if it has converged; else updates it."""
+    """Labels what the greedy policy reaches from `root` if it has converged, or updates it."""
     converged, count, done = True, 1, 0
     trials.closed[0], trials.is_listed[root] = root, True
     while done < count:

@@ -72,7 +72,7 @@ class TablePolicy(Policy):
         choices, space = self._choices[stage], self._mdp.space
         if isinstance(here, int):
             if here < len(choices) and choices[here] >= 0:
-                return space.actions[space.action.values[choices[here]]]
+                return space.actions[int(space.action.values[choices[here]])]
             if self._mdp.reward.values[here] == -math.inf:
                 raise no_action(self._mdp.true_in(here))
             here = self._mdp.true_in(here)

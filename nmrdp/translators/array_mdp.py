@@ -164,7 +164,7 @@ def _distributions(
             raise InputError(f"{place}: the MDP does not list that action")
         if not all(0 <= target < count and chance >= 0 for target, chance in row):
             raise InputError(f"{place}: a target does not exist or a probability is negative")
-        total = sum(chance for _, chance in row)
+        total = sum((chance for _, chance in row), Fraction())
         if abs(total - 1) > ROW_SUM_TOLERANCE:
             raise InputError(f"{place}: the probabilities sum to {float(total)}, not 1")
         rows[action] = [

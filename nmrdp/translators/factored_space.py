@@ -184,7 +184,7 @@ def _outcomes(coins: tuple[Fraction, ...]) -> list[Fraction]:
 
 @inline
 def _is_applicable(batch: _Batch, index: int, action: int) -> int:
-    word = batch.applicable[index * batch.applicable_width + action // WORD_BITS]
+    word: int = batch.applicable[index * batch.applicable_width + action // WORD_BITS]
     return word >> action % WORD_BITS & 1
 
 

@@ -62,7 +62,7 @@ def check_method(problem: Problem, method: str) -> None:
 def problem_monitor(
     problem: Problem, member: Callable[[Reward | Control], Monitor]
 ) -> ProblemMonitor:
-    members = [*map(member, problem.rewards), *map(member, problem.control)]
+    members = list(map(member, problem.specifications))
     return ProblemMonitor(problem.rewards, problem.control, members)
 
 
@@ -105,4 +105,4 @@ def _past(owner: Reward | Control) -> Formula:
 
 
 def _count_subformulae(problem: Problem) -> int:
-    return len(subformulae(*map(_past, problem.rewards), *map(_past, problem.control)))
+    return len(subformulae(*map(_past, problem.specifications)))

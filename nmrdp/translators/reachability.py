@@ -72,7 +72,7 @@ class SymbolicGraph:
         self._budget.check()
         if len(node) > self._max_nodes // 8:  # the next operation may multiply it
             raise LimitError(
-                f"a BDD reached {len(node):,} nodes, an eighth of the limit of {self._max_nodes:,}; "
+                f"a BDD reached {len(node):,} nodes, 1/8 of the limit of {self._max_nodes:,}; "
                 "raise --max-nodes, or try --method auto"
             )
         return node
