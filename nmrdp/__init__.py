@@ -5,6 +5,7 @@ loads what it judges, and so that a command pays only for what it runs.
 """
 
 import importlib
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -141,9 +142,10 @@ def __getattr__(name: str) -> Any:
     if name == "domains":
         return importlib.import_module("nmrdp.domains")
     for home in _HOMES if name in __all__ else ():
-        module = importlib.import_module(f"nmrdp.{home}")
-        if hasattr(module, name):
-            return getattr(module, name)
+        found = getattr(importlib.import_module(f"nmrdp.{home}"), name, None)
+        if found is not None and not isinstance(found, ModuleType):
+            globals()[name] = found
+            return found
     raise AttributeError(f"module 'nmrdp' has no attribute {name!r}")
 
 

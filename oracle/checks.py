@@ -11,6 +11,7 @@ from nmrdp.model import (
     FactoredDynamics,
     Formula,
     InputError,
+    Logic,
     Number,
     Problem,
     Solution,
@@ -186,4 +187,6 @@ def rewards_along(problem: Problem, states: Sequence[State]) -> list[Fraction]:
 
 def is_reward_normal(formula: Formula) -> bool:
     """Whether an $FLTL formula over at most 12 propositions is reward-normal."""
+    if formula.logic is not Logic.FLTL:
+        raise InputError("only a formula with $ or a future operator can be reward-normal")
     return history.is_reward_normal(formula, Deadline(DEFAULT_TIME_LIMIT))

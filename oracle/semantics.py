@@ -12,6 +12,12 @@ Trace = Sequence[State]
 Unknown = tuple[int, str]  # a proposition at a future position, on which the truth may depend
 Truth = bool | Unknown
 
+_OFFSETS = {  # of the one position that an operator reads; the others may read any
+    **dict.fromkeys([Op.NOT, Op.AND, Op.OR, Op.IMPLIES, Op.IFF], 0),
+    **dict.fromkeys([Op.NXT, Op.NEXT, Op.WEAK_NEXT], 1),
+    Op.PRV: -1,
+}
+
 
 def _not(truth: Truth) -> Truth:
     return not truth if isinstance(truth, bool) else truth
@@ -30,10 +36,10 @@ def _any(truths: Iterable[Truth]) -> Truth:
     return _not(_all(map(_not, truths)))
 
 
-def _truth_at(op: Op, args: list[list[Truth]], i: int, last: int) -> Truth:
+def _truth_at(op: Op, args: list[list[Truth]], i: int, last: int, end: int) -> Truth:
     """The definition of each operator, at position i of positions 0 to `last`."""
     f, g = (args[0], args[-1]) if args else ([], [])
-    earlier, later = range(i, -1, -1), range(i, last + 1)
+    earlier, later = range(i, -1, -1), range(i, end + 1)
     match op:
         case Op.TRUE | Op.FALSE:
             return op is Op.TRUE
@@ -57,6 +63,8 @@ def _truth_at(op: Op, args: list[list[Truth]], i: int, last: int) -> Truth:
             return _all(f[j] for j in earlier)
         case Op.NXT:
             return f[i + 1] if i < last else (i + 1, "")
+        case Op.FUT:
+            return _all(_any([f[j], *g[i : j + 1]]) for j in later if f[j] is not True)
         case Op.NEXT:
             return i < last and f[i + 1]
         case Op.WEAK_NEXT:
@@ -67,7 +75,7 @@ def _truth_at(op: Op, args: list[list[Truth]], i: int, last: int) -> Truth:
             return _all(_any([g[j], *f[i:j]]) for j in later if g[j] is not True)
         case Op.EVENTUALLY:
             return _any(f[j] for j in later)
-        case Op.ALWAYS:
+        case Op.FBX | Op.ALWAYS:
             return _all(f[j] for j in later)
         case Op.LAST:
             return i == last
@@ -76,35 +84,35 @@ def _truth_at(op: Op, args: list[list[Truth]], i: int, last: int) -> Truth:
     raise ValueError(f"{op} has no truth of its own")
 
 
-def _table(
-    root: Formula, last: int, leaf: Callable[[Formula, int], Truth], end: int
-) -> list[Truth]:
-    """The truth at positions 0 to `last`. `fut` and `fbx` make demands up to position `end`."""
+def _positions_read(root: Formula, at: int, last: int) -> dict[Formula, set[int]]:
+    """For each subformula, arguments first, the positions at which its truth can matter."""
+    read: dict[Formula, set[int]] = {formula: set() for formula in subformulae(root)}
+    read[root].add(at)
+    for formula, own in reversed(read.items()):
+        offset = _OFFSETS.get(formula.op)
+        theirs = range(last + 1) if offset is None else [i + offset for i in own]
+        for arg in formula.args:
+            read[arg].update(i for i in theirs if 0 <= i <= last)
+    return read
+
+
+def _truth(
+    root: Formula, at: int, last: int, end: int, leaf: Callable[[Formula, int], Truth]
+) -> Truth:
+    """At position `at` of 0 to `last`. `fut` and `fbx` make demands up to position `end`."""
     table: dict[Formula, list[Truth]] = {}
-    positions = range(last + 1)
-    for formula in subformulae(root):
-        args = [table[arg] for arg in formula.args]
-        if formula.op in (Op.ATOM, Op.DOLLAR):
-            table[formula] = [leaf(formula, i) for i in positions]
-        elif formula.op in (Op.FUT, Op.FBX):
-            kept, until = args[0], args[1] if formula.op is Op.FUT else []
-            table[formula] = [
-                _all(
-                    _any([kept[j], *until[i : j + 1]])
-                    for j in range(i, end + 1)
-                    if kept[j] is not True
-                )
-                for i in positions
-            ]
-        else:
-            table[formula] = [_truth_at(formula.op, args, i, last) for i in positions]
-    return table[root]
+    for formula, positions in _positions_read(root, at, last).items():
+        args, is_leaf = [table[arg] for arg in formula.args], formula.op in (Op.ATOM, Op.DOLLAR)
+        table[formula] = row = [False] * (last + 1)
+        for i in positions:
+            row[i] = leaf(formula, i) if is_leaf else _truth_at(formula.op, args, i, last, end)
+    return table[root][at]
 
 
 def holds(formula: Formula, trace: Trace) -> bool:
     """Whether a propositional, PLTL or `ltlf` formula is true of the sequence."""
     last = len(trace) - 1
-    return _table(formula, last, lambda atom, i: atom.name in trace[i], last)[last] is True
+    return _truth(formula, last, last, last, lambda atom, i: atom.name in trace[i]) is True
 
 
 def next_depth(root: Formula) -> int:
@@ -135,7 +143,7 @@ def _some_continuation(formula: Formula, trace: Trace, unpaid: int | None, wante
 
     while cases:
         case = cases.pop()
-        truth = _table(formula, end + next_depth(formula), leaf, end)[0]
+        truth = _truth(formula, 0, end + next_depth(formula), end, leaf)
         if truth is wanted:
             return True
         if not isinstance(truth, bool):

@@ -108,7 +108,7 @@ class Script:
         text = "\n".join([*self.lines, *(f"(assert {each})" for each in assertions)])
         solver = z3.SimpleSolver()
         if "(exists " in text:
-            solver = z3.Then("simplify", "qe-light", "qe2", "smt").solver()
+            solver = z3.Then("simplify", "qe-light", "qe", "smt").solver()
         solver.set("timeout", int(min(self.deadline.seconds_left(), 1e6) * 1000) + 1)
         solver.from_string(text)
         return solver

@@ -18,6 +18,7 @@ from nmrdp.model import (
     FactoredDynamics,
     Formula,
     InputError,
+    Logic,
     Op,
     Problem,
     Reward,
@@ -269,7 +270,8 @@ def future_formulae(
     *, names: Sequence[str] | None = None, pays: bool = True
 ) -> st.SearchStrategy[Formula]:
     """Any $FLTL formulae, normal or not; without `pays`, they have no `$`."""
-    return _from(lambda maker: maker.future(3, pays=pays), names)
+    formulae = _from(lambda maker: maker.future(3, pays=pays), names)
+    return formulae.filter(lambda formula: formula.logic is Logic.FLTL)
 
 
 def ltlf_formulae(*, names: Sequence[str] | None = None) -> st.SearchStrategy[Formula]:

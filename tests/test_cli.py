@@ -2,6 +2,7 @@ import json
 import os
 import pty
 import subprocess
+import termios
 from dataclasses import replace
 
 import pytest
@@ -96,6 +97,7 @@ def test_progress_is_shown_on_a_terminal_only(tmp_path):
         "3",
     ]
     ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 100))
     subprocess.run(command, stderr=theirs, stdout=subprocess.DEVNULL)
     assert b"solve: iteration" in os.read(ours, 1 << 16)
     assert b"iteration" not in subprocess.run(command, capture_output=True).stderr
@@ -171,6 +173,7 @@ def test_files_of_format_version_1_still_open():
 
 
 def test_every_exported_name_exists():
+    assert nmrdp.formula("p") is nmrdp.atom("p")  # not the module of that name
     assert all(
         getattr(package, name) is not None
         for package in (nmrdp, oracle)

@@ -81,7 +81,8 @@ def test_shipped_specs_are_valid():
 def test_failures_are_results_and_disagreement_is_loud(cli, tmp_path):
     (tmp_path / "own_methods.py").write_text(OWN)
     (tmp_path / "s.toml").write_text(f"""
-        methods = ["auto", "fltl", "own_methods:translate", "own_methods:wrong", "own_methods:crash"]
+        methods = ["auto", "fltl", "own_methods:translate",
+            "own_methods:wrong", "own_methods:crash"]
         [[problems]]
         group = "=1+1"
         file = "{EXAMPLES / "coin.pltl"}"

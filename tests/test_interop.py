@@ -79,8 +79,26 @@ def test_twenty_nested_eventualities_have_21_states(cli, tmp_path):
     assert "0 -> 1" in (tmp_path / "m.dot").read_text()
 
 
-@pytest.mark.parametrize(("task", "steps"), [(1, 14), (2, 17), (3, 21), (4, 38)])
-def test_the_office_under_each_published_machine(task, steps):
+def shortest_tour(orders):
+    """Steps to visit the marks in one of the orders, never on a plant."""
+    grid, frontier = office(Fraction(0)), {(office().initial, order) for order in orders}
+    steps = 0
+    while all(left for _, left in frontier):
+        steps += 1
+        moves = (
+            (row[0][0], left) for at, left in frontier for row in grid.transitions[at].values()
+        )
+        frontier = {
+            (to, left[left[0] in grid.states[to] :])
+            for to, left in moves
+            if "n" not in grid.states[to]
+        }
+    return steps
+
+
+@pytest.mark.parametrize(("task", "orders"), [(1, "fg"), (2, "eg"), (3, "efg feg"), (4, "abcd")])
+def test_the_office_under_each_published_machine(task, orders):
+    steps = shortest_tour(orders.split())
     rewards = {"task": (1, f'machine "{shared("reward-machines", f"office-t{task}.txt")}"')}
     assert_worth(nmrdp.solve(nmrdp.build(office(Fraction(0)), rewards=rewards)), 0.95**steps, 1e-14)
     problem = nmrdp.build(office(), rewards=rewards)
@@ -91,7 +109,8 @@ SPUDD = """// a lamp
 (variables (on true false))
 init [* (on (true (0.0)) (false (1.0)))]
 action press
-  on (on (false (on' (true (0.7)) (false (0.30000000000000004)))) (true (on' (true (0.0)) (false (1.0)))))
+  on (on (false (on' (true (0.7)) (false (0.30000000000000004))))
+    (true (on' (true (0.0)) (false (1.0)))))
   cost [+ (0.25) (on (true (1.0)) (false (0.0)))]
 endaction
 action wait endaction
@@ -123,7 +142,7 @@ def test_a_spudd_file_with_added_rewards(tmp_path):
         (("(0.0)) (false (1.0)))]", "(0.5)) (false (0.5)))]"), "random start state"),
         (("[+", "[*"), "products of trees"),
         (("endaction\nreward", "reward"), "expected a new variable, cost or endaction"),
-        ((SPUDD[80:], ""), "found the end of the file"),
+        ((SPUDD[100:], ""), "found the end of the file"),
     ],
     ids=range(8),
 )

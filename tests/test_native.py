@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from nmrdp.native import dispatch, object_cache
 from nmrdp.native.interner import Interner, _add_hashed
-from tests.support import EXAMPLES, NMRDP
+from tests.support import EXAMPLES, NMRDP, ROOT
 
 WORDS = st.one_of(
     st.integers(0, 40), st.integers(-(2**63), 2**63 - 1), st.integers(0, 9).map(lambda n: n << 32)
@@ -41,52 +41,8 @@ def test_a_table_filled_by_the_interpreter_is_found_by_machine_code():
 
 def test_no_kernel_overflows_or_indexes_backwards():
     """Either is undefined once compiled, so the interpreter watches for both."""
-    script = """
-import sys, nmrdp
-from nmrdp.domains import generate
-from tests.support import approaches
-def watch(frame, event, value):
-    for name, local in frame.f_locals.items():
-        assert type(local) is not int or -2**63 <= local < 2**63, (frame, name)
-    return watch
-class Forwards:
-    def __init__(self, view): self.view = view
-    def __len__(self): return len(self.view)
-    def __getitem__(self, index):
-        assert index >= 0
-        return self.view[index]
-    def __setitem__(self, index, value):
-        assert index >= 0
-        self.view[index] = value
-def watched(function):
-    def wrap(x):
-        return Forwards(x) if isinstance(x, memoryview) else type(x)(*map(wrap, x)) if isinstance(x, tuple) else x
-    def run(*args):
-        sys.settrace(watch)
-        try: return function(*map(wrap, args))
-        finally:
-            sys.settrace(None)
-            ran.add(function)
-    return run
-import nmrdp.api.warm_up as warm_up, nmrdp.native.dispatch as dispatch
-warm_up.compile_missing = lambda: 0
-warm_up.compile_kernels()
-ran = set()
-for kernel in dispatch._KERNELS: kernel.function = watched(kernel.function)
-import nmrdp.diagrams.add
-nmrdp.diagrams.add._FIRST_CAPACITY = 16
-problem = nmrdp.load(sys.argv[1])
-for method, solver in approaches(problem):
-    if method in ("minimal", "pltlstr"): nmrdp.solve(problem, method=method, solver=solver, discount=0.3, epsilon=0.01)
-assert len(ran) == len(dispatch._KERNELS), len(ran)
-"""
-    environment = {**os.environ, "NMRDP_NATIVE": "never"}
-    subprocess.run(
-        [sys.executable, "-c", script, EXAMPLES / "oven.pltl"],
-        env=environment,
-        cwd=EXAMPLES.parent,
-        check=True,
-    )
+    command = [sys.executable, "-m", "tests.watched_kernels"]
+    subprocess.run(command, env={**os.environ, "NMRDP_NATIVE": "never"}, cwd=ROOT, check=True)
 
 
 def test_a_kernel_refuses_an_array_of_another_type():
@@ -103,9 +59,14 @@ def test_a_damaged_cache_entry_is_not_loaded(tmp_path, monkeypatch):
 
 
 def test_warming_up_reaches_every_kernel():
-    sources = (EXAMPLES.parent / "nmrdp").rglob("*.py")
+    sources = (ROOT / "nmrdp").rglob("*.py")
     count = sum(path.read_text().count("\n@kernel\n") for path in sources)
-    script = "import nmrdp.api.warm_up as w; w.compile_kernels(); print(len(w.compile_missing.__globals__['_KERNELS']))"
+    script = """
+from nmrdp.api.warm_up import compile_kernels
+from nmrdp.native.dispatch import _KERNELS
+compile_kernels()
+print(len(_KERNELS))
+"""
     assert int(subprocess.check_output([sys.executable, "-c", script])) == count
     assert dispatch.compile_missing() == 0
 
@@ -136,6 +97,6 @@ def test_a_small_solve_loads_nothing_heavy():
     script = f"""
 import sys, nmrdp
 nmrdp.solve(nmrdp.load({str(EXAMPLES / "coin.pltl")!r}))
-print([name for name in ("numba", "scipy", "dd", "z3", "hypothesis", "tqdm") if name in sys.modules])
+print([*{{"numba", "scipy", "dd", "z3", "hypothesis", "tqdm"}} & set(sys.modules)])
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"

@@ -76,7 +76,8 @@ def test_concrete_symbolic_and_inductive_semantics_agree(make, data, trace):
         for i, s in enumerate(trace)
         for p in NAMES
     ]
-    same = f"(and (= {symbolic.reward(problem, stage)} {real(due)}) (distinct {symbolic.obeys(problem, stage)} {truth(violates)}))"
+    pays = f"(= {symbolic.reward(problem, stage)} {real(due)})"
+    same = f"(and {pays} (distinct {symbolic.obeys(problem, stage)} {truth(violates)}))"
     assert script.satisfy(*fixed, f"(not {same})") is None
     history, past = History(problem, Deadline(60)), EMPTY
     for state in trace:
@@ -288,7 +289,8 @@ def test_the_simple3_pair_agrees_only_from_its_own_start(cli):
 
 
 def test_the_oracle_loads_nothing_that_it_judges():
-    script = "import sys, oracle.campaign, oracle.strategies; print(*(m for m in sys.modules if m.startswith('nmrdp.')))"
-    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    script = "import sys, oracle.campaign, oracle.strategies; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    loaded = [name for name in modules if name.startswith("nmrdp.")]
     assert loaded
     assert all(name.startswith("nmrdp.model") for name in loaded)

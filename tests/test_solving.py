@@ -127,7 +127,8 @@ def test_a_risk_too_small_for_a_float_still_binds(chance):
     bad = "q" if chance.startswith("1e") else "~q"
     start = "q = tt" if bad == "~q" else ""
     problem = nmrdp.parse(
-        f"{start} action rush p (1) q ({chance}) endaction action idle endaction [r, 1]? p [c]? ~{bad}"
+        f"{start} action rush p (1) q ({chance}) endaction "
+        f"action idle endaction [r, 1]? p [c]? ~{bad}"
     )
     for method, solver in approaches(problem):
         assert_worth(nmrdp.solve(problem, method=method, solver=solver), 0)

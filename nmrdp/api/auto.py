@@ -23,9 +23,9 @@ _MOST_TABLE_CELLS = 1 << 17
 _FEW_PROPOSITIONS = 22  # so few that listing is not expected to fail
 _FEW_VARIABLES = 14  # so few that diagrams have nothing to gain
 _SMALL_DIAGRAMS = Trial(store_nodes=1 << 15, value_nodes=4096, iterations=400)
-_LARGE_DIAGRAMS = Trial(store_nodes=1 << 21, value_nodes=1 << 18, iterations=math.inf)
-# Solving on arrays takes about as long as listing one transition for each two elements of a sweep.
-_FIRST_SHARE, _LAST_SHARE = 1 / 8, 1 / 3
+_LARGE_DIAGRAMS = Trial(store_nodes=1 << 19, value_nodes=1 << 15, iterations=math.inf)
+# Solving on arrays takes about as long as listing one transition for each element of a sweep.
+_FIRST_SHARE, _LAST_SHARE = 1 / 4, 3 / 2
 
 
 @dataclass(frozen=True)

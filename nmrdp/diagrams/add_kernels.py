@@ -90,7 +90,7 @@ def _branch(store: Store, level: int, high: int, low: int) -> int:
     if high == low:
         return high
     nodes, mask = store.nodes, len(store.slots) - 1
-    slot = mix(level * 2**40 + high, low * 2**20) & mask
+    slot = mix(level, high * 2**31 + low) & mask
     while store.slots[slot]:
         node: int = store.slots[slot] - 1
         if nodes[3 * node + 1] == high and nodes[3 * node + 2] == low and nodes[3 * node] == level:
@@ -135,7 +135,7 @@ def _on_leaves(store: Store, operation: int, f: int, g: int, h: int) -> int:
 
 @inline
 def _cache_entry(store: Store, operation: int, f: int, g: int, h: int) -> int:
-    return 4 * (mix(f * 2**32 + operation, g * 2**29 + h) & (len(store.cache) // 4 - 1))
+    return 4 * (mix(8 * f + operation, g * 2**31 + h) & (len(store.cache) // 4 - 1))
 
 
 @inline

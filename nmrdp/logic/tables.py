@@ -9,6 +9,9 @@ from nmrdp.logic.monitor import START, Monitor
 from nmrdp.native import Bools, Ints
 from nmrdp.native.arrays import Rows
 from nmrdp.native.interner import Interner
+from nmrdp.runtime.budget import Budget
+
+_BATCH_CELLS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,9 @@ class Table:
         return Table(self.memories[kept], self.letters, next_row, self.output[kept])
 
 
-def tabulate(monitor: Monitor, max_cells: int, letters: Ints | None = None) -> Table | None:
+def tabulate(
+    monitor: Monitor, max_cells: int, letters: Ints | None = None, budget: Budget | None = None
+) -> Table | None:
     """The table over `letters` (by default, all), or None if it is larger than `max_cells`."""
     if letters is None:
         letters = monitor.every_letter(min(max_cells, 4096))
@@ -59,7 +64,10 @@ def tabulate(monitor: Monitor, max_cells: int, letters: Ints | None = None) -> T
     while done < len(seen):
         if len(seen) * len(letters) > max_cells:
             return None
-        frontier, done = seen.rows[done:, 0].astype(np.int32), len(seen)
+        if budget is not None:
+            budget.check()
+        frontier = seen.rows[done : done + 1 + _BATCH_CELLS // len(letters), 0].astype(np.int32)
+        done += len(frontier)
         after, output = monitor.step(frontier.repeat(len(letters)), np.tile(letters, len(frontier)))
         next_rows.append(seen.add(after.astype(np.int64)))
         outputs.append(output)

@@ -89,7 +89,7 @@ class Interner:
 
 @inline
 def mix(hashed: int, word: int) -> int:
-    """The hash so far, with one more word. Hashes have 31 bits, so that no product overflows."""
+    """The hash so far, with one more word. `hashed` must be under 2^31, or a product overflows."""
     wide = (hashed ^ (word & HASH_MASK)) * 0x5BD1E995 + (word >> 31 & _LOW_HALF) * 0x1B873593
     wide = ((wide ^ (wide >> 31)) & HASH_MASK) * 0x4C2D2B35
     return (wide ^ (wide >> 29)) & HASH_MASK

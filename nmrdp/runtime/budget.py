@@ -83,11 +83,12 @@ class Budget:
         """Shows one line of progress on stderr, on a terminal only."""
         if not self._shows_progress or time.perf_counter() - self._started < _QUIET_SECONDS:
             return
+        text = f"{self._phase}: {status}"
         if self._display is None:
             from tqdm import tqdm
 
-            self._display = tqdm(bar_format="{elapsed} {desc}", leave=False, miniters=0)
-        self._display.set_description_str(f"{self._phase}: {status}", refresh=False)
+            self._display = tqdm(desc=text, bar_format="{elapsed} {desc}", leave=False, miniters=0)
+        self._display.set_description_str(text, refresh=False)
         self._display.update(0)
 
     @contextlib.contextmanager

@@ -89,7 +89,9 @@ class FactoredPlan:
         table = tabulate(monitor, int(min(_SMALL_TABLE, max_cells)), letters)
         if table is None and max_cells > _SMALL_TABLE:
             most = self.budget.max_memory // (_BYTES_A_CELL * self.states + 200 * len(letters))
-            table = tabulate(monitor, int(min(most * len(letters), max_cells)), letters)
+            table = tabulate(
+                monitor, int(min(most * len(letters), max_cells)), letters, self.budget
+            )
         if table is None:
             raise LimitError(
                 f"solver factored has no room for the rewards' memories beside {self.states:,} "
