@@ -224,7 +224,7 @@ def test_floats_are_compared_within_a_tolerance_and_labels_are_not_trusted(forei
         for state in states:
             state["label"], state["reward"] = "nonsense", 0.1 + 0.2 if state["reward"] else 0
             for pair in state["transitions"]["a"]:
-                pair[1] = float(Fraction(pair[1]))
+                pair[:] = float(pair[0]), float(Fraction(pair[1]))
 
     world = "action a p (1/3) endaction [r, 0.3]? prv p"
     assert not foreign(world, edit)

@@ -88,6 +88,8 @@ class _Reader:
         return self.numbers[value]
 
     def index(self, value: object, count: int, place: str) -> int:
+        if isinstance(value, float) and value.is_integer():  # as a float array gives it
+            value = int(value)
         index = self.typed(value, int, place)
         if not 0 <= index < count:
             raise self.fail(place, f"an e-state from 0 to {count - 1}", value)
