@@ -103,7 +103,7 @@ def _truth(
     table: dict[Formula, list[Truth]] = {}
     for formula, positions in _positions_read(root, at, last).items():
         args, is_leaf = [table[arg] for arg in formula.args], formula.op in (Op.ATOM, Op.DOLLAR)
-        table[formula] = row = [False] * (last + 1)
+        table[formula] = row = list[Truth]([False] * (last + 1))
         for i in positions:
             row[i] = leaf(formula, i) if is_leaf else _truth_at(formula.op, args, i, last, end)
     return table[root][at]

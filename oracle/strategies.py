@@ -186,9 +186,9 @@ class _Maker:
         }
         return makers[logic]()
 
-    def control(self, logic: str) -> Formula:
-        """Mostly "never this, then that", which can be kept but is worth breaking."""
-        first, then = self.literal(), self.literal()
+    def control(self, logic: str, then: Formula) -> Formula:
+        """Mostly "after this, that must hold"."""
+        first = self.literal()
         if logic == "fltl":
             usual = fbx(first >> nxt(then, 1 + self.below(2)))
             return self.future(2, pays=False) if self.rarely(4) else usual
@@ -210,15 +210,22 @@ class _Maker:
             repeats = rewards and self.rarely(8)
             formula = rewards[-1].formula if repeats else self.paying(self.pick(mixture), features)
             rewards.append(Reward(f"r{number}", self.pick(_VALUES), formula))
-        count = self.pick([0, 0, 0, 0, 1, 1, 1, 2]) if "control" in features else 0
-        control = tuple(Control(f"c{n}", self.control(self.pick(mixture))) for n in range(count))
+        control = []
+        for number in range(self.pick([0, 0, 0, 1, 1, 1, 2]) if "control" in features else 0):
+            # It binds if it bears on a reward, and can be kept if some action is sure to obey.
+            name, truth = self.pick(rewards[0].mentions() or self.names), self.rarely(3)
+            demand = atom(name) if truth else ~atom(name)
+            control.append(Control(f"c{number}", self.control(self.pick(mixture), demand)))
+            ways = {"obey": truth, "defy": not truth} if not self.rarely(4) else {}
+            extra = [Action(f"{way}{number}", {name: Fraction(to)}) for way, to in ways.items()]
+            dynamics = FactoredDynamics((*dynamics.actions, *extra))
         assigned = {p: self.pick([None, None, True, False]) for p in self.names}
         horizon = 1 + self.below(5) if "horizon" in features and self.rarely(7) else None
         is_total = (horizon or "undiscounted" in features) and self.rarely(2 if horizon else 8)
         return Problem(
             dynamics,
             tuple(rewards),
-            control,
+            tuple(control),
             {name: truth for name, truth in assigned.items() if truth is not None},
             tuple(self.names),
             Fraction(1) if is_total else self.pick(_DISCOUNTS),

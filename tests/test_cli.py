@@ -53,8 +53,9 @@ def test_json_output_has_the_promised_keys(cli):
     ],
 )
 def test_a_bad_option_is_exit_2(cli, options, cause):
-    result = cli("solve", COIN, *options.split())
+    result = cli("solve", COIN, "--json", *options.split())
     assert result.exit_code == 2
+    assert ("error" in json.loads(result.stdout)) != ("--save-policy" in options)
     assert cause in result.stderr
 
 

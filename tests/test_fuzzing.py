@@ -45,8 +45,8 @@ def test_generated_problems_often_reach_the_interesting_cases():
         "unreachable": 0.2,
         "negative": 0.1,
         "ties": 0.2,
-        "binding": 0.02,
-        "no policy": 0.02,
+        "binding": 0.06,
+        "no policy": 0.01,
     }
     assert all(seen[case] >= share * seen["all"] for case, share in shares.items()), seen
 

@@ -10,11 +10,14 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from hypothesis.configuration import set_hypothesis_home_dir
+
 from nmrdp.api.building import load, unparse
 from nmrdp.api.options import check_positive
 from nmrdp.api.subjects import UserFunction, subjects_for
 from nmrdp.formats.files import FilePath, write_text
 from nmrdp.model import InputError, LimitError, Location
+from nmrdp.native.object_cache import cache_folder
 from nmrdp.runtime.isolation import Task
 from nmrdp.runtime.workers import Workers
 from oracle import strategies
@@ -80,6 +83,7 @@ class Target:
 def batch_in_worker(
     target: dict[str, Any], count: int, seed: int, seconds: float | None
 ) -> dict[str, Any]:
+    set_hypothesis_home_dir(cache_folder() / "hypothesis")  # rather than the user's own folder
     batch = Target(**target).run(count, seed, seconds)
     failure = batch.failure
     return {

@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import json
 import os
 import sys
 import warnings
@@ -11,6 +12,8 @@ import click
 from nmrdp import __version__
 from nmrdp.diagrams.bdd import skip_networkx
 from nmrdp.model import LimitError, NmrdpError, NmrdpWarning
+
+OWES_JSON = "nmrdp.owes_json"  # in the context: --json was given, and nothing is printed yet
 
 _COMMANDS = (
     "solve", "verify", "translate", "simulate", "compare", "machine", "generate", "fuzz",
@@ -53,6 +56,8 @@ class _Commands(click.Group):
             except KeyboardInterrupt:
                 failure = LimitError("interrupted")
         click.echo(f"error: {failure}", err=True)
+        if ctx.meta.get(OWES_JSON):
+            click.echo(json.dumps({"error": str(failure)}))
         ctx.exit(failure.exit_code)
 
 

@@ -15,6 +15,7 @@ from nmrdp.api.options import (
     METHODS,
     SOLVERS,
 )
+from nmrdp.cli import OWES_JSON
 from nmrdp.model import Problem
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -29,7 +30,14 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[_Command], _Command
     return apply
 
 
-as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def _note_json(context: click.Context, _: click.Parameter, wanted: bool) -> bool:
+    context.meta[OWES_JSON] = wanted
+    return wanted
+
+
+as_json = click.option(
+    "--json", "as_json", is_flag=True, callback=_note_json, help="Print one JSON object."
+)
 method = click.option(
     "--method", type=click.Choice(METHODS), default="auto", help="The translation."
 )
@@ -76,6 +84,7 @@ def print_json(document: dict[str, Any]) -> None:
     """JSON has no infinity, so an unbounded figure is null."""
     finite = {k: None if isinstance(v, float) and math.isinf(v) else v for k, v in document.items()}
     click.echo(json.dumps(finite))
+    click.get_current_context().meta[OWES_JSON] = False
 
 
 def print_fields(**fields: object) -> None:

@@ -52,9 +52,13 @@ def _features() -> str:
     return "+avx2" if found.get("AVX2") else ""
 
 
-def _path(key: str) -> Path:
+def cache_folder() -> Path:
     default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "nmrdp"
-    return Path(os.environ.get("NMRDP_CACHE_DIR") or default) / f"{key}.kernel"
+    return Path(os.environ.get("NMRDP_CACHE_DIR") or default)
+
+
+def _path(key: str) -> Path:
+    return cache_folder() / f"{key}.kernel"
 
 
 def read(key: str) -> bytes | None:
