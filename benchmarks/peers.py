@@ -22,7 +22,7 @@ def storm(path: str, discount: float, method: str = "") -> dict[str, Any]:
     options = {}
     if method:
         options["environment"] = environment = stormpy.Environment()
-        environment.solver().minmax().method = getattr(stormpy.environments.MinMaxMethod, method)
+        environment.solver().min_max().method = getattr(stormpy.environments.MinMaxMethod, method)
     started = time.perf_counter()
     result = stormpy.model_checking(model, properties[0], only_initial_states=True, **options)
     seconds = time.perf_counter() - started

@@ -125,7 +125,7 @@ def solver(rounds: int) -> None:
                 commands = {
                     "ours": [*PEERS, "ours", path, discount],
                     "storm": [*PEERS, "storm", drn, discount],
-                    "storm-pi": [*PEERS, "storm", drn, discount, "policy_iteration"],
+                    "storm-pi": [*PEERS, "storm", drn, discount, "POLICY_ITERATION"],
                     "mdpsolver": [*PEERS, "mdpsolver", path, discount],
                 }
                 ours, *peers = in_turn(commands, rounds, limit=15, inner_clock=True).values()
@@ -133,7 +133,9 @@ def solver(rounds: int) -> None:
                 for peer in peers:
                     error = peer.answer and abs(peer.answer["value"] - value)
                     cells.append(
-                        "stopped" if peer.answer is None else f"{peer.seconds:.3f} ({error:.0e})"
+                        ("stopped" if peer.seconds >= 15 else "failed")
+                        if peer.answer is None
+                        else f"{peer.seconds:.3f} ({error:.0e})"
                     )
                 best = min(peer.seconds for peer in peers if peer.answer)
                 yield (

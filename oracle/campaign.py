@@ -7,7 +7,7 @@ import threading
 import time
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import hypothesis
@@ -104,11 +104,13 @@ def run_batch(
     explicit: bool = False,
     thorough: bool = False,
     shrink: bool = True,
+    announce: Callable[[Problem], None] = lambda _: None,
 ) -> Batch:
     """Each problem goes to one translator and two solvers, or if `thorough` to all. One in eight is
     made `explicit`, and one in eight is also checked by z3 against the direct semantics.
 
-    An interrupt ends the batch with the smallest failure so far.
+    An interrupt ends the batch with the smallest failure so far. `announce` sees each problem
+    first, in case judging it kills the process.
     """
     batch, choose, seen = Batch(), random.Random(seed), set[str]()
     deadline = time.monotonic() + (seconds or float("inf"))
@@ -117,6 +119,7 @@ def run_batch(
         nonlocal deadline
         if time.monotonic() > deadline or (len(batch.problems) == count and not batch.failure):
             raise _Finished
+        announce(problem)
         if batch.failure:  # shrinking, so only the culprit matters
             name = batch.failure.subject.removesuffix(EXPLICIT)
             culprits = [subject for subject in subjects if subject.name == name]

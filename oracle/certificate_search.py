@@ -1,6 +1,7 @@
 """Looks for a certificate with BDDs. Nothing here is trusted: z3 checks what it finds."""
 
 import functools
+import gc
 import sys
 from typing import Any
 
@@ -23,6 +24,17 @@ def _manager() -> Any:
 
 
 def find_certificate(formula: Formula, max_cases: int, deadline: Deadline) -> Certificate | None:
+    # A garbage collection inside an operation of dd.cudd can corrupt its reference counts.
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        return _search(formula, max_cases, deadline)
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _search(formula: Formula, max_cases: int, deadline: Deadline) -> Certificate | None:
     laws = Laws(formula)
     itself = laws.neighbour(formula)
     shifted = laws.shifted()

@@ -119,6 +119,14 @@ def test_an_interrupted_campaign_keeps_what_it_found(tmp_path):
     assert len(list((tmp_path / "fuzz-failures").glob("*.world"))) == 1
 
 
+def test_the_problem_that_kills_a_worker_is_saved(cli, tmp_path):
+    (tmp_path / "fatal.py").write_text("import os\ndef solve(problem): os.abort()")
+    result = cli("fuzz", "--solver", "fatal:solve", "--count", 5, "--json")
+    (failure,) = json.loads(result.stdout)["failures"]
+    assert (result.exit_code, failure["subject"]) == (1, "the process")
+    assert nmrdp.load(failure["path"]).rewards
+
+
 def test_a_function_that_cannot_be_loaded_is_bad_input(cli):
     result = cli("fuzz", "--solver", "nowhere:solve")
     assert result.exit_code == 2

@@ -81,6 +81,10 @@ def test_the_campaign_passes_on_every_back_end(setting, tmp_path):
     )
 
 
+def test_a_garbage_collection_cannot_corrupt_cudd():
+    subprocess.run([sys.executable, "-m", "tests.collector_race"], cwd=ROOT, check=True)
+
+
 def test_it_works_where_cudd_is_missing():
     script = f"""
 import sys

@@ -19,6 +19,7 @@ from nmrdp.formats.files import FilePath, write_text
 from nmrdp.model import InputError, LimitError, Location
 from nmrdp.native.object_cache import cache_folder
 from nmrdp.runtime.isolation import Task
+from nmrdp.runtime.plugins import leave_note
 from nmrdp.runtime.workers import Workers
 from oracle import strategies
 from oracle.campaign import Batch, Failure, judge_all, run_batch
@@ -49,7 +50,7 @@ class Target:
     def _features(self) -> Sequence[str]:
         return self.features or (FEATURES if self._is_ours else ())
 
-    def run(self, count: int, seed: int, seconds: float | None = None) -> Batch:
+    def run(self, count: int, seed: int, seconds: float | None = None, **hooks: Any) -> Batch:
         logics = self.logics or (strategies.LOGICS if self._is_ours else ["pltl"])
         features = [name for name in self._features if name != "explicit"]
         return run_batch(
@@ -61,6 +62,7 @@ class Target:
             explicit="explicit" in self._features,
             thorough=self.thorough,
             shrink=self.shrink,
+            **hooks,
         )
 
     def replay(self, path: FilePath) -> tuple[Failure | None, int]:
@@ -84,7 +86,9 @@ def batch_in_worker(
     target: dict[str, Any], count: int, seed: int, seconds: float | None
 ) -> dict[str, Any]:
     set_hypothesis_home_dir(cache_folder() / "hypothesis")  # rather than the user's own folder
-    batch = Target(**target).run(count, seed, seconds)
+    batch = Target(**target).run(
+        count, seed, seconds, announce=lambda problem: leave_note(unparse(problem))
+    )
     failure = batch.failure
     return {
         "problems": [_digest(unparse(problem)) for problem in batch.problems],
@@ -145,17 +149,21 @@ def run_campaign(
                 _BATCH_SECONDS,
             )
 
-    for task, outcome in workers.run(tasks()):
-        if outcome.status != "ok":
-            if workers.was_interrupted or (campaign.failures and not keep_going):
-                continue  # it was asked to stop before it had anything
+    for _, outcome in workers.run(tasks()):
+        if outcome.status == "ok":
+            campaign.problems += len(outcome.result["problems"])
+            campaign.distinct.update(outcome.result["problems"])
+            campaign.runs.update(outcome.result["runs"])
+            failure = outcome.result["failure"]
+        elif workers.is_stopping:
+            continue  # it was asked to stop before it had anything
+        elif outcome.note:
+            failure = ["the process", outcome.message, outcome.note]
+        else:
             kind = InputError if outcome.exit_code == InputError.exit_code else LimitError
-            raise kind(f"batch {task.arguments['seed'] & 0xFFFFFFFF} failed: {outcome.message}")
-        campaign.problems += len(outcome.result["problems"])
-        campaign.distinct.update(outcome.result["problems"])
-        campaign.runs.update(outcome.result["runs"])
-        if outcome.result["failure"]:
-            saved = _save(target, Path(folder), *outcome.result["failure"])
+            raise kind(f"a worker failed: {outcome.message}")
+        if failure:
+            saved = _save(target, Path(folder), *failure)
             campaign.failures += [] if saved in campaign.failures else [saved]
             if not keep_going:
                 workers.stop()

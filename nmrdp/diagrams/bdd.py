@@ -1,10 +1,12 @@
 """BDD managers from `dd`: CUDD where the wheel has it, pure Python elsewhere."""
 
+import contextlib
 import functools
+import gc
 import importlib
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from nmrdp.model import FALSE, TRUE, Formula, Op, subformulae
@@ -53,6 +55,22 @@ def _manager(pure_python: bool) -> Manager:
 _CONNECTIVES = {Op.NOT, Op.AND, Op.OR, Op.IMPLIES, Op.IFF}
 
 
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """Every operation that makes a new BDD must run inside this.
+
+    `dd.cudd` allocates a result's Python object before it counts the reference. If the allocation
+    starts a garbage collection that frees the node's other holder, CUDD's counts are corrupted.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class Encoder:
     """Formulae as BDDs, with a variable for each atom and temporal subformula, in order of use.
 
@@ -73,7 +91,7 @@ class Encoder:
         nodes = self._nodes
         for formula in subformulae(root, descend=lambda f: f.op in _CONNECTIVES, skip=nodes):
             if formula.op in _CONNECTIVES:
-                nodes[formula] = self._connect(formula.op, [nodes[arg] for arg in formula.args])
+                nodes[formula] = self.connect(formula.op, [nodes[arg] for arg in formula.args])
             else:
                 self.names[formula] = name = f"v{len(self.leaves)}"
                 self.leaves.append(formula)
@@ -84,7 +102,8 @@ class Encoder:
                 nodes[formula] = self.manager.var(name)
         return nodes[root]
 
-    def _connect(self, op: Op, args: list[Bdd]) -> Bdd:
+    @collector_paused()
+    def connect(self, op: Op, args: list[Bdd]) -> Bdd:
         if op is Op.NOT:
             return ~args[0]
         if op is Op.IMPLIES:

@@ -91,8 +91,8 @@ class Alphabet:
                 yield true, frozenset(leaf.name for leaf in encode.fewest_true(states) or ())
                 continue
             part = encode(self.parts[names[depth]])
-            stack.append((depth + 1, true | {names[depth]}, states & part))
-            stack.append((depth + 1, true, states & ~part))
+            stack.append((depth + 1, true | {names[depth]}, encode.connect(Op.AND, [states, part])))
+            stack.append((depth + 1, true, encode.connect(Op.AND, [states, ~part])))
 
     @functools.cached_property
     def _encoder(self) -> Encoder:

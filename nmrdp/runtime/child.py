@@ -1,5 +1,6 @@
 """The far side of `isolation.call`: reads a request, calls the function, writes the answer."""
 
+import faulthandler
 import json
 import os
 import signal
@@ -9,10 +10,12 @@ import time
 from pathlib import Path
 
 from nmrdp.model import NmrdpError
-from nmrdp.runtime.plugins import load_function
+from nmrdp.runtime.plugins import NOTE_VARIABLE, load_function
 
 
 def main(folder: Path) -> None:
+    faulthandler.enable(all_threads=False)
+    os.environ[NOTE_VARIABLE] = str(folder / "note")
     threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background parent ignores it
     request = json.loads((folder / "request").read_text())

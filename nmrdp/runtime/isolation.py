@@ -15,6 +15,10 @@ from typing import Any, Literal
 
 import psutil
 
+_BREACHES: dict[str | None, str] = {
+    "timeout": "the time limit was reached",
+    "memory": "the memory limit was reached",
+}
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 10.0  # for an interrupted process to hand over what it has
 
@@ -44,6 +48,7 @@ class Outcome:
     seconds: float
     peak_bytes: int
     exit_code: int = 0  # that of an `NmrdpError`
+    note: str | None = None  # the last that a process left before it died
 
 
 def call(task: Task, interrupt: threading.Event | None = None) -> Outcome:
@@ -77,23 +82,14 @@ def _call(task: Task, interrupt: threading.Event | None) -> Outcome:
             process.kill()
             process.wait()
         seconds = time.perf_counter() - started
-        if breach:
-            return Outcome(
-                breach,
-                None,
-                f"the {'time' if breach == 'timeout' else breach} limit was reached",
-                seconds,
-                peak,
-            )
-        if process.returncode or not (folder / "answer").exists():
+        if breach or process.returncode or not (folder / "answer").exists():
             lines = (folder / "log").read_text(errors="replace").strip().splitlines()
-            return Outcome(
-                "crash",
-                None,
-                "\n".join([f"exit code {process.returncode}", *lines[-12:]]),
-                seconds,
-                peak,
+            shown = lines if len(lines) <= 12 else [*lines[:6], "...", *lines[-6:]]
+            message = _BREACHES.get(breach) or "\n".join(
+                [f"exit code {process.returncode}", *shown]
             )
+            note = (folder / "note").read_text("utf-8") if (folder / "note").exists() else None
+            return Outcome(breach or "crash", None, message, seconds, peak, note=note)
         answer = json.loads((folder / "answer").read_text())
     peak = max(peak, answer["peak_bytes"])
     if "error" in answer:

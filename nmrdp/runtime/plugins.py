@@ -1,12 +1,20 @@
-"""A user's own function, named as `module:function`."""
+"""Functions named as `module:function`, and optional dependencies."""
 
 import importlib
 import os
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from nmrdp.model import InputError
+
+NOTE_VARIABLE = "NMRDP_NOTE_FILE"
+
+
+def leave_note(text: str) -> None:
+    """In an isolated process: what the caller gets in place of a result, should the process die."""
+    Path(os.environ[NOTE_VARIABLE]).write_text(text, encoding="utf-8")
 
 
 def load_function(name: str) -> Callable[..., Any]:

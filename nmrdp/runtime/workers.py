@@ -26,6 +26,10 @@ class Workers:
         """Starts no more tasks, and asks those in progress to finish."""
         self._stop.set()
 
+    @property
+    def is_stopping(self) -> bool:
+        return self._stop.is_set()
+
     def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome]]:
         """In the order in which they finish. A task is taken only when a worker is free for it."""
         if self._scheduler:

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import cast
 
 from nmrdp.diagrams.add import Add, AddManager
-from nmrdp.model import TRUE, Drawing, InputError, LimitError, Policy, State, StructuredMDP
+from nmrdp.model import TRUE, Drawing, InputError, LimitError, Op, Policy, State, StructuredMDP
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.bounds import ROUNDING, Certificate, backup_error, discounted_stages
 from nmrdp.solvers.finite_horizon import horizon_bounds
@@ -71,7 +71,7 @@ class Spudd:
             self._e_states = self._counts["reachable_e_states"] = graph.count(reachable)
             domain = reachable if prunes_unreachable else domain
         if horizon is not None:  # how long the control knowledge must be kept varies by stage
-            domain &= graph.encode(mdp.obeys)
+            domain = graph.encode.connect(Op.AND, [domain, graph.encode(mdp.obeys)])
         elif mdp.obeys is not TRUE or graph.has_dead_ends():
             domain = graph.safe(domain)
         return graph.as_add(domain, self._manager)

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import TypeVar
 
 from nmrdp.diagrams.add import Add, AddManager
-from nmrdp.diagrams.bdd import Bdd, Encoder
+from nmrdp.diagrams.bdd import Bdd, Encoder, collector_paused
 from nmrdp.logic.simplify import if_then_else
 from nmrdp.model import (
     FALSE,
@@ -97,6 +97,7 @@ class SymbolicGraph:
             image = self._checked(image | self._renamed(after, changed, to_primed=False))
         return image
 
+    @collector_paused()
     def reachable(self, horizon: int | None = None) -> Bdd:
         """An `InputError` if it has an e-state in which no action applies."""
         initial = self._mdp.initial
@@ -121,6 +122,7 @@ class SymbolicGraph:
         """Whether any state, reachable or not, has no applicable action."""
         return bool(self._some_action_applies != self.encode(TRUE))
 
+    @collector_paused()
     def safe(self, within: Bdd) -> Bdd:
         """The greatest subset in which some action surely stays, obeying the control knowledge."""
         updates = dict(zip(self._names(self._updates), self._updates.values(), strict=True))
@@ -137,6 +139,7 @@ class SymbolicGraph:
     def count(self, e_states: Bdd) -> int:
         return self.encode.count(e_states, len(self._order))
 
+    @collector_paused()
     def count_transitions(self, e_states: Bdd) -> int:
         return sum(
             self.encode.count(e_states & self._obeys & relation, len(self._order) + len(changed))
