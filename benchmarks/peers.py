@@ -8,7 +8,7 @@ from typing import Any
 EPSILON = 1e-6
 
 
-def storm(path: str, discount: float, method: str = "") -> dict[str, Any]:
+def storm(path: str, discount: float) -> dict[str, Any]:
     """With its default sparse engine, on a PRISM or a DRN file. `seconds` excludes building."""
     import stormpy
 
@@ -19,12 +19,8 @@ def storm(path: str, discount: float, method: str = "") -> dict[str, Any]:
         program = stormpy.parse_prism_program(path)
         properties = stormpy.parse_properties(text, program)
         model = stormpy.build_model(program, properties)
-    options = {}
-    if method:
-        options["environment"] = environment = stormpy.Environment()
-        environment.solver().min_max().method = getattr(stormpy.environments.MinMaxMethod, method)
     started = time.perf_counter()
-    result = stormpy.model_checking(model, properties[0], only_initial_states=True, **options)
+    result = stormpy.model_checking(model, properties[0], only_initial_states=True)
     seconds = time.perf_counter() - started
     return {
         "value": float(result[model.initial_states[0]].value),
@@ -69,5 +65,5 @@ def ours(path: str, discount: float) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    name, path, discount, *rest = sys.argv[1:]
-    print(json.dumps(globals()[name](path, float(discount), *rest)))
+    name, path, discount = sys.argv[1:]
+    print(json.dumps(globals()[name](path, float(discount))))

@@ -125,7 +125,6 @@ def solver(rounds: int) -> None:
                 commands = {
                     "ours": [*PEERS, "ours", path, discount],
                     "storm": [*PEERS, "storm", drn, discount],
-                    "storm-pi": [*PEERS, "storm", drn, discount, "POLICY_ITERATION"],
                     "mdpsolver": [*PEERS, "mdpsolver", path, discount],
                 }
                 ours, *peers = in_turn(commands, rounds, limit=15, inner_clock=True).values()
@@ -147,7 +146,7 @@ def solver(rounds: int) -> None:
                     f"{best / ours.seconds:.1f}",
                 )
 
-    peers = ["Storm s (error)", "Storm's PI s (error)", "mdpsolver s (error)"]
+    peers = ["Storm s (error)", "mdpsolver s (error)"]
     report(
         "solver",
         ["problem", "transitions", "discount", "ours s", *peers, "best peer ÷ ours"],
