@@ -252,7 +252,7 @@ def spudd(rounds: int) -> None:
 
 def oracle(rounds: int) -> None:
     def rows() -> Rows:
-        for name in ["linear ago 8 -k 5", "linear ago 9", "linear ago 10", "linear ago 11"]:
+        for name in ["linear ago 8", "linear ago 9", "linear ago 10", "linear ago 10 -k 11"]:
             run = measure([*NMRDP, "verify", world(name), "--method", "pltlmin", "--json"])
             e_states = answer_of(run)["e_states"]
             yield (
