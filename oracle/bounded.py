@@ -1,26 +1,18 @@
 """Condition 4 and the marks on all short runs, straight from the definitions, by z3."""
 
 from collections.abc import Mapping, Sequence
-from fractions import Fraction
 
-from nmrdp.model import EState
-from oracle.reference import Reference
+from oracle.equivalence import Equivalence
 from oracle.smt import Script, close, every, some, truth
 from oracle.symbolic import SymbolicTrace
 
 MAX_EDGES = 3000  # the depth is cut to what this many edges reach
 
 
-def bounded_faults(
-    reference: Reference,
-    e_states: Sequence[EState],
-    initial: int,
-    successors: Mapping[int, Mapping[int, str]],
-    depth: int,
-    tolerance: Fraction,
-) -> tuple[int, list[Sequence[int] | None]]:
+def bounded_faults(mdp: Equivalence, depth: int) -> tuple[int, list[Sequence[int] | None]]:
     """The depth covered, a shortest run to a wrong reward, and one to a wrong mark."""
-    layers, edges = [[initial]], 0
+    reference, e_states, successors = mdp.reference, mdp.e_states, mdp.successors
+    layers, edges = [[mdp.mdp.initial]], 0
     while len(layers) <= depth:
         edges += sum(len(successors[number]) for number in layers[-1])
         if edges > MAX_EDGES:
@@ -57,7 +49,7 @@ def bounded_faults(
             run.append(f"(=> {at(stage, number)} {every([*state, some(sources[number])])})")
         due = script.define(trace.reward(problem, stage), "Real")
         obeys = script.define(trace.obeys(problem, stage))
-        rewards = {n: close(e_states[n].reward, due, tolerance) for n in layer}
+        rewards = {n: close(e_states[n].reward, due, mdp.tolerance) for n in layer}
         marks = {n: f"(= {obeys} {truth(not e_states[n].violates)})" for n in layer}
         faults = [
             fault or way_to(stage, right)

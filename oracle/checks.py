@@ -24,6 +24,7 @@ from oracle import history, semantics, solutions
 from oracle.comparison import SAME, same_payments
 from oracle.equivalence import Equivalence
 from oracle.minimality import BLIND_MINIMAL, MINIMAL, Minimality
+from oracle.payments import payment_checks
 from oracle.reference import DEFAULT_TIME_LIMIT, Reference
 from oracle.report import Check, Report, UndecidedError, decided, guarded
 from oracle.smt import Deadline
@@ -68,7 +69,9 @@ def verify_with(
     mdp = _with_rationals(mdp)
     default = FLOAT_TOLERANCE if mdp.rounded else Fraction()
     equivalence = Equivalence(reference, mdp, default if tolerance is None else exact(tolerance))
-    return _with_minimality(equivalence, equivalence.checks(depth), wanted)
+    return _with_minimality(
+        equivalence, equivalence.checks() + payment_checks(equivalence, depth), wanted
+    )
 
 
 def _with_rationals(mdp: MDP) -> MDP:
@@ -124,7 +127,7 @@ def verify_listed(
 ) -> Report:
     explicit, left_out = listed(mdp)
     equivalence = Equivalence(reference, explicit, Fraction())
-    checks = equivalence.checks(depth)
+    checks = equivalence.checks() + payment_checks(equivalence, depth)
     if mdp.reachable is not None:
         ways = (equivalence.walk.way_to(equivalence.walk.number[number]) for number in left_out)
         fault = next((equivalence.trace("this e-state is left out", *way) for way in ways), None)

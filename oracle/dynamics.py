@@ -61,12 +61,18 @@ class Domain:
         self.number = {
             state: n for n, state in enumerate(self.tables.states if self.tables else ())
         }
+        pays = (
+            self.tables.action_rewards
+            if self.tables
+            else [a.rewards for a in self.actions.values()]
+        )
+        self.has_action_rewards = any(pays)
         self.applicable = functools.cache(self._applicable)
         self.successors = functools.cache(self._successors)
 
     def _applicable(self, state: State) -> Sequence[str]:
         if self.tables:
-            return list(self.tables.transitions[self.number[state]])
+            return list(self.tables.transitions[self.number[state]]) if state in self.number else []
         return [
             n
             for n, a in self.actions.items()

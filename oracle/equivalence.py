@@ -1,30 +1,25 @@
-"""The four conditions of the paper's §2.1, on every e-state that can be reached.
+"""An MDP's reachable e-states, and conditions 1 to 3 of the paper's §2.1 on them.
 
 τ maps an e-state to its `true` propositions; labels are never read. Python walks the MDP, and
 every comparison of numbers or of a precondition is a claim that z3 decides.
 """
 
 import functools
-import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
 
 from nmrdp.model import MDP, State, spell_number, spell_state
 from oracle import semantics
-from oracle.bounded import bounded_faults
 from oracle.history import EMPTY
 from oracle.reference import BreadthFirst, Reference
-from oracle.report import Check, Counterexample, UndecidedError, decided, guarded
+from oracle.report import Check, Counterexample, decided, guarded
 from oracle.smt import Claims, close, real, truth
 
 START = "condition 1: start state"
 ACTIONS = "condition 2: actions"
 TRANSITIONS = "condition 3: transitions"
-REWARDS = "condition 4: rewards"
-MARKS = "control knowledge marks"
 
-_Fault = tuple[int, str]  # where in the walk, and what
+Fault = tuple[int, str]  # where in the walk, and what
 
 
 def _truth_in(state: State, name: str) -> str:
@@ -46,12 +41,11 @@ class Equivalence:
                         targets[target] = action
                         self.walk.reach(target, position, action)
 
-    def checks(self, depth: int) -> list[Check]:
+    def checks(self) -> list[Check]:
         return [
             guarded(START, self._start),
             guarded(ACTIONS, self._actions),
             guarded(TRANSITIONS, self._transitions),
-            *self._rewards_and_marks(depth),
         ]
 
     def trace(self, message: str, path: Sequence[int], actions: Sequence[str]) -> Counterexample:
@@ -63,16 +57,16 @@ class Equivalence:
             message, states, actions, path, due, [self.e_states[n].reward for n in path]
         )
 
-    def _refutation(self, fault: _Fault | None) -> Counterexample | None:
+    def refutation(self, fault: Fault | None) -> Counterexample | None:
         return fault and self.trace(fault[1], *self.walk.way_to(fault[0]))
 
     def _start(self) -> Check:
         given, due = self.e_states[self.mdp.initial].true, self.reference.start
         message = f"the MDP starts in {spell_state(given)}, the problem in {spell_state(due)}"
-        return decided(START, self._refutation(None if given == due else (0, message)))
+        return decided(START, self.refutation(None if given == due else (0, message)))
 
     def _actions(self) -> Check:
-        domain, claims = self.reference.domain, Claims[_Fault](self.reference.deadline)
+        domain, claims = self.reference.domain, Claims[Fault](self.reference.deadline)
         seen = set()
         for position, number in enumerate(self.walk.nodes):
             e_state = self.e_states[number]
@@ -87,7 +81,7 @@ class Equivalence:
                 if name in domain.actions:
                     due = encode(domain.actions[name].precondition)
                 else:
-                    due = truth(state in domain.number and name in domain.applicable(state))
+                    due = truth(name in domain.applicable(state))
                 fault = (
                     "is offered but not applicable"
                     if name in given
@@ -96,10 +90,10 @@ class Equivalence:
                 claims.add(
                     f"(= {due} {truth(name in given)})", (position, f"action {name} {fault}")
                 )
-        return decided(ACTIONS, self._refutation(claims.first_false()))
+        return decided(ACTIONS, self.refutation(claims.first_false()))
 
     def _transitions(self) -> Check:
-        domain, claims = self.reference.domain, Claims[_Fault](self.reference.deadline)
+        domain, claims = self.reference.domain, Claims[Fault](self.reference.deadline)
         checked: dict[tuple[State, str], object] = {}
         true = {number: e_state.true for number, e_state in enumerate(self.e_states)}
         for position, number in enumerate(self.walk.nodes):
@@ -115,17 +109,16 @@ class Equivalence:
                             f"the successor {spell_state(true[target])} is split into {pair}",
                         ),
                     )
-            is_state = not domain.tables or state in domain.number
-            for action, row in self.e_states[number].transitions.items() if is_state else ():
+            for action, row in self.e_states[number].transitions.items():
                 given = [(true.get(target), chance) for target, chance in row if chance]
                 if action in domain.applicable(state) and checked.get((state, action)) != given:
                     checked[state, action] = given
                     self._claim_row(claims, position, state, action, given)
-        return decided(TRANSITIONS, self._refutation(claims.first_false()))
+        return decided(TRANSITIONS, self.refutation(claims.first_false()))
 
     def _claim_row(
         self,
-        claims: Claims[_Fault],
+        claims: Claims[Fault],
         position: int,
         state: State,
         action: str,
@@ -162,97 +155,3 @@ class Equivalence:
             for target, action in () if history.violates[past] else self.successors[number].items():
                 walk.reach((target, history.read(past, e_states[target].true)), position, action)
         return walk
-
-    def _inductive_faults(self) -> list[Sequence[int] | None]:
-        """A shortest run to a wrong reward, and one to a wrong mark."""
-        history = self.reference.history
-        rewards, marks = (Claims[int](self.reference.deadline) for _ in range(2))
-        for position, (number, past) in enumerate(self.invariant.nodes):
-            e_state = self.e_states[number]
-            rewards.add(close(e_state.reward, real(history.reward[past]), self.tolerance), position)
-            marks.add(f"(= {truth(e_state.violates)} {truth(history.violates[past])})", position)
-        faults = (claims.first_false() for claims in (rewards, marks))
-        ways = (None if fault is None else self.invariant.way_to(fault)[0] for fault in faults)
-        return [None if way is None else [number for number, _ in way] for way in ways]
-
-    def _rewards_and_marks(self, depth: int) -> list[Check]:
-        found: list[list[Sequence[int] | None]] = []
-        reached, obstacle = None, ""
-        try:
-            if depth:
-                reached, direct = bounded_faults(
-                    self.reference,
-                    self.e_states,
-                    self.mdp.initial,
-                    self.successors,
-                    depth,
-                    self.tolerance,
-                )
-                found.append(direct)
-            found.append(self._inductive_faults())
-        except UndecidedError as error:
-            obstacle = str(error)
-        checks = []
-        for index, name in enumerate([REWARDS, MARKS]):
-            paths = [path for faults in found if (path := faults[index])]
-            if paths:
-                checks.append(self._replayed(name, min(paths, key=len)))
-            elif not obstacle:
-                directly = "" if reached is None else f"; also directly, to depth {reached}"
-                checks.append(Check(name, "proved", detail=f"by induction{directly}"))
-            elif reached is not None:
-                checks.append(
-                    Check(name, "bounded", depth=reached, detail=f"to depth {reached}; {obstacle}")
-                )
-            else:
-                checks.append(Check(name, "unknown", detail=obstacle))
-        if (
-            checks[0].verdict != "refuted"
-            and (fault := guarded(REWARDS, self._action_rewards)).verdict != "proved"
-        ):
-            checks[0] = fault
-        return checks
-
-    def _replayed(self, name: str, path: Sequence[int]) -> Check:
-        """A fault counts only if the concrete semantics, without z3, shows it too."""
-        actions = [self.successors[a][b] for a, b in itertools.pairwise(path)]
-        trace, e_state = self.trace("", path, actions), self.e_states[path[-1]]
-        if name == REWARDS:
-            due, given = trace.due[-1], e_state.reward
-            is_fault = abs(due - given) > self.tolerance * max(Fraction(1), abs(given))
-            message = f"the reward due is {spell_number(due)}, not {spell_number(given)}"
-        else:
-            is_fault = semantics.violates(self.reference.problem, trace.states) != e_state.violates
-            wrong = (
-                "is marked but violates nothing"
-                if e_state.violates
-                else "violates the control knowledge but is not marked"
-            )
-            message = f"the e-state {wrong}"
-        if not is_fault:
-            return Check(
-                name,
-                "unknown",
-                detail="a fault was found, but lies past the look-ahead of the replay",
-            )
-        return Check(name, "refuted", replace(trace, message=f"at stage {len(actions)} {message}"))
-
-    def _action_rewards(self) -> Check:
-        domain, claims = self.reference.domain, Claims[_Fault](self.reference.deadline)
-        pays = any(a.rewards for a in domain.actions.values()) or bool(
-            domain.tables and domain.tables.action_rewards
-        )
-        for position, number in enumerate(self.walk.nodes):
-            e_state = self.e_states[number]
-            is_state = not domain.tables or e_state.true in domain.number
-            for action in (
-                e_state.transitions if is_state and (pays or e_state.action_rewards) else ()
-            ):
-                if action in domain.applicable(e_state.true):
-                    due, given = (
-                        domain.action_reward(e_state.true, action),
-                        e_state.action_rewards.get(action, Fraction()),
-                    )
-                    message = f"action {action} pays {spell_number(given)}, not {spell_number(due)}"
-                    claims.add(close(given, real(due), self.tolerance), (position, message))
-        return decided(REWARDS, self._refutation(claims.first_false()))

@@ -102,7 +102,7 @@ class Optimum:
             self.discount == 1
             or self.horizon is not None
             or domain.tables
-            or any(a.rewards for a in domain.actions.values())
+            or domain.has_action_rewards
         ):
             raise UndecidedError("the problem is too large to list")
         summaries = reference.history.summaries[past][: len(reference.problem.rewards)]

@@ -6,8 +6,9 @@ from functools import cached_property, partial
 
 from nmrdp.model import MDP, Action, Branch, EState, Formula, Logic, StructuredMDP, atom, atoms_of
 from oracle.dynamics import leaf, outcomes
-from oracle.equivalence import ACTIONS, MARKS, REWARDS, START, TRANSITIONS
+from oracle.equivalence import ACTIONS, START, TRANSITIONS
 from oracle.laws import EDGE, Laws
+from oracle.payments import MARKS, REWARDS
 from oracle.reference import BreadthFirst, Reference
 from oracle.report import Check, UndecidedError, guarded
 from oracle.semantics import holds
