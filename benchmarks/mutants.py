@@ -214,8 +214,8 @@ MUTANTS = [
     Mutant(
         "factored pass swaps outcomes",
         "solvers/elimination.py",
-        "[[float(node)], [float(1 - node)]]",
-        "[[float(1 - node)], [float(node)]]",
+        "[[as_float(node)], [as_float(1 - node)]]",
+        "[[as_float(1 - node)], [as_float(node)]]",
     ),
     Mutant(
         "wrong shortcut in an ADD operation",

@@ -188,7 +188,8 @@ def test_undiscounted_costs_are_weighed_against_the_prize():
 
 
 @pytest.mark.parametrize(
-    ("value", "message"), [(1, r"rewarding cycle: \{p.*pays 1"), (-1, "minus infinity")]
+    ("value", "message"),
+    [(1, r"rewarding cycle: \{p.*pays 1"), ("1e-350", "rewarding cycle"), (-1, "minus infinity")],
 )
 def test_an_unbounded_total_is_refused_with_its_cycle(value, message):
     with pytest.raises(nmrdp.InputError, match=message):

@@ -10,6 +10,7 @@ import numpy as np
 
 from nmrdp.logic.monitor import START, Monitor
 from nmrdp.model import Control, Reward
+from nmrdp.model.numbers import as_float
 from nmrdp.native import Ints
 from nmrdp.native.arrays import Growing, Rows
 from nmrdp.native.interner import Interner, Numbering
@@ -126,7 +127,7 @@ class ProblemMonitor(Product):
         distinct, which = np.unique(units, return_inverse=True)
         numbers = [self._totals.number(Fraction(each, self._unit)) for each in distinct.tolist()]
         for total in self.totals[len(self._worth) // 2 :]:
-            self._worth.append([float(total), -math.inf])
+            self._worth.append([as_float(total), -math.inf])
         joint = 2 * np.array(numbers, np.int32)[which]
         for holds in outputs[len(self.rewards) :]:
             joint |= holds == 0

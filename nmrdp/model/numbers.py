@@ -1,5 +1,6 @@
 """Exact numbers: how users' numbers become rationals, and how rationals are written."""
 
+import math
 import re
 from decimal import Decimal
 from fractions import Fraction
@@ -46,3 +47,8 @@ def spell_number(number: Fraction) -> str:
         return str(number.numerator)
     decimal = Decimal(number.numerator) / Decimal(number.denominator)
     return f"{decimal:f}" if Fraction(decimal) == number else str(number)
+
+
+def as_float(number: Fraction) -> float:
+    """The nearest float that is zero only if the number is: a tiny risk is still a risk."""
+    return float(number) or math.ulp(0) * ((number > 0) - (number < 0))

@@ -13,6 +13,7 @@ import numpy as np
 
 from nmrdp.logic.circuit import Circuit, Layout
 from nmrdp.model import TRUE, Action, Branch, Tree, atoms_of, tree_tests
+from nmrdp.model.numbers import as_float
 from nmrdp.native import Floats, Ints, Longs
 from nmrdp.translators.trees import changing_effects
 
@@ -152,5 +153,5 @@ def _leaves(tree: Tree, states: Longs, layout: Layout) -> Floats:
             truth = states[columns] >> layout.position[node.test] & 1
             stack += [(node.if_true, columns[truth == 1]), (node.if_false, columns[truth == 0])]
         else:
-            table[:, columns] = [[float(node)], [float(1 - node)]]
+            table[:, columns] = [[as_float(node)], [as_float(1 - node)]]
     return table

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from nmrdp.model import InputError, LimitError, spell_state
+from nmrdp.model.numbers import as_float
 from nmrdp.native import Bools, Floats, Longs
 from nmrdp.native.arrays import ranges
 from nmrdp.runtime.budget import Budget
@@ -76,7 +77,7 @@ def _choice_matrix(mdp: ArrayMdp) -> tuple[ChoiceMatrix, Longs]:
         for row in np.flatnonzero(np.abs(reward) <= doubt).tolist():  # its sign must be exact
             state = int(graph.state[owner[row]])
             paid = space.exact_choices(state)[choices[row] - graph.choice_start[state]][1]
-            reward[row] = paid + mdp.totals[mdp.output.values[owner[row]] >> 1]
+            reward[row] = as_float(paid + mdp.totals[mdp.output.values[owner[row]] >> 1])
     shape = (len(choices), len(mdp))
     return ChoiceMatrix(
         owner, reward, sparse.csr_array((chances, targets, row_starts), shape)

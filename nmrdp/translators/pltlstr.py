@@ -32,6 +32,7 @@ from nmrdp.model import (
     subformulae,
     tree_tests,
 )
+from nmrdp.model.numbers import as_float
 from nmrdp.translators.trees import changing_effects
 
 
@@ -154,7 +155,7 @@ def _as_chance(probability: Fraction) -> float:
     """The nearest float that is no more certain than the probability."""
     if probability in (0, 1):
         return float(probability)
-    return min(max(float(probability), math.ulp(0)), math.nextafter(1, 0))
+    return min(as_float(probability), math.nextafter(1, 0))
 
 
 def read_back(indicator: Add) -> Formula:
