@@ -32,7 +32,7 @@ def specification(full: bool) -> dict[str, Any]:
         "n": 8,
         "seeds": list(range(10 if full else 3)),
     }
-    guard = {"domain": "onoff", "n": 8, "r": [0, 0.25, 0.5, 1, 2, 4]}
+    guard = {"domain": "onoff", "n": 8, "r": [0, 0.25, 0.5, 1, 2, 4, 8, 16]}
     problems: dict[str, list[dict[str, Any]]] = {
         "1": [{**random, "structure": _SHARES}],
         "2": [{**random, "uncertainty": _SHARES}],

@@ -46,6 +46,12 @@ def test_auto_refuses_with_an_estimate_before_it_runs_out_of_memory():
     assert "--max-memory" in solution.stopped
 
 
+def test_auto_uses_reachability_when_a_reward_reads_a_constant():
+    solution = nmrdp.solve(generate("linear", n=12, reward="unreachable-goal"))
+    assert solution.method == "pltlstr-a"
+    assert_worth(solution, 0)
+
+
 def test_auto_uses_arrays_on_dense_dynamics():
     problem = generate("complete", n=10, reward="first", logic="fltl")
     solution = nmrdp.solve(problem, discount=0.5, epsilon=1e-12)

@@ -14,6 +14,7 @@ from nmrdp.solvers.result import Result
 from nmrdp.translators.expansion import Expansion
 from nmrdp.translators.methods import fitting_methods
 from nmrdp.translators.pltlstr import add_temporal_variables
+from nmrdp.translators.trees import changing_effects
 
 _SMALL_TRANSITIONS = 20_000
 _REFINED_TRANSITIONS = 200_000  # past this, merging e-states takes longer than it saves
@@ -133,9 +134,13 @@ def _try_diagrams(run: Run, trial: Trial) -> Choice | None:
         return None
     structured = add_temporal_variables(run.problem, run.start)
     if len(structured.propositions) + len(structured.updates) >= _FEW_VARIABLES:
+        # Reachability is worth its cost if it can show that part of a reward never varies.
+        changed = {name for action in structured.actions for name in changing_effects(action)}
+        varies = all(changed.issuperset(each.mentions()) for each in run.problem.specifications)
+        method = "pltlstr" if varies else "pltlstr-a"
         with contextlib.suppress(LimitError):
-            result = run.spudd("pltlstr", trial)
+            result = run.spudd(method, trial)
             if result.stopped is None:
                 reason = f"the value diagram has only {result.counts['nodes']:,} nodes"
-                return Choice("pltlstr", "spudd", reason, result)
+                return Choice(method, "spudd", reason, result)
     return None

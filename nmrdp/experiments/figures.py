@@ -41,6 +41,7 @@ def draw(figure: Figure, records: Sequence[Record], folder: Path) -> Path:
                 ]
                 _plot(axes, figure, measure, own, _distinct(rows, figure.series))
                 axes.set_title("" if panel is None else f"{figure.panels} = {panel}", fontsize=10)
+            _scale(row_of_axes[0], figure.log, [row[measure] for row in rows if row.get(measure)])
             row_of_axes[0].set_ylabel(_LABELS.get(measure, measure.replace("_", " ")))
         _add_legend(canvas)
         canvas.suptitle(figure.title)
@@ -63,7 +64,7 @@ def _distinct(rows: Sequence[Record], column: str) -> list[Any]:
 def _plot(
     axes: Axes, figure: Figure, measure: str, rows: Sequence[Record], series: list[Any]
 ) -> None:
-    xs, is_positive = _distinct(rows, figure.x), False
+    xs = _distinct(rows, figure.x)
     xs = sorted(xs) if all(isinstance(x, int | float) for x in xs) else xs
     for index, name in enumerate(series):
         points, failed, colour = {}, [], f"C{index % 10}"
@@ -76,7 +77,6 @@ def _plot(
             elif values := [run[measure] for run in runs if run.get(measure) is not None]:
                 points[x] = float(statistics.median(values))
         if points:
-            is_positive |= max(points.values()) > 0
             marker, size = (
                 _MARKERS[index % len(_MARKERS)],
                 8 - index % 5,
@@ -94,15 +94,23 @@ def _plot(
             heights = [0.97 - 0.035 * index] * len(failed)
             axes.plot(failed, heights, "x", color=colour, transform=axes.get_xaxis_transform())
             axes.plot([], [], "kx", label="did not finish")
-    if figure.log and is_positive:
-        axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter(_sparse_minor_labels(axes))
     if xs and all(isinstance(x, int) for x in xs):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_xlabel(figure.x)
     axes.margins(y=0.2)
     axes.grid(alpha=0.3)
+
+
+def _scale(axes: Axes, log: bool, values: Sequence[float]) -> None:
+    """Logarithmic only where that leaves some ticks to label."""
+    if not values or min(values) < 0:
+        return
+    if log and max(values) > 3 * min(values):
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(_sparse_minor_labels(axes))
+    else:
+        axes.set_ylim(0, 1.2 * max(values))
 
 
 def _sparse_minor_labels(axes: Axes) -> Callable[[float, float], str]:
