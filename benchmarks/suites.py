@@ -30,6 +30,8 @@ RANDOM = [
     "random first 16 --seed 1 --structure 0.15",
     "random guard 14 --seed 2 --structure 0.2 -k 3",
     "random each 12 --seed 3 --structure 0.3",
+    "random guard 16 --seed 2 --structure 0.2 -k 3",
+    "random each 14 --seed 3 --structure 0.3",
 ]
 _AGREEMENT = 2e-4  # relative; Storm's default stopping rule is not sound, and is off by up to this
 
