@@ -103,7 +103,6 @@ class AddManager:
     ) -> None:
         self.variables, self.tolerance = list(variables), tolerance
         self.max_nodes = max(min(max_nodes, MOST_NODES), 4)
-        self.collections = self.peak_nodes = 0
         self._levels = {name: level for level, name in enumerate(variables)}
         self._handles: weakref.WeakValueDictionary[int, Add] = weakref.WeakValueDictionary()
         self._allocate(min(_FIRST_CAPACITY, self.max_nodes))
@@ -182,8 +181,6 @@ class AddManager:
         """Copies what is still referred to into a new store, with room for several times that."""
         old, renumbered, handles = self.store, self._results, list(self._handles.values())
         live = self._children_first(sorted(handle.node for handle in handles))
-        self.collections += 1
-        self.peak_nodes = max(self.peak_nodes, len(live))
         capacity = len(old.values)
         if must_grow or 8 * len(live) > capacity or capacity < 1 << 16:
             capacity = min(4 * capacity, self.max_nodes)

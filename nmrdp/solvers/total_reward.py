@@ -108,7 +108,7 @@ class _ShortestPaths:
         bellman: Bellman,
         budget: Budget,
     ) -> None:
-        self._full, self._free, self._component = full, free, component
+        self._full, self._free = full, free
         self._bellman, self._budget, self.iterations = bellman, budget, 0
         self._rows = np.flatnonzero(kept)
         self.start, sink = int(component[mdp.initial]), int(component.max()) + 1
