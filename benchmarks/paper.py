@@ -11,8 +11,8 @@ from nmrdp.cli import shared
 from nmrdp.cli.experiment import run_and_report
 from nmrdp.experiments.results import Record
 from nmrdp.experiments.spec import parse_spec
-from nmrdp.formats.files import write_text
 from nmrdp.runtime.workers import Workers
+from nmrdp.writers.files import write_text
 
 PAPERS = [["pltlmin", "pi"], ["pltlstr", "spudd"], ["pltlstr-a", "spudd"], ["fltl", "lao-vi"]]
 APPROACHES = [*PAPERS, ["auto", "auto"]]

@@ -9,7 +9,7 @@ import pytest
 
 import nmrdp
 import oracle
-from nmrdp.formats.files import atomic_text
+from nmrdp.writers.files import atomic_text
 from tests.support import EXAMPLES, NMRDP, ROOT, assert_worth
 
 COIN = EXAMPLES / "coin.pltl"

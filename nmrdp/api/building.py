@@ -6,16 +6,6 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from nmrdp.formats.files import FilePath, read_text, write_text
-from nmrdp.formats.spudd import is_spudd, parse_spudd
-from nmrdp.formats.world import (
-    has_actions,
-    nearest_name,
-    parse_specification,
-    parse_world,
-    read_world,
-    warn_of_stray_names,
-)
 from nmrdp.model import (
     Action,
     Branch,
@@ -31,6 +21,17 @@ from nmrdp.model import (
     Tree,
     exact,
 )
+from nmrdp.readers.files import FilePath, read_text
+from nmrdp.readers.spudd import is_spudd, parse_spudd
+from nmrdp.readers.world import (
+    has_actions,
+    nearest_name,
+    parse_specification,
+    parse_world,
+    read_world,
+    warn_of_stray_names,
+)
+from nmrdp.writers.files import write_text
 
 Specification = str | Formula | RewardMachine
 Rewards = str | Mapping[str, tuple[Number, Specification]]
@@ -69,7 +70,7 @@ def parse(text: str) -> Problem:
 
 def unparse(problem: Problem) -> str:
     """The text of a world, which `parse` reads back as the same problem."""
-    from nmrdp.formats.world_writer import spell_world
+    from nmrdp.writers.world import spell_world
 
     return spell_world(problem)
 

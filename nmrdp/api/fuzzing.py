@@ -15,12 +15,13 @@ from hypothesis.configuration import set_hypothesis_home_dir
 from nmrdp.api.building import load, unparse
 from nmrdp.api.options import check_positive
 from nmrdp.api.subjects import UserFunction, subjects_for
-from nmrdp.formats.files import FilePath, write_text
 from nmrdp.model import InputError, LimitError, Location
 from nmrdp.native.object_cache import cache_folder
+from nmrdp.readers.files import FilePath
 from nmrdp.runtime.isolation import Task
 from nmrdp.runtime.plugins import leave_note
 from nmrdp.runtime.workers import Workers
+from nmrdp.writers.files import write_text
 from oracle import strategies
 from oracle.campaign import Batch, Failure, judge_all, run_batch
 

@@ -7,8 +7,6 @@ from fractions import Fraction
 from nmrdp.api.building import starting_in
 from nmrdp.api.options import discount_and_horizon
 from nmrdp.api.solving import solve
-from nmrdp.formats.files import FilePath, atomic_text
-from nmrdp.formats.policy_json import Controller, Node, read_policy, write_policy
 from nmrdp.logic.monitor import START
 from nmrdp.logic.start import start_state
 from nmrdp.model import (
@@ -26,8 +24,13 @@ from nmrdp.model import (
     spell_number,
     spell_state,
 )
+from nmrdp.model.controller import Controller, Node
 from nmrdp.native.interner import Numbering
+from nmrdp.readers.files import FilePath
+from nmrdp.readers.policy_json import read_policy
 from nmrdp.translators.stepper import Stepper
+from nmrdp.writers.files import atomic_text
+from nmrdp.writers.policy_json import write_policy
 
 MAX_POLICY_TRANSITIONS = 5_000_000
 _SUM_TOLERANCE = 1e-6

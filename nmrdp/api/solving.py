@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from fractions import Fraction
 
-from nmrdp.api.auto import Choice, choose_and_solve
 from nmrdp.api.building import starting_in
 from nmrdp.api.options import (
     DEFAULT_EPSILON,
@@ -15,12 +14,13 @@ from nmrdp.api.options import (
     discount_and_horizon,
     make_budget,
 )
-from nmrdp.api.runs import SEARCHES, Run, solve_arrays
 from nmrdp.logic.start import start_state
 from nmrdp.model import MDP, ExplicitDynamics, InputError, Number, Problem, Solution, State
 from nmrdp.runtime.budget import Budget
+from nmrdp.solvers.auto import Choice, choose_and_solve
 from nmrdp.solvers.heuristics import HeuristicChoice
 from nmrdp.solvers.result import Objective
+from nmrdp.solvers.runs import SEARCHES, Run, solve_arrays
 from nmrdp.translators.array_mdp import arrays_of
 from nmrdp.translators.methods import STRUCTURED, check_method, fitting_methods
 

@@ -6,12 +6,12 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 from nmrdp.api.options import DEFAULT_EPSILON, METHODS, SOLVERS, can_fit, discount_and_horizon
-from nmrdp.api.runs import SEARCHES
 from nmrdp.api.solving import fitting_solvers, solve
 from nmrdp.api.translating import translate, translate_structured
 from nmrdp.model import Policy, Problem, Solution, State
 from nmrdp.runtime.plugins import load_function
 from nmrdp.solvers.result import Objective
+from nmrdp.solvers.runs import SEARCHES
 from nmrdp.translators.methods import STRUCTURED, fitting_methods
 from oracle.judge import Subject
 

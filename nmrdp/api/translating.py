@@ -8,12 +8,6 @@ from pathlib import Path
 from nmrdp.api.building import starting_in
 from nmrdp.api.options import DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES, make_budget
 from nmrdp.diagrams.add import AddManager
-from nmrdp.formats.dot import write_drawing_dot, write_machine_dot, write_mdp_dot
-from nmrdp.formats.drn import write_drn
-from nmrdp.formats.files import FilePath, atomic_text, write_text
-from nmrdp.formats.mdp_json import read_mdp, write_mdp
-from nmrdp.formats.prism import spell_prism
-from nmrdp.formats.reward_machine import spell_machine
 from nmrdp.logic.circuit import Layout
 from nmrdp.logic.start import start_state
 from nmrdp.logic.whole_table import minimal_machine
@@ -27,12 +21,20 @@ from nmrdp.model import (
     State,
     StructuredMDP,
 )
+from nmrdp.readers.files import FilePath
+from nmrdp.readers.mdp_json import read_mdp
 from nmrdp.runtime.budget import Budget
 from nmrdp.translators.array_mdp import arrays_of
 from nmrdp.translators.methods import STRUCTURED, check_method, compiled_monitor, preprocess
 from nmrdp.translators.minimal import minimised
 from nmrdp.translators.pltlstr import Diagrams, add_temporal_variables, read_back, variable_order
 from nmrdp.translators.reachability import SymbolicGraph
+from nmrdp.writers.dot import write_drawing_dot, write_machine_dot, write_mdp_dot
+from nmrdp.writers.drn import write_drn
+from nmrdp.writers.files import atomic_text, write_text
+from nmrdp.writers.mdp_json import write_mdp
+from nmrdp.writers.prism import spell_prism
+from nmrdp.writers.reward_machine import spell_machine
 
 
 def translate(

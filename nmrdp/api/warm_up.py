@@ -5,8 +5,8 @@ import importlib
 from nmrdp.native.dispatch import compile_missing
 
 _MODULES_WITH_KERNELS = (
-    "diagrams.add_kernels", "solvers.factored", "solvers.lrtdp", "translators.factored_space",
-    "translators.minimal",
+    "diagrams.add_kernels", "solvers.structured.factored", "solvers.search.lrtdp",
+    "spaces.tree_space", "translators.minimal",
 )  # fmt: skip
 
 

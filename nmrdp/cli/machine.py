@@ -2,7 +2,7 @@ import click
 
 from nmrdp.api.building import load, load_specification
 from nmrdp.api.translating import save_machine, to_machine
-from nmrdp.formats.reward_machine import spell_machine
+from nmrdp.writers.reward_machine import spell_machine
 
 
 @click.command("machine")

@@ -8,8 +8,8 @@ import numpy as np
 
 from nmrdp.domains.families import names
 from nmrdp.model import Action, Branch, FactoredDynamics, InputError, NmrdpWarning, Problem, Tree
+from nmrdp.spaces.kinds import state_space
 from nmrdp.translators.expansion import batches
-from nmrdp.translators.factored_space import state_space
 
 MAX_PROPOSITIONS = 22  # reachability is measured by listing states
 MAX_TREE_DEPTH = 16

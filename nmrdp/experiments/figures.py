@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from nmrdp.experiments.results import Record
 from nmrdp.experiments.spec import Figure
-from nmrdp.formats.files import atomic_path
+from nmrdp.writers.files import atomic_path
 
 _MARKERS = "osD^v<>p"
 _LABELS = {

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from nmrdp.formats.files import atomic_text
 from nmrdp.model import InputError, Location
+from nmrdp.writers.files import atomic_text
 
 FORMAT = "nmrdp-result"
 VERSION = 1

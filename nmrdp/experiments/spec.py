@@ -19,10 +19,10 @@ from nmrdp.api.building import load
 from nmrdp.api.options import DEFAULT_EPSILON, METHODS, SOLVERS, can_fit, discount_and_horizon
 from nmrdp.domains import check_options, generate
 from nmrdp.experiments.results import COLUMNS, MEASURES
-from nmrdp.formats.files import FilePath, read_text
-from nmrdp.formats.formula_syntax import located
-from nmrdp.formats.policy_json import fingerprint
 from nmrdp.model import InputError, Location, NmrdpWarning
+from nmrdp.readers.files import FilePath, read_text
+from nmrdp.readers.formula_syntax import located
+from nmrdp.readers.policy_json import fingerprint
 from nmrdp.runtime.plugins import load_function, require
 
 VERSION = 1

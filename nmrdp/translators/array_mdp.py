@@ -14,7 +14,8 @@ from nmrdp.model import MDP, EState, InputError, State, spell_state
 from nmrdp.native import Floats, Ints, Longs
 from nmrdp.native.arrays import Growing
 from nmrdp.native.interner import Numbering
-from nmrdp.translators.state_space import StateSpace, TableSpace
+from nmrdp.spaces.state_space import StateSpace
+from nmrdp.spaces.table_space import TableSpace
 
 LEAF = -2  # in `target_start`: terminal or violating, so worth its reward and no more
 ROW_SUM_TOLERANCE = 1e-9

@@ -11,8 +11,8 @@ from nmrdp.native import Ints, Longs, kernel
 from nmrdp.native.arrays import Growing
 from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
+from nmrdp.spaces.state_space import UNEXPANDED, StateSpace
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp
-from nmrdp.translators.state_space import UNEXPANDED, StateSpace
 
 _BATCH_ENTRIES = 1 << 16  # the arrays of one batch stay in the processor's cache
 _SLICE_E_STATES = 1 << 14

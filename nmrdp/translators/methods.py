@@ -19,8 +19,8 @@ from nmrdp.model import (
     subformulae,
 )
 from nmrdp.runtime.budget import Budget
+from nmrdp.spaces.kinds import state_space
 from nmrdp.translators.expansion import Expansion
-from nmrdp.translators.factored_space import state_space
 from nmrdp.translators.pltlmin import PltlminMonitor, StateGraph
 from nmrdp.translators.pltlsim import pltlsim_monitor
 from nmrdp.translators.pltlstr import listed_monitor

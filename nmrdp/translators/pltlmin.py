@@ -16,8 +16,8 @@ from nmrdp.native import Ints, Longs
 from nmrdp.native.arrays import Growing, Rows, ranges
 from nmrdp.native.interner import Interner, Numbering
 from nmrdp.runtime.budget import Budget
+from nmrdp.spaces.state_space import StateSpace
 from nmrdp.translators.expansion import batches
-from nmrdp.translators.state_space import StateSpace
 
 _FALSE, _TRUE = 0, 1  # the numbers of the constants, which need no memory
 

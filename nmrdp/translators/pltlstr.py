@@ -33,7 +33,7 @@ from nmrdp.model import (
     tree_tests,
 )
 from nmrdp.model.numbers import as_float
-from nmrdp.translators.trees import changing_effects
+from nmrdp.spaces.trees import changing_effects
 
 
 def add_temporal_variables(problem: Problem, start: State) -> StructuredMDP:

@@ -24,8 +24,8 @@ from nmrdp.model import (
     iff,
 )
 from nmrdp.runtime.budget import Budget
-from nmrdp.translators.state_space import dead_end_error
-from nmrdp.translators.trees import changing_effects
+from nmrdp.spaces.state_space import dead_end_error
+from nmrdp.spaces.trees import changing_effects
 
 _Value = TypeVar("_Value")
 

@@ -12,9 +12,9 @@ from nmrdp.logic.monitor import START
 from nmrdp.model import ExplicitDynamics, InputError, Problem, State, spell_state
 from nmrdp.native.arrays import unpack
 from nmrdp.runtime.budget import Budget
+from nmrdp.spaces.state_space import dead_end_error
+from nmrdp.spaces.trees import leaf_in
 from nmrdp.translators.methods import compiled_monitor
-from nmrdp.translators.state_space import dead_end_error
-from nmrdp.translators.trees import leaf_in
 
 _CACHE_SIZE = 1 << 17
 

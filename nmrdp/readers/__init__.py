@@ -1,0 +1,1 @@
+"""Text to problems, MDPs and policies, one format a file."""

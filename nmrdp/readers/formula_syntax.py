@@ -1,0 +1,148 @@
+"""From parse trees to formulae: precedence, abbreviations, and chains that read two ways."""
+
+import contextlib
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from nmrdp.model import Formula, InputError, Location, Op, all_of, any_of, atom, iff, nxt, prv
+from nmrdp.model.formula import MAX_STEPS
+from nmrdp.readers.grammar import Node, parse_tokens, token_of
+from nmrdp.readers.tokens import Dialect, Token, is_plain_name, tokenize
+
+MAX_DEPTH = 5000
+MAX_SIZE = 10_000_000
+
+_LOOSEST_FIRST = ("<->", "->", "or", "and", "U", "R")
+_NMRDPP_SPELLINGS = {"and", "or", "->", "imp", "<->", "snc", "fut"}
+
+
+@contextlib.contextmanager
+def located(where: Location) -> Iterator[None]:
+    """Gives a place to the errors raised inside that have none."""
+    try:
+        yield
+    except InputError as error:
+        raise (error if error.where else InputError(error.cause, where)) from None
+
+
+def name_of(leaf: Any) -> str:
+    """A name, which may look like a number (`2E5`)."""
+    token = token_of(leaf)
+    if token.kind == "NUMBER" and not is_plain_name(token.text):
+        raise InputError(f"expected a name, found {token.text[:40]!r}", token.where)
+    return token.text
+
+
+def parse_quoted(text: str, dialect: Dialect, start: Location) -> Formula:
+    """A formula in one of the field's syntaxes."""
+    body = parse_tokens(tokenize(text, dialect, start), "specification", start).children[0]
+    if body.data != "chain":
+        raise InputError("expected a formula, found a quotation", start)
+    return build_formula(body, dialect)
+
+
+def build_formula(chain: Node, dialect: Dialect) -> Formula:
+    """The formula of a `chain` node."""
+    nodes, built = [chain], dict[int, Formula]()
+    for node in nodes:  # parents first, without recursion
+        nodes += [c for c in node.children if getattr(c, "data", "prefix") != "prefix"]
+    for node in reversed(nodes):
+        if node.data == "operand":
+            *prefixes, core = node.children
+            formula = built[id(core)] if id(core) in built else _leaf(core)
+            for prefix in reversed(prefixes):
+                tokens = [token_of(leaf) for leaf in prefix.children]
+                with located(tokens[0].where):
+                    formula = _within_limits(_prefixed(tokens, formula))
+        else:
+            formula = built[id(node.children[0])]
+            operators = [token_of(leaf) for leaf in node.children[1::2]]
+            if operators:
+                operands = [built[id(child)] for child in node.children[::2]]
+                with located(operators[0].where):
+                    formula = _within_limits(_joined(operands, operators, dialect))
+        built[id(node)] = formula
+    return built[id(chain)]
+
+
+def _within_limits(formula: Formula) -> Formula:
+    if formula.depth > MAX_DEPTH:
+        raise InputError(f"the formula is nested deeper than the limit of {MAX_DEPTH:,}")
+    if formula.size > MAX_SIZE:
+        raise InputError(f"the formula expands to more than the limit of {MAX_SIZE:,} symbols")
+    return formula
+
+
+def _leaf(leaf: Any) -> Formula:
+    token = token_of(leaf)
+    return atom(name_of(leaf)) if token.kind in ("NAME", "NUMBER") else Formula(Op(token.meaning))
+
+
+def _prefixed(tokens: Sequence[Token], formula: Formula) -> Formula:
+    word = tokens[0].meaning
+    if word == "WY":
+        return ~prv(~formula)
+    if len(tokens) == 1:
+        return Formula(Op(word), [formula])
+    count = tokens[-1].text
+    if not count.isdigit():
+        raise InputError(f"expected a whole number of steps, found {count[:40]}", tokens[-1].where)
+    if len(count) > 20 or int(count) > MAX_STEPS:
+        raise InputError(f"{word} reaches {count[:40]} steps; the limit is {MAX_STEPS}")
+    shift = prv if word == "prv" else nxt
+    if len(tokens) == 2:
+        return shift(formula, int(count))
+    if int(count) < 2:
+        raise InputError(
+            f"`{word} {tokens[1].text} < {count}` has no offsets: the bound must be 2 or more"
+        )
+    shifted = [shift(formula)]
+    while len(shifted) < int(count) - 1:
+        shifted.append(shift(shifted[-1]))
+    return all_of(shifted) if tokens[1].meaning == "and" else any_of(shifted)
+
+
+def _joined(operands: list[Formula], operators: list[Token], dialect: Dialect) -> Formula:
+    """The chain with the usual precedence: split at its loosest operator."""
+    if not operators:
+        return operands[0]
+    meanings = {operator.meaning for operator in operators}
+    loosest = next((word for word in _LOOSEST_FIRST if word in meanings), None)
+    cuts = [at for at, operator in enumerate(operators) if loosest in (None, operator.meaning)]
+    spans = list(zip([0, *(cut + 1 for cut in cuts)], [*cuts, len(operators)], strict=True))
+    parts = [_joined(operands[a : b + 1], operators[a:b], dialect) for a, b in spans]
+    if loosest in ("and", "or"):
+        usual = Formula(Op(loosest), parts)
+    elif loosest == "<->":
+        usual = functools.reduce(iff, parts)
+    else:
+        usual = parts[-1]
+        for cut, part in zip(reversed(cuts), reversed(parts[:-1]), strict=True):
+            usual = _within_limits(Formula(Op(operators[cut].meaning), [part, usual]))
+    if dialect.is_world:
+        _refuse_two_readings(usual, operands, operators, cuts[0], dialect)
+    return usual
+
+
+def _refuse_two_readings(
+    usual: Formula, operands: list[Formula], operators: list[Token], first: int, dialect: Dialect
+) -> None:
+    """NMRDPP gives each pair of operators one level, and groups it to the left."""
+    kind = operators[first].kind
+    level = ("AND", "OR") if kind in ("AND", "OR") else (kind,)
+    peers = [at for at, operator in enumerate(operators) if operator.kind in level]
+    old = [operators[at] for at in peers if operators[at].text in _NMRDPP_SPELLINGS]
+    opener = next((at for at, each in enumerate(old) if each.meaning != "and"), len(old))
+    clash = next((o for o in old[opener + 1 :] if o.meaning not in ("or", "<->")), None)
+    if clash is None:
+        return
+    spans = zip([0, *(at + 1 for at in peers)], [*peers, len(operators)], strict=True)
+    theirs, *rest = [_joined(operands[a : b + 1], operators[a:b], dialect) for a, b in spans]
+    for at, part in zip(peers, rest, strict=True):
+        theirs = Formula(Op(operators[at].meaning), [theirs, part])
+    raise InputError(
+        f"this can be read two ways: NMRDPP reads `{theirs.abridged()}`, "
+        f"the usual reading is `{usual.abridged()}`; add brackets",
+        clash.where,
+    )

@@ -1,0 +1,256 @@
+"""Reads world files: NMRDPP's language, with our additions."""
+
+import difflib
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from nmrdp.model import (
+    Action,
+    Branch,
+    Control,
+    FactoredDynamics,
+    Formula,
+    InputError,
+    Location,
+    NmrdpWarning,
+    Op,
+    Problem,
+    Reward,
+    RewardMachine,
+    Tree,
+    all_of,
+    atoms_of,
+    exact,
+)
+from nmrdp.model.problem import checked_discount, checked_horizon
+from nmrdp.readers.files import FilePath, clean_text, read_text
+from nmrdp.readers.formula_syntax import build_formula, located, name_of, parse_quoted
+from nmrdp.readers.grammar import Node, parse_tokens, token_of
+from nmrdp.readers.reward_machine import parse_machine, read_machine
+from nmrdp.readers.tokens import LTLF, PPLTL, WORLD, tokenize
+
+VERSION = 1
+_MAX_NAME_WARNINGS = 10
+
+
+def read_world(path: FilePath, *, onto: Problem | None = None) -> Problem:
+    """The problem in a file; see `parse_world`."""
+    return parse_world(read_text(path), file=os.fspath(path), onto=onto)
+
+
+def parse_world(
+    text: str, *, file: str = "<text>", onto: Problem | None = None, may_idle: bool = False
+) -> Problem:
+    """The problem in the text, or `onto` with what a text without actions adds.
+
+    With `may_idle`, a text without actions gets one that does nothing.
+    """
+    origin = Location(file, 1, 1)
+    text = clean_text(text)
+    stamp = re.match(r"// nmrdp world, version (\d{1,9})", text)
+    if stamp and int(stamp[1]) > VERSION:
+        raise InputError(f"this release reads version {VERSION}, found {stamp[1]}", origin)
+    world = _World(Path(file).parent)
+    for statement in parse_tokens(tokenize(text, WORLD, origin), "world", origin).children:
+        with located(token_of(statement.children[0]).where):
+            world.add(statement)
+    if may_idle and not world.actions:
+        world.actions["idle"] = Action("idle")
+        world.declared.update(world.mentioned)
+    with located(Location(file)):
+        problem = world.problem() if onto is None else world.added_to(onto)
+    known = {*world.declared, *world.assignments, *problem.dynamics.mentions()}
+    known.update(onto.propositions if onto else ())
+    warn_of_stray_names(world.specifications.values(), known)
+    return problem
+
+
+def has_actions(text: str, file: str) -> bool:
+    return any(token.kind == "_ACTION" for token in tokenize(text, WORLD, Location(file, 1, 1)))
+
+
+def parse_specification(text: str) -> Formula | RewardMachine:
+    """What may stand after `?` in a world file."""
+    origin = Location("<formula>", 1, 1)
+    tree = parse_tokens(tokenize(clean_text(text), WORLD, origin), "specification", origin)
+    return _specification(tree.children[0], Path())
+
+
+def _specification(node: Node, folder: Path) -> Formula | RewardMachine:
+    if node.data == "chain":
+        return build_formula(node, WORLD)
+    kind, quoted = map(token_of, node.children)
+    text, start = quoted.text[1:-1], replace(quoted.where, column=quoted.where.column + 1)
+    if kind.text == "ltlf":
+        return Formula(Op.LTLF, [parse_quoted(text, LTLF, start)])
+    if kind.text == "ppltl":
+        return parse_quoted(text, PPLTL, start)
+    if kind.text == "machine":
+        return parse_machine(text, start) if "\n" in text else read_machine(folder / text)
+    raise InputError(f"expected ltlf, ppltl or machine, found {kind.text!r}", kind.where)
+
+
+def _warn(where: Location | None, message: str) -> None:
+    warnings.warn(f"{where}: {message}" if where else message, NmrdpWarning, stacklevel=2)
+
+
+@dataclass
+class _World:
+    """The statements read so far."""
+
+    folder: Path
+    mentioned: dict[str, None] = field(default_factory=dict)
+    declared: set[str] = field(default_factory=set)
+    assignments: dict[str, bool] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    actions: dict[str, Action] = field(default_factory=dict)
+    specifications: dict[str, Reward | Control] = field(default_factory=dict)
+    lines: dict[tuple[str, str], int] = field(default_factory=dict)
+
+    def add(self, statement: Node) -> None:
+        readers: dict[str, Callable[..., None]] = {
+            "assignment": self._assignment,
+            "setting": self._setting,
+            "declaration": self._declaration,
+            "reward": self._reward,
+            "control": self._control,
+            "action": self._action,
+        }
+        readers[statement.data](*statement.children)
+
+    def _mention(self, *names: str) -> None:
+        self.mentioned.update(dict.fromkeys(names))
+
+    def _earlier_line(self, kind: str, leaf: Any) -> int | None:
+        token = token_of(leaf)
+        earlier = self.lines.get((kind, token.text))
+        self.lines[kind, token.text] = token.where.line
+        return earlier
+
+    def _set_once(self, table: dict[str, Any], kind: str, name: Any, value: object) -> None:
+        earlier = self._earlier_line(kind, name)
+        if table.setdefault(name_of(name), value) != value:
+            raise InputError(f"this {kind} of {name} contradicts the one on line {earlier}")
+
+    def _last_stands(self, kind: str, name: Any) -> None:
+        earlier, where = self._earlier_line(kind, name), token_of(name).where
+        if earlier:
+            _warn(where, f"{kind} {name} on line {where.line} replaces the one on line {earlier}")
+
+    def _assignment(self, name: Any, truth: Any) -> None:
+        self._mention(name_of(name))
+        self._set_once(self.assignments, "initial value", name, token_of(truth).meaning == "tt")
+
+    def _setting(self, name: Any, number: Any) -> None:
+        value = exact(str(number))
+        if name == "discount":
+            self._set_once(self.settings, "setting", name, checked_discount(value))
+        elif name == "horizon" and value.denominator == 1:
+            self._set_once(self.settings, "setting", name, checked_horizon(int(value)))
+        elif name == "horizon":
+            raise InputError(f"the horizon must be a whole number, found {number}")
+        else:
+            raise InputError(f"expected '=' after {name}, found {number}", token_of(number).where)
+
+    def _declaration(self, keyword: Any, *names: Any) -> None:
+        if keyword != "propositions":
+            raise InputError(f"expected '=' after {keyword}, found ':'")
+        self._mention(*map(name_of, names))
+        self.declared.update(map(name_of, names))
+
+    def _reward(self, name: Any, number: Any, body: Node) -> None:
+        where = token_of(name).where
+        reward = Reward(name_of(name), exact(str(number)), _specification(body, self.folder), where)
+        if reward.value == 0:
+            _warn(where, f"{name} is a reward of 0; NMRDPP read that as control knowledge")
+        self._keep(name, reward)
+
+    def _control(self, name: Any, body: Node) -> None:
+        formula = _specification(body, self.folder)
+        if not isinstance(formula, Formula):
+            raise InputError(f"a machine is a reward, so it needs a value: [{name}, 1]")
+        self._keep(name, Control(name_of(name), formula, token_of(name).where))
+
+    def _keep(self, name: Any, specification: Reward | Control) -> None:
+        self._last_stands("formula", name)
+        self._mention(*specification.mentions())
+        self.specifications[specification.name] = specification
+
+    def _action(self, name: Any, *clauses: Node) -> None:
+        effects: dict[str, Tree] = {}
+        preconditions, rewards = [], []
+        for head, body in (clause.children for clause in clauses):
+            kind = token_of(head).kind
+            with located(token_of(head).where):
+                if kind == "PRECONDITION":
+                    preconditions.append(build_formula(body, WORLD))
+                    self._mention(*atoms_of(preconditions[-1]))
+                elif kind == "DOLLAR":
+                    rewards.append(self._tree(body, is_probability=False))
+                else:
+                    self._mention(name_of(head))
+                    self._set_once(effects, "effect", head, self._tree(body, is_probability=True))
+        self._last_stands("action", name)
+        action = Action(name_of(name), effects, all_of(preconditions), tuple(rewards))
+        self.actions[action.name] = action
+
+    def _tree(self, node: Node, *, is_probability: bool) -> Tree:
+        head, *branches = node.children
+        if branches:
+            self._mention(name_of(head))
+            if_true = self._tree(branches[0], is_probability=is_probability)
+            return Branch(
+                name_of(head), if_true, self._tree(branches[1], is_probability=is_probability)
+            )
+        with located(token_of(head).where):
+            leaf: Fraction = exact(str(head))
+            if is_probability and not 0 <= leaf <= 1:
+                raise InputError(f"a probability must lie in [0, 1], found {head}")
+        return leaf
+
+    def _of_kind(self, kind: type[Any]) -> tuple[Any, ...]:
+        return tuple(each for each in self.specifications.values() if isinstance(each, kind))
+
+    def problem(self) -> Problem:
+        return Problem(
+            FactoredDynamics(tuple(self.actions.values())),
+            rewards=self._of_kind(Reward),
+            control=self._of_kind(Control),
+            assignments=self.assignments,
+            propositions=tuple(self.mentioned),
+            **self.settings,
+        )
+
+    def added_to(self, base: Problem) -> Problem:
+        if self.actions:
+            raise InputError("a file of rewards cannot define actions")
+        return replace(
+            base,
+            rewards=base.rewards + self._of_kind(Reward),
+            control=base.control + self._of_kind(Control),
+            assignments={**base.assignments, **self.assignments},
+            propositions=(*base.propositions, *self.mentioned),
+            **self.settings,
+        )
+
+
+def nearest_name(name: str, known: Iterable[str]) -> str:
+    """A clause to end a message with."""
+    nearest = difflib.get_close_matches(name, sorted(known), n=1, cutoff=0)
+    return f"; the nearest name is {nearest[0]}" if nearest else ""
+
+
+def warn_of_stray_names(specifications: Iterable[Reward | Control], known: set[str]) -> None:
+    """A name that only a formula mentions is most often a typing mistake."""
+    strays = {n: each.where for each in specifications for n in each.mentions() if n not in known}
+    for name, where in list(strays.items())[:_MAX_NAME_WARNINGS]:
+        hint = nearest_name(name, known)
+        _warn(where, f"only a formula mentions {name}, so it never changes{hint}")
+    if len(strays) > _MAX_NAME_WARNINGS:
+        _warn(where, f"{len(strays) - _MAX_NAME_WARNINGS} more names are only in formulae")

@@ -1,0 +1,146 @@
+"""Chooses a solver from short trials: of listing e-states, of diagrams and of a search.
+
+Nothing cheap tells how many e-states are reachable, but what arrays over all states would cost is
+known in advance. Listing for a fraction of that time bounds the loss if listing is the wrong way.
+"""
+
+import contextlib
+import math
+from dataclasses import dataclass
+
+from nmrdp.model import FactoredDynamics, LimitError
+from nmrdp.solvers.result import Result
+from nmrdp.solvers.runs import Run, Trial
+from nmrdp.spaces.trees import changing_effects
+from nmrdp.translators.expansion import Expansion
+from nmrdp.translators.methods import fitting_methods
+from nmrdp.translators.pltlstr import add_temporal_variables
+
+_SMALL_TRANSITIONS = 20_000
+_REFINED_TRANSITIONS = 200_000  # past this, merging e-states takes longer than it saves
+_LARGE_TRANSITIONS = 2_000_000
+_SEARCH_TRANSITIONS = 300_000
+_MOST_TABLE_CELLS = 1 << 17
+_FEW_PROPOSITIONS = 22  # so few that listing is not expected to fail
+_FEW_VARIABLES = 14  # so few that diagrams have nothing to gain
+_SMALL_DIAGRAMS = Trial(store_nodes=1 << 15, value_nodes=4096, iterations=400)
+_LARGE_DIAGRAMS = Trial(store_nodes=1 << 19, value_nodes=1 << 15, iterations=math.inf)
+# Solving on arrays takes about as long as listing one transition for each element of a sweep.
+_FIRST_SHARE, _LAST_SHARE = 1 / 4, 3 / 2
+
+
+@dataclass(frozen=True)
+class Choice:
+    method: str
+    solver: str
+    reason: str
+    result: Result
+
+
+def choose_and_solve(run: Run, method: str) -> Choice:
+    """`method` is `auto` or a state-based one."""
+    named = "minimal" if method == "auto" else method
+    expansion = run.preprocessed(named)
+    is_discounted = run.objective.discount < 1
+    if not _lists_within(run, expansion, _SMALL_TRANSITIONS):
+        is_factored = isinstance(run.problem.dynamics, FactoredDynamics)
+        if method == "auto" and is_factored and (is_discounted or run.objective.horizon):
+            choice = (
+                _try_diagrams(run, _SMALL_DIAGRAMS)
+                or _try_arrays(run, expansion)
+                or _try_beyond_arrays(run, expansion, method)
+            )
+        else:
+            choice = _try_beyond_arrays(run, expansion, method)
+        if choice:
+            return choice
+    is_small = _lists_within(run, expansion, _REFINED_TRANSITIONS)
+    expansion.max_transitions = math.inf
+    solver = "pi" if run.objective.horizon is None else "vi"
+    refines = method == "minimal" or (method == "auto" and is_small)
+    result = run.listed(expansion, solver, refines=refines)
+    reason = f"listing found {len(expansion):,} e-states"
+    if result.stopped and not expansion.is_complete:
+        reason += " and was cut short, and nothing else fits"
+    elif method == "auto" and not refines:
+        reason += "; merging them would take longer than solving"
+    return Choice(named, solver, reason, result)
+
+
+def _lists_within(run: Run, expansion: Expansion, transitions: float) -> bool:
+    """Goes on listing up to that size; whether that was all."""
+    expansion.max_transitions = transitions
+    try:
+        expansion.expand_all(run.objective.horizon)
+    except LimitError:
+        return False
+    return len(expansion.targets) <= transitions
+
+
+def _try_arrays(run: Run, expansion: Expansion) -> Choice | None:
+    from nmrdp.solvers.structured.factored import FactoredPlan, FactoredSolver
+
+    def listing_wins(sweep_work: int) -> bool:
+        # Array sweeps grow in number with the discount; policy iteration's rounds do not.
+        sweeps = max(1, math.sqrt(0.05 / max(1 - run.objective.discount, 1e-4)))
+        work = sweep_work * (sweeps if run.objective.horizon is None else 1)
+        allowed = work * _FIRST_SHARE
+        while not _lists_within(run, expansion, allowed):
+            in_sight = len(expansion.targets) * len(expansion) / max(expansion.expanded_count, 1)
+            if 1.5 * max(in_sight, allowed) > work * _LAST_SHARE:
+                return False
+            allowed *= 1.5
+        return True
+
+    try:
+        with run.budget.phase("preprocess"):
+            plan = FactoredPlan(run.problem, run.budget)
+            if listing_wins(plan.work_a_memory):
+                return None
+            table, columns = plan.memory_table(expansion.monitor, _MOST_TABLE_CELLS)
+            if listing_wins(plan.work_a_memory * len(table.memories)):
+                return None
+            solver = FactoredSolver(plan, expansion.monitor, table, columns, run.start)
+    except LimitError:
+        return None
+    reason = (
+        f"arrays of {len(table.memories):,} memories × {plan.states:,} states cost less than "
+        f"listing, which had {len(expansion):,} e-states and no end in sight"
+    )
+    with run.budget.phase("solve"):
+        return Choice("minimal", "factored", reason, solver.solve(run.objective))
+
+
+def _try_beyond_arrays(run: Run, expansion: Expansion, method: str) -> Choice | None:
+    """With many propositions: a short search, then small diagrams."""
+    count, objective = len(run.problem.propositions), run.objective
+    if count <= _FEW_PROPOSITIONS or _lists_within(run, expansion, _LARGE_TRANSITIONS):
+        return None
+    too_many = f"{count} propositions gave too many e-states to list quickly"
+    if objective.discount < 1 and objective.horizon is None:
+        fresh = Expansion(expansion.space, expansion.monitor, run.budget)
+        fresh.max_transitions = _SEARCH_TRANSITIONS
+        named = "minimal" if method == "auto" else method
+        result = run.search(fresh, named, "lao-vi")
+        if result.stopped is None:
+            reason = f"{too_many}, but a search needed only {len(fresh):,}"
+            return Choice(named, "lao-vi", reason, result)
+    is_bounded = objective.discount < 1 or objective.horizon is not None
+    return _try_diagrams(run, _LARGE_DIAGRAMS) if method == "auto" and is_bounded else None
+
+
+def _try_diagrams(run: Run, trial: Trial) -> Choice | None:
+    if "pltlstr" not in fitting_methods(run.problem):
+        return None
+    structured = add_temporal_variables(run.problem, run.start)
+    if len(structured.propositions) + len(structured.updates) >= _FEW_VARIABLES:
+        # Reachability is worth its cost if it can show that part of a reward never varies.
+        changed = {name for action in structured.actions for name in changing_effects(action)}
+        varies = all(changed.issuperset(each.mentions()) for each in run.problem.specifications)
+        method = "pltlstr" if varies else "pltlstr-a"
+        with contextlib.suppress(LimitError):
+            result = run.spudd(method, trial)
+            if result.stopped is None:
+                reason = f"the value diagram has only {result.counts['nodes']:,} nodes"
+                return Choice(method, "spudd", reason, result)
+    return None

@@ -1,0 +1,1 @@
+"""Solvers for an MDP whose e-states are all listed."""

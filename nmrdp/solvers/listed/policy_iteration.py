@@ -1,0 +1,53 @@
+"""Howard's policy iteration, with iterative evaluation and improvement in place.
+
+It stops on the bounds, not on a repeated policy, so tied actions cannot keep it going.
+"""
+
+import math
+
+import numpy as np
+
+from nmrdp.native import Floats, Ints
+from nmrdp.runtime.budget import Budget
+from nmrdp.solvers.listed.bellman import NO_CHOICE, Bellman, certify, sweep_in_place
+from nmrdp.solvers.listed.policy_graph import PolicyGraph
+from nmrdp.solvers.listed.value_iteration import result_of, should_stop, small_change
+from nmrdp.solvers.result import Objective, Result
+from nmrdp.translators.array_mdp import ArrayMdp, Graph
+
+_MOST_ROUNDS = 64  # between looks at the bounds, should rounding keep the changes from shrinking
+
+
+def policy_iteration(mdp: ArrayMdp, objective: Objective, budget: Budget) -> Result:
+    bellman = Bellman(mdp, objective.discount)
+    values = bellman.safe_start_values()
+    order, choices = bellman.backwards(), np.full(len(values), NO_CHOICE, np.int32)
+    iterations = 0
+    while True:
+        iterations += improve_until_stable(bellman.graph, order, values, choices, objective, budget)
+        sweep = bellman.sweep(values)
+        values, certificate = sweep.values, certify(sweep, mdp.initial, objective)
+        if should_stop(certificate, iterations, objective, budget):
+            return result_of(mdp, sweep, certificate, iterations, budget)
+
+
+def improve_until_stable(
+    graph: Graph, order: Ints, values: Floats, choices: Ints, objective: Objective, budget: Budget
+) -> int:
+    """Improves and evaluates in turn, on the e-states in `order`; returns how often."""
+    tolerance, target = math.inf, small_change(objective)
+    own = np.full(len(values), NO_CHOICE, np.int32)  # outside `order`, values stay as they are
+    for rounds in range(1, _MOST_ROUNDS + 1):
+        change = sweep_in_place(graph, order, values, choices, objective.discount)
+        budget.report(f"policy improved by {change:.3g}")
+        improved = choices[order]
+        is_stable, own[order] = np.array_equal(own[order], improved), improved
+        if change <= target or budget.stop_reason() or (is_stable and tolerance <= target / 4):
+            return rounds
+        if change < math.inf:  # else an e-state was found doomed, and some choices lead there
+            # Early policies are not worth evaluating exactly.
+            tolerance = (
+                target / 4 if is_stable else max(min(tolerance / 2, change / 1000), target / 4)
+            )
+            PolicyGraph(graph, own, order).evaluate(values, objective.discount, tolerance)
+    return _MOST_ROUNDS

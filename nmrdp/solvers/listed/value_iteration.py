@@ -1,0 +1,86 @@
+"""Value iteration, with two kinds of sweep.
+
+Sweeps in place carry a reward along a whole path at once, which suits problems that end up
+somewhere. Simultaneous sweeps leave an error that is nearly the same everywhere, which the bounds
+cancel, and that suits problems that keep mixing. Each runs for as long as it contracts quickly,
+and they take ever longer turns while neither does.
+"""
+
+import math
+
+import numpy as np
+
+from nmrdp.runtime.budget import Budget
+from nmrdp.solvers.bounds import Certificate, most_useful_iterations
+from nmrdp.solvers.listed.bellman import Bellman, Sweep, certify, sweep_in_place
+from nmrdp.solvers.listed.table_policy import TablePolicy
+from nmrdp.solvers.result import Objective, Result
+from nmrdp.translators.array_mdp import ArrayMdp
+
+_FIRST_TURN = 4
+_QUICK_CONTRACTION = 0.7
+
+
+class Turn:
+    """Goes on for `length` sweeps, and after that while the last few contracted quickly."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._sizes: list[float] = []
+
+    def goes_on(self, residual: float) -> bool:
+        self._sizes.append(residual)
+        if len(self._sizes) < self._length:
+            return True
+        return len(self._sizes) > 2 and residual < self._sizes[-3] * _QUICK_CONTRACTION**2
+
+
+def small_change(objective: Objective) -> float:
+    """After a sweep in place that changes no more than this, the bounds should meet."""
+    return objective.epsilon * (1 - objective.discount) / 2
+
+
+def value_iteration(mdp: ArrayMdp, objective: Objective, budget: Budget) -> Result:
+    bellman = Bellman(mdp, objective.discount)
+    values = bellman.safe_start_values()
+    order, choices = bellman.backwards(), np.empty(len(values), np.int32)
+    iterations, length = 0, _FIRST_TURN
+    while True:
+        turn, change = Turn(length), math.inf
+        while change > small_change(objective) and not budget.stop_reason():
+            change = sweep_in_place(bellman.graph, order, values, choices, objective.discount)
+            iterations += 1
+            if not turn.goes_on(change):
+                break
+        turn = Turn(2 * length)
+        while True:
+            sweep = bellman.sweep(values)
+            values, certificate = sweep.values, certify(sweep, mdp.initial, objective)
+            iterations += 1
+            if should_stop(certificate, iterations, objective, budget):
+                return result_of(mdp, sweep, certificate, iterations, budget)
+            if not turn.goes_on(sweep.span):
+                break
+        length *= 2
+
+
+def should_stop(
+    certificate: Certificate, iterations: int, objective: Objective, budget: Budget
+) -> bool:
+    budget.report(f"iteration {iterations}, in [{certificate.lower:.8g}, {certificate.upper:.8g}]")
+    exhausted = iterations > most_useful_iterations(objective.discount)
+    return certificate.is_final or exhausted or budget.stop_reason() is not None
+
+
+def why_stopped(certificate: Certificate, budget: Budget) -> str | None:
+    return certificate.stopped and (budget.stop_reason() or certificate.stopped)
+
+
+def result_of(
+    mdp: ArrayMdp, sweep: Sweep, certificate: Certificate, iterations: int, budget: Budget
+) -> Result:
+    # Every e-state's bounds lie the same distance from its backed-up value as the start's do.
+    shift = (certificate.lower + certificate.upper) / 2 - sweep.values[mdp.initial]
+    policy = TablePolicy(mdp, [sweep.choices], sweep.values + shift)
+    stopped = why_stopped(certificate, budget)
+    return Result(certificate.lower, certificate.upper, policy, iterations, len(mdp), stopped)

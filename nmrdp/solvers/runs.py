@@ -1,0 +1,130 @@
+"""One problem with one objective, run through a given method and solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from nmrdp.model import LimitError, Problem, State
+from nmrdp.runtime.budget import Budget
+from nmrdp.solvers.heuristics import Heuristic, HeuristicChoice
+from nmrdp.solvers.listed.cut_short import cut_short
+from nmrdp.solvers.listed.policy_iteration import policy_iteration
+from nmrdp.solvers.listed.value_iteration import value_iteration
+from nmrdp.solvers.result import Objective, Result
+from nmrdp.translators.array_mdp import ArrayMdp
+from nmrdp.translators.expansion import Expansion
+from nmrdp.translators.methods import compiled_monitor, preprocess
+from nmrdp.translators.minimal import minimised
+
+SEARCHES = ("lao-vi", "lao-pi", "lrtdp")
+
+
+def solve_arrays(mdp: ArrayMdp, solver: str, objective: Objective, budget: Budget) -> Result:
+    """`vi` or `pi` on an expanded MDP. With a horizon or at discount 1 they are one algorithm."""
+    algorithm: Callable[[ArrayMdp, Objective, Budget], Result]
+    with budget.phase("solve"):
+        if objective.horizon is not None:
+            from nmrdp.solvers.listed.finite_horizon import backward_induction as algorithm
+        elif objective.discount == 1:
+            from nmrdp.solvers.listed.total_reward import total_reward as algorithm
+        else:
+            algorithm = value_iteration if solver == "vi" else policy_iteration
+        return algorithm(mdp, objective, budget)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The sizes at which an attempt with diagrams is given up."""
+
+    store_nodes: int
+    value_nodes: int
+    iterations: float
+
+
+@dataclass
+class Run:
+    problem: Problem
+    start: State
+    objective: Objective
+    budget: Budget
+    heuristic: HeuristicChoice
+    seed: int
+    max_nodes: int
+    counts: dict[str, int] = field(default_factory=dict)
+
+    def with_solver(self, method: str, solver: str) -> Result:
+        if solver == "spudd":
+            return self.spudd(method)
+        if solver == "factored":
+            return self.factored()
+        expansion = self.preprocessed(method)
+        if solver in SEARCHES:
+            return self.search(expansion, method, solver)
+        return self.listed(expansion, solver, refines=method == "minimal")
+
+    def preprocessed(self, method: str) -> Expansion:
+        with self.budget.phase("preprocess"):
+            done = preprocess(self.problem, method, self.start, self.budget)
+        self.counts.update(done.counts)
+        return done.expansion
+
+    def listed(self, expansion: Expansion, solver: str, *, refines: bool) -> Result:
+        horizon = self.objective.horizon
+        try:
+            with self.budget.phase("expand"):
+                expansion.expand_all(horizon)
+                refines = refines and expansion.is_complete
+                mdp = minimised(expansion, self.budget) if refines else expansion
+            result = solve_arrays(mdp, solver, self.objective, self.budget)
+        except LimitError as limit:
+            with self.budget.phase("solve"):
+                return cut_short(expansion, self.objective, limit.cause)
+        return replace(result, counts={"transitions": len(mdp.targets)})
+
+    def search(self, expansion: Expansion, method: str, solver: str) -> Result:
+        from nmrdp.solvers.search.lao import LaoWithPolicyIteration, LaoWithValueIteration
+        from nmrdp.solvers.search.lrtdp import LabelledRtdp
+
+        with self.budget.phase("solve"):
+            is_compiled = method in ("minimal", "fltl")
+            small = (
+                expansion.monitor if is_compiled else compiled_monitor(self.problem, self.budget)
+            )
+            heuristic = Heuristic(expansion, small, self.objective, self.heuristic)
+            if solver == "lrtdp":
+                result = LabelledRtdp(expansion, self.objective, heuristic, self.seed).run()
+            else:
+                kind = LaoWithValueIteration if solver == "lao-vi" else LaoWithPolicyIteration
+                result = kind(expansion, self.objective, heuristic).run()
+        counts = {"expanded": expansion.expanded_count, "transitions": len(expansion.targets)}
+        return replace(result, counts=counts)
+
+    def factored(self) -> Result:
+        from nmrdp.solvers.structured.factored import FactoredPlan, FactoredSolver
+
+        with self.budget.phase("preprocess"):
+            plan, monitor = (
+                FactoredPlan(self.problem, self.budget),
+                compiled_monitor(self.problem, self.budget),
+            )
+            solver = FactoredSolver(plan, monitor, *plan.memory_table(monitor), self.start)
+        with self.budget.phase("solve"):
+            return solver.solve(self.objective)
+
+    def spudd(self, method: str, trial: Trial | None = None) -> Result:
+        from nmrdp.diagrams.add import BYTES_A_NODE
+        from nmrdp.solvers.structured.spudd import Spudd
+        from nmrdp.translators.pltlstr import add_temporal_variables
+
+        with self.budget.phase("preprocess"):
+            max_nodes = min(self.max_nodes, trial.store_nodes) if trial else self.max_nodes
+            if not self.budget.has_memory_for(max_nodes * BYTES_A_NODE):
+                max_nodes = self.budget.max_memory // BYTES_A_NODE
+            solver = Spudd(
+                add_temporal_variables(self.problem, self.start),
+                self.objective,
+                self.budget,
+                prunes_unreachable=method == "pltlstr-a",
+                max_nodes=max_nodes,
+            )
+        with self.budget.phase("solve"):
+            return solver.solve(trial.value_nodes, trial.iterations) if trial else solver.solve()

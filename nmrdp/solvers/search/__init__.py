@@ -1,0 +1,1 @@
+"""Solvers that generate only the e-states that they need."""

@@ -1,0 +1,83 @@
+"""LAO* (Hansen and Zilberstein, 2001), with value or policy iteration as its subroutine."""
+
+import numpy as np
+
+from nmrdp.native import Floats, Ints
+from nmrdp.solvers.bounds import backup_error
+from nmrdp.solvers.listed.bellman import Bellman, sweep_in_place
+from nmrdp.solvers.listed.policy_graph import PolicyGraph
+from nmrdp.solvers.listed.policy_iteration import improve_until_stable
+from nmrdp.solvers.result import Objective, Result
+from nmrdp.solvers.search.frontier import Search
+from nmrdp.spaces.state_space import UNEXPANDED
+
+_ITERATION_OVERHEAD = 1000  # in backups
+_PATIENCE = 50  # full solves of one graph, after which only rounding can be in the way
+
+
+class LaoWithValueIteration(Search):
+    """Expands all tips of the best solution graph at once, then sweeps that graph."""
+
+    _work_since_full_update = 0
+
+    def search(self) -> Result:
+        is_stuck = False
+        while True:
+            self.begin_iteration()
+            solution = self.best_solution_graph()
+            tips = self._open_tips(solution)
+            if len(tips):
+                self.expand(tips)
+            elif result := self.finish(solution, excess=self._excess(), must=is_stuck):
+                return result
+            is_stuck = self._update(tips, solution)
+
+    def _open_tips(self, solution: PolicyGraph) -> Ints:
+        fringe = solution.fringe
+        unexpanded = self.mdp.target_start.values[fringe] == UNEXPANDED
+        return fringe.compress(unexpanded & ~self.is_settled.values[fringe])
+
+    def _excess(self) -> float:
+        return 0.0
+
+    def _to_update(self, tips: Ints, solution: PolicyGraph, *, everything: bool = False) -> Ints:
+        """The solution graph and, whenever that at most doubles the work, all that is expanded.
+        Otherwise stale optimism elsewhere draws the search back, one e-state an iteration."""
+        self._work_since_full_update += _ITERATION_OVERHEAD + len(solution.order)
+        if not everything and self._work_since_full_update < len(self.mdp):
+            return np.concatenate([tips, solution.order])
+        self._work_since_full_update = 0
+        return np.flatnonzero(self.mdp.target_start.values >= 0)[::-1].astype(np.int32)
+
+    def _update(self, tips: Ints, solution: PolicyGraph) -> bool:
+        """The dynamic programming step; returns whether it changed nothing but rounding."""
+        order, values = self._to_update(tips, solution), self.values.values
+        before = self.choices.values[order]
+        change = sweep_in_place(
+            self.mdp.graph(), order, values, self.choices.values, self.objective.discount
+        )
+        is_noise = change <= backup_error(0, self.magnitude) / 4
+        same_graph = np.array_equal(before, self.choices.values[order])
+        return is_noise and same_graph
+
+
+class LaoWithPolicyIteration(LaoWithValueIteration):
+    """Runs policy iteration after each expansion. A policy's value is not admissible, so
+    the upper bound comes from the residuals instead."""
+
+    _updates_without_tips = 0
+
+    def admissible_values(self) -> Floats | None:
+        return None
+
+    def _excess(self) -> float:
+        sweep = Bellman(self.mdp, self.objective.discount).sweep(self.values.values)
+        return max(sweep.greatest_residual, 0.0)
+
+    def _update(self, tips: Ints, solution: PolicyGraph) -> bool:
+        graph, order = self.mdp.graph(), self._to_update(tips, solution, everything=not len(tips))
+        stricter = Objective(self.objective.discount, self.objective.epsilon / 4)
+        values, choices = self.values.values, self.choices.values
+        improve_until_stable(graph, order, values, choices, stricter, self.budget)
+        self._updates_without_tips = 0 if len(tips) else self._updates_without_tips + 1
+        return self._updates_without_tips > _PATIENCE

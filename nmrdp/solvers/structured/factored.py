@@ -1,0 +1,289 @@
+"""Value iteration on (memory × state) arrays, with no transition matrix and no reachability."""
+
+import itertools
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from nmrdp.logic.circuit import Circuit, Layout
+from nmrdp.logic.product import ProblemMonitor
+from nmrdp.logic.tables import Table, tabulate
+from nmrdp.model import (
+    TRUE,
+    FactoredDynamics,
+    InputError,
+    LimitError,
+    Policy,
+    Problem,
+    State,
+    any_of,
+)
+from nmrdp.model.controller import no_action
+from nmrdp.native import Floats, Ints, Longs, kernel
+from nmrdp.runtime.budget import Budget
+from nmrdp.runtime.threads import core_count
+from nmrdp.solvers.bounds import Certificate, backup_error
+from nmrdp.solvers.heuristics import crude_range
+from nmrdp.solvers.listed.finite_horizon import StagePolicies, horizon_bounds
+from nmrdp.solvers.listed.table_policy import Stages
+from nmrdp.solvers.listed.value_iteration import should_stop, why_stopped
+from nmrdp.solvers.result import Objective, Result, no_policy
+from nmrdp.solvers.structured.elimination import assemble, plan_action
+from nmrdp.solvers.structured.factored_backup import FactoredBackup
+from nmrdp.spaces.state_space import dead_end_error
+from nmrdp.spaces.trees import action_reward_range
+
+MAX_PROPOSITIONS = 30
+_BYTES_A_CELL = 48
+_LETTER_BATCH = 1 << 16
+_SMALL_TABLE = 1 << 14  # cells that fit in any memory
+
+_Node = tuple[int, int, float, int]
+
+
+class FactoredPlan:
+    """The passes of each action, which tell the cost before any large array exists."""
+
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        if not isinstance(problem.dynamics, FactoredDynamics):
+            raise InputError(
+                "solver factored needs action trees; use vi or pi for explicit dynamics"
+            )
+        self.actions, self.layout = problem.dynamics.actions, Layout(problem.propositions)
+        self.budget, self.states = budget, 1 << len(problem.propositions)
+        if len(problem.propositions) > MAX_PROPOSITIONS:
+            raise LimitError(
+                f"solver factored needs an array over all 2^{len(problem.propositions)} states, "
+                f"and the limit is 2^{MAX_PROPOSITIONS}; try --solver auto"
+            )
+        self.passes = [plan_action(action, self.layout) for action in self.actions]
+        every_pass = list(itertools.chain.from_iterable(self.passes))
+        sizes = [1 << len(each.after) for each in every_pass]
+        self.work_a_memory = sum(sizes) + 4 * self.states
+        lookups = sum(sizes) + sum(32 << len(each.parents) for each in every_pass)
+        self._fixed_bytes = 24 * max(sizes) * core_count() + lookups + 12 * self.states
+        self.check_room(1)
+
+    def bytes_for(self, memories: int) -> int:
+        return self._fixed_bytes + _BYTES_A_CELL * memories * self.states
+
+    def check_room(self, memories: int) -> None:
+        if not self.budget.has_memory_for(self.bytes_for(memories)):
+            raise LimitError(
+                f"solver factored needs at least {self.bytes_for(memories) / 2**30:,.1f} GB, for "
+                f"{memories:,} memories × {self.states:,} states; the limit is "
+                f"{self.budget.max_memory / 2**30:.1f} GB. Try --solver auto, or raise --max-memory"
+            )
+
+    def memory_table(
+        self, monitor: ProblemMonitor, max_cells: float = math.inf
+    ) -> tuple[Table, Ints]:
+        """The smallest table of the monitor, and the column of each state."""
+        starts = range(0, self.states, _LETTER_BATCH)
+        batches = (np.arange(s, min(s + _LETTER_BATCH, self.states)).reshape(-1, 1) for s in starts)
+        letter_of = np.concatenate([monitor.letters(batch) for batch in batches])
+        occurs = np.bincount(letter_of) > 0
+        letters = np.flatnonzero(occurs).astype(np.int32)
+        table = tabulate(monitor, int(min(_SMALL_TABLE, max_cells)), letters)
+        if table is None and max_cells > _SMALL_TABLE:
+            most = self.budget.max_memory // (_BYTES_A_CELL * self.states + 200 * len(letters))
+            table = tabulate(
+                monitor, int(min(most * len(letters), max_cells)), letters, self.budget
+            )
+        if table is None:
+            raise LimitError(
+                f"solver factored has no room for the rewards' memories beside {self.states:,} "
+                "states; try --solver auto, which lists only what is reachable"
+            )
+        table = table.minimised()
+        self.check_room(len(table.memories))
+        return table, (np.cumsum(occurs, dtype=np.int32) - 1)[letter_of]
+
+
+class FactoredSolver:
+    def __init__(
+        self,
+        plan: FactoredPlan,
+        monitor: ProblemMonitor,
+        table: Table,
+        column_of: Ints,
+        start: State,
+    ) -> None:
+        self._plan, self._monitor, self._table, self._column_of = plan, monitor, table, column_of
+        self._budget, self.worth = plan.budget, monitor.worth[table.output]
+        self._program = assemble(plan.actions, plan.passes, plan.layout)
+        self._action_rewards = action_reward_range(plan.actions)
+        self._operations = 4 * max(
+            len(p) + len(a.rewards) for p, a in zip(plan.passes, plan.actions, strict=True)
+        )
+        self._start = self.enter(0, start)
+        self._shape = (len(table.memories), plan.states)
+
+    def enter(self, row: int, state: State) -> tuple[int, int, float]:
+        """The row after reading the state, the state's index, and the reward."""
+        index = int(self._plan.layout.rows([state])[0, 0])
+        column = self._column_of[index]
+        return int(self._table.next_row[row, column]), index, float(self.worth[row, column])
+
+    def _backup(self, *, skips_spent_memories: bool) -> FactoredBackup:
+        matters = self._table.can_reach((self.worth != 0).any(axis=1) | (not skips_spent_memories))
+        rows = np.flatnonzero(matters).astype(np.int32)
+        return FactoredBackup(self._program, self._table, self._column_of, rows)
+
+    def _error(self, *arrays: Floats) -> float:
+        sizes = [float(np.abs(each).max(where=each > -math.inf, initial=0)) for each in arrays]
+        return backup_error(self._operations, sum(sizes) + max(map(abs, self._action_rewards)))
+
+    def solve(self, objective: Objective) -> Result:
+        if self._start[2] == -math.inf:
+            raise no_policy()
+        self._refuse_reachable_dead_ends(objective.horizon)
+        is_plain = all(a.precondition is TRUE and not a.rewards for a in self._plan.actions)
+        backup = self._backup(skips_spent_memories=is_plain)
+        return (self._iterate if objective.horizon is None else self._induct)(backup, objective)
+
+    def _iterate(self, backup: FactoredBackup, objective: Objective) -> Result:
+        row, index, reward = self._start
+        values, worth_error = np.zeros(self._shape), self._error(self.worth)
+        for iterations in itertools.count(1):
+            old, (values, _) = values, backup(values, self.worth, objective.discount)
+            extremes = np.empty(4)
+            _measure(old.ravel(), values.ravel(), extremes)
+            least, greatest, magnitude, newly_doomed = extremes.tolist()
+            start_value = reward + float(values[row, index])
+            if start_value == -math.inf:
+                raise no_policy()
+            if newly_doomed:
+                if reason := self._budget.stop_reason():
+                    return self._crude_result(backup, old, objective, iterations, reason)
+                continue
+            error = worth_error + backup_error(self._operations, magnitude)
+            certificate = Certificate.of(start_value, least, greatest, error, objective)
+            if should_stop(certificate, iterations, objective, self._budget):
+                break
+        values, choices = backup(old, self.worth, objective.discount, choose=True)
+        values += (certificate.lower + certificate.upper) / 2 - start_value
+        policy = _ArrayPolicy(self, self._plan, [choices], values, None)
+        stopped = why_stopped(certificate, self._budget)
+        return self._result(certificate.lower, certificate.upper, policy, iterations, stopped)
+
+    def _induct(self, backup: FactoredBackup, objective: Objective) -> Result:
+        horizon, stages = objective.horizon or 0, StagePolicies(self._budget)
+        values, error = np.zeros(self._shape), 0.0
+        for stage in reversed(range(horizon)):
+            if reason := self._budget.stop_reason():
+                return self._crude_result(backup, values, objective, horizon - 1 - stage, reason)
+            worth = self.worth if stage < horizon - 1 else np.zeros_like(self.worth)
+            old, (values, choices) = values, backup(values, worth, objective.discount, choose=True)
+            stages.add(choices)
+            error = max(error, self._error(old, values, self.worth))
+        row, index, reward = self._start
+        lower, upper, stopped = horizon_bounds(reward + float(values[row, index]), error, objective)
+        policy = _ArrayPolicy(self, self._plan, stages.by_stage(), values, horizon)
+        return self._result(lower, upper, policy, horizon, stopped)
+
+    def _crude_result(
+        self,
+        backup: FactoredBackup,
+        values: Floats,
+        objective: Objective,
+        iterations: int,
+        why: str,
+    ) -> Result:
+        low, high = crude_range(self._monitor, self._action_rewards, objective)
+        choices = backup(values, self.worth, objective.discount, choose=True)[1]
+        stages = [choices] * (objective.horizon or 1)
+        policy = _ArrayPolicy(self, self._plan, stages, None, objective.horizon)
+        return self._result(self._start[2] + low, self._start[2] + high, policy, iterations, why)
+
+    def _result(
+        self, lower: float, upper: float, policy: Policy, iterations: int, stopped: str | None
+    ) -> Result:
+        counts = {"memories": self._shape[0], "states": self._shape[1]}
+        return Result(lower, upper, policy, iterations, math.prod(self._shape), stopped, counts)
+
+    def _refuse_reachable_dead_ends(self, horizon: int | None) -> None:
+        plan = self._plan
+        if any(action.precondition is TRUE for action in plan.actions):
+            return
+        some_applies = Circuit([any_of(a.precondition for a in plan.actions)], plan.layout.inputs)
+        suspects = np.flatnonzero(some_applies(np.arange(plan.states).reshape(-1, 1))[:, 0] == 0)
+        if not len(suspects) or not self._can_reach(suspects, horizon):
+            return
+        while len(suspects) > 1:
+            first, second = np.array_split(suspects, 2)
+            suspects = first if self._can_reach(first, horizon) else second
+        raise dead_end_error(plan.layout.state(suspects))
+
+    def _can_reach(self, goals: Longs, horizon: int | None) -> bool:
+        """Whether a run can enter one of these states without a violation."""
+        plan, table, count = self._plan, self._table, self._shape[0]
+        unpaid = [replace(action, rewards=()) for action in plan.actions]
+        program = assemble(unpaid, plan.passes, plan.layout)
+        # A violation leads to an extra row, from which nothing is reached.
+        table = replace(table, next_row=np.where(self.worth > -math.inf, table.next_row, count))
+        backup = FactoredBackup(program, table, self._column_of, np.arange(count, dtype=np.int32))
+        reaches = np.zeros((count + 1, plan.states), np.bool_)
+        reaches[:count, goals] = True
+        for _ in itertools.count() if horizon is None else range(horizon - 1):
+            self._budget.check()
+            wider = reaches | (
+                backup(np.where(reaches, 1e300, 0.0), np.zeros_like(self.worth), 1.0)[0] > 0
+            )
+            if wider.sum() == reaches.sum():
+                break
+            reaches = wider
+        return bool(reaches[self._start[:2]])
+
+
+@kernel
+def _measure(old: Floats, new: Floats, extremes: Floats) -> None:
+    """The least and greatest residual, the largest size, and whether a cell is newly doomed."""
+    least, greatest, magnitude, newly_doomed = math.inf, -math.inf, 0.0, 0.0
+    for cell in range(len(new)):
+        if new[cell] > -math.inf:
+            least, greatest = (
+                min(least, new[cell] - old[cell]),
+                max(greatest, new[cell] - old[cell]),
+            )
+            magnitude = max(magnitude, abs(new[cell]) + abs(old[cell]))
+        elif old[cell] > -math.inf:
+            newly_doomed = 1.0
+    extremes[0], extremes[1], extremes[2], extremes[3] = least, greatest, magnitude, newly_doomed
+
+
+class _ArrayPolicy(Policy):
+    """A node is (row, state index, reward, stage). It is optimal from every start state."""
+
+    def __init__(
+        self,
+        solver: FactoredSolver,
+        plan: FactoredPlan,
+        choices: Sequence[Ints],
+        values: Floats | None,
+        horizon: int | None,
+    ) -> None:
+        self._enter, self._plan, self._choices = solver.enter, plan, choices
+        self._values, self._stages = values, Stages(horizon)
+
+    def start(self, state: State) -> Hashable:
+        return (*self._enter(0, state), 0)
+
+    def advance(self, node: Hashable, state: State) -> Hashable:
+        row, _, reward, stage = cast("_Node", node)
+        row, index, new_reward = self._enter(row, state)
+        return row, index, new_reward if reward > -math.inf else reward, self._stages.after(stage)
+
+    def action(self, node: Hashable) -> str:
+        row, index, reward, stage = cast("_Node", node)
+        choice = int(self._choices[stage][row, index])
+        if choice < 0 or reward == -math.inf:
+            raise no_action(self._plan.layout.state(np.array([index])))
+        return self._plan.actions[choice].name
+
+    def value(self, node: Hashable) -> float | None:
+        row, index, reward, stage = cast("_Node", node)
+        return None if self._values is None or stage else reward + float(self._values[row, index])

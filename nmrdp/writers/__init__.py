@@ -1,0 +1,1 @@
+"""Problems, MDPs and policies to text, one format a file."""
