@@ -43,7 +43,7 @@ fuzz: $(VENV)/dev
 	$(NMRDP) fuzz $(FUZZ)
 
 mutants: $(VENV)/dev
-	$(BIN)/python -m benchmarks.mutants
+	$(BIN)/python -m tests.mutants
 
 bench: $(VENV)/bench
 	$(BIN)/python -m benchmarks $(BENCH)

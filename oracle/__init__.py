@@ -3,7 +3,7 @@
 What this module exports is its public API, together with `oracle.strategies`.
 """
 
-from oracle.checks import (
+from oracle.checks.entry import (
     check_solution,
     compare,
     expectimax,
@@ -11,7 +11,8 @@ from oracle.checks import (
     rewards_along,
     verify,
 )
-from oracle.report import Check, Counterexample, Report, UndecidedError
+from oracle.checks.report import Check, Counterexample, Report
+from oracle.meaning.limits import UndecidedError
 
 __all__ = [
     "Check",

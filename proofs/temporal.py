@@ -11,7 +11,7 @@ from nmrdp.logic.progression import holds_at_end, progress
 from nmrdp.logic.registers import compact_variables
 from nmrdp.logic.regression import holds_initially, regress, temporal_variables, unfold
 from nmrdp.model import TRUE, Formula, Op, atom, nxt, pbx, pdi, prv, snc
-from oracle.laws import EDGE, Laws
+from oracle.meaning.laws import EDGE, Laws
 from proofs.lemma import Lemma, Rule
 from proofs.meaning import LAST, NOW, A, B, C, applied, holds, mistaking, state_is
 

@@ -6,7 +6,7 @@ from nmrdp.api.translating import listed_translation, structured_translation
 from nmrdp.model import MDP, LimitError, Problem, Solution, StructuredMDP
 from nmrdp.runtime.budget import Budget
 from nmrdp.translators.methods import STRUCTURED
-from oracle.reference import DEFAULT_TIME_LIMIT
+from oracle.checks.reference import DEFAULT_TIME_LIMIT
 
 MAX_CHECKED_E_STATES = 1_000_000
 

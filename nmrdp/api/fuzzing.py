@@ -22,8 +22,8 @@ from nmrdp.runtime.isolation import Task
 from nmrdp.runtime.plugins import leave_note
 from nmrdp.runtime.workers import Workers
 from nmrdp.writers.files import write_text
-from oracle import strategies
-from oracle.campaign import Batch, Failure, judge_all, run_batch
+from oracle.fuzz import strategies
+from oracle.fuzz.campaign import Batch, Failure, judge_all, run_batch
 
 FEATURES = (*strategies.FEATURES, "explicit")
 BATCH_SIZE = 500

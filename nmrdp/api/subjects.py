@@ -13,7 +13,7 @@ from nmrdp.runtime.plugins import load_function
 from nmrdp.solvers.result import Objective
 from nmrdp.solvers.runs import SEARCHES
 from nmrdp.translators.methods import STRUCTURED, fitting_methods
-from oracle.judge import Subject
+from oracle.fuzz.judge import Subject
 
 UserFunction = str | Callable[[Problem], Any]
 

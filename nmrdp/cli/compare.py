@@ -10,7 +10,7 @@ from nmrdp.cli.verify import conclude
 from nmrdp.logic.circuit import Layout
 from nmrdp.logic.compile import compile_monitor
 from nmrdp.runtime.budget import Budget
-from oracle.reference import DEFAULT_TIME_LIMIT
+from oracle.checks.reference import DEFAULT_TIME_LIMIT
 
 
 @click.command("compare")

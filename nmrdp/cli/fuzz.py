@@ -9,7 +9,7 @@ from nmrdp.api.fuzzing import FEATURES, Campaign, Target, run_campaign
 from nmrdp.cli import shared
 from nmrdp.model import LimitError
 from nmrdp.runtime.workers import Workers
-from oracle.strategies import LOGICS
+from oracle.fuzz.strategies import LOGICS
 
 _DEFAULT_SECONDS = 60.0
 

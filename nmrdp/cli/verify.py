@@ -6,8 +6,8 @@ from nmrdp.api.options import make_budget
 from nmrdp.api.translating import load_mdp
 from nmrdp.cli import shared
 from nmrdp.model import InputError
-from oracle.checks import DEFAULT_DEPTH
-from oracle.reference import DEFAULT_TIME_LIMIT
+from oracle.checks.entry import DEFAULT_DEPTH
+from oracle.checks.reference import DEFAULT_TIME_LIMIT
 
 
 def exit_code_of(report: oracle.Report) -> int:

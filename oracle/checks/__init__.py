@@ -1,0 +1,1 @@
+"""Trusted: one file for each claim, and the induction that the claims rest on."""

@@ -1,0 +1,157 @@
+"""An MDP's reachable e-states, and conditions 1 to 3 of the paper's §2.1 on them.
+
+τ maps an e-state to its `true` propositions; labels are never read. Python walks the MDP, and
+every comparison of numbers or of a precondition is a claim that z3 decides.
+"""
+
+import functools
+from collections.abc import Sequence
+from fractions import Fraction
+
+from nmrdp.model import MDP, State, spell_number, spell_state
+from oracle.checks.history import EMPTY
+from oracle.checks.reference import BreadthFirst, Reference
+from oracle.checks.report import Check, Counterexample, decided, guarded
+from oracle.meaning import semantics
+from oracle.meaning.smt import Claims, close, real, truth
+
+START = "condition 1: start state"
+ACTIONS = "condition 2: actions"
+TRANSITIONS = "condition 3: transitions"
+
+Fault = tuple[int, str]  # where in the walk, and what
+
+
+def _truth_in(state: State, name: str) -> str:
+    return truth(name in state)
+
+
+class Equivalence:
+    def __init__(self, reference: Reference, mdp: MDP, tolerance: Fraction) -> None:
+        self.reference, self.mdp, self.tolerance = reference, mdp, tolerance
+        self.e_states = list(mdp.states)
+        self.walk = BreadthFirst(mdp.initial)
+        self.successors: dict[int, dict[int, str]] = {}  # each with an action that leads there
+        for position, number in enumerate(self.walk.nodes):
+            self.successors[number] = targets = {}
+            e_state = self.e_states[number]
+            for action, row in () if e_state.violates else e_state.transitions.items():
+                for target, chance in row:
+                    if target not in targets and chance and 0 <= target < len(self.e_states):
+                        targets[target] = action
+                        self.walk.reach(target, position, action)
+
+    def checks(self) -> list[Check]:
+        return [
+            guarded(START, self._start),
+            guarded(ACTIONS, self._actions),
+            guarded(TRANSITIONS, self._transitions),
+        ]
+
+    def trace(self, message: str, path: Sequence[int], actions: Sequence[str]) -> Counterexample:
+        """The rewards due come from the direct semantics, so a reader can replay them."""
+        states = [self.e_states[number].true for number in path]
+        problem = self.reference.problem
+        due = [semantics.reward(problem, states[: stage + 1]) for stage in range(len(states))]
+        return Counterexample(
+            message, states, actions, path, due, [self.e_states[n].reward for n in path]
+        )
+
+    def refutation(self, fault: Fault | None) -> Counterexample | None:
+        return fault and self.trace(fault[1], *self.walk.way_to(fault[0]))
+
+    def _start(self) -> Check:
+        given, due = self.e_states[self.mdp.initial].true, self.reference.start
+        message = f"the MDP starts in {spell_state(given)}, the problem in {spell_state(due)}"
+        return decided(START, self.refutation(None if given == due else (0, message)))
+
+    def _actions(self) -> Check:
+        domain, claims = self.reference.domain, Claims[Fault](self.reference.deadline)
+        seen = set()
+        for position, number in enumerate(self.walk.nodes):
+            e_state = self.e_states[number]
+            state, given = e_state.true, tuple(e_state.transitions)
+            if e_state.violates and given:
+                claims.add("false", (position, "a violating e-state must have no transitions"))
+            if e_state.violates or (state, given) in seen:
+                continue
+            seen.add((state, given))
+            encode = claims.script.encoder(functools.partial(_truth_in, state))
+            for name in dict.fromkeys([*self.reference.problem.dynamics.action_names, *given]):
+                if name in domain.actions:
+                    due = encode(domain.actions[name].precondition)
+                else:
+                    due = truth(name in domain.applicable(state))
+                fault = (
+                    "is offered but not applicable"
+                    if name in given
+                    else "is applicable but missing"
+                )
+                claims.add(
+                    f"(= {due} {truth(name in given)})", (position, f"action {name} {fault}")
+                )
+        return decided(ACTIONS, self.refutation(claims.first_false()))
+
+    def _transitions(self) -> Check:
+        domain, claims = self.reference.domain, Claims[Fault](self.reference.deadline)
+        checked: dict[tuple[State, str], object] = {}
+        true = {number: e_state.true for number, e_state in enumerate(self.e_states)}
+        for position, number in enumerate(self.walk.nodes):
+            self.reference.deadline.seconds_left()
+            state, over = true[number], dict[State, int]()
+            for target in self.successors[number]:
+                if over.setdefault(true[target], target) != target:
+                    pair = f"e-states {over[true[target]]} and {target}"
+                    claims.add(
+                        "false",
+                        (
+                            position,
+                            f"the successor {spell_state(true[target])} is split into {pair}",
+                        ),
+                    )
+            for action, row in self.e_states[number].transitions.items():
+                given = [(true.get(target), chance) for target, chance in row if chance]
+                if action in domain.applicable(state) and checked.get((state, action)) != given:
+                    checked[state, action] = given
+                    self._claim_row(claims, position, state, action, given)
+        return decided(TRANSITIONS, self.refutation(claims.first_false()))
+
+    def _claim_row(
+        self,
+        claims: Claims[Fault],
+        position: int,
+        state: State,
+        action: str,
+        row: list[tuple[State | None, Fraction]],
+    ) -> None:
+        due = self.reference.domain.successors(state, action)
+        given: dict[State | None, list[Fraction]] = {successor: [] for successor in due}
+        for successor, chance in row:
+            given.setdefault(successor, []).append(chance)
+        for successor, chances in given.items():
+            exact = due.get(successor, Fraction()) if successor is not None else Fraction()
+            chance = chances[0] if len(chances) == 1 else sum(chances, Fraction())
+            # Whatever the tolerance, possible and impossible must not be confused.
+            claim = close(chance, real(exact), self.tolerance) if exact and chance > 0 else "false"
+            if claim not in claims:
+                to = "a missing e-state" if successor is None else spell_state(successor)
+                numbers = f"{spell_number(chance)}, not {spell_number(exact)}"
+                claims.add(
+                    claim, (position, f"action {action} leads to {to} with probability {numbers}")
+                )
+
+    @functools.cached_property
+    def invariant(self) -> BreadthFirst[tuple[int, int]]:
+        """Every (e-state, entry of the history's table) that some run leads to.
+
+        It has the start and is closed under transitions, so by induction it covers all runs.
+        """
+        history, e_states = self.reference.history, self.e_states
+        walk = BreadthFirst(
+            (self.mdp.initial, history.read(EMPTY, e_states[self.mdp.initial].true))
+        )
+        for position, (number, past) in enumerate(walk.nodes):
+            self.reference.deadline.seconds_left()
+            for target, action in () if history.violates[past] else self.successors[number].items():
+                walk.reach((target, history.read(past, e_states[target].true)), position, action)
+        return walk

@@ -1,0 +1,175 @@
+"""Whether every two e-states over one state are told apart by some continuation.
+
+These checks assume that the MDP is equivalent, and so use what is due in each e-state.
+"""
+
+import itertools
+import random
+from collections.abc import Hashable, Iterable, Sequence
+
+from nmrdp.model import State, spell_state
+from oracle.checks.equivalence import Equivalence
+from oracle.checks.history import every_state
+from oracle.checks.reference import BreadthFirst
+from oracle.checks.report import Check, Counterexample, decided
+from oracle.meaning import semantics
+from oracle.meaning.limits import UndecidedError
+from oracle.meaning.smt import Claims, real, truth
+
+MINIMAL = "minimal"
+BLIND_MINIMAL = "blind minimal"
+
+MAX_REPLAYED_WITNESSES = 100
+_RANDOM_CONTINUATIONS = 400
+
+
+def _groups(items: Iterable[tuple[Hashable, int]]) -> list[list[int]]:
+    """The numbers that share a key with another."""
+    groups: dict[Hashable, list[int]] = {}
+    for key, number in items:
+        groups.setdefault(key, []).append(number)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+class Minimality:
+    def __init__(self, equivalence: Equivalence) -> None:
+        self._equivalence, self._reference = equivalence, equivalence.reference
+        self._history, e_states = self._reference.history, equivalence.e_states
+        self._past = dict(reversed(equivalence.invariant.nodes))  # of a shortest run to each
+        self._next = {
+            number: {e_states[target].true: target for target in targets}
+            for number, targets in equivalence.successors.items()
+        }
+        self._rounds = self._refine()
+
+    def _due(self, past: int) -> Hashable:
+        return self._history.reward[past], self._history.violates[past]
+
+    def _refine(self) -> list[dict[int, int]]:
+        """Round k keeps two e-states together iff no continuation of k steps tells them apart."""
+        e_states = self._equivalence.e_states
+        targets = {n: [own[s] for s in sorted(own, key=sorted)] for n, own in self._next.items()}
+        keys: dict[int, Hashable] = {
+            n: (e_states[n].true, self._due(self._past[n])) for n in targets
+        }
+        rounds: list[dict[int, int]] = []
+        while True:
+            self._reference.deadline.seconds_left()
+            numbers: dict[Hashable, int] = {}
+            blocks = {n: numbers.setdefault(key, len(numbers)) for n, key in keys.items()}
+            if rounds and blocks == rounds[-1]:
+                return rounds
+            rounds.append(blocks)
+            keys = {
+                n: (blocks[n], *[blocks[target] for target in own]) for n, own in targets.items()
+            }
+
+    def _mergeable(self, name: str, group: Sequence[int], kind: str) -> Check:
+        walk, (first, second, *_) = self._equivalence.walk, group
+        other = " ".join(map(spell_state, self._run_to(first)))
+        message = (
+            f"e-states {first} and {second} can be merged: no {kind}continuation tells the "
+            f"history {other} from this one"
+        )
+        return decided(name, self._equivalence.trace(message, *walk.way_to(walk.number[second])))
+
+    def _run_to(self, number: int) -> list[State]:
+        walk = self._equivalence.walk
+        return [self._equivalence.e_states[n].true for n in walk.way_to(walk.number[number])[0]]
+
+    def _unreachable(self, name: str) -> Check | None:
+        for number in range(len(self._equivalence.e_states)):
+            if number not in self._next:
+                return decided(name, Counterexample(f"e-state {number} cannot be reached"))
+        return None
+
+    def minimal(self) -> Check:
+        for group in _groups((block, number) for number, block in self._rounds[-1].items()):
+            return self._mergeable(MINIMAL, group, "feasible ")
+        return self._unreachable(MINIMAL) or self._checked_witnesses()
+
+    def _witness(self, first: int, second: int) -> tuple[list[State], int, int]:
+        """A shortest continuation that tells the two apart, and the e-states at its end."""
+        continuation = []
+        apart = next(k for k, blocks in enumerate(self._rounds) if blocks[first] != blocks[second])
+        for blocks in reversed(self._rounds[:apart]):
+            ours, theirs = self._next[first], self._next[second]
+            continuation.append(next(s for s in ours if blocks[ours[s]] != blocks[theirs[s]]))
+            first, second = ours[continuation[-1]], theirs[continuation[-1]]
+        return continuation, first, second
+
+    def _checked_witnesses(self) -> Check:
+        """One witness for each split of a block: z3 checks all, and the direct semantics some."""
+        e_states, history, problem = (
+            self._equivalence.e_states,
+            self._history,
+            self._reference.problem,
+        )
+        order = sorted(
+            self._next, key=lambda n: (sorted(e_states[n].true), [r[n] for r in self._rounds])
+        )
+        pairs = [
+            (a, b) for a, b in itertools.pairwise(order) if e_states[a].true == e_states[b].true
+        ]
+        replayed = set(random.Random(0).sample(pairs, min(len(pairs), MAX_REPLAYED_WITNESSES)))
+        claims = Claims[tuple[int, int]](self._reference.deadline)
+        for pair in pairs:
+            continuation, *ends = self._witness(*pair)
+            outcomes = [
+                (history.reward[self._past[n]], history.violates[self._past[n]]) for n in ends
+            ]
+            if pair in replayed:
+                traces = [self._run_to(number) + continuation for number in pair]
+                outcomes = [
+                    (semantics.reward(problem, t), semantics.violates(problem, t)) for t in traces
+                ]
+            (paid, violates), (other_paid, other_violates) = outcomes
+            rewards, marks = (
+                f"{real(paid)} {real(other_paid)}",
+                f"{truth(violates)} {truth(other_violates)}",
+            )
+            claims.add(f"(or (distinct {rewards}) (distinct {marks}))", pair)
+        if failed := claims.first_false():
+            raise UndecidedError(f"the witness for e-states {failed} did not replay")
+        return decided(MINIMAL, None, f"{len(pairs):,} witnesses, {len(replayed)} replayed")
+
+    def blind_minimal(self) -> Check:
+        """Only e-states that no feasible continuation tells apart are left to compare."""
+        groups = _groups((block, number) for number, block in self._rounds[-1].items())
+        source, names = random.Random(0), sorted(self._history.mentioned)
+        for alike in (
+            same for group in groups for same in _groups((self._past[n], n) for n in group)
+        ):
+            return self._mergeable(BLIND_MINIMAL, alike, "")
+        for _ in range(_RANDOM_CONTINUATIONS):  # a quick way to tell most of them apart
+            self._reference.deadline.seconds_left()
+            bias = source.choice([0.2, 0.5, 0.9, 1])
+            states = [
+                frozenset(n for n in names if source.random() < bias)
+                for _ in range(12 if groups else 0)
+            ]
+            groups = [
+                g for group in groups for g in _groups((self._along(n, states), n) for n in group)
+            ]
+        for pair in (pair for group in groups for pair in itertools.combinations(group, 2)):
+            if self._always_agree(*pair):
+                return self._mergeable(BLIND_MINIMAL, pair, "")
+        return self._unreachable(BLIND_MINIMAL) or decided(BLIND_MINIMAL, None)
+
+    def _along(self, number: int, states: Sequence[State]) -> Hashable:
+        past, outcomes = self._past[number], []
+        for state in states:
+            past = past if self._history.violates[past] else self._history.read(past, state)
+            outcomes.append(self._due(past))
+        return tuple(outcomes)
+
+    def _always_agree(self, first: int, second: int) -> bool:
+        history, walk = self._history, BreadthFirst((self._past[first], self._past[second]))
+        for ours, theirs in walk.nodes:
+            self._reference.deadline.seconds_left()
+            if self._due(ours) != self._due(theirs):
+                return False
+            if ours != theirs and not history.violates[ours]:
+                for state in every_state(history.mentioned):
+                    walk.reach((history.read(ours, state), history.read(theirs, state)), 0, "")
+        return True

@@ -1,0 +1,50 @@
+"""All that the oracle works out about one problem, kept for the checks that follow."""
+
+import functools
+from collections.abc import Hashable, Sequence
+from typing import Generic, TypeVar
+
+from nmrdp.model import Problem, State
+from oracle.checks.history import History
+from oracle.meaning.dynamics import Domain, start_state
+from oracle.meaning.limits import Deadline
+
+DEFAULT_TIME_LIMIT = 600.0
+
+_Node = TypeVar("_Node", bound=Hashable)
+
+
+class Reference:
+    def __init__(self, problem: Problem, time_limit: float = DEFAULT_TIME_LIMIT) -> None:
+        self.problem, self.domain, self.deadline = problem, Domain(problem), Deadline(time_limit)
+
+    @functools.cached_property
+    def start(self) -> State:
+        return start_state(self.problem, self.deadline)
+
+    @functools.cached_property
+    def history(self) -> History:
+        return History(self.problem, self.deadline)
+
+
+class BreadthFirst(Generic[_Node]):
+    """`nodes` may be iterated while it grows. Each remembers a shortest way to it."""
+
+    def __init__(self, first: _Node) -> None:
+        self.nodes, self.number = [first], {first: 0}
+        self._came_from: list[tuple[int, str]] = [(-1, "")]
+
+    def reach(self, node: _Node, parent: int, action: str) -> int:
+        number = self.number.setdefault(node, len(self.nodes))
+        if number == len(self.nodes):
+            self.nodes.append(node)
+            self._came_from.append((parent, action))
+        return number
+
+    def way_to(self, number: int) -> tuple[Sequence[_Node], Sequence[str]]:
+        nodes, actions = [], []
+        while number >= 0:
+            nodes.append(self.nodes[number])
+            number, action = self._came_from[number]
+            actions.append(action)
+        return nodes[::-1], actions[::-1][1:]

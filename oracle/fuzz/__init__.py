@@ -1,0 +1,1 @@
+"""The fuzzing harness. No verdict depends on it."""

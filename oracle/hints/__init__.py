@@ -1,0 +1,1 @@
+"""Not trusted: searches and numeric solves. `checks` verifies whatever they return."""

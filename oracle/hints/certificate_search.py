@@ -1,0 +1,101 @@
+"""Looks for a certificate with BDDs. Nothing here is trusted: z3 checks what it finds."""
+
+import functools
+import gc
+import sys
+from typing import Any
+
+import dd
+
+from nmrdp.model import FALSE, TRUE, Formula, Op, all_of, any_of, atom, atoms_of, subformulae
+from oracle.meaning.laws import EDGE, PAID, Certificate, Laws
+from oracle.meaning.limits import Deadline
+
+_OPERATORS = {Op.AND: "and", Op.OR: "or", Op.IMPLIES: "implies", Op.IFF: "equiv"}
+
+
+@functools.cache
+def _manager() -> Any:
+    """One for the process: `dd` raises if a manager is collected before its nodes."""
+    manager = dd.BDD()
+    manager.configure(reordering=False)
+    return manager
+
+
+def find_certificate(formula: Formula, max_cases: int, deadline: Deadline) -> Certificate | None:
+    # A garbage collection inside an operation of dd.cudd can corrupt its reference counts.
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        return _search(formula, max_cases, deadline)
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _search(formula: Formula, max_cases: int, deadline: Deadline) -> Certificate | None:
+    laws = Laws(formula)
+    itself = laws.neighbour(formula)
+    shifted = laws.shifted()
+    letters = [*atoms_of(formula), PAID.name]
+    diagrams = _Diagrams([*letters, EDGE.name, *sorted(laws.stands_for, key=lambda n: int(n[1:]))])
+    substitution = {diagrams.variables[name]: diagrams.of(law) for name, law in shifted.items()}
+    nodes = [diagrams.of(itself)]
+    number, cases, count = {nodes[0]: 0}, [], 0
+    for node in nodes:
+        deadline.seconds_left()
+        found = diagrams.cases(_manager().let(substitution, node), len(letters), max_cases - count)
+        if found is None:
+            return None
+        count += len(found)
+        for rest in found:
+            if number.setdefault(rest, len(nodes)) == len(nodes):
+                nodes.append(rest)
+        cases.append([(condition, number[rest]) for rest, condition in found.items()])
+    return Certificate([diagrams.formula(node) for node in nodes], cases)
+
+
+class _Diagrams:
+    def __init__(self, names: list[str]) -> None:
+        self._names = names
+        if 8 * len(names) > sys.getrecursionlimit():  # diagrams are walked a variable a call
+            sys.setrecursionlimit(16 * len(names))
+        self.variables = {name: f"x{level}" for level, name in enumerate(names)}
+        _manager().declare(*self.variables.values())
+        self._nodes = {TRUE: _manager().true, FALSE: _manager().false}
+        self._formulae = {node: formula for formula, node in self._nodes.items()}
+
+    def of(self, root: Formula) -> Any:
+        for formula in subformulae(root, skip=self._nodes):
+            args = [self._nodes[arg] for arg in reversed(formula.args)]
+            if formula.op is Op.ATOM:
+                node = _manager().var(self.variables[formula.name])
+            else:
+                node = ~args[0] if formula.op is Op.NOT else args[0]
+            for arg in args[1:]:
+                node = _manager().apply(_OPERATORS[formula.op], arg, node)
+            self._nodes[formula] = node
+        return self._nodes[root]
+
+    def _sides(self, node: Any) -> list[tuple[Formula, Any]]:
+        test = atom(self._names[node.level])
+        high, low = (~node.high, ~node.low) if node.negated else (node.high, node.low)
+        return [(test, high), (~test, low)]
+
+    def formula(self, node: Any) -> Formula:
+        if node not in self._formulae:
+            sides = [all_of([test, self.formula(child)]) for test, child in self._sides(node)]
+            self._formulae[node] = any_of(sides)
+        return self._formulae[node]
+
+    def cases(self, root: Any, letters: int, most: int) -> dict[Any, Formula] | None:
+        """What is left of the function once the first variables are known, with the condition."""
+        ways: dict[Any, list[Formula]] = {root: [TRUE]}
+        for level in range(letters):
+            for node in [n for n in ways if n.var is not None and n.level == level]:
+                condition = any_of(ways.pop(node))
+                for test, child in self._sides(node):
+                    ways.setdefault(child, []).append(all_of([condition, test]))
+            if len(ways) > most:
+                return None
+        return {node: any_of(conditions) for node, conditions in ways.items()}

@@ -1,0 +1,123 @@
+"""The start state, A(s) and the transition probabilities, read from the problem itself."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from nmrdp.model import (
+    TRUE,
+    Action,
+    Branch,
+    ExplicitDynamics,
+    InputError,
+    Problem,
+    State,
+    Tree,
+    spell_state,
+)
+from oracle.meaning import semantics
+from oracle.meaning.limits import Deadline, UndecidedError
+from oracle.meaning.smt import Script, total, truth
+from oracle.meaning.symbolic import SymbolicTrace
+
+MAX_COINS = 20
+
+
+def leaf(tree: Tree, state: State) -> Fraction:
+    while isinstance(tree, Branch):
+        tree = tree.if_true if tree.test in state else tree.if_false
+    return tree
+
+
+def effects(action: Action, state: State) -> tuple[State, dict[str, Fraction]]:
+    """What is surely true next, and the chance of each proposition that is in doubt."""
+    chances = {name: leaf(tree, state) for name, tree in action.effects.items()}
+    sure = {name for name in state if name not in chances} | {
+        n for n, p in chances.items() if p == 1
+    }
+    return frozenset(sure), {name: p for name, p in chances.items() if p.denominator > 1}
+
+
+def outcomes(action: Action, state: State) -> dict[State, Fraction]:
+    sure, coins = effects(action, state)
+    if len(coins) > MAX_COINS:
+        raise UndecidedError(f"action {action.name} has 2^{len(coins)} successors")
+    sides = [[((), 1 - p), ((name,), p)] for name, p in coins.items()]
+    return {
+        sure.union(*(true for true, _ in tosses)): math.prod(
+            (p for _, p in tosses), start=Fraction(1)
+        )
+        for tosses in itertools.product(*sides)
+    }
+
+
+class Domain:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.tables = problem.dynamics if isinstance(problem.dynamics, ExplicitDynamics) else None
+        self.actions = {a.name: a for a in getattr(problem.dynamics, "actions", ())}
+        self.number = {
+            state: n for n, state in enumerate(self.tables.states if self.tables else ())
+        }
+        pays = (
+            self.tables.action_rewards
+            if self.tables
+            else [a.rewards for a in self.actions.values()]
+        )
+        self.has_action_rewards = any(pays)
+        self.applicable = functools.cache(self._applicable)
+        self.successors = functools.cache(self._successors)
+
+    def _applicable(self, state: State) -> Sequence[str]:
+        if self.tables:
+            return list(self.tables.transitions[self.number[state]]) if state in self.number else []
+        return [
+            n
+            for n, a in self.actions.items()
+            if a.precondition is TRUE or semantics.holds(a.precondition, [state])
+        ]
+
+    def choices(self, state: State) -> Sequence[str]:
+        """A(s) of a reachable state, which only a terminal state may leave empty."""
+        if not self.applicable(state) and not (
+            self.tables and self.number[state] in self.tables.terminal
+        ):
+            raise InputError(f"no action is applicable in the reachable state {spell_state(state)}")
+        return self.applicable(state)
+
+    def _successors(self, state: State, action: str) -> dict[State, Fraction]:
+        if self.tables:
+            row = self.tables.transitions[self.number[state]][action]
+            return {self.tables.states[target]: chance for target, chance in row}
+        return outcomes(self.actions[action], state)
+
+    def action_reward(self, state: State, action: str) -> Fraction:
+        if self.tables is None:
+            return sum((leaf(tree, state) for tree in self.actions[action].rewards), Fraction())
+        pays = self.tables.action_rewards
+        return pays[self.number[state]].get(action, Fraction()) if pays else Fraction()
+
+
+def start_state(problem: Problem, deadline: Deadline) -> State:
+    """The assignments, with the fewest other propositions true that obey the control knowledge at
+    stage 0, and of those the first mentioned. With none true, if nothing obeys it."""
+    if isinstance(problem.dynamics, ExplicitDynamics):
+        return problem.dynamics.states[problem.dynamics.initial]
+    assigned = frozenset(name for name, true in problem.assignments.items() if true)
+    if not semantics.violates(problem, [assigned]):
+        return assigned
+    script = Script(deadline)
+    free = {p: script.variable(p) for p in problem.propositions if p not in problem.assignments}
+    demands = [
+        SymbolicTrace(script, lambda _, p: free.get(p) or truth(p in assigned)).obeys(problem, 0)
+    ]
+    if not script.satisfy(*demands):
+        return assigned
+    count = total(f"(ite {variable} 1.0 0.0)" for variable in free.values())
+    sizes = (f"(<= {count} {size}.0)" for size in itertools.count(1))
+    demands.append(next(size for size in sizes if script.satisfy(*demands, size)))
+    for variable in free.values():
+        demands += [variable] if script.satisfy(*demands, variable) else []
+    return assigned | {name for name, variable in free.items() if variable in demands}

@@ -1,0 +1,140 @@
+import json
+import shlex
+import signal
+import subprocess
+import time
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+
+import nmrdp
+from nmrdp.api.options import METHODS, SOLVERS
+from nmrdp.api.subjects import own_subjects
+from oracle import strategies
+from tests.mutants.bugs import MUTANTS
+from tests.support import EXAMPLES, NMRDP, ROOT
+
+BUGGY = (EXAMPLES / "my_translator.py").read_text()
+
+
+def test_generated_problems_often_reach_the_interesting_cases():
+    seen = Counter()
+
+    @settings(max_examples=200)
+    @given(strategies.problems())
+    def count(problem):
+        mdp = nmrdp.translate(problem)
+        states = {state.true for state in mdp.states}
+        seen["all"] += 1
+        seen["history"] += len({(s.true, s.reward) for s in mdp.states}) > len(states)
+        seen["unreachable"] += len(states) < 2 ** len(problem.propositions)
+        seen["negative"] += any(state.reward < 0 for state in mdp.states)
+        rows = [list(state.transitions.values()) for state in mdp.states]
+        seen["ties"] += any(len(set(own)) < len(own) for own in rows)
+        try:
+            free = nmrdp.solve(replace(problem, control=()), init=mdp.states[0].true).value
+            seen["binding"] += nmrdp.solve(problem).value < free - 1e-4
+        except nmrdp.NoPolicyError:
+            seen["no policy"] += 1
+
+    count()
+    shares = {
+        "history": 0.25,
+        "unreachable": 0.2,
+        "negative": 0.1,
+        "ties": 0.2,
+        "binding": 0.06,
+        "no policy": 0.01,
+    }
+    assert all(seen[case] >= share * seen["all"] for case, share in shares.items()), seen
+
+
+def test_every_method_and_solver_is_in_the_campaign():
+    words = {word.rstrip(",") for subject in own_subjects() for word in subject.name.split()}
+    assert words >= {*METHODS, *SOLVERS}
+
+
+def test_the_guide_catches_its_bug_and_the_replay_passes_once_it_is_fixed(tmp_path):
+    (tmp_path / "my_translator.py").write_text(BUGGY)
+    command = [
+        *NMRDP,
+        "fuzz",
+        "--translator",
+        "my_translator:translate",
+        "--count",
+        "400",
+        "--jobs",
+        "1",
+        "--json",
+    ]
+    found = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert found.returncode == 1
+    (failure,) = json.loads(found.stdout)["failures"]
+    (reward,) = nmrdp.load(tmp_path / failure["path"]).rewards
+    assert "snc" in str(reward.formula)
+    assert reward.formula.size <= 6
+    replay = [*NMRDP, *shlex.split(failure["replay"])[1:]]
+    assert subprocess.run(replay, cwd=tmp_path, capture_output=True).returncode == 1
+    (tmp_path / "my_translator.py").write_text(
+        BUGGY.replace("any(a) and (before is None or f in past)", "any(a) and f in past")
+    )
+    assert subprocess.run(replay, cwd=tmp_path, capture_output=True).returncode == 0
+
+
+def test_the_pytest_helper_passes_what_is_right_and_fails_what_is_wrong():
+    nmrdp.assert_correct(
+        translator=nmrdp.translate, solver=lambda p: nmrdp.solve(p).value, count=25, minimal=True
+    )
+    with pytest.raises(AssertionError, match="outside the claimed"):
+        nmrdp.assert_correct(solver=lambda problem: nmrdp.solve(problem).value + 0.001)
+
+
+def test_declining_everything_is_no_pass():
+    def declines(problem):
+        raise NotImplementedError
+
+    with pytest.raises(AssertionError, match="nothing was checked"):
+        nmrdp.assert_correct(translator=declines, count=5)
+
+
+def test_an_interrupted_campaign_keeps_what_it_found(tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import pathlib, time\ncalls = []\n"
+        "def solve(problem):\n"
+        "    if calls: pathlib.Path('shrinking').touch(); time.sleep(60)\n"
+        "    calls.append(problem)\n"
+        "    return 1234.5\n"
+    )
+    process = subprocess.Popen(
+        [*NMRDP, "fuzz", "--solver", "slow:solve", "--jobs", "1"],
+        cwd=tmp_path,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while not (tmp_path / "shrinking").exists() and process.poll() is None:
+        time.sleep(0.1)
+    process.send_signal(signal.SIGINT)
+    assert process.wait() == 1
+    assert len(list((tmp_path / "fuzz-failures").glob("*.world"))) == 1
+
+
+def test_the_problem_that_kills_a_worker_is_saved(cli, tmp_path):
+    (tmp_path / "fatal.py").write_text("import os\ndef solve(problem): os.abort()")
+    result = cli("fuzz", "--solver", "fatal:solve", "--count", 5, "--json")
+    (failure,) = json.loads(result.stdout)["failures"]
+    assert (result.exit_code, failure["subject"]) == (1, "the process")
+    assert nmrdp.load(failure["path"]).rewards
+
+
+def test_a_function_that_cannot_be_loaded_is_bad_input(cli):
+    result = cli("fuzz", "--solver", "nowhere:solve")
+    assert result.exit_code == 2
+    assert "cannot load nowhere:solve" in result.stderr
+
+
+@pytest.mark.parametrize("mutant", MUTANTS, ids=[mutant.name for mutant in MUTANTS])
+def test_each_mutant_still_applies(mutant):
+    source = (ROOT / "nmrdp" / mutant.file).read_text()
+    assert source.count(mutant.right) == 1
+    compile(source.replace(mutant.right, mutant.wrong), mutant.file, "exec")
