@@ -4,9 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from nmrdp.api.solving import fitting_solvers
+from nmrdp.solvers.fits import fitting_methods, fitting_solvers
 from nmrdp.solvers.result import Objective
-from nmrdp.translators.methods import fitting_methods
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"

@@ -5,7 +5,7 @@ from nmrdp.api.options import DEFAULT_MAX_NODES
 from nmrdp.api.translating import listed_translation, structured_translation
 from nmrdp.model import MDP, LimitError, Problem, Solution, StructuredMDP
 from nmrdp.runtime.budget import Budget
-from nmrdp.translators.methods import STRUCTURED
+from nmrdp.solvers.fits import STRUCTURED
 from oracle.checks.reference import DEFAULT_TIME_LIMIT
 
 MAX_CHECKED_E_STATES = 1_000_000

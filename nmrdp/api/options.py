@@ -7,19 +7,10 @@ from nmrdp.model import DEFAULT_DISCOUNT, InputError, Number, Problem
 from nmrdp.model.problem import checked_discount, checked_horizon
 from nmrdp.runtime.budget import Budget
 
-METHODS = ("auto", "pltlsim", "pltlmin", "pltlstr", "pltlstr-a", "fltl", "minimal")
-SOLVERS = ("auto", "vi", "pi", "lao-vi", "lao-pi", "lrtdp", "spudd", "factored")
-
 DEFAULT_EPSILON = 1e-6
 DEFAULT_MAX_E_STATES = 5_000_000
 DEFAULT_MAX_NODES = 1 << 24
 _NEAREST_TO_ONE = 1 - Fraction(1, 10**12)
-
-
-def can_fit(method: str, solver: str) -> bool:
-    """Whether the two go together on some problem."""
-    partners = {"spudd": ("pltlstr", "pltlstr-a"), "factored": ("minimal", "fltl")}
-    return solver not in partners or method in ("auto", *partners[solver])
 
 
 def discount_and_horizon(

@@ -8,8 +8,6 @@ from nmrdp.api.options import (
     DEFAULT_EPSILON,
     DEFAULT_MAX_E_STATES,
     DEFAULT_MAX_NODES,
-    SOLVERS,
-    can_fit,
     check_positive,
     discount_and_horizon,
     make_budget,
@@ -18,11 +16,15 @@ from nmrdp.logic.start import start_state
 from nmrdp.model import MDP, ExplicitDynamics, InputError, Number, Problem, Solution, State
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.auto import Choice, choose_and_solve
+from nmrdp.solvers.fits import (
+    STRUCTURED,
+    fitting_solvers,
+    method_for,
+)
 from nmrdp.solvers.heuristics import HeuristicChoice
 from nmrdp.solvers.result import Objective
-from nmrdp.solvers.runs import SEARCHES, Run, solve_arrays
+from nmrdp.solvers.runs import Run, solve_arrays
 from nmrdp.translators.array_mdp import arrays_of
-from nmrdp.translators.methods import STRUCTURED, check_method, fitting_methods
 
 
 def solve(
@@ -65,7 +67,7 @@ def solve(
             choice = Choice("", solver, "", solve_arrays(arrays, solver, objective, budget))
         else:
             problem = starting_in(problem, init)
-            method = _method_for(problem, method, solver, objective)
+            method = method_for(problem, method, solver, objective)
             with budget.phase("preprocess"):
                 start = start_state(problem, budget)
             run = Run(problem, start, objective, budget, heuristic, seed, max_nodes, counts)
@@ -73,38 +75,6 @@ def solve(
             if isinstance(problem.dynamics, ExplicitDynamics):
                 choice.result.policy.numbered_states = problem.dynamics.states
     return _solution(choice, start, objective, exact_discount, budget, counts)
-
-
-def fitting_solvers(problem: Problem, method: str, objective: Objective) -> list[str]:
-    """The solvers that go with the method, which fits the problem, under this objective."""
-    is_total = objective.discount == 1 and objective.horizon is None
-    solvers = ["vi", "pi"]
-    if objective.horizon is None and not is_total:
-        solvers += SEARCHES
-    if not is_total and not isinstance(problem.dynamics, ExplicitDynamics):
-        solvers += ["spudd", "factored"] if "pltlstr" in fitting_methods(problem) else ["factored"]
-    return [solver for solver in solvers if can_fit(method, solver)]
-
-
-def _method_for(problem: Problem, method: str, solver: str, objective: Objective) -> str:
-    if solver not in SOLVERS:
-        raise InputError(f"unknown solver {solver!r}; choose from {', '.join(SOLVERS)}")
-    if method != "auto":
-        check_method(problem, method)
-    fitting = fitting_solvers(problem, method, objective)
-    if solver not in ("auto", *fitting):
-        both = "action trees, and a discount below 1 or a horizon"
-        needs = {
-            "spudd": f"method pltlstr or pltlstr-a, PLTL, {both}",
-            "factored": f"method minimal or fltl, {both}",
-        }.get(solver, "a discount below 1 and no horizon")
-        raise InputError(
-            f"solver {solver} needs {needs}; "
-            f"the solvers that fit here are auto, {', '.join(fitting)}"
-        )
-    if method == "auto" and solver != "auto":
-        return "pltlstr" if solver == "spudd" else "minimal"
-    return method
 
 
 def _run(run: Run, method: str, solver: str) -> Choice:

@@ -5,14 +5,21 @@ import numbers
 from collections.abc import Callable, Hashable
 from typing import Any
 
-from nmrdp.api.options import DEFAULT_EPSILON, METHODS, SOLVERS, can_fit, discount_and_horizon
-from nmrdp.api.solving import fitting_solvers, solve
+from nmrdp.api.options import DEFAULT_EPSILON, discount_and_horizon
+from nmrdp.api.solving import solve
 from nmrdp.api.translating import translate, translate_structured
 from nmrdp.model import Policy, Problem, Solution, State
 from nmrdp.runtime.plugins import load_function
+from nmrdp.solvers.fits import (
+    METHODS,
+    SEARCHES,
+    SOLVERS,
+    STRUCTURED,
+    can_fit,
+    fitting_methods,
+    fitting_solvers,
+)
 from nmrdp.solvers.result import Objective
-from nmrdp.solvers.runs import SEARCHES
-from nmrdp.translators.methods import STRUCTURED, fitting_methods
 from oracle.fuzz.judge import Subject
 
 UserFunction = str | Callable[[Problem], Any]

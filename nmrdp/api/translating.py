@@ -24,8 +24,9 @@ from nmrdp.model import (
 from nmrdp.readers.files import FilePath
 from nmrdp.readers.mdp_json import read_mdp
 from nmrdp.runtime.budget import Budget
+from nmrdp.solvers.fits import STRUCTURED, check_method
 from nmrdp.translators.array_mdp import arrays_of
-from nmrdp.translators.methods import STRUCTURED, check_method, compiled_monitor, preprocess
+from nmrdp.translators.methods import compiled_monitor, preprocess
 from nmrdp.translators.minimal import minimised
 from nmrdp.translators.pltlstr import Diagrams, add_temporal_variables, read_back, variable_order
 from nmrdp.translators.reachability import SymbolicGraph

@@ -8,15 +8,10 @@ from typing import Any, TypeVar
 import click
 
 from nmrdp.api.building import load, starting_in
-from nmrdp.api.options import (
-    DEFAULT_EPSILON,
-    DEFAULT_MAX_E_STATES,
-    DEFAULT_MAX_NODES,
-    METHODS,
-    SOLVERS,
-)
+from nmrdp.api.options import DEFAULT_EPSILON, DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES
 from nmrdp.cli import OWES_JSON
 from nmrdp.model import Problem
+from nmrdp.solvers.fits import METHODS, SOLVERS
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 

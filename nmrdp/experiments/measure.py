@@ -14,14 +14,14 @@ import numpy
 import nmrdp
 from nmrdp.api.building import load
 from nmrdp.api.options import discount_and_horizon
-from nmrdp.api.solving import fitting_solvers, solve
+from nmrdp.api.solving import solve
 from nmrdp.diagrams.bdd import skip_networkx
 from nmrdp.domains import generate
 from nmrdp.model import MDP, InputError, LimitError, NoPolicyError, Problem, Solution
 from nmrdp.native import compile_seconds
 from nmrdp.runtime.plugins import load_function
+from nmrdp.solvers.fits import fitting_methods, fitting_solvers
 from nmrdp.solvers.result import Objective
-from nmrdp.translators.methods import fitting_methods
 
 VERSIONS = (
     f"nmrdp {nmrdp.__version__}, python {platform.python_version()}, numpy {numpy.__version__}"

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from nmrdp.api.building import load
-from nmrdp.api.options import DEFAULT_EPSILON, METHODS, SOLVERS, can_fit, discount_and_horizon
+from nmrdp.api.options import DEFAULT_EPSILON, discount_and_horizon
 from nmrdp.domains import check_options, generate
 from nmrdp.experiments.results import COLUMNS, MEASURES
 from nmrdp.model import InputError, Location, NmrdpWarning
@@ -24,6 +24,7 @@ from nmrdp.readers.files import FilePath, read_text
 from nmrdp.readers.formula_syntax import located
 from nmrdp.readers.policy_json import fingerprint
 from nmrdp.runtime.plugins import load_function, require
+from nmrdp.solvers.fits import METHODS, SOLVERS, can_fit
 
 VERSION = 1
 MAX_RUNS = 1_000_000

@@ -8,12 +8,12 @@ import contextlib
 import math
 from dataclasses import dataclass
 
-from nmrdp.model import FactoredDynamics, LimitError
+from nmrdp.model import LimitError
+from nmrdp.solvers.fits import SEARCHES, fitting_solvers
 from nmrdp.solvers.result import Result
 from nmrdp.solvers.runs import Run, Trial
 from nmrdp.spaces.trees import changing_effects
 from nmrdp.translators.expansion import Expansion
-from nmrdp.translators.methods import fitting_methods
 from nmrdp.translators.pltlstr import add_temporal_variables
 
 _SMALL_TRANSITIONS = 20_000
@@ -41,17 +41,12 @@ def choose_and_solve(run: Run, method: str) -> Choice:
     """`method` is `auto` or a state-based one."""
     named = "minimal" if method == "auto" else method
     expansion = run.preprocessed(named)
-    is_discounted = run.objective.discount < 1
     if not _lists_within(run, expansion, _SMALL_TRANSITIONS):
-        is_factored = isinstance(run.problem.dynamics, FactoredDynamics)
-        if method == "auto" and is_factored and (is_discounted or run.objective.horizon):
-            choice = (
-                _try_diagrams(run, _SMALL_DIAGRAMS)
-                or _try_arrays(run, expansion)
-                or _try_beyond_arrays(run, expansion, method)
-            )
-        else:
-            choice = _try_beyond_arrays(run, expansion, method)
+        choice = (
+            _try_diagrams(run, method, _SMALL_DIAGRAMS)
+            or _try_arrays(run, method, expansion)
+            or _try_beyond_arrays(run, method, expansion)
+        )
         if choice:
             return choice
     is_small = _lists_within(run, expansion, _REFINED_TRANSITIONS)
@@ -77,7 +72,15 @@ def _lists_within(run: Run, expansion: Expansion, transitions: float) -> bool:
     return len(expansion.targets) <= transitions
 
 
-def _try_arrays(run: Run, expansion: Expansion) -> Choice | None:
+def _may_try(run: Run, method: str, solver: str) -> bool:
+    """A solver with a translation of its own is tried only if no method was named."""
+    is_free = method == "auto" or solver in SEARCHES
+    return is_free and solver in fitting_solvers(run.problem, method, run.objective)
+
+
+def _try_arrays(run: Run, method: str, expansion: Expansion) -> Choice | None:
+    if not _may_try(run, method, "factored"):
+        return None
     from nmrdp.solvers.structured.factored import FactoredPlan, FactoredSolver
 
     def listing_wins(sweep_work: int) -> bool:
@@ -111,13 +114,13 @@ def _try_arrays(run: Run, expansion: Expansion) -> Choice | None:
         return Choice("minimal", "factored", reason, solver.solve(run.objective))
 
 
-def _try_beyond_arrays(run: Run, expansion: Expansion, method: str) -> Choice | None:
+def _try_beyond_arrays(run: Run, method: str, expansion: Expansion) -> Choice | None:
     """With many propositions: a short search, then small diagrams."""
-    count, objective = len(run.problem.propositions), run.objective
+    count = len(run.problem.propositions)
     if count <= _FEW_PROPOSITIONS or _lists_within(run, expansion, _LARGE_TRANSITIONS):
         return None
     too_many = f"{count} propositions gave too many e-states to list quickly"
-    if objective.discount < 1 and objective.horizon is None:
+    if _may_try(run, method, "lao-vi"):
         fresh = Expansion(expansion.space, expansion.monitor, run.budget)
         fresh.max_transitions = _SEARCH_TRANSITIONS
         named = "minimal" if method == "auto" else method
@@ -125,12 +128,11 @@ def _try_beyond_arrays(run: Run, expansion: Expansion, method: str) -> Choice | 
         if result.stopped is None:
             reason = f"{too_many}, but a search needed only {len(fresh):,}"
             return Choice(named, "lao-vi", reason, result)
-    is_bounded = objective.discount < 1 or objective.horizon is not None
-    return _try_diagrams(run, _LARGE_DIAGRAMS) if method == "auto" and is_bounded else None
+    return _try_diagrams(run, method, _LARGE_DIAGRAMS)
 
 
-def _try_diagrams(run: Run, trial: Trial) -> Choice | None:
-    if "pltlstr" not in fitting_methods(run.problem):
+def _try_diagrams(run: Run, method: str, trial: Trial) -> Choice | None:
+    if not _may_try(run, method, "spudd"):
         return None
     structured = add_temporal_variables(run.problem, run.start)
     if len(structured.propositions) + len(structured.updates) >= _FEW_VARIABLES:

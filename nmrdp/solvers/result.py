@@ -2,8 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 
 from nmrdp.model import NoPolicyError, Policy
+
+
+class Criterion(Enum):
+    """The kinds of objective that need different algorithms."""
+
+    DISCOUNTED = "a discount below 1 and no horizon"
+    HORIZON = "a horizon"
+    TOTAL = "discount 1 and no horizon"
 
 
 @dataclass(frozen=True)
@@ -13,6 +22,12 @@ class Objective:
     discount: float
     epsilon: float
     horizon: int | None = None
+
+    @property
+    def criterion(self) -> Criterion:
+        if self.horizon is not None:
+            return Criterion.HORIZON
+        return Criterion.DISCOUNTED if self.discount < 1 else Criterion.TOTAL
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from nmrdp.model import LimitError, Problem, State
 from nmrdp.runtime.budget import Budget
+from nmrdp.solvers.fits import SEARCHES
 from nmrdp.solvers.heuristics import Heuristic, HeuristicChoice
 from nmrdp.solvers.listed.cut_short import cut_short
 from nmrdp.solvers.listed.policy_iteration import policy_iteration
@@ -14,8 +15,6 @@ from nmrdp.translators.array_mdp import ArrayMdp
 from nmrdp.translators.expansion import Expansion
 from nmrdp.translators.methods import compiled_monitor, preprocess
 from nmrdp.translators.minimal import minimised
-
-SEARCHES = ("lao-vi", "lao-pi", "lrtdp")
 
 
 def solve_arrays(mdp: ArrayMdp, solver: str, objective: Objective, budget: Budget) -> Result:

@@ -1,4 +1,4 @@
-"""Which method fits which problem, and the preprocessing of the state-based ones."""
+"""Each method's preprocessing, which ends in a monitor for the expansion engine."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,10 +9,7 @@ from nmrdp.logic.monitor import Monitor
 from nmrdp.logic.product import ProblemMonitor
 from nmrdp.model import (
     Control,
-    FactoredDynamics,
     Formula,
-    InputError,
-    Logic,
     Problem,
     Reward,
     State,
@@ -24,39 +21,6 @@ from nmrdp.translators.expansion import Expansion
 from nmrdp.translators.pltlmin import PltlminMonitor, StateGraph
 from nmrdp.translators.pltlsim import pltlsim_monitor
 from nmrdp.translators.pltlstr import listed_monitor
-
-_PAST, _FUTURE = frozenset({Logic.PLTL}), frozenset({Logic.FLTL})
-LOGICS = {
-    "pltlsim": _PAST,
-    "pltlmin": _PAST,
-    "pltlstr": _PAST,
-    "pltlstr-a": _PAST,
-    "fltl": _FUTURE,
-    "minimal": frozenset(Logic),
-}
-STRUCTURED = ("pltlstr", "pltlstr-a")
-
-
-def fitting_methods(problem: Problem) -> list[str]:
-    is_factored = isinstance(problem.dynamics, FactoredDynamics)
-    return [
-        method
-        for method, logics in LOGICS.items()
-        if problem.logics <= logics and (is_factored or method not in STRUCTURED)
-    ]
-
-
-def check_method(problem: Problem, method: str) -> None:
-    if method not in LOGICS:
-        raise InputError(f"unknown method {method!r}; choose from auto, {', '.join(LOGICS)}")
-    fitting = fitting_methods(problem)
-    if method not in fitting:
-        foreign = sorted(logic.value for logic in problem.logics - LOGICS[method])
-        obstacle = " and ".join(foreign) or "explicit dynamics"
-        raise InputError(
-            f"method {method} cannot translate {obstacle}; the methods that fit this problem are "
-            f"auto, {', '.join(fitting)}"
-        )
 
 
 def problem_monitor(
@@ -87,7 +51,7 @@ def preprocess(problem: Problem, method: str, start: State, budget: Budget) -> P
     if method == "pltlsim":
         monitor = problem_monitor(problem, lambda each: pltlsim_monitor(_past(each), space.layout))
         counts["subformulae"] = _count_subformulae(problem)
-    elif method in STRUCTURED:
+    elif method in ("pltlstr", "pltlstr-a"):
         monitor = problem_monitor(problem, lambda each: listed_monitor(_past(each), space.layout))
     elif method == "pltlmin":
         graph = StateGraph(space, budget)

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings
 
 import nmrdp
-from nmrdp.api.options import METHODS, SOLVERS
 from nmrdp.api.subjects import own_subjects
+from nmrdp.solvers.fits import METHODS, SOLVERS
 from oracle import strategies
 from tests.mutants.bugs import MUTANTS
 from tests.support import EXAMPLES, NMRDP, ROOT

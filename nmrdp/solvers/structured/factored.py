@@ -14,7 +14,6 @@ from nmrdp.logic.tables import Table, tabulate
 from nmrdp.model import (
     TRUE,
     FactoredDynamics,
-    InputError,
     LimitError,
     Policy,
     Problem,
@@ -48,10 +47,7 @@ class FactoredPlan:
     """The passes of each action, which tell the cost before any large array exists."""
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
-        if not isinstance(problem.dynamics, FactoredDynamics):
-            raise InputError(
-                "solver factored needs action trees; use vi or pi for explicit dynamics"
-            )
+        assert isinstance(problem.dynamics, FactoredDynamics)  # the table of fits has seen to it
         self.actions, self.layout = problem.dynamics.actions, Layout(problem.propositions)
         self.budget, self.states = budget, 1 << len(problem.propositions)
         if len(problem.propositions) > MAX_PROPOSITIONS:

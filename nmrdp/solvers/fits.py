@@ -1,0 +1,114 @@
+"""The one table of what each method and solver fits.
+
+The options, the error that says what would fit, `auto`, sweeps and the campaign all read it.
+"""
+
+from dataclasses import dataclass
+
+from nmrdp.model import ExplicitDynamics, FactoredDynamics, InputError, Logic, Problem
+from nmrdp.solvers.result import Criterion, Objective
+
+_DYNAMICS = {FactoredDynamics: "action trees", ExplicitDynamics: "explicit dynamics"}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What is left out is no restriction. `methods` are a solver's partners, its default first."""
+
+    dynamics: tuple[type, ...] = tuple(_DYNAMICS)
+    logics: tuple[Logic, ...] = tuple(Logic)
+    criteria: tuple[Criterion, ...] = tuple(Criterion)
+    methods: tuple[str, ...] = ("minimal", "pltlsim", "pltlmin", "pltlstr", "pltlstr-a", "fltl")
+    is_search: bool = False
+
+    def obstacles(self, problem: Problem) -> list[str]:
+        found = sorted(logic.value for logic in problem.logics.difference(self.logics))
+        kind = type(problem.dynamics)
+        return found + ([] if kind in self.dynamics else [_DYNAMICS[kind]])
+
+
+STRUCTURED = ("pltlstr", "pltlstr-a")
+_TREES, _PAST = (FactoredDynamics,), (Logic.PLTL,)
+_DISCOUNTED, _BOUNDED = (Criterion.DISCOUNTED,), (Criterion.DISCOUNTED, Criterion.HORIZON)
+
+METHOD_FITS = {
+    "pltlsim": Fit(logics=_PAST),
+    "pltlmin": Fit(logics=_PAST),
+    "pltlstr": Fit(_TREES, _PAST),
+    "pltlstr-a": Fit(_TREES, _PAST),
+    "fltl": Fit(logics=(Logic.FLTL,)),
+    "minimal": Fit(),
+}
+SOLVER_FITS = {
+    "vi": Fit(),
+    "pi": Fit(),
+    "lao-vi": Fit(criteria=_DISCOUNTED, is_search=True),
+    "lao-pi": Fit(criteria=_DISCOUNTED, is_search=True),
+    "lrtdp": Fit(criteria=_DISCOUNTED, is_search=True),
+    "spudd": Fit(_TREES, _PAST, _BOUNDED, methods=STRUCTURED),
+    "factored": Fit(_TREES, criteria=_BOUNDED, methods=("minimal", "fltl")),
+}
+
+METHODS = ("auto", *METHOD_FITS)
+SOLVERS = ("auto", *SOLVER_FITS)
+SEARCHES = tuple(name for name, fit in SOLVER_FITS.items() if fit.is_search)
+
+
+def can_fit(method: str, solver: str) -> bool:
+    """Whether the two go together on some problem. A user's own method gives a listed MDP."""
+    if "auto" in (method, solver):
+        return True
+    partners = SOLVER_FITS[solver].methods
+    return method in partners if method in METHOD_FITS else partners == Fit.methods
+
+
+def fitting_methods(problem: Problem) -> list[str]:
+    return [method for method, fit in METHOD_FITS.items() if not fit.obstacles(problem)]
+
+
+def fitting_solvers(problem: Problem, method: str, objective: Objective) -> list[str]:
+    """The solvers that go with the method, which fits the problem, under this objective."""
+    return [
+        solver
+        for solver, fit in SOLVER_FITS.items()
+        if can_fit(method, solver)
+        and objective.criterion in fit.criteria
+        and not fit.obstacles(problem)
+    ]
+
+
+def check_method(problem: Problem, method: str) -> None:
+    if method not in METHOD_FITS:
+        raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    if obstacles := METHOD_FITS[method].obstacles(problem):
+        raise InputError(
+            f"method {method} cannot translate {' and '.join(obstacles)}; the methods that fit "
+            f"this problem are auto, {', '.join(fitting_methods(problem))}"
+        )
+
+
+def method_for(problem: Problem, method: str, solver: str, objective: Objective) -> str:
+    """Checks that the two fit. `auto` beside a named solver becomes that solver's default."""
+    if solver not in SOLVERS:
+        raise InputError(f"unknown solver {solver!r}; choose from {', '.join(SOLVERS)}")
+    if method != "auto":
+        check_method(problem, method)
+    if solver == "auto":
+        return method
+    fit, fitting = SOLVER_FITS[solver], fitting_solvers(problem, method, objective)
+    if solver not in fitting:
+        raise InputError(
+            f"solver {solver} needs {_needs(fit)}; "
+            f"the solvers that fit here are auto, {', '.join(fitting)}"
+        )
+    return fit.methods[0] if method == "auto" else method
+
+
+def _needs(fit: Fit) -> str:
+    restrictions = [
+        (fit.methods != Fit.methods, "method " + " or ".join(fit.methods)),
+        (fit.logics != Fit.logics, " or ".join(logic.value for logic in fit.logics)),
+        (fit.dynamics != Fit.dynamics, " or ".join(_DYNAMICS[kind] for kind in fit.dynamics)),
+        (fit.criteria != Fit.criteria, " or ".join(each.value for each in fit.criteria)),
+    ]
+    return ", ".join(text for applies, text in restrictions if applies)
