@@ -1,5 +1,7 @@
 """Hands our own translations and solutions to the oracle."""
 
+from typing import Any
+
 import oracle
 from nmrdp.api.options import DEFAULT_MAX_NODES
 from nmrdp.api.translating import listed_translation, structured_translation
@@ -19,8 +21,10 @@ def translation(
     return listed_translation(problem, method, budget)
 
 
-def check_solved(problem: Problem, solution: Solution, time_limit: float | None) -> oracle.Report:
-    """The translation of the solution's method, and then the solution itself."""
+def check_solved(
+    problem: Problem, solution: Solution, time_limit: float | None, **asked: Any
+) -> oracle.Report:
+    """The translation of the solution's method, then the solution, on the terms `asked`."""
     seconds = time_limit or DEFAULT_TIME_LIMIT
     try:
         budget = Budget(time_limit=seconds, max_e_states=MAX_CHECKED_E_STATES)
@@ -29,6 +33,5 @@ def check_solved(problem: Problem, solution: Solution, time_limit: float | None)
         ).checks
     except LimitError as limit:
         checks = (oracle.Check("equivalence", "unknown", detail=str(limit)),)
-    return oracle.Report(
-        checks + oracle.check_solution(problem, solution, time_limit=seconds).checks
-    )
+    answer = oracle.check_solution(problem, solution, time_limit=seconds, **asked)
+    return oracle.Report(checks + answer.checks)

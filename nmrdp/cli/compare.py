@@ -7,9 +7,6 @@ from nmrdp.api.building import load_beside, starting_in
 from nmrdp.api.options import check_positive
 from nmrdp.cli import shared
 from nmrdp.cli.verify import conclude
-from nmrdp.logic.circuit import Layout
-from nmrdp.logic.compile import compile_monitor
-from nmrdp.runtime.budget import Budget
 from oracle.checks.reference import DEFAULT_TIME_LIMIT
 
 
@@ -32,9 +29,6 @@ def command(
     check_positive(time_limit=time_limit)
     first = shared.read_problem(a, rewards, None)
     second = load_beside(b, replace(first, rewards=(), control=()))
-    for problem in (first, second):
-        for reward in problem.rewards:  # what `solve` would refuse has no payments to compare
-            compile_monitor(reward, Layout(problem.propositions), Budget(time_limit=time_limit))
     conclude(
         oracle.compare(starting_in(first, init), starting_in(second, init), time_limit=time_limit),
         as_json,

@@ -55,7 +55,8 @@ def command(
         from nmrdp.api.checking import check_solved
         from nmrdp.cli.verify import exit_code_of
 
-        report = check_solved(problem, solution, options["time_limit"])
+        asked = {name: options[name] for name in ("discount", "horizon", "epsilon")}
+        report = check_solved(problem, solution, options["time_limit"], **asked)
         exit_code = exit_code_of(report) or exit_code
         document["checks"] = report.as_json()
         if not as_json:

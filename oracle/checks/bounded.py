@@ -1,16 +1,50 @@
-"""Condition 4 and the marks on all short runs, straight from the definitions, by z3."""
+"""Condition 4 and the marks on all short runs, straight from the definitions.
+
+It is a second opinion beside the induction, and exact as far as it goes. z3 takes all runs at
+once. With $FLTL, whose continuations no finite constraint covers, they are tried one by one.
+"""
 
 from collections.abc import Mapping, Sequence
 
+from nmrdp.model import Formula, Logic, subformulae
 from oracle.checks.equivalence import Equivalence
-from oracle.meaning.smt import Script, close, every, some, truth
+from oracle.meaning import semantics
+from oracle.meaning.smt import Script, close, every, some, total, truth
 from oracle.meaning.symbolic import SymbolicTrace
 
 MAX_EDGES = 3000  # the depth is cut to what this many edges reach
+MAX_TRUTHS = 30_000  # or to runs that have this many subformulae × stages in all
+
+Faults = list[Sequence[int] | None]  # a shortest run to a wrong reward, and one to a wrong mark
 
 
-def bounded_faults(mdp: Equivalence, depth: int) -> tuple[int, list[Sequence[int] | None]]:
-    """The depth covered, a shortest run to a wrong reward, and one to a wrong mark."""
+def bounded_faults(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
+    """The depth that was covered whole, and the faults within it."""
+    is_future = Logic.FLTL in mdp.reference.problem.logics
+    return (_run_by_run if is_future else _all_at_once)(mdp, depth)
+
+
+def _run_by_run(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
+    problem, e_states = mdp.reference.problem, mdp.e_states
+    formulae = [each.formula for each in problem.specifications]
+    size = len(subformulae(*(each for each in formulae if isinstance(each, Formula))))
+    runs, faults, truths = [[mdp.mdp.initial]], Faults([None, None]), 0
+    for stage in range(depth + 1):
+        for run in runs:
+            mdp.reference.deadline.seconds_left()
+            trace, last = [e_states[number].true for number in run], e_states[run[-1]]
+            if not mdp.is_close(last.reward, semantics.payments(problem, trace)):
+                faults[0] = faults[0] or run
+            if semantics.violates(problem, trace) != last.violates:
+                faults[1] = faults[1] or run
+        truths += size * (stage + 2) * sum(len(mdp.successors[run[-1]]) for run in runs)
+        if truths > MAX_TRUTHS:
+            break
+        runs = [[*run, target] for run in runs for target in mdp.successors[run[-1]]]
+    return stage, faults
+
+
+def _all_at_once(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
     reference, e_states, successors = mdp.reference, mdp.e_states, mdp.successors
     layers, edges = [[mdp.mdp.initial]], 0
     while len(layers) <= depth:
@@ -21,7 +55,7 @@ def bounded_faults(mdp: Equivalence, depth: int) -> tuple[int, list[Sequence[int
     script, problem = Script(reference.deadline), reference.problem
     trace = SymbolicTrace(script)
     names = {name for each in problem.specifications for name in each.mentions()}
-    faults: list[Sequence[int] | None] = [None, None]
+    faults: Faults = [None, None]
     run: list[str] = []  # being at an e-state means having its state and coming from a predecessor
 
     def at(stage: int, number: int) -> str:
@@ -47,9 +81,10 @@ def bounded_faults(mdp: Equivalence, depth: int) -> tuple[int, list[Sequence[int
             true = e_states[number].true
             state = [f"(= {trace.proposition(stage, p)} {truth(p in true)})" for p in sorted(names)]
             run.append(f"(=> {at(stage, number)} {every([*state, some(sources[number])])})")
-        due = script.define(trace.reward(problem, stage), "Real")
+        paid = [script.define(each, "Real") for each in trace.payments(problem, stage)]
+        due, size = total(paid), total(f"(abs {each})" for each in paid)
         obeys = script.define(trace.obeys(problem, stage))
-        rewards = {n: close(e_states[n].reward, due, mdp.tolerance) for n in layer}
+        rewards = {n: close(e_states[n].reward, due, size, mdp.tolerance) for n in layer}
         marks = {n: f"(= {obeys} {truth(not e_states[n].violates)})" for n in layer}
         faults = [
             fault or way_to(stage, right)

@@ -13,7 +13,8 @@ SAME = "same rewards and violations"
 
 
 def same_payments(first: Reference, second: Reference) -> Check:
-    """Both must have the same dynamics and start state."""
+    """Both must have the same dynamics and start state. The walk has the start and is closed under
+    transitions, so by induction it covers every run."""
     a, b, start, domain = first.history, second.history, first.start, first.domain
     walk = BreadthFirst((start, a.read(EMPTY, start), b.read(EMPTY, start)))
     for number, (state, ours, theirs) in enumerate(walk.nodes):
@@ -40,7 +41,7 @@ def _replayed(
     elif violates[0] != violates[1]:
         message = f"only {'A' if violates[0] else 'B'}'s control knowledge is violated"
     else:
-        raise UndecidedError("a difference was found, but lies past the look-ahead of the replay")
+        raise UndecidedError("the oracle disagrees with itself; please report this problem")
     return Counterexample(
         f"at stage {len(actions)}, {message}", states, actions, (), paid[0], paid[1], ("A", "B")
     )

@@ -1,12 +1,11 @@
 """The oracle's entry points."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from nmrdp.model import (
-    DEFAULT_DISCOUNT,
     MDP,
     FactoredDynamics,
     Formula,
@@ -14,22 +13,29 @@ from nmrdp.model import (
     Logic,
     Number,
     Problem,
+    Reward,
     Solution,
     State,
     StructuredMDP,
     exact,
     spell_state,
 )
-from oracle.checks import history, solutions
+from nmrdp.model.problem import checked_discount, checked_horizon
 from oracle.checks.comparison import SAME, same_payments
 from oracle.checks.equivalence import Equivalence
+from oracle.checks.history import automaton_of
 from oracle.checks.minimality import BLIND_MINIMAL, MINIMAL, Minimality
+from oracle.checks.normality import is_normal
 from oracle.checks.optimum import Optimum
 from oracle.checks.payments import payment_checks
 from oracle.checks.reference import DEFAULT_TIME_LIMIT, Reference
 from oracle.checks.report import Check, Report, decided, guarded
-from oracle.checks.structured import REACHABLE, SymbolicEquivalence, listed
+from oracle.checks.solutions import SolutionChecks
+from oracle.checks.structured import REACHABLE, SymbolicEquivalence, listed, refuse_malformed
+from oracle.checks.terms import terms_of
+from oracle.checks.well_posed import WELL_POSED, refuse_abnormal_rewards, refuse_dead_ends
 from oracle.meaning import semantics
+from oracle.meaning.expectimax import expectimax as over_histories
 from oracle.meaning.limits import Deadline, UndecidedError
 
 DEFAULT_DEPTH = 6
@@ -49,7 +55,8 @@ def verify(
     """Whether the MDP is equivalent to the problem, and if asked, whether it is minimal.
 
     Runs of up to `depth` steps are also checked straight from the definitions. Numbers must be
-    exact, unless the MDP has floats or a `tolerance` is given.
+    exact, unless the MDP has floats or a relative `tolerance` is given. A problem that has no
+    meaning, as `solve` would say, is an `InputError`.
     """
     reference = Reference(problem, time_limit)
     return verify_with(reference, mdp, minimal, blind_minimal, depth, tolerance)
@@ -70,10 +77,21 @@ def verify_with(
         raise InputError("expected an MDP with its initial e-state among its states")
     mdp = _with_rationals(mdp)
     default = FLOAT_TOLERANCE if mdp.rounded else Fraction()
-    equivalence = Equivalence(reference, mdp, default if tolerance is None else exact(tolerance))
-    return _with_minimality(
-        equivalence, equivalence.checks() + payment_checks(equivalence, depth), wanted
-    )
+    allowed = default if tolerance is None else exact(tolerance)
+    if not 0 <= allowed <= 1:
+        raise InputError(f"the tolerance must lie in [0, 1], found {tolerance}")
+    return _verify_e_states(Equivalence(reference, mdp, allowed), [], wanted, depth)
+
+
+def _unless_well_posed(reference: Reference, *refusals: Callable[[Reference], None]) -> list[Check]:
+    """No check if the problem is well posed, one if that is unknown, an `InputError` if not."""
+    doubts = []
+    for refuse in refusals:
+        try:
+            refuse(reference)
+        except UndecidedError as error:
+            doubts.append(Check(WELL_POSED, "unknown", detail=str(error)))
+    return doubts[:1]
 
 
 def _with_rationals(mdp: MDP) -> MDP:
@@ -100,7 +118,21 @@ def _with_rationals(mdp: MDP) -> MDP:
     return replace(mdp, states=states, rounded=rounded)
 
 
-def _with_minimality(equivalence: Equivalence, checks: list[Check], wanted: list[str]) -> Report:
+def _verify_e_states(
+    equivalence: Equivalence, others: list[Check], wanted: list[str], depth: int
+) -> Report:
+    reference = equivalence.reference
+    doubts = _unless_well_posed(reference, refuse_abnormal_rewards)
+    checks = [*equivalence.checks(), *payment_checks(equivalence, depth), *others]
+    if Report(
+        tuple(checks)
+    ).ok:  # then its e-states are over exactly the problem's reachable states
+        for e_state in (equivalence.e_states[number] for number in equivalence.walk.nodes):
+            if not e_state.violates:
+                reference.domain.choices(e_state.true)
+    else:
+        _unless_well_posed(reference, refuse_dead_ends)
+    checks += doubts
     minimality = functools.cache(lambda: Minimality(equivalence))
 
     def check(name: str) -> Check:
@@ -115,13 +147,28 @@ def _verify_structured(
     reference: Reference, mdp: StructuredMDP, wanted: list[str], depth: int
 ) -> Report:
     """Symbolically; by listing e-states only for a counterexample or for minimality."""
-    symbolic = Report(tuple(SymbolicEquivalence(reference, mdp).checks()))
-    if symbolic.ok and not wanted:
-        return symbolic
-    try:
-        return verify_listed(reference, mdp, wanted, depth)
-    except UndecidedError as error:
-        return Report((*symbolic.checks, *(Check(n, "unknown", detail=str(error)) for n in wanted)))
+    mdp = replace(
+        mdp,
+        initial=frozenset(mdp.initial),
+        rewards=tuple((exact(value), formula) for value, formula in mdp.rewards),
+    )
+    refuse_malformed(reference.problem, mdp)
+    symbolic = SymbolicEquivalence(reference, mdp)
+    checks = symbolic.checks()
+    if not Report(tuple(checks)).ok or wanted:
+        try:
+            return verify_listed(reference, mdp, wanted, depth)
+        except UndecidedError as error:
+            checks += [Check(name, "unknown", detail=str(error)) for name in wanted]
+
+    def refuse_dead_ends_unless_excluded(reference: Reference) -> None:
+        if not (Report(tuple(checks)).ok and symbolic.has_no_dead_end()):
+            refuse_dead_ends(reference)
+
+    doubts = _unless_well_posed(
+        reference, refuse_abnormal_rewards, refuse_dead_ends_unless_excluded
+    )
+    return Report((*checks, *doubts))
 
 
 def verify_listed(
@@ -129,12 +176,10 @@ def verify_listed(
 ) -> Report:
     explicit, left_out = listed(mdp)
     equivalence = Equivalence(reference, explicit, Fraction())
-    checks = equivalence.checks() + payment_checks(equivalence, depth)
-    if mdp.reachable is not None:
-        ways = (equivalence.walk.way_to(equivalence.walk.number[number]) for number in left_out)
-        fault = next((equivalence.trace("this e-state is left out", *way) for way in ways), None)
-        checks.append(decided(REACHABLE, fault))
-    return _with_minimality(equivalence, checks, wanted)
+    ways = (equivalence.walk.way_to(equivalence.walk.number[number]) for number in left_out)
+    fault = next((equivalence.trace("this e-state is left out", *way) for way in ways), None)
+    others = [] if mdp.reachable is None else [decided(REACHABLE, fault)]
+    return _verify_e_states(equivalence, others, wanted, depth)
 
 
 def check_solution(
@@ -148,14 +193,16 @@ def check_solution(
 ) -> Report:
     """Whether the bounds hold, and a converged policy is legal and within epsilon of optimal.
 
-    Options that are not given are the solution's, then the problem's, then the defaults.
+    The terms are the options given here, else the problem's, else the solution's, and the report
+    states them. A solution for other terms is refuted.
     """
-    discounts = (discount, solution.discount, problem.discount, DEFAULT_DISCOUNT)
-    beta = exact(next(each for each in discounts if each is not None))
-    horizon = horizon or solution.horizon or problem.horizon
-    optimum = Optimum(Reference(problem, time_limit), beta, horizon)
-    checks = solutions.SolutionChecks(optimum, solution, epsilon or solution.epsilon or 1e-6)
-    return Report(tuple(checks.checks()))
+    terms, reference = (
+        terms_of(problem, solution, discount, horizon),
+        Reference(problem, time_limit),
+    )
+    doubts = _unless_well_posed(reference, refuse_abnormal_rewards)
+    optimum = Optimum(reference, terms.discount, terms.horizon)
+    return Report((*SolutionChecks(optimum, solution, terms, epsilon).checks(), *doubts))
 
 
 def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME_LIMIT) -> Report:
@@ -175,13 +222,18 @@ def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME
             )
         return same_payments(ours, theirs)
 
-    return Report((guarded(SAME, check),))
+    doubts = [
+        _unless_well_posed(each, refuse_abnormal_rewards, refuse_dead_ends)
+        for each in (ours, theirs)
+    ]
+    return Report((guarded(SAME, check), *(doubts[0] or doubts[1])))
 
 
 def expectimax(problem: Problem, *, horizon: int, discount: Number = 1) -> Fraction | None:
     """The exact optimum over stages 0 to `horizon` - 1, by trying every history; None if no policy
     obeys the control knowledge. For tiny cases only."""
-    return solutions.expectimax(Reference(problem), exact(discount), horizon)
+    refuse_abnormal_rewards(Reference(problem))
+    return over_histories(problem, checked_discount(discount), checked_horizon(horizon))
 
 
 def rewards_along(problem: Problem, states: Sequence[State]) -> list[Fraction]:
@@ -191,7 +243,9 @@ def rewards_along(problem: Problem, states: Sequence[State]) -> list[Fraction]:
 
 
 def is_reward_normal(formula: Formula) -> bool:
-    """Whether an $FLTL formula over at most 12 propositions is reward-normal."""
+    """Whether an $FLTL formula is reward-normal."""
     if formula.logic is not Logic.FLTL:
         raise InputError("only a formula with $ or a future operator can be reward-normal")
-    return history.is_reward_normal(formula, Deadline(DEFAULT_TIME_LIMIT))
+    Reward("formula", Fraction(1), formula)  # refuses a negated `$`, `fut` or `fbx`
+    deadline = Deadline(DEFAULT_TIME_LIMIT)
+    return is_normal(automaton_of(formula, deadline), deadline)

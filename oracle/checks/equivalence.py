@@ -4,8 +4,10 @@
 every comparison of numbers or of a precondition is a claim that z3 decides.
 """
 
+import contextlib
 import functools
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from fractions import Fraction
 
 from nmrdp.model import MDP, State, spell_number, spell_state
@@ -13,6 +15,7 @@ from oracle.checks.history import EMPTY
 from oracle.checks.reference import BreadthFirst, Reference
 from oracle.checks.report import Check, Counterexample, decided, guarded
 from oracle.meaning import semantics
+from oracle.meaning.limits import UndecidedError
 from oracle.meaning.smt import Claims, close, real, truth
 
 START = "condition 1: start state"
@@ -26,10 +29,26 @@ def _truth_in(state: State, name: str) -> str:
     return truth(name in state)
 
 
+def header_fault(
+    kind: str, listed: Sequence[str], used: Collection[str], known: Collection[str]
+) -> Counterexample | None:
+    """An MDP lists each name that it uses, once, and none that the problem lacks."""
+    faults = [
+        *(
+            f"lists the {kind} {name}, which the problem lacks"
+            for name in listed
+            if name not in known
+        ),
+        *(f"lists the {kind} {name} twice" for name, n in Counter(listed).items() if n > 1),
+        *(f"does not list its {kind} {name}" for name in sorted(set(used).difference(listed))),
+    ]
+    return Counterexample(f"the MDP {faults[0]}") if faults else None
+
+
 class Equivalence:
     def __init__(self, reference: Reference, mdp: MDP, tolerance: Fraction) -> None:
         self.reference, self.mdp, self.tolerance = reference, mdp, tolerance
-        self.e_states = list(mdp.states)
+        self.e_states, self._inexact = list(mdp.states), set[str]()
         self.walk = BreadthFirst(mdp.initial)
         self.successors: dict[int, dict[int, str]] = {}  # each with an action that leads there
         for position, number in enumerate(self.walk.nodes):
@@ -40,6 +59,23 @@ class Equivalence:
                     if target not in targets and chance and 0 <= target < len(self.e_states):
                         targets[target] = action
                         self.walk.reach(target, position, action)
+
+    def is_close(self, given: Fraction, terms: Sequence[Fraction]) -> bool:
+        """Whether `given` is the sum of the terms. The tolerance is relative to their sizes, as a
+        sum in floats is right only to that much; so a small number never passes for another."""
+        return abs(given - sum(terms)) <= self.tolerance * sum(map(abs, terms))
+
+    def claim_close(self, name: str, given: Fraction, terms: Sequence[Fraction]) -> str:
+        """`is_close` for z3 to decide, as part of the check of that name."""
+        due = terms[0] if len(terms) == 1 else sum(terms, Fraction())
+        if given == due or not self.tolerance:
+            return close(given, real(due), "", Fraction())
+        self._inexact.add(name)
+        return close(given, real(due), real(sum(map(abs, terms), Fraction())), self.tolerance)
+
+    def allowance(self, name: str) -> str:
+        """What a verdict must say if it needed the tolerance."""
+        return f"within a relative {float(self.tolerance):g}" if name in self._inexact else ""
 
     def checks(self) -> list[Check]:
         return [
@@ -52,7 +88,9 @@ class Equivalence:
         """The rewards due come from the direct semantics, so a reader can replay them."""
         states = [self.e_states[number].true for number in path]
         problem = self.reference.problem
-        due = [semantics.reward(problem, states[: stage + 1]) for stage in range(len(states))]
+        due = []
+        with contextlib.suppress(UndecidedError):  # the fault stands without that column
+            due = [semantics.reward(problem, states[: stage + 1]) for stage in range(len(states))]
         return Counterexample(
             message, states, actions, path, due, [self.e_states[n].reward for n in path]
         )
@@ -63,7 +101,11 @@ class Equivalence:
     def _start(self) -> Check:
         given, due = self.e_states[self.mdp.initial].true, self.reference.start
         message = f"the MDP starts in {spell_state(given)}, the problem in {spell_state(due)}"
-        return decided(START, self.refutation(None if given == due else (0, message)))
+        if given != due:
+            return decided(START, self.refutation((0, message)))
+        used = {name for number in self.walk.nodes for name in self.e_states[number].true}
+        known = self.reference.problem.propositions
+        return decided(START, header_fault("proposition", self.mdp.propositions, used, known))
 
     def _actions(self) -> Check:
         domain, claims = self.reference.domain, Claims[Fault](self.reference.deadline)
@@ -90,7 +132,10 @@ class Equivalence:
                 claims.add(
                     f"(= {due} {truth(name in given)})", (position, f"action {name} {fault}")
                 )
-        return decided(ACTIONS, self.refutation(claims.first_false()))
+        used = {name for _, offered in seen for name in offered}
+        known = self.reference.problem.dynamics.action_names
+        fault_of_header = header_fault("action", self.mdp.actions, used, known)
+        return decided(ACTIONS, self.refutation(claims.first_false()) or fault_of_header)
 
     def _transitions(self) -> Check:
         domain, claims = self.reference.domain, Claims[Fault](self.reference.deadline)
@@ -99,6 +144,7 @@ class Equivalence:
         for position, number in enumerate(self.walk.nodes):
             self.reference.deadline.seconds_left()
             state, over = true[number], dict[State, int]()
+            # One e-state for each successor, whichever the action: a policy's history is of states.
             for target in self.successors[number]:
                 if over.setdefault(true[target], target) != target:
                     pair = f"e-states {over[true[target]]} and {target}"
@@ -110,11 +156,12 @@ class Equivalence:
                         ),
                     )
             for action, row in self.e_states[number].transitions.items():
-                given = [(true.get(target), chance) for target, chance in row if chance]
+                given = [(true.get(target), chance) for target, chance in row]
                 if action in domain.applicable(state) and checked.get((state, action)) != given:
                     checked[state, action] = given
                     self._claim_row(claims, position, state, action, given)
-        return decided(TRANSITIONS, self.refutation(claims.first_false()))
+        fault = self.refutation(claims.first_false())
+        return decided(TRANSITIONS, fault, self.allowance(TRANSITIONS))
 
     def _claim_row(
         self,
@@ -125,16 +172,20 @@ class Equivalence:
         row: list[tuple[State | None, Fraction]],
     ) -> None:
         due = self.reference.domain.successors(state, action)
-        given: dict[State | None, list[Fraction]] = {successor: [] for successor in due}
+        given: dict[State, list[Fraction]] = {successor: [] for successor in due}
         for successor, chance in row:
-            given.setdefault(successor, []).append(chance)
+            if chance < 0 or successor is None:  # a sum could hide it
+                entry = "a missing e-state" if successor is None else "a negative probability"
+                claims.add("false", (position, f"action {action} has {entry}"))
+            elif chance:
+                given.setdefault(successor, []).append(chance)
         for successor, chances in given.items():
-            exact = due.get(successor, Fraction()) if successor is not None else Fraction()
+            exact = due.get(successor, Fraction())
             chance = chances[0] if len(chances) == 1 else sum(chances, Fraction())
             # Whatever the tolerance, possible and impossible must not be confused.
-            claim = close(chance, real(exact), self.tolerance) if exact and chance > 0 else "false"
+            claim = self.claim_close(TRANSITIONS, chance, [exact]) if exact and chance else "false"
             if claim not in claims:
-                to = "a missing e-state" if successor is None else spell_state(successor)
+                to = spell_state(successor)
                 numbers = f"{spell_number(chance)}, not {spell_number(exact)}"
                 claims.add(
                     claim, (position, f"action {action} leads to {to} with probability {numbers}")

@@ -33,7 +33,7 @@ class Automaton:
         if not is_valid(certificate, formula, deadline):
             raise UndecidedError("z3 rejected the inductive certificate")
         self.tests, self.cases, self._deadline = certificate.tests, certificate.cases, deadline
-        self._reads = [frozenset(atoms_of(*(c for c, _ in cases))) for cases in self.cases]
+        self.reads = [frozenset(atoms_of(*(c for c, _ in cases))) for cases in self.cases]
         self._target = functools.cache(self._find_target)
         self.at_the_edge = functools.cache(lambda test: holds(self.tests[test], [_AT_THE_EDGE]))
 
@@ -41,7 +41,7 @@ class Automaton:
         return next(target for condition, target in self.cases[test] if holds(condition, [letter]))
 
     def after(self, test: int, state: State, *, paid: bool = False) -> int:
-        return self._target(test, self._reads[test] & (state | {PAID.name} if paid else state))
+        return self._target(test, self.reads[test] & (state | {PAID.name} if paid else state))
 
     @functools.cached_property
     def _satisfiable(self) -> set[Formula]:
@@ -55,8 +55,12 @@ class Automaton:
 
     @functools.cached_property
     def doomed(self) -> set[int]:
-        """Tests that fail on every continuation. A future formula that fails does so on a finite
-        prefix, after which its test is plainly false."""
+        """Tests that fail on every continuation.
+
+        `fut` and `fbx` are never negated, so a formula that fails does so on a finite prefix, after
+        which its test is false whatever the neighbours are. A test outside this set has an infinite
+        path that avoids such tests, and so a model.
+        """
         return self._closure(all)
 
     @functools.cached_property
@@ -78,6 +82,7 @@ class Automaton:
         return found
 
 
+@functools.lru_cache(16)
 def automaton_of(formula: Formula, deadline: Deadline) -> Automaton:
     certificate = find_certificate(formula, MAX_CASES, deadline)
     if certificate is None:
@@ -94,6 +99,7 @@ def _past_step(formula: Formula, deadline: Deadline) -> Step:
     targets = functools.cache(lambda state: [automaton.after(test, state) for test in numbers])
 
     def step(truths: tuple[bool, ...] | None, state: State) -> tuple[Hashable, bool]:
+        # Each test's truth now is that of its case's target one stage ago.
         before = truths or tuple(map(automaton.at_the_edge, numbers))
         now = tuple(before[target] for target in targets(state))
         return now, now[0]
@@ -131,11 +137,12 @@ def _step_of(formula: Formula | RewardMachine, deadline: Deadline, *, is_control
 
     def step(test: int | None, state: State) -> tuple[Hashable, bool]:
         after = automaton.after(test or 0, state, paid=True)
-        if is_finite:
+        if is_finite:  # the test is about the next position, and the prefix has none
             return after, automaton.at_the_edge(after)
         if is_control:
             return after, after not in automaton.doomed
-        return after, automaton.after(test or 0, state, paid=False) in automaton.at_risk  # B_f
+        # B_f: with `$` false here and true everywhere else, some continuation falsifies it.
+        return after, automaton.after(test or 0, state, paid=False) in automaton.at_risk
 
     return step
 
@@ -153,8 +160,9 @@ class History:
         self.mentioned = frozenset[str]().union(*self.reads)
         self.summaries: list[tuple[Hashable, ...]] = [(None,) * len(steps)]
         self.reward, self.violates = [Fraction()], [False]
+        self.payments: list[tuple[Fraction, ...]] = [()]  # by reward
         self._numbers: dict[Hashable, int] = {}
-        self._sum = functools.cache(self._add_up)
+        self._amounts = functools.cache(self._scaled)
         self._cached = functools.cache(self._read)
 
     def read(self, past: int, state: State) -> int:
@@ -166,41 +174,19 @@ class History:
         results = [step(own, state & reads) for step, own, reads in parts]
         summaries, outputs = tuple(own for own, _ in results), tuple(out for _, out in results)
         count = len(self._values)
-        reward, violates = self._sum(outputs[:count]), not all(outputs[count:])
-        number = self._numbers.setdefault((summaries, reward, violates), len(self.summaries))
+        violates = not all(outputs[count:])
+        key = summaries, outputs[:count], violates
+        number = self._numbers.setdefault(key, len(self.summaries))
         if number == len(self.summaries):
+            payments, reward = self._amounts(outputs[:count])
             self.summaries.append(summaries)
+            self.payments.append(payments)
             self.reward.append(reward)
             self.violates.append(violates)
         return number
 
-    def _add_up(self, multiples: tuple[Fraction | bool, ...]) -> Fraction:
-        return sum((v * m for v, m in zip(self._values, multiples, strict=True) if m), Fraction())
-
-
-def is_reward_normal(formula: Formula, deadline: Deadline) -> bool:
-    """Whether the formula holds under B_f on every sequence, and under no behaviour that lacks one
-    of its prefixes. It tries every state over the formula's propositions, so they must be few."""
-    automaton, states = automaton_of(formula, deadline), every_state(atoms_of(formula))
-    pairs = [(0, 0)]  # the tests after a history that was always paid, and paid as B_f says
-    for always, least in pairs:
-        for state in states:
-            unpaid = automaton.after(always, state, paid=False)
-            is_due = unpaid in automaton.at_risk
-            after = (
-                automaton.after(always, state, paid=True),
-                automaton.after(least, state, paid=is_due),
-            )
-            if after[1] in automaton.doomed or (is_due and unpaid not in automaton.doomed):
-                return False
-            pairs += [] if after in pairs else [after]
-    return True
-
-
-def every_state(names: Iterable[str], limit: int = 12) -> list[State]:
-    states, names = [frozenset[str]()], sorted(names)
-    if len(names) > limit:
-        raise UndecidedError(f"it would take every state over {len(names)} propositions")
-    for name in names:
-        states += [state | {name} for state in states]
-    return states
+    def _scaled(
+        self, multiples: tuple[Fraction | bool, ...]
+    ) -> tuple[tuple[Fraction, ...], Fraction]:
+        payments = tuple(v * m for v, m in zip(self._values, multiples, strict=True))
+        return payments, sum(payments, Fraction())

@@ -1,18 +1,19 @@
 """Whether every two e-states over one state are told apart by some continuation.
 
-These checks assume that the MDP is equivalent, and so use what is due in each e-state.
+These checks assume that the MDP is equivalent, and so use what is due in each e-state. All of
+an e-state's histories then agree on every feasible continuation, so any one of them will do.
 """
 
 import itertools
 import random
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from nmrdp.model import State, spell_state
 from oracle.checks.equivalence import Equivalence
-from oracle.checks.history import every_state
 from oracle.checks.reference import BreadthFirst
 from oracle.checks.report import Check, Counterexample, decided
 from oracle.meaning import semantics
+from oracle.meaning.dynamics import every_state
 from oracle.meaning.limits import UndecidedError
 from oracle.meaning.smt import Claims, real, truth
 
@@ -48,6 +49,7 @@ class Minimality:
     def _refine(self) -> list[dict[int, int]]:
         """Round k keeps two e-states together iff no continuation of k steps tells them apart."""
         e_states = self._equivalence.e_states
+        # E-states over one state have the same successor states, so these lists line up.
         targets = {n: [own[s] for s in sorted(own, key=sorted)] for n, own in self._next.items()}
         keys: dict[int, Hashable] = {
             n: (e_states[n].true, self._due(self._past[n])) for n in targets
@@ -64,14 +66,16 @@ class Minimality:
                 n: (blocks[n], *[blocks[target] for target in own]) for n, own in targets.items()
             }
 
-    def _mergeable(self, name: str, group: Sequence[int], kind: str) -> Check:
-        walk, (first, second, *_) = self._equivalence.walk, group
-        other = " ".join(map(spell_state, self._run_to(first)))
+    def _mergeable(self, name: str, first: int, second: int, kind: str) -> Check:
+        """The two are positions in the invariant, so each names an e-state and a history."""
+        equivalence = self._equivalence
+        (one, _), (other, actions) = map(equivalence.invariant.way_to, (first, second))
+        history = " ".join(spell_state(equivalence.e_states[number].true) for number, _ in one)
         message = (
-            f"e-states {first} and {second} can be merged: no {kind}continuation tells the "
-            f"history {other} from this one"
+            f"e-states {one[-1][0]} and {other[-1][0]} can be merged: no {kind}continuation tells "
+            f"the history {history} from this one"
         )
-        return decided(name, self._equivalence.trace(message, *walk.way_to(walk.number[second])))
+        return decided(name, equivalence.trace(message, [n for n, _ in other], actions))
 
     def _run_to(self, number: int) -> list[State]:
         walk = self._equivalence.walk
@@ -85,7 +89,10 @@ class Minimality:
 
     def minimal(self) -> Check:
         for group in _groups((block, number) for number, block in self._rounds[-1].items()):
-            return self._mergeable(MINIMAL, group, "feasible ")
+            first, second = (
+                self._equivalence.invariant.number[n, self._past[n]] for n in group[:2]
+            )
+            return self._mergeable(MINIMAL, first, second, "feasible ")
         return self._unreachable(MINIMAL) or self._checked_witnesses()
 
     def _witness(self, first: int, second: int) -> tuple[list[State], int, int]:
@@ -134,37 +141,42 @@ class Minimality:
         return decided(MINIMAL, None, f"{len(pairs):,} witnesses, {len(replayed)} replayed")
 
     def blind_minimal(self) -> Check:
-        """Only e-states that no feasible continuation tells apart are left to compare."""
-        groups = _groups((block, number) for number, block in self._rounds[-1].items())
+        """Whether histories that no continuation tells apart, feasible or not, share an e-state.
+
+        An e-state may stand for histories that differ blindly, so each of them is compared. Only
+        those of e-states that no feasible continuation tells apart can be at fault.
+        """
+        cases = self._equivalence.invariant.nodes
+
+        def split(
+            groups: Iterable[Sequence[int]], key: Callable[[int], Hashable]
+        ) -> list[list[int]]:
+            finer = (each for group in groups for each in _groups((key(n), n) for n in group))
+            return [group for group in finer if len({cases[n][0] for n in group}) > 1]
+
+        groups = split([range(len(cases))], lambda n: self._rounds[-1][cases[n][0]])
         source, names = random.Random(0), sorted(self._history.mentioned)
-        for alike in (
-            same for group in groups for same in _groups((self._past[n], n) for n in group)
-        ):
-            return self._mergeable(BLIND_MINIMAL, alike, "")
-        for _ in range(_RANDOM_CONTINUATIONS):  # a quick way to tell most of them apart
+        # The same summaries agree for ever. Otherwise, random continuations tell most pairs apart.
+        same = split(groups, lambda n: cases[n][1])
+        for _ in range(0 if same or not groups else _RANDOM_CONTINUATIONS):
             self._reference.deadline.seconds_left()
             bias = source.choice([0.2, 0.5, 0.9, 1])
-            states = [
-                frozenset(n for n in names if source.random() < bias)
-                for _ in range(12 if groups else 0)
-            ]
-            groups = [
-                g for group in groups for g in _groups((self._along(n, states), n) for n in group)
-            ]
-        for pair in (pair for group in groups for pair in itertools.combinations(group, 2)):
-            if self._always_agree(*pair):
-                return self._mergeable(BLIND_MINIMAL, pair, "")
+            states = [frozenset(n for n in names if source.random() < bias) for _ in range(12)]
+            groups = split(groups, lambda n: self._along(cases[n][1], states))  # noqa: B023
+        for a, b in (pair for group in same or groups for pair in itertools.combinations(group, 2)):
+            if cases[a][0] != cases[b][0] and self._always_agree(cases[a][1], cases[b][1]):
+                return self._mergeable(BLIND_MINIMAL, a, b, "")
         return self._unreachable(BLIND_MINIMAL) or decided(BLIND_MINIMAL, None)
 
-    def _along(self, number: int, states: Sequence[State]) -> Hashable:
-        past, outcomes = self._past[number], []
+    def _along(self, past: int, states: Sequence[State]) -> Hashable:
+        outcomes = []
         for state in states:
             past = past if self._history.violates[past] else self._history.read(past, state)
             outcomes.append(self._due(past))
         return tuple(outcomes)
 
     def _always_agree(self, first: int, second: int) -> bool:
-        history, walk = self._history, BreadthFirst((self._past[first], self._past[second]))
+        history, walk = self._history, BreadthFirst((first, second))
         for ours, theirs in walk.nodes:
             self._reference.deadline.seconds_left()
             if self._due(ours) != self._due(theirs):

@@ -4,11 +4,13 @@ import functools
 from collections.abc import Hashable
 from fractions import Fraction
 
-from oracle.checks.history import EMPTY, every_state
+from nmrdp.model import State
+from oracle.checks.history import EMPTY
 from oracle.checks.reference import BreadthFirst, Reference
 from oracle.checks.values import Interval, value_bounds
+from oracle.meaning.dynamics import every_state
 from oracle.meaning.limits import UndecidedError
-from oracle.meaning.listed import Choice
+from oracle.meaning.listed import Choice, Model
 
 MAX_TRANSITIONS = 1_500_000
 
@@ -20,7 +22,8 @@ class Optimum:
     def __init__(self, reference: Reference, discount: Fraction, horizon: int | None) -> None:
         self.reference, self.discount, self.horizon = reference, discount, horizon
         self._listings: dict[int, tuple[list[list[Choice]], bool]] = {}
-        self._intervals: dict[int, Interval | None] = {}
+        self._values: dict[tuple[int, bool], dict[int, Interval]] = {}
+        self.node_of: dict[tuple[State, int], int] = {}  # by (state, history)
         self._to_come = functools.cache(self._most_to_come)
 
     def listed(self, budget: int) -> tuple[list[list[Choice]], bool]:
@@ -32,23 +35,31 @@ class Optimum:
             self._listings[budget] = self._listed(budget)
         return self._listings[budget]
 
-    def bounds(self, budget: int) -> tuple[Interval | None, bool]:
+    def bounds(self, budget: int, *, exactly: bool = False) -> tuple[Interval | None, bool]:
         """An interval, or None if no policy obeys; and whether the problem was listed whole."""
-        model, is_whole = self.listed(budget)
-        if id(model) not in self._intervals:
-            deadline = self.reference.deadline
-            self._intervals[id(model)] = value_bounds(model, self.discount, self.horizon, deadline)
-        return self._intervals[id(model)], is_whole
+        return self.values(budget, exactly).get(0), self.listed(budget)[1]
+
+    def values(self, budget: int, exactly: bool = False) -> dict[int, Interval]:
+        """By node of the listing."""
+        model = self.listed(budget)[0]
+        if (id(model), exactly) not in self._values:
+            self._values[id(model), exactly] = self.solved(model, exactly)
+        return self._values[id(model), exactly]
+
+    def solved(self, model: Model, exactly: bool = False) -> dict[int, Interval]:
+        deadline = self.reference.deadline
+        return value_bounds(model, self.discount, self.horizon, deadline, exactly=exactly)
 
     def _listed(self, budget: int) -> tuple[list[list[Choice]], bool]:
         reference, history, domain = self.reference, self.reference.history, self.reference.domain
         walk = BreadthFirst((reference.start, history.read(EMPTY, reference.start)))
-        model: list[list[Choice]] = []
+        self.node_of, model = walk.number, list[list[Choice]]()  # a longer listing only adds to it
         depths, is_whole = [0], True
         for number, (state, past) in enumerate(walk.nodes):
             reference.deadline.seconds_left()
             paid, choices = history.reward[past], list[Choice]()
             model.append(choices)
+            # What is first met at the horizon is never paid, and so is not looked at.
             if history.violates[past] or depths[number] == self.horizon:
                 continue
             if budget < 0:
@@ -67,6 +78,7 @@ class Optimum:
         return model, is_whole
 
     def _optimism(self, past: int) -> Fraction:
+        """Above what any policy earns after this stage, as runs never end and actions pay 0."""
         reference, domain = self.reference, self.reference.domain
         if (
             self.discount == 1
@@ -90,6 +102,5 @@ class Optimum:
             model.append(
                 [(value * paid, [(walk.reach(after, 0, ""), Fraction(1))]) for after, paid in steps]
             )
-        bounds = value_bounds(model, self.discount, None, self.reference.deadline)
-        assert bounds is not None  # every node has a choice
-        return self.discount * bounds[1]
+        bounds = value_bounds(model, self.discount, None, self.reference.deadline)[0]
+        return self.discount * Fraction(bounds[1])

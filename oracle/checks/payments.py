@@ -1,59 +1,74 @@
 """Condition 4 of the paper's §2.1, and the marks for control knowledge."""
 
+import contextlib
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from nmrdp.model import spell_number
-from oracle.checks.bounded import bounded_faults
+from oracle.checks.bounded import Faults, bounded_faults
 from oracle.checks.equivalence import Equivalence, Fault
 from oracle.checks.report import Check, decided, guarded
 from oracle.meaning import semantics
 from oracle.meaning.limits import UndecidedError
-from oracle.meaning.smt import Claims, close, real, truth
+from oracle.meaning.smt import Claims, truth
 
 REWARDS = "condition 4: rewards"
 MARKS = "control knowledge marks"
-
-_Faults = list[Sequence[int] | None]  # a shortest run to a wrong reward, and one to a wrong mark
+_AT_ODDS = "the oracle disagrees with itself; please report this problem"
 
 
 def payment_checks(mdp: Equivalence, depth: int) -> list[Check]:
-    """Directly up to `depth`, then by induction."""
-    found: list[_Faults] = []
+    """By induction, and as a second opinion directly up to `depth`.
+
+    Only the induction proves. If it finds no fault where the direct check does, the oracle is at
+    odds with itself and says so: neither is believed.
+    """
+    inductive: Faults | None = None
+    direct: Faults = [None, None]
     reached, obstacle = None, ""
     try:
-        if depth:
-            reached, direct = bounded_faults(mdp, depth)
-            found.append(direct)
-        found.append(_inductive_faults(mdp))
+        inductive = _inductive_faults(mdp)
     except UndecidedError as error:
         obstacle = str(error)
+    if depth:
+        with contextlib.suppress(UndecidedError):
+            reached, direct = bounded_faults(mdp, depth)
 
     def conclusion(name: str, index: int) -> Check:
-        if paths := [path for faults in found if (path := faults[index])]:
-            return _replayed(mdp, name, min(paths, key=len))
-        if not obstacle:
+        if inductive and direct[index] and not inductive[index]:
+            return Check(name, "unknown", detail=_AT_ODDS)
+        if path := (inductive or direct)[index]:
+            return _replayed(mdp, name, path)
+        if inductive:
             directly = "" if reached is None else f"; also directly, to depth {reached}"
             return Check(name, "proved", detail=f"by induction{directly}")
         if reached is None:
             return Check(name, "unknown", detail=obstacle)
-        return Check(name, "bounded", depth=reached, detail=f"to depth {reached}; {obstacle}")
+        within = f", within a relative {float(mdp.tolerance):g}" if mdp.tolerance else ""
+        detail = f"to depth {reached}{within}; {obstacle}"
+        return Check(name, "bounded", depth=reached, detail=detail)
 
     rewards = conclusion(REWARDS, 0)
     if rewards.verdict != "refuted":
         by_actions = guarded(REWARDS, lambda: _action_rewards(mdp))
         rewards = rewards if by_actions.verdict == "proved" else by_actions
+    if rewards.verdict == "proved" and mdp.allowance(REWARDS):
+        rewards = replace(rewards, detail=f"{rewards.detail}; {mdp.allowance(REWARDS)}")
     return [rewards, conclusion(MARKS, 1)]
 
 
-def _inductive_faults(mdp: Equivalence) -> _Faults:
+def _inductive_faults(mdp: Equivalence) -> Faults:
     history = mdp.reference.history
     rewards, marks = (Claims[int](mdp.reference.deadline) for _ in range(2))
+    paid = functools.cache(
+        lambda given, past: mdp.claim_close(REWARDS, given, history.payments[past])
+    )
     for position, (number, past) in enumerate(mdp.invariant.nodes):
         e_state = mdp.e_states[number]
-        rewards.add(close(e_state.reward, real(history.reward[past]), mdp.tolerance), position)
+        rewards.add(paid(e_state.reward, past), position)
         marks.add(f"(= {truth(e_state.violates)} {truth(history.violates[past])})", position)
     faults = (claims.first_false() for claims in (rewards, marks))
     ways = (None if fault is None else mdp.invariant.way_to(fault)[0] for fault in faults)
@@ -63,18 +78,29 @@ def _inductive_faults(mdp: Equivalence) -> _Faults:
 def _replayed(mdp: Equivalence, name: str, path: Sequence[int]) -> Check:
     """A fault counts only if the concrete semantics, without z3, shows it too."""
     actions = [mdp.successors[a][b] for a, b in itertools.pairwise(path)]
-    trace, e_state = mdp.trace("", path, actions), mdp.e_states[path[-1]]
-    if name == REWARDS:
-        due, given = trace.due[-1], e_state.reward
-        is_fault = abs(due - given) > mdp.tolerance * max(Fraction(1), abs(given))
-        message = f"the reward due is {spell_number(due)}, not {spell_number(given)}"
-    else:
-        is_fault = semantics.violates(mdp.reference.problem, trace.states) != e_state.violates
-        wrong = "marked but violates nothing" if e_state.violates else "a violation, yet not marked"
-        message = f"the e-state is {wrong}"
-    if not is_fault:
-        return Check(name, "unknown", detail="a fault lies past the look-ahead of the replay")
-    return Check(name, "refuted", replace(trace, message=f"at stage {len(actions)} {message}"))
+    trace, e_state, problem = (
+        mdp.trace("", path, actions),
+        mdp.e_states[path[-1]],
+        mdp.reference.problem,
+    )
+
+    def check() -> Check:
+        if name == REWARDS:
+            paid, given = semantics.payments(problem, trace.states), e_state.reward
+            is_fault = not mdp.is_close(given, paid)
+            due = sum(paid, Fraction())
+            message = f"the reward due is {spell_number(due)}, not {spell_number(given)}"
+        else:
+            is_fault = semantics.violates(problem, trace.states) != e_state.violates
+            wrong = (
+                "marked but violates nothing" if e_state.violates else "a violation, yet not marked"
+            )
+            message = f"the e-state is {wrong}"
+        if not is_fault:
+            raise UndecidedError(_AT_ODDS)
+        return Check(name, "refuted", replace(trace, message=f"at stage {len(actions)} {message}"))
+
+    return guarded(name, check)
 
 
 def _action_rewards(mdp: Equivalence) -> Check:
@@ -84,8 +110,9 @@ def _action_rewards(mdp: Equivalence) -> Check:
         if not (domain.has_action_rewards or e_state.action_rewards):
             continue
         for action in filter(e_state.transitions.__contains__, domain.applicable(e_state.true)):
-            due = domain.action_reward(e_state.true, action)
+            terms = domain.action_payments(e_state.true, action)
             given = e_state.action_rewards.get(action, Fraction())
+            due = sum(terms, Fraction())
             message = f"action {action} pays {spell_number(given)}, not {spell_number(due)}"
-            claims.add(close(given, real(due), mdp.tolerance), (position, message))
+            claims.add(mdp.claim_close(REWARDS, given, terms), (position, message))
     return decided(REWARDS, mdp.refutation(claims.first_false()))

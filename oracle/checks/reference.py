@@ -6,7 +6,8 @@ from typing import Generic, TypeVar
 
 from nmrdp.model import Problem, State
 from oracle.checks.history import History
-from oracle.meaning.dynamics import Domain, start_state
+from oracle.checks.start import find_start
+from oracle.meaning.dynamics import Domain
 from oracle.meaning.limits import Deadline
 
 DEFAULT_TIME_LIMIT = 600.0
@@ -20,7 +21,7 @@ class Reference:
 
     @functools.cached_property
     def start(self) -> State:
-        return start_state(self.problem, self.deadline)
+        return find_start(self.problem, self.deadline)
 
     @functools.cached_property
     def history(self) -> History:

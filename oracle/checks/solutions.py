@@ -1,165 +1,195 @@
-"""Checks a solver's answer against MDPs that the oracle builds itself from the problem."""
+"""Checks a solver's answer against MDPs that the oracle builds itself from the problem.
 
+The oracle's own figures are intervals. A claim is proved or refuted only if it is so throughout
+them; otherwise they are narrowed, in the end to exact rationals, or the verdict is `unknown`.
+"""
+
+import contextlib
 import functools
 import math
+import numbers
+from collections.abc import Iterator
 from fractions import Fraction
 
-from nmrdp.model import NmrdpError, Policy, Solution, State
-from oracle.checks.history import EMPTY
+from nmrdp.model import Policy, Solution
 from oracle.checks.optimum import MAX_TRANSITIONS, Optimum
-from oracle.checks.reference import BreadthFirst, Reference
+from oracle.checks.policy_runs import PolicyFaultError, PolicyRuns, ask
 from oracle.checks.report import Check, Counterexample, decided, guarded
-from oracle.checks.values import Interval, value_bounds
-from oracle.meaning import semantics
+from oracle.checks.terms import DEFAULT_EPSILON, TERMS, Terms, checked_epsilon
+from oracle.checks.values import Interval
 from oracle.meaning.limits import UndecidedError
-from oracle.meaning.listed import Choice
 
 BOUNDS = "bounds on the optimum"
 OBEYS = "policy obeys the control knowledge"
 NEAR_OPTIMAL = "policy within epsilon of optimal"
+FIRST_STEP = "first action and estimate"
+
+NO_POLICY = "no policy obeys the control knowledge"
 
 FEW_TRANSITIONS = 20_000
-_NEGLIGIBLE = Fraction(1, 10**22)
-
-
-def expectimax(reference: Reference, discount: Fraction, horizon: int) -> Fraction | None:
-    """The optimum over histories, with no translation and no summary; None if no policy obeys."""
-    problem, domain = reference.problem, reference.domain
-
-    @functools.cache
-    def value(trace: tuple[State, ...]) -> Fraction | None:
-        if semantics.violates(problem, trace):
-            return None
-        state, worths = trace[-1], []
-        for action in domain.choices(state):
-            row = domain.successors(state, action) if len(trace) < horizon else {}
-            later = [(chance, value((*trace, successor))) for successor, chance in row.items()]
-            if all(each is not None for _, each in later):
-                expected = sum(chance * (each or 0) for chance, each in later)
-                worths.append(domain.action_reward(state, action) + discount * expected)
-        if domain.choices(state) and not worths:
-            return None
-        return semantics.reward(problem, trace) + max(worths, default=0)
-
-    return value((reference.start,))
-
-
-def _follow(optimum: Optimum, policy: Policy) -> Interval | Counterexample:
-    """The policy's value on all the runs that it makes feasible, or a shortest bad one."""
-    reference, history, domain = (
-        optimum.reference,
-        optimum.reference.history,
-        optimum.reference.domain,
-    )
-    start, model, count = reference.start, list[list[Choice]](), 0
-    try:
-        walk = BreadthFirst((start, history.read(EMPTY, start), policy.start(start), 0))
-    except NmrdpError as error:
-        return Counterexample(f"the policy fails at the start: {error}", [start])
-
-    def fault(number: int, message: str) -> Counterexample:
-        nodes, actions = walk.way_to(number)
-        return Counterexample(message, [node[0] for node in nodes], actions)
-
-    for number, (state, past, node, stage) in enumerate(walk.nodes):
-        reference.deadline.seconds_left()
-        paid, row = history.reward[past], []
-        if history.violates[past]:
-            return fault(number, "this run of the policy violates the control knowledge")
-        try:
-            action = policy.action(node) if domain.choices(state) else None
-            if action is not None and action not in domain.choices(state):
-                return fault(number, f"the policy takes {action}, which is not applicable")
-            if action is not None:
-                paid += domain.action_reward(state, action)
-                later = 0 if optimum.horizon is None else stage + 1
-                successors = {} if later == optimum.horizon else domain.successors(state, action)
-                for s, chance in successors.items():
-                    after = s, history.read(past, s), policy.advance(node, s), later
-                    row.append((walk.reach(after, number, action), chance))
-        except NmrdpError as error:
-            return fault(number, f"the policy fails here: {error}")
-        model.append([(paid, row)])
-        count += len(row)
-        if count > MAX_TRANSITIONS:
-            raise UndecidedError("the policy reaches too many e-states to list")
-    bounds = value_bounds(model, optimum.discount, optimum.horizon, reference.deadline)
-    assert bounds is not None  # every node has a choice
-    return bounds
 
 
 class SolutionChecks:
-    def __init__(self, optimum: Optimum, solution: Solution, epsilon: float) -> None:
-        self._optimum, self._solution, self._epsilon = optimum, solution, Fraction(epsilon)
+    def __init__(
+        self, optimum: Optimum, solution: Solution, terms: Terms, epsilon: float | None
+    ) -> None:
+        self._optimum, self._solution, self._terms, self._asked = optimum, solution, terms, epsilon
+        self._earned = functools.cache(self._policy_value)
 
     def checks(self) -> list[Check]:
-        """A run that was cut short promises only its bounds."""
+        """A run that was cut short promises only its bounds, and an action that can be taken."""
         checks = [guarded(BOUNDS, self._bounds)]
         if self._solution.converged:
             checks += [guarded(OBEYS, self._obeys), guarded(NEAR_OPTIMAL, self._near_optimal)]
-        return checks
+        if self._solution.converged or self._solution.action is not None:
+            checks.append(guarded(FIRST_STEP, self._first_step))
+        return [*checks, self._stated_terms()]
 
     @functools.cached_property
-    def _policy_value(self) -> Interval | Counterexample:
-        return _follow(self._optimum, self._solution.policy)
+    def _epsilon(self) -> tuple[float, str]:
+        """A solution may name its own precision, unless that is so wide that anything would do."""
+        own = self._solution.epsilon
+        if self._asked is not None:
+            return checked_epsilon(self._asked), "as asked"
+        if own is None:
+            return DEFAULT_EPSILON, "the default"
+        if checked_epsilon(own) <= DEFAULT_EPSILON or self._is_half_the_stakes_or_less(own):
+            return own, "the solution's"
+        return (
+            DEFAULT_EPSILON,
+            f"the default, as the solution's {own:g} is too wide unless passed as epsilon=",
+        )
+
+    def _is_half_the_stakes_or_less(self, epsilon: float) -> bool:
+        sizes: list[Fraction | float] = [
+            abs(r.value) for r in self._optimum.reference.problem.rewards
+        ]
+        with contextlib.suppress(UndecidedError):
+            sizes += [
+                abs(paid) for own in self._optimum.listed(FEW_TRANSITIONS)[0] for paid, _ in own
+            ]
+            low, high = next(self._enclosures())[0] or (0, 0)
+            sizes += [low, -high]
+        return 2 * epsilon <= max(sizes, default=0)
+
+    def _stated_terms(self) -> Check:
+        epsilon, whose = self._epsilon
+        fault = next(map(Counterexample, self._terms.conflicts), None)
+        return decided(
+            TERMS, fault, "; ".join([*self._terms.stated, f"epsilon {epsilon:g}, {whose}"])
+        )
 
     @functools.cached_property
-    def _best(self) -> Interval | None:
-        """The optimum is at least what the policy earns, which may spare listing the problem."""
+    def runs(self) -> PolicyRuns:
+        return PolicyRuns(self._optimum, self._solution.policy)
+
+    def _policy_value(self, exactly: bool) -> Interval:
+        return self._optimum.solved(self.runs.chain, exactly)[0]
+
+    def _enclosures(self) -> Iterator[tuple[Interval | None, bool]]:
+        """Ever better bounds on the optimum (None if no policy obeys), and if they are exact.
+
+        Of a problem that is not listed whole, the optimum is at least what a legal policy earns.
+        """
+        obstacle = UndecidedError("the problem is too large to list")
         for budget in (FEW_TRANSITIONS, MAX_TRANSITIONS):
             try:
                 bounds, is_whole = self._optimum.bounds(budget)
-            except UndecidedError:
-                continue
-            if is_whole or bounds is None:
-                return bounds
-            earned = self._policy_value
-            if not isinstance(earned, Counterexample):
-                is_tight = bounds[1] - earned[0] <= _NEGLIGIBLE
-                if is_tight or budget == MAX_TRANSITIONS:
-                    return earned[0], bounds[1]
-        raise UndecidedError("the problem is too large, or its total reward is not finite")
+                if is_whole or bounds is None:
+                    yield bounds, False
+                    yield self._optimum.bounds(budget, exactly=True)[0], True
+                    break
+                if not self.runs.fault:
+                    yield (self._earned(False)[0], bounds[1]), False
+            except UndecidedError as error:
+                obstacle = error
+        raise obstacle
+
+    def _inconsistency(self) -> str | None:
+        solution = self._solution
+        figures = solution.lower, solution.value, solution.upper
+        claimed = f"[{solution.lower!r}, {solution.upper!r}]"
+        if not all(isinstance(each, numbers.Real) for each in figures):
+            return f"the value {solution.value!r} and the bounds {claimed} must be numbers"
+        if not solution.lower <= solution.value <= solution.upper:  # as with NaN
+            return f"the value {solution.value!r} is outside {claimed}"
+        if solution.converged and solution.stopped is not None:
+            return f"it has converged, and yet was stopped: {solution.stopped}"
+        is_narrow = (
+            solution.lower == solution.upper or solution.upper - solution.lower <= self._epsilon[0]
+        )
+        return (
+            f"{claimed} is wider than epsilon, yet converged"
+            if solution.converged and not is_narrow
+            else None
+        )
 
     def _bounds(self) -> Check:
-        solution, best = self._solution, self._best
-        claimed = f"[{solution.lower!r}, {solution.upper!r}]"
-        if not solution.lower <= solution.value <= solution.upper:
-            return decided(
-                BOUNDS, Counterexample(f"the value {solution.value!r} is outside {claimed}")
-            )
-        if solution.converged and not solution.upper - solution.lower <= self._epsilon:
-            return decided(
-                BOUNDS, Counterexample(f"{claimed} is wider than epsilon, yet converged")
-            )
-        if best is None:
-            refusal = Counterexample("no policy obeys the control knowledge")
-            return decided(BOUNDS, refusal if solution.converged else None, "no policy obeys")
-        # A bound may be the float nearest to the truth.
-        lower, upper = (
-            math.nextafter(solution.lower, -math.inf),
-            math.nextafter(solution.upper, math.inf),
-        )
-        found = f"the optimum lies in {_spell(best)}"
-        if best[1] < lower or upper < best[0]:
-            return decided(BOUNDS, Counterexample(f"{found}, outside the claimed {claimed}"))
-        if best[0] + _NEGLIGIBLE < lower or upper < best[1] - _NEGLIGIBLE:
-            raise UndecidedError(found)
+        solution = self._solution
+        if message := self._inconsistency():
+            return decided(BOUNDS, Counterexample(message))
+        lower, upper = _widened(solution.lower, -math.inf), _widened(solution.upper, math.inf)
+        for best, _ in self._enclosures():
+            if best is None and solution.stopped is not None:  # it never claimed that one does
+                raise UndecidedError(f"{NO_POLICY}, so there is no optimum to bound")
+            if best is None:
+                return decided(BOUNDS, Counterexample(NO_POLICY))
+            found = f"the optimum lies in {_spell(best)}"
+            if best[1] < lower or upper < best[0]:
+                claimed = f"[{solution.lower!r}, {solution.upper!r}]"
+                return decided(BOUNDS, Counterexample(f"{found}, outside the claimed {claimed}"))
+            if lower <= best[0] and best[1] <= upper:
+                break
         return decided(BOUNDS, None, found)
 
     def _obeys(self) -> Check:
-        earned = self._policy_value
-        return decided(OBEYS, earned if isinstance(earned, Counterexample) else None)
+        return decided(OBEYS, self.runs.fault)
 
     def _near_optimal(self) -> Check:
-        earned, best = self._policy_value, self._best
-        if isinstance(earned, Counterexample) or best is None:
-            return decided(NEAR_OPTIMAL, Counterexample("the policy is not a legal one"))
-        found = f"the policy's value lies in {_spell(earned)}"
-        if best[0] - earned[1] > self._epsilon:
-            return decided(NEAR_OPTIMAL, Counterexample(f"{found}, the optimum in {_spell(best)}"))
-        if best[1] - earned[0] > self._epsilon:
-            raise UndecidedError(found)
+        epsilon = Fraction(self._epsilon[0])
+        for best, exactly in self._enclosures() if not self.runs.fault else [(None, True)]:
+            if best is None:
+                return decided(NEAR_OPTIMAL, Counterexample("the policy is not a legal one"))
+            earned = self._earned(exactly)
+            found = f"the policy's value lies in {_spell(earned)}"
+            if earned[1] < best[0] - epsilon:
+                return decided(
+                    NEAR_OPTIMAL, Counterexample(f"{found}, the optimum in {_spell(best)}")
+                )
+            if earned[0] >= best[1] - epsilon:
+                break
         return decided(NEAR_OPTIMAL, None, found)
+
+    def _first_step(self) -> Check:
+        try:
+            message = self._first_step_fault()
+        except PolicyFaultError as error:
+            message = str(error)
+        start = [self._optimum.reference.start]
+        return decided(FIRST_STEP, Counterexample(message, start) if message else None)
+
+    def _first_step_fault(self) -> str | None:
+        """`action` and the policy's `value` may be None, which claims nothing."""
+        solution, policy, reference = self._solution, self._solution.policy, self._optimum.reference
+        if solution.action not in (None, *reference.domain.choices(reference.start)):
+            return f"the first action, {solution.action}, is not applicable"
+        if not isinstance(policy, Policy):
+            return "there is no policy whose first action it is" if solution.converged else None
+        node = ask(policy.start, reference.start)
+        if solution.action is not None and (own := ask(policy.action, node)) != solution.action:
+            return f"the first action is given as {solution.action}, but the policy takes {own}"
+        estimate, margin = ask(policy.value, node) if solution.converged else None, self._epsilon[0]
+        if (
+            estimate is not None
+            and not solution.lower - margin <= estimate <= solution.upper + margin
+        ):
+            return f"the policy puts the start's value at {estimate!r}, far from the bounds"
+        return None
+
+
+def _widened(bound: float, towards: float) -> float:
+    """A float may stand for the true bound that is nearest to it. Zero stands for itself."""
+    return math.nextafter(bound, towards) if isinstance(bound, float) and bound else bound
 
 
 def _spell(interval: Interval) -> str:

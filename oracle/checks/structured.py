@@ -1,11 +1,24 @@
 """Equivalence of a structured MDP, by z3 alone or by listing its e-states."""
 
+from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property, partial
 
-from nmrdp.model import MDP, Action, Branch, EState, Formula, Logic, StructuredMDP, atom, atoms_of
-from oracle.checks.equivalence import ACTIONS, START, TRANSITIONS
+from nmrdp.model import (
+    MDP,
+    Action,
+    Branch,
+    EState,
+    Formula,
+    InputError,
+    Logic,
+    Problem,
+    StructuredMDP,
+    atom,
+    atoms_of,
+)
+from oracle.checks.equivalence import ACTIONS, START, TRANSITIONS, header_fault
 from oracle.checks.payments import MARKS, REWARDS
 from oracle.checks.reference import BreadthFirst, Reference
 from oracle.checks.report import Check, guarded
@@ -19,20 +32,57 @@ REACHABLE = "reachable set"
 MAX_LISTED_TRANSITIONS = 200_000
 
 
+def refuse_malformed(problem: Problem, mdp: StructuredMDP) -> None:
+    """What both checks assume: that the MDP says one thing, in names that it declares."""
+    formulae = [*mdp.updates.values(), *(f for _, f in mdp.rewards), mdp.obeys]
+    formulae += [] if mdp.reachable is None else [mdp.reachable]
+    written = {name for action in mdp.actions for name in action.effects}
+    used = {*mdp.initial, *atoms_of(*formulae), *(n for a in mdp.actions for n in a.mentions())}
+    declared = {*mdp.propositions, *mdp.updates}
+    faults = [
+        *(
+            f"has the temporal formula {f.abridged()}"
+            for f in formulae
+            if f.logic is not Logic.PROPOSITIONAL
+        ),
+        *(f"does not declare {name}" for name in sorted(used - declared)),
+        *(
+            f"has an effect on the temporal variable {name}"
+            for name in mdp.updates
+            if name in written
+        ),
+        *(
+            f"has {name} as both a proposition and a temporal variable"
+            for name in mdp.updates
+            if name in (*problem.propositions, *mdp.propositions)
+        ),
+        *(
+            f"has two actions named {a}"
+            for a, n in Counter(a.name for a in mdp.actions).items()
+            if n > 1
+        ),
+    ]
+    if faults:
+        raise InputError(f"the structured MDP {faults[0]}")
+
+
 def listed(mdp: StructuredMDP) -> tuple[MDP, list[int]]:
-    """The explicit MDP that it stands for, and the e-states that its `reachable` leaves out."""
+    """The explicit MDP that it stands for, and the e-states that its `reachable` leaves out.
+
+    Every formula and tree is read on the whole e-state, temporal variables included.
+    """
     walk, e_states, left_out, count = BreadthFirst(mdp.initial), [], [], 0
     for number, true in enumerate(walk.nodes):
         state, obeys = true.difference(mdp.updates), holds(mdp.obeys, [true])
         temporal = {name for name, update in mdp.updates.items() if holds(update, [true])}
         transitions, pays = {}, {}
-        for action in (a for a in mdp.actions if obeys and holds(a.precondition, [state])):
-            row = outcomes(action, state).items()
+        for action in (a for a in mdp.actions if obeys and holds(a.precondition, [true])):
+            row = [(s.difference(mdp.updates), p) for s, p in outcomes(action, true).items()]
             count += len(row)
             if count > MAX_LISTED_TRANSITIONS:
                 raise UndecidedError("too many e-states to list")
             transitions[action.name] = [(walk.reach(s | temporal, number, ""), p) for s, p in row]
-            pays[action.name] = sum((leaf(tree, state) for tree in action.rewards), Fraction())
+            pays[action.name] = sum((leaf(tree, true) for tree in action.rewards), Fraction())
         reward = sum(
             (value for value, formula in mdp.rewards if holds(formula, [true])), Fraction()
         )
@@ -59,6 +109,7 @@ class SymbolicEquivalence:
         self._next = script.encoder(
             lambda name: self._now(following[name]) if name in following else self._primed(name)
         )
+        # At the edge no law reads its neighbours, so their truth there does not matter.
         self._first = script.encoder(lambda name: truth(name in mdp.initial or name == EDGE.name))
 
     @cached_property
@@ -66,12 +117,11 @@ class SymbolicEquivalence:
         problem, mdp = self._reference.problem, self._mdp
         logics = problem.logics | {meaning.logic for meaning in mdp.meanings.values()}
         names = [*problem.propositions, *mdp.updates]
-        formulae = [*mdp.updates.values(), *(formula for _, formula in mdp.rewards), mdp.obeys]
         return (
             self._reference.domain.tables is None
             and logics <= {Logic.PLTL, Logic.PROPOSITIONAL}
             and len(set(names).difference(self._laws.shifted())) == len(names)
-            and set(atoms_of(*formulae)) | mdp.initial <= set(names)
+            and header_fault("", mdp.propositions, (), problem.propositions) is None
         )
 
     def _primed(self, name: str) -> str:
@@ -129,6 +179,7 @@ class SymbolicEquivalence:
         )
 
     def _inductively(self, claim: str) -> str:
+        """The invariant holds at the start, survives any next state, and implies the claim."""
         now = self._invariant(self._now)
         return every(
             [
@@ -160,6 +211,14 @@ class SymbolicEquivalence:
     def _marks(self) -> str:
         due = every(self._now(self._laws.now[formula]) for formula in self._control)
         return self._inductively(f"(= {self._now(self._mdp.obeys)} {due})")
+
+    def has_no_dead_end(self) -> bool:
+        """Whether some action applies throughout `reachable`, which `checks` must have proved."""
+        mdp = self._mdp
+        if mdp.reachable is None:
+            return False
+        applies = some(self._now(action.precondition) for action in mdp.actions)
+        return self._script.proves(f"(=> {self._now(mdp.reachable & mdp.obeys)} {applies})")
 
     def _closed(self) -> str:
         mdp = self._mdp

@@ -1,55 +1,66 @@
-"""Rigorous bounds on the value of a small MDP. Floats only propose; rationals decide."""
+"""Rigorous bounds on the values of a small MDP. Hints only propose; rationals decide."""
 
+import math
+from collections.abc import Sequence
 from fractions import Fraction
 
-import z3
-
+from oracle.hints.exact_solve import propose_exactly
 from oracle.hints.float_solve import propose
 from oracle.meaning.limits import Deadline, UndecidedError
-from oracle.meaning.listed import Model
-from oracle.meaning.smt import is_sat
+from oracle.meaning.listed import (
+    Model,
+    reachable,
+    repeatable_part,
+    safe_part,
+    surely_ending_part,
+    ways_to_end,
+    worth,
+)
 
-Interval = tuple[Fraction, Fraction]
+Value = Fraction | float  # a float only if it is infinite
+Interval = tuple[Value, Value]
 
 _GRID = 1 << 160
 
 
+class UnboundedError(UndecidedError):
+    """The total reward may be infinite, or have no limit."""
+
+
 def value_bounds(
-    model: Model, discount: Fraction, horizon: int | None, deadline: Deadline
-) -> Interval | None:
-    """Bounds on the optimum at node 0, or None if every policy risks a violation."""
+    model: Model,
+    discount: Fraction,
+    horizon: int | None,
+    deadline: Deadline,
+    *,
+    exactly: bool = False,
+) -> dict[int, Interval]:
+    """Bounds on the optimum at node 0, and without a horizon at each node that it safely reaches.
+    There are none if every policy risks a violation."""
     if horizon is not None:
-        return _finite_horizon(model, discount, horizon, deadline)
-    safe = _safe_part(model)
-    if safe is None:
-        return None
-    return _total(safe, deadline) if discount == 1 else _discounted(safe, discount, deadline)
+        return _finite_horizon(model, discount, horizon, deadline, exactly)
+    safe = safe_part(model)
+    nodes = reachable(safe, [0] if safe[0] else [])
+    if not nodes:
+        return {}
+    number = {node: index for index, node in enumerate(nodes)}
+    safe = [[(r, [(number[t], p) for t, p in row]) for r, row in safe[node]] for node in nodes]
+    bounds = (
+        _total(safe, deadline) if discount == 1 else _discounted(safe, discount, deadline, exactly)
+    )
+    return dict(zip(nodes, bounds, strict=True))
 
 
-def _safe_part(model: Model) -> Model | None:
-    """The choices that avoid violations for ever, on the nodes that they reach, renumbered."""
-    choices, count = [list(own) for own in model], None
-    while count != (count := sum(map(len, choices))):
-        for own in reversed(choices):
-            own[:] = [choice for choice in own if all(choices[target] for target, _ in choice[1])]
-    if not choices[0]:
-        return None
-    nodes, number = [0], {0: 0}
-    for node in nodes:
-        for target in (target for _, row in choices[node] for target, _ in row):
-            if number.setdefault(target, len(nodes)) == len(nodes):
-                nodes.append(target)
-    return [[(r, [(number[t], p) for t, p in row]) for r, row in choices[node]] for node in nodes]
-
-
-def _discounted(model: Model, discount: Fraction, deadline: Deadline) -> Interval:
-    """For any V, the optimum lies within max |TV - V| / (1 - β) of V. Each round solves, in floats,
-    for the error of the last."""
-    values = [Fraction()] * len(model)
+def _discounted(
+    model: Model, discount: Fraction, deadline: Deadline, exactly: bool
+) -> Sequence[Interval]:
+    """For any V, the optimum lies within max |TV - V| / (1 - β) of V, as T contracts by β. Each
+    round solves, in floats, for the error of the last."""
+    values = propose_exactly(model, discount, deadline) if exactly else [Fraction()] * len(model)
     for rounds_left in (2, 1, 0):
         deadline.seconds_left()
         gains = [
-            [r + discount * sum(p * values[t] for t, p in row) - value for r, row in own]
+            [worth(choice, values, discount) - value for choice in own]
             for own, value in zip(model, values, strict=True)
         ]
         residual = max(abs(max(own)) for own in gains)
@@ -57,57 +68,65 @@ def _discounted(model: Model, discount: Fraction, deadline: Deadline) -> Interva
             break
         errors = propose(model, [float(g) for own in gains for g in own], float(discount), deadline)
         values = [value + Fraction(error) for value, error in zip(values, errors, strict=True)]
-    return values[0] - residual / (1 - discount), values[0] + residual / (1 - discount)
+    doubt = residual / (1 - discount)
+    return [(value - doubt, value + doubt) for value in values]
 
 
 def _finite_horizon(
-    model: Model, discount: Fraction, horizon: int, deadline: Deadline
-) -> Interval | None:
-    """Backward induction, rounded down to a fine grid at each stage."""
-    values: list[Fraction | None] = [Fraction()] * len(model)
+    model: Model, discount: Fraction, horizon: int, deadline: Deadline, exactly: bool
+) -> dict[int, Interval]:
+    """Backward induction. Rounding down to a grid loses less than one step of it at each stage."""
+    values, is_safe = [Fraction()] * len(model), [True] * len(model)
     for _ in range(horizon):
         deadline.seconds_left()
-        safe = [
-            [(r, row) for r, row in own if all(values[t] is not None for t, _ in row)]
+        worths = [
+            [
+                worth(choice, values, discount)
+                for choice in own
+                if all(is_safe[t] for t, _ in choice[1])
+            ]
             for own in model
         ]
-        best = (
-            max(
-                (r + discount * sum(p * (values[t] or 0) for t, p in row) for r, row in own),
-                default=None,
-            )
-            for own in safe
-        )
-        values = [None if value is None else Fraction(value * _GRID // 1, _GRID) for value in best]
-    return None if values[0] is None else (values[0], values[0] + Fraction(horizon, _GRID))
+        values, is_safe = [max(own, default=Fraction()) for own in worths], list(map(bool, worths))
+        if not exactly:
+            values = [Fraction(value * _GRID // 1, _GRID) for value in values]
+    lost = Fraction(0 if exactly else horizon, _GRID)
+    return {0: (values[0], values[0] + lost)} if is_safe[0] else {}
 
 
-class UnboundedError(UndecidedError):
-    """The total reward is not finite."""
+def _total(model: Model, deadline: Deadline) -> Sequence[Interval]:
+    """The expected sum of all rewards, assuming that no choice that can be repeated for ever pays.
+
+    Without that assumption a sum may have no limit, as in a fair game, and nothing below holds.
+    With it, a run that never ends settles, with probability 1, in an end component. There it either
+    is paid 0 from some stage on, which is as good as ending, or loses without bound.
+    """
+    repeatable = repeatable_part(model)
+    if any(paid > 0 for own in repeatable for paid, _ in own):
+        raise UnboundedError("a policy can repeat a paying step, so the total may have no limit")
+    idle = safe_part([[choice for choice in own if choice[0] == 0] for own in repeatable])
+    may_stop = [
+        [*own, *[(Fraction(), ())] * bool(free)] for own, free in zip(model, idle, strict=True)
+    ]
+    return [(value, value) for value in best_of_ending_policies(may_stop, deadline)]
 
 
-def _total(model: Model, deadline: Deadline) -> Interval:
-    """The least V that no backup raises, and that is at least 0 wherever a run can go on for ever
-    for nothing: a linear program, which z3 solves exactly."""
-    idle, count = set(range(len(model))), None
-    while count != (count := len(idle)):
-        idle = {
-            n for n in idle if any(r == 0 and all(t in idle for t, _ in row) for r, row in model[n])
-        }
-    values, program = z3.RealVector("v", len(model)), z3.Optimize()
-    program.set("timeout", int(min(deadline.seconds_left(), 1e6) * 1000) + 1)
-    program.add([values[node] >= 0 for node in idle])
-    for value, own in zip(values, model, strict=True):
-        program.add(
-            [
-                value >= z3.RealVal(r) + z3.Sum([z3.RealVal(p) * values[t] for t, p in row])
-                for r, row in own
-            ]
-        )
-    goal = program.minimize(values[0])
-    if not is_sat(program) or not (
-        z3.is_rational_value(goal.value()) or z3.is_int_value(goal.value())
-    ):
-        raise UnboundedError("the total reward is not finite")
-    optimum = Fraction(goal.value().as_string())
-    return optimum, optimum
+def best_of_ending_policies(model: Model, deadline: Deadline) -> list[Value]:
+    """The most that a policy which ends the run with probability 1 earns; minus infinity if none.
+
+    No choice is worth more than V, so by induction on its steps no such policy earns more. And one
+    earns V: it takes choices that are worth exactly V, and that may bring the end closer.
+    """
+    ending = surely_ending_part(model)
+    values = propose_exactly(ending, Fraction(1), deadline)
+    gains = [
+        [worth(c, values) - value for c in own] for own, value in zip(ending, values, strict=True)
+    ]
+    tight = [
+        [choice for choice, gain in zip(*pair, strict=True) if gain == 0]
+        for pair in zip(ending, gains, strict=True)
+    ]
+    is_attained = len(ways_to_end(tight)) == sum(map(bool, ending))
+    if any(gain > 0 for own in gains for gain in own) or not is_attained:
+        raise UndecidedError("the proposed values are not the optimum")
+    return [value if own else -math.inf for own, value in zip(ending, values, strict=True)]

@@ -1,9 +1,9 @@
 """Judges what a translator or a solver does with one problem: its answer, or its refusal."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 from nmrdp.model import (
     DEFAULT_DISCOUNT,
@@ -18,12 +18,16 @@ from nmrdp.model import (
     StructuredMDP,
 )
 from oracle.checks.entry import verify_listed, verify_with
-from oracle.checks.history import every_state, is_reward_normal
+from oracle.checks.history import automaton_of
+from oracle.checks.normality import is_normal
 from oracle.checks.optimum import MAX_TRANSITIONS, Optimum
 from oracle.checks.reference import Reference
 from oracle.checks.report import Report
-from oracle.checks.solutions import SolutionChecks, expectimax
-from oracle.checks.values import UnboundedError
+from oracle.checks.solutions import SolutionChecks
+from oracle.checks.terms import terms_of
+from oracle.checks.values import Interval, UnboundedError
+from oracle.meaning.dynamics import every_state
+from oracle.meaning.expectimax import expectimax
 
 _TIME_LIMIT = 60.0
 _LONGEST_EXPECTIMAX = 3
@@ -91,7 +95,10 @@ class Judge:
     def _is_abnormal(self) -> bool:
         formulae = [reward.formula for reward in self.problem.rewards]
         future = [f for f in formulae if isinstance(f, Formula) and f.logic is Logic.FLTL]
-        return not all(is_reward_normal(formula, self._reference.deadline) for formula in future)
+        return not all(
+            is_normal(automaton_of(formula, self._reference.deadline), self._reference.deadline)
+            for formula in future
+        )
 
     def _has_dead_end(self, within_horizon: bool) -> bool:
         is_same = within_horizon or self.problem.horizon is None
@@ -102,7 +109,7 @@ class Judge:
             return True
         return False
 
-    def _best(self) -> tuple[Fraction, Fraction] | None:
+    def _best(self) -> Interval | None:
         return self._optimum.bounds(MAX_TRANSITIONS)[0]
 
     def _may_be_unbounded(self) -> bool:
@@ -110,14 +117,9 @@ class Judge:
         if self._discount < 1 or self.problem.horizon is not None:
             return False
         try:
-            if self._best() is None:
-                return False
+            return self._best() == (-math.inf, -math.inf)
         except UnboundedError:
             return True
-        paid = [
-            reward for choices in self._optimum.listed(MAX_TRANSITIONS)[0] for reward, _ in choices
-        ]
-        return min(paid) < 0 < max(paid)
 
     def _translation_fault(self, subject: Subject, mdp: MDP | StructuredMDP) -> str | None:
         minimal = subject.claims_minimal is not None and subject.claims_minimal(self.problem)
@@ -131,12 +133,14 @@ class Judge:
             return f"it does not converge: {solution.stopped}"
         horizon = self.problem.horizon
         if horizon is not None and horizon <= _LONGEST_EXPECTIMAX:
-            direct, best = expectimax(self._reference, self._discount, horizon), self._best()
+            direct, best = expectimax(self.problem, self._discount, horizon), self._best()
             if (direct is None) != (best is None) or (
                 direct is not None and best and not best[0] <= direct <= best[1]
             ):
                 return f"the oracle disagrees with itself: expectimax gives {direct}, not {best}"
-        checks = SolutionChecks(self._optimum, solution, solution.epsilon or 1e-6).checks()
+        checks = SolutionChecks(
+            self._optimum, solution, terms_of(self.problem, solution, None, None), solution.epsilon
+        ).checks()
         return _failures(Report(tuple(checks)))
 
 

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from nmrdp.model import (
@@ -18,9 +18,7 @@ from nmrdp.model import (
     spell_state,
 )
 from oracle.meaning import semantics
-from oracle.meaning.limits import Deadline, UndecidedError
-from oracle.meaning.smt import Script, total, truth
-from oracle.meaning.symbolic import SymbolicTrace
+from oracle.meaning.limits import UndecidedError
 
 MAX_COINS = 20
 
@@ -93,31 +91,43 @@ class Domain:
             return {self.tables.states[target]: chance for target, chance in row}
         return outcomes(self.actions[action], state)
 
-    def action_reward(self, state: State, action: str) -> Fraction:
+    def action_payments(self, state: State, action: str) -> list[Fraction]:
         if self.tables is None:
-            return sum((leaf(tree, state) for tree in self.actions[action].rewards), Fraction())
+            return [leaf(tree, state) for tree in self.actions[action].rewards]
         pays = self.tables.action_rewards
-        return pays[self.number[state]].get(action, Fraction()) if pays else Fraction()
+        return [pays[self.number[state]].get(action, Fraction())] if pays else []
+
+    def action_reward(self, state: State, action: str) -> Fraction:
+        return sum(self.action_payments(state, action), Fraction())
 
 
-def start_state(problem: Problem, deadline: Deadline) -> State:
+def assigned_true(problem: Problem) -> State:
+    return frozenset(name for name, true in problem.assignments.items() if true)
+
+
+def free_at_the_start(problem: Problem) -> list[str]:
+    """The unassigned propositions that could matter to the control knowledge, in order."""
+    if isinstance(problem.dynamics, ExplicitDynamics):
+        return []
+    read = {name for each in problem.control for name in each.mentions()}
+    return [name for name in problem.propositions if name in read - set(problem.assignments)]
+
+
+def start_state(problem: Problem) -> State:
     """The assignments, with the fewest other propositions true that obey the control knowledge at
     stage 0, and of those the first mentioned. With none true, if nothing obeys it."""
     if isinstance(problem.dynamics, ExplicitDynamics):
         return problem.dynamics.states[problem.dynamics.initial]
-    assigned = frozenset(name for name, true in problem.assignments.items() if true)
-    if not semantics.violates(problem, [assigned]):
-        return assigned
-    script = Script(deadline)
-    free = {p: script.variable(p) for p in problem.propositions if p not in problem.assignments}
-    demands = [
-        SymbolicTrace(script, lambda _, p: free.get(p) or truth(p in assigned)).obeys(problem, 0)
-    ]
-    if not script.satisfy(*demands):
-        return assigned
-    count = total(f"(ite {variable} 1.0 0.0)" for variable in free.values())
-    sizes = (f"(<= {count} {size}.0)" for size in itertools.count(1))
-    demands.append(next(size for size in sizes if script.satisfy(*demands, size)))
-    for variable in free.values():
-        demands += [variable] if script.satisfy(*demands, variable) else []
-    return assigned | {name for name, variable in free.items() if variable in demands}
+    assigned, free = assigned_true(problem), free_at_the_start(problem)
+    added = (each for n in range(len(free) + 1) for each in itertools.combinations(free, n))
+    starts = (assigned.union(each) for each in added)
+    return next((each for each in starts if not semantics.violates(problem, [each])), assigned)
+
+
+def every_state(names: Iterable[str], limit: int = 12) -> list[State]:
+    states, names = [frozenset[str]()], sorted(names)
+    if len(names) > limit:
+        raise UndecidedError(f"it would take every state over {len(names)} propositions")
+    for name in names:
+        states += [state | {name} for state in states]
+    return states

@@ -1,16 +1,20 @@
 """What rewards and control knowledge mean on a concrete sequence of states, by definition.
 
-Formulae quantify over positions. Nothing is regressed or progressed, and z3 is not used.
+Formulae quantify over positions. Nothing is regressed or progressed, and z3 is not used. What
+$FLTL asks of the states after the sequence is left to `continuations`.
 """
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 
 from nmrdp.model import Formula, Logic, Op, Problem, RewardMachine, State, subformulae
+from oracle.meaning.continuations import can_be_met
 
 Trace = Sequence[State]
-Unknown = tuple[int, str]  # a proposition at a future position, on which the truth may depend
-Truth = bool | Unknown
+Truth = bool | Formula  # or a formula on whose truth, just after the trace, this one's depends
+
+_After = Callable[[Formula], Truth]  # the truth at the position after the last
 
 _OFFSETS = {  # of the one position that an operator reads; the others may read any
     **dict.fromkeys([Op.NOT, Op.AND, Op.OR, Op.IMPLIES, Op.IFF], 0),
@@ -36,10 +40,10 @@ def _any(truths: Iterable[Truth]) -> Truth:
     return _not(_all(map(_not, truths)))
 
 
-def _truth_at(op: Op, args: list[list[Truth]], i: int, last: int, end: int) -> Truth:
+def _truth_at(formula: Formula, args: list[list[Truth]], i: int, last: int, after: _After) -> Truth:
     """The definition of each operator, at position i of positions 0 to `last`."""
-    f, g = (args[0], args[-1]) if args else ([], [])
-    earlier, later = range(i, -1, -1), range(i, end + 1)
+    op, (f, g) = formula.op, (args[0], args[-1]) if args else ([], [])
+    earlier, later = range(i, -1, -1), range(i, last + 1)
     match op:
         case Op.TRUE | Op.FALSE:
             return op is Op.TRUE
@@ -62,9 +66,12 @@ def _truth_at(op: Op, args: list[list[Truth]], i: int, last: int, end: int) -> T
         case Op.PBX:
             return _all(f[j] for j in earlier)
         case Op.NXT:
-            return f[i + 1] if i < last else (i + 1, "")
+            return f[i + 1] if i < last else after(formula.args[0])
         case Op.FUT:
-            return _all(_any([f[j], *g[i : j + 1]]) for j in later if f[j] is not True)
+            so_far = _all(_any([f[j], *g[i : j + 1]]) for j in later if f[j] is not True)
+            return _all([so_far, _any([*g[i:], after(formula)])])
+        case Op.FBX:
+            return _all([*f[i:], after(formula)])
         case Op.NEXT:
             return i < last and f[i + 1]
         case Op.WEAK_NEXT:
@@ -75,7 +82,7 @@ def _truth_at(op: Op, args: list[list[Truth]], i: int, last: int, end: int) -> T
             return _all(_any([g[j], *f[i:j]]) for j in later if g[j] is not True)
         case Op.EVENTUALLY:
             return _any(f[j] for j in later)
-        case Op.FBX | Op.ALWAYS:
+        case Op.ALWAYS:
             return _all(f[j] for j in later)
         case Op.LAST:
             return i == last
@@ -96,59 +103,52 @@ def _positions_read(root: Formula, at: int, last: int) -> dict[Formula, set[int]
     return read
 
 
-def _truth(
-    root: Formula, at: int, last: int, end: int, leaf: Callable[[Formula, int], Truth]
-) -> Truth:
-    """At position `at` of 0 to `last`. `fut` and `fbx` make demands up to position `end`."""
+def _truth(root: Formula, at: int, trace: Trace, unpaid: int | None, after: _After) -> Truth:
+    """At position `at`, with `$` false at position `unpaid` only."""
     table: dict[Formula, list[Truth]] = {}
+    last = len(trace) - 1
     for formula, positions in _positions_read(root, at, last).items():
-        args, is_leaf = [table[arg] for arg in formula.args], formula.op in (Op.ATOM, Op.DOLLAR)
-        table[formula] = row = list[Truth]([False] * (last + 1))
+        args = [table[arg] for arg in formula.args]
+        table[formula] = row = list[Truth]([False] * len(trace))
         for i in positions:
-            row[i] = leaf(formula, i) if is_leaf else _truth_at(formula.op, args, i, last, end)
+            if formula.op is Op.ATOM:
+                row[i] = formula.name in trace[i]
+            elif formula.op is Op.DOLLAR:
+                row[i] = i != unpaid
+            else:
+                row[i] = _truth_at(formula, args, i, last, after)
     return table[root][at]
 
 
 def holds(formula: Formula, trace: Trace) -> bool:
     """Whether a propositional, PLTL or `ltlf` formula is true of the sequence."""
-    last = len(trace) - 1
-    return _truth(formula, last, last, last, lambda atom, i: atom.name in trace[i]) is True
-
-
-def next_depth(root: Formula) -> int:
-    depth: dict[Formula, int] = {}
-    for formula in subformulae(root):
-        depth[formula] = (formula.op is Op.NXT) + max((depth[a] for a in formula.args), default=0)
-    return depth[root]
-
-
-def look_ahead(formula: Formula) -> int:
-    """How many stages past the trace `fut` and `fbx` are enforced: the deepest nesting of `nxt`,
-    plus one for each `fut` and `fbx`. Continuations are `next_depth` longer still."""
-    return next_depth(formula) + sum(f.op in (Op.FUT, Op.FBX) for f in subformulae(formula))
+    return _truth(formula, len(trace) - 1, trace, None, lambda unknown: unknown) is True
 
 
 def _some_continuation(formula: Formula, trace: Trace, unpaid: int | None, wanted: bool) -> bool:
     """Whether a continuation gives the $FLTL formula that truth, with `$` false at `unpaid` only.
 
-    Continuations are tried by cases, on just those propositions that the truth turns out to need.
+    It goes by cases on the truth, just after the trace, of the subformulae that matter.
     """
-    end = len(trace) - 1 + look_ahead(formula)
-    cases: list[dict[Unknown, bool]] = [{}]
-
-    def leaf(each: Formula, i: int) -> Truth:
-        if each.op is Op.DOLLAR:
-            return i != unpaid
-        return each.name in trace[i] if i < len(trace) else case.get((i, each.name), (i, each.name))
-
+    cases: list[dict[Formula, bool]] = [{}]
     while cases:
         case = cases.pop()
-        truth = _truth(formula, 0, end + next_depth(formula), end, leaf)
+        # `fut` and `fbx` are never negated. So if a formula that has one is assumed to be unhelpful
+        # and turns out otherwise, no harm is done: the assumption need not be demanded.
+        demands = frozenset((f, t) for f, t in case.items() if t is wanted or _is_short_sighted(f))
+        if not can_be_met(demands, for_ever=wanted):
+            continue
+        truth = _truth(formula, 0, trace, unpaid, lambda f: case.get(f, f))  # noqa: B023
         if truth is wanted:
             return True
-        if not isinstance(truth, bool):
-            cases += [{**case, truth: False}, {**case, truth: True}]
+        if isinstance(truth, Formula):
+            cases += [{**case, truth: not wanted}, {**case, truth: wanted}]
     return False
+
+
+@functools.lru_cache(1 << 12)
+def _is_short_sighted(formula: Formula) -> bool:
+    return all(each.op not in (Op.FUT, Op.FBX) for each in subformulae(formula))
 
 
 def payment(formula: Formula | RewardMachine, trace: Trace) -> Fraction:
@@ -173,9 +173,14 @@ def machine_step(
     return None, Fraction()
 
 
+def payments(problem: Problem, trace: Trace) -> list[Fraction]:
+    """What each reward pays at the last stage of the trace."""
+    return [each.value * payment(each.formula, trace) for each in problem.rewards]
+
+
 def reward(problem: Problem, trace: Trace) -> Fraction:
     """The reward due at the last stage of the trace."""
-    return sum((each.value * payment(each.formula, trace) for each in problem.rewards), Fraction())
+    return sum(payments(problem, trace), Fraction())
 
 
 def violates(problem: Problem, trace: Trace) -> bool:

@@ -41,17 +41,18 @@ def tree_term(tree: Tree, proposition: Callable[[str], str]) -> str:
     return f"(ite {proposition(tree.test)} {sides[0]} {sides[1]})"
 
 
-def close(given: Fraction, due: str, tolerance: Fraction) -> str:
-    """Equal, or within the tolerance times the larger of 1 and the given number."""
+def close(given: Fraction, due: str, size: str, tolerance: Fraction) -> str:
+    """Equal, or within the tolerance times `size`."""
     if not tolerance:
         return f"(= {real(given)} {due})"
-    margin = tolerance * max(Fraction(1), abs(given))
-    return f"(<= {real(given - margin)} {due} {real(given + margin)})"
+    return f"(<= (abs (- {real(given)} {due})) (* {real(tolerance)} {size}))"
 
 
 def is_sat(solver: Any, *assumptions: Any) -> bool:
     answer = solver.check(*assumptions)
     if answer == z3.unknown:
+        if "keyboard" in solver.reason_unknown():  # z3 takes Ctrl-C for itself
+            raise KeyboardInterrupt
         raise UndecidedError(f"z3 gave up: {solver.reason_unknown()}")
     return bool(answer == z3.sat)
 
@@ -94,8 +95,6 @@ class Script:
     def _solver(self, assertions: Iterable[str]) -> Any:
         text = "\n".join([*self.lines, *(f"(assert {each})" for each in assertions)])
         solver = z3.SimpleSolver()
-        if "(exists " in text:
-            solver = z3.Then("simplify", "qe-light", "qe", "smt").solver()
         solver.set("timeout", int(min(self.deadline.seconds_left(), 1e6) * 1000) + 1)
         solver.from_string(text)
         return solver

@@ -12,6 +12,7 @@ import nmrdp
 import oracle
 from nmrdp import Control, Reward, formula
 from nmrdp.domains import generate
+from nmrdp.model import Logic
 from oracle import strategies
 from oracle.checks import certificate
 from oracle.checks.history import EMPTY, History
@@ -73,16 +74,10 @@ def test_concrete_symbolic_and_inductive_semantics_agree(make, data, trace):
         control=(Control("c", control),),
     )
     due, violates = semantics.reward(problem, trace), semantics.violates(problem, trace)
-    script, stage = Script(Deadline(60)), len(trace) - 1
-    symbolic = SymbolicTrace(script)
-    fixed = [
-        f"(= {symbolic.proposition(i, p)} {truth(p in s)})"
-        for i, s in enumerate(trace)
-        for p in NAMES
-    ]
-    pays = f"(= {symbolic.reward(problem, stage)} {real(due)})"
-    same = f"(and {pays} (distinct {symbolic.obeys(problem, stage)} {truth(violates)}))"
-    assert script.satisfy(*fixed, f"(not {same})") is None
+    if problem.rewards[0].formula.logic is not Logic.FLTL:
+        symbolic = SymbolicTrace(Script(Deadline(60)), lambda i, name: truth(name in trace[i]))
+        (paid,) = symbolic.payments(problem, len(trace) - 1)
+        assert symbolic.script.proves(f"(= {paid} {real(due)})")
     history, past = History(problem, Deadline(60)), EMPTY
     for state in trace:
         past = history.read(past, state)

@@ -1,0 +1,51 @@
+"""Whether an $FLTL formula is reward-normal, so that it says what is due at all."""
+
+from oracle.checks.history import Automaton
+from oracle.checks.reference import BreadthFirst
+from oracle.meaning.dynamics import every_state
+from oracle.meaning.laws import PAID
+from oracle.meaning.limits import Deadline
+from oracle.meaning.smt import Script, every, truth
+
+
+def is_normal(automaton: Automaton, deadline: Deadline) -> bool:
+    """Whether the formula holds under B_f on every sequence, and under no behaviour that lacks one
+    of B_f's prefixes."""
+    if 0 in automaton.at_risk:  # it can fail although every stage is paid
+        return False
+    if _unpaid_is_doomed_or_the_same(automaton, deadline):
+        return True
+    # The tests after a history that was always paid, and after it was paid as B_f says.
+    walk = BreadthFirst((0, 0))
+    for always, least in walk.nodes:
+        deadline.seconds_left()
+        for state in every_state((automaton.reads[always] | automaton.reads[least]) - {PAID.name}):
+            unpaid = automaton.after(always, state, paid=False)
+            is_due = unpaid in automaton.at_risk
+            after = automaton.after(least, state, paid=is_due)
+            if after in automaton.doomed or (is_due and unpaid not in automaton.doomed):
+                return False
+            walk.reach((automaton.after(always, state, paid=True), after), 0, "")
+    return True
+
+
+def _unpaid_is_doomed_or_the_same(automaton: Automaton, deadline: Deadline) -> bool:
+    """Enough for normality, with no need to try every state.
+
+    Paying leads from test 0 only to tests that are not at risk. If not paying leads to a doomed
+    test, the stage is due, and no behaviour does without it. If it leads where paying does, the
+    stage is not due. Either way B_f stays on the tests of always paying, so the formula holds.
+    """
+    script = Script(deadline)
+    unpaid, paid = (
+        script.encoder(lambda n, t=t: truth(t) if n == PAID.name else script.variable(n))  # type: ignore[misc]
+        for t in (False, True)
+    )
+    return script.proves(
+        every(
+            f"(=> {unpaid(case)} {paid(case)})"
+            for test, cases in enumerate(automaton.cases)
+            for case, target in cases
+            if test not in automaton.at_risk and target not in automaton.doomed
+        )
+    )

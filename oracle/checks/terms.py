@@ -1,0 +1,70 @@
+"""The question that a solution answers. What is judged may fill gaps in it, and never unseen."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TypeVar
+
+from nmrdp.model import DEFAULT_DISCOUNT, InputError, Number, Problem, Solution, exact, spell_number
+from nmrdp.model.problem import checked_discount, checked_horizon
+
+TERMS = "terms"
+DEFAULT_EPSILON = 1e-6
+
+_Term = TypeVar("_Term")
+
+
+@dataclass(frozen=True)
+class Terms:
+    """`stated` says what each term is and whose. `conflicts` are those that the solution denies."""
+
+    discount: Fraction
+    horizon: int | None
+    stated: tuple[str, ...] = ()
+    conflicts: tuple[str, ...] = ()
+
+
+def terms_of(
+    problem: Problem, solution: Solution, discount: Number | None, horizon: int | None
+) -> Terms:
+    """The caller's; else the problem's; else the solution's; else the defaults."""
+    stated, conflicts = [], []
+
+    def settle(
+        name: str, asked: _Term | None, fixed: _Term | None, own: _Term | None
+    ) -> _Term | None:
+        owners = [(asked, "as asked"), (fixed, "the problem's"), (own, "the solution's")]
+        for value, whose in ((v, w) for v, w in owners if v is not None):
+            stated.append(f"{name} {_spell(value)}, {whose}")
+            if own is not None and own != value:
+                conflicts.append(
+                    f"the solution is for {name} {_spell(own)}, not {_spell(value)} ({whose}); "
+                    f"if that is meant, pass it as {name}="
+                )
+            return value
+        return None
+
+    asked, own = (None if each is None else exact(each) for each in (discount, solution.discount))
+    beta = settle("discount", asked, problem.discount, own)
+    if beta is None:
+        beta = DEFAULT_DISCOUNT
+        stated.append(f"discount {_spell(beta)}, the default")
+    stages = settle("horizon", horizon, problem.horizon, solution.horizon)
+    if stages is None:
+        stated.append("no horizon")
+    return Terms(
+        checked_discount(beta),
+        None if stages is None else checked_horizon(stages),
+        tuple(stated),
+        tuple(conflicts),
+    )
+
+
+def checked_epsilon(epsilon: float) -> float:
+    if not 0 < epsilon < math.inf:
+        raise InputError(f"epsilon must be a positive number, found {epsilon}")
+    return epsilon
+
+
+def _spell(term: object) -> str:
+    return spell_number(term) if isinstance(term, Fraction) else str(term)
