@@ -1,8 +1,8 @@
 import sys
 
-from proofs import boolean, stopping, temporal
+from proofs import boolean, oracle_rules, stopping, temporal
 
-LEMMAS = [*temporal.LEMMAS, *boolean.LEMMAS, *stopping.LEMMAS]
+LEMMAS = [*temporal.LEMMAS, *boolean.LEMMAS, *oracle_rules.LEMMAS, *stopping.LEMMAS]
 
 
 def main() -> int:

@@ -11,7 +11,7 @@ from nmrdp.logic.progression import negation_normal_form
 from nmrdp.logic.simplify import connect, if_then_else
 from nmrdp.model import FALSE, TRUE, Formula, Op, nxt, subformulae
 from proofs.lemma import Lemma, Rule
-from proofs.meaning import NOW, A, B, C, applied, holds
+from proofs.meaning import NOW, OTHERS, A, B, C, applied, holds, instances
 
 # One argument for each case that a constructor treats specially.
 _SHAPES = [TRUE, FALSE, A, ~A, B, A & B, A | B, ~(A & B), ~A & C, ~A | C]
@@ -20,11 +20,14 @@ _DUAL = {Op.AND: Op.OR, Op.OR: Op.AND, Op.IMPLIES: Op.OR, Op.IFF: Op.IMPLIES}
 
 def _simplification_keeps_meaning(op: Op, rule: Rule) -> Iterator[Any]:
     formulae = [applied(op, *args) for args in itertools.product(_SHAPES, repeat=2)]
+    if op in (Op.AND, Op.OR):
+        formulae += [Formula(op, args) for args in itertools.product(_SHAPES[1:7], repeat=3)]
+        formulae += instances(op, *OTHERS)
     yield z3.And([holds(f, NOW) == holds(rule(op, f.args), NOW) for f in formulae])
 
 
 def _wrong_connect(op: Op, args: list[Formula]) -> Formula:
-    return args[0] if op is Op.NOT else connect(_DUAL[op], args)
+    return args[0] if op is Op.NOT else connect(_DUAL[op], args[:2])
 
 
 def _choice_keeps_meaning(rule: Rule) -> Iterator[Any]:
@@ -39,8 +42,9 @@ def _choice_keeps_meaning(rule: Rule) -> Iterator[Any]:
 
 
 def _negation_reaches_atoms(op: Op, rule: Rule) -> Iterator[Any]:
-    inner = applied(op, ~A, ~~B) if op in (Op.FUT, Op.FBX) else applied(op, nxt(A), ~B)
-    for formula in [inner] if op in (Op.FUT, Op.FBX) else [inner, ~inner]:
+    operands = [nxt(A), ~B, *OTHERS[:4]]
+    inner = [applied(op, ~A, ~~B)] if op in (Op.FUT, Op.FBX) else instances(op, *operands)
+    for formula in inner if op in (Op.FUT, Op.FBX) else [*inner, *(~each for each in inner)]:
         result = rule(formula)
         yield holds(formula, NOW) == holds(result, NOW)
         negated = [each.args[0] for each in subformulae(result) if each.op is Op.NOT]

@@ -12,6 +12,7 @@ from nmrdp.model import DOLLAR, Formula, Op, atom, subformulae
 
 NOW, LAST = z3.Ints("now last")  # LAST is the end of an LTLf sequence
 A, B, C = atom("a"), atom("b"), atom("c")
+OTHERS = [atom(f"x{number}") for number in range(6)]  # so `and` and `or` are tried up to this width
 
 
 def _between(low: Any, j: Any, high: Any) -> Any:
@@ -61,6 +62,7 @@ def holds(formula: Formula, i: Any) -> Any:
         Op.EVENTUALLY: lambda: _somewhere(i, LAST, f),
         Op.ALWAYS: lambda: _everywhere(i, LAST, f),
         Op.LAST: lambda: i == LAST,
+        Op.LTLF: lambda: f(z3.IntVal(0)),
     }
     return definitions[formula.op]()
 
@@ -74,6 +76,12 @@ def applied(op: Op, first: Formula = A, second: Formula = B) -> Formula:
     """The operator over as many of the arguments as it takes."""
     is_binary = op in (Op.AND, Op.OR, Op.IMPLIES, Op.IFF, Op.SNC, Op.FUT, Op.UNTIL, Op.RELEASE)
     return Formula(op, [first, second][: 0 if op in (Op.LAST, Op.DOLLAR) else 1 + is_binary])
+
+
+def instances(op: Op, *operands: Formula) -> list[Formula]:
+    """The operator over the first operands; `and` and `or` also over every greater number."""
+    longer = range(3, len(operands) + 1) if op in (Op.AND, Op.OR) else ()
+    return [applied(op, *operands[:2]), *(Formula(op, operands[:count]) for count in longer)]
 
 
 def mistaking(op: Op, mistake: Callable[..., Formula], formula: Formula) -> Formula:

@@ -1,28 +1,62 @@
 """The bounds that the solvers stop on."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
+from unittest import mock
 
 import z3
 
-from nmrdp.solvers.bounds import bracket
-from proofs.lemma import Lemma, Rule
+from nmrdp.solvers.bounds import Certificate, bracket
+from nmrdp.solvers.listed import bellman
+from nmrdp.solvers.listed.bellman import Sweep
+from nmrdp.solvers.result import Objective
+from proofs.lemma import Lemma, Rule, each_path
 
 
-def _any_mdp(rule: Rule) -> Iterator[Any]:
+def _premises(beta: Any, error: Any, least: Any, greatest: Any, computed: Any, optimum: Any) -> Any:
     """Let D = V* - V range over [low, high]. T is monotone and T(V + c) = TV + βc, so everywhere
-    TV + β·low <= V* <= TV + β·high. At the extreme states, that gives the premises."""
-    beta, error, least, greatest, low, high = z3.Reals("beta error least greatest low high")
-    computed, exact, optimum = z3.Reals("computed exact optimum")
-    lower, upper = rule(computed, least, greatest, beta, error)
-    premises = [
+    TV + β·low <= V* <= TV + β·high. At the extreme states, that gives the last two."""
+    low, high, exact = z3.Reals("low high exact")
+    return z3.And(
         z3.And(beta >= 0, beta < 1, error >= 0),
         z3.And(computed - error <= exact, exact <= computed + error),
         z3.And(exact + beta * low <= optimum, optimum <= exact + beta * high),
         low >= least - error + beta * low,
         high <= greatest + error + beta * high,
-    ]
-    yield z3.Implies(z3.And(premises), z3.And(lower <= optimum, optimum <= upper))
+    )
+
+
+_NAMES = "beta error least greatest computed optimum epsilon"
+
+
+def _any_mdp(rule: Rule) -> Iterator[Any]:
+    beta, error, least, greatest, computed, optimum, _ = z3.Reals(_NAMES)
+    lower, upper = rule(computed, least, greatest, beta, error)
+    premises = _premises(beta, error, least, greatest, computed, optimum)
+    yield z3.Implies(premises, z3.And(lower <= optimum, optimum <= upper))
+
+
+def _certificates(rule: Rule) -> Iterator[Any]:
+    """On each path through the code, the bounds hold, and they are within epsilon if it says so."""
+    beta, error, least, greatest, computed, optimum, epsilon = z3.Reals(_NAMES)
+    premises = _premises(beta, error, least, greatest, computed, optimum)
+    arguments = computed, least, greatest, error, Objective(beta, epsilon)
+    for path, found in each_path(lambda: rule(*arguments)):
+        is_narrow = z3.Implies(found.stopped is None, found.upper - found.lower <= epsilon)
+        holds = z3.And(found.lower <= optimum, optimum <= found.upper, is_narrow)
+        yield z3.Implies(z3.And(premises, path), holds)
+
+
+def _certify(
+    value: Any, least: Any, greatest: Any, error: Any, objective: Objective
+) -> Certificate:
+    sweep = Sweep(cast("Any", [value]), cast("Any", None), least, greatest, error)
+    with mock.patch.object(bellman, "float", lambda number: number, create=True):
+        return bellman.certify(sweep, 0, objective)
+
+
+def _swapped(value: Any, least: Any, greatest: Any, *rest: Any) -> Certificate:
+    return Certificate.of(value, greatest, least, *rest)
 
 
 def _one_mdp(rule: Rule) -> Iterator[Any]:
@@ -64,6 +98,21 @@ LEMMAS = [
         lambda value, least, greatest, beta, error: bracket(
             value, least, greatest, beta, 0 * error
         ),
+        is_linear=False,
+    ),
+    Lemma(
+        "certificates_hold_and_converge_only_within_epsilon",
+        _certificates,
+        Certificate.of,
+        _swapped,
+        is_linear=False,
+    ),
+    Lemma(
+        "a_sweep_is_certified_by_its_own_residuals",
+        _certificates,
+        _certify,
+        _swapped,
+        is_linear=False,
     ),
     Lemma(
         "greedy_policy_is_worth_the_lower_bound",
