@@ -66,7 +66,7 @@ $(VENV)/base: pyproject.toml | $(BIN)/python
 $(VENV)/dev: $(VENV)/base
 	$(BIN)/python -m pip install -q -e '.[dev]'
 	-$(BIN)/python -m pip install -q --only-binary stormpy -e '.[storm]'
-	$(NMRDP) compile
+	NMRDP_NATIVE=checked $(NMRDP) compile & $(NMRDP) compile && wait $$!
 	touch $@
 
 $(VENV)/bench: $(VENV)/dev

@@ -8,7 +8,8 @@ load from a cache with llvmlite alone. Both ways give the same result, if a kern
   NamedTuple of those. It returns `int`, `float` or None.
 - It indexes arrays and takes their `len`; it does not slice, allocate, raise or recurse.
 - It calls only `math`, `min`, `max`, `abs`, `range` and functions marked `@inline`.
-- No index is negative, and no integer passes 63 bits: compiled, both are undefined.
+- No index is negative, and no integer passes 63 bits: compiled, both are undefined. With
+  NMRDP_NATIVE=checked, an index out of range kills the process instead.
 
 Compiled kernels release the interpreter lock and cannot be interrupted: keep each call short.
 """

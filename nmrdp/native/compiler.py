@@ -8,7 +8,7 @@ import llvmlite.binding as llvm
 import numba
 
 from nmrdp.native.dispatch import dtype_of, field_types
-from nmrdp.native.flat_array import flat_array
+from nmrdp.native.flat_array import checked_flat_array, flat_array
 from nmrdp.native.object_cache import helpers_of, target_machine
 
 # Without exceptions or arrays of its own, the code calls nothing in numba's runtime.
@@ -16,9 +16,9 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "boundscheck": False}
 _SCALARS: dict[object, Any] = {int: numba.int64, float: numba.float64, None: numba.void}
 
 
-def compile_kernel(function: Callable[..., Any], symbol: str) -> bytes:
+def compile_kernel(function: Callable[..., Any], symbol: str, is_checked: bool) -> bytes:
     """An object file whose one export, `symbol`, takes each array as a pointer and a length."""
-    entry, signature = _flat_entry(function)
+    entry, signature = _flat_entry(function, checked_flat_array if is_checked else flat_array)
     compiled = numba.cfunc(signature, **_OPTIONS)(entry)
     module = llvm.parse_assembly(compiled.inspect_llvm())
     for each in [*module.functions, *module.global_variables]:
@@ -42,11 +42,11 @@ def _jitted(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, **_OPTIONS)(twin)
 
 
-def _flat_entry(function: Callable[..., Any]) -> tuple[Any, Any]:
+def _flat_entry(function: Callable[..., Any], make_array: Any) -> tuple[Any, Any]:
     """A function of pointers and scalars that rebuilds the kernel's arguments and calls it."""
     annotations = dict(function.__annotations__)
     result = annotations.pop("return")
-    scope: dict[str, Any] = {"flat_array": flat_array, "body": _jitted(function)}
+    scope: dict[str, Any] = {"flat_array": make_array, "body": _jitted(function)}
     parameters: dict[str, Any] = {}
 
     def rebuild(annotation: Any) -> str:

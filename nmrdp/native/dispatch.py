@@ -140,8 +140,12 @@ class _Kernel:
         return array
 
     @functools.cached_property
+    def _is_checked(self) -> bool:
+        return os.environ.get("NMRDP_NATIVE") == "checked"
+
+    @functools.cached_property
     def _cache_key(self) -> str:
-        return object_cache.key_of(self.function)
+        return object_cache.key_of(self.function) + ("_checked" if self._is_checked else "")
 
     @functools.cached_property
     def _is_cached(self) -> bool:
@@ -186,7 +190,7 @@ class _Kernel:
             print("compiling hot loops, for this and all later runs", file=sys.stderr)
         from nmrdp.native.compiler import compile_kernel
 
-        code = compile_kernel(self.function, f"nmrdp_{self._cache_key}")
+        code = compile_kernel(self.function, f"nmrdp_{self._cache_key}", self._is_checked)
         object_cache.write(self._cache_key, code)
         _seconds["compiling"] += time.perf_counter() - started
         return code

@@ -9,15 +9,16 @@ numba's own arrays test every index for being negative, which keeps loops from b
 import operator
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, make_attribute_wrapper, models, overload, register_model
 
 
 class FlatArray(types.Type):
-    def __init__(self, pointer: Any) -> None:
-        self.pointer = pointer
-        super().__init__(f"FlatArray({pointer})")
+    def __init__(self, pointer: Any, is_checked: bool) -> None:
+        self.pointer, self.is_checked = pointer, is_checked
+        super().__init__(f"FlatArray({pointer}, {is_checked})")
 
 
 @register_model(FlatArray)
@@ -30,14 +31,38 @@ make_attribute_wrapper(FlatArray, "pointer", "pointer")
 make_attribute_wrapper(FlatArray, "length", "length")
 
 
-@intrinsic
-def flat_array(typing_context: Any, pointer: Any, length: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flat = cgutils.create_struct_proxy(signature.return_type)(context, builder)
-        flat.pointer, flat.length = arguments
-        return flat._getvalue()
+def _constructor(is_checked: bool) -> Any:
+    @intrinsic
+    def construct(typing_context: Any, pointer: Any, length: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            flat = cgutils.create_struct_proxy(signature.return_type)(context, builder)
+            flat.pointer, flat.length = arguments
+            return flat._getvalue()
 
-    return FlatArray(pointer)(pointer, length), generate
+        return FlatArray(pointer, is_checked)(pointer, length), generate
+
+    return construct
+
+
+flat_array, checked_flat_array = _constructor(False), _constructor(True)
+
+
+@intrinsic
+def _checked(typing_context: Any, array: Any, index: Any) -> Any:
+    """The index. In a checked array, one that is out of range kills the process."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        position = context.cast(builder, arguments[1], index, types.int64)
+        if array.is_checked:
+            length = cgutils.create_struct_proxy(array)(context, builder, arguments[0]).length
+            with builder.if_then(builder.icmp_unsigned(">=", position, length), likely=False):
+                nothing = ir.FunctionType(ir.VoidType(), [])
+                builder.call(
+                    cgutils.get_or_insert_function(builder.module, nothing, "llvm.trap"), []
+                )
+        return position
+
+    return types.int64(array, index), generate
 
 
 @overload(len, strict=False)
@@ -47,7 +72,11 @@ def _length(array: Any) -> Any:
 
 @overload(operator.getitem, strict=False)
 def _get(array: Any, index: Any) -> Any:
-    return (lambda array, index: array.pointer[index]) if isinstance(array, FlatArray) else None
+    return (
+        (lambda array, index: array.pointer[_checked(array, index)])
+        if isinstance(array, FlatArray)
+        else None
+    )
 
 
 @overload(operator.setitem, strict=False)
@@ -57,6 +86,6 @@ def _set(array: Any, index: Any, value: Any) -> Any:
     element = array.pointer.dtype
 
     def store(array: Any, index: Any, value: Any) -> None:
-        array.pointer[index] = element(value)
+        array.pointer[_checked(array, index)] = element(value)
 
     return store

@@ -12,6 +12,7 @@ HASH_MASK = (1 << 31) - 1
 _LOW_HALF = (1 << 32) - 1
 _DIRECT_BITS = 22
 _BLOCK = 256
+_FIRST_ROWS = 64
 
 _Item = TypeVar("_Item", bound=Hashable)
 
@@ -41,8 +42,8 @@ class Interner:
     def __init__(self, width: int = 1) -> None:
         self.width = width
         self._count = np.zeros(1, np.int64)
-        self._keys = np.empty(64 * width, np.int64)
-        self._slots = np.zeros(256, np.int32)  # number + 1, or 0 if free
+        self._keys = np.empty(_FIRST_ROWS * width, np.int64)
+        self._slots = np.zeros(max(4 * _FIRST_ROWS, 16), np.int32)  # number + 1, or 0 if free
         self._low_bits = 4 if width == 1 else None  # of a direct index; None once hashing
 
     def __len__(self) -> int:

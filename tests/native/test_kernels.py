@@ -81,6 +81,20 @@ def test_the_campaign_passes_on_every_back_end(setting, tmp_path):
     )
 
 
+@pytest.mark.parametrize(("index", "traps"), [(2, False), (3, True), (-1, True)])
+def test_a_checked_kernel_traps_a_bad_index(index, traps, tmp_path):
+    script = f"""
+import numpy as np
+from nmrdp.native import Floats, kernel
+@kernel
+def read(values: Floats, index: int) -> float:
+    return values[index]
+assert read(np.ones(8)[2:5], {index}) == 1
+"""
+    environment = {**os.environ, "NMRDP_NATIVE": "checked", "NMRDP_CACHE_DIR": str(tmp_path)}
+    assert (subprocess.run([sys.executable, "-c", script], env=environment).returncode < 0) == traps
+
+
 def test_a_garbage_collection_cannot_corrupt_cudd():
     subprocess.run([sys.executable, "-m", "tests.native.collector_race"], cwd=ROOT, check=True)
 
