@@ -1,8 +1,7 @@
 """The public name of the hypothesis strategies."""
 
+from oracle.fuzz.maker import FEATURES, LOGICS
 from oracle.fuzz.strategies import (
-    FEATURES,
-    LOGICS,
     abnormal_formulae,
     domains,
     fltl_formulae,

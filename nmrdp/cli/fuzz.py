@@ -1,15 +1,19 @@
 import sys
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import click
 from tqdm import tqdm
 
-from nmrdp.api.fuzzing import FEATURES, Campaign, Target, run_campaign
+from nmrdp.api.building import load
+from nmrdp.api.fuzzing import PRODUCT, run_campaign
+from nmrdp.api.options import DEFAULT_EPSILON
 from nmrdp.cli import shared
 from nmrdp.model import LimitError
 from nmrdp.runtime.workers import Workers
-from oracle.fuzz.strategies import LOGICS
+from oracle.fuzz.campaign import FEATURES, Campaign, Target
+from oracle.fuzz.maker import LOGICS
 
 _DEFAULT_SECONDS = 60.0
 
@@ -37,7 +41,10 @@ _DEFAULT_SECONDS = 60.0
     help="[default: all for ours, none for yours]",
 )
 @click.option("--minimal", is_flag=True, help="Your translator must also be minimal.")
-@click.option("--thorough", is_flag=True, help="Give each problem to every method and solver.")
+@click.option(
+    "--epsilon", default=DEFAULT_EPSILON, show_default=True, help="What your solver is held to."
+)
+@click.option("--thorough", is_flag=True, help="Give each problem to every subject.")
 @click.option("--shrink/--no-shrink", default=True, help="Make a failure small before saving it.")
 @click.option("--keep-going", is_flag=True, help="Do not stop at the first failure.")
 @click.option("--out", default="fuzz-failures", metavar="FOLDER", show_default=True)
@@ -60,25 +67,26 @@ def command(
     target = Target(**aim)
     if replay:
         return _replay(target, replay, as_json)
+    campaign = Campaign(target, Path(out))
     with tqdm(total=count, unit=" problems", leave=False, disable=not sys.stderr.isatty()) as bar:
-        campaign = run_campaign(
-            target,
+        run_campaign(
+            campaign,
+            Workers(jobs=jobs, scheduler=scheduler),
             count=count,
             seconds=_DEFAULT_SECONDS if count is None and seconds is None else seconds,
             seed=seed,
-            folder=out,
-            workers=Workers(jobs=jobs, scheduler=scheduler),
             keep_going=keep_going,
-            on_progress=lambda so_far: bar.update(so_far.problems - bar.n),
+            on_progress=lambda: bar.update(campaign.problems - bar.n),
         )
     _print(campaign, as_json)
-    if not campaign.failures and (campaign.was_interrupted or not campaign.problems):
-        raise LimitError("interrupted" if campaign.was_interrupted else "nothing was checked")
+    shortfall = target.too_little_checked(campaign.runs, campaign.declined)
+    if not campaign.failures and (campaign.was_interrupted or shortfall):
+        raise LimitError("interrupted" if campaign.was_interrupted else str(shortfall))
     return shared.finish(1 if campaign.failures else 0)
 
 
 def _replay(target: Target, path: str, as_json: bool) -> None:
-    failure, runs = target.replay(path)
+    failure, runs = target.replay(PRODUCT, load(path))
     found = [{"subject": failure.subject, "fault": failure.fault}] if failure else []
     if as_json:
         shared.print_json({"problems": 1, "runs": runs, "failures": found})
@@ -91,15 +99,25 @@ def _replay(target: Target, path: str, as_json: bool) -> None:
 
 def _print(campaign: Campaign, as_json: bool) -> None:
     if as_json:
-        document = {**asdict(campaign), "distinct": len(campaign.distinct)}
-        runs = {"runs": campaign.runs.total(), "subjects": dict(sorted(campaign.runs.items()))}
-        shared.print_json(document | runs)
+        shared.print_json(
+            {
+                "problems": campaign.problems,
+                "distinct": len(campaign.distinct),
+                "runs": campaign.runs.total(),
+                "subjects": dict(sorted(campaign.runs.items())),
+                "declined": dict(sorted(campaign.declined.items())),
+                "failures": [asdict(failure) for failure in campaign.failures],
+                "seconds": campaign.seconds,
+                "was_interrupted": campaign.was_interrupted,
+            }
+        )
         return
     for failure in campaign.failures:
         click.echo(f"{failure.subject} fails:\n{failure.fault}\nreplay: {failure.replay}\n")
     click.echo(
         f"{campaign.problems:,} problems ({len(campaign.distinct):,} distinct), "
         f"{campaign.runs.total():,} runs of {len(campaign.runs)} subjects, "
-        f"{len(campaign.failures)} failures, in {campaign.seconds:.0f} s "
+        f"{campaign.declined.total():,} declined, {len(campaign.failures)} failures, in "
+        f"{campaign.seconds:.0f} s "
         f"({campaign.problems / campaign.seconds:.1f} problems a second)"
     )

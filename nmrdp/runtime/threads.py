@@ -4,12 +4,14 @@ import os
 import threading
 from collections.abc import Callable
 
+_forced_count = 0  # the campaign sets it, to have threads whatever the machine
+
 
 def core_count() -> int:
     """The cores that this process may use; `NMRDP_THREADS` lowers it."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     wanted = os.environ.get("NMRDP_THREADS", "")
-    return max(1, min(cores or 1, int(wanted) if wanted.isdigit() else 8))
+    return _forced_count or max(1, min(cores or 1, int(wanted) if wanted.isdigit() else 8))
 
 
 def in_parallel(work: Callable[[int], object], parts: int) -> None:

@@ -1,6 +1,7 @@
 """A seeded batch of random problems, judged, with the first failure shrunk."""
 
 import contextlib
+import itertools
 import random
 import signal
 import threading
@@ -8,19 +9,20 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import hypothesis
 from hypothesis import HealthCheck, Phase, Verbosity
 from hypothesis import strategies as st
 
 from nmrdp.model import NmrdpWarning, Problem
-from oracle.fuzz.judge import Judge, Subject, tabulated
+from oracle.fuzz.judge import DeclinedError, FaultError, Judge, Subject
+from oracle.fuzz.printer import Printer
+from oracle.fuzz.subjects import QUOTAS
 
 EXPLICIT = " on explicit dynamics"
 _SECONDS_A_SUBJECT = 90
 _SECONDS_TO_SHRINK = 60
-_SOLVERS_A_PROBLEM = 2
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,9 @@ class Failure:
 class Batch:
     problems: list[Problem] = field(default_factory=list)  # those that some subject was judged on
     runs: Counter[str] = field(default_factory=Counter)
+    declined: Counter[str] = field(default_factory=Counter)
     failure: Failure | None = None
+    was_interrupted: bool = False
 
 
 class _Finished(BaseException):
@@ -62,35 +66,77 @@ def _alarm(seconds: int) -> Iterator[None]:
         signal.signal(signal.SIGALRM, before)
 
 
+@contextlib.contextmanager
+def _noting_interrupts(batch: Batch) -> Iterator[None]:
+    """A subject, or a library, may swallow Ctrl-C or turn it into another error. It is noted first,
+    so that it ends the batch and is never taken for a fault."""
+
+    def note(*_: object) -> None:
+        batch.was_interrupted = True
+        raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    takes_over = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if takes_over:
+        signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    except KeyboardInterrupt:
+        batch.was_interrupted = True
+    finally:
+        if takes_over:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _in_rotation(
+    subjects: Sequence[Subject], judge: Judge, source: random.Random
+) -> Iterator[Subject]:
+    """Kinds first, so that a solver that fits few methods is tried as often as any."""
+    for group, quota in QUOTAS.items():
+        members = [subject for subject in subjects if subject.group == group]
+        kinds = sorted({subject.kind for subject in members})
+        source.shuffle(members)
+        source.shuffle(kinds)
+        found = (
+            next((s for s in members if s.kind == kind and s.fits(judge)), None) for kind in kinds
+        )
+        yield from itertools.islice(filter(None, found), quota)
+
+
 def judge_all(
     problem: Problem,
     subjects: Sequence[Subject],
-    runs: Counter[str],
+    batch: Batch,
     *,
     explicit: bool,
     depth: int,
     choose: random.Random | None = None,
 ) -> Failure | None:
-    """The first failure among the subjects that fit or, with `choose`, among a few of them."""
-    judge = Judge(tabulated(problem) if explicit else problem, depth=depth)
-    fitting = [subject for subject in subjects if subject.fits(judge.problem)]
-    if choose:
-        # Kinds first, so that a solver that fits few methods is tried as often as any.
-        choose.shuffle(fitting)
-        kinds = sorted({s.name.split()[0]: s for s in fitting if s.is_solver}.items())
-        solvers = choose.sample([s for _, s in kinds], min(len(kinds), _SOLVERS_A_PROBLEM))
-        fitting = [s for s in fitting if not s.is_solver][:1] + solvers
-    for subject in fitting:
-        with (
-            contextlib.suppress(NotImplementedError),
-            warnings.catch_warnings(),
-            _alarm(_SECONDS_A_SUBJECT),
-        ):
-            warnings.simplefilter("ignore", NmrdpWarning)
-            fault = judge.fault(subject)
-            runs[subject.name] += 1
-            if fault:
-                return Failure(problem, subject.name + (EXPLICIT if explicit else ""), fault)
+    """The first failure among the subjects that fit or, with `choose`, among a few of them.
+
+    A subject's own randomness comes from the problem and its name, so a replay repeats it.
+    """
+    judge, text = Judge(problem, explicit=explicit, depth=depth), Printer().world(problem)
+    for subject in (
+        _in_rotation(subjects, judge, choose) if choose else (s for s in subjects if s.fits(judge))
+    ):
+        fault = None
+        try:
+            with warnings.catch_warnings(), _alarm(_SECONDS_A_SUBJECT):
+                warnings.simplefilter("ignore", NmrdpWarning)
+                subject.check(judge, random.Random(subject.name + text))
+        except DeclinedError:
+            batch.declined[subject.name] += 1
+            continue
+        except FaultError as error:
+            fault = str(error)
+        except Exception as error:
+            fault = f"it raises {type(error).__name__}: {error}"
+        if batch.was_interrupted:
+            raise KeyboardInterrupt
+        batch.runs[subject.name] += 1
+        if fault:
+            return Failure(problem, subject.name + (EXPLICIT if explicit else ""), fault)
     return None
 
 
@@ -106,8 +152,8 @@ def run_batch(
     shrink: bool = True,
     announce: Callable[[Problem], None] = lambda _: None,
 ) -> Batch:
-    """Each problem goes to one translator and two solvers, or if `thorough` to all. One in eight is
-    made `explicit`, and one in eight is also checked by z3 against the direct semantics.
+    """Each problem goes to a few subjects, or if `thorough` to all. One in five is made `explicit`,
+    and one in eight is also checked against the direct semantics.
 
     An interrupt ends the batch with the smallest failure so far. `announce` sees each problem
     first, in case judging it kills the process.
@@ -124,20 +170,26 @@ def run_batch(
             name = batch.failure.subject.removesuffix(EXPLICIT)
             culprits = [subject for subject in subjects if subject.name == name]
             failure = judge_all(
-                problem, culprits, Counter(), explicit=name != batch.failure.subject, depth=3
+                problem,
+                culprits,
+                replace(batch, runs=Counter(), declined=Counter()),
+                explicit=name != batch.failure.subject,
+                depth=3,
             )
         elif repr(problem) in seen:  # many sequences of draws give the same problem
             return
         else:
             seen.add(repr(problem))
             before, depth = batch.runs.total(), 3 if thorough or choose.random() < 1 / 8 else 0
-            as_table = explicit and choose.random() < 1 / 8
+            as_table = explicit and choose.random() < 1 / 5
             few = None if thorough else choose
             failure = judge_all(
-                problem, subjects, batch.runs, explicit=as_table, depth=depth, choose=few
+                problem, subjects, batch, explicit=as_table, depth=depth, choose=few
             )
             batch.problems += [problem] if batch.runs.total() > before else []
             deadline = time.monotonic() + _SECONDS_TO_SHRINK if failure else deadline
+        if batch.was_interrupted:
+            raise KeyboardInterrupt
         if failure:
             batch.failure = failure
             raise _FaultFoundError
@@ -153,8 +205,9 @@ def run_batch(
         verbosity=Verbosity.quiet,
     )
     try:
-        hypothesis.seed(seed)(settings(hypothesis.given(problems)(attempt)))()
-    except (_FaultFoundError, _Finished, KeyboardInterrupt):
+        with _noting_interrupts(batch):
+            hypothesis.seed(seed)(settings(hypothesis.given(problems)(attempt)))()
+    except (_FaultFoundError, _Finished):
         pass
     except hypothesis.errors.Flaky:  # the subject is not deterministic, but it did fail once
         if batch.failure is None:

@@ -4,28 +4,28 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from random import Random
+from typing import Any
 
 from nmrdp.model import (
     DEFAULT_DISCOUNT,
     MDP,
     ExplicitDynamics,
-    Formula,
     InputError,
-    Logic,
     NoPolicyError,
     Problem,
     Solution,
     StructuredMDP,
 )
 from oracle.checks.entry import verify_listed, verify_with
-from oracle.checks.history import automaton_of
-from oracle.checks.normality import is_normal
 from oracle.checks.optimum import MAX_TRANSITIONS, Optimum
 from oracle.checks.reference import Reference
-from oracle.checks.report import Report
-from oracle.checks.solutions import SolutionChecks
+from oracle.checks.report import Check
+from oracle.checks.solutions import NO_POLICY, SolutionChecks
+from oracle.checks.structured import listed
 from oracle.checks.terms import terms_of
 from oracle.checks.values import Interval, UnboundedError
+from oracle.checks.well_posed import refuse_abnormal_rewards, refuse_dead_ends
 from oracle.meaning.dynamics import every_state
 from oracle.meaning.expectimax import expectimax
 
@@ -33,119 +33,173 @@ _TIME_LIMIT = 60.0
 _LONGEST_EXPECTIMAX = 3
 
 
-def _always(_: Problem) -> bool:
-    return True
+class FaultError(Exception):
+    """What a subject got wrong."""
+
+
+class DeclinedError(Exception):
+    """The subject does not cover this problem, and says so."""
+
+
+def expect(found: object, due: object, what: str, context: str = "") -> None:
+    if found != due:
+        raise FaultError(f"{what}: {found}, where {due} is due {context}".rstrip())
+
+
+def expect_proved(checks: list[Check] | tuple[Check, ...]) -> None:
+    """An undecided check counts as a fault."""
+    if failed := [str(check) for check in checks if check.verdict != "proved"]:
+        raise FaultError("\n".join(failed))
 
 
 @dataclass(frozen=True)
 class Subject:
-    """A translator, which returns an MDP, or a solver, which returns a `Solution`.
+    """Something to be judged. `check` raises `FaultError`; any other error is a fault as well.
 
-    It may raise `NotImplementedError` for a problem that it does not cover.
+    A problem goes to a few subjects of each `group`, each of another `kind`.
     """
 
     name: str
-    run: Callable[[Problem], MDP | StructuredMDP | Solution]
-    is_solver: bool
-    fits: Callable[[Problem], bool] = _always
-    claims_minimal: Callable[[Problem], bool] | None = None
-    sees_every_state: bool = True  # a search may never meet a state without actions
-    must_converge: bool = True
+    group: str
+    kind: str
+    check: Callable[["Judge", Random], None]
+    fits: Callable[["Judge"], bool] = lambda _: True
 
 
 class Judge:
-    """`fault` is None if the subject is right. An undecided check counts as a fault."""
+    """What the oracle knows of one problem. With `explicit`, `problem` is a twin of the one
+    `drawn`."""
 
-    def __init__(self, problem: Problem, *, depth: int) -> None:
-        self.problem, self._depth = problem, depth
-        self._reference = Reference(problem, _TIME_LIMIT)
-        self._discount = DEFAULT_DISCOUNT if problem.discount is None else problem.discount
-        self._optimum = Optimum(self._reference, self._discount, problem.horizon)
-
-    def fault(self, subject: Subject) -> str | None:
-        must_refuse = self._is_abnormal or self._has_dead_end(subject.is_solver)
-        if must_refuse and not self._is_abnormal and not subject.sees_every_state:
-            return None
-        try:
-            answer = subject.run(self.problem)
-        except NotImplementedError:
-            raise
-        except InputError as error:
-            is_right = must_refuse or (subject.is_solver and self._may_be_unbounded())
-            return None if is_right else f"it refuses a good problem: {error}"
-        except NoPolicyError:
-            is_right = subject.is_solver and not must_refuse and self._best() is None
-            return (
-                None if is_right else "it wrongly says that no policy obeys the control knowledge"
-            )
-        except Exception as error:
-            return f"it raises {type(error).__name__}: {error}"
-        if must_refuse:
-            cause = (
-                "a reward is not reward-normal" if self._is_abnormal else "a state has no action"
-            )
-            return f"it gives an answer, although {cause}"
-        if subject.is_solver and isinstance(answer, Solution):
-            return self._solution_fault(subject, answer)
-        if not subject.is_solver and isinstance(answer, MDP | StructuredMDP):
-            return self._translation_fault(subject, answer)
-        return f"it returns a {type(answer).__name__}"
+    def __init__(self, drawn: Problem, *, explicit: bool, depth: int) -> None:
+        self.drawn, self.depth = drawn, depth
+        self.problem = problem = tabulated(drawn) if explicit else drawn
+        self.reference = Reference(problem, _TIME_LIMIT)
+        self.domain, self.horizon = self.reference.domain, problem.horizon
+        self.discount = DEFAULT_DISCOUNT if problem.discount is None else problem.discount
+        self.optimum = Optimum(self.reference, self.discount, problem.horizon)
 
     @functools.cached_property
-    def _is_abnormal(self) -> bool:
-        formulae = [reward.formula for reward in self.problem.rewards]
-        future = [f for f in formulae if isinstance(f, Formula) and f.logic is Logic.FLTL]
-        return not all(
-            is_normal(automaton_of(formula, self._reference.deadline), self._reference.deadline)
-            for formula in future
-        )
+    def is_abnormal(self) -> bool:
+        return _refuses(lambda: refuse_abnormal_rewards(self.reference))
 
-    def _has_dead_end(self, within_horizon: bool) -> bool:
-        is_same = within_horizon or self.problem.horizon is None
-        optimum = self._optimum if is_same else Optimum(self._reference, self._discount, None)
-        try:
-            optimum.listed(MAX_TRANSITIONS)
-        except InputError:
-            return True
-        return False
+    @functools.cached_property
+    def is_well_posed(self) -> bool:
+        return not self.is_abnormal and not _refuses(lambda: refuse_dead_ends(self.reference))
 
-    def _best(self) -> Interval | None:
-        return self._optimum.bounds(MAX_TRANSITIONS)[0]
+    @functools.cached_property
+    def _meets_dead_end(self) -> bool:
+        """Within the horizon."""
+        return not self.is_well_posed and _refuses(lambda: self.optimum.listed(MAX_TRANSITIONS))
 
-    def _may_be_unbounded(self) -> bool:
+    @property
+    def best(self) -> Interval | None:
+        return self.optimum.bounds(MAX_TRANSITIONS)[0]
+
+    @functools.cached_property
+    def is_unbounded(self) -> bool:
         """A solver need not sort out cycles that both pay and cost."""
-        if self._discount < 1 or self.problem.horizon is not None:
-            return False
         try:
-            return self._best() == (-math.inf, -math.inf)
+            return self.best == (-math.inf, -math.inf)
         except UnboundedError:
             return True
 
-    def _translation_fault(self, subject: Subject, mdp: MDP | StructuredMDP) -> str | None:
-        minimal = subject.claims_minimal is not None and subject.claims_minimal(self.problem)
-        report = verify_with(self._reference, mdp, minimal, depth=self._depth)
-        if report.ok and isinstance(mdp, StructuredMDP):
-            report = verify_listed(self._reference, mdp, [], self._depth)
-        return _failures(report)
+    @property
+    def is_solvable(self) -> bool:
+        return self.is_well_posed and not self.is_unbounded and self.best is not None
 
-    def _solution_fault(self, subject: Subject, solution: Solution) -> str | None:
-        if subject.must_converge and not solution.converged:
-            return f"it does not converge: {solution.stopped}"
-        horizon = self.problem.horizon
-        if horizon is not None and horizon <= _LONGEST_EXPECTIMAX:
-            direct, best = expectimax(self.problem, self._discount, horizon), self._best()
-            if (direct is None) != (best is None) or (
-                direct is not None and best and not best[0] <= direct <= best[1]
-            ):
-                return f"the oracle disagrees with itself: expectimax gives {direct}, not {best}"
-        checks = SolutionChecks(
-            self._optimum, solution, terms_of(self.problem, solution, None, None), solution.epsilon
-        ).checks()
-        return _failures(Report(tuple(checks)))
+    def _answer(self, run: Callable[[Problem], Any], *, is_solver: bool) -> Any:
+        """None after a refusal that is right."""
+        is_stuck = (
+            self._meets_dead_end if is_solver and not self.is_abnormal else not self.is_well_posed
+        )
+        try:
+            answer = run(self.problem)
+        except NotImplementedError:
+            raise DeclinedError from None
+        except InputError as error:
+            if is_stuck or (is_solver and self.is_unbounded):
+                return None
+            raise FaultError(f"it refuses a good problem: {error}") from None
+        except NoPolicyError:
+            if is_solver and not is_stuck and not self.is_unbounded and self.best is None:
+                return None
+            raise FaultError("it wrongly says that no policy obeys the control knowledge") from None
+        if is_stuck:
+            cause = "a reward is not reward-normal" if self.is_abnormal else "a state has no action"
+            raise FaultError(f"it gives an answer, although {cause}")
+        if not isinstance(answer, Solution if is_solver else MDP | StructuredMDP):
+            raise FaultError(f"it returns a {type(answer).__name__}")
+        return answer
+
+    def translator(self, run: Callable[[Problem], Any], *, minimal: bool = False) -> None:
+        mdp = self._answer(run, is_solver=False)
+        if isinstance(mdp, StructuredMDP):
+            expect_proved(verify_with(self.reference, mdp, minimal, depth=self.depth).checks)
+            expect_proved(verify_listed(self.reference, mdp, [], self.depth).checks)
+            sizes = [(each.e_states, each.transitions) for each in (mdp, listed(mdp)[0])]
+            expect(sizes[0] if mdp.e_states else sizes[1], sizes[1], "the e-states and transitions")
+        elif mdp is not None:
+            plain = replace(mdp, states=list(mdp.states))
+            expect_proved(verify_with(self.reference, plain, minimal, depth=self.depth).checks)
+            expect(mdp.transitions, plain.transitions, "the number of transitions")
+
+    def solver(
+        self,
+        run: Callable[[Problem], Any],
+        epsilon: float,
+        *,
+        sees_every_state: bool = True,
+        may_stop: bool = False,
+    ) -> tuple[Solution, SolutionChecks] | None:
+        """The epsilon is the campaign's: a solver does not set its own terms.
+
+        A search may never meet a state without actions, so it is not judged where there is one.
+        """
+        if not sees_every_state and not self.is_abnormal and self._meets_dead_end:
+            return None
+        solution: Solution | None = self._answer(run, is_solver=True)
+        if solution is None:
+            return None
+        checks = self.solution_checks(solution, epsilon)
+        expect_proved(
+            [
+                c
+                for c in checks.checks()
+                if not (may_stop and c.verdict == "unknown" and NO_POLICY in c.detail)
+            ]
+        )
+        # Twice epsilon, as a bare number stands for epsilon either way.
+        if not (
+            may_stop or solution.converged or solution.upper - solution.lower <= 2.001 * epsilon
+        ):
+            bounds = f"[{solution.lower}, {solution.upper}]"
+            raise FaultError(f"it does not converge: its bounds are {bounds} ({solution.stopped})")
+        self._agrees_with_expectimax  # noqa: B018
+        return solution, checks
+
+    def solution_checks(self, solution: Solution, epsilon: float) -> SolutionChecks:
+        terms = terms_of(self.problem, solution, self.discount, None)
+        expect(terms.horizon, self.horizon, "the horizon")
+        return SolutionChecks(self.optimum, solution, terms, epsilon)
+
+    @functools.cached_property
+    def _agrees_with_expectimax(self) -> bool:
+        if self.horizon is not None and self.horizon <= _LONGEST_EXPECTIMAX:
+            direct, best = expectimax(self.problem, self.discount, self.horizon), self.best
+            agrees = best is None if direct is None else best and best[0] <= direct <= best[1]
+            if not agrees:
+                raise FaultError(
+                    f"the oracle disagrees with itself: expectimax gives {direct}, not {best}"
+                )
+        return True
 
 
-def _failures(report: Report) -> str | None:
-    return "\n".join(str(check) for check in report.checks if check.verdict != "proved") or None
+def _refuses(action: Callable[[], object]) -> bool:
+    try:
+        action()
+    except InputError:
+        return True
+    return False
 
 
 def tabulated(problem: Problem) -> Problem:

@@ -1,4 +1,8 @@
+import contextlib
+import itertools
 import json
+import math
+import random
 import shlex
 import signal
 import subprocess
@@ -10,9 +14,11 @@ import pytest
 from hypothesis import given, settings
 
 import nmrdp
-from nmrdp.api.subjects import own_subjects
+from nmrdp.api.fuzzing import PRODUCT
 from nmrdp.solvers.fits import METHODS, SOLVERS
 from oracle import strategies
+from oracle.fuzz.campaign import Target, assert_passes
+from oracle.fuzz.subjects import own_subjects
 from tests.mutants.bugs import MUTANTS
 from tests.support import EXAMPLES, NMRDP, ROOT
 
@@ -52,7 +58,7 @@ def test_generated_problems_often_reach_the_interesting_cases():
 
 
 def test_every_method_and_solver_is_in_the_campaign():
-    words = {word.rstrip(",") for subject in own_subjects() for word in subject.name.split()}
+    words = {word.rstrip(",") for subject in own_subjects(PRODUCT) for word in subject.name.split()}
     assert words >= {*METHODS, *SOLVERS}
 
 
@@ -99,6 +105,80 @@ def test_declining_everything_is_no_pass():
         nmrdp.assert_correct(translator=declines, count=5)
 
 
+def test_declines_are_counted_and_nearly_all_is_too_many():
+    calls = itertools.count()
+
+    def accepting_one_in(odds):
+        def translator(problem):
+            if next(calls) % odds:
+                raise NotImplementedError
+            return nmrdp.translate(problem)
+
+        return translator
+
+    with pytest.raises(AssertionError, match="next to nothing was checked: translator declined"):
+        nmrdp.assert_correct(translator=accepting_one_in(30), count=20)
+    with pytest.warns(nmrdp.NmrdpWarning, match=r"declined \d+ problems, and passed on 10"):
+        nmrdp.assert_correct(translator=accepting_one_in(2), count=10)
+
+
+class Unfinished(nmrdp.Policy):
+    def start(self, state):
+        return 0
+
+    def advance(self, node, state):
+        raise NotImplementedError
+
+    def action(self, node):
+        return "a"
+
+
+def wrong_when_deep(problem):
+    return nmrdp.solve(problem).value + any("prv^5" in str(r.formula) for r in problem.rewards)
+
+
+@pytest.mark.parametrize(
+    ("solver", "cause"),
+    [
+        (lambda _: nmrdp.Solution(0.0, -math.inf, math.inf, False, None), "does not converge"),
+        (lambda p: replace(nmrdp.solve(p), lower=-1e6, epsilon=1e9), "wider than epsilon"),
+        (lambda p: nmrdp.solve(p, discount=0.25), "is for discount 0.25"),
+        (lambda p: nmrdp.solve(p, horizon=3), "the horizon"),
+        (lambda p: replace(nmrdp.solve(p), policy=Unfinished()), "NotImplementedError"),
+        (wrong_when_deep, "outside the claimed"),
+    ],
+)
+def test_a_solver_that_says_nothing_or_sets_its_own_terms_fails(solver, cause):
+    with pytest.raises(AssertionError, match=cause):
+        assert_passes(PRODUCT, Target(solver=solver, shrink=False), 200, 0)
+
+
+def test_a_looser_epsilon_is_the_callers_to_give():
+    nmrdp.assert_correct(solver=lambda p: nmrdp.solve(p).value + 0.005, count=10, epsilon=0.01)
+
+
+def test_ctrl_c_ends_the_pytest_helper_even_if_the_subject_swallows_it():
+    def swallows(problem):
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        return 777.0
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            nmrdp.assert_correct(solver=swallows)
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def test_lowered_thresholds_send_small_problems_down_every_road():
+    problem, reasons = nmrdp.load(EXAMPLES / "oven.pltl"), set()
+    for seed in range(40):
+        with PRODUCT.as_if_large(random.Random(seed)):
+            reasons.add(nmrdp.solve(problem, discount=0.5).solver)
+    assert reasons == {"pi", "spudd", "factored", "lao-vi"}
+
+
 def test_an_interrupted_campaign_keeps_what_it_found(tmp_path):
     (tmp_path / "slow.py").write_text(
         "import pathlib, time\ncalls = []\n"
@@ -135,6 +215,6 @@ def test_a_function_that_cannot_be_loaded_is_bad_input(cli):
 
 @pytest.mark.parametrize("mutant", MUTANTS, ids=[mutant.name for mutant in MUTANTS])
 def test_each_mutant_still_applies(mutant):
-    source = (ROOT / "nmrdp" / mutant.file).read_text()
+    source = (ROOT / mutant.file).read_text()
     assert source.count(mutant.right) == 1
     compile(source.replace(mutant.right, mutant.wrong), mutant.file, "exec")

@@ -1,0 +1,53 @@
+"""Lowers the sizes at which the code changes course, so that tiny problems take large ones'
+paths."""
+
+import contextlib
+import importlib
+from collections.abc import Iterator
+from random import Random
+from typing import Any
+from unittest import mock
+
+from nmrdp.solvers.runs import Trial
+
+# By module and name, the values to choose among.
+LOWERED: dict[str, dict[str, list[Any]]] = {
+    "runtime.threads": {"_forced_count": [2, 2, 3]},
+    "native.interner": {"_DIRECT_BITS": [0, 5, 22], "_FIRST_ROWS": [1, 4]},
+    "diagrams.add": {"_FIRST_CAPACITY": [16, 64]},
+    "logic.compile": {"MAX_MINIMISED_CELLS": [0, 512], "_MOST_PARTS_UNSPLIT": [0, 6]},
+    "logic.registers": {"_MOST_ATOMS_AT_ONCE": [0, 1, 8]},
+    "logic.tables": {"_BATCH_CELLS": [1, 8]},
+    "translators.expansion": {"_BATCH_ENTRIES": [8, 64], "_SLICE_E_STATES": [3, 32]},
+    "solvers.heuristics": {"_MAX_TABLE_CELLS": [0, 16384], "_MAX_CELL_UPDATES": [8, 2000]},
+    "solvers.listed.bellman": {"_PARALLEL_TRANSITIONS": [0]},
+    "solvers.search.lao": {"_ITERATION_OVERHEAD": [0, 1000]},
+    "solvers.search.lrtdp": {"_TRIALS_BEFORE_EXPANDING": [1, 8]},
+    "solvers.structured.elimination": {"_BLOCK_BITS": [1, 2], "_FEWEST_RUN_BITS": [0, 1, 4]},
+    "solvers.structured.factored": {"_LETTER_BATCH": [3], "_SMALL_TABLE": [4, 1 << 14]},
+    "solvers.structured.factored_backup": {"_PARALLEL_WORK": [0]},
+    "solvers.auto": {
+        "_SMALL_TRANSITIONS": [0],
+        "_REFINED_TRANSITIONS": [0, 200_000],
+        "_LARGE_TRANSITIONS": [0, 0, 50],
+        "_SEARCH_TRANSITIONS": [5, 300_000],
+        "_MOST_TABLE_CELLS": [0, 1 << 17, 1 << 17],
+        "_FEW_PROPOSITIONS": [0, 0, 22],
+        "_FEW_VARIABLES": [0, 14],
+        "_SMALL_DIAGRAMS": [Trial(1 << 15, 4096, 2), Trial(1 << 15, 4096, 400)],
+        "_FIRST_SHARE": [1e-9, 1e-9, 1 / 4],
+        "_LAST_SHARE": [0, 0, 3 / 2],
+    },
+}
+
+
+@contextlib.contextmanager
+def as_if_large(source: Random) -> Iterator[None]:
+    """For the campaign alone: it changes the whole process. A name that is gone is an error."""
+    with contextlib.ExitStack() as stack:
+        for module, names in LOWERED.items():
+            values = {name: source.choice(choices) for name, choices in names.items()}
+            stack.enter_context(
+                mock.patch.multiple(importlib.import_module(f"nmrdp.{module}"), **values)
+            )
+        yield

@@ -1,0 +1,134 @@
+"""Second opinions on the oracle's verdicts. They use the definitions and none of its checks."""
+
+import itertools
+import math
+from collections.abc import Callable, Hashable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from nmrdp.model import MDP, EState, Formula, Problem, State, StructuredMDP
+from oracle.meaning import semantics
+from oracle.meaning.dynamics import Domain, leaf, outcomes, start_state
+
+_MOST_POLICIES = 200
+_SETTLED = 1e-7
+
+
+def is_equivalent(
+    problem: Problem, right: MDP, initial: Hashable, e_state: Callable[[Any], EState]
+) -> bool:
+    """Tries a history for each pair of an e-state under test and one of `right` that it leads to.
+
+    Histories that `right` merges are due the same from then on, so one of them stands for all.
+    """
+    domain, start = Domain(problem), start_state(problem)
+    histories: list[tuple[tuple[State, ...], Hashable, int]] = [((start,), initial, right.initial)]
+    seen = {(initial, right.initial)}
+    for trace, own, twin in histories:
+        here, state, violates = e_state(own), trace[-1], semantics.violates(problem, trace)
+        actions = [] if violates else domain.choices(state)
+        due = state, semantics.reward(problem, trace), violates, set(actions)
+        if (here.true, here.reward, here.violates, set(here.transitions)) != due:
+            return False
+        following: dict[State, Hashable] = {}
+        for action in actions:
+            chances: dict[State, Fraction] = {}
+            for target, chance in (entry for entry in here.transitions[action] if entry[1]):
+                successor = e_state(target).true
+                chances[successor] = chances.get(successor, 0) + chance
+                if chance < 0 or following.setdefault(successor, target) != target:
+                    return False
+            given = chances, here.action_rewards.get(action, 0)
+            if given != (domain.successors(state, action), domain.action_reward(state, action)):
+                return False
+            for target, _ in right.states[twin].transitions[action]:
+                successor = right.states[target].true
+                if (pair := (following[successor], target)) not in seen:
+                    seen.add(pair)
+                    histories.append(((*trace, successor), *pair))
+    return True
+
+
+def structured_e_state(mdp: StructuredMDP, true: State) -> EState:
+    """Its targets are the e-states themselves."""
+
+    def holds(formula: Formula) -> bool:
+        return semantics.holds(formula, [true])
+
+    temporal = {name for name, update in mdp.updates.items() if holds(update)}
+    actions = [a for a in mdp.actions if holds(a.precondition) and holds(mdp.obeys)]
+    rows: dict[str, Any] = {
+        a.name: [(s - mdp.updates.keys() | temporal, p) for s, p in outcomes(a, true).items()]
+        for a in actions
+    }
+    # Leaving a reachable e-state out of `reachable` is as wrong as misnaming its state.
+    is_listed = mdp.reachable is None or holds(mdp.reachable)
+    return EState(
+        true.difference(mdp.updates) if is_listed else frozenset(["left out"]),
+        sum((value for value, formula in mdp.rewards if holds(formula)), Fraction()),
+        {name: [(frozenset(s), p) for s, p in row] for name, row in rows.items()},  # type: ignore[misc]
+        violates=not holds(mdp.obeys),
+        action_rewards={
+            a.name: sum((leaf(t, true) for t in a.rewards), Fraction()) for a in actions
+        },
+    )
+
+
+class Values:
+    """Floats for a right MDP. Minus infinity is for a risk of violation; None, for "cannot
+    tell"."""
+
+    def __init__(self, mdp: MDP, discount: Fraction, horizon: int | None) -> None:
+        self._discount, self._horizon, self._initial = float(discount), horizon, mdp.initial
+        size = len(mdp.states)
+        self.actions = [list(each.transitions) or [""] for each in mdp.states]
+        self._violates = np.array([each.violates for each in mdp.states])
+        width = max(map(len, self.actions))
+        self._paid, self._chances = np.zeros((size, width)), np.zeros((size, width, size))
+        for number, each in enumerate(mdp.states):
+            for column, action in zip(range(width), itertools.cycle(self.actions[number])):
+                self._paid[number, column] = each.reward + each.action_rewards.get(action, 0)
+                for target, chance in each.transitions.get(action, ()):
+                    self._chances[number, column, target] = chance
+
+    def _induct(self, paid: Any, chances: Any, stages: int) -> float:
+        values, is_doomed = np.zeros(len(paid)), np.zeros(len(paid), bool)
+        for _ in range(stages):
+            is_risky = (chances @ is_doomed > 0) | self._violates[:, None]
+            worths = np.where(is_risky, -math.inf, paid + self._discount * chances @ values)
+            is_doomed = is_risky.all(axis=1)
+            values = np.where(is_doomed, 0, worths.max(axis=1))
+        return -math.inf if is_doomed[self._initial] else float(values[self._initial])
+
+    @property
+    def _stages(self) -> int | None:
+        if self._horizon is None and self._discount < 1:
+            return len(self._paid) + math.ceil(math.log(1e-10, max(self._discount, 0.1)))
+        return self._horizon
+
+    def of_policy(self, columns: Sequence[int]) -> float | None:
+        rows = np.arange(len(columns))
+        paid, chances = self._paid[rows, columns], self._chances[rows, columns]
+        if self._stages is not None:
+            return self._induct(paid[:, None], chances[:, None], self._stages)
+        if self._induct(paid[:, None], chances[:, None], len(rows) + 1) == -math.inf:
+            return -math.inf
+        sums, one_step = [paid], chances
+        for _ in range(18):  # the sum of 2^n stages
+            sums.append(sums[-1] + chances @ sums[-1])
+            chances = chances @ chances
+        ends = [each[self._initial] for each in (*sums[-2:], paid + one_step @ sums[-1])]
+        if max(ends) - min(ends) < _SETTLED:
+            return float(ends[-1])
+        return -1e300 if ends[1] < 1.9 * ends[0] < -100 else None
+
+    def best(self) -> float | None:
+        if self._stages is not None:
+            return self._induct(self._paid, self._chances, self._stages)
+        if math.prod(map(len, self.actions)) > _MOST_POLICIES:
+            return None
+        policies = itertools.product(*(range(len(own)) for own in self.actions))
+        values = [self.of_policy(columns) for columns in policies]
+        return None if None in values else max(value for value in values if value is not None)

@@ -1,0 +1,161 @@
+"""Exports, read back: by the product, by a small reader here, and by Storm where it is
+installed."""
+
+import importlib.util
+import json
+import re
+import tempfile
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from random import Random
+from typing import Any
+
+from nmrdp.model import MDP, Reward
+from oracle.checks.comparison import same_payments
+from oracle.checks.optimum import MAX_TRANSITIONS, Optimum
+from oracle.checks.reference import Reference
+from oracle.checks.terms import DEFAULT_EPSILON
+from oracle.checks.values import value_bounds
+from oracle.fuzz.judge import Judge, expect, expect_proved
+from oracle.fuzz.playing import expect_near
+from oracle.fuzz.product import Product
+from oracle.meaning.listed import Choice
+
+_DISCOUNT = Fraction(9, 10)  # an export holds no terms, so any will do
+
+
+def _translated(product: Product, judge: Judge, source: Random) -> MDP:
+    methods = [each for each in product.methods if product.fits(each, "auto", judge.problem)]
+    mdp: MDP = product.api.translate(judge.problem, method=source.choice(methods))
+    return mdp
+
+
+def mdp_file(product: Product, judge: Judge, source: Random) -> None:
+    mdp = _translated(product, judge, source)
+    with tempfile.TemporaryDirectory() as folder:
+        product.api.save_mdp(mdp, path := Path(folder, "mdp.json"))
+        document = json.loads(path.read_text("utf-8"))
+        # As another translator might write it: the e-states in the reverse order.
+        last = len(document["states"]) - 1
+        document["states"].reverse()
+        document["initial"] = last - document["initial"]
+        for row in (row for each in document["states"] for row in each["transitions"].values()):
+            row[:] = [[last - target, chance] for target, chance in row]
+        path.write_text(json.dumps(document), "utf-8")
+        read = product.api.load_mdp(path)
+        product.api.save_mdp(read, path := Path(folder, "mdp.dot"))
+        arrows = re.findall(r"^ +(\d+) -> (\d+) ", path.read_text("utf-8"), re.MULTILINE)
+    judge.translator(lambda _: read)
+    edges = {
+        (n, to)
+        for n, e in enumerate(read.states)
+        for row in e.transitions.values()
+        for to, _ in row
+    }
+    expect({(int(a), int(b)) for a, b in arrows}, edges, "the arrows of the drawing")
+    terms = {
+        "discount": judge.discount,
+        "horizon": judge.horizon,
+        "solver": source.choice(["vi", "pi"]),
+    }
+    judge.solver(lambda _: product.api.solve(read, **terms), DEFAULT_EPSILON)
+
+
+def _expect_same_optimum(judge: Judge, model: list[list[Choice]], start: int, reader: str) -> None:
+    """At the problem's own discount if that has a value by itself."""
+    reference, is_own = judge.reference, judge.discount < 1 and judge.horizon is None
+    optimum = judge.optimum if is_own else Optimum(reference, _DISCOUNT, None)
+    order = [start, *(node for node in range(len(model)) if node != start)]
+    number = {node: index for index, node in enumerate(order)}
+    model = [
+        [(paid, [(number[to], p) for to, p in row]) for paid, row in model[node]] for node in order
+    ]
+    found = value_bounds(model, optimum.discount, None, reference.deadline)[0][0]
+    expect_near(
+        float(found),
+        optimum.values(MAX_TRANSITIONS)[0][0],
+        f"the optimum, as {reader} reads the file",
+    )
+
+
+def _read_drn(text: str) -> tuple[list[list[Choice]], int]:
+    head, body = text.split("@model\n")
+    model: list[list[Choice]] = []
+    starts: list[int] = []
+    for words in map(str.split, body.splitlines()):
+        if words[0] == "state":
+            expect(int(words[1]), len(model), "a state's number")
+            paid = Fraction(words[2][1:-1])
+            starts += [len(model)] if "init" in words[3:] else []
+            model.append([])
+        elif words[0] == "action":
+            row: list[tuple[int, Fraction]] = []
+            model[-1].append((paid + Fraction(words[2][1:-1]), row))
+        else:
+            row.append((int(words[0]), Fraction(words[2])))
+    sizes = [int(each) for each in re.findall(r"@nr_\w+\n(\d+)", head)]
+    expect(sizes, [len(model), sum(map(len, model))], "the numbers of states and choices")
+    expect(len(starts), 1, "the number of initial states")
+    return model, starts[0]
+
+
+def _storms(model: Any) -> tuple[list[list[Choice]], int]:
+    matrix, (rewards,) = model.transition_matrix, model.reward_models.values()
+    choices: list[list[Choice]] = []
+    for state in range(model.nr_states):
+        choices.append([])
+        for row in range(matrix.get_row_group_start(state), matrix.get_row_group_end(state)):
+            paid = rewards.get_state_reward(state) if rewards.has_state_rewards else 0
+            paid += rewards.get_state_action_reward(row) if rewards.has_state_action_rewards else 0
+            entries = [(entry.column, Fraction(entry.value)) for entry in matrix.get_row(row)]
+            choices[-1].append((Fraction(paid), entries))
+    return choices, model.initial_states[0]
+
+
+def _has_storm() -> bool:
+    return importlib.util.find_spec("stormpy") is not None
+
+
+def fits_drn(judge: Judge) -> bool:
+    """An export has no horizon, so some policy must obey the control knowledge for ever."""
+    return judge.is_well_posed and bool(
+        Optimum(judge.reference, Fraction(), None).values(MAX_TRANSITIONS)
+    )
+
+
+def drn(product: Product, judge: Judge, source: Random) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        product.api.save_mdp(_translated(product, judge, source), path := Path(folder, "mdp.drn"))
+        if _has_storm() and source.random() < 0.5:
+            import stormpy
+
+            _expect_same_optimum(judge, *_storms(stormpy.build_model_from_drn(str(path))), "Storm")
+        else:
+            _expect_same_optimum(judge, *_read_drn(path.read_text("utf-8")), "the oracle")
+
+
+def fits_prism(judge: Judge) -> bool:
+    return (
+        _has_storm() and judge.is_well_posed and not (judge.domain.tables or judge.problem.control)
+    )
+
+
+def prism(product: Product, judge: Judge, source: Random) -> None:
+    import stormpy
+
+    with tempfile.TemporaryDirectory() as folder:
+        product.api.save_prism(judge.problem, path := Path(folder, "model.prism"))
+        model = stormpy.build_model(stormpy.parse_prism_program(str(path)))
+    _expect_same_optimum(judge, *_storms(model), "Storm")
+
+
+def machine(product: Product, judge: Judge, source: Random) -> None:
+    problem = judge.problem
+    with tempfile.TemporaryDirectory() as folder:
+        product.api.save_machine(
+            product.api.to_machine(problem), path := Path(folder, "machine.txt")
+        )
+        (read,) = product.api.parse(f'action a endaction [m, 1]? machine "{path}"').rewards
+    twin = replace(problem, rewards=(Reward("machine", Fraction(1), read.formula),))
+    expect_proved([same_payments(judge.reference, Reference(twin))])

@@ -1,0 +1,264 @@
+"""What users do with a solution: save it, evaluate it, simulate it, and learn in its
+environment."""
+
+import importlib.util
+import math
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from random import Random
+from typing import Any
+
+from nmrdp.model import Solution, State
+from oracle.checks.history import EMPTY
+from oracle.checks.optimum import MAX_TRANSITIONS
+from oracle.checks.reference import BreadthFirst
+from oracle.checks.terms import DEFAULT_EPSILON
+from oracle.checks.values import UnboundedError, Value
+from oracle.fuzz.judge import DeclinedError, FaultError, Judge, expect, expect_proved
+from oracle.fuzz.printer import Printer
+from oracle.fuzz.product import Product
+from oracle.meaning import semantics
+from oracle.meaning.listed import Choice
+
+_SAMPLES = 150
+_MOST_DEVIATION = 0.28  # of a frequency; by Hoeffding, chance passes it less than once in 10^9
+
+
+def expect_near(found: float, due: Value, what: str, within: float = 1e-7) -> None:
+    if not (found == due or abs(found - due) <= within):
+        raise FaultError(f"{what}: {found}, where {float(due)} is due")
+
+
+def _solved(product: Product, judge: Judge, source: Random) -> Solution:
+    fitting = [pair for pair in product.approaches if product.fits(*pair, judge.problem)]
+    method, solver = source.choice(fitting)
+    solution: Solution = product.api.solve(judge.problem, method=method, solver=solver)
+    return solution
+
+
+def saved_policy(product: Product, judge: Judge, source: Random) -> None:
+    solution = _solved(product, judge, source)
+    with tempfile.TemporaryDirectory() as folder:
+        product.api.save_policy(solution, judge.problem, path := Path(folder, "policy.json"))
+        policy = product.api.load_policy(path, judge.problem)
+        if judge.problem.rewards:
+            first, *rest = judge.problem.rewards
+            other = replace(judge.problem, rewards=(replace(first, value=first.value + 1), *rest))
+            try:
+                product.api.load_policy(path, other)
+            except product.api.InputError:
+                pass
+            else:
+                raise FaultError("a saved policy is accepted for another problem")
+    checks = judge.solution_checks(replace(solution, policy=policy), DEFAULT_EPSILON)
+    expect_proved(checks.checks())
+    earned = judge.optimum.solved(checks.runs.chain)[0][0]
+    expect_near(product.api.evaluate(judge.problem, policy), earned, "the saved policy's value")
+
+
+def evaluation(product: Product, judge: Judge, source: Random) -> None:
+    """A random function of the state, which may draw its action."""
+    model, mixtures = judge.optimum.listed(MAX_TRANSITIONS)[0], dict[State, dict[str, Fraction]]()
+    chain: list[list[Choice]] = [[] for _ in model]
+    for (state, _), node in judge.optimum.node_of.items():
+        actions = judge.domain.applicable(state)
+        if not actions or not model[node]:
+            chain[node] = list(model[node])
+            continue
+        if state not in mixtures:
+            drawn = Counter(source.choices(actions, k=source.choice([1, 1, 4])))
+            mixtures[state] = {a: Fraction(n, drawn.total()) for a, n in drawn.items()}
+        parts = [(weight, model[node][actions.index(a)]) for a, weight in mixtures[state].items()]
+        paid = sum((weight * choice[0] for weight, choice in parts), Fraction())
+        chain[node] = [(paid, [(to, weight * p) for weight, (_, row) in parts for to, p in row])]
+
+    def policy(state: State) -> object:
+        mixture = mixtures[state]
+        return (
+            next(iter(mixture)) if len(mixture) == 1 else {a: float(p) for a, p in mixture.items()}
+        )
+
+    try:
+        values = judge.optimum.solved(chain)
+    except UnboundedError:
+        raise DeclinedError from None
+    if values and values[0][0] == -math.inf:
+        raise DeclinedError
+    due = values[0][0] if values else -math.inf
+    expect_near(product.api.evaluate(judge.problem, policy), due, f"the value of {mixtures}")
+
+
+def _expect_frequencies(judge: Judge, action: str, seen: Sequence[State]) -> None:
+    due = judge.domain.successors(judge.reference.start, action)
+    expect(set(seen) - set(due), set(), "impossible successors")
+    for name in judge.problem.propositions:
+        chance = sum(p for state, p in due.items() if name in state)
+        share = sum(name in state for state in seen) / len(seen)
+        expect_near(share, chance, f"how often {name} follows {action}", _MOST_DEVIATION)
+
+
+def simulation(product: Product, judge: Judge, source: Random) -> None:
+    problem, policy, seed = (
+        judge.problem,
+        _solved(product, judge, source).policy,
+        source.randrange(99),
+    )
+    played = product.api.simulate(problem, policy, episodes=3, steps=7, traces=3, seed=seed)
+    fired = Counter({reward.name: 0 for reward in problem.rewards})
+    for trace, found in zip(played.traces, played.returns, strict=True):
+        states, earned = [stage.state for stage in trace], Fraction()
+        expect(states[0], judge.reference.start, "the first state")
+        policy.reset()
+        for number, stage in enumerate(trace):
+            paid = zip(
+                problem.rewards, semantics.payments(problem, states[: number + 1]), strict=True
+            )
+            due = {reward.name: amount for reward, amount in paid if amount}
+            action = policy.step(stage.state) if judge.domain.choices(stage.state) else None
+            pays = judge.domain.action_reward(stage.state, action) if action else 0
+            expect(
+                (dict(stage.fired), stage.action, stage.action_reward, stage.violated),
+                (due, action, pays, ()),
+                f"stage {number}",
+            )
+            earned += judge.discount**number * (sum(due.values()) + pays)
+            fired.update(due.keys())
+        expect(
+            len(trace),
+            len(trace) if action is None else min(7, judge.horizon or 7),
+            "the length of an episode",
+        )
+        expect_near(found, earned, "an episode's return")
+    expect_near(played.mean, sum(played.returns) / 3, "the mean")
+    expect(played.firings, {name: count / 3 for name, count in fired.items()}, "the firings")
+    if len(played.traces[0]) > 1:
+        many = product.api.simulate(
+            problem, policy, episodes=_SAMPLES, steps=2, traces=_SAMPLES, seed=seed
+        )
+        _expect_frequencies(
+            judge, many.traces[0][0].action, [trace[1].state for trace in many.traces]
+        )
+
+
+def environment(product: Product, judge: Judge, source: Random) -> None:
+    if importlib.util.find_spec("gymnasium") is None:
+        raise DeclinedError
+    problem, history, start = judge.problem, judge.reference.history, judge.reference.start
+    env = product.api.to_gymnasium(problem, failure_reward=-9)
+    for _ in range(3):
+        _play_an_episode(judge, env, source)
+    # The observation must decide what is paid: it may stand for several histories only if they
+    # agree.
+    walk, dues = (
+        BreadthFirst((start, history.read(EMPTY, start), env.next_memory(0, start))),
+        dict[Any, Any](),
+    )
+    for state, past, memory in walk.nodes:
+        for action in () if history.violates[past] else judge.domain.choices(state):
+            for successor in judge.domain.successors(state, action):
+                after = history.read(past, successor)
+                due = history.reward[after], history.violates[after]
+                expect(
+                    dues.setdefault((memory, successor), due), due, "what one observation is paid"
+                )
+                walk.reach((successor, after, env.next_memory(memory, successor)), 0, action)
+    if (
+        judge.horizon != 1
+        and not semantics.violates(problem, [start])
+        and judge.domain.choices(start)
+    ):
+        action, seen = source.choice(judge.domain.choices(start)), []
+        for _ in range(_SAMPLES):
+            env.reset()
+            seen.append(frozenset(env.step(problem.dynamics.action_names.index(action))[4]["true"]))
+        _expect_frequencies(judge, action, seen)
+
+
+def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
+    problem, domain, names = judge.problem, judge.domain, judge.problem.dynamics.action_names
+    (seen, memory), info = env.reset(seed=source.randrange(99))
+    trace, due_memory = [judge.reference.start], 0
+    while len(trace) < 7:
+        state, violates = trace[-1], semantics.violates(problem, trace)
+        offered = () if violates else domain.choices(state)
+        due_memory = env.next_memory(due_memory, state)
+        shown = seen if domain.tables else [bool(bit) for bit in seen]
+        due_shown = (
+            domain.number[state] if domain.tables else [p in state for p in problem.propositions]
+        )
+        expect(
+            (shown, memory, info["true"]),
+            (due_shown, due_memory, tuple(sorted(state))),
+            "the observation",
+        )
+        expect(
+            [bool(bit) for bit in info["action_mask"]],
+            [name in offered for name in names],
+            "the mask",
+        )
+        expect_near(info["reward"], semantics.reward(problem, trace), "the stage's reward")
+        if not offered:
+            break
+        action = source.choice(names if source.random() < 0.1 else offered)
+        (seen, memory), reward, terminated, truncated, info = env.step(names.index(action))
+        expect(truncated, len(trace) == judge.horizon, "truncated")
+        if action not in offered:
+            return expect((reward, terminated), (-9, True), "an action that is not applicable")
+        due = domain.action_reward(state, action)
+        if truncated:
+            return expect_near(reward, due, "the last step's reward")
+        trace.append(frozenset(info["true"]))
+        expect(trace[-1] in domain.successors(state, action), True, "a possible successor")
+        fails = semantics.violates(problem, trace)
+        expect_near(
+            reward,
+            due + judge.discount * semantics.reward(problem, trace) - 9 * fails,
+            "a step's reward",
+        )
+        expect(terminated, fails or not domain.choices(trace[-1]), "terminated")
+    return None
+
+
+def command_line(product: Product, judge: Judge, source: Random) -> None:
+    """The terms and the start come as options, over others in the file."""
+    problem, horizon = judge.problem, judge.horizon
+    start = ",".join(judge.reference.start)
+    words = [
+        "--discount",
+        str(judge.discount),
+        "--init",
+        start,
+        *["--horizon", str(horizon)] * bool(horizon),
+    ]
+    decoy = replace(
+        problem,
+        discount=Fraction(1, 3),
+        horizon=horizon and 2,
+        assignments={},
+        rewards=problem.rewards[1:],
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        world, rewards = Path(folder, "world"), Path(folder, "rewards")
+        world.write_text(Printer().world(decoy), "utf-8")
+        rewards.write_text(
+            "".join(Printer().specifications(problem.rewards[:1])) + "// more", "utf-8"
+        )
+        answer = product.command(["solve", str(world), "--rewards", str(rewards), *words])
+    keys = ("value", "lower", "upper", "converged", "action", "horizon", "stopped")
+    solution = replace(product.api.solve(problem), **{key: answer[key] for key in keys})
+    checks = judge.solution_checks(replace(solution, action=None), DEFAULT_EPSILON)
+    expect_proved(checks.checks())
+    expect(
+        (answer["converged"], answer["discount"]),
+        (True, float(judge.discount)),
+        "converged, and the discount",
+    )
+    expect(
+        answer["action"] in judge.domain.choices(judge.reference.start),
+        True,
+        "an applicable action",
+    )

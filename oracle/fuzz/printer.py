@@ -1,0 +1,239 @@
+"""Writes problems as text, from the manual's account of each format. It shares nothing with the
+readers or writers. With a source of randomness it varies spelling, order and brackets."""
+
+import itertools
+from collections.abc import Sequence
+from fractions import Fraction
+from random import Random
+from typing import TypeVar
+
+from nmrdp.model import (
+    Action,
+    Branch,
+    Control,
+    FactoredDynamics,
+    Formula,
+    Op,
+    Problem,
+    Reward,
+    RewardMachine,
+    Tree,
+)
+
+_Item = TypeVar("_Item")
+_Words = dict[Op, str]  # spellings apart by spaces, the plain one first
+
+_FIELD: _Words = {
+    Op.TRUE: "true True tt", Op.FALSE: "false False ff", Op.NOT: "! ~ ¬", Op.AND: "& && ∧",
+    Op.OR: "| || ∨", Op.IMPLIES: "-> →", Op.IFF: "<-> ↔",
+}  # fmt: skip
+_WORLD: _Words = {
+    Op.TRUE: "tt ⊤", Op.FALSE: "ff ⊥", Op.NOT: "~ ! ¬", Op.AND: "and", Op.OR: "or",
+    Op.IMPLIES: "-> imp", Op.IFF: "<->", Op.PRV: "prv ⊖", Op.SNC: "snc", Op.PDI: "pdi",
+    Op.PBX: "pbx", Op.DOLLAR: "$", Op.NXT: "nxt ○", Op.FUT: "fut", Op.FBX: "fbx □",
+}  # fmt: skip
+_SYMBOLS: _Words = {**_WORLD, Op.AND: "& ∧", Op.OR: "| ∨", Op.IMPLIES: "→", Op.IFF: "↔"}
+_LTLF: _Words = {
+    **_FIELD, Op.NEXT: "X", Op.WEAK_NEXT: "WX", Op.UNTIL: "U", Op.RELEASE: "R",
+    Op.EVENTUALLY: "F", Op.ALWAYS: "G", Op.LAST: "last",
+}  # fmt: skip
+_PPLTL: _Words = {**_FIELD, Op.PRV: "Y", Op.SNC: "S", Op.PDI: "O", Op.PBX: "H"}
+_MACHINE: _Words = {Op.TRUE: "True", Op.FALSE: "False", Op.NOT: "!", Op.AND: "&", Op.OR: "|"}
+_TIGHTNESS = {
+    Op.IFF: 0, Op.IMPLIES: 1, Op.OR: 2, Op.AND: 3, Op.SNC: 4, Op.FUT: 4, Op.UNTIL: 4, Op.RELEASE: 5,
+}  # fmt: skip
+_PREFIX = 9
+
+
+def operators(formula: Formula) -> set[Op]:
+    return {formula.op}.union(*map(operators, formula.args))
+
+
+def plain_condition(formula: Formula) -> Formula:
+    """The same without `->` and `<->`, which machines lack."""
+    args = [plain_condition(arg) for arg in formula.args]
+    if formula.op is Op.IMPLIES:
+        return Formula(Op.OR, [~args[0], args[1]])
+    if formula.op is Op.IFF:
+        return Formula(Op.OR, [Formula(Op.AND, args), Formula(Op.AND, [~arg for arg in args])])
+    return Formula(formula.op, args, formula.name)
+
+
+class Printer:
+    def __init__(self, source: Random | None = None) -> None:
+        self._source = source
+        self.files: dict[str, str] = {}  # that the world names, to be saved beside it
+
+    def pick(self, items: Sequence[_Item]) -> _Item:
+        return self._source.choice(items) if self._source else items[0]
+
+    def shuffled(self, items: Sequence[_Item]) -> list[_Item]:
+        return self._source.sample(items, len(items)) if self._source else list(items)
+
+    def number(self, value: Fraction, *, may_divide: bool = True) -> str:
+        sign, size = "-" * (value < 0), abs(value)
+        places = next((n for n in range(30) if (size * 10**n).denominator == 1), None)
+        ways = []
+        if places is not None:
+            digits = str(int(size * 10**places)).zfill(places + 1)
+            decimal = f"{digits[:-places]}.{digits[-places:]}" if places else digits
+            ways = [decimal, decimal, f"{digits}e-{places}", f"{digits}0E-{places + 1}"]
+            ways += [decimal.removeprefix("0") + "0"] if places else [f"{digits}.0"]
+        return sign + self.pick(ways + [f"{size.numerator}/{size.denominator}"] * may_divide)
+
+    def formula(self, formula: Formula, words: _Words) -> str:
+        op, args = formula.op, formula.args
+        if op is Op.ATOM:
+            return formula.name
+        word, is_world = self.pick(words[op].split()), Op.DOLLAR in words
+        if is_world and (short := self._abbreviated(formula, words)):
+            return short
+        if words is _PPLTL and _unwrapped(formula, Op.NOT, Op.PRV, Op.NOT) and self.pick([0, 1]):
+            return "WY " + self._operand(args[0].args[0].args[0], words, _PREFIX)
+        if len(args) < 2:
+            return " ".join([word, *(self._operand(arg, words, _PREFIX) for arg in args)])
+        texts = []
+        for place, arg in enumerate(args):
+            # `<->` groups to the left, the other operators of two arguments to the right.
+            may_chain = place == (op is not Op.IFF) and op not in (Op.AND, Op.OR)
+            needed = _TIGHTNESS[op] + (not may_chain)
+            if is_world and _reads_two_ways(op, arg.op, place, words):
+                needed = _PREFIX
+            texts.append(self._operand(arg, words, needed))
+        return f" {word} ".join(texts)
+
+    def _operand(self, formula: Formula, words: _Words, needed: int) -> str:
+        text, own = self.formula(formula, words), _TIGHTNESS.get(formula.op, _PREFIX)
+        is_bare = own >= needed and (self.pick([1, 1, 1, 0]) if self._source else own == _PREFIX)
+        return text if is_bare else f"({text})"
+
+    def _abbreviated(self, formula: Formula, words: _Words) -> str | None:
+        """`prv ^ k f`, or `prv and < k f` and its like."""
+        op, args = formula.op, formula.args
+        if op in (Op.PRV, Op.NXT):
+            steps, inner = 1, args[0]
+            while inner.op is op and self.pick([1, 1, 1, 1, 0]):
+                steps, inner = steps + 1, inner.args[0]
+            if steps > 1:
+                word = f"{op.value}{self.pick(['^', ' ^ '])}{steps}"
+                return f"{word} {self._operand(inner, words, _PREFIX)}"
+        if op in (Op.AND, Op.OR) and args[0].op in (Op.PRV, Op.NXT) and self.pick([0, 1, 1]):
+            step = args[0].op
+            if all(b.op is step and b.args[0] is a for a, b in itertools.pairwise(args)):
+                word = f"{step.value} {op.value} < {len(args) + 1}"
+                return f"{word} {self._operand(args[0].args[0], words, _PREFIX)}"
+        return None
+
+    def specification(self, formula: Formula | RewardMachine) -> str:
+        if isinstance(formula, RewardMachine):
+            if self.pick([True, False]):
+                return f'machine "\n{self.machine(formula)}"'
+            self.files[name := f"machine {len(self.files)}.txt"] = self.machine(formula)
+            return f'machine "{name}"'
+        if formula.op is Op.LTLF:
+            return f'ltlf "{self.formula(formula.args[0], _LTLF)}"'
+        if operators(formula) <= {Op.ATOM, *_PPLTL} and self.pick([0, 0, 1]):
+            return f'ppltl "{self.formula(formula, _PPLTL)}"'
+        return self.formula(formula, self.pick([_WORLD, _SYMBOLS]))
+
+    def machine(self, machine: RewardMachine) -> str:
+        comma = self.pick([",", ", "])
+        terminal = comma.join(map(str, self.shuffled(sorted(machine.terminal))))
+        lines = [str(machine.initial), f"[{terminal}]"]
+        for edge in machine.edges:
+            condition = self.formula(plain_condition(edge.condition), _MACHINE)
+            paid = f"ConstantRewardFunction({self.number(edge.reward)})"
+            lines.append(f"({edge.source}{comma}{edge.target}{comma}'{condition}'{comma}{paid})")
+        return "".join(line + self.pick(["\n", " # 9 [7]\n", "\n\n"]) for line in lines)
+
+    def tree(self, tree: Tree) -> str:
+        if isinstance(tree, Branch):
+            return f"({tree.test} {self.tree(tree.if_true)} {self.tree(tree.if_false)})"
+        return f"({self.number(tree)})"
+
+    def _action(self, action: Action) -> str:
+        lines = [f"{name} {self.tree(tree)}" for name, tree in action.effects.items()]
+        lines += [f"$ {self.tree(tree)}" for tree in action.rewards]
+        condition = action.precondition
+        parts = condition.args if condition.op is Op.AND and self.pick([0, 1]) else [condition]
+        for part in parts if condition.op is not Op.TRUE else ():
+            lines.append(f"precondition {self.formula(part, self.pick([_WORLD, _SYMBOLS]))}")
+        return self._lines(
+            [f"action {action.name}", *(f"  {line}" for line in self.shuffled(lines)), "endaction"]
+        )
+
+    def _lines(self, lines: Sequence[str]) -> str:
+        ends = ["\n", "\n", " ", "\t// p = tt\n", " -- [x, 1]? p\n", " % endaction\n"]
+        return "".join(line + self.pick(ends) for line in lines)
+
+    def specifications(self, owners: Sequence[Reward | Control]) -> list[str]:
+        values = [
+            f", {self.number(each.value)}" if isinstance(each, Reward) else "" for each in owners
+        ]
+        return [
+            f"[{each.name}{value}]? {self.specification(each.formula)}"
+            for each, value in zip(owners, values, strict=True)
+        ]
+
+    def world(self, problem: Problem) -> str:
+        assert isinstance(problem.dynamics, FactoredDynamics)
+        lines = (
+            [f"discount {self.number(problem.discount)}"] if problem.discount is not None else []
+        )
+        lines += [f"horizon {problem.horizon}"] if problem.horizon else []
+        macros = self.pick(["", "#define yes tt\n#define sure yes\n"])
+        for name, truth in problem.assignments.items():
+            lines.append(f"{name} = {('sure' if macros else 'tt') if truth else 'ff'}")
+        lines += [self._action(action).rstrip(" \t") for action in problem.dynamics.actions]
+        lines += self.specifications(problem.specifications)
+        head = ["propositions: " + ", ".join(problem.propositions)] if problem.propositions else []
+        return macros + self._lines(head + self.shuffled(lines))
+
+    def spudd(self, problem: Problem, reward: Tree) -> str:
+        """Without preconditions or formulae, and with every start value. Each action also gets
+        `reward`. The numbers must be finite decimals."""
+        assert isinstance(problem.dynamics, FactoredDynamics)
+
+        def sides(test: str, if_true: str, if_false: str) -> str:
+            return (
+                f"({test} {' '.join(self.shuffled([f'(true {if_true})', f'(false {if_false})']))})"
+            )
+
+        def tree(node: Tree, of: str = "", sign: int = 1) -> str:
+            if isinstance(node, Branch):
+                return sides(node.test, tree(node.if_true, of, sign), tree(node.if_false, of, sign))
+            if of:
+                return sides(of, tree(node), tree(1 - node))
+            return f"({self.number(sign * node, may_divide=False)})"
+
+        names = problem.propositions
+        declared = " ".join(f"({name} {self.pick(['true false', 'false true'])})" for name in names)
+        start = " ".join(tree(Fraction(problem.assignments[n]), n) for n in self.shuffled(names))
+        parts = [
+            f"init [* {start}]",
+            f"reward {self.pick(['{}', '[+ {} (0)]']).format(tree(reward))}",
+        ]
+        parts += (
+            [f"discount {tree(problem.discount)[1:-1]}"] if problem.discount is not None else []
+        )
+        parts += [f"horizon {problem.horizon}"] if problem.horizon else []
+        for action in problem.dynamics.actions:
+            lines = [f"{name} " + tree(each, f"{name}'") for name, each in action.effects.items()]
+            costs, head = list(action.rewards), f"action {action.name}"
+            if costs and not isinstance(costs[-1], Branch) and self.pick([0, 1]):
+                head += " " + tree(costs.pop(), sign=-1)[1:-1]
+            lines += [f"cost [+ {' '.join(tree(each, sign=-1) for each in costs)}]"] * bool(costs)
+            parts.append("\n".join([head, *self.shuffled(lines), "endaction"]))
+        return "\n".join([f"// a comment\n(variables {declared})", *self.shuffled(parts)])
+
+
+def _unwrapped(formula: Formula, *ops: Op) -> bool:
+    return not ops or (formula.op is ops[0] and _unwrapped(formula.args[0], *ops[1:]))
+
+
+def _reads_two_ways(op: Op, inner: Op, place: int, words: _Words) -> bool:
+    """The chains that a world refuses, as NMRDPP grouped them to the left."""
+    if op in (Op.SNC, Op.FUT):
+        return inner in (Op.SNC, Op.FUT)
+    pairs = [(Op.OR, Op.AND), (Op.IMPLIES, Op.IMPLIES), (Op.IFF, Op.IMPLIES)]
+    return words is _WORLD and place > 0 and (op, inner) in pairs

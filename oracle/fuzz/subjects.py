@@ -1,0 +1,273 @@
+"""Who is judged: every part of the product and the oracle itself, or a user's own functions."""
+
+import contextlib
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
+from random import Random
+from typing import Any
+
+from nmrdp.model import (
+    FALSE,
+    MDP,
+    Action,
+    FactoredDynamics,
+    Formula,
+    Logic,
+    Op,
+    Problem,
+    Solution,
+    atom,
+)
+from oracle.checks.optimum import MAX_TRANSITIONS
+from oracle.checks.solutions import SolutionChecks
+from oracle.checks.terms import DEFAULT_EPSILON
+from oracle.fuzz import damage, exports, playing, reading
+from oracle.fuzz.judge import FaultError, Judge, Subject, expect
+from oracle.fuzz.product import Product
+
+UserFunction = str | Callable[[Problem], Any]
+
+# How many subjects of each group a problem goes to.
+QUOTAS = {"translator": 2, "solver": 4, "reader": 2, "use": 2, "oracle": 1}
+_WORD_BITS = 62
+
+
+@dataclass(frozen=True)
+class _Way:
+    """A way to call a method or solver."""
+
+    remark: str = ""
+    options: tuple[tuple[str, Any], ...] = ()
+    is_large: bool = False  # with the thresholds lowered that only large problems pass
+    is_wide: bool = False
+
+
+_PLAIN, _LARGE = _Way(), _Way(", as if large", is_large=True)
+_WIDE = _Way(", on wide rows", is_wide=True)
+# A loose epsilon exposes bounds that are not true, which a tight one would hide.
+_LOOSE = _Way(", epsilon 0.3", (("epsilon", 0.3),))
+_LOOSE_AND_LARGE = _Way(", as if large, epsilon 0.3", _LOOSE.options, is_large=True)
+_CRUDE = _Way(", crude heuristic", (("heuristic", "crude"),))
+_CUT_SHORT = _Way(", cut short", (("max_e_states", 2),))
+
+
+def _widened(problem: Problem, source: Random, most: int) -> Problem:
+    """The same problem, with so many idle propositions, actions and temporal variables before its
+    own that those straddle two words."""
+    idle = [f"idle{n}" for n in range(most - source.randrange(3))]
+    problem = replace(problem, propositions=(*idle, *problem.propositions))
+    if isinstance(problem.dynamics, FactoredDynamics) and source.random() < 0.3:
+        never = [Action(f"never{n}", precondition=FALSE) for n in range(len(idle))]
+        problem = replace(problem, dynamics=FactoredDynamics((*never, *problem.dynamics.actions)))
+    for first in problem.rewards[:1]:
+        if (
+            isinstance(first.formula, Formula)
+            and first.formula.logic is Logic.PLTL
+            and source.random() < 0.15
+        ):
+            padded = Formula(Op.OR, [*(Formula(Op.PRV, [atom(n)]) for n in idle), first.formula])
+            problem = replace(
+                problem, rewards=(replace(first, formula=padded), *problem.rewards[1:])
+            )
+    return problem
+
+
+def _call(
+    product: Product, function: Any, way: _Way, judge: Judge, source: Random, **options: Any
+) -> Callable[[Problem], Any]:
+    def run(problem: Problem) -> Any:
+        if source.random() < 0.25 and not judge.domain.tables:  # the start comes as an option
+            decoys = {name: source.random() < 0.5 for name in problem.propositions}
+            problem, options["init"] = replace(problem, assignments=decoys), judge.reference.start
+        if source.random() < 0.25 and "solver" in options:  # and so do the terms
+            options.update(discount=judge.discount, horizon=judge.horizon)
+            problem = replace(problem, discount=Fraction(1, 3), horizon=judge.horizon and 2)
+        if way.is_wide:
+            problem = _widened(
+                problem, source, 6 if options.get("solver") == "factored" else _WORD_BITS - 1
+            )
+        with product.as_if_large(source) if way.is_large else contextlib.nullcontext():
+            answer = function(problem, **options, **dict(way.options))
+        if isinstance(answer, MDP):  # the oracle knows nothing of the padding
+            own = judge.problem
+            actions = tuple(name for name in answer.actions if name in own.dynamics.action_names)
+            return (
+                replace(answer, propositions=own.propositions, actions=actions)
+                if way.is_wide
+                else answer
+            )
+        return answer
+
+    return run
+
+
+def _translator(
+    product: Product, method: str, way: _Way, function: Any, remark: str = ""
+) -> Subject:
+    def check(judge: Judge, source: Random) -> None:
+        is_single = len(judge.problem.rewards) == 1 and not judge.problem.control
+        minimal = method == "minimal" or (method == "pltlmin" and is_single)  # as the docs promise
+        judge.translator(
+            _call(product, function, way, judge, source, method=method), minimal=minimal
+        )
+
+    def fits(judge: Judge) -> bool:
+        return product.fits(method, "auto", judge.problem)
+
+    return Subject(method + remark + way.remark, "translator", method, check, fits)
+
+
+def _solver(product: Product, method: str, solver: str, way: _Way) -> Subject:
+    is_limited, epsilon = way is _CUT_SHORT, dict(way.options).get("epsilon", DEFAULT_EPSILON)
+    is_partial = is_limited or solver in product.searches or (solver == "auto" and way.is_large)
+
+    def check(judge: Judge, source: Random) -> None:
+        options = {"method": method, "solver": solver, "seed": source.randrange(9)}
+        run = _call(product, product.api.solve, way, judge, source, **options)
+        if judged := judge.solver(
+            run, epsilon, sees_every_state=not is_partial, may_stop=is_limited
+        ):
+            solution, checks = judged
+            stated = solution.discount, solution.horizon, solution.epsilon
+            expect(stated, (judge.discount, judge.horizon, epsilon), "the stated terms")
+            if solver != "auto":
+                expect((solution.method, solution.solver), (method, solver), "what ran")
+            if not is_limited:
+                ends_at_once = not judge.domain.choices(judge.reference.start)
+                expect(
+                    (solution.converged, solution.action is None),
+                    (True, ends_at_once),
+                    "converged, and no action",
+                )
+            if solution.converged and solution.solver not in product.searches:
+                _check_estimates(judge, solution, checks, epsilon)
+
+    def fits(judge: Judge) -> bool:
+        has_no_crude_bounds = judge.discount == 1 and judge.horizon is None
+        return product.fits(method, solver, judge.problem) and not (
+            is_limited and has_no_crude_bounds
+        )
+
+    return Subject(
+        f"{solver} with {method}{way.remark}", "solver", solver + "+" * way.is_large, check, fits
+    )
+
+
+def _check_estimates(
+    judge: Judge, solution: Solution, checks: SolutionChecks, epsilon: float
+) -> None:
+    """`policy.value` along the policy's own runs."""
+    if judge.horizon is None and judge.discount < 1:
+        values = judge.optimum.values(MAX_TRANSITIONS)
+        for state, past, node, _ in checks.runs.walk.nodes:
+            estimate, due = (
+                solution.policy.value(node),
+                values[judge.optimum.node_of[state, past]][0],
+            )
+            if estimate is None or abs(estimate - due) > epsilon:
+                raise FaultError(
+                    f"the policy values {sorted(state)} at {estimate}, not {float(due)}"
+                )
+
+
+def own_subjects(product: Product) -> list[Subject]:
+    subjects = []
+    for method in product.methods:
+        subjects += [
+            _translator(product, method, way, product.api.translate)
+            for way in (_PLAIN, _LARGE, _WIDE)
+        ]
+        for way in (_PLAIN, _LARGE) if method in product.structured else ():
+            subjects.append(
+                _translator(product, method, way, product.api.translate_structured, " as diagrams")
+            )
+    for method, solver in product.approaches:
+        ways = [_PLAIN, _LOOSE, _WIDE, _LARGE, _LOOSE_AND_LARGE]
+        ways += [_CRUDE] if solver in product.searches else []
+        ways += (
+            [_CUT_SHORT]
+            if method in ("pltlsim", "minimal") and solver not in ("pi", "factored")
+            else []
+        )
+        subjects += [_solver(product, method, solver, way) for way in ways]
+
+    def probe(
+        group: str, name: str, check: Any, fits: Callable[[Judge], bool] = lambda _: True
+    ) -> Subject:
+        return Subject(name, group, name, partial(check, product), fits)
+
+    def well_posed(judge: Judge) -> bool:
+        return judge.is_well_posed
+
+    def solvable(judge: Judge) -> bool:
+        return judge.is_solvable
+
+    return [
+        *subjects,
+        probe("reader", "world files", reading.world_files),
+        probe("reader", "saved worlds", reading.saved_worlds),
+        probe("reader", "SPUDD files", reading.spudd_files),
+        probe("reader", "Python builders", reading.python_builders),
+        probe("reader", "arrays", reading.arrays, lambda judge: bool(judge.domain.tables)),
+        probe("use", "saved policies", playing.saved_policy, solvable),
+        probe("use", "evaluate", playing.evaluation, well_posed),
+        probe("use", "simulate", playing.simulation, solvable),
+        probe("use", "Gymnasium", playing.environment, well_posed),
+        probe(
+            "use",
+            "the command line",
+            playing.command_line,
+            lambda j: solvable(j) and not j.domain.tables,
+        ),
+        probe("use", "MDP files", exports.mdp_file, well_posed),
+        probe("use", "DRN", exports.drn, exports.fits_drn),
+        probe("use", "PRISM", exports.prism, exports.fits_prism),
+        probe("use", "machines", exports.machine, well_posed),
+        probe("oracle", "the oracle on damaged MDPs", damage.listed_mdp, well_posed),
+        probe(
+            "oracle",
+            "the oracle on damaged structured MDPs",
+            damage.structured_mdp,
+            lambda j: well_posed(j) and product.fits("pltlstr", "auto", j.problem),
+        ),
+        probe("oracle", "the oracle on damaged solutions", damage.solution, well_posed),
+    ]
+
+
+def users_subjects(
+    product: Product,
+    translator: UserFunction | None,
+    solver: UserFunction | None,
+    minimal: bool,
+    epsilon: float,
+) -> list[Subject]:
+    def named(given: UserFunction) -> tuple[str, Callable[[Problem], Any]]:
+        if isinstance(given, str):
+            return given, product.load_function(given)
+        return getattr(given, "__name__", "yours"), given
+
+    subjects = []
+    if translator:
+        name, translate = named(translator)
+        subjects.append(
+            Subject(name, "translator", "", lambda j, _: j.translator(translate, minimal=minimal))
+        )
+    if solver:
+        name, solve = named(solver)
+
+        def solved(problem: Problem) -> Any:
+            """A bare number claims to be within epsilon of the optimum."""
+            answer = solve(problem)
+            if not isinstance(answer, numbers.Real):
+                return answer
+            value = float(answer)
+            return Solution(value, value - epsilon, value + epsilon, False, None)  # type: ignore[arg-type]
+
+        def check(judge: Judge, _: Random) -> None:
+            judge.solver(solved, epsilon)
+
+        subjects.append(Subject(name, "solver", "", check))
+    return subjects
