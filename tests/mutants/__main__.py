@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,41 +16,37 @@ from nmrdp.runtime.threads import core_count
 from tests.mutants.bugs import MUTANTS, Mutant
 
 ROOT = Path(__file__).parents[2]
-_MOST_PROBLEMS = 3000
+_CAMPAIGN = re.search(r"\(NMRDP\) (fuzz --count \d+ --seed \d+)", (ROOT / "Makefile").read_text())[
+    1
+]
+_COMMANDS = {  # what `make verify` runs
+    "campaign": ["nmrdp", *_CAMPAIGN.split(), "--jobs", "1", "--no-shrink", "--json"],
+    "proofs": ["proofs"],
+}
 
 
 def hunt(mutant: Mutant) -> tuple[bool, str]:
-    """Whether the campaign caught it, and how."""
+    """Whether it was caught, and how."""
     with tempfile.TemporaryDirectory() as folder:
-        for package in ("nmrdp", "oracle"):
+        for package in ("nmrdp", "oracle", "proofs"):
             shutil.copytree(ROOT / package, Path(folder, package))
-        path = Path(folder, "nmrdp", mutant.file)
+        path = Path(folder, mutant.file)
         source = path.read_text()
         if source.count(mutant.right) != 1:
             return False, "its pattern no longer matches once"
         path.write_text(source.replace(mutant.right, mutant.wrong))
-        command = [
-            sys.executable,
-            "-m",
-            "nmrdp",
-            "fuzz",
-            "--count",
-            str(_MOST_PROBLEMS),
-            "--jobs",
-            "1",
-            "--no-shrink",
-            "--json",
-        ]
-        environment = {**os.environ, "PYTHONPATH": folder, "NMRDP_NATIVE": "never"}
+        command = [sys.executable, "-m", *_COMMANDS[mutant.hunter]]
+        environment = {**os.environ, "PYTHONPATH": folder}
         run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     if run.returncode not in (0, 1) or not run.stdout:
-        return False, f"the campaign broke down: {run.stderr[-300:]}"
+        return False, f"its hunter broke down: {run.stderr[-300:]}"
+    if mutant.hunter == "proofs":
+        failed = [line for line in run.stdout.splitlines() if line.startswith("NOT PROVED")]
+        return bool(failed), failed[0] if failed else "every lemma passes"
     campaign = json.loads(run.stdout)
     for failure in campaign["failures"]:
         # A mutant that merely does not run would prove nothing about the oracle.
-        if not any(
-            name in failure["fault"] for name in ("NameError", "SyntaxError", "ImportError")
-        ):
+        if not re.search("NameError|SyntaxError|ImportError", failure["fault"]):
             fault = failure["fault"].splitlines()[0][:70]
             return True, f"problem {campaign['problems']}, {failure['subject']}: {fault}"
     return False, f"not in {campaign['problems']} problems"
