@@ -1,7 +1,7 @@
 """Problems from files, from text and from Python."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -11,6 +11,7 @@ from nmrdp.model import (
     Branch,
     Control,
     Dynamics,
+    ExplicitDynamics,
     FactoredDynamics,
     Formula,
     InputError,
@@ -21,6 +22,7 @@ from nmrdp.model import (
     Tree,
     exact,
 )
+from nmrdp.model.objectives import counts_rewards
 from nmrdp.readers.files import FilePath, read_text
 from nmrdp.readers.spudd import is_spudd, parse_spudd
 from nmrdp.readers.world import (
@@ -36,6 +38,9 @@ from nmrdp.writers.files import write_text
 Specification = str | Formula | RewardMachine
 Rewards = str | Mapping[str, tuple[Number, Specification]]
 ControlKnowledge = Mapping[str, str | Formula]
+Start = (
+    Any  # the true propositions; or a state's number, a list or mask of states, or a distribution
+)
 TreeLike = Tree | Number | tuple[str, Any, Any]
 
 
@@ -120,9 +125,11 @@ def build(
     *,
     rewards: Rewards | None = None,
     control: ControlKnowledge | None = None,
-    init: Iterable[str] | None = None,
+    init: Start | None = None,
     discount: Number | None = None,
     horizon: int | None = None,
+    goal: str | Formula | None = None,
+    objective: str | None = None,
 ) -> Problem:
     """`rewards` maps names to (value, formula), or is the text of a world without actions."""
     dynamics = actions if isinstance(actions, Dynamics) else FactoredDynamics(tuple(actions))
@@ -137,18 +144,56 @@ def build(
     ]
     binding = [Control(name, _as_formula(given)) for name, given in (control or {}).items()]
     problem = replace(base, rewards=(*base.rewards, *paying), control=(*base.control, *binding))
-    problem = starting_in(problem, init)
+    problem = posed(problem, init=init, goal=goal, objective=objective)
     true = [name for name, truth in problem.assignments.items() if truth]
     warn_of_stray_names([*paying, *binding], {*base.propositions, *true})
     return problem
 
 
-def starting_in(problem: Problem, init: Iterable[str] | None) -> Problem:
-    """The problem in which exactly these propositions are true at the start."""
+def starting_in(problem: Problem, init: Start | None) -> Problem:
+    """The problem in which exactly these propositions are true at the start; or, under explicit
+    dynamics, that starts in this state, list or mask of states, or distribution."""
     if init is None:
         return problem
+    if isinstance(dynamics := problem.dynamics, ExplicitDynamics):
+        from nmrdp.interop.states import starts_of
+
+        if isinstance(init, frozenset | set) and all(isinstance(name, str) for name in init):
+            init = dynamics.numbered.number_of(frozenset(init))
+        starts = starts_of(init, len(dynamics.states), "init")
+        return replace(
+            problem,
+            dynamics=replace(
+                dynamics, initial=int(starts.states[0]), starts=starts if len(starts) > 1 else ()
+            ),
+        )
     true = {name.strip() for name in (init.split(",") if isinstance(init, str) else init)} - {""}
     for name in sorted(true - set(problem.propositions)):
         hint = nearest_name(name, problem.propositions)
         raise InputError(f"init: the problem has no proposition {name}{hint}")
     return replace(problem, assignments={name: name in true for name in problem.propositions})
+
+
+def posed(
+    problem: Problem,
+    *,
+    init: Start | None = None,
+    goal: str | Formula | None = None,
+    objective: str | None = None,
+) -> Problem:
+    """The problem with these in place of its own."""
+    problem = starting_in(problem, init)
+    if goal is not None:
+        known, goal = set(problem.propositions), _as_formula(goal)
+        problem = replace(problem, goal=goal)
+        warn_of_stray_names(problem.monitored[-1:], known)
+    return problem if objective is None else replace(problem, objective=objective)
+
+
+def without_idle_rewards(problem: Problem) -> Problem:
+    """Rewards that the objective does not count would only make the MDP larger."""
+    return (
+        problem
+        if counts_rewards(problem.aim) or not problem.rewards
+        else replace(problem, rewards=())
+    )

@@ -12,7 +12,7 @@ from typing import Any
 from hypothesis.configuration import set_hypothesis_home_dir
 
 import nmrdp
-from nmrdp.api.options import DEFAULT_EPSILON, check_positive, discount_and_horizon
+from nmrdp.api.options import DEFAULT_EPSILON, check_positive, objective_of
 from nmrdp.api.thresholds import as_if_large
 from nmrdp.model import InputError, LimitError, Problem
 from nmrdp.native.object_cache import cache_folder
@@ -20,7 +20,6 @@ from nmrdp.runtime.isolation import Task
 from nmrdp.runtime.plugins import leave_note, load_function
 from nmrdp.runtime.workers import Workers
 from nmrdp.solvers import fits
-from nmrdp.solvers.result import Objective
 from nmrdp.writers.files import write_text
 from oracle.fuzz.campaign import Campaign, Target, assert_passes, batch_as_json
 from oracle.fuzz.product import Product
@@ -34,8 +33,7 @@ _KERNEL_MODES = ("checked", "always", "checked", "never")
 def _fits(method: str, solver: str, problem: Problem) -> bool:
     if method != "auto" and method not in fits.fitting_methods(problem):
         return False
-    discount, horizon = discount_and_horizon(problem, None, None)
-    objective = Objective(float(discount), DEFAULT_EPSILON, horizon)
+    objective = objective_of(problem, None, None)
     return solver == "auto" or solver in fits.fitting_solvers(problem, method, objective)
 
 

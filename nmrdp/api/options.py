@@ -4,8 +4,10 @@ import math
 from fractions import Fraction
 
 from nmrdp.model import DEFAULT_DISCOUNT, InputError, Number, Problem
+from nmrdp.model.objectives import REWARD, objective_in_force
 from nmrdp.model.problem import checked_discount, checked_horizon
 from nmrdp.runtime.budget import Budget
+from nmrdp.solvers.result import Objective
 
 DEFAULT_EPSILON = 1e-6
 DEFAULT_MAX_E_STATES = 5_000_000
@@ -24,6 +26,27 @@ def discount_and_horizon(
     if _NEAREST_TO_ONE < exact < 1:
         raise InputError("the discount is too close to 1 for floating point; use 1 itself")
     return exact, None if horizon is None else checked_horizon(horizon)
+
+
+def objective_of(
+    problem: Problem | None,
+    discount: Number | None,
+    horizon: int | None,
+    name: str | None = None,
+    *,
+    has_goal: bool = False,
+) -> Objective:
+    """Of a problem; or, with `name` and `has_goal`, of an MDP. Goal objectives are not discounted,
+    whatever the problem's own discount, and their epsilon is relative."""
+    name = objective_in_force(name, has_goal=has_goal) if problem is None else problem.aim
+    if name != REWARD:
+        if discount is not None and checked_discount(discount) != 1:
+            raise InputError(f"the objective {name} is not discounted; drop the discount")
+        discount = 1
+    exact, horizon = discount_and_horizon(problem, discount, horizon)
+    return Objective(
+        float(exact), DEFAULT_EPSILON, horizon, name, name != REWARD, given_discount=exact
+    )
 
 
 def check_positive(**options: float | None) -> None:

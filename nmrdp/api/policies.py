@@ -1,30 +1,33 @@
 """Exact evaluation of anyone's policy, and policies in files."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
+from typing import Any
 
-from nmrdp.api.building import starting_in
-from nmrdp.api.options import discount_and_horizon
+import numpy as np
+
+from nmrdp.api.building import Start, posed, without_idle_rewards
+from nmrdp.api.options import objective_of
+from nmrdp.api.own_policies import Decision, as_policy, chances_of
 from nmrdp.api.solving import solve
 from nmrdp.logic.monitor import START
-from nmrdp.logic.start import start_state
 from nmrdp.model import (
     MDP,
     EState,
     ExplicitDynamics,
-    InputError,
+    Formula,
     LimitError,
     Number,
     Policy,
     Problem,
     Solution,
     State,
-    exact,
     spell_number,
-    spell_state,
 )
 from nmrdp.model.controller import Controller, Node
+from nmrdp.model.numbers import json_number
+from nmrdp.model.objectives import REWARD, sign_of
 from nmrdp.native.interner import Numbering
 from nmrdp.readers.files import FilePath
 from nmrdp.readers.policy_json import read_policy
@@ -33,51 +36,31 @@ from nmrdp.writers.files import atomic_text
 from nmrdp.writers.policy_json import write_policy
 
 MAX_POLICY_TRANSITIONS = 5_000_000
-_SUM_TOLERANCE = 1e-6
-
-Decision = str | Mapping[str, float]  # an action, or a probability for each
 
 
-class MemorylessPolicy(Policy):
-    """A function of the state, as a policy."""
-
-    def __init__(self, decide: Callable[[State], Decision]) -> None:
-        self._decide = decide
-
-    def start(self, state: State) -> Hashable:
-        return state
-
-    def advance(self, node: Hashable, state: State) -> Hashable:
-        return state
-
-    def action(self, node: Hashable) -> str:
-        return self._decide(node)  # type: ignore[arg-type, return-value]
-
-
-def _chances(decision: Decision, state: State) -> dict[str, Fraction]:
-    if not isinstance(decision, Mapping):
-        return {decision: Fraction(1)}
-    chances = {action: exact(chance) for action, chance in decision.items() if chance}
-    total = sum(chances.values(), Fraction())
-    if abs(total - 1) > _SUM_TOLERANCE or min(chances.values()) < 0:
-        raise InputError(
-            f"in {spell_state(state)}, the policy's probabilities are not a distribution"
-        )
-    return {action: chance / total for action, chance in chances.items()}
-
-
-def _unrolled(problem: Problem, policy: Policy, horizon: int | None) -> list[EState]:
-    """The Markov chain of (state, memory, policy's node, stage). Its one action, named "", is
-    what the policy does, and its labels are the actions that the policy names."""
-    stepper, start = Stepper(problem), start_state(problem)
-    nodes = Numbering[tuple[State, int, Hashable, int]]((start, START, policy.start(start), 0))
+def _unrolled(problem: Problem, policy: Policy, horizon: int | None) -> MDP:
+    """The Markov chain of (state, memory, policy's node, stage), with the starts first. Its one
+    action, named "", is what the policy does, and its labels are the actions that the policy
+    names."""
+    stepper, actions = Stepper(without_idle_rewards(problem)), problem.dynamics.action_names
+    nodes = Numbering[tuple[State, int, Hashable, int]](
+        *((s, START, policy.start(s), 0) for s, _ in stepper.starts)
+    )
     chain, transitions = [], 0
     for state, memory, node, stage in nodes.items:
         arrival = stepper.arrive(state, memory)
-        if arrival.violated or not stepper.applicable(state):
-            chain.append(EState(state, arrival.reward, {}, violates=bool(arrival.violated)))
+        if arrival.is_last or not stepper.applicable(state):
+            chain.append(
+                EState(
+                    state,
+                    arrival.reward,
+                    {},
+                    violates=bool(arrival.violated),
+                    meets_goal=arrival.meets_goal,
+                )
+            )
             continue
-        chances = _chances(policy.action(node), state)
+        chances = chances_of(policy.action(node), state, actions)
         reward = arrival.reward + sum(
             p * stepper.action_reward(state, a) for a, p in chances.items()
         )
@@ -95,29 +78,38 @@ def _unrolled(problem: Problem, policy: Policy, horizon: int | None) -> list[ESt
         chain.append(
             EState(state, reward, {"": tuple(row.items())} if row else {}, next(iter(chances)))
         )
-    return chain
+    starts = [(number, chance) for number, (_, chance) in enumerate(stepper.starts)]
+    return MDP(problem.propositions, ("",), chain, starts=starts, has_goal=problem.goal is not None)
 
 
 def evaluate(
     problem: Problem,
-    policy: Policy | Callable[[State], Decision],
+    policy: Policy | Callable[[Any], Decision] | Sequence[Any] | np.ndarray,
     *,
+    goal: str | Formula | None = None,
+    objective: str | None = None,
     discount: Number | None = None,
     horizon: int | None = None,
-    init: Iterable[str] | None = None,
+    init: Start | None = None,
     epsilon: float = 1e-8,
 ) -> float:
-    """The policy's expected return, within epsilon; minus infinity if it can violate the control
-    knowledge. A function is given the state, and returns an action or {action: probability}."""
-    problem = starting_in(problem, init)
-    discount, horizon = discount_and_horizon(problem, discount, horizon)
-    chain = _unrolled(
-        problem, policy if isinstance(policy, Policy) else MemorylessPolicy(policy), horizon
-    )
-    if any(each.violates for each in chain):
-        return -math.inf
+    """The policy's value, within epsilon; the worst infinity if it can violate the control
+    knowledge.
+
+    A function is given the state, and returns an action, its number, or a probability for each.
+    Under explicit dynamics, an array with such an entry for each state will do too.
+    """
+    problem = posed(problem, init=init, goal=goal, objective=objective)
+    asked = objective_of(problem, discount, horizon)
+    chain = _unrolled(problem, as_policy(policy, problem), asked.horizon)
+    if any(each.violates for each in chain.states):
+        return -asked.sign * math.inf
     solution = solve(
-        MDP(problem.propositions, ("",), chain), discount=discount, horizon=horizon, epsilon=epsilon
+        chain,
+        objective=asked.name,
+        discount=asked.exact_discount,
+        horizon=asked.horizon,
+        epsilon=epsilon,
     )
     if not solution.converged:
         raise LimitError(
@@ -127,23 +119,27 @@ def evaluate(
 
 
 def save_policy(
-    solution: Solution, problem: Problem, path: FilePath, *, init: Iterable[str] | None = None
+    solution: Solution, problem: Problem, path: FilePath, *, init: Start | None = None
 ) -> None:
     """Writes the policy for every history that its own actions can bring about."""
-    chain = _unrolled(starting_in(problem, init), solution.policy, solution.horizon)
+    if solution.values is not None and init is None:  # it starts anywhere that is safe
+        init = solution.values != -sign_of(solution.objective or REWARD) * math.inf
+        init = init if init.any() else None
+    problem = posed(problem, init=init, goal=solution.goal, objective=solution.objective)
+    chain = _unrolled(problem, solution.policy, solution.horizon)
     nodes = [
         Node(each.true, each.label or None, [target for target, _ in each.transitions.get("", ())])
-        for each in chain
+        for each in chain.states
     ]
     about = {
         "discount": None if solution.discount is None else spell_number(solution.discount),
         "horizon": solution.horizon,
-        "lower": solution.lower,
-        "upper": solution.upper,
+        "lower": json_number(solution.lower),
+        "upper": json_number(solution.upper),
         "converged": solution.converged,
     }
     with atomic_text(path) as file:
-        write_policy(Controller(nodes), problem, about, file)
+        write_policy(Controller(nodes, len(chain.starts)), problem, about, file)
 
 
 def load_policy(path: FilePath, problem: Problem) -> Policy:

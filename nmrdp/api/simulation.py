@@ -5,19 +5,21 @@ import math
 import random
 import statistics
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from nmrdp.api.building import starting_in
-from nmrdp.api.options import check_positive, discount_and_horizon
+from nmrdp.api.building import Start, posed
+from nmrdp.api.options import check_positive, objective_of
 from nmrdp.logic.monitor import START
-from nmrdp.logic.start import start_state
-from nmrdp.model import InputError, Number, Policy, Problem, State
+from nmrdp.model import Formula, InputError, Number, Policy, Problem, State
+from nmrdp.model.objectives import REWARD
+from nmrdp.solvers.result import Objective
 from nmrdp.translators.stepper import Stepper
 
 _NEGLIGIBLE_WEIGHT = 1e-6
 _UNDISCOUNTED_STEPS = 1000
+_STEPS_TO_A_GOAL = 10_000
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,16 @@ class Stage:
     violated: tuple[str, ...]
     action: str | None
     action_reward: Fraction
+    meets_goal: bool = False
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """`low` to `high` is a 95% confidence interval for the expected return of `steps` stages."""
+    """`low` to `high` is a 95% confidence interval for the objective, over `steps` stages.
+
+    An episode that ends without meeting the goal costs infinity; an unfinished one, what it has so
+    far.
+    """
 
     mean: float
     low: float
@@ -43,6 +50,8 @@ class Simulation:
     firings: Mapping[str, float]  # of each reward, in the mean episode
     violations: int
     traces: tuple[tuple[Stage, ...], ...]  # of the first episodes
+    goals_met: int = 0
+    unfinished: int = 0  # episodes that `steps` cut off while a goal was still to be met
 
 
 def simulate(
@@ -54,7 +63,9 @@ def simulate(
     seed: int = 0,
     discount: Number | None = None,
     horizon: int | None = None,
-    init: Iterable[str] | None = None,
+    init: Start | None = None,
+    goal: str | Formula | None = None,
+    objective: str | None = None,
     traces: int = 1,
 ) -> Simulation:
     """An episode lasts `steps` stages: by default the horizon, or until the discount has left a
@@ -62,49 +73,83 @@ def simulate(
     check_positive(episodes=episodes, steps=steps)
     if traces < 0:
         raise InputError(f"traces must not be negative, found {traces}")
-    problem = starting_in(problem, init)
-    exact_discount, horizon = discount_and_horizon(problem, discount, horizon)
-    beta = float(exact_discount)
+    problem = posed(problem, init=init, goal=goal, objective=objective)
+    asked = objective_of(problem, discount, horizon)
+    beta, horizon = asked.discount, asked.horizon
     if steps is None and horizon is None and beta < 1:
         steps = math.ceil(math.log(_NEGLIGIBLE_WEIGHT, beta)) if beta > 0 else 1
-    steps = steps or horizon or _UNDISCOUNTED_STEPS
-    steps, player = min(steps, horizon or steps), _Player(problem, policy, seed)
-    returns, kept, violations = [], [], 0
+    steps = steps or horizon or (_UNDISCOUNTED_STEPS if problem.goal is None else _STEPS_TO_A_GOAL)
+    steps, player = min(steps, horizon or steps), _Player(problem, policy, seed, asked)
+    returns, kept, violations, goals_met, unfinished = [], [], 0, 0, 0
     firings = Counter({reward.name: 0 for reward in problem.rewards})
     for episode in range(episodes):
         stages = tuple(player.episode(steps))
-        paid = (float(s.action_reward) + sum(float(a) for _, a in s.fired) for s in stages)
-        returns.append(sum(beta**stage * amount for stage, amount in enumerate(paid)))
+        is_unfinished = problem.goal is not None and player.was_cut_off and steps != horizon
+        returns.append(_worth(stages, asked, is_unfinished))
+        goals_met, unfinished = goals_met + stages[-1].meets_goal, unfinished + is_unfinished
         firings.update(name for stage in stages for name, _ in stage.fired)
         violations += bool(stages[-1].violated)
         kept += [stages] if episode < traces else []
-    mean, margin = statistics.fmean(returns), _margin(returns)
+    mean = statistics.fmean(returns)
+    margin = _margin(returns) if math.isfinite(mean) else 0
     rates = {name: count / episodes for name, count in firings.items()}
     return Simulation(
-        mean, mean - margin, mean + margin, tuple(returns), steps, rates, violations, tuple(kept)
+        mean,
+        mean - margin,
+        mean + margin,
+        tuple(returns),
+        steps,
+        rates,
+        violations,
+        tuple(kept),
+        goals_met,
+        unfinished,
     )
 
 
+def _worth(stages: tuple[Stage, ...], asked: Objective, is_unfinished: bool) -> float:
+    paid = [float(s.action_reward) + sum(float(a) for _, a in s.fired) for s in stages]
+    if asked.name == REWARD:
+        return sum(asked.discount**stage * amount for stage, amount in enumerate(paid))
+    if asked.is_probability:
+        return float(stages[-1].meets_goal)
+    if not (stages[-1].meets_goal or is_unfinished):
+        return math.inf
+    before = paid[: len(paid) - stages[-1].meets_goal]
+    return 0.0 - sum(before) if asked.counts_rewards else float(len(before))
+
+
 class _Player:
-    def __init__(self, problem: Problem, policy: Policy, seed: int) -> None:
-        self._stepper, self._start = Stepper(problem), start_state(problem)
-        self._source, self._first = random.Random(seed), policy.start(self._start)
+    def __init__(self, problem: Problem, policy: Policy, seed: int, asked: Objective) -> None:
+        self._stepper, self._source, self.was_cut_off = Stepper(problem), random.Random(seed), False
+        self._first, self._ends_if_stuck = functools.cache(policy.start), asked.name != REWARD
         cached = functools.lru_cache(1 << 17)
         self._advance, self._action = cached(policy.advance), cached(policy.action)
         self._action_reward = cached(self._stepper.action_reward)
 
     def episode(self, steps: int) -> Iterator[Stage]:
-        stepper, state, node, memory = self._stepper, self._start, self._first, START
+        stepper, self.was_cut_off = self._stepper, False
+        state, memory = stepper.sample_start(self._source), START
+        node = self._first(state)
         for remaining in reversed(range(steps)):
             arrival = stepper.arrive(state, memory)
-            if arrival.violated or not stepper.applicable(state):
-                yield Stage(state, arrival.fired, arrival.violated, None, Fraction())
+            if arrival.is_last or not stepper.applicable(state):
+                yield Stage(
+                    state, arrival.fired, arrival.violated, None, Fraction(), arrival.meets_goal
+                )
                 return
-            action = self._action(node)
+            action, before = self._action(node), (state, memory, node)
             yield Stage(state, arrival.fired, (), action, self._action_reward(state, action))
             if remaining:
                 state, memory = stepper.sample(state, action, self._source), arrival.memory
                 node = self._advance(node, state)
+                if (
+                    self._ends_if_stuck
+                    and (state, memory, node) == before
+                    and stepper.successor_count(state, action) == 1
+                ):
+                    return  # it stays here for ever, so the goal is never met
+        self.was_cut_off = True
 
 
 def _margin(returns: list[float]) -> float:

@@ -1,41 +1,59 @@
-"""`solve`: checks that a method and a solver go together, runs them, and reports."""
+"""`solve`: settles what is asked, runs a method and a solver that fit, and reports."""
 
-from collections.abc import Iterable
-from fractions import Fraction
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
-from nmrdp.api.building import starting_in
+import numpy as np
+
+from nmrdp.api.building import Start, posed, without_idle_rewards
 from nmrdp.api.options import (
     DEFAULT_EPSILON,
     DEFAULT_MAX_E_STATES,
     DEFAULT_MAX_NODES,
     check_positive,
-    discount_and_horizon,
     make_budget,
+    objective_of,
 )
 from nmrdp.logic.start import start_state
-from nmrdp.model import MDP, ExplicitDynamics, InputError, Number, Problem, Solution, State
+from nmrdp.model import (
+    MDP,
+    ExplicitDynamics,
+    Formula,
+    InputError,
+    Logic,
+    Number,
+    Problem,
+    Solution,
+    State,
+)
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.auto import Choice, choose_and_solve
-from nmrdp.solvers.fits import (
-    STRUCTURED,
-    fitting_solvers,
-    method_for,
-)
+from nmrdp.solvers.bounds import PRECISION_REACHED
+from nmrdp.solvers.fits import LISTED, STRUCTURED, fitting_solvers, method_for
 from nmrdp.solvers.heuristics import HeuristicChoice
-from nmrdp.solvers.result import Objective
+from nmrdp.solvers.listed.table_policy import TablePolicy
+from nmrdp.solvers.result import Objective, PayingCycleError
 from nmrdp.solvers.runs import Run, solve_arrays
 from nmrdp.translators.array_mdp import arrays_of
+
+_MOST_TIGHTENINGS = 4
 
 
 def solve(
     problem: Problem | MDP,
     *,
+    goal: str | Formula | None = None,
+    objective: str | None = None,
     method: str = "auto",
     solver: str = "auto",
     discount: Number | None = None,
     epsilon: float = DEFAULT_EPSILON,
+    relative: bool | None = None,
     horizon: int | None = None,
-    init: Iterable[str] | None = None,
+    init: Start | None = None,
+    all_states: bool = False,
     heuristic: HeuristicChoice = "rewards",
     seed: int = 0,
     time_limit: float | None = None,
@@ -46,67 +64,144 @@ def solve(
 ) -> Solution:
     """The optimal value from the start, with true bounds and a policy.
 
+    With a `goal`, the default objective is the greatest chance of meeting it, and epsilon is
+    `relative` by default. `all_states` solves explicit dynamics, or an MDP, from every state.
+
     A limit (seconds, e-states, gigabytes, diagram nodes) or Ctrl-C gives a solution that has not
     `converged`, or a `LimitError` if there is nothing to report yet. An `MDP` is solved as it is.
     """
-    exact_discount, horizon = discount_and_horizon(
-        problem if isinstance(problem, Problem) else None, discount, horizon
-    )
     check_positive(epsilon=epsilon, max_nodes=max_nodes)
     if not callable(heuristic) and heuristic not in ("rewards", "crude"):
         raise InputError(f"the heuristic is 'rewards', 'crude' or a function, not {heuristic!r}")
-    objective = Objective(float(exact_discount), epsilon, horizon)
-    budget = make_budget(time_limit, max_e_states, max_memory, progress)
-    counts: dict[str, int] = {}
+    budget, counts = make_budget(time_limit, max_e_states, max_memory, progress), dict[str, int]()
+    if isinstance(problem, MDP):
+        if (
+            method != "auto"
+            or init is not None
+            or goal is not None
+            or solver not in ("auto", *LISTED)
+        ):
+            raise InputError(
+                f"an MDP is solved as it is, by {', '.join(LISTED)}, with no method, init or goal"
+            )
+        arrays = arrays_of(problem, all_states=all_states)
+        asked = objective_of(None, discount, horizon, objective, has_goal=arrays.has_goal)
+    else:
+        problem = posed(problem, init=init, goal=goal, objective=objective)
+        asked = objective_of(problem, discount, horizon)
+        if all_states and not isinstance(problem.dynamics, ExplicitDynamics):
+            raise InputError(
+                "all_states needs numbered states: explicit dynamics, or an MDP from translate"
+            )
+    asked = replace(
+        asked,
+        epsilon=epsilon,
+        relative=asked.relative if relative is None else relative,
+        all_states=all_states,
+    )
     with budget.running():
         if isinstance(problem, MDP):
-            if method != "auto" or init is not None or solver not in ("auto", "vi", "pi"):
-                raise InputError("an MDP is solved as it is, by vi or pi, with no method or init")
-            arrays, solver = arrays_of(problem), "pi" if solver == "auto" else solver
-            start = arrays.true_in(arrays.initial)
-            choice = Choice("", solver, "", solve_arrays(arrays, solver, objective, budget))
+            starts = [arrays.true_in(each) for each in arrays.starts.weighed[:2]]
+
+            def attempt(terms: Objective) -> Choice:
+                name, result = solve_arrays(arrays, solver, terms, budget)
+                return Choice("", name, "", result)
+
+            choice = _as_precisely_as_asked(attempt, asked)
         else:
-            problem = starting_in(problem, init)
-            method = method_for(problem, method, solver, objective)
+            goal, problem = problem.goal, without_idle_rewards(problem)
+            method = method_for(problem, method, solver, asked)
             with budget.phase("preprocess"):
-                start = start_state(problem, budget)
-            run = Run(problem, start, objective, budget, heuristic, seed, max_nodes, counts)
-            choice = _run(run, method, solver)
+                starts = [start_state(problem, budget)]
+            run = Run(problem, starts[0], asked, budget, heuristic, seed, max_nodes, counts)
+            choice = _as_precisely_as_asked(
+                lambda terms: _run(replace(run, objective=terms), method, solver), asked
+            )
             if isinstance(problem.dynamics, ExplicitDynamics):
                 choice.result.policy.numbered_states = problem.dynamics.states
-    return _solution(choice, start, objective, exact_discount, budget, counts)
+                starts *= 1 + (len(problem.dynamics.starts) > 1)
+    assert not isinstance(goal, str)
+    return _solution(choice, starts, asked, goal, budget, counts)
 
 
 def _run(run: Run, method: str, solver: str) -> Choice:
     reason = ""
-    if solver == "auto":
-        if method not in STRUCTURED or "spudd" not in fitting_solvers(
-            run.problem, method, run.objective
-        ):
-            return choose_and_solve(run, method)
-        solver, reason = "spudd", f"{method} is made for it"
-    return Choice(method, solver, reason, run.with_solver(method, solver))
+    try:
+        if solver == "auto":
+            if method not in STRUCTURED or "spudd" not in fitting_solvers(
+                run.problem, method, run.objective
+            ):
+                return choose_and_solve(run, method)
+            solver, reason = "spudd", f"{method} is made for it"
+        return Choice(method, solver, reason, run.with_solver(method, solver))
+    except PayingCycleError as error:
+        raise InputError(error.cause + _hint_of_a_goal(run.problem)) from None
+
+
+def _hint_of_a_goal(problem: Problem) -> str:
+    """A formula that is paid for as long as it holds was most likely meant to be met once."""
+    for reward in problem.rewards if problem.goal is None else ():
+        formula = reward.formula
+        if reward.value > 0 and isinstance(formula, Formula) and formula.logic is not Logic.FLTL:
+            option = f"--goal '{formula.abridged()}'"
+            return f". For the chance of meeting {reward.name} at all, use {option}"
+    return ""
+
+
+def _as_precisely_as_asked(attempt: Callable[[Objective], Choice], asked: Objective) -> Choice:
+    """Where a solver's precision is absolute, it runs again once the value's size is known."""
+    choice, epsilon = attempt(asked), asked.epsilon
+    for _ in range(_MOST_TIGHTENINGS if asked.relative else 0):
+        result, bounds = (
+            choice.result,
+            choice.result.all_bounds or (choice.result.lower, choice.result.upper),
+        )
+        if asked.is_narrow(*bounds):
+            return replace(choice, result=replace(result, stopped=None))
+        is_as_tight_as_asked = replace(asked, relative=False, epsilon=epsilon).is_narrow(*bounds)
+        if result.stopped not in (None, PRECISION_REACHED) or not is_as_tight_as_asked:
+            break
+        lower, upper = np.atleast_1d(*bounds)
+        sizes = np.maximum(lower, -upper)[lower < upper]
+        epsilon = asked.epsilon * float(sizes.min()) / 2 if sizes.min() > 0 else epsilon * 1e-4
+        tighter = attempt(replace(asked, relative=False, epsilon=max(epsilon, 1e-300)))
+        if tighter.result.upper - tighter.result.lower <= result.upper - result.lower:
+            choice = tighter
+        elif tighter.result.stopped:
+            return replace(choice, result=replace(result, stopped=tighter.result.stopped))
+    result = choice.result
+    if asked.relative and not asked.is_narrow(*(result.all_bounds or (result.lower, result.upper))):
+        return replace(choice, result=replace(result, stopped=result.stopped or PRECISION_REACHED))
+    return choice
 
 
 def _solution(
     choice: Choice,
-    start: State,
-    objective: Objective,
-    discount: Fraction,
+    starts: list[State],
+    asked: Objective,
+    goal: Formula | None,
     budget: Budget,
     counts: dict[str, int],
 ) -> Solution:
-    result = choice.result
+    result, policy = choice.result, choice.result.policy
     try:
-        action = result.policy.action(result.policy.start(start))
-    except InputError:  # the start is terminal
+        action = policy.action(policy.start(starts[0])) if len(starts) == 1 else None
+    except InputError:  # the run ends at the start
         action = None
+    tables: dict[str, Any] = {}
+    if asked.all_states and isinstance(policy, TablePolicy) and policy.values is not None:
+        from nmrdp.solvers.listed.q_values import q_values
+
+        tables = {
+            "values": policy.values[policy.mdp.starts.e_states],
+            "q_values": q_values(policy, asked),
+        }
     return Solution(
-        value=(result.lower + result.upper) / 2,
+        value=result.lower if math.isinf(result.lower) else (result.lower + result.upper) / 2,
         lower=result.lower,
         upper=result.upper,
         converged=result.stopped is None,
-        policy=result.policy,
+        policy=policy,
         action=action,
         method=choice.method,
         solver=choice.solver,
@@ -114,9 +209,13 @@ def _solution(
         iterations=result.iterations,
         seconds=dict(budget.seconds),
         counts={**counts, **result.counts},
-        discount=discount,
-        epsilon=objective.epsilon,
-        horizon=objective.horizon,
+        discount=asked.exact_discount,
+        epsilon=asked.epsilon,
+        horizon=asked.horizon,
         stopped=result.stopped,
         reason=choice.reason or None,
+        goal=goal,
+        objective=asked.name,
+        relative=asked.relative,
+        **tables,
     )

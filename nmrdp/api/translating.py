@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from nmrdp.api.building import starting_in
+from nmrdp.api.building import Start, posed, starting_in
 from nmrdp.api.options import DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES, make_budget
 from nmrdp.diagrams.add import AddManager
 from nmrdp.logic.circuit import Layout
@@ -14,6 +14,7 @@ from nmrdp.logic.whole_table import minimal_machine
 from nmrdp.model import (
     MDP,
     Drawing,
+    Formula,
     InputError,
     Location,
     Problem,
@@ -42,7 +43,8 @@ def translate(
     problem: Problem,
     *,
     method: str = "auto",
-    init: Iterable[str] | None = None,
+    goal: str | Formula | None = None,
+    init: Start | None = None,
     time_limit: float | None = None,
     max_e_states: int | None = DEFAULT_MAX_E_STATES,
     max_memory: float | None = None,
@@ -50,7 +52,7 @@ def translate(
 ) -> MDP:
     """An equivalent MDP with every reachable e-state listed. `auto` is `minimal`."""
     budget = make_budget(time_limit, max_e_states, max_memory, progress)
-    return listed_translation(starting_in(problem, init), method, budget)
+    return listed_translation(posed(problem, init=init, goal=goal), method, budget)
 
 
 def listed_translation(problem: Problem, method: str, budget: Budget) -> MDP:
@@ -143,7 +145,7 @@ def save_drawing(drawing: Drawing, path: FilePath) -> None:
 
 def to_machine(problem: Problem) -> RewardMachine:
     """The smallest reward machine that pays what the rewards do, on every sequence of states."""
-    monitor = compiled_monitor(replace(problem, control=()), Budget())
+    monitor = compiled_monitor(replace(problem, control=(), goal=None), Budget())
     return minimal_machine(monitor, Layout(problem.propositions))
 
 

@@ -5,7 +5,8 @@ import importlib
 from nmrdp.native.dispatch import compile_missing
 
 _MODULES_WITH_KERNELS = (
-    "diagrams.add_kernels", "solvers.structured.factored", "solvers.search.lrtdp",
+    "diagrams.add_kernels", "solvers.listed.finite_horizon", "solvers.listed.topological.solver",
+    "solvers.structured.factored", "solvers.search.lrtdp",
     "spaces.tree_space", "translators.minimal",
 )  # fmt: skip
 

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import click
 
-from nmrdp.api.building import load, starting_in
+from nmrdp.api.building import load, posed
 from nmrdp.api.options import DEFAULT_EPSILON, DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES
 from nmrdp.cli import OWES_JSON
-from nmrdp.model import Problem
+from nmrdp.model import OBJECTIVES, Problem
 from nmrdp.solvers.fits import METHODS, SOLVERS
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -43,6 +43,9 @@ problem = together(
         "--rewards", metavar="FILE", help="Add the rewards and control knowledge in FILE."
     ),
     init,
+    click.option(
+        "--goal", metavar="FORMULA", help="A PLTL or LTLf formula; the run ends when it is met."
+    ),
 )
 limits = together(
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop with what is known."),
@@ -51,10 +54,20 @@ limits = together(
     click.option("--max-nodes", type=int, default=DEFAULT_MAX_NODES, show_default=True),
 )
 solving = together(
+    click.option(
+        "--objective",
+        type=click.Choice(OBJECTIVES),
+        help="[default: reward; with a goal, max-probability]",
+    ),
     method,
     click.option("--solver", type=click.Choice(SOLVERS), default="auto", help="The algorithm."),
     click.option("--discount", metavar="NUMBER", help="[default: the file's, else 0.95]"),
     click.option("--epsilon", type=float, default=DEFAULT_EPSILON, show_default=True),
+    click.option(
+        "--relative/--absolute",
+        default=None,
+        help="Of epsilon.  [default: relative for a goal objective]",
+    ),
     click.option("--horizon", type=int, metavar="H", help="Count stages 0 to H-1 only."),
     click.option(
         "--heuristic",
@@ -71,8 +84,14 @@ scheduler = together(
 )
 
 
-def read_problem(file: str, rewards: str | None, init: str | None) -> Problem:
-    return starting_in(load(file, rewards=rewards), init)
+def read_problem(
+    file: str,
+    rewards: str | None,
+    init: str | None,
+    goal: str | None = None,
+    objective: str | None = None,
+) -> Problem:
+    return posed(load(file, rewards=rewards), init=init, goal=goal, objective=objective)
 
 
 def print_json(document: dict[str, Any]) -> None:

@@ -1,3 +1,4 @@
+import math
 from typing import Any
 
 import click
@@ -7,6 +8,7 @@ from nmrdp.api.simulation import Simulation, Stage, simulate
 from nmrdp.api.solving import solve
 from nmrdp.cli import shared
 from nmrdp.model import spell_number, spell_state
+from nmrdp.model.numbers import json_number
 
 
 @click.command("simulate")
@@ -26,6 +28,7 @@ def command(
     file: str,
     rewards: str | None,
     init: str | None,
+    goal: str | None,
     episodes: int,
     steps: int | None,
     show: int,
@@ -35,7 +38,7 @@ def command(
     **options: Any,
 ) -> None:
     """Play seeded episodes of the optimal policy, and show which reward fires when."""
-    problem = shared.read_problem(file, rewards, init)
+    problem = shared.read_problem(file, rewards, init, goal, options.pop("objective"))
     solution = None if saved else solve(problem, progress=True, **options)
     policy = solution.policy if solution else load_policy(str(saved), problem)
     own = {key: options[key] for key in ("seed", "discount", "horizon")}
@@ -43,10 +46,23 @@ def command(
     value = solution.value if solution else None
     if as_json:
         summary = {
-            k: getattr(played, k) for k in ("mean", "low", "high", "steps", "firings", "violations")
+            k: getattr(played, k)
+            for k in (
+                "mean",
+                "low",
+                "high",
+                "steps",
+                "firings",
+                "violations",
+                "goals_met",
+                "unfinished",
+            )
         }
+        if math.isinf(played.mean):
+            summary |= dict.fromkeys(("mean", "low", "high"), json_number(played.mean))
+        optimum = value and json_number(value)
         traces = [[_as_json(stage) for stage in trace] for trace in played.traces]
-        shared.print_json({**summary, "episodes": episodes, "value": value, "traces": traces})
+        shared.print_json({**summary, "episodes": episodes, "value": optimum, "traces": traces})
     else:
         _print(played, value, show_stages)
     if solution and solution.stopped:
@@ -59,6 +75,7 @@ def _as_json(stage: Stage) -> dict[str, Any]:
         "true": sorted(stage.state),
         "fired": {name: float(amount) for name, amount in stage.fired},
         "violated": stage.violated,
+        "meets_goal": stage.meets_goal,
         "action": stage.action,
         "action_reward": float(stage.action_reward),
     }
@@ -71,6 +88,7 @@ def _print(played: Simulation, value: float | None, most_stages: int) -> None:
         for index, stage in enumerate(trace[:most_stages]):
             events = [f"{name} {spell_number(amount)}" for name, amount in stage.fired]
             events += [f"VIOLATES {name}" for name in stage.violated]
+            events += ["GOAL"] * stage.meets_goal
             pays = f" (pays {spell_number(stage.action_reward)})" if stage.action_reward else ""
             action = (stage.action or "(the end)") + pays
             rows.append((str(index), spell_state(stage.state), ", ".join(events), action))
@@ -88,5 +106,7 @@ def _print(played: Simulation, value: float | None, most_stages: int) -> None:
         + " times an episode"
         if played.firings
         else None,
+        goals_met=played.goals_met or None,
+        unfinished=f"{played.unfinished:,}; raise --steps" if played.unfinished else None,
         violations=played.violations or None,
     )

@@ -8,10 +8,11 @@ import nmrdp
 from nmrdp.api.solving import solve
 from nmrdp.cli import shared
 from nmrdp.model import InputError, Solution
+from nmrdp.model.numbers import json_number
 
 _JSON_KEYS = (
     "value", "lower", "upper", "converged", "action", "method", "solver", "e_states", "iterations",
-    "seconds", "counts", "epsilon", "horizon", "stopped", "reason",
+    "seconds", "counts", "epsilon", "horizon", "stopped", "reason", "objective", "relative",
 )  # fmt: skip
 
 
@@ -29,6 +30,7 @@ def command(
     file: str,
     rewards: str | None,
     init: str | None,
+    goal: str | None,
     verify: bool,
     save_policy: str | None,
     draw_value: str | None,
@@ -37,7 +39,7 @@ def command(
     **options: Any,
 ) -> None:
     """Find the optimal value and policy of a world or SPUDD file."""
-    problem = shared.read_problem(file, rewards, init)
+    problem = shared.read_problem(file, rewards, init, goal, options.pop("objective"))
     drawings = {kind: to for kind, to in [("value", draw_value), ("policy", draw_policy)] if to}
     if drawings and options["solver"] not in ("auto", "spudd"):
         raise InputError("only --solver spudd has diagrams to draw")
@@ -46,6 +48,8 @@ def command(
     solution = solve(problem, progress=True, **options)
     exit_code = 0 if solution.converged else 3
     document = {key: getattr(solution, key) for key in _JSON_KEYS}
+    document |= {key: json_number(document[key]) for key in ("value", "lower", "upper")}
+    document["goal"] = None if solution.goal is None else str(solution.goal)
     document["discount"] = float(solution.discount or 0)
     if not as_json:
         _print(solution)
@@ -55,7 +59,7 @@ def command(
         from nmrdp.api.checking import check_solved
         from nmrdp.cli.verify import exit_code_of
 
-        asked = {name: options[name] for name in ("discount", "horizon", "epsilon")}
+        asked = {name: options[name] for name in ("discount", "horizon", "epsilon", "relative")}
         report = check_solved(problem, solution, options["time_limit"], **asked)
         exit_code = exit_code_of(report) or exit_code
         document["checks"] = report.as_json()
@@ -71,18 +75,37 @@ def command(
     shared.finish(exit_code)
 
 
-def _print(solution: Solution) -> None:
-    # Show the digits that the bounds vouch for, and round the bounds outwards.
-    gap = max(solution.upper - solution.lower, 1e-9)
+def _figures(solution: Solution) -> tuple[str, str, str]:
+    """The value with the digits that the bounds vouch for, and the bounds rounded outwards."""
+    if solution.lower == solution.upper:
+        return (f"{solution.value + 0.0:.15g}",) * 3
+    size = min(abs(solution.value), 1) if solution.relative else 1
+    gap = max(solution.upper - solution.lower, 1e-9 * size, 1e-300)
     places = max(0, -math.ceil(math.log10(gap)))
     lower, upper = (
         Decimal(bound).quantize(Decimal(10) ** -(places + 2), way, Context(prec=500))
         for bound, way in [(solution.lower, ROUND_FLOOR), (solution.upper, ROUND_CEILING)]
     )
+    if 0 < size < 1e-4:
+        return (
+            f"{Decimal(solution.value).quantize(Decimal(10) ** -places):e}",
+            f"{lower:e}",
+            f"{upper:e}",
+        )
+    return (
+        f"{round(solution.value, max(places, 2)) + 0.0:.{max(places, 2)}f}",
+        f"{lower:f}",
+        f"{upper:f}",
+    )
+
+
+def _print(solution: Solution) -> None:
+    value, lower, upper = _figures(solution)
     counts = [f"{count:,} {name.replace('_', ' ')}" for name, count in solution.counts.items()]
     shared.print_fields(
-        value=f"{round(solution.value, max(places, 2)) + 0.0:.{max(places, 2)}f}",
-        bounds=f"[{lower:f}, {upper:f}]" + ("" if solution.converged else "  NOT converged"),
+        objective=None if solution.objective == "reward" else solution.objective,
+        value=value,
+        bounds=f"[{lower}, {upper}]" + ("" if solution.converged else "  NOT converged"),
         action=solution.action,
         method=solution.method,
         solver=solution.solver + (f"  ({solution.reason})" if solution.reason else ""),

@@ -21,6 +21,7 @@ def command(
     file: str,
     rewards: str | None,
     init: str | None,
+    goal: str | None,
     method: str,
     output: str | None,
     time_limit: float | None,
@@ -34,7 +35,7 @@ def command(
     if suffix not in ("", *translating.MDP_SUFFIXES, *_PRISM_SUFFIXES):
         cause = "expected a name ending in .json, .dot, .drn or .prism"
         raise InputError(cause, Location(str(output)))
-    problem = shared.read_problem(file, rewards, init)
+    problem = shared.read_problem(file, rewards, init, goal)
     if output and suffix in _PRISM_SUFFIXES:  # it lists no e-states, so there are none to count
         translating.save_prism(problem, output)
         fields = {"e_states": None, "transitions": None, "output": output}

@@ -42,6 +42,7 @@ def command(
     file: str,
     rewards: str | None,
     init: str | None,
+    goal: str | None,
     method: str,
     mdp_file: str | None,
     minimal: bool,
@@ -57,7 +58,7 @@ def command(
     """Have the oracle check that a translation, ours or anyone's, is equivalent to the problem."""
     if mdp_file and method != "auto":
         raise InputError("give --method or --mdp, not both")
-    problem = shared.read_problem(file, rewards, init)
+    problem = shared.read_problem(file, rewards, init, goal)
     budget = make_budget(time_limit, max_e_states, max_memory, progress=True)
     mdp = load_mdp(mdp_file) if mdp_file else translation(problem, method, budget, max_nodes)
     report = oracle.verify(

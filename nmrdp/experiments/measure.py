@@ -13,7 +13,7 @@ import numpy
 
 import nmrdp
 from nmrdp.api.building import load
-from nmrdp.api.options import discount_and_horizon
+from nmrdp.api.options import discount_and_horizon, objective_of
 from nmrdp.api.solving import solve
 from nmrdp.diagrams.bdd import skip_networkx
 from nmrdp.domains import generate
@@ -21,7 +21,6 @@ from nmrdp.model import MDP, InputError, LimitError, NoPolicyError, Problem, Sol
 from nmrdp.native import compile_seconds
 from nmrdp.runtime.plugins import load_function
 from nmrdp.solvers.fits import fitting_methods, fitting_solvers
-from nmrdp.solvers.result import Objective
 
 VERSIONS = (
     f"nmrdp {nmrdp.__version__}, python {platform.python_version()}, numpy {numpy.__version__}"
@@ -33,7 +32,7 @@ def measure(run: dict[str, Any]) -> dict[str, Any]:
     skip_networkx()
     problem = _problem(run)
     method, solver = run["method"], run["solver"]
-    objective = Objective(float(problem.discount or 0), run["epsilon"], problem.horizon)
+    objective = objective_of(problem, None, None)
     facts = {"versions": VERSIONS}
     if ":" not in method:
         fits = method in ("auto", *fitting_methods(problem))
@@ -82,7 +81,13 @@ def _timed(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
     )
     if isinstance(answer, MDP):
         translating = time.perf_counter() - started
-        answer = solve(answer, discount=problem.discount, horizon=problem.horizon, **options)
+        answer = solve(
+            answer,
+            objective=problem.aim,
+            discount=objective_of(problem, None, None).exact_discount,
+            horizon=problem.horizon,
+            **options,
+        )
         answer = replace(answer, seconds={**answer.seconds, "expand": translating})
     seconds = time.perf_counter() - started
     if not isinstance(answer, Solution):

@@ -19,7 +19,7 @@ from nmrdp.api.building import load
 from nmrdp.api.options import DEFAULT_EPSILON, discount_and_horizon
 from nmrdp.domains import check_options, generate
 from nmrdp.experiments.results import COLUMNS, MEASURES
-from nmrdp.model import InputError, Location, NmrdpWarning
+from nmrdp.model import InputError, Location, NmrdpWarning, Problem
 from nmrdp.readers.files import FilePath, read_text
 from nmrdp.readers.formula_syntax import located
 from nmrdp.readers.policy_json import fingerprint
@@ -213,7 +213,7 @@ def _identity(problem: Mapping[str, Any], folder: Path) -> object:
         warnings.simplefilter("ignore", NmrdpWarning)
         extra = folder / str(problem["rewards"]) if "rewards" in problem else None
         read = load(folder / str(problem["file"]), rewards=extra)
-    return [fingerprint(read), dict(read.assignments), str(read.discount), read.horizon]
+    return [_fingerprint(read), dict(read.assignments), str(read.discount), read.horizon]
 
 
 def _hash(data: object) -> str:
@@ -249,4 +249,11 @@ def _figure(table: Mapping[str, Any], place: str) -> Figure:
         panels,
         wanted,
         table.get("log", True),
+    )
+
+
+def _fingerprint(problem: Problem) -> str:
+    """Stored results are found again by it, so it stays as it was for a problem without a goal."""
+    return fingerprint(problem, 1) + (
+        "" if problem.goal is None else f" {problem.aim} {problem.goal}"
     )

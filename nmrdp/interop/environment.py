@@ -9,9 +9,9 @@ import numpy as np
 from gymnasium import spaces
 
 from nmrdp.logic.monitor import START
-from nmrdp.logic.start import start_state
 from nmrdp.logic.whole_table import whole_table
 from nmrdp.model import ExplicitDynamics, InputError, Policy, Problem, State
+from nmrdp.model.objectives import REWARD, counts_rewards, is_probability, sign_of
 from nmrdp.translators.stepper import Arrival, Stepper
 
 
@@ -20,8 +20,11 @@ class Environment(gymnasium.Env[Any, Any]):
     A policy's value is thus the start's reward, which is `info["reward"]` after `reset`, plus its
     discounted return here.
 
-    An episode terminates in a terminal state, on a violation of the control knowledge, or on an
-    action that is not applicable; the last two add `failure_reward`. The horizon truncates it.
+    Under a goal objective the rewards are that objective's, signed so that more is better.
+
+    An episode terminates at the goal, in a terminal state, on a violation of the control knowledge,
+    or on an action that is not applicable; the last two add `failure_reward`. The horizon truncates
+    it.
     """
 
     def __init__(
@@ -34,7 +37,8 @@ class Environment(gymnasium.Env[Any, Any]):
     ) -> None:
         self.problem, self.discount, self.horizon = problem, discount, horizon
         self.actions, self._failure_reward = problem.dynamics.action_names, failure_reward
-        self._stepper, self._start = Stepper(problem), start_state(problem)
+        self._stepper, self._aim = Stepper(problem), problem.aim
+        self._read = frozenset(name for each in problem.monitored for name in each.mentions())
         self._table = None
         self.action_space = spaces.Discrete(len(self.actions))
         self.observation_space = spaces.MultiBinary(max(len(problem.propositions), 1))
@@ -42,7 +46,7 @@ class Environment(gymnasium.Env[Any, Any]):
             self.observation_space = spaces.Discrete(len(problem.dynamics.states))
         if memory:
             self._table = whole_table(
-                self._stepper.monitor, problem.specifications, self._stepper.layout
+                self._stepper.monitor, problem.monitored, self._stepper.layout
             ).table
             self._columns: dict[State, int] = {}
             memories = spaces.Discrete(len(self._table.memories))
@@ -53,7 +57,7 @@ class Environment(gymnasium.Env[Any, Any]):
         """The observed memory after reading the state; before the first state it is 0."""
         if self._table is None:
             return 0
-        if state not in self._columns:
+        if (state := self._read.intersection(state)) not in self._columns:
             letter = self._stepper.monitor.letters(self._stepper.layout.rows([state]))[0]
             self._columns[state] = self._table.letters.tolist().index(letter)
         return int(self._table.next_row[memory, self._columns[state]])
@@ -61,7 +65,7 @@ class Environment(gymnasium.Env[Any, Any]):
     def observe(self, state: State, memory: int) -> Any:
         seen: Any
         if isinstance(self.problem.dynamics, ExplicitDynamics):
-            seen = self._stepper.number_of[state]
+            seen = self.problem.dynamics.numbered.number_of(state)
         else:
             seen = np.array(
                 [name in state for name in self.problem.propositions] or [False], np.int8
@@ -73,15 +77,31 @@ class Environment(gymnasium.Env[Any, Any]):
         self._arrival = self._stepper.arrive(state, memory)
         return self._arrival
 
+    def _on_arrival(self) -> Fraction:
+        arrival = self._arrival
+        if is_probability(self._aim):
+            return Fraction(sign_of(self._aim) * arrival.meets_goal)
+        if self._aim == REWARD:
+            return arrival.reward
+        is_charged = counts_rewards(self._aim) and not arrival.meets_goal
+        return -sign_of(self._aim) * arrival.reward * is_charged
+
+    def _for_action(self, name: str) -> Fraction:
+        paid = self._stepper.action_reward(self._state, name)
+        if counts_rewards(self._aim):
+            return paid if self._aim == REWARD else -sign_of(self._aim) * paid
+        return Fraction(0 if is_probability(self._aim) else sign_of(self._aim))
+
     def _offered(self) -> tuple[str, ...]:
-        return () if self._arrival.violated else self._stepper.applicable(self._state)
+        return () if self._arrival.is_last else self._stepper.applicable(self._state)
 
     def _info(self) -> dict[str, Any]:
         offered = self._offered()
         return {
             "true": tuple(sorted(self._state)),
-            "reward": float(self._arrival.reward),
+            "reward": float(self._on_arrival()),
             "fired": tuple(name for name, _ in self._arrival.fired),
+            "goal": self._arrival.meets_goal,
             "violated": self._arrival.violated,
             "action_mask": np.array([name in offered for name in self.actions], np.int8),
         }
@@ -91,7 +111,7 @@ class Environment(gymnasium.Env[Any, Any]):
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         self._stage = 0
-        self._enter(self._start, START, 0)
+        self._enter(self._stepper.sample_start(self.np_random), START, 0)
         return self.observe(self._state, self._observed), self._info()
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -107,11 +127,11 @@ class Environment(gymnasium.Env[Any, Any]):
         if name not in self._offered():
             failed = True
         else:
-            paid = self._stepper.action_reward(self._state, name)
+            paid = self._for_action(name)
             if not truncated:  # the stage after the last is not counted
                 successor = self._stepper.sample(self._state, name, self.np_random)
                 arrival = self._enter(successor, self._arrival.memory, self._observed)
-                paid, failed = paid + self.discount * arrival.reward, bool(arrival.violated)
+                paid, failed = paid + self.discount * self._on_arrival(), bool(arrival.violated)
         reward = float(paid) + (self._failure_reward if failed else 0)
         ended = failed or not self._offered()
         return self.observe(self._state, self._observed), reward, ended, truncated, self._info()

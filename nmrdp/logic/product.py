@@ -15,6 +15,8 @@ from nmrdp.native import Ints
 from nmrdp.native.arrays import Growing, Rows
 from nmrdp.native.interner import Interner, Numbering
 
+VIOLATES, MEETS_GOAL, OUTPUT_FLAGS = 1, 2, 2
+
 
 class _Tuples:
     """Numbers tuples of small numbers, two to a word."""
@@ -88,10 +90,10 @@ class AnyPays(Product):
 
 
 class ProblemMonitor(Product):
-    """One member for each reward, then one for each piece of control knowledge.
+    """One member for each reward, then one for each piece of control knowledge, then any goal's.
 
-    An output is twice an index into `totals`, plus 1 if the control knowledge is violated. The
-    memory after a violation is START, as nothing follows.
+    An output is an index into `totals`, shifted over the flags VIOLATES and MEETS_GOAL. With either
+    flag the memory is START, as nothing follows. A violation does not meet the goal.
     """
 
     def __init__(
@@ -99,6 +101,7 @@ class ProblemMonitor(Product):
     ) -> None:
         super().__init__(members)
         self.rewards, self.control = rewards, control
+        self.has_goal = len(members) > len(rewards) + len(control)
         amounts = [
             [reward.value * payment for payment in member.payments]
             for reward, member in zip(rewards, members, strict=False)
@@ -126,15 +129,18 @@ class ProblemMonitor(Product):
             units += table[paid]
         distinct, which = np.unique(units, return_inverse=True)
         numbers = [self._totals.number(Fraction(each, self._unit)) for each in distinct.tolist()]
-        for total in self.totals[len(self._worth) // 2 :]:
-            self._worth.append([as_float(total), -math.inf])
-        joint = 2 * np.array(numbers, np.int32)[which]
-        for holds in outputs[len(self.rewards) :]:
+        for total in self.totals[len(self._worth) >> OUTPUT_FLAGS :]:
+            self._worth.append([as_float(total), -math.inf] * 2)
+        joint = np.array(numbers, np.int32)[which] << OUTPUT_FLAGS
+        for holds in outputs[len(self.rewards) :][: len(self.control)]:
             joint |= holds == 0
-            memories[holds == 0] = START
+        if self.has_goal:
+            joint[(outputs[-1] != 0) & (joint & VIOLATES == 0)] |= MEETS_GOAL
+        memories[joint & (VIOLATES | MEETS_GOAL) != 0] = START
         return memories, joint
 
     def describe(self, memory: int) -> str:
         names = [each.name for each in self.rewards] + [each.name for each in self.control]
+        names += ["goal"] * self.has_goal
         texts = zip(names, self._descriptions(memory), strict=True)
         return "; ".join(f"{name}: {text}" for name, text in texts if text)

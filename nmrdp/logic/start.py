@@ -25,10 +25,11 @@ from nmrdp.runtime.budget import Budget
 def start_state(problem: Problem, budget: Budget | None = None) -> State:
     """Unassigned propositions are false, or as few as possible are true if stage 0 needs that.
 
-    If no choice obeys the control knowledge they stay false, and the start e-state violates it.
+    Of a start distribution it gives the first state. If no choice obeys the control knowledge they
+    stay false, and the start e-state violates it.
     """
     if isinstance(problem.dynamics, ExplicitDynamics):
-        return problem.dynamics.states[problem.dynamics.initial]
+        return problem.dynamics.states[int(problem.dynamics.start_distribution.states[0])]
     assigned = problem.assignments
     true = frozenset(name for name, truth in assigned.items() if truth)
     budget = budget or Budget()

@@ -9,7 +9,7 @@ from nmrdp.diagrams.bdd import Encoder
 from nmrdp.logic.alphabet import Alphabet
 from nmrdp.logic.circuit import Layout
 from nmrdp.logic.monitor import Monitor
-from nmrdp.logic.product import ProblemMonitor
+from nmrdp.logic.product import OUTPUT_FLAGS, ProblemMonitor
 from nmrdp.logic.simplify import conjoin, negate
 from nmrdp.logic.tables import Table, tabulate
 from nmrdp.model import (
@@ -78,7 +78,7 @@ def minimal_machine(monitor: ProblemMonitor, states: Layout) -> RewardMachine:
             row,
             target,
             any_of(map(all_of, encode.cubes(encode(case)))),
-            monitor.totals[output >> 1],
+            monitor.totals[output >> OUTPUT_FLAGS],
         )
         for row in np.flatnonzero(~is_spent).tolist()
         for (target, output), case in whole.cases(row).items()

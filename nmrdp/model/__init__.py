@@ -3,13 +3,10 @@
 from nmrdp.model.dynamics import (
     Action,
     Branch,
-    Distribution,
     Dynamics,
     ExplicitDynamics,
     FactoredDynamics,
-    State,
     Tree,
-    spell_state,
     tree_nodes,
     tree_tests,
 )
@@ -45,15 +42,19 @@ from nmrdp.model.formula import (
 from nmrdp.model.machine import Edge, RewardMachine
 from nmrdp.model.mdp import MDP, EState
 from nmrdp.model.numbers import Number, exact, spell_number
+from nmrdp.model.objectives import OBJECTIVES
 from nmrdp.model.problem import DEFAULT_DISCOUNT, Control, Problem, Reward
 from nmrdp.model.solution import Policy, Solution
+from nmrdp.model.states import NumberedState, State, spell_state
 from nmrdp.model.structured import Drawing, StructuredMDP
+from nmrdp.model.tables import Distribution
 
 __all__ = [
     "DEFAULT_DISCOUNT",
     "DOLLAR",
     "FALSE",
     "MDP",
+    "OBJECTIVES",
     "TRUE",
     "Action",
     "Branch",
@@ -74,6 +75,7 @@ __all__ = [
     "NmrdpWarning",
     "NoPolicyError",
     "Number",
+    "NumberedState",
     "Op",
     "Policy",
     "Problem",

@@ -4,21 +4,23 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import cast
 
-from nmrdp.model.dynamics import State, spell_state
 from nmrdp.model.errors import InputError
 from nmrdp.model.solution import Policy
+from nmrdp.model.states import State, spell_state
 
 
-def check_start(expected: State, found: State) -> None:
-    if found != expected:
-        raise InputError(
-            f"the policy is for the start state {spell_state(expected)}, not {spell_state(found)}"
-        )
+def other_start(expected: Sequence[State], found: State) -> InputError:
+    more = " and others" * (len(expected) > 1)
+    return InputError(
+        f"the policy is for the start state {spell_state(expected[0])}{more}, not "
+        f"{spell_state(found)}"
+    )
 
 
 def no_action(state: State) -> InputError:
     return InputError(
-        f"the policy has no action in {spell_state(state)} after this history: the run is over, "
+        f"the policy has no action in state {spell_state(state)} after this history: the run is "
+        "over, "
         "or it has left what the policy's own actions keep safe"
     )
 
@@ -31,14 +33,17 @@ class Node:
 
 
 class Controller(Policy):
-    """Node 0 is the start; a node's successors differ in their states."""
+    """The first `start_count` nodes are the starts. They differ in their states, and so do a
+    node's successors."""
 
-    def __init__(self, nodes: Sequence[Node]) -> None:
-        self.nodes = nodes
+    def __init__(self, nodes: Sequence[Node], start_count: int = 1) -> None:
+        self.nodes, self.start_count = nodes, start_count
+        self._starts = {node.true: number for number, node in enumerate(nodes[:start_count])}
 
     def start(self, state: State) -> Hashable:
-        check_start(self.nodes[0].true, state)
-        return 0
+        if state not in self._starts:
+            raise other_start(list(self._starts), state)
+        return self._starts[state]
 
     def advance(self, node: Hashable, state: State) -> Hashable:
         before = self.nodes[cast("int", node)]

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import functools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 from nmrdp.model.errors import InputError
 from nmrdp.model.formula import TRUE, Formula, Logic, atoms_of
 from nmrdp.model.numbers import exact_reward, spell_number
-
-State = frozenset[str]
-
-
-def spell_state(state: State) -> str:
-    """`{p, q}`, the same on every run."""
-    return "{" + ", ".join(sorted(state)) + "}"
+from nmrdp.model.states import State
+from nmrdp.model.tables import ActionRewards, Distribution, Starts, States, Tables, Transitions
 
 
 @dataclass(frozen=True)
@@ -103,9 +99,6 @@ class FactoredDynamics:
         return list(dict.fromkeys(name for action in self.actions for name in action.mentions()))
 
 
-Distribution = tuple[tuple[int, Fraction], ...]
-
-
 @dataclass(frozen=True)
 class ExplicitDynamics:
     """Numbered states with a table of transitions.
@@ -113,31 +106,82 @@ class ExplicitDynamics:
     Invariants: `states` are distinct; `transitions[s]` has a key for each action in A(s); each
     distribution is positive, names a successor once and sums to exactly 1. A state in `terminal`
     has no actions: its stage is paid, then the run ends. `action_rewards` is empty or has an
-    entry for each state, in which a missing action pays 0.
+    entry for each state, in which a missing action pays 0. A run starts in `initial`, unless
+    `starts` is a distribution. The sequences may be views of arrays, which were checked as such.
     """
 
     action_names: tuple[str, ...]
-    states: tuple[State, ...]
-    transitions: tuple[Mapping[str, Distribution], ...]
+    states: Sequence[State]
+    transitions: Sequence[Mapping[str, Distribution]]
     initial: int = 0
     terminal: frozenset[int] = frozenset()
-    action_rewards: tuple[Mapping[str, Fraction], ...] = ()
+    action_rewards: Sequence[Mapping[str, Fraction]] = ()
+    starts: Sequence[tuple[int, Fraction]] = ()
+
+    @staticmethod
+    def of(
+        states: States, tables: Tables, starts: Starts, terminal: Iterable[int]
+    ) -> ExplicitDynamics:
+        return ExplicitDynamics(
+            tables.action_names,
+            states,
+            Transitions(tables),
+            int(starts.states[0]),
+            frozenset(terminal),
+            ActionRewards(tables) if len(tables.action_reward) else (),
+            starts if len(starts) > 1 else (),
+        )
+
+    @functools.cached_property
+    def _arrays(self) -> Tables | None:
+        """Those that the fields are views of, if they all are."""
+        if not isinstance(self.transitions, Transitions):
+            return None
+        tables, pays = self.transitions.tables, self.action_rewards
+        pays_alike = (
+            pays.tables is tables
+            if isinstance(pays, ActionRewards)
+            else not (pays or len(tables.action_reward))
+        )
+        return tables if pays_alike and tables.action_names == self.action_names else None
+
+    @functools.cached_property
+    def tables(self) -> Tables:
+        return self._arrays or Tables.of(self.action_names, self.transitions, self.action_rewards)
+
+    @property
+    def numbered(self) -> States:
+        assert isinstance(self.states, States)
+        return self.states
+
+    @property
+    def start_distribution(self) -> Starts:
+        return Starts.of(self.starts or [(self.initial, 1)])
 
     def __post_init__(self) -> None:
         count = len(self.states)
-        if len(set(self.states)) != count:
-            raise InputError("two states have the same true propositions")
+        if not isinstance(self.states, States):
+            if len(set(self.states)) != count:
+                raise InputError("two states have the same true propositions")
+            object.__setattr__(self, "states", States.of(self.states))
         if len(self.transitions) != count or len(self.action_rewards) not in (0, count):
             raise InputError(f"the tables must have one entry for each of the {count} states")
         if not 0 <= self.initial < count:
             raise InputError(f"the initial state {self.initial} is not in 0 to {count - 1}")
+        if self.starts and not isinstance(self.starts, Starts):
+            self._check_row("the start distribution", self.action_names[0], self.starts)
+        if self._arrays:
+            first = self._arrays.choice_start
+            for state in (each for each in self.terminal if first[each] < first[each + 1]):
+                raise InputError(f"state {state} is terminal, so it cannot have actions")
+            return
         for state, choices in enumerate(self.transitions):
             if choices and state in self.terminal:
                 raise InputError(f"state {state} is terminal, so it cannot have actions")
             for action, row in choices.items():
                 self._check_row(f"state {state}, action {action}", action, row)
 
-    def _check_row(self, place: str, action: str, row: Distribution) -> None:
+    def _check_row(self, place: str, action: str, row: Sequence[tuple[int, Fraction]]) -> None:
         if action not in self.action_names:
             raise InputError(f"{place}: there is no such action")
         successors = {to for to, chance in row if chance > 0 and 0 <= to < len(self.states)}
@@ -148,7 +192,7 @@ class ExplicitDynamics:
             raise InputError(f"{place}: the probabilities sum to {float(total)}, not 1")
 
     def mentions(self) -> list[str]:
-        return list(dict.fromkeys(name for state in self.states for name in sorted(state)))
+        return self.numbered.mentions()
 
 
 Dynamics = FactoredDynamics | ExplicitDynamics

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from nmrdp.model.dynamics import State
+from nmrdp.model.states import State
 
 
 @dataclass(frozen=True)
@@ -13,6 +13,7 @@ class EState:
 
     `reward` is received on entering. `transitions[a]` lists (e-state number, probability).
     An e-state that `violates` the control knowledge still has its reward, and no transitions.
+    So has one that `meets_goal`.
     """
 
     true: State
@@ -21,6 +22,7 @@ class EState:
     label: str = ""
     violates: bool = False
     action_rewards: Mapping[str, Fraction] = field(default_factory=dict)
+    meets_goal: bool = False
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class MDP:
     """Nothing is validated here: whether an MDP is right is for the oracle to say.
 
     `states` may be a view that builds each e-state when it is asked for. `rounded` says that
-    some numbers came as floats, and so can be right only within a tolerance.
+    some numbers came as floats, and so can be right only within a tolerance. A run starts in
+    `initial`, unless `starts` lists (e-state, probability).
     """
 
     propositions: tuple[str, ...]
@@ -36,6 +39,8 @@ class MDP:
     states: Sequence[EState]
     initial: int = 0
     rounded: bool = False
+    starts: Sequence[tuple[int, Fraction]] = ()
+    has_goal: bool = False  # even if no e-state meets it
 
     @property
     def e_states(self) -> int:

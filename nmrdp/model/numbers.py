@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from decimal import Decimal
 from fractions import Fraction
 
@@ -9,6 +10,7 @@ from nmrdp.model.errors import InputError
 
 Number = Fraction | int | float | str
 
+ROUNDING = sys.float_info.epsilon / 2  # the relative error of one operation on floats
 MAX_DIGITS = 4000
 MAX_EXPONENT = 400
 MAX_REWARD = 10**100  # leaves room to sum and discount in floating point
@@ -52,3 +54,8 @@ def spell_number(number: Fraction) -> str:
 def as_float(number: Fraction) -> float:
     """The nearest float that is zero only if the number is: a tiny risk is still a risk."""
     return float(number) or math.ulp(0) * ((number > 0) - (number < 0))
+
+
+def json_number(number: float) -> float | str:
+    """JSON has no infinity, so that is "inf" or "-inf"."""
+    return str(number) if math.isinf(number) else number

@@ -11,6 +11,7 @@ from nmrdp.model.errors import InputError, Location
 from nmrdp.model.formula import DOLLAR, Formula, Logic, Op, atoms_of, subformulae
 from nmrdp.model.machine import RewardMachine
 from nmrdp.model.numbers import Number, exact, exact_reward, spell_number
+from nmrdp.model.objectives import checked_objective, objective_in_force
 
 DEFAULT_DISCOUNT = Fraction(95, 100)
 MAX_HORIZON = 10**7
@@ -108,6 +109,9 @@ class Problem:
     states. `assignments` fixes propositions of the start state, and the rest are false unless
     that violates the control knowledge at stage 0. Explicit dynamics name their own start.
     `discount` and `horizon` are defaults that a caller of a solver may override.
+
+    `goal` is met at the first stage at which it holds, and the run ends there. `objective` is one
+    of `OBJECTIVES`; by default it is the reward, or with a goal the greatest chance of meeting it.
     """
 
     dynamics: Dynamics
@@ -117,6 +121,8 @@ class Problem:
     propositions: tuple[str, ...] = ()
     discount: Fraction | None = None
     horizon: int | None = None
+    goal: Formula | None = None
+    objective: str | None = None
 
     def __post_init__(self) -> None:
         if not self.dynamics.action_names:
@@ -125,8 +131,12 @@ class Problem:
             raise InputError("explicit dynamics name their own start state; drop the assignments")
         _refuse_repeats("actions", self.dynamics.action_names)
         _refuse_repeats("rewards or control formulae", (each.name for each in self.specifications))
+        if self.goal is not None:
+            checked_goal(self.goal)
+        if self.objective is not None:
+            checked_objective(self.objective)
         names = [*self.propositions, *self.assignments, *self.dynamics.mentions()]
-        names += [name for each in self.specifications for name in each.mentions()]
+        names += [name for each in self.monitored for name in each.mentions()]
         object.__setattr__(self, "propositions", tuple(dict.fromkeys(names)))
         for name in self.propositions:
             if not isinstance(name, str) or not re.fullmatch(r"\w+", name):
@@ -144,10 +154,32 @@ class Problem:
         return [*self.rewards, *self.control]
 
     @property
+    def monitored(self) -> list[Reward | Control]:
+        """The specifications, then the goal, which like control knowledge holds at a stage or
+        not."""
+        return [*self.specifications, *([] if self.goal is None else [Control("goal", self.goal)])]
+
+    @property
+    def aim(self) -> str:
+        """The objective in force; an `InputError` if it needs a goal and there is none."""
+        return objective_in_force(self.objective, has_goal=self.goal is not None)
+
+    @property
     def logics(self) -> frozenset[Logic]:
-        """The logics of the rewards and control knowledge, propositional formulae aside."""
-        used = {each.formula.logic for each in self.specifications}
+        """The logics of the rewards, control knowledge and goal, propositional formulae aside."""
+        used = {each.formula.logic for each in self.monitored}
         return frozenset(used - {Logic.PROPOSITIONAL})
+
+
+def checked_goal(goal: object) -> Formula:
+    if not isinstance(goal, Formula) or goal.logic is Logic.FLTL:
+        kind = "$FLTL" if isinstance(goal, Formula) else type(goal).__name__
+        raise InputError(
+            f"a goal must be a PLTL or LTLf formula, not {kind}: it has to be met at some stage. "
+            'Write, for example, ltlf "F(a & X(b))"'
+        )
+    _check_syntax(goal, "the goal", None)
+    return goal
 
 
 def _refuse_repeats(kind: str, names: Iterable[str]) -> None:

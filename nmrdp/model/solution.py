@@ -1,12 +1,16 @@
 """What a solver returns: bounds on the optimum, and a policy that can be run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from nmrdp.model.dynamics import State
+import numpy as np
+from numpy.typing import NDArray
+
 from nmrdp.model.errors import InputError
+from nmrdp.model.formula import Formula
+from nmrdp.model.states import State
 from nmrdp.model.structured import Drawing
 
 Observation = Iterable[str] | Mapping[str, bool] | int
@@ -20,7 +24,7 @@ class Policy(ABC):
     """
 
     _node: Hashable = None
-    numbered_states: tuple[State, ...] = ()  # of explicit dynamics, so that `step(3)` works
+    numbered_states: Sequence[State] = ()  # of explicit dynamics, so that `step(3)` works
 
     @abstractmethod
     def start(self, state: State) -> Hashable:
@@ -60,7 +64,7 @@ class Policy(ABC):
         if isinstance(state, Mapping):
             return frozenset(name for name, truth in state.items() if truth)
         if isinstance(state, Iterable):
-            return frozenset(state)
+            return state if isinstance(state, frozenset) else frozenset(state)
         if not 0 <= state < len(self.numbered_states):
             raise InputError(f"the problem has no state numbered {state}")
         return self.numbered_states[state]
@@ -71,8 +75,12 @@ class Solution:
     """`lower <= V*(start) <= upper` always, with `value` between them.
 
     `converged` means that `upper - lower <= epsilon` and that the policy is within epsilon of
-    optimal. Otherwise `stopped` says what cut the run short. `action` is the policy's first,
-    None if the start state is terminal. `reason` says why `auto` chose as it did.
+    optimal; if `relative`, within epsilon times the value. Otherwise `stopped` says what cut the
+    run short. `action` is the policy's first: None if the run ends at once, or has several starts.
+    `reason` says why `auto` chose as it did.
+
+    With `all_states`, `values[s]` is the optimum of a run that starts in s, and `q_values[s, a]` of
+    one that also begins with the a-th action. What is not allowed has the worst infinity.
     """
 
     value: float
@@ -92,3 +100,8 @@ class Solution:
     horizon: int | None = None
     stopped: str | None = None
     reason: str | None = None
+    goal: Formula | None = None
+    objective: str | None = None
+    relative: bool = False
+    values: NDArray[np.float64] | None = field(default=None, repr=False, compare=False)
+    q_values: NDArray[np.float64] | None = field(default=None, repr=False, compare=False)

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from nmrdp.model.dynamics import Action, State
+from nmrdp.model.dynamics import Action
 from nmrdp.model.formula import Formula
+from nmrdp.model.states import State
 
 
 @dataclass(frozen=True)

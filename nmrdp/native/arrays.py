@@ -22,6 +22,13 @@ class Growing(Generic[_Element]):
         self.values = self._buffer[:0]
         self.append(np.asarray(start, dtype))
 
+    @staticmethod
+    def around(array: NDArray[_Element]) -> "Growing[_Element]":
+        """Without copying it. Appending leaves the array as it is."""
+        growing = Growing(array.dtype.type)
+        growing.values = growing._buffer = array
+        return growing
+
     def __len__(self) -> int:
         return len(self.values)
 

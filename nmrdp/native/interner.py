@@ -10,7 +10,7 @@ from nmrdp.native.arrays import Rows
 
 HASH_MASK = (1 << 31) - 1
 _LOW_HALF = (1 << 32) - 1
-_DIRECT_BITS = 22
+_DIRECT_BITS = 24
 _BLOCK = 256
 _FIRST_ROWS = 64
 

@@ -14,10 +14,12 @@ Node = lark.Tree[Any]
 
 # Chains of infix operators stay flat here; `formula_syntax` gives them their precedence.
 _GRAMMAR = """
-world: (assignment | setting | declaration | reward | control | action)*
+world: (assignment | setting | declaration | goal | objective | reward | control | action)*
 assignment: _name _EQUALS TRUTH
 setting: NAME NUMBER
 declaration: NAME _COLON _name (_COMMA _name)*
+goal: GOAL _COLON _specification
+objective: NAME _COLON OBJECTIVE
 reward: _OPEN_SQUARE _name _COMMA NUMBER _CLOSE_SQUARE _QUESTION _specification
 control: _OPEN_SQUARE _name _CLOSE_SQUARE _QUESTION _specification
 action: _ACTION _name clause* _ENDACTION
@@ -34,7 +36,7 @@ _name: NAME | NUMBER
 
 %declare NAME NUMBER STRING TRUTH DOLLAR LAST PREFIX STEP INFIX AND OR ARROW PRECONDITION
 %declare _OPEN _CLOSE _OPEN_SQUARE _CLOSE_SQUARE _QUESTION _COMMA _COLON _EQUALS _CARET _LESS
-%declare _ACTION _ENDACTION
+%declare _ACTION _ENDACTION GOAL OBJECTIVE
 """
 
 _DESCRIPTIONS = {

@@ -9,13 +9,13 @@ from nmrdp.model import MDP, EState, InputError, Location, exact
 from nmrdp.readers.files import FilePath, read_json
 
 FORMAT = "nmrdp-mdp"
-VERSION = 1
+VERSION = 2  # which adds goals and start distributions
 
 _Value = TypeVar("_Value")
 _KINDS: dict[type, str] = {
     list: "a list", dict: "an object", str: "text", int: "a whole number", bool: "true or false",
 }  # fmt: skip
-_STATE_KEYS = ("true", "reward", "transitions", "label", "violates", "action_rewards")
+_STATE_KEYS = ("true", "reward", "transitions", "label", "violates", "action_rewards", "meets_goal")
 
 
 def read_mdp(path: FilePath) -> MDP:
@@ -65,12 +65,15 @@ class _Reader:
         if not records:
             raise self.fail("states", "at least one e-state", records)
         states = [self.state(r, len(records), f"states[{at}]") for at, r in enumerate(records)]
+        starts = self.row(document.get("starts", []), len(states), "starts")
         return MDP(
             self.names(document.get("propositions"), "propositions"),
             self.names(document.get("actions"), "actions"),
             tuple(states),
             self.index(document.get("initial"), len(states), "initial"),
             self.rounded,
+            starts,
+            self.typed(document.get("has_goal", False), bool, "has_goal"),
         )
 
     def state(self, value: object, count: int, place: str) -> EState:
@@ -87,6 +90,7 @@ class _Reader:
             self.typed(record.get("label", ""), str, f"{place}.label"),
             self.typed(record.get("violates", False), bool, f"{place}.violates"),
             {a: self.number(r, f"{place}.action_rewards.{a}") for a, r in paid.items()},
+            self.typed(record.get("meets_goal", False), bool, f"{place}.meets_goal"),
         )
 
     def row(self, value: object, count: int, place: str) -> tuple[tuple[int, Fraction], ...]:

@@ -7,12 +7,14 @@ from typing import Any
 
 from nmrdp.model import (
     Branch,
+    ExplicitDynamics,
     FactoredDynamics,
     Formula,
     InputError,
     Location,
     Problem,
     RewardMachine,
+    State,
     Tree,
     subformulae,
 )
@@ -20,17 +22,18 @@ from nmrdp.model.controller import Controller, Node
 from nmrdp.readers.files import FilePath, read_json
 
 FORMAT = "nmrdp-policy"
-VERSION = 1
+VERSION = 2  # which adds goals, several starts, and states as numbers
 
 
-def fingerprint(problem: Problem) -> str:
-    """Of the dynamics, rewards and control knowledge; not of layout, order of statements or start.
+def fingerprint(problem: Problem, version: int = VERSION) -> str:
+    """Of the dynamics, rewards and control knowledge; not of layout, order of statements, start
+    or goal.
 
     Saved files hold it, so what goes into it can change only with a new format version.
     """
     dynamics = problem.dynamics
     described: list[Any] = [
-        sorted(problem.propositions),
+        sorted(problem.propositions if version == 1 else _in_use(problem)),
         sorted([r.name, str(r.value), _digest(r.formula)] for r in problem.rewards),
         sorted([c.name, _digest(c.formula)] for c in problem.control),
     ]
@@ -39,10 +42,34 @@ def fingerprint(problem: Problem) -> str:
             effects = {name: _tree(tree) for name, tree in action.effects.items()}
             described += [action.name, _digest(action.precondition), effects]
             described += map(_tree, action.rewards)
+    elif version > 1:
+        tables, labels = dynamics.tables, dynamics.numbered.labels
+        arrays: list[Any] = [
+            tables.choice_start,
+            tables.action,
+            tables.entry_start,
+            tables.successor,
+        ]
+        arrays += [
+            tables.weight.floats,
+            tables.action_reward.floats,
+            *(labels[name] for name in sorted(labels)),
+        ]
+        described += [tables.action_names, sorted(labels), sorted(dynamics.terminal)]
+        described += [
+            hashlib.sha256(each.astype(each.dtype.newbyteorder("<"))).hexdigest() for each in arrays
+        ]
     else:
         described += [[sorted(state) for state in dynamics.states], sorted(dynamics.terminal)]
         described += [dict(each) for each in (*dynamics.transitions, *dynamics.action_rewards)]
     return _hash(described)
+
+
+def _in_use(problem: Problem) -> set[str]:
+    return {
+        *problem.dynamics.mentions(),
+        *(name for each in problem.specifications for name in each.mentions()),
+    }
 
 
 def _hash(data: object) -> str:
@@ -67,7 +94,10 @@ def _digest(formula: Formula | RewardMachine) -> str:
 
 def read_policy(path: FilePath, problem: Problem) -> Controller:
     where, document = Location(os.fspath(path)), read_json(path, FORMAT, VERSION)
-    if document.get("problem") != fingerprint(problem):
+    goal = document.get("goal")
+    if goal is not None and problem.goal is not None and goal != str(problem.goal):
+        raise InputError(f"this policy was saved for another goal: {str(goal)[:200]}", where)
+    if document.get("problem") != fingerprint(problem, document["version"]):
         raise InputError(
             "this policy was saved for another problem: the actions, rewards or control "
             "knowledge differ",
@@ -76,16 +106,38 @@ def read_policy(path: FilePath, problem: Problem) -> Controller:
     records = document.get("nodes")
     if not isinstance(records, list) or not records:
         raise InputError('expected a list of "nodes"', where)
-    propositions, actions = set(problem.propositions), (None, *problem.dynamics.action_names)
-    for number, record in enumerate(records):
-        is_whole = (
-            isinstance(record, dict)
-            and record.get("action", "") in actions
-            and isinstance(record.get("true"), list)
-            and all(isinstance(name, str) and name in propositions for name in record["true"])
-            and isinstance(record.get("next"), list)
-            and all(type(to) is int and 0 <= to < len(records) for to in record["next"])
+    starts = document.get("starts", 1)
+    if type(starts) is not int or not 1 <= starts <= len(records):
+        raise InputError(
+            f'"starts" must be a number of nodes, found {json.dumps(starts)[:40]}', where
         )
-        if not is_whole:
+    propositions, actions = set(problem.propositions), {None, *problem.dynamics.action_names}
+    numbered = problem.dynamics.numbered if isinstance(problem.dynamics, ExplicitDynamics) else None
+
+    def state_of(record: dict[str, Any]) -> State | None:
+        true, number = record.get("true"), record.get("state")
+        if isinstance(true, list) and all(
+            isinstance(name, str) and name in propositions for name in true
+        ):
+            number = None if numbered is None else numbered.number_of(frozenset(true))
+            if numbered is None:
+                return frozenset(true)
+        return (
+            numbered[number]
+            if numbered and type(number) is int and 0 <= number < len(numbered)
+            else None
+        )
+
+    nodes = []
+    for number, record in enumerate(records):
+        state = state_of(record) if isinstance(record, dict) else None
+        if (
+            state is None
+            or not isinstance(action := record.get("action", 0), str | None)
+            or action not in actions
+            or not isinstance(record.get("next"), list)
+            or not all(type(to) is int and 0 <= to < len(records) for to in record["next"])
+        ):
             raise InputError(f"node {number} is damaged: {json.dumps(record)[:80]}", where)
-    return Controller([Node(frozenset(r["true"]), r["action"], r["next"]) for r in records])
+        nodes.append(Node(state, action, record["next"]))
+    return Controller(nodes, starts)

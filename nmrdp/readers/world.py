@@ -1,6 +1,7 @@
 """Reads world files: NMRDPP's language, with our additions."""
 
 import difflib
+import itertools
 import os
 import re
 import warnings
@@ -28,14 +29,15 @@ from nmrdp.model import (
     atoms_of,
     exact,
 )
-from nmrdp.model.problem import checked_discount, checked_horizon
+from nmrdp.model.objectives import checked_objective
+from nmrdp.model.problem import checked_discount, checked_goal, checked_horizon
 from nmrdp.readers.files import FilePath, clean_text, read_text
 from nmrdp.readers.formula_syntax import build_formula, located, name_of, parse_quoted
 from nmrdp.readers.grammar import Node, parse_tokens, token_of
 from nmrdp.readers.reward_machine import parse_machine, read_machine
 from nmrdp.readers.tokens import LTLF, PPLTL, WORLD, tokenize
 
-VERSION = 1
+VERSION = 2  # which adds goals
 _MAX_NAME_WARNINGS = 10
 
 
@@ -57,7 +59,11 @@ def parse_world(
     if stamp and int(stamp[1]) > VERSION:
         raise InputError(f"this release reads version {VERSION}, found {stamp[1]}", origin)
     world = _World(Path(file).parent)
-    for statement in parse_tokens(tokenize(text, WORLD, origin), "world", origin).children:
+    tokens = tokenize(text, WORLD, origin)
+    for at, (word, following) in enumerate(itertools.pairwise(tokens)):
+        if word.text == "goal" and following.kind == "_COLON":  # anywhere else it is a name
+            tokens[at] = word._replace(kind="GOAL")
+    for statement in parse_tokens(tokens, "world", origin).children:
         with located(token_of(statement.children[0]).where):
             world.add(statement)
     if may_idle and not world.actions:
@@ -67,7 +73,10 @@ def parse_world(
         problem = world.problem() if onto is None else world.added_to(onto)
     known = {*world.declared, *world.assignments, *problem.dynamics.mentions()}
     known.update(onto.propositions if onto else ())
-    warn_of_stray_names(world.specifications.values(), known)
+    goals = (
+        [Control("goal", world.settings["goal"], world.goal_at)] if "goal" in world.settings else []
+    )
+    warn_of_stray_names([*world.specifications.values(), *goals], known)
     return problem
 
 
@@ -112,12 +121,15 @@ class _World:
     actions: dict[str, Action] = field(default_factory=dict)
     specifications: dict[str, Reward | Control] = field(default_factory=dict)
     lines: dict[tuple[str, str], int] = field(default_factory=dict)
+    goal_at: Location | None = None
 
     def add(self, statement: Node) -> None:
         readers: dict[str, Callable[..., None]] = {
             "assignment": self._assignment,
             "setting": self._setting,
             "declaration": self._declaration,
+            "goal": self._goal,
+            "objective": self._objective,
             "reward": self._reward,
             "control": self._control,
             "action": self._action,
@@ -159,10 +171,24 @@ class _World:
             raise InputError(f"expected '=' after {name}, found {number}", token_of(number).where)
 
     def _declaration(self, keyword: Any, *names: Any) -> None:
-        if keyword != "propositions":
+        if keyword == "objective" and len(names) == 1:
+            self._objective(keyword, *names)
+        elif keyword == "propositions":
+            self._mention(*map(name_of, names))
+            self.declared.update(map(name_of, names))
+        else:
             raise InputError(f"expected '=' after {keyword}, found ':'")
-        self._mention(*map(name_of, names))
-        self.declared.update(map(name_of, names))
+
+    def _goal(self, keyword: Any, body: Node) -> None:
+        goal = checked_goal(_specification(body, self.folder))
+        self._mention(*atoms_of(goal))
+        self._set_once(self.settings, "setting", keyword, goal)
+        self.goal_at = token_of(keyword).where
+
+    def _objective(self, keyword: Any, name: Any) -> None:
+        if keyword != "objective":
+            raise InputError(f"expected '=' after {keyword}, found ':'")
+        self._set_once(self.settings, "setting", keyword, checked_objective(str(name)))
 
     def _reward(self, name: Any, number: Any, body: Node) -> None:
         where = token_of(name).where

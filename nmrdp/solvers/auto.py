@@ -8,7 +8,7 @@ import contextlib
 import math
 from dataclasses import dataclass
 
-from nmrdp.model import LimitError
+from nmrdp.model import ExplicitDynamics, LimitError
 from nmrdp.solvers.fits import SEARCHES, fitting_solvers
 from nmrdp.solvers.result import Result
 from nmrdp.solvers.runs import Run, Trial
@@ -51,9 +51,8 @@ def choose_and_solve(run: Run, method: str) -> Choice:
             return choice
     is_small = _lists_within(run, expansion, _REFINED_TRANSITIONS)
     expansion.max_transitions = math.inf
-    solver = "pi" if run.objective.horizon is None else "vi"
     refines = method == "minimal" or (method == "auto" and is_small)
-    result = run.listed(expansion, solver, refines=refines)
+    solver, result = run.listed(expansion, "auto", refines=refines)
     reason = f"listing found {len(expansion):,} e-states"
     if result.stopped and not expansion.is_complete:
         reason += " and was cut short, and nothing else fits"
@@ -117,7 +116,8 @@ def _try_arrays(run: Run, method: str, expansion: Expansion) -> Choice | None:
 def _try_beyond_arrays(run: Run, method: str, expansion: Expansion) -> Choice | None:
     """With many propositions: a short search, then small diagrams."""
     count = len(run.problem.propositions)
-    if count <= _FEW_PROPOSITIONS or _lists_within(run, expansion, _LARGE_TRANSITIONS):
+    is_listed = isinstance(run.problem.dynamics, ExplicitDynamics)
+    if is_listed or count <= _FEW_PROPOSITIONS or _lists_within(run, expansion, _LARGE_TRANSITIONS):
         return None
     too_many = f"{count} propositions gave too many e-states to list quickly"
     if _may_try(run, method, "lao-vi"):

@@ -1,13 +1,12 @@
 """The arithmetic of true bounds, shared by every solver. proofs/ checks these functions."""
 
 import math
-import sys
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from nmrdp.solvers.result import Objective
+from nmrdp.model.numbers import ROUNDING
+from nmrdp.solvers.result import Objective, no_policy
 
-ROUNDING = sys.float_info.epsilon / 2
 PRECISION_REACHED = "floating point cannot reach this epsilon"
 
 _Real = TypeVar("_Real", bound=Any)  # floats here, and z3's reals in the proofs
@@ -65,3 +64,17 @@ class Certificate:
         if upper - lower <= objective.epsilon:
             return Certificate(lower, upper, True, None)
         return Certificate(lower, upper, is_noise(greatest - least, error), PRECISION_REACHED)
+
+
+def horizon_bounds(
+    value: float, error: float, objective: Objective
+) -> tuple[float, float, str | None]:
+    """Bounds around a value of which each stage's backup was right to `error`."""
+    if value == -math.inf:
+        raise no_policy()
+    error *= discounted_stages(objective.discount, objective.horizon)
+    return (
+        value - error,
+        value + error,
+        PRECISION_REACHED if 2 * error > objective.epsilon else None,
+    )

@@ -20,10 +20,12 @@ class Fit:
     criteria: tuple[Criterion, ...] = tuple(Criterion)
     methods: tuple[str, ...] = ("minimal", "pltlsim", "pltlmin", "pltlstr", "pltlstr-a", "fltl")
     is_search: bool = False
+    takes_goals: bool = True
 
     def obstacles(self, problem: Problem) -> list[str]:
         found = sorted(logic.value for logic in problem.logics.difference(self.logics))
         kind = type(problem.dynamics)
+        found += ["a goal"] * (problem.goal is not None and not self.takes_goals)
         return found + ([] if kind in self.dynamics else [_DYNAMICS[kind]])
 
 
@@ -34,23 +36,25 @@ _DISCOUNTED, _BOUNDED = (Criterion.DISCOUNTED,), (Criterion.DISCOUNTED, Criterio
 METHOD_FITS = {
     "pltlsim": Fit(logics=_PAST),
     "pltlmin": Fit(logics=_PAST),
-    "pltlstr": Fit(_TREES, _PAST),
-    "pltlstr-a": Fit(_TREES, _PAST),
+    "pltlstr": Fit(_TREES, _PAST, takes_goals=False),
+    "pltlstr-a": Fit(_TREES, _PAST, takes_goals=False),
     "fltl": Fit(logics=(Logic.FLTL,)),
     "minimal": Fit(),
 }
 SOLVER_FITS = {
     "vi": Fit(),
     "pi": Fit(),
+    "topological": Fit(),
     "lao-vi": Fit(criteria=_DISCOUNTED, is_search=True),
     "lao-pi": Fit(criteria=_DISCOUNTED, is_search=True),
     "lrtdp": Fit(criteria=_DISCOUNTED, is_search=True),
-    "spudd": Fit(_TREES, _PAST, _BOUNDED, methods=STRUCTURED),
-    "factored": Fit(_TREES, criteria=_BOUNDED, methods=("minimal", "fltl")),
+    "spudd": Fit(_TREES, _PAST, _BOUNDED, methods=STRUCTURED, takes_goals=False),
+    "factored": Fit(_TREES, criteria=_BOUNDED, methods=("minimal", "fltl"), takes_goals=False),
 }
 
 METHODS = ("auto", *METHOD_FITS)
 SOLVERS = ("auto", *SOLVER_FITS)
+LISTED = ("vi", "pi", "topological")
 SEARCHES = tuple(name for name, fit in SOLVER_FITS.items() if fit.is_search)
 
 
@@ -74,6 +78,7 @@ def fitting_solvers(problem: Problem, method: str, objective: Objective) -> list
         if can_fit(method, solver)
         and objective.criterion in fit.criteria
         and not fit.obstacles(problem)
+        and not (fit.is_search and objective.all_states)
     ]
 
 
@@ -110,5 +115,7 @@ def _needs(fit: Fit) -> str:
         (fit.logics != Fit.logics, " or ".join(logic.value for logic in fit.logics)),
         (fit.dynamics != Fit.dynamics, " or ".join(_DYNAMICS[kind] for kind in fit.dynamics)),
         (fit.criteria != Fit.criteria, " or ".join(each.value for each in fit.criteria)),
+        (not fit.takes_goals, "no goal"),
+        (fit.is_search, "not all_states"),
     ]
     return ", ".join(text for applies, text in restrictions if applies)

@@ -1,12 +1,12 @@
 """One problem with one objective, run through a given method and solver."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from nmrdp.model import LimitError, Problem, State
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.fits import SEARCHES
 from nmrdp.solvers.heuristics import Heuristic, HeuristicChoice
+from nmrdp.solvers.listed.bellman import depth_from
 from nmrdp.solvers.listed.cut_short import cut_short
 from nmrdp.solvers.listed.policy_iteration import policy_iteration
 from nmrdp.solvers.listed.value_iteration import value_iteration
@@ -16,18 +16,53 @@ from nmrdp.translators.expansion import Expansion
 from nmrdp.translators.methods import compiled_monitor, preprocess
 from nmrdp.translators.minimal import minimised
 
+_SHALLOW_LEVELS_A_BIT = 4
+_TRIAL_ROUNDS = 16
 
-def solve_arrays(mdp: ArrayMdp, solver: str, objective: Objective, budget: Budget) -> Result:
-    """`vi` or `pi` on an expanded MDP. With a horizon or at discount 1 they are one algorithm."""
-    algorithm: Callable[[ArrayMdp, Objective, Budget], Result]
+
+def solve_arrays(
+    mdp: ArrayMdp, solver: str, objective: Objective, budget: Budget
+) -> tuple[str, Result]:
+    """On an expanded MDP; also names the solver that `auto` came to. With a horizon they are all
+    backward induction, and without a discount all topological."""
     with budget.phase("solve"):
         if objective.horizon is not None:
-            from nmrdp.solvers.listed.finite_horizon import backward_induction as algorithm
-        elif objective.discount == 1:
-            from nmrdp.solvers.listed.total_reward import total_reward as algorithm
-        else:
-            algorithm = value_iteration if solver == "vi" else policy_iteration
-        return algorithm(mdp, objective, budget)
+            from nmrdp.solvers.listed.finite_horizon import backward_induction
+
+            return "vi" if solver == "auto" else solver, backward_induction(mdp, objective, budget)
+        if objective.discount < 1 and solver in ("vi", "pi"):
+            return solver, (value_iteration if solver == "vi" else policy_iteration)(
+                mdp, objective, budget
+            )
+        if (
+            objective.discount < 1
+            and solver == "auto"
+            and not objective.relative
+            and _is_shallow(mdp)
+        ):
+            result = policy_iteration(mdp, objective, budget, _TRIAL_ROUNDS)
+            if result.stopped is None or budget.stop_reason():
+                return "pi", result
+        from nmrdp.solvers.listed.topological.solver import solve_topologically
+
+        try:
+            return "topological" if solver == "auto" else solver, solve_topologically(
+                mdp, objective, budget
+            )
+        except LimitError:
+            if objective.discount == 1:
+                raise
+            # With a discount, any values give bounds: it stops at once if time is up.
+            return "pi" if solver == "auto" else solver, policy_iteration(
+                mdp, replace(objective, relative=False), budget
+            )
+
+
+def _is_shallow(mdp: ArrayMdp) -> bool:
+    """Where every e-state is a few steps from the start, policies mostly mix quickly, and policy
+    iteration on the whole MDP needs only a few rounds."""
+    most = _SHALLOW_LEVELS_A_BIT * (len(mdp).bit_length() + 4)
+    return depth_from(mdp, mdp.starts.weighed[:1], most) < most
 
 
 @dataclass(frozen=True)
@@ -58,26 +93,30 @@ class Run:
         expansion = self.preprocessed(method)
         if solver in SEARCHES:
             return self.search(expansion, method, solver)
-        return self.listed(expansion, solver, refines=method == "minimal")
+        return self.listed(expansion, solver, refines=method == "minimal")[1]
 
     def preprocessed(self, method: str) -> Expansion:
         with self.budget.phase("preprocess"):
-            done = preprocess(self.problem, method, self.start, self.budget)
+            done = preprocess(
+                self.problem, method, self.start, self.budget, all_states=self.objective.all_states
+            )
         self.counts.update(done.counts)
         return done.expansion
 
-    def listed(self, expansion: Expansion, solver: str, *, refines: bool) -> Result:
+    def listed(self, expansion: Expansion, solver: str, *, refines: bool) -> tuple[str, Result]:
         horizon = self.objective.horizon
         try:
             with self.budget.phase("expand"):
                 expansion.expand_all(horizon)
                 refines = refines and expansion.is_complete
                 mdp = minimised(expansion, self.budget) if refines else expansion
-            result = solve_arrays(mdp, solver, self.objective, self.budget)
+            solver, result = solve_arrays(mdp, solver, self.objective, self.budget)
         except LimitError as limit:
             with self.budget.phase("solve"):
-                return cut_short(expansion, self.objective, limit.cause)
-        return replace(result, counts={"transitions": len(mdp.targets)})
+                return "vi" if solver == "auto" else solver, cut_short(
+                    expansion, self.objective, limit.cause
+                )
+        return solver, replace(result, counts={"transitions": len(mdp.targets), **result.counts})
 
     def search(self, expansion: Expansion, method: str, solver: str) -> Result:
         from nmrdp.solvers.search.lao import LaoWithPolicyIteration, LaoWithValueIteration

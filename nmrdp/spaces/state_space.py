@@ -8,6 +8,7 @@ import numpy as np
 
 from nmrdp.logic.circuit import Layout
 from nmrdp.model import InputError, State, spell_state
+from nmrdp.model.tables import Starts
 from nmrdp.native import Ints
 from nmrdp.native.arrays import Growing, Rows
 
@@ -21,7 +22,8 @@ class StateSpace(ABC):
     def __init__(self, propositions: Sequence[str], actions: Sequence[str]) -> None:
         self.layout = Layout(propositions)
         self.actions = tuple(actions)
-        self.start = 0
+        self.starts = Starts.of([(0, 1)])
+        self.roots = self.starts.states  # in order: the starts, and any others to be solved
         self.choice_start = Growing(np.int32)  # by state, or UNEXPANDED
         self.choice_stop = Growing(np.int32)  # by state; a terminal state has no choices
         self.action = Growing(np.int32)  # by choice
@@ -31,6 +33,8 @@ class StateSpace(ABC):
         self.probability = Growing(np.float64)  # by entry
         self.action_reward_range = (0.0, 0.0)
         self.has_terminal_states = False
+        self.has_dead_ends = True  # False only if it is known that there are none
+        self.sums_rewards = False  # whether an action's reward is a sum in floats
         self.rounding_steps = 1  # float operations behind one probability or action reward
 
     @property

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmrdp.logic.circuit import Circuit
-from nmrdp.model import Branch, FactoredDynamics, LimitError, Problem, State
+from nmrdp.model import TRUE, Branch, FactoredDynamics, LimitError, Problem, State
 from nmrdp.native import Floats, Ints, Longs, inline, kernel
 from nmrdp.native.arrays import WORD_BITS, Rows, pack, unpack
 from nmrdp.native.interner import Interner
@@ -24,6 +24,7 @@ from nmrdp.spaces.trees import (
 )
 
 MAX_ENTRIES = (1 << 31) - 1
+_LEAST = 5e-324  # what is possible stays so
 _MOST_COINS = 40  # counts of successors saturate here, far past any limit
 
 
@@ -63,6 +64,8 @@ class TreeSpace(StateSpace):
         self._flatten_actions()
         self.action_reward_range = action_reward_range(dynamics.actions)
         self.rounding_steps = 2 * max(len(a.effects) + len(a.rewards) for a in dynamics.actions)
+        self.sums_rewards = any(len(action.rewards) > 1 for action in dynamics.actions)
+        self.has_dead_ends = all(action.precondition is not TRUE for action in dynamics.actions)
         self._states = Interner(self.layout.width)
         self._number(self.layout.rows([start]))
         self.exact_choices = functools.cache(self.exact_choices)  # type: ignore[method-assign]
@@ -215,8 +218,12 @@ def _list_entries(
                         for word in range(width):
                             rows[new * width + word] = rows[old * width + word]
                         rows[new * width + changed] |= mask
-                        out.probability[new] = out.probability[old] * forest.value[leaf]
-                        out.probability[old] *= forest.complement[leaf]
+                        out.probability[new] = max(
+                            out.probability[old] * forest.value[leaf], _LEAST
+                        )
+                        out.probability[old] = max(
+                            out.probability[old] * forest.complement[leaf], _LEAST
+                        )
                     count *= 2
             entry += count
             out.action[choice] = action

@@ -8,6 +8,7 @@ import numpy as np
 
 from nmrdp.logic.circuit import Layout
 from nmrdp.model import Action, Branch, State, Tree, tree_nodes
+from nmrdp.model.numbers import as_float
 from nmrdp.native import Floats, Ints, Longs, inline
 from nmrdp.native.arrays import WORD_BITS
 
@@ -71,7 +72,7 @@ class ForestBuilder:
             node = (word, bit, self.add(tree.if_true), self.add(tree.if_false), 0.0, 0.0)
         else:
             kind = NEVER if tree == 0 else SURELY if tree == 1 else PERHAPS
-            node = (kind, 0, 0, 0, float(tree), float(1 - tree))
+            node = (kind, 0, 0, 0, as_float(tree), as_float(1 - tree))
         self._nodes.append(node)
         return len(self._nodes) - 1
 

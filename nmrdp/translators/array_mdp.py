@@ -4,14 +4,21 @@ An e-state has the actions and probabilities of its state (equivalence condition
 those are stored once for each state. An e-state adds one word for each transition: its target.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+import copy
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple, overload
+from typing import NamedTuple
 
 import numpy as np
 
-from nmrdp.model import MDP, EState, InputError, State, spell_state
-from nmrdp.native import Floats, Ints, Longs
+from nmrdp.logic.product import MEETS_GOAL, OUTPUT_FLAGS, VIOLATES
+from nmrdp.model import MDP, EState, InputError, NumberedState, State, exact, spell_state
+from nmrdp.model.numbers import ROUNDING
+from nmrdp.model.tables import Numbers, Starts, Tables, View
+from nmrdp.native import Bools, Floats, Ints, Longs
 from nmrdp.native.arrays import Growing
 from nmrdp.native.interner import Numbering
 from nmrdp.spaces.state_space import StateSpace
@@ -36,14 +43,46 @@ class Graph(NamedTuple):
     action_reward: Floats
 
 
+@dataclass(frozen=True)
+class Entrances:
+    """`e_states` has one for each of the space's roots. Runs start in the `weighed` ones."""
+
+    e_states: Ints
+    weighed: Ints
+    weights: Numbers
+
+    @functools.cached_property
+    def distribution(self) -> Starts:
+        return Starts(self.weighed, self.weights)
+
+    def mean(self, values: Floats) -> float:
+        """Right to a few roundings of the largest value."""
+        own = values[self.weighed]
+        if own.min() == own.max() or not np.isfinite(own).all():
+            return float(own.min() if own.max() < math.inf else own.max())
+        return math.fsum(own * self.distribution.chances)
+
+    def bound(self, values: Floats, side: int) -> float:
+        """The mean, rounded up if `side` is 1 and down if it is -1."""
+        mean, own = self.mean(values), values[self.weighed]
+        if own.min() == own.max() or not math.isfinite(mean):
+            return mean
+        return mean + side * (8 * ROUNDING * self.mean(np.abs(values)) + math.ulp(0))
+
+    def renumbered(self, numbers: Ints) -> "Entrances":
+        return Entrances(numbers[self.e_states], numbers[self.weighed], self.weights)
+
+
 class ArrayMdp:
-    """An e-state's `output` is twice an index into `totals`, plus 1 if it violates."""
+    """An e-state's `output` is as a `ProblemMonitor` gives it."""
+
+    starts: Entrances
 
     def __init__(
         self, space: StateSpace, totals: Sequence[Fraction], label: Callable[[int], str]
     ) -> None:
         self.space, self.totals, self.label = space, totals, label
-        self.initial = 0
+        self.has_goal = False
         self.state = Growing(np.int32)
         self.output = Growing(np.int32)
         self.reward = Growing(np.float64)
@@ -52,6 +91,45 @@ class ArrayMdp:
 
     def __len__(self) -> int:
         return len(self.state)
+
+    @property
+    def violates(self) -> Bools:
+        return np.asarray(self.output.values & VIOLATES != 0)
+
+    @property
+    def meets_goal(self) -> Bools:
+        return np.asarray(self.output.values & MEETS_GOAL != 0)
+
+    def entrance(self, state: State) -> int | None:
+        """The e-state of a run that starts in this state, if it is a root's."""
+        row, roots, weighed = (
+            self.space.layout.rows([state]),
+            self.starts.e_states,
+            self.starts.weighed,
+        )
+        # An MDP may have many e-states over one state, so a start comes first. Where every state is
+        # a root, its number says which.
+        likely = (
+            roots[state.number : state.number + 1]
+            if isinstance(state, NumberedState)
+            else roots[:0]
+        )
+        for candidates in (
+            weighed[:1],
+            likely if len(roots) == len(self.space.rows) else likely[:0],
+            weighed,
+            roots,
+        ):
+            matches = candidates[
+                (self.space.rows[self.state.values[candidates]] == row).all(axis=1)
+            ]
+            if len(matches):
+                return int(matches[0])
+        return None
+
+    def other_entrance(self, state: int) -> int | None:
+        """The same for another state, if runs from the roots happen to lead to that e-state."""
+        return None
 
     def graph(self) -> Graph:
         """Valid until the MDP grows."""
@@ -83,10 +161,18 @@ class ArrayMdp:
 
     def as_model(self) -> MDP:
         """The fully expanded MDP as plain data; e-states are built when they are read."""
-        return MDP(self.space.layout.names, self.space.actions, EStateView(self), self.initial)
+        starts = self.starts.distribution
+        return MDP(
+            self.space.layout.names,
+            self.space.actions,
+            EStateView(self),
+            int(starts.states[0]),
+            starts=starts if len(starts) > 1 else (),
+            has_goal=self.has_goal,
+        )
 
 
-class EStateView(Sequence[EState]):
+class EStateView(View[EState]):
     def __init__(self, arrays: ArrayMdp) -> None:
         self.arrays = arrays
         self.transition_count = len(arrays.targets)
@@ -95,21 +181,10 @@ class EStateView(Sequence[EState]):
     def __len__(self) -> int:
         return len(self.arrays)
 
-    def __iter__(self) -> Iterator[EState]:
-        return map(self._build, range(len(self)))
-
     def __reduce__(self) -> tuple[type, tuple[list[EState]]]:
         return tuple, (list(self),)
 
-    @overload
-    def __getitem__(self, index: int) -> EState: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[EState]: ...
-    def __getitem__(self, index: int | slice) -> EState | Sequence[EState]:
-        chosen = range(len(self))[index]
-        return self._build(chosen) if isinstance(chosen, int) else tuple(map(self._build, chosen))
-
-    def _build(self, e_state: int) -> EState:
+    def item(self, e_state: int) -> EState:
         arrays, space = self.arrays, self.arrays.space
         state, output = int(arrays.state.values[e_state]), int(arrays.output.values[e_state])
         transitions, action_rewards = {}, {}
@@ -125,33 +200,61 @@ class EStateView(Sequence[EState]):
                     action_rewards[name] = paid
         if state not in self._true:
             self._true[state] = space.state(state)
-        violates = bool(output & 1)
-        label = "" if violates else arrays.label(e_state)
-        reward = arrays.totals[output >> 1]
-        return EState(self._true[state], reward, transitions, label, violates, action_rewards)
+        violates, meets_goal = bool(output & VIOLATES), bool(output & MEETS_GOAL)
+        label = "" if violates or meets_goal else arrays.label(e_state)
+        reward = arrays.totals[output >> OUTPUT_FLAGS]
+        return EState(
+            self._true[state], reward, transitions, label, violates, action_rewards, meets_goal
+        )
 
 
-def arrays_of(mdp: MDP) -> ArrayMdp:
+def arrays_of(mdp: MDP, *, all_states: bool = False) -> ArrayMdp:
     """The arrays behind one of our translations, or new ones for anyone's MDP."""
-    if isinstance(mdp.states, EStateView) and mdp.initial == mdp.states.arrays.initial:
-        return mdp.states.arrays
+    starts = _starts_of(mdp)
+    if all_states:
+        starts = replace(starts, e_states=np.arange(len(mdp.states), dtype=np.int32))
+    if isinstance(mdp.states, EStateView):
+        arrays = copy.copy(mdp.states.arrays)
+        arrays.starts = starts
+        return arrays
     states = list(mdp.states)
-    if not 0 <= mdp.initial < len(states):
-        raise InputError(f"the initial e-state {mdp.initial} does not exist")
     rows = [_distributions(mdp, number, each, len(states)) for number, each in enumerate(states)]
-    leaves = frozenset(number for number, choices in enumerate(rows) if not choices)
-    true, pays = [each.true for each in states], [each.action_rewards for each in states]
-    space = TableSpace(mdp.propositions, mdp.actions, true, rows, pays, leaves)
+    is_leaf = np.array([not choices for choices in rows])
+    tables = Tables.of(mdp.actions, rows, [each.action_rewards for each in states])
+    true = [
+        each.true if isinstance(each.true, frozenset) else frozenset(each.true) for each in states
+    ]
+    space = TableSpace(mdp.propositions, true, tables, is_leaf)
     totals = Numbering[Fraction]()
     arrays = ArrayMdp(space, totals.items, lambda e_state: states[e_state].label)
-    arrays.initial = mdp.initial
+    arrays.starts, arrays.has_goal = starts, mdp.has_goal or any(each.meets_goal for each in states)
     arrays.state.append(np.arange(len(states)))
-    arrays.output.append([2 * totals.number(each.reward) + each.violates for each in states])
+    flags = [VIOLATES if each.violates else MEETS_GOAL * each.meets_goal for each in states]
+    arrays.output.append(
+        [
+            totals.number(exact(each.reward)) << OUTPUT_FLAGS | flag
+            for each, flag in zip(states, flags, strict=True)
+        ]
+    )
     arrays.reward.append([-np.inf if each.violates else float(each.reward) for each in states])
     arrays.target_start.append(space.entry_ranges(arrays.state.values)[0])
-    arrays.target_start.values[list(leaves)] = LEAF
+    arrays.target_start.values[is_leaf] = LEAF
     arrays.targets.append(space.successor.values)
     return arrays
+
+
+def _starts_of(mdp: MDP) -> Entrances:
+    starts = Starts.of(mdp.starts or [(mdp.initial, 1)])
+    for number in starts.states[(starts.states < 0) | (starts.states >= len(mdp.states))][:1]:
+        raise InputError(f"the initial e-state {number} does not exist")
+    weights = starts.weights.floats
+    if not isinstance(mdp.starts, Starts) and (
+        weights.min() <= 0 or abs(weights.sum() - 1) > ROW_SUM_TOLERANCE
+    ):
+        raise InputError(
+            f"the start distribution must be positive and sum to 1, not {weights.sum():.12g}"
+        )
+    return Entrances(starts.states, starts.states, starts.weights)
 
 
 def _distributions(
@@ -159,7 +262,9 @@ def _distributions(
 ) -> dict[str, Sequence[tuple[int, Fraction]]]:
     """The rows, checked: kernels trust their indices, and bounds hold only if rows sum to 1."""
     rows: dict[str, Sequence[tuple[int, Fraction]]] = {}
-    for action, row in () if e_state.violates else e_state.transitions.items():
+    for action, row in (
+        () if e_state.violates or e_state.meets_goal else e_state.transitions.items()
+    ):
         place = f"e-state {number}, action {action}"
         if action not in mdp.actions:
             raise InputError(f"{place}: the MDP does not list that action")

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from nmrdp.logic.monitor import LOW_HALF, START, pairs
-from nmrdp.logic.product import ProblemMonitor
-from nmrdp.model import LimitError
+from nmrdp.logic.product import MEETS_GOAL, VIOLATES, ProblemMonitor
+from nmrdp.model import LimitError, NmrdpError
 from nmrdp.native import Ints, Longs, kernel
 from nmrdp.native.arrays import Growing
 from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import UNEXPANDED, StateSpace
-from nmrdp.translators.array_mdp import LEAF, ArrayMdp
+from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Entrances
 
 _BATCH_ENTRIES = 1 << 16  # the arrays of one batch stay in the processor's cache
 _SLICE_E_STATES = 1 << 14
@@ -21,7 +21,7 @@ _BYTES_A_NEW_ENTRY = 80
 
 
 class Expansion(ArrayMdp):
-    """E-state = (state, output on entering it, memory after reading it); the start is e-state 0.
+    """E-state = (state, output on entering it, memory after reading it); the roots come first.
 
     An `expand` that raises `LimitError` leaves the MDP usable, with part of the work done.
     """
@@ -37,9 +37,27 @@ class Expansion(ArrayMdp):
         self._e_states = Interner()  # (outcome, state)
         self._labels: dict[int, str] = {}
         self._scanned = self._level_end = self._levels = 0
-        start = np.array([space.start], np.int32)
+        self.has_goal = monitor.has_goal
         self._read_new_states()
-        self._enter(pairs(np.array([START], np.int32), self._letter.values[start]), start)
+        roots = space.roots
+        entered = self._enter(pairs(np.full(len(roots), START), self._letter.values[roots]), roots)
+        self.starts = Entrances(
+            entered, entered[roots.searchsorted(space.starts.states)], space.starts.weights
+        )
+
+    def other_entrance(self, state: int) -> int | None:
+        try:
+            memory, output = self.monitor.step(
+                np.array([START], np.int32), self._letter.values[[state]]
+            )
+        except NmrdpError:  # the monitor has no answer for a start that it was not made for
+            return None
+        same = (
+            (self.state.values == state)
+            & (self.memory.values == memory)
+            & (self.output.values == output)
+        )
+        return int(same.argmax()) if same.any() else None
 
     def _label(self, e_state: int) -> str:
         memory = int(self.memory.values[e_state])
@@ -133,7 +151,7 @@ class Expansion(ArrayMdp):
             self.memory.append(outcomes >> 32)
             self.output.append(outputs)
             self.reward.append(monitor.worth[outputs])
-            self.target_start.append(np.where(outputs & 1, LEAF, UNEXPANDED))
+            self.target_start.append(np.where(outputs & (VIOLATES | MEETS_GOAL), LEAF, UNEXPANDED))
         return e_states
 
 

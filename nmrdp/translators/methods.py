@@ -26,7 +26,7 @@ from nmrdp.translators.pltlstr import listed_monitor
 def problem_monitor(
     problem: Problem, member: Callable[[Reward | Control], Monitor]
 ) -> ProblemMonitor:
-    members = list(map(member, problem.specifications))
+    members = list(map(member, problem.monitored))
     return ProblemMonitor(problem.rewards, problem.control, members)
 
 
@@ -45,8 +45,10 @@ class Preprocessed:
     counts: dict[str, int]
 
 
-def preprocess(problem: Problem, method: str, start: State, budget: Budget) -> Preprocessed:
-    space = state_space(problem, start)
+def preprocess(
+    problem: Problem, method: str, start: State, budget: Budget, *, all_states: bool = False
+) -> Preprocessed:
+    space = state_space(problem, start, all_states=all_states)
     counts = {}
     if method == "pltlsim":
         monitor = problem_monitor(problem, lambda each: pltlsim_monitor(_past(each), space.layout))
@@ -69,4 +71,4 @@ def _past(owner: Reward | Control) -> Formula:
 
 
 def _count_subformulae(problem: Problem) -> int:
-    return len(subformulae(*map(_past, problem.specifications)))
+    return len(subformulae(*map(_past, problem.monitored)))

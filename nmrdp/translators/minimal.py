@@ -9,30 +9,81 @@ from nmrdp.native.interner import Interner, mix
 from nmrdp.runtime.budget import Budget
 from nmrdp.translators.array_mdp import ArrayMdp
 
+_FULL_ROUNDS = 12  # after these, it pays to find out which e-states can still split
+
 
 def minimised(mdp: ArrayMdp, budget: Budget) -> ArrayMdp:
     """The quotient of a fully expanded MDP, by Moore's partition refinement."""
     starts = mdp.target_start.values
     lengths = np.where(starts < 0, 0, mdp.space.entry_ranges(mdp.state.values)[1]).astype(np.int32)
     blocks = Interner().add(pairs(mdp.state.values, mdp.output.values))
-    count = int(blocks.max()) + 1
-    slots = np.empty(2 << len(mdp).bit_length(), np.int32)
+    sizes = np.bincount(blocks, minlength=len(mdp)).astype(np.int64)
+    count, rounds, neighbours = int(blocks.max()) + 1, 0, None
+    active = np.arange(len(mdp), dtype=np.int32)
     while count < len(mdp):
         budget.check()
         budget.report(f"{count:,} of {len(mdp):,} e-states told apart")
-        slots[:] = -1
-        finer, sizes = np.empty_like(blocks), np.bincount(blocks).astype(np.int64)
-        finer_count = _split(starts, lengths, mdp.targets.values, blocks, sizes, slots, finer)
-        if finer_count == count:
-            return _quotient(mdp, blocks, lengths)
-        blocks, count = finer, finer_count
+        active = active[sizes[blocks[active]] > 1]
+        slots, first = np.full(2 << len(active).bit_length(), -1, np.int32), np.empty_like(active)
+        _find_twins(starts, lengths, mdp.targets.values, blocks, active, slots, first)
+        # The twins of a block's first e-state keep its number.
+        keeps = first[np.unique(blocks[active], return_index=True)[1]]
+        moves = ~np.isin(first, keeps, kind="table") if len(active) else np.zeros(0, np.bool_)
+        if not moves.any():
+            return _quotient(mdp, Interner().add(blocks), lengths)
+        moved, fresh = active[moves], count + np.unique(first[moves], return_inverse=True)[1]
+        np.subtract.at(sizes, blocks[moved], 1)
+        np.add.at(sizes, fresh, 1)
+        blocks[moved], count, rounds = fresh, int(fresh.max()) + 1, rounds + 1
+        if rounds >= _FULL_ROUNDS:
+            neighbours = neighbours or _Neighbours(mdp)
+            active = neighbours.before(moved)
     return mdp
+
+
+class _Neighbours:
+    """Blocks never mix states, so the e-states over some states are whole blocks."""
+
+    def __init__(self, mdp: ArrayMdp) -> None:
+        self._state, space = mdp.state.values, mdp.space
+        expanded = np.unique(self._state[mdp.target_start.values >= 0])
+        first, counts = space.entry_ranges(expanded)
+        successors = space.successor.values[ranges(first, counts)]
+        self._sources = _Groups(successors, expanded.repeat(counts), len(space.rows))
+        self._over = _Groups(self._state, np.arange(len(mdp), dtype=np.int32), len(space.rows))
+
+    def before(self, e_states: Ints) -> Ints:
+        """All the e-states over the states that lead to these ones' states."""
+        return self._over.of(self._sources.of(self._state[e_states]))
+
+
+class _Groups:
+    def __init__(self, keys: Ints, items: Ints, count: int) -> None:
+        self._items, self._counts = (
+            items[keys.argsort(kind="stable")],
+            np.bincount(keys, minlength=count),
+        )
+        self._starts = np.cumsum(self._counts) - self._counts
+
+    def of(self, keys: Ints) -> Ints:
+        keys = np.unique(keys)
+        return self._items[ranges(self._starts[keys], self._counts[keys])]
+
+
+class _Quotient(ArrayMdp):
+    def __init__(self, whole: ArrayMdp, blocks: Ints, kept: Longs) -> None:
+        super().__init__(whole.space, whole.totals, lambda e_state: whole.label(int(kept[e_state])))
+        self._whole, self._blocks = whole, blocks
+        self.starts, self.has_goal = whole.starts.renumbered(blocks), whole.has_goal
+
+    def other_entrance(self, state: int) -> int | None:
+        e_state = self._whole.other_entrance(state)
+        return None if e_state is None else int(self._blocks[e_state])
 
 
 def _quotient(mdp: ArrayMdp, blocks: Ints, lengths: Ints) -> ArrayMdp:
     kept = np.unique(blocks, return_index=True)[1]
-    quotient = ArrayMdp(mdp.space, mdp.totals, lambda e_state: mdp.label(int(kept[e_state])))
-    quotient.initial = int(blocks[mdp.initial])
+    quotient = _Quotient(mdp, blocks, kept)
     quotient.state.append(mdp.state.values[kept])
     quotient.output.append(mdp.output.values[kept])
     quotient.reward.append(mdp.reward.values[kept])
@@ -43,39 +94,34 @@ def _quotient(mdp: ArrayMdp, blocks: Ints, lengths: Ints) -> ArrayMdp:
 
 
 @kernel
-def _split(
+def _find_twins(
     starts: Longs,
     lengths: Ints,
     targets: Ints,
     blocks: Ints,
-    sizes: Longs,
+    active: Ints,
     slots: Ints,
-    finer: Ints,
-) -> int:
-    """Two e-states stay together iff they and their targets were; returns the number of blocks."""
-    count, mask = 0, len(slots) - 1
-    for e_state in range(len(blocks)):
-        twin = -1
-        if sizes[blocks[e_state]] > 1:
-            start, length = starts[e_state], lengths[e_state]
-            hashed = mix(0, blocks[e_state])
-            for entry in range(length):
-                hashed = mix(hashed, blocks[targets[start + entry]])
-            slot = hashed & mask
-            while slots[slot] >= 0 and twin < 0:
-                other = slots[slot]
-                if blocks[other] == blocks[e_state]:
-                    twin = other
-                    for entry in range(length):
-                        if blocks[targets[start + entry]] != blocks[targets[starts[other] + entry]]:
-                            twin = -1
-                            break
-                slot = (slot + 1) & mask
-            if twin < 0:
-                slots[slot] = e_state
+    first: Ints,
+) -> None:
+    """For each active e-state, the place of the first whose block and targets' blocks are its
+    own."""
+    mask = len(slots) - 1
+    for place in range(len(active)):
+        e_state, twin = active[place], -1
+        start, length = starts[e_state], lengths[e_state]
+        hashed = mix(0, blocks[e_state])
+        for entry in range(length):
+            hashed = mix(hashed, blocks[targets[start + entry]])
+        slot = hashed & mask
+        while slots[slot] >= 0 and twin < 0:
+            other = active[slots[slot]]
+            if blocks[other] == blocks[e_state]:
+                twin = slots[slot]
+                for entry in range(length):
+                    if blocks[targets[start + entry]] != blocks[targets[starts[other] + entry]]:
+                        twin = -1
+                        break
+            slot = (slot + 1) & mask if twin < 0 else slot
         if twin < 0:
-            finer[e_state] = count
-            count += 1
-        else:
-            finer[e_state] = finer[twin]
-    return count
+            slots[slot] = twin = place
+        first[place] = twin

@@ -32,7 +32,7 @@ class StateGraph:
     def __init__(self, space: StateSpace, budget: Budget) -> None:
         self.space = space
         reached, edges, done = Interner(), Interner(), 0
-        reached.add(np.array([space.start]))
+        reached.add(space.roots.astype(np.int64))
         while done < len(reached):
             states, done = reached.rows[done:, 0].astype(np.int32), len(reached)
             counts = space.most_entries(states)

@@ -15,14 +15,19 @@ def quote(*lines: str) -> str:
 
 
 def write_mdp_dot(mdp: MDP, file: TextIO) -> None:
-    """A box for each e-state, green if it pays and red if it violates the control knowledge."""
+    """A box for each e-state, green if it pays and red if it violates the control knowledge. One
+    that meets the goal has a double border."""
     file.write("digraph mdp {\n  rankdir=LR;\n  node [shape=box, style=filled];\n")
-    file.write(f"  start [shape=point, fillcolor=black];\n  start -> {mdp.initial};\n")
+    file.write("  start [shape=point, fillcolor=black];\n")
+    for start, chance in mdp.starts:
+        file.write(f"  start -> {start} [label={quote(spell_number(chance))}];\n")
+    file.write("" if mdp.starts else f"  start -> {mdp.initial};\n")
     for index, state in enumerate(mdp.states):
         paid = f"reward {spell_number(state.reward)}" if state.reward else ""
         label = quote(spell_state(state.true), paid, *state.label.split("; "))
         colour = "lightpink" if state.violates else "palegreen" if state.reward > 0 else "white"
-        file.write(f"  {index} [label={label}, fillcolor={colour}];\n")
+        ring = ", peripheries=2" * state.meets_goal
+        file.write(f"  {index} [label={label}, fillcolor={colour}{ring}];\n")
         arrows: dict[int, list[str]] = {}
         for action, row in state.transitions.items():
             pay = state.action_rewards.get(action)

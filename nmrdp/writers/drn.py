@@ -1,48 +1,81 @@
 """Writes Storm's explicit format, DRN."""
 
-import math
-from collections.abc import Iterator
+import itertools
+import warnings
 from typing import TextIO
 
 import numpy as np
 
-from nmrdp.solvers.listed.bellman import Bellman
+from nmrdp.model import NmrdpWarning
+from nmrdp.native import Ints, Longs
+from nmrdp.runtime.budget import Budget
+from nmrdp.solvers.listed.topological.graphs import Rows
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp
 from nmrdp.writers.prism import identifier
+
+_CHUNK = 1 << 14  # e-states
 
 
 def write_drn(mdp: ArrayMdp, file: TextIO) -> None:
     """Storm knows no control knowledge, so what could violate it is left out. A terminal e-state
-    leads to an extra last state that pays nothing."""
-    alive = Bellman(mdp, 0.0).safe_start_values() > -math.inf
-    number, sink = np.cumsum(alive) - 1, int(alive.sum())
-    has_sink = bool((alive & (mdp.target_start.values == LEAF)).any())
+    leads to an extra last state that pays nothing, and so does one with the label `goal`."""
+    rows = Rows(mdp.graph(), Budget())
+    doomed, safe = rows.avoid(np.ones(rows.count, np.bool_), mdp.violates)
+    kept, number = np.flatnonzero(~doomed), np.cumsum(~doomed) - 1
+    ends = mdp.target_start.values == LEAF
+    sink, leaves = len(kept), int(ends[kept].sum())
     ending = f"\taction end [0]\n\t\t{sink} : 1\n"
     labels = [identifier("a", n, name) for n, name in enumerate(mdp.space.actions)]
-
-    def choices(e_state: int) -> Iterator[str]:
-        graph, targets = mdp.graph(), mdp.targets_of(e_state)
-        first = graph.choice_start[graph.state[e_state]]
-        offset = graph.entry_start[first]
-        for choice in range(first, graph.choice_stop[graph.state[e_state]]):
-            start, stop = graph.entry_start[choice : choice + 2]
-            own = targets[start - offset : stop - offset]
-            if alive[own].all():
-                paid = float(graph.action_reward[choice]) if len(graph.action_reward) else 0
-                row = sorted(
-                    zip(number[own].tolist(), graph.probability[start:stop].tolist(), strict=True)
-                )
-                entries = "".join(f"\t\t{target} : {chance!r}\n" for target, chance in row)
-                yield f"\taction {labels[mdp.space.action.values[choice]]} [{paid!r}]\n{entries}"
-
-    kept = np.flatnonzero(alive).tolist()
-    bodies = [list(choices(e_state)) or [ending] for e_state in kept]
+    starts, meets_goal = set(mdp.starts.weighed.tolist()), mdp.meets_goal
+    if len(starts) > 1:
+        message = (
+            "DRN has no start distribution: every start is marked init, without its probability"
+        )
+        warnings.warn(message, NmrdpWarning, stacklevel=2)
     file.write("@type: MDP\n@value_type: double\n@parameters\n\n@reward_models\nreward\n")
-    file.write(f"@nr_states\n{sink + has_sink}\n")
-    file.write(f"@nr_choices\n{sum(map(len, bodies)) + has_sink}\n@model\n")
-    for e_state, body in zip(kept, bodies, strict=True):
-        mark = " init" if e_state == mdp.initial else ""
-        file.write(f"state {number[e_state]} [{float(mdp.reward.values[e_state])!r}]{mark}\n")
-        file.writelines(body)
-    if has_sink:
+    file.write(f"@nr_states\n{sink + bool(leaves)}\n")
+    file.write(f"@nr_choices\n{safe.sum() + leaves + bool(leaves)}\n@model\n")
+    choices = rows.choices()
+    for first in range(0, len(kept), _CHUNK):
+        e_states = kept[first : first + _CHUNK]
+        span = np.arange(rows.start[e_states[0]], rows.start[e_states[-1] + 1])
+        own = span[safe[span]]
+        bodies = iter(_actions(mdp, rows.owner[own], choices[own], number, labels))
+        counts = np.diff(rows.owner[own].searchsorted(np.append(e_states, len(mdp))))
+        for e_state, count, reward in zip(
+            e_states.tolist(), counts.tolist(), mdp.reward.values[e_states].tolist(), strict=True
+        ):
+            mark = " init" * (e_state in starts) + " goal" * bool(meets_goal[e_state])
+            body = "".join(itertools.islice(bodies, count)) or ending
+            file.write(f"state {number[e_state]} [{reward!r}]{mark}\n{body}")
+    if leaves:
         file.write(f"state {sink} [0]\n{ending}")
+
+
+def _actions(
+    mdp: ArrayMdp, e_states: Ints, choices: Ints, number: Longs, labels: list[str]
+) -> list[str]:
+    """The text of each choice, of the e-state beside it."""
+    graph = mdp.graph()
+    counts = graph.entry_start[choices + 1] - graph.entry_start[choices]
+    stops = np.cumsum(counts)
+    entries = (graph.entry_start[choices] - stops + counts).repeat(counts) + np.arange(counts.sum())
+    offsets = (
+        graph.target_start[e_states] - graph.entry_start[graph.choice_start[graph.state[e_states]]]
+    )
+    targets = number[graph.targets[entries + offsets.repeat(counts)]]
+    order = np.lexsort((targets, stops.repeat(counts)))
+    chances, which = np.unique(graph.probability[entries[order]], return_inverse=True)
+    spelled = list(map(repr, chances.tolist()))
+    lines = [
+        f"\t\t{target} : {spelled[chance]}\n"
+        for target, chance in zip(targets[order].tolist(), which.tolist(), strict=True)
+    ]
+    paid = graph.action_reward[choices].tolist() if len(graph.action_reward) else [0] * len(choices)
+    actions = mdp.space.action.values[choices].tolist()
+    return [
+        f"\taction {labels[action]} [{reward!r}]\n{''.join(lines[stop - count : stop])}"
+        for action, reward, stop, count in zip(
+            actions, paid, stops.tolist(), counts.tolist(), strict=True
+        )
+    ]

@@ -10,9 +10,12 @@ from nmrdp.readers.mdp_json import FORMAT, VERSION
 
 def write_mdp(mdp: MDP, file: TextIO) -> None:
     """One e-state a line. Numbers that are not whole are strings, so they stay exact."""
-    head = {
+    has_goal = mdp.has_goal or (
+        isinstance(mdp.states, list | tuple) and any(s.meets_goal for s in mdp.states)
+    )
+    head: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if has_goal or mdp.starts else 1,
         "propositions": mdp.propositions,
         "actions": mdp.actions,
         "initial": mdp.initial,
@@ -23,6 +26,8 @@ def write_mdp(mdp: MDP, file: TextIO) -> None:
             return value.numerator
         return float(value) if mdp.rounded else spell_number(value)
 
+    head |= {"has_goal": True} if has_goal else {}
+    head |= {"starts": [[start, number(p)] for start, p in mdp.starts]} if mdp.starts else {}
     file.write(json.dumps(head)[:-1] + ', "states": [')
     for index, state in enumerate(mdp.states):
         record: dict[str, Any] = {
@@ -37,6 +42,7 @@ def write_mdp(mdp: MDP, file: TextIO) -> None:
             "action_rewards": {name: number(r) for name, r in state.action_rewards.items()},
             "label": state.label,
             "violates": state.violates,
+            "meets_goal": state.meets_goal,
         }
         record.update((key, value) for key, value in optional.items() if value)
         file.write(("," if index else "") + "\n" + json.dumps(record))

@@ -68,6 +68,15 @@ class _Model:
         for number, reward in enumerate(problem.rewards):
             if reward.formula.logic not in is_past:
                 self._add_memory(identifier("m", number, reward.name), reward)
+        self.goal = None
+        if problem.goal is not None:  # as a reward of 1, it pays exactly where it is met
+            paid = len(self.payments)
+            self._add_memory("goal_memory", Reward("goal", Fraction(1), problem.goal))
+            self.goal = (
+                " | ".join(line.rpartition(" : ")[0] for line in self.payments[paid:]) or "false"
+            )
+            del self.payments[paid:]
+            self.declarations.append("over : bool init false;")
 
     def _add_past(self, rewards: list[tuple[Fraction, Formula]]) -> None:
         variables = temporal_variables(*(formula for _, formula in rewards))
@@ -131,10 +140,16 @@ class _Model:
         yield from (f"  {line}" for line in self.declarations or ["unused : bool init false;"])
         for label, action in self.actions.items():
             update = " & ".join(self.updates) or "true"
-            yield f"  [{label}] {self.expression(action.precondition)} -> {update};"
+            guard = self.expression(action.precondition) + (" & !is_goal" if self.goal else "")
+            yield f"  [{label}] {guard} -> {update};"
+        if self.goal:  # the run ends there, and nothing more is paid
+            yield "  [] is_goal -> (over'=true);"
         yield 'endmodule\n\nrewards "reward"'
-        yield from (f"  {line}" for line in self.payments or ["true : 0;"])
+        running = "!over & " if self.goal else ""
+        yield from (f"  {running}{line}" for line in self.payments or ["true : 0;"])
         for label, action in self.actions.items():
             paths = (path for tree in action.rewards for path in self._paths(tree))
             yield from (f"  [{label}] {guard} : {_number(paid)};" for guard, paid in paths if paid)
         yield "endrewards"
+        if self.goal:
+            yield f'\nformula is_goal = {self.goal};\nlabel "goal" = is_goal;'

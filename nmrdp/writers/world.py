@@ -28,7 +28,10 @@ def spell_world(problem: Problem) -> str:
     for name in [*names, *(each.name for each in specifications)]:
         if not is_plain_name(name):
             raise InputError(f"{name!r} cannot be a name in a world file")
-    lines = [f"// nmrdp world, version {VERSION}"]
+    lines = [
+        "// nmrdp world, version "
+        f"{1 if (problem.goal, problem.objective) == (None, None) else VERSION}"
+    ]
     if tuple(dict.fromkeys([*problem.assignments, *problem.dynamics.mentions()])) != (
         problem.propositions
     ):
@@ -41,6 +44,10 @@ def spell_world(problem: Problem) -> str:
     for action in problem.dynamics.actions:
         lines += ["", *_action_lines(action)]
     lines += ["", *map(_specification_line, specifications)]
+    for goal in problem.monitored[len(specifications) :]:
+        lines.append("goal:" + _specification_line(goal).partition("?")[2])
+    if problem.objective is not None:
+        lines.append(f"objective: {problem.objective}")
     return "\n".join(lines) + "\n"
 
 

@@ -130,7 +130,7 @@ def test_users_text_stays_text_in_dot_and_prism(tmp_path):
     ("change", "cause"),
     [
         (("{", "", 1), "not JSON"),
-        (('"version": 1', '"version": 2'), "reads version 1"),
+        (('"version": 1', '"version": 3'), "reads version 2"),
         (('"nmrdp-mdp"', '"other"'), '"format": "nmrdp-mdp"'),
         (('"initial": 0', '"initial": 99'), "initial: expected an e-state from 0 to"),
         (('"reward": 0', '"reward": NaN'), "states[0].reward: expected a finite number"),
@@ -171,6 +171,14 @@ def test_files_of_format_version_1_still_open():
     assert_worth(nmrdp.solve(nmrdp.load_mdp(STORED / "mdp-1.json")), solution.value, 1e-6)
     stored = replace(solution, policy=nmrdp.load_policy(STORED / "policy-1.json", problem))
     assert oracle.check_solution(problem, stored).ok
+
+
+def test_files_of_format_version_2_still_open():
+    problem = nmrdp.load(STORED / "world-2.world")
+    assert oracle.verify(problem, nmrdp.load_mdp(STORED / "mdp-2.json")).ok
+    assert_worth(nmrdp.solve(nmrdp.load_mdp(STORED / "mdp-2.json")), 0.72)
+    policy = nmrdp.load_policy(STORED / "policy-2.json", problem)
+    assert nmrdp.evaluate(problem, policy) == pytest.approx(0.72)
 
 
 def test_every_exported_name_exists():

@@ -1,11 +1,15 @@
 """Runs every kernel interpreted, watching for what would be undefined once compiled."""
 
+import random
 import sys
+from fractions import Fraction
 
 import nmrdp
+from nmrdp.api.thresholds import as_if_large
 from nmrdp.api.warm_up import compile_kernels
 from nmrdp.diagrams import add
 from nmrdp.native.dispatch import _KERNELS
+from tests.solvers.test_goals import RISKY, ring
 from tests.support import EXAMPLES, approaches
 
 RAN = set()
@@ -60,4 +64,13 @@ for method, solver in approaches(problem):
     if method in ("minimal", "pltlstr"):
         nmrdp.solve(problem, method=method, solver=solver, discount=0.3, epsilon=0.01)
 nmrdp.translate(nmrdp.domains.generate("onoff", n=2, reward="unreachable-goal"))
-assert {kernel.__name__ for kernel in _KERNELS} == RAN, RAN
+nmrdp.solve(problem, horizon=3)
+nmrdp.solve(problem, discount=0.3)
+nmrdp.solve(ring(3, Fraction(1, 8)), goal="won")
+nmrdp.solve(nmrdp.load(EXAMPLES / "errand.world"))
+for seed in range(6):
+    with as_if_large(random.Random(seed)):
+        nmrdp.solve(problem, solver="topological", discount=0.3, epsilon=0.01)
+        for objective in ("max-probability", "min-steps"):
+            nmrdp.solve(nmrdp.parse(RISKY), goal="g and prv broken", objective=objective)
+assert {kernel.__name__ for kernel in _KERNELS} == RAN, {k.__name__ for k in _KERNELS} - RAN

@@ -85,7 +85,7 @@ BAD_WORLDS = {
     '[r, 1]? ltlf "F(p & )"': "1:21: expected a formula, found ')'",
     '[r, 1]? ltlf "F p': "never closed",
     '[r, 1]? machine "absent.txt"': "cannot read the file",
-    "// nmrdp world, version 2\n" + TOSS: "reads version 1",
+    "// nmrdp world, version 3\n" + TOSS: "reads version 2",
     TOSS
     + "[r, 1]? (nxt p) -> $": "r is not reward-normal: after the states {}, the reward depends",
     TOSS + "[r, 1]? $ or nxt $": "no least behaviour",

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrdp.native import Floats, Ints, inline, kernel, reused
+from nmrdp.native import Bools, Floats, Ints, inline, kernel, reused
 from nmrdp.runtime.threads import core_count, in_parallel
 from nmrdp.solvers.bounds import Certificate, backup_error
 from nmrdp.solvers.result import Objective, no_policy
-from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Graph
+from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Entrances, Graph
 
 NO_CHOICE = -1
 _PARALLEL_TRANSITIONS = 400_000
@@ -142,7 +142,9 @@ class Bellman:
     def __init__(self, mdp: ArrayMdp, discount: float) -> None:
         self.mdp, self.graph, self.discount = mdp, reused(mdp.graph()), discount
         longest_row = int(np.diff(self.graph.entry_start).max(initial=0))
-        self._operations = longest_row + mdp.space.rounding_steps
+        self._operations = (
+            longest_row + mdp.space.rounding_steps + 8 * (len(mdp.starts.weighed) > 1)
+        )
         self._parts = core_count() if len(mdp.targets) > _PARALLEL_TRANSITIONS else 1
 
     def error(self, magnitude: float) -> float:
@@ -176,11 +178,40 @@ class Bellman:
         if values.min() == -math.inf:
             while sweep_in_place(self.graph, order, values, choices, 0.0) == math.inf:
                 order = order[::-1].copy()
-        if values[self.mdp.initial] == -math.inf:
+        if self.mdp.starts.mean(values) == -math.inf:
             raise no_policy()
         return np.where(values > -math.inf, self.graph.reward, -math.inf)
 
 
-def certify(sweep: Sweep, start: int, objective: Objective) -> Certificate:
+def certify(sweep: Sweep, starts: Entrances, objective: Objective) -> Certificate:
     residuals = sweep.least_residual, sweep.greatest_residual
-    return Certificate.of(float(sweep.values[start]), *residuals, sweep.error, objective)
+    return Certificate.of(starts.mean(sweep.values), *residuals, sweep.error, objective)
+
+
+def depth_from(mdp: ArrayMdp, roots: Ints, most: int) -> int:
+    """The steps to the farthest e-state that the roots reach, counted up to `most`."""
+    queue, seen = np.empty(len(mdp), np.int32), np.zeros(len(mdp), np.bool_)
+    queue[: len(roots)], seen[roots] = roots, True
+    return _count_levels(mdp.graph(), queue, len(roots), seen, most)
+
+
+@kernel
+def _count_levels(graph: Graph, queue: Ints, count: int, seen: Bools, most: int) -> int:
+    done = depth = 0
+    while done < count < len(queue) and depth < most:
+        stop = count
+        for index in range(done, stop):
+            e_state, state = queue[index], graph.state[queue[index]]
+            if graph.target_start[e_state] < 0:
+                continue
+            offset = target_offset(graph, e_state)
+            for entry in range(
+                graph.entry_start[graph.choice_start[state]],
+                graph.entry_start[graph.choice_stop[state]],
+            ):
+                target = graph.targets[offset + entry]
+                if not seen[target]:
+                    seen[target], queue[count] = True, target
+                    count += 1
+        done, depth = stop, depth + 1
+    return depth

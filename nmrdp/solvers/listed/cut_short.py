@@ -10,7 +10,7 @@ from nmrdp.native import Floats, Ints
 from nmrdp.solvers.heuristics import crude_range
 from nmrdp.solvers.listed.bellman import NO_CHOICE, Bellman, sweep_in_place
 from nmrdp.solvers.listed.table_policy import TablePolicy
-from nmrdp.solvers.result import Objective, Result, no_policy
+from nmrdp.solvers.result import Criterion, Objective, Result, no_policy
 from nmrdp.translators.array_mdp import LEAF
 from nmrdp.translators.expansion import Expansion
 
@@ -27,16 +27,21 @@ def cut_short(
     known_upper: Floats | None = None,
 ) -> Result:
     """Backs up the best case, and the worst case, from the frontier for a moment."""
-    if objective.discount == 1 and objective.horizon is None:
+    if objective.criterion is Criterion.TOTAL:
         raise LimitError(reason)
     has_control = bool(mdp.monitor.control)
     if has_control:
         reason += ", before a policy was shown to obey the control knowledge"
-    first = float(mdp.reward.values[mdp.initial])
+    first = mdp.starts.mean(mdp.reward.values)
     if first == -math.inf:
         raise no_policy()
-    low, high = _crude_bounds(mdp, objective)
     choices = np.full(len(mdp), NO_CHOICE, np.int32)
+    if objective.criterion is Criterion.GOAL:
+        if not objective.is_probability:
+            raise LimitError(reason)
+        policy = TablePolicy(mdp, choices, None, horizon=objective.horizon, improvises=True)
+        return Result(0.0, 1.0, policy, iterations, len(mdp), reason)
+    low, high = _crude_bounds(mdp, objective)
     error = 0.0
     if objective.horizon is None:
         if known_upper is not None:
@@ -47,11 +52,10 @@ def cut_short(
         _sweep_briefly(bellman, high, choices)
         if not has_control:  # with it, an e-state on the frontier may be doomed
             _sweep_briefly(bellman, low, choices)
-    lower, upper = float(low[mdp.initial]) - error, float(high[mdp.initial]) + error
+    lower, upper = mdp.starts.bound(low, -1) - error, mdp.starts.bound(high, 1) + error
     if upper == -math.inf:
         raise no_policy()
-    stages = [choices] * (objective.horizon or 1)
-    policy = TablePolicy(mdp, stages, None, horizon=objective.horizon, improvises=True)
+    policy = TablePolicy(mdp, choices, None, horizon=objective.horizon, improvises=True)
     return Result(lower, upper, policy, iterations, len(mdp), reason)
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmrdp.model.numbers import ROUNDING
 from nmrdp.native import Floats, Ints, Longs, kernel
-from nmrdp.solvers.bounds import ROUNDING
+from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.bellman import choice_reward, q_value, target_offset
 from nmrdp.translators.array_mdp import Graph
 
@@ -23,7 +24,7 @@ class _Walk(NamedTuple):
     counts: Longs  # of order, fringe and entries
 
 
-class _Chain(NamedTuple):
+class Chain(NamedTuple):
     """x[i] = constant[i] + the sum of weight × x[column], with self-loops solved."""
 
     row_start: Ints
@@ -48,11 +49,11 @@ class PolicyGraph:
         """The least that a backup along the policy adds to a value, or 0."""
         return _least_residual(self._graph, self._choices, self.order, values, discount)
 
-    def evaluate(self, values: Floats, discount: float, tolerance: float) -> None:
+    def evaluate(self, values: Floats, discount: float, tolerance: float, budget: Budget) -> None:
         """Moves `values` on `order` towards the policy's own, until the residual is within
         `tolerance` or stops falling. The fringe keeps its values."""
         size = len(self.order)
-        chain = _Chain(
+        chain = Chain(
             np.zeros(size + 1, np.int32), np.empty(self._entries, np.int32), np.empty(self._entries)
         )
         constant = np.empty(size)
@@ -66,10 +67,17 @@ class PolicyGraph:
             chain,
             constant,
         )
-        values[self.order] = _solve(chain, constant, values[self.order], tolerance)
+        values[self.order] = solve_chain(chain, constant, values[self.order], tolerance, budget)
 
 
-def _solve(chain: _Chain, constant: Floats, guess: Floats, tolerance: float) -> Floats:
+def _dot(first: Floats, second: Floats) -> np.float64:
+    """Without BLAS, whose idle threads would spin and starve other work."""
+    return np.float64(np.einsum("i,i", first, second))
+
+
+def solve_chain(
+    chain: Chain, constant: Floats, guess: Floats, tolerance: float, budget: Budget
+) -> Floats:
     """BiCGSTAB, with a Gauss-Seidel sweep as its preconditioner.
 
     In depth-first order that sweep is exact off cycles, so few Krylov steps are left to do.
@@ -90,16 +98,16 @@ def _solve(chain: _Chain, constant: Floats, guess: Floats, tolerance: float) -> 
     best, best_size = x + residual, size_of(residual)
     tolerance = max(tolerance, 4 * ROUNDING * size_of(x))
     shadow = residual + best_size * 0.1  # with the plain residual, a cycle breaks the method down
-    direction, rho = residual, shadow @ residual
+    direction, rho = residual, _dot(shadow, residual)
     with np.errstate(all="ignore"):  # a breakdown shows as NaN, which is never best
         for _ in range(_MOST_KRYLOV_STEPS):
-            if best_size <= tolerance:
+            if best_size <= tolerance or budget.stop_reason():
                 break
             image = direction - swept(direction, nothing)
-            alpha = rho / (shadow @ image)
+            alpha = rho / _dot(shadow, image)
             half = residual - alpha * image
             half_image = half - swept(half, nothing)
-            omega = (half_image @ half) / ((half_image @ half_image) or 1.0)
+            omega = _dot(half_image, half) / (_dot(half_image, half_image) or 1.0)
             x = x + alpha * direction + omega * half
             residual = half - omega * half_image
             size = size_of(residual)
@@ -107,7 +115,7 @@ def _solve(chain: _Chain, constant: Floats, guess: Floats, tolerance: float) -> 
                 break
             if size < best_size:
                 best, best_size = x, size
-            rho, old_rho = shadow @ residual, rho
+            rho, old_rho = _dot(shadow, residual), rho
             direction = residual + (rho / old_rho) * (alpha / omega) * (direction - omega * image)
     return swept(best, constant)
 
@@ -164,7 +172,7 @@ def _extract(
     position: Ints,
     values: Floats,
     discount: float,
-    chain: _Chain,
+    chain: Chain,
     constant: Floats,
 ) -> None:
     filled = 0
@@ -187,7 +195,7 @@ def _extract(
 
 
 @kernel
-def _sweep_chain(chain: _Chain, constant: Floats, x: Floats) -> None:
+def _sweep_chain(chain: Chain, constant: Floats, x: Floats) -> None:
     for row in range(len(x)):
         total = constant[row] if len(constant) else 0.0
         for entry in range(chain.row_start[row], chain.row_start[row + 1]):

@@ -18,26 +18,43 @@ from nmrdp.translators.array_mdp import ArrayMdp, Graph
 _MOST_ROUNDS = 64  # between looks at the bounds, should rounding keep the changes from shrinking
 
 
-def policy_iteration(mdp: ArrayMdp, objective: Objective, budget: Budget) -> Result:
+def policy_iteration(
+    mdp: ArrayMdp, objective: Objective, budget: Budget, most_rounds: float = math.inf
+) -> Result:
+    """Past `most_rounds` it stops, with the bounds that it has."""
     bellman = Bellman(mdp, objective.discount)
     values = bellman.safe_start_values()
     order, choices = bellman.backwards(), np.full(len(values), NO_CHOICE, np.int32)
     iterations = 0
     while True:
-        iterations += improve_until_stable(bellman.graph, order, values, choices, objective, budget)
+        iterations += improve_until_stable(
+            bellman.graph,
+            order,
+            values,
+            choices,
+            objective,
+            budget,
+            int(min(most_rounds, _MOST_ROUNDS)),
+        )
         sweep = bellman.sweep(values)
-        values, certificate = sweep.values, certify(sweep, mdp.initial, objective)
-        if should_stop(certificate, iterations, objective, budget):
+        values, certificate = sweep.values, certify(sweep, mdp.starts, objective)
+        if should_stop(certificate, iterations, objective, budget) or iterations >= most_rounds:
             return result_of(mdp, sweep, certificate, iterations, budget)
 
 
 def improve_until_stable(
-    graph: Graph, order: Ints, values: Floats, choices: Ints, objective: Objective, budget: Budget
+    graph: Graph,
+    order: Ints,
+    values: Floats,
+    choices: Ints,
+    objective: Objective,
+    budget: Budget,
+    most_rounds: int = _MOST_ROUNDS,
 ) -> int:
     """Improves and evaluates in turn, on the e-states in `order`; returns how often."""
     tolerance, target = math.inf, small_change(objective)
     own = np.full(len(values), NO_CHOICE, np.int32)  # outside `order`, values stay as they are
-    for rounds in range(1, _MOST_ROUNDS + 1):
+    for rounds in range(1, most_rounds + 1):
         change = sweep_in_place(graph, order, values, choices, objective.discount)
         budget.report(f"policy improved by {change:.3g}")
         improved = choices[order]
@@ -49,5 +66,5 @@ def improve_until_stable(
             tolerance = (
                 target / 4 if is_stable else max(min(tolerance / 2, change / 1000), target / 4)
             )
-            PolicyGraph(graph, own, order).evaluate(values, objective.discount, tolerance)
-    return _MOST_ROUNDS
+            PolicyGraph(graph, own, order).evaluate(values, objective.discount, tolerance, budget)
+    return most_rounds

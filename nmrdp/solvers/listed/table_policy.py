@@ -1,14 +1,16 @@
 """The policy of the solvers that work on an `ArrayMdp`."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import cast
 
 from nmrdp.model import InputError, Policy, State
-from nmrdp.model.controller import check_start, no_action
+from nmrdp.model.controller import no_action, other_start
+from nmrdp.model.tables import States
 from nmrdp.native import Floats, Ints
+from nmrdp.solvers.listed.stage_tables import StageTables
 from nmrdp.spaces.state_space import UNEXPANDED
-from nmrdp.translators.array_mdp import ArrayMdp
+from nmrdp.translators.array_mdp import LEAF, ArrayMdp
 
 _Node = tuple[int | State, int]
 
@@ -26,49 +28,69 @@ class Stages:
 
 
 class TablePolicy(Policy):
-    """A node is (e-state, stage), and `choices[stage][e-state]` is what to do there.
+    """A node is (e-state, stage), for which `choices` says what to do. Under explicit dynamics, a
+    state's number also stands for the node of a run that starts there.
 
     Where a search has left no choice, it `improvises` the first action that applies. Past an
-    unexpanded e-state a node holds just the state: running a policy never grows the MDP.
+    unexpanded e-state a node holds just the state: running a policy never grows the MDP. If it is
+    right in every e-state, it `starts_anywhere` that the MDP happens to have.
     """
 
     def __init__(
         self,
         mdp: ArrayMdp,
-        choices: Sequence[Ints],
+        choices: Ints | StageTables,
         values: Floats | None,
         *,
         horizon: int | None = None,
         improvises: bool = False,
+        starts_anywhere: bool = False,
     ) -> None:
-        self._mdp, self._choices, self._values = mdp, choices, values
+        self.mdp, self.values, self.later_values = mdp, values, values
+        self._choices = (
+            choices if isinstance(choices, StageTables) else StageTables.constant(choices)
+        )
         self._stages, self._improvises = Stages(horizon), improvises
+        self._starts_anywhere, self._size = starts_anywhere, len(mdp)
 
     def start(self, state: State) -> Hashable:
-        check_start(self._mdp.true_in(self._mdp.initial), state)
-        return self._mdp.initial, 0
+        mdp = self.mdp
+        e_state = mdp.entrance(state)
+        if e_state is None and self._starts_anywhere and isinstance(self.numbered_states, States):
+            number = self.numbered_states.number_of(state)
+            e_state = None if number is None else mdp.other_entrance(number)
+        if e_state is None:
+            error = other_start([mdp.true_in(each) for each in mdp.starts.weighed[:2]], state)
+            hint = "; solve with all_states=True to start anywhere" * bool(self.numbered_states)
+            raise InputError(error.cause + hint)
+        return e_state, 0
+
+    def _parts(self, node: Hashable) -> _Node:
+        if not isinstance(node, tuple):
+            node = self.start(self._true_propositions(cast("int", node)))
+        return cast("_Node", node)
 
     def advance(self, node: Hashable, state: State) -> Hashable:
-        here, stage = cast("_Node", node)
-        if isinstance(here, int) and self._mdp.target_start.values[here] != UNEXPANDED:
-            return self._mdp.successor(here, state), self._stages.after(stage)
+        here, stage = self._parts(node)
+        if isinstance(here, int) and self.mdp.target_start.values[here] != UNEXPANDED:
+            return self.mdp.successor(here, state), self._stages.after(stage)
         return state, self._stages.after(stage)
 
     def action(self, node: Hashable) -> str:
-        here, stage = cast("_Node", node)
-        choices, space = self._choices[stage], self._mdp.space
+        here, stage = self._parts(node)
+        space = self.mdp.space
         if isinstance(here, int):
-            if here < len(choices) and choices[here] >= 0:
-                return space.actions[int(space.action.values[choices[here]])]
-            if self._mdp.reward.values[here] == -math.inf:
-                raise no_action(self._mdp.true_in(here))
-            here = self._mdp.true_in(here)
+            if here < self._size and (choice := self._choices.choice(stage, here)) >= 0:
+                return space.actions[int(space.action.values[choice])]
+            if self.mdp.target_start.values[here] == LEAF:
+                raise no_action(self.mdp.true_in(here))
+            here = self.mdp.true_in(here)
         for name in space.applicable(here) if self._improvises else ():
             return name
         raise no_action(here)
 
     def value(self, node: Hashable) -> float | None:
-        here, stage = cast("_Node", node)
-        if self._values is None or stage or not isinstance(here, int) or here >= len(self._values):
+        here, stage = self._parts(node)
+        if self.values is None or stage or not isinstance(here, int) or here >= len(self.values):
             return None
-        return None if math.isnan(self._values[here]) else float(self._values[here])
+        return None if math.isnan(self.values[here]) else float(self.values[here])

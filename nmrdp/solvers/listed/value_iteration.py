@@ -55,7 +55,7 @@ def value_iteration(mdp: ArrayMdp, objective: Objective, budget: Budget) -> Resu
         turn = Turn(2 * length)
         while True:
             sweep = bellman.sweep(values)
-            values, certificate = sweep.values, certify(sweep, mdp.initial, objective)
+            values, certificate = sweep.values, certify(sweep, mdp.starts, objective)
             iterations += 1
             if should_stop(certificate, iterations, objective, budget):
                 return result_of(mdp, sweep, certificate, iterations, budget)
@@ -80,7 +80,12 @@ def result_of(
     mdp: ArrayMdp, sweep: Sweep, certificate: Certificate, iterations: int, budget: Budget
 ) -> Result:
     # Every e-state's bounds lie the same distance from its backed-up value as the start's do.
-    shift = (certificate.lower + certificate.upper) / 2 - sweep.values[mdp.initial]
-    policy = TablePolicy(mdp, [sweep.choices], sweep.values + shift)
+    shift = (certificate.lower + certificate.upper) / 2 - mdp.starts.mean(sweep.values)
+    values = sweep.values + shift
+    policy = TablePolicy(mdp, sweep.choices, values, starts_anywhere=True)
     stopped = why_stopped(certificate, budget)
-    return Result(certificate.lower, certificate.upper, policy, iterations, len(mdp), stopped)
+    roots, doubt = values[mdp.starts.e_states], (certificate.upper - certificate.lower) / 2
+    all_bounds = (roots - doubt, roots + doubt) if len(roots) > len(mdp.starts.weighed) else None
+    return Result(
+        certificate.lower, certificate.upper, policy, iterations, len(mdp), stopped, {}, all_bounds
+    )

@@ -54,7 +54,7 @@ class Search(ABC):
             )
 
     def begin_iteration(self) -> None:
-        start_value = self.values.values[self.mdp.initial]
+        start_value = self.mdp.starts.mean(self.values.values)
         if start_value == -math.inf:
             raise no_policy()
         self.budget.check()
@@ -73,8 +73,10 @@ class Search(ABC):
         if not len(new):
             return
         low, high = self._heuristic.bounds(new, expanded)
+        is_leaf = self.mdp.target_start.values[new] == LEAF
+        low[is_leaf] = high[is_leaf] = self.mdp.reward.values[new[is_leaf]]
         alive = high > -math.inf
-        settled = ~alive
+        settled = is_leaf
         if not self.mdp.monitor.control:
             settled = high - low <= self.objective.epsilon / 8
             self._doubt = float((high - low)[settled].max(initial=self._doubt))
@@ -84,8 +86,7 @@ class Search(ABC):
         self.choices.pad(len(self.mdp), NO_CHOICE)
 
     def best_solution_graph(self) -> PolicyGraph:
-        start = np.array([self.mdp.initial], np.int32)
-        return PolicyGraph(self.mdp.graph(), self.choices.values, start)
+        return PolicyGraph(self.mdp.graph(), self.choices.values, self.mdp.starts.weighed)
 
     def finish(self, solution: PolicyGraph, *, excess: float, must: bool) -> Result | None:
         """The result, if a solution graph without open tips is good enough or `must` do.
@@ -93,7 +94,7 @@ class Search(ABC):
         `excess` is how far a backup anywhere could still raise a value that is not admissible.
         """
         discount, values = self.objective.discount, self.values.values
-        start_value = float(values[self.mdp.initial])
+        start_value = self.mdp.starts.mean(values)
         shortfall = solution.least_residual(values, discount)
         if shortfall == -math.inf or start_value == -math.inf:
             return None
@@ -108,6 +109,6 @@ class Search(ABC):
         choices = np.full(len(values), NO_CHOICE, np.int32)
         choices[solution.order] = self.choices.values[solution.order]
         known = np.where((choices >= 0) | self.is_settled.values, values, math.nan)
-        policy = TablePolicy(self.mdp, [choices], known, improvises=not self.mdp.monitor.control)
+        policy = TablePolicy(self.mdp, choices, known, improvises=not self.mdp.monitor.control)
         stopped = None if converged else PRECISION_REACHED
         return Result(lower, upper, policy, self.iterations, len(self.mdp), stopped)

@@ -45,7 +45,7 @@ class LabelledRtdp(Search):
         self._counters = np.array([seed & HASH_MASK, 0, 0, 0], np.int64)
 
     def search(self) -> Result:
-        discount, start = self.objective.discount, self.mdp.initial
+        discount, starts = self.objective.discount, self.mdp.starts.weighed
         path = np.empty(min(math.ceil(4 / (1 - discount)), 10_000), np.int32)
         is_solved = Growing(np.bool_)
         wanted = np.empty(0, np.int32)
@@ -54,7 +54,8 @@ class LabelledRtdp(Search):
             self.iterations = int(self._counters[_TRIALS])
             is_solved.append(self.is_settled.values[len(is_solved) :])
             is_solved.values[wanted] |= self.is_settled.values[wanted]
-            if is_solved.values[start]:
+            unsolved = starts[~is_solved.values[starts]]
+            if not len(unsolved):
                 result = self.finish(self.best_solution_graph(), excess=0.0, must=True)
                 assert result is not None  # what is solved leads only to what is solved
                 return result
@@ -72,7 +73,7 @@ class LabelledRtdp(Search):
                 discount,
                 max(threshold, backup_error(0, self.magnitude)),
             )
-            _run_trials(self.mdp.graph(), trials, start)
+            _run_trials(self.mdp.graph(), trials, int(unsolved[0]))
             wanted = trials.wanted[: self._counters[_WANTED]]
             if len(wanted):
                 self.expand(wanted)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import cast
 
@@ -24,9 +24,9 @@ from nmrdp.model.controller import no_action
 from nmrdp.native import Floats, Ints, Longs, kernel
 from nmrdp.runtime.budget import Budget
 from nmrdp.runtime.threads import core_count
-from nmrdp.solvers.bounds import Certificate, backup_error
+from nmrdp.solvers.bounds import Certificate, backup_error, horizon_bounds
 from nmrdp.solvers.heuristics import crude_range
-from nmrdp.solvers.listed.finite_horizon import StagePolicies, horizon_bounds
+from nmrdp.solvers.listed.stage_tables import StageTables
 from nmrdp.solvers.listed.table_policy import Stages
 from nmrdp.solvers.listed.value_iteration import should_stop, why_stopped
 from nmrdp.solvers.result import Objective, Result, no_policy
@@ -162,23 +162,24 @@ class FactoredSolver:
                 break
         values, choices = backup(old, self.worth, objective.discount, choose=True)
         values += (certificate.lower + certificate.upper) / 2 - start_value
-        policy = _ArrayPolicy(self, self._plan, [choices], values, None)
+        policy = _ArrayPolicy(self, self._plan, StageTables.constant(choices), values, None)
         stopped = why_stopped(certificate, self._budget)
         return self._result(certificate.lower, certificate.upper, policy, iterations, stopped)
 
     def _induct(self, backup: FactoredBackup, objective: Objective) -> Result:
-        horizon, stages = objective.horizon or 0, StagePolicies(self._budget)
+        horizon = objective.horizon or 0
+        stages = StageTables(horizon, self._budget)
         values, error = np.zeros(self._shape), 0.0
         for stage in reversed(range(horizon)):
             if reason := self._budget.stop_reason():
                 return self._crude_result(backup, values, objective, horizon - 1 - stage, reason)
             worth = self.worth if stage < horizon - 1 else np.zeros_like(self.worth)
             old, (values, choices) = values, backup(values, worth, objective.discount, choose=True)
-            stages.add(choices)
+            stages.add(stage, choices)
             error = max(error, self._error(old, values, self.worth))
         row, index, reward = self._start
         lower, upper, stopped = horizon_bounds(reward + float(values[row, index]), error, objective)
-        policy = _ArrayPolicy(self, self._plan, stages.by_stage(), values, horizon)
+        policy = _ArrayPolicy(self, self._plan, stages, values, horizon)
         return self._result(lower, upper, policy, horizon, stopped)
 
     def _crude_result(
@@ -191,7 +192,7 @@ class FactoredSolver:
     ) -> Result:
         low, high = crude_range(self._monitor, self._action_rewards, objective)
         choices = backup(values, self.worth, objective.discount, choose=True)[1]
-        stages = [choices] * (objective.horizon or 1)
+        stages = StageTables.constant(choices)
         policy = _ArrayPolicy(self, self._plan, stages, None, objective.horizon)
         return self._result(self._start[2] + low, self._start[2] + high, policy, iterations, why)
 
@@ -258,7 +259,7 @@ class _ArrayPolicy(Policy):
         self,
         solver: FactoredSolver,
         plan: FactoredPlan,
-        choices: Sequence[Ints],
+        choices: StageTables,
         values: Floats | None,
         horizon: int | None,
     ) -> None:
@@ -275,7 +276,7 @@ class _ArrayPolicy(Policy):
 
     def action(self, node: Hashable) -> str:
         row, index, reward, stage = cast("_Node", node)
-        choice = int(self._choices[stage][row, index])
+        choice = self._choices.choice(stage, row * self._plan.states + index)
         if choice < 0 or reward == -math.inf:
             raise no_action(self._plan.layout.state(np.array([index])))
         return self._plan.actions[choice].name

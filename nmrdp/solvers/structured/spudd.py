@@ -8,9 +8,9 @@ from typing import cast
 from nmrdp.diagrams.add import Add, AddManager
 from nmrdp.model import TRUE, Drawing, InputError, LimitError, Op, Policy, State, StructuredMDP
 from nmrdp.model.controller import no_action
+from nmrdp.model.numbers import ROUNDING
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.bounds import ROUNDING, Certificate, backup_error, discounted_stages
-from nmrdp.solvers.listed.finite_horizon import horizon_bounds
+from nmrdp.solvers.bounds import Certificate, backup_error, discounted_stages, horizon_bounds
 from nmrdp.solvers.listed.table_policy import Stages
 from nmrdp.solvers.listed.value_iteration import should_stop, why_stopped
 from nmrdp.solvers.result import Objective, Result, no_policy

@@ -1,0 +1,45 @@
+"""From bounds on every e-state, to the result at the start."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from nmrdp.native import Floats, Ints
+from nmrdp.solvers.bounds import PRECISION_REACHED
+from nmrdp.solvers.listed.stage_tables import StageTables
+from nmrdp.solvers.listed.table_policy import TablePolicy
+from nmrdp.solvers.result import Objective, Result
+from nmrdp.translators.array_mdp import ArrayMdp
+
+
+def result_from_bounds(
+    mdp: ArrayMdp,
+    objective: Objective,
+    lower: Floats,
+    upper: Floats,
+    choices: Ints | StageTables,
+    iterations: int,
+    counts: Mapping[str, int],
+    later_values: Floats | None = None,
+) -> Result:
+    """The bounds are signed so that more is better."""
+    if objective.sign < 0:
+        lower, upper = 0.0 - upper, 0.0 - lower
+    if objective.is_probability:
+        lower, upper = (
+            np.where(np.isfinite(each), each.clip(0, 1), each) for each in (lower, upper)
+        )
+    starts = mdp.starts
+    low, high = starts.bound(lower, -1), starts.bound(upper, 1)
+    all_bounds = (lower[starts.e_states], upper[starts.e_states]) if objective.all_states else None
+    is_narrow = objective.is_narrow(*(all_bounds or (low, high)))
+    if objective.is_probability:
+        low, high = max(low, 0.0), min(high, 1.0)
+    values = lower + upper
+    values /= 2
+    policy = TablePolicy(
+        mdp, choices, values, horizon=objective.horizon, starts_anywhere=objective.horizon is None
+    )
+    policy.later_values = values if later_values is None else objective.sign * later_values
+    stopped = None if is_narrow else PRECISION_REACHED
+    return Result(low, high, policy, iterations, len(mdp), stopped, counts, all_bounds)

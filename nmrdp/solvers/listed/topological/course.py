@@ -1,0 +1,181 @@
+"""Solves one component by whichever way works: sweeps, policy iteration, or long decimals."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nmrdp.model.numbers import ROUNDING
+from nmrdp.native import Floats, Ints
+from nmrdp.runtime.budget import Budget
+from nmrdp.solvers.listed.topological import wide
+from nmrdp.solvers.listed.topological.component import (
+    ENTRIES,
+    IS_PAID,
+    NODES,
+    RAREST,
+    SLOTS,
+    Component,
+    Whole,
+    gap_of,
+    load,
+)
+from nmrdp.solvers.listed.topological.large import Sweeper, estimate_in_order, nearest_first
+from nmrdp.solvers.listed.topological.question import Question
+from nmrdp.solvers.listed.topological.sweeps import (
+    LOWER,
+    RAISE,
+    SETTLE,
+    TIGHTENING,
+    first_threshold,
+    guess,
+)
+from nmrdp.solvers.result import Objective
+from nmrdp.translators.array_mdp import ArrayMdp
+
+if TYPE_CHECKING:
+    from nmrdp.solvers.listed.topological.slow import PolicyIteration
+
+_FIRST_SWEEPS = 300  # about what a few rounds of policy iteration cost
+_LEAST_WORK = 1_000_000
+_MOST_TURNS = 12
+
+
+class Course:
+    """The ways take turns, with twice the work each time, so none costs much more than the best."""
+
+    def __init__(
+        self,
+        mdp: ArrayMdp,
+        question: Question,
+        whole: Whole,
+        part: Component,
+        objective: Objective,
+        budget: Budget,
+    ) -> None:
+        self._mdp, self._question, self._whole, self._part = mdp, question, whole, part
+        self._objective, self._budget = objective, budget
+        self.sweeps = self.policy_rounds = self.wide_solves = 0
+
+    def solve(
+        self, members: Ints, tolerance: float, *, has_stalled: bool, may_underflow: bool
+    ) -> bool:
+        """Whether the component in `part` has true bounds, which may be wider than asked."""
+        whole, part, graph = self._whole, self._part, self._question.rows.graph
+        self._inherited, self._tolerance = load(graph, whole, part, members), tolerance
+        self._true: dict[int, tuple[Floats, Ints]] = {}
+        if may_underflow and not (part.weight[: part.sizes[ENTRIES]] >= RAREST).all():
+            return bool(part.sizes[NODES] <= wide.MOST_NODES) and self._widely()
+        if not has_stalled:
+            load(graph, whole, part, part.e_state[nearest_first(part)])
+        if part.sizes[IS_PAID] and whole.complement == 0:
+            estimate_in_order(part)
+        self._sweeper, self._threshold = (
+            Sweeper(whole, part, self._budget),
+            first_threshold(whole, tolerance),
+        )
+        try:
+            return self._inherited < math.inf and self._take_turns(has_stalled)
+        finally:
+            self.sweeps += math.ceil(self._sweeper.work / self._sweeper.size)
+
+    def _take_turns(self, has_stalled: bool) -> bool:
+        work = _FIRST_SWEEPS * self._sweeper.size
+        if self._by_sweeps(10 * self._sweeper.size if has_stalled else work):
+            return True
+        from nmrdp.solvers.listed.topological.slow import PolicyIteration
+
+        policies, is_small = (
+            PolicyIteration(self._part, self._budget),
+            self._part.sizes[NODES] <= wide.MOST_NODES,
+        )
+        for _ in range(_MOST_TURNS):
+            work = max(2 * work, _LEAST_WORK)
+            is_stable = policies.improve(self._part.estimate, 0.0, work)
+            self.policy_rounds, policies.rounds = self.policy_rounds + policies.rounds, 0
+            if is_stable and (self._bounds_meet(work / 8) or self._by_perturbing(policies, work)):
+                return True
+            if is_small and self._widely():
+                return True
+            if self._by_sweeps(work):
+                return True
+            if self._is_at_rounding():
+                break
+        return self._any_bounds(policies, work)
+
+    def _is_at_rounding(self) -> bool:
+        size = (
+            1
+            if self._whole.is_relative
+            else np.abs(self._part.estimate[: self._part.sizes[NODES]]).max()
+        )
+        return bool(self._threshold < ROUNDING * size / 32)
+
+    def _by_sweeps(self, work: float) -> bool:
+        sweeper, started = self._sweeper, self._sweeper.work
+        while not self._is_at_rounding() and sweeper.run(
+            SETTLE, self._threshold, started + work - sweeper.work
+        ):
+            self._budget.report(f"a component of {self._part.sizes[NODES]:,} e-states has settled")
+            if self._bounds_meet(4 * sweeper.size + (sweeper.work - started) / 8):
+                return True
+            self._threshold *= TIGHTENING
+        return False
+
+    def _bounds_meet(self, work: float) -> bool:
+        guess(self._whole, self._part, self._inherited, self._tolerance / 3)
+        return self._make_bounds_true(work) and self._is_narrow()
+
+    def _make_bounds_true(self, work: float) -> bool:
+        return all(self._make_true(side, work) for side in (RAISE, LOWER))
+
+    def _make_true(self, side: int, work: float) -> bool:
+        """Leaves the tightest true bound so far in place: each side may need another way."""
+        part, nodes = self._part, self._part.sizes[NODES]
+        bounds, kept = (part.upper if side == RAISE else part.lower)[:nodes], self._true.get(side)
+        if self._sweeper.run(side, self._threshold, work) and (
+            kept is None or side * (bounds - kept[0]).sum() <= 0
+        ):
+            self._true[side] = bounds.copy(), part.picked[:nodes].copy()
+        elif kept is not None:
+            bounds[:] = kept[0]
+            if side == LOWER:
+                part.picked[:nodes] = kept[1]
+        return side in self._true
+
+    def _is_narrow(self) -> bool:
+        return gap_of(self._whole, self._part) <= self._inherited + self._tolerance
+
+    def _perturb(self, policies: "PolicyIteration", work: float) -> bool:
+        """With every step paid a little more, the optimum has room under every backup; with every
+        step paid a little less, above the best."""
+        part, nodes = self._part, self._part.sizes[NODES]
+        sizes = np.abs(part.estimate[: part.sizes[SLOTS]])
+        bonus = (
+            8
+            * self._whole.rounding
+            * (sizes[:nodes] if self._whole.is_relative else np.full(nodes, sizes.max()))
+        )
+        for bounds, side in [(part.upper, RAISE), (part.lower, LOWER)]:
+            bounds[:nodes] = part.estimate[:nodes]
+            policies.improve(bounds, side * bonus, work)
+            bounds[:nodes] = bounds[:nodes].clip(*part.limits)
+        return self._make_bounds_true(work / 8)
+
+    def _by_perturbing(self, policies: "PolicyIteration", work: float) -> bool:
+        return self._perturb(policies, work) and self._is_narrow()
+
+    def _widely(self) -> bool:
+        self.wide_solves += 1
+        discount = self._objective.exact_discount
+        return wide.solve_widely(
+            self._mdp, self._question, self._whole, self._part, discount, self._budget
+        )
+
+    def _any_bounds(self, policies: "PolicyIteration", work: float) -> bool:
+        guess(self._whole, self._part, self._inherited, self._tolerance / 3)
+        if self._make_bounds_true(work / 8) or self._perturb(policies, work):
+            return True
+        part, nodes = self._part, self._part.sizes[NODES]
+        part.lower[:nodes], part.upper[:nodes] = np.nan_to_num(part.limits, posinf=0, neginf=0)
+        return self._make_bounds_true(work / 8)

@@ -1,0 +1,159 @@
+"""Each objective as a maximisation, with all that the graph alone decides already fixed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nmrdp.model import InputError, spell_state
+from nmrdp.native import Bools, Floats, Ints
+from nmrdp.solvers.listed.payments import Payments
+from nmrdp.solvers.listed.topological.graphs import NO_ROW, Rows
+from nmrdp.solvers.result import Objective, PayingCycleError, no_policy
+from nmrdp.translators.array_mdp import LEAF, ArrayMdp
+
+_LONGEST_CYCLE_SHOWN = 12
+
+
+@dataclass
+class Question:
+    """An e-state is *open* if `fixed` is NaN. Only those have allowed rows, and these lead only to
+    finite values. `free` rows pay nothing and lie in end components, which `group` numbers."""
+
+    rows: Rows
+    payments: Payments
+    fixed: Floats
+    allowed: Bools
+    policy: Ints  # rows: right for the fixed e-states, and at least safe for the others
+    free: Bools | None = None
+    group: Ints | None = None
+    may_idle: bool = False  # whether staying in an end component for ever is worth 0
+
+    def fix(self, e_states: Bools, value: float, policy: Ints | None = None) -> None:
+        e_states = e_states & np.isnan(self.fixed)
+        self.fixed[e_states] = value
+        self.allowed &= ~self.rows.by_row(e_states)
+        if policy is not None:
+            self.policy[e_states] = policy[e_states]
+
+    def collapse(self, *, may_idle: bool) -> None:
+        unpaid = self.allowed & self.payments.is_zero
+        if unpaid.any():
+            free, group = self.rows.end_components(unpaid)
+            if free.any():
+                self.free, self.group, self.may_idle = free, group, may_idle
+                self.allowed &= ~free
+
+
+def pose(mdp: ArrayMdp, rows: Rows, objective: Objective) -> Question:
+    payments, is_leaf = Payments(mdp, rows, objective), mdp.target_start.values == LEAF
+    doomed, safe = rows.avoid(np.ones(rows.count, np.bool_), mdp.violates)
+    if doomed[mdp.starts.weighed].any():
+        raise no_policy()
+    question = Question(
+        rows, payments, np.where(is_leaf, payments.at_the_end, math.nan), safe, rows.first(safe)
+    )
+    question.fixed[doomed] = -math.inf
+    if doomed.any():  # what only a risky row reaches must not be a reason to refuse
+        question.fix(
+            rows.components(safe, mdp.starts.e_states).of < 0,
+            -math.inf,
+            np.full_like(question.policy, NO_ROW),
+        )
+    goals = mdp.meets_goal & ~doomed
+    if objective.name == "reward":
+        _pose_reward(mdp, question, objective)
+    elif objective.name == "max-probability":
+        question.fix(~rows.attract(question.allowed, goals)[0], 0)
+        sure, _, policy = rows.surely_attract(question.allowed, goals)
+        question.fix(sure, 1, policy)
+        question.collapse(may_idle=False)
+    elif objective.name in ("min-cost", "min-steps"):
+        _pose_least_cost(mdp, question, goals)
+    else:
+        # Both ask how the goal can be missed. Where it cannot, no end component is left.
+        meets, avoiding = rows.avoid(question.allowed, goals)
+        may_miss, policy = rows.attract(question.allowed, ~meets & ~doomed)
+        policy = np.where(meets, policy, rows.first(avoiding))
+        if objective.name == "min-probability":
+            question.fix(~meets, 0, policy)
+            question.fix(~may_miss, -1)
+        else:
+            question.fix(may_miss, math.inf, policy)
+    return question
+
+
+def _pose_reward(mdp: ArrayMdp, question: Question, objective: Objective) -> None:
+    rows, payments = question.rows, question.payments
+    if objective.relative and payments.sign < 0:  # a zero must be exact
+        ends_badly = np.isnan(question.fixed) & (
+            rows.first(question.allowed & payments.is_zero) == NO_ROW
+        )
+        pays, unpaid = rows.avoid(
+            question.allowed & payments.is_zero, ends_badly | (question.fixed < 0)
+        )
+        question.fix(~pays, 0, rows.first(unpaid))
+    if objective.discount < 1:
+        return
+    advice = "Give a discount below 1 or a horizon"
+    if cycle := _cycle(mdp, question, question.allowed, 1):
+        raise PayingCycleError(
+            "at discount 1 the total reward is infinite or cannot be bounded, because a policy can "
+            f"repeat this rewarding cycle: {cycle}. {advice}"
+        )
+    everything = question.allowed.copy()
+    question.collapse(may_idle=True)
+    if not (everything & (payments.by_row < 0)).any():
+        return
+    ends = np.isfinite(question.fixed)
+    if question.free is not None:
+        ends[rows.owner[question.free]] = True
+    finite, ending, _ = rows.surely_attract(everything, ends)
+    if not finite[mdp.starts.weighed].all():
+        raise InputError(
+            "at discount 1 the total reward is minus infinity: every policy risks repeating a "
+            f"costly cycle such as {_cycle(mdp, question, everything, -1)}. {advice}"
+        )
+    question.fix(~finite, -math.inf)
+    question.allowed &= ending
+
+
+def _pose_least_cost(mdp: ArrayMdp, question: Question, goals: Bools) -> None:
+    rows, payments = question.rows, question.payments
+    finite, question.allowed, _ = rows.surely_attract(question.allowed, goals)
+    question.fix(~finite, -math.inf)
+    if (question.allowed & (payments.by_row > 0)).any():
+        reached = rows.components(question.allowed, mdp.starts.e_states).of >= 0
+        question.fix(~reached, -math.inf, np.full_like(question.policy, NO_ROW))
+        if cycle := _cycle(mdp, question, question.allowed, 1):
+            raise InputError(
+                "a policy can repeat a cycle with a negative cost, so the least cost has no "
+                "bound: "
+                f"{cycle}. A cost is a negative reward; give a horizon, or use min-steps"
+            )
+    elif (unpaid := question.allowed & payments.is_zero).any():
+        free_of_cost, _, policy = rows.surely_attract(unpaid, goals)
+        question.fix(free_of_cost, 0, policy)
+    question.collapse(may_idle=False)
+
+
+def _cycle(mdp: ArrayMdp, question: Question, allowed: Bools, sign: int) -> str:
+    """A cycle that can be repeated and has a row that pays with this sign; empty if there is
+    none."""
+    rows, paid = question.rows, question.payments.by_row
+    if not (allowed & (sign * paid > 0)).any():
+        return ""
+    repeatable, _ = rows.end_components(allowed)
+    for row in np.flatnonzero(repeatable & (sign * paid > 0))[:1].tolist():
+        cycle, actions = (
+            rows.cycle_through(repeatable, row),
+            mdp.space.action.values[rows.choices()],
+        )
+        steps = [
+            f"{spell_state(mdp.true_in(int(rows.owner[each])))} (pays {paid[each]:g}) "
+            f"-{mdp.space.actions[actions[each]]}->"
+            for each in cycle[:_LONGEST_CYCLE_SHOWN]
+        ]
+        more = len(cycle) - len(steps)
+        return " ".join(steps) + (f" {more} more steps, then" if more else "") + " back"
+    return ""
