@@ -7,7 +7,7 @@ once. With $FLTL, whose continuations no finite constraint covers, they are trie
 from collections.abc import Mapping, Sequence
 
 from nmrdp.model import Formula, Logic, subformulae
-from oracle.checks.equivalence import Equivalence
+from oracle.checks.equivalence import Equivalence, marks_of
 from oracle.meaning import semantics
 from oracle.meaning.smt import Script, close, every, some, total, truth
 from oracle.meaning.symbolic import SymbolicTrace
@@ -26,16 +26,16 @@ def bounded_faults(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
 
 def _run_by_run(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
     problem, e_states = mdp.reference.problem, mdp.e_states
-    formulae = [each.formula for each in problem.specifications]
+    formulae = [each.formula for each in problem.monitored]
     size = len(subformulae(*(each for each in formulae if isinstance(each, Formula))))
-    runs, faults, truths = [[mdp.mdp.initial]], Faults([None, None]), 0
+    runs, faults, truths = [[number] for number, _ in mdp.starts], Faults([None, None]), 0
     for stage in range(depth + 1):
         for run in runs:
             mdp.reference.deadline.seconds_left()
             trace, last = [e_states[number].true for number in run], e_states[run[-1]]
             if not mdp.is_close(last.reward, semantics.payments(problem, trace)):
                 faults[0] = faults[0] or run
-            if semantics.violates(problem, trace) != last.violates:
+            if semantics.marks(problem, trace) != marks_of(last):
                 faults[1] = faults[1] or run
         truths += size * (stage + 2) * sum(len(mdp.successors[run[-1]]) for run in runs)
         if truths > MAX_TRUTHS:
@@ -46,7 +46,7 @@ def _run_by_run(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
 
 def _all_at_once(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
     reference, e_states, successors = mdp.reference, mdp.e_states, mdp.successors
-    layers, edges = [[mdp.mdp.initial]], 0
+    layers, edges = [[number for number, _ in mdp.starts]], 0
     while len(layers) <= depth:
         edges += sum(len(successors[number]) for number in layers[-1])
         if edges > MAX_EDGES:
@@ -54,7 +54,7 @@ def _all_at_once(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
         layers.append(list({target: None for n in layers[-1] for target in successors[n]}))
     script, problem = Script(reference.deadline), reference.problem
     trace = SymbolicTrace(script)
-    names = {name for each in problem.specifications for name in each.mentions()}
+    names = {name for each in problem.monitored for name in each.mentions()}
     faults: Faults = [None, None]
     run: list[str] = []  # being at an e-state means having its state and coming from a predecessor
 
@@ -85,7 +85,10 @@ def _all_at_once(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
         due, size = total(paid), total(f"(abs {each})" for each in paid)
         obeys = script.define(trace.obeys(problem, stage))
         rewards = {n: close(e_states[n].reward, due, size, mdp.tolerance) for n in layer}
-        marks = {n: f"(= {obeys} {truth(not e_states[n].violates)})" for n in layer}
+        holds = "false" if problem.goal is None else trace.holds(problem.goal, stage)
+        meets = script.define(every([obeys, holds]))
+        given = {n: list(map(truth, marks_of(e_states[n]))) for n in layer}
+        marks = {n: f"(and (xor {obeys} {v}) (= {meets} {g}))" for n, (v, g) in given.items()}
         faults = [
             fault or way_to(stage, right)
             for fault, right in zip(faults, [rewards, marks], strict=True)

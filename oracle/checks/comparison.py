@@ -15,14 +15,14 @@ SAME = "same rewards and violations"
 def same_payments(first: Reference, second: Reference) -> Check:
     """Both must have the same dynamics and start state. The walk has the start and is closed under
     transitions, so by induction it covers every run."""
-    a, b, start, domain = first.history, second.history, first.start, first.domain
-    walk = BreadthFirst((start, a.read(EMPTY, start), b.read(EMPTY, start)))
+    a, b, domain = first.history, second.history, first.domain
+    walk = BreadthFirst(*((s, a.read(EMPTY, s), b.read(EMPTY, s)) for s in first.starts))
     for number, (state, ours, theirs) in enumerate(walk.nodes):
         first.deadline.seconds_left()
-        if (a.reward[ours], a.violates[ours]) != (b.reward[theirs], b.violates[theirs]):
+        if (a.reward[ours], a.marks(ours)) != (b.reward[theirs], b.marks(theirs)):
             nodes, actions = walk.way_to(number)
             return decided(SAME, _replayed(first, second, [node[0] for node in nodes], actions))
-        for action in () if a.violates[ours] else domain.choices(state):
+        for action in () if a.ends[ours] else domain.choices(state):
             for s in domain.successors(state, action):
                 walk.reach((s, a.read(ours, s), b.read(theirs, s)), number, action)
     return decided(
@@ -35,11 +35,13 @@ def _replayed(
 ) -> Counterexample:
     problems = first.problem, second.problem
     paid = [[semantics.reward(p, states[: i + 1]) for i in range(len(states))] for p in problems]
-    violates = [semantics.violates(problem, states) for problem in problems]
+    violates, meets = zip(*(semantics.marks(problem, states) for problem in problems), strict=True)
     if paid[0][-1] != paid[1][-1]:
         message = f"A pays {spell_number(paid[0][-1])} and B pays {spell_number(paid[1][-1])}"
     elif violates[0] != violates[1]:
         message = f"only {'A' if violates[0] else 'B'}'s control knowledge is violated"
+    elif meets[0] != meets[1]:
+        message = f"only {'A' if meets[0] else 'B'}'s goal is met"
     else:
         raise UndecidedError("the oracle disagrees with itself; please report this problem")
     return Counterexample(

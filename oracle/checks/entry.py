@@ -37,6 +37,7 @@ from oracle.checks.well_posed import WELL_POSED, refuse_abnormal_rewards, refuse
 from oracle.meaning import semantics
 from oracle.meaning.expectimax import expectimax as over_histories
 from oracle.meaning.limits import Deadline, UndecidedError
+from oracle.meaning.listed import Value
 
 DEFAULT_DEPTH = 6
 FLOAT_TOLERANCE = Fraction(1, 10**9)
@@ -73,7 +74,9 @@ def verify_with(
     wanted = [name for name, asked in [(MINIMAL, minimal), (BLIND_MINIMAL, blind_minimal)] if asked]
     if isinstance(mdp, StructuredMDP):
         return _verify_structured(reference, mdp, wanted, depth)
-    if not isinstance(mdp, MDP) or not 0 <= mdp.initial < len(mdp.states):
+    if not isinstance(mdp, MDP) or not all(
+        0 <= n < len(mdp.states) for n, _ in [(mdp.initial, 1), *mdp.starts]
+    ):
         raise InputError("expected an MDP with its initial e-state among its states")
     mdp = _with_rationals(mdp)
     default = FLOAT_TOLERANCE if mdp.rounded else Fraction()
@@ -104,7 +107,7 @@ def _with_rationals(mdp: MDP) -> MDP:
             *each.action_rewards.values(),
             *(p for _, row in rows for _, p in row),
         ]
-        if type(each.true) is not frozenset or any(type(n) is not Fraction for n in numbers):
+        if not isinstance(each.true, frozenset) or any(type(n) is not Fraction for n in numbers):
             rounded |= any(not isinstance(n, Fraction | int | str) for n in numbers)
             states[number] = replace(
                 each,
@@ -115,7 +118,10 @@ def _with_rationals(mdp: MDP) -> MDP:
                     action: exact(paid) for action, paid in each.action_rewards.items()
                 },
             )
-    return replace(mdp, states=states, rounded=rounded)
+    rounded |= any(not isinstance(p, Fraction | int | str) for _, p in mdp.starts)
+    return replace(
+        mdp, states=states, rounded=rounded, starts=[(n, exact(p)) for n, p in mdp.starts]
+    )
 
 
 def _verify_e_states(
@@ -128,7 +134,7 @@ def _verify_e_states(
         tuple(checks)
     ).ok:  # then its e-states are over exactly the problem's reachable states
         for e_state in (equivalence.e_states[number] for number in equivalence.walk.nodes):
-            if not e_state.violates:
+            if not (e_state.violates or e_state.meets_goal):
                 reference.domain.choices(e_state.true)
     else:
         _unless_well_posed(reference, refuse_dead_ends)
@@ -189,6 +195,9 @@ def check_solution(
     discount: Number | None = None,
     horizon: int | None = None,
     epsilon: float | None = None,
+    relative: bool | None = None,
+    goal: Formula | None = None,
+    objective: str | None = None,
     time_limit: float = DEFAULT_TIME_LIMIT,
 ) -> Report:
     """Whether the bounds hold, and a converged policy is legal and within epsilon of optimal.
@@ -196,13 +205,11 @@ def check_solution(
     The terms are the options given here, else the problem's, else the solution's, and the report
     states them. A solution for other terms is refuted.
     """
-    terms, reference = (
-        terms_of(problem, solution, discount, horizon),
-        Reference(problem, time_limit),
-    )
+    terms = terms_of(problem, solution, discount, horizon, goal, objective)
+    reference = Reference(terms.problem, time_limit)
     doubts = _unless_well_posed(reference, refuse_abnormal_rewards)
     optimum = Optimum(reference, terms.discount, terms.horizon)
-    return Report((*SolutionChecks(optimum, solution, terms, epsilon).checks(), *doubts))
+    return Report((*SolutionChecks(optimum, solution, terms, epsilon, relative).checks(), *doubts))
 
 
 def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME_LIMIT) -> Report:
@@ -216,7 +223,7 @@ def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME
         )
         if not same_trees and first.dynamics != second.dynamics:
             raise InputError("the two problems have different actions, so they share no domain")
-        if ours.start != theirs.start:
+        if ours.starts != theirs.starts:
             raise InputError(
                 f"the problems start in {spell_state(ours.start)} and {spell_state(theirs.start)}"
             )
@@ -229,7 +236,7 @@ def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME
     return Report((guarded(SAME, check), *(doubts[0] or doubts[1])))
 
 
-def expectimax(problem: Problem, *, horizon: int, discount: Number = 1) -> Fraction | None:
+def expectimax(problem: Problem, *, horizon: int, discount: Number = 1) -> Value | None:
     """The exact optimum over stages 0 to `horizon` - 1, by trying every history; None if no policy
     obeys the control knowledge. For tiny cases only."""
     refuse_abnormal_rewards(Reference(problem))

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 
-from nmrdp.model import MDP, State, spell_number, spell_state
+from nmrdp.model import MDP, EState, State, spell_number, spell_state
 from oracle.checks.history import EMPTY
 from oracle.checks.reference import BreadthFirst, Reference
 from oracle.checks.report import Check, Counterexample, decided, guarded
@@ -27,6 +27,10 @@ Fault = tuple[int, str]  # where in the walk, and what
 
 def _truth_in(state: State, name: str) -> str:
     return truth(name in state)
+
+
+def marks_of(e_state: EState) -> tuple[bool, bool]:
+    return bool(e_state.violates), bool(e_state.meets_goal)
 
 
 def header_fault(
@@ -49,12 +53,13 @@ class Equivalence:
     def __init__(self, reference: Reference, mdp: MDP, tolerance: Fraction) -> None:
         self.reference, self.mdp, self.tolerance = reference, mdp, tolerance
         self.e_states, self._inexact = list(mdp.states), set[str]()
-        self.walk = BreadthFirst(mdp.initial)
+        self.starts = list(mdp.starts) or [(mdp.initial, Fraction(1))]
+        self.walk = BreadthFirst(*(number for number, _ in self.starts))
         self.successors: dict[int, dict[int, str]] = {}  # each with an action that leads there
         for position, number in enumerate(self.walk.nodes):
             self.successors[number] = targets = {}
             e_state = self.e_states[number]
-            for action, row in () if e_state.violates else e_state.transitions.items():
+            for action, row in () if any(marks_of(e_state)) else e_state.transitions.items():
                 for target, chance in row:
                     if target not in targets and chance and 0 <= target < len(self.e_states):
                         targets[target] = action
@@ -87,6 +92,8 @@ class Equivalence:
     def trace(self, message: str, path: Sequence[int], actions: Sequence[str]) -> Counterexample:
         """The rewards due come from the direct semantics, so a reader can replay them."""
         states = [self.e_states[number].true for number in path]
+        domain = self.reference.domain  # numbered states are shown by their numbers
+        states = [domain.states[domain.number[s]] if s in domain.number else s for s in states]
         problem = self.reference.problem
         due = []
         with contextlib.suppress(UndecidedError):  # the fault stands without that column
@@ -99,13 +106,29 @@ class Equivalence:
         return fault and self.trace(fault[1], *self.walk.way_to(fault[0]))
 
     def _start(self) -> Check:
-        given, due = self.e_states[self.mdp.initial].true, self.reference.start
-        message = f"the MDP starts in {spell_state(given)}, the problem in {spell_state(due)}"
-        if given != due:
-            return decided(START, self.refutation((0, message)))
+        due, given = self.reference.starts, {self.e_states[n].true: p for n, p in self.starts}
+        if len(given) < len(self.starts):
+            return decided(START, Counterexample("a start state is split into two e-states"))
+        if set(given) != set(due):
+            ours, theirs = (" or ".join(map(spell_state, list(each)[:4])) for each in (given, due))
+            return decided(
+                START, self.refutation((0, f"the MDP starts in {ours}, the problem in {theirs}"))
+            )
+        for position, (state, chance) in enumerate(given.items()):
+            if not (chance > 0 and self.is_close(chance, [due[state]])):
+                numbers = f"{spell_number(chance)}, not {spell_number(due[state])}"
+                return decided(
+                    START,
+                    self.refutation((position, f"the MDP starts here with probability {numbers}")),
+                )
+            self._inexact |= {START} if chance != due[state] else set()
         used = {name for number in self.walk.nodes for name in self.e_states[number].true}
         known = self.reference.problem.propositions
-        return decided(START, header_fault("proposition", self.mdp.propositions, used, known))
+        return decided(
+            START,
+            header_fault("proposition", self.mdp.propositions, used, known),
+            self.allowance(START),
+        )
 
     def _actions(self) -> Check:
         domain, claims = self.reference.domain, Claims[Fault](self.reference.deadline)
@@ -113,9 +136,11 @@ class Equivalence:
         for position, number in enumerate(self.walk.nodes):
             e_state = self.e_states[number]
             state, given = e_state.true, tuple(e_state.transitions)
-            if e_state.violates and given:
-                claims.add("false", (position, "a violating e-state must have no transitions"))
-            if e_state.violates or (state, given) in seen:
+            if any(marks_of(e_state)) and given:
+                claims.add(
+                    "false", (position, "an e-state that ends the run must have no transitions")
+                )
+            if any(marks_of(e_state)) or (state, given) in seen:
                 continue
             seen.add((state, given))
             encode = claims.script.encoder(functools.partial(_truth_in, state))
@@ -198,11 +223,9 @@ class Equivalence:
         It has the start and is closed under transitions, so by induction it covers all runs.
         """
         history, e_states = self.reference.history, self.e_states
-        walk = BreadthFirst(
-            (self.mdp.initial, history.read(EMPTY, e_states[self.mdp.initial].true))
-        )
+        walk = BreadthFirst(*((n, history.read(EMPTY, e_states[n].true)) for n, _ in self.starts))
         for position, (number, past) in enumerate(walk.nodes):
             self.reference.deadline.seconds_left()
-            for target, action in () if history.violates[past] else self.successors[number].items():
+            for target, action in () if history.ends[past] else self.successors[number].items():
                 walk.reach((target, history.read(past, e_states[target].true)), position, action)
         return walk

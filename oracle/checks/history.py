@@ -149,17 +149,23 @@ def _step_of(formula: Formula | RewardMachine, deadline: Deadline, *, is_control
 
 class History:
     """Numbers what is known after a history: the summaries of all of the problem's formulae, the
-    reward due at its last stage, and whether that stage violates the control knowledge."""
+    reward due at its last stage, and whether that stage violates the control knowledge or meets the
+    goal."""
 
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
         self._values = [reward.value for reward in problem.rewards]
         steps = [_step_of(each.formula, deadline, is_control=False) for each in problem.rewards]
-        steps += [_step_of(each.formula, deadline, is_control=True) for each in problem.control]
+        steps += [
+            _step_of(each.formula, deadline, is_control=True)
+            for each in problem.monitored[len(steps) :]
+        ]
+        self._controls = len(problem.control)
         self.steps = [functools.cache(step) for step in steps]
-        self.reads = [frozenset(each.mentions()) for each in problem.specifications]
+        self.reads = [frozenset(each.mentions()) for each in problem.monitored]
         self.mentioned = frozenset[str]().union(*self.reads)
         self.summaries: list[tuple[Hashable, ...]] = [(None,) * len(steps)]
         self.reward, self.violates = [Fraction()], [False]
+        self.meets_goal, self.ends = [False], [False]
         self.payments: list[tuple[Fraction, ...]] = [()]  # by reward
         self._numbers: dict[Hashable, int] = {}
         self._amounts = functools.cache(self._scaled)
@@ -169,13 +175,17 @@ class History:
         """The number of the history that is one state longer."""
         return self._cached(past, state & self.mentioned)
 
+    def marks(self, past: int) -> tuple[bool, bool]:
+        return self.violates[past], self.meets_goal[past]
+
     def _read(self, past: int, state: State) -> int:
         parts = zip(self.steps, self.summaries[past], self.reads, strict=True)
         results = [step(own, state & reads) for step, own, reads in parts]
         summaries, outputs = tuple(own for own, _ in results), tuple(out for _, out in results)
         count = len(self._values)
-        violates = not all(outputs[count:])
-        key = summaries, outputs[:count], violates
+        violates = not all(outputs[count : count + self._controls])
+        meets_goal = any(outputs[count + self._controls :]) and not violates
+        key = summaries, outputs[:count], violates, meets_goal
         number = self._numbers.setdefault(key, len(self.summaries))
         if number == len(self.summaries):
             payments, reward = self._amounts(outputs[:count])
@@ -183,6 +193,8 @@ class History:
             self.payments.append(payments)
             self.reward.append(reward)
             self.violates.append(violates)
+            self.meets_goal.append(meets_goal)
+            self.ends.append(violates or meets_goal)
         return number
 
     def _scaled(

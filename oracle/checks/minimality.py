@@ -15,7 +15,7 @@ from oracle.checks.report import Check, Counterexample, decided
 from oracle.meaning import semantics
 from oracle.meaning.dynamics import every_state
 from oracle.meaning.limits import UndecidedError
-from oracle.meaning.smt import Claims, real, truth
+from oracle.meaning.smt import Claims, real, some, truth
 
 MINIMAL = "minimal"
 BLIND_MINIMAL = "blind minimal"
@@ -44,7 +44,7 @@ class Minimality:
         self._rounds = self._refine()
 
     def _due(self, past: int) -> Hashable:
-        return self._history.reward[past], self._history.violates[past]
+        return self._history.reward[past], self._history.marks(past)
 
     def _refine(self) -> list[dict[int, int]]:
         """Round k keeps two e-states together iff no continuation of k steps tells them apart."""
@@ -122,20 +122,15 @@ class Minimality:
         claims = Claims[tuple[int, int]](self._reference.deadline)
         for pair in pairs:
             continuation, *ends = self._witness(*pair)
-            outcomes = [
-                (history.reward[self._past[n]], history.violates[self._past[n]]) for n in ends
-            ]
+            outcomes = [(history.reward[self._past[n]], history.marks(self._past[n])) for n in ends]
             if pair in replayed:
                 traces = [self._run_to(number) + continuation for number in pair]
                 outcomes = [
-                    (semantics.reward(problem, t), semantics.violates(problem, t)) for t in traces
+                    (semantics.reward(problem, t), semantics.marks(problem, t)) for t in traces
                 ]
-            (paid, violates), (other_paid, other_violates) = outcomes
-            rewards, marks = (
-                f"{real(paid)} {real(other_paid)}",
-                f"{truth(violates)} {truth(other_violates)}",
-            )
-            claims.add(f"(or (distinct {rewards}) (distinct {marks}))", pair)
+            (paid, ours), (other_paid, theirs) = outcomes
+            marks = (f"(distinct {truth(a)} {truth(b)})" for a, b in zip(ours, theirs, strict=True))
+            claims.add(some([f"(distinct {real(paid)} {real(other_paid)})", *marks]), pair)
         if failed := claims.first_false():
             raise UndecidedError(f"the witness for e-states {failed} did not replay")
         return decided(MINIMAL, None, f"{len(pairs):,} witnesses, {len(replayed)} replayed")
@@ -171,7 +166,7 @@ class Minimality:
     def _along(self, past: int, states: Sequence[State]) -> Hashable:
         outcomes = []
         for state in states:
-            past = past if self._history.violates[past] else self._history.read(past, state)
+            past = past if self._history.ends[past] else self._history.read(past, state)
             outcomes.append(self._due(past))
         return tuple(outcomes)
 
@@ -181,7 +176,7 @@ class Minimality:
             self._reference.deadline.seconds_left()
             if self._due(ours) != self._due(theirs):
                 return False
-            if ours != theirs and not history.violates[ours]:
+            if ours != theirs and not history.ends[ours]:
                 for state in every_state(history.mentioned):
                     walk.reach((history.read(ours, state), history.read(theirs, state)), 0, "")
         return True

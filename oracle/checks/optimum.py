@@ -1,26 +1,29 @@
 """Bounds on a problem's optimum, from an MDP that the oracle lists itself."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 
 from nmrdp.model import State
-from oracle.checks.history import EMPTY
 from oracle.checks.reference import BreadthFirst, Reference
 from oracle.checks.values import Interval, value_bounds
+from oracle.meaning import objectives
 from oracle.meaning.dynamics import every_state
 from oracle.meaning.limits import UndecidedError
-from oracle.meaning.listed import Choice, Model
+from oracle.meaning.listed import Choice, Model, mean
 
 MAX_TRANSITIONS = 1_500_000
 
 
 class Optimum:
-    """Bounds on V*. Where the problem is too large to list, they come from its first e-states, with
-    those beyond worth the most that each reward could still pay; the lower bound is then absent."""
+    """Bounds on V*, signed so that more is better. Where the problem is too large to list, they
+    come from its first e-states, with those beyond worth the most that each reward could still pay;
+    the lower bound is then absent."""
 
     def __init__(self, reference: Reference, discount: Fraction, horizon: int | None) -> None:
         self.reference, self.discount, self.horizon = reference, discount, horizon
+        self.objective = reference.problem.aim
+        self.sign = objectives.sign(self.objective)
         self._listings: dict[int, tuple[list[list[Choice]], bool]] = {}
         self._values: dict[tuple[int, bool], dict[int, Interval]] = {}
         self.node_of: dict[tuple[State, int], int] = {}  # by (state, history)
@@ -37,7 +40,7 @@ class Optimum:
 
     def bounds(self, budget: int, *, exactly: bool = False) -> tuple[Interval | None, bool]:
         """An interval, or None if no policy obeys; and whether the problem was listed whole."""
-        return self.values(budget, exactly).get(0), self.listed(budget)[1]
+        return self.at_the_start(self.values(budget, exactly)), self.listed(budget)[1]
 
     def values(self, budget: int, exactly: bool = False) -> dict[int, Interval]:
         """By node of the listing."""
@@ -48,19 +51,61 @@ class Optimum:
 
     def solved(self, model: Model, exactly: bool = False) -> dict[int, Interval]:
         deadline = self.reference.deadline
-        return value_bounds(model, self.discount, self.horizon, deadline, exactly=exactly)
+        roots = len(self.reference.starts)
+        return value_bounds(
+            model,
+            self.discount,
+            self.horizon,
+            deadline,
+            roots=roots,
+            objective=self.objective,
+            exactly=exactly,
+        )
+
+    def later_values(self, exactly: bool) -> dict[int, Interval]:
+        """Those that count after the first stage."""
+        if self.horizon is None:
+            return self.values(MAX_TRANSITIONS, exactly)
+        shorter = Optimum(self.reference, self.discount, self.horizon - 1)
+        return shorter.solved(self.listed(MAX_TRANSITIONS)[0], exactly)
+
+    def at_the_start(self, values: dict[int, Interval]) -> Interval | None:
+        """The starts are the first nodes of a listing."""
+        chances = list(enumerate(self.reference.starts.values()))
+        if any(root not in values for root, _ in chances):
+            return None
+        low, high = (mean([(p, values[root][end]) for root, p in chances]) for end in (0, 1))
+        return low, high
+
+    def actions_at(self, root: int) -> Sequence[str]:
+        """In the order of that start's choices."""
+        state, past = self.reference.entrances[root]
+        return () if self.reference.history.ends[past] else self.reference.domain.choices(state)
+
+    def last_choice(self, node: int, past: int) -> Choice:
+        """Of a node at the goal or in a terminal state. Where only the goal ends a run, a terminal
+        state stands still for ever."""
+        history = self.reference.history
+        paid = objectives.ending(
+            self.objective, history.reward[past], is_met=history.meets_goal[past]
+        )
+        stands_still = objectives.must_meet(self.objective) and not history.meets_goal[past]
+        return paid, [(node, Fraction(1))] * stands_still
 
     def _listed(self, budget: int) -> tuple[list[list[Choice]], bool]:
         reference, history, domain = self.reference, self.reference.history, self.reference.domain
-        walk = BreadthFirst((reference.start, history.read(EMPTY, reference.start)))
+        walk = BreadthFirst(*reference.entrances)
         self.node_of, model = walk.number, list[list[Choice]]()  # a longer listing only adds to it
-        depths, is_whole = [0], True
+        depths, is_whole = [0] * len(walk.nodes), True
         for number, (state, past) in enumerate(walk.nodes):
             reference.deadline.seconds_left()
             paid, choices = history.reward[past], list[Choice]()
             model.append(choices)
             # What is first met at the horizon is never paid, and so is not looked at.
             if history.violates[past] or depths[number] == self.horizon:
+                continue
+            if history.meets_goal[past] or (domain.tables and not domain.choices(state)):
+                choices.append(self.last_choice(number, past))
                 continue
             if budget < 0:
                 choices.append((paid + self._optimism(past), ()))
@@ -71,10 +116,12 @@ class Optimum:
                 targets = [
                     (walk.reach((s, history.read(past, s)), number, action), p) for s, p in row
                 ]
-                choices.append((paid + domain.action_reward(state, action), targets))
+                amount = objectives.going_on(
+                    self.objective, paid + domain.action_reward(state, action)
+                )
+                choices.append((amount, targets))
                 budget -= len(targets)
             depths += [depths[number] + 1] * (len(walk.nodes) - len(depths))
-            choices += [] if choices else [(paid, ())]
         return model, is_whole
 
     def _optimism(self, past: int) -> Fraction:
@@ -84,6 +131,7 @@ class Optimum:
             self.discount == 1
             or self.horizon is not None
             or domain.tables
+            or reference.problem.goal is not None
             or domain.has_action_rewards
         ):
             raise UndecidedError("the problem is too large to list")

@@ -1,4 +1,4 @@
-"""Condition 4 of the paper's §2.1, and the marks for control knowledge."""
+"""Condition 4 of the paper's §2.1, and the marks for control knowledge and the goal."""
 
 import contextlib
 import functools
@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from nmrdp.model import spell_number
 from oracle.checks.bounded import Faults, bounded_faults
-from oracle.checks.equivalence import Equivalence, Fault
+from oracle.checks.equivalence import Equivalence, Fault, marks_of
 from oracle.checks.report import Check, decided, guarded
 from oracle.meaning import semantics
 from oracle.meaning.limits import UndecidedError
@@ -69,7 +69,8 @@ def _inductive_faults(mdp: Equivalence) -> Faults:
     for position, (number, past) in enumerate(mdp.invariant.nodes):
         e_state = mdp.e_states[number]
         rewards.add(paid(e_state.reward, past), position)
-        marks.add(f"(= {truth(e_state.violates)} {truth(history.violates[past])})", position)
+        for given, due in zip(marks_of(e_state), history.marks(past), strict=True):
+            marks.add(f"(= {truth(given)} {truth(due)})", position)
     faults = (claims.first_false() for claims in (rewards, marks))
     ways = (None if fault is None else mdp.invariant.way_to(fault)[0] for fault in faults)
     return [None if way is None else [number for number, _ in way] for way in ways]
@@ -91,10 +92,13 @@ def _replayed(mdp: Equivalence, name: str, path: Sequence[int]) -> Check:
             due = sum(paid, Fraction())
             message = f"the reward due is {spell_number(due)}, not {spell_number(given)}"
         else:
-            is_fault = semantics.violates(problem, trace.states) != e_state.violates
-            wrong = (
-                "marked but violates nothing" if e_state.violates else "a violation, yet not marked"
-            )
+            violates, meets_goal = semantics.marks(problem, trace.states)
+            is_fault = (violates, meets_goal) != marks_of(e_state)
+            wrong = "a violation, yet not marked" if violates else "marked but violates nothing"
+            if violates == e_state.violates:
+                wrong = (
+                    "at the goal, yet not marked" if meets_goal else "marked but not at the goal"
+                )
             message = f"the e-state is {wrong}"
         if not is_fault:
             raise UndecidedError(_AT_ODDS)

@@ -6,13 +6,14 @@ alone. Then the walk, which has the start and is closed under them, covers every
 
 import copy
 from collections.abc import Callable, Hashable, Mapping
+from fractions import Fraction
 from typing import Any
 
 from nmrdp.model import Policy, State
-from oracle.checks.history import EMPTY
 from oracle.checks.optimum import MAX_TRANSITIONS, Optimum
 from oracle.checks.reference import BreadthFirst
 from oracle.checks.report import Counterexample
+from oracle.meaning import objectives
 from oracle.meaning.limits import UndecidedError
 from oracle.meaning.listed import Choice
 
@@ -43,15 +44,16 @@ class PolicyRuns:
         self._optimum, self._policy, self._transitions = optimum, policy, 0
         self.chain: list[list[Choice]] = []
         self.fault: Counterexample | None = None
-        start = optimum.reference.start
-        try:
-            if not isinstance(policy, Policy):
-                raise PolicyFaultError(f"expected a Policy, found {type(policy).__name__}")
-            first = start, optimum.reference.history.read(EMPTY, start), ask(policy.start, start), 0
-        except PolicyFaultError as error:
-            self.fault = Counterexample(str(error), [start])
-            return
-        self.walk = BreadthFirst[_Node](first)
+        firsts: list[_Node] = []
+        for start, past in optimum.reference.entrances:
+            try:
+                if not isinstance(policy, Policy):
+                    raise PolicyFaultError(f"expected a Policy, found {type(policy).__name__}")
+                firsts.append((start, past, ask(policy.start, start), 0))
+            except PolicyFaultError as error:
+                self.fault = Counterexample(str(error), [start])
+                return
+        self.walk = BreadthFirst(*firsts)
         self._actions: dict[int, str] = {}
         try:
             for number in (n for n, _ in enumerate(self.walk.nodes)):
@@ -68,8 +70,8 @@ class PolicyRuns:
         reference.deadline.seconds_left()
         if history.violates[past]:
             raise PolicyFaultError("this run of the policy violates the control knowledge")
-        if not domain.choices(state):
-            return history.reward[past], ()
+        if history.meets_goal[past] or not domain.choices(state):
+            return self._optimum.last_choice(number, past)
         action = self._actions[number] = ask(policy.action, node)
         if action not in domain.choices(state):
             raise PolicyFaultError(f"the policy takes {action}, which is not applicable")
@@ -80,7 +82,10 @@ class PolicyRuns:
         self._transitions += len(row)
         if self._transitions > MAX_TRANSITIONS:
             raise UndecidedError("the policy reaches too many e-states to list")
-        return history.reward[past] + domain.action_reward(state, action), row
+        paid = history.reward[past] + domain.action_reward(state, action)
+        # At the horizon the run is cut off, not ended. No later stage counts, so any successor
+        # does.
+        return objectives.going_on(self._optimum.objective, paid), row or [(number, Fraction(1))]
 
     def _step_along(self, number: int) -> None:
         """Users run `reset` and `step`, which a subclass may have changed: try the longest run."""

@@ -2,12 +2,13 @@
 
 import functools
 from collections.abc import Hashable, Sequence
+from fractions import Fraction
 from typing import Generic, TypeVar
 
 from nmrdp.model import Problem, State
-from oracle.checks.history import History
+from oracle.checks.history import EMPTY, History
 from oracle.checks.start import find_start
-from oracle.meaning.dynamics import Domain
+from oracle.meaning.dynamics import Domain, start_distribution
 from oracle.meaning.limits import Deadline
 
 DEFAULT_TIME_LIMIT = 600.0
@@ -20,8 +21,20 @@ class Reference:
         self.problem, self.domain, self.deadline = problem, Domain(problem), Deadline(time_limit)
 
     @functools.cached_property
+    def starts(self) -> dict[State, Fraction]:
+        if self.domain.tables:
+            return start_distribution(self.problem)
+        return {find_start(self.problem, self.deadline): Fraction(1)}
+
+    @property
     def start(self) -> State:
-        return find_start(self.problem, self.deadline)
+        """The only one, or the first of several."""
+        return next(iter(self.starts))
+
+    @property
+    def entrances(self) -> list[tuple[State, int]]:
+        """Each start, with the history that it is."""
+        return [(start, self.history.read(EMPTY, start)) for start in self.starts]
 
     @functools.cached_property
     def history(self) -> History:
@@ -31,9 +44,10 @@ class Reference:
 class BreadthFirst(Generic[_Node]):
     """`nodes` may be iterated while it grows. Each remembers a shortest way to it."""
 
-    def __init__(self, first: _Node) -> None:
-        self.nodes, self.number = [first], {first: 0}
-        self._came_from: list[tuple[int, str]] = [(-1, "")]
+    def __init__(self, *firsts: _Node) -> None:
+        self.nodes = list(dict.fromkeys(firsts))
+        self.number = {node: number for number, node in enumerate(self.nodes)}
+        self._came_from: list[tuple[int, str]] = [(-1, "")] * len(self.nodes)
 
     def reach(self, node: _Node, parent: int, action: str) -> int:
         number = self.number.setdefault(node, len(self.nodes))

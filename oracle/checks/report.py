@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal
 
-from nmrdp.model import State, spell_number, spell_state
+from nmrdp.model import NumberedState, State, spell_number, spell_state
 from oracle.meaning.limits import UndecidedError
 
 Verdict = Literal["proved", "bounded", "refuted", "unknown"]
@@ -29,6 +29,7 @@ class Counterexample:
     def _stages(self) -> list[dict[str, Any]]:
         columns: dict[str, Sequence[Any]] = {
             "e_state": self.e_states,
+            "state": [state.number for state in self.states if isinstance(state, NumberedState)],
             "true": [sorted(state) for state in self.states],
             self.columns[0]: [spell_number(each) for each in self.due],
             self.columns[1]: [spell_number(each) for each in self.given],
@@ -44,7 +45,12 @@ class Counterexample:
 
     def __str__(self) -> str:
         stages = [
-            {"stage": n, **s, "true": spell_state(s["true"])} for n, s in enumerate(self._stages())
+            {
+                "stage": n,
+                **{k: v for k, v in s.items() if k != "state"},
+                "true": spell_state(self.states[n]),
+            }
+            for n, s in enumerate(self._stages())
         ]
         if not stages:
             return self.message

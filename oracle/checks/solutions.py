@@ -12,12 +12,14 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from nmrdp.model import Policy, Solution
+from oracle.checks.all_states import ALL_STATES, check_all_states
 from oracle.checks.optimum import MAX_TRANSITIONS, Optimum
 from oracle.checks.policy_runs import PolicyFaultError, PolicyRuns, ask
 from oracle.checks.report import Check, Counterexample, decided, guarded
 from oracle.checks.terms import DEFAULT_EPSILON, TERMS, Terms, checked_epsilon
 from oracle.checks.values import Interval
 from oracle.meaning.limits import UndecidedError
+from oracle.meaning.listed import Value, size_of
 
 BOUNDS = "bounds on the optimum"
 OBEYS = "policy obeys the control knowledge"
@@ -31,8 +33,14 @@ FEW_TRANSITIONS = 20_000
 
 class SolutionChecks:
     def __init__(
-        self, optimum: Optimum, solution: Solution, terms: Terms, epsilon: float | None
+        self,
+        optimum: Optimum,
+        solution: Solution,
+        terms: Terms,
+        epsilon: float | None,
+        relative: bool | None = None,
     ) -> None:
+        self._relative = bool(solution.relative if relative is None else relative)
         self._optimum, self._solution, self._terms, self._asked = optimum, solution, terms, epsilon
         self._earned = functools.cache(self._policy_value)
 
@@ -43,7 +51,26 @@ class SolutionChecks:
             checks += [guarded(OBEYS, self._obeys), guarded(NEAR_OPTIMAL, self._near_optimal)]
         if self._solution.converged or self._solution.action is not None:
             checks.append(guarded(FIRST_STEP, self._first_step))
+        if self._solution.converged and not (
+            self._solution.values is self._solution.q_values is None
+        ):
+            epsilon, solution = Fraction(self._epsilon[0]), self._solution
+            checks.append(
+                guarded(
+                    ALL_STATES,
+                    lambda: check_all_states(
+                        self._optimum, solution, epsilon, relative=self._relative
+                    ),
+                )
+            )
         return [*checks, self._stated_terms()]
+
+    def _margin(self, size: Value) -> Value:
+        """Epsilon, beside a value of this size. An infinity is met exactly or not at all."""
+        epsilon = Fraction(self._epsilon[0])
+        return (
+            0 if math.isinf(size) else epsilon * abs(Fraction(size)) if self._relative else epsilon
+        )
 
     @functools.cached_property
     def _epsilon(self) -> tuple[float, str]:
@@ -61,22 +88,26 @@ class SolutionChecks:
         )
 
     def _is_half_the_stakes_or_less(self, epsilon: float) -> bool:
-        sizes: list[Fraction | float] = [
-            abs(r.value) for r in self._optimum.reference.problem.rewards
-        ]
+        if self._relative:
+            return epsilon <= 1 / 2
+        sizes: list[Value] = [abs(r.value) for r in self._optimum.reference.problem.rewards]
         with contextlib.suppress(UndecidedError):
             sizes += [
                 abs(paid) for own in self._optimum.listed(FEW_TRANSITIONS)[0] for paid, _ in own
             ]
             low, high = next(self._enclosures())[0] or (0, 0)
-            sizes += [low, -high]
+            sizes += [size for size in (low, -high) if size < math.inf]
         return 2 * epsilon <= max(sizes, default=0)
 
     def _stated_terms(self) -> Check:
         epsilon, whose = self._epsilon
         fault = next(map(Counterexample, self._terms.conflicts), None)
         return decided(
-            TERMS, fault, "; ".join([*self._terms.stated, f"epsilon {epsilon:g}, {whose}"])
+            TERMS,
+            fault,
+            "; ".join(
+                [*self._terms.stated, f"{'relative ' * self._relative}epsilon {epsilon:g}, {whose}"]
+            ),
         )
 
     @functools.cached_property
@@ -84,7 +115,9 @@ class SolutionChecks:
         return PolicyRuns(self._optimum, self._solution.policy)
 
     def _policy_value(self, exactly: bool) -> Interval:
-        return self._optimum.solved(self.runs.chain, exactly)[0]
+        earned = self._optimum.at_the_start(self._optimum.solved(self.runs.chain, exactly))
+        assert earned is not None  # every node has a choice
+        return earned
 
     def _enclosures(self) -> Iterator[tuple[Interval | None, bool]]:
         """Ever better bounds on the optimum (None if no policy obeys), and if they are exact.
@@ -116,7 +149,9 @@ class SolutionChecks:
         if solution.converged and solution.stopped is not None:
             return f"it has converged, and yet was stopped: {solution.stopped}"
         is_narrow = (
-            solution.lower == solution.upper or solution.upper - solution.lower <= self._epsilon[0]
+            solution.lower == solution.upper
+            or solution.upper - solution.lower
+            <= self._margin(min(abs(solution.lower), abs(solution.upper)))
         )
         return (
             f"{claimed} is wider than epsilon, yet converged"
@@ -129,12 +164,13 @@ class SolutionChecks:
         if message := self._inconsistency():
             return decided(BOUNDS, Counterexample(message))
         lower, upper = _widened(solution.lower, -math.inf), _widened(solution.upper, math.inf)
+        lower, upper = sorted([self._optimum.sign * lower, self._optimum.sign * upper])
         for best, _ in self._enclosures():
             if best is None and solution.stopped is not None:  # it never claimed that one does
                 raise UndecidedError(f"{NO_POLICY}, so there is no optimum to bound")
             if best is None:
                 return decided(BOUNDS, Counterexample(NO_POLICY))
-            found = f"the optimum lies in {_spell(best)}"
+            found = f"the optimum lies in {self._spell(best)}"
             if best[1] < lower or upper < best[0]:
                 claimed = f"[{solution.lower!r}, {solution.upper!r}]"
                 return decided(BOUNDS, Counterexample(f"{found}, outside the claimed {claimed}"))
@@ -142,21 +178,24 @@ class SolutionChecks:
                 break
         return decided(BOUNDS, None, found)
 
+    def _spell(self, interval: Interval) -> str:
+        low, high = sorted(float(self._optimum.sign * end) for end in interval)
+        return f"[{low:.15g}, {high:.15g}]"
+
     def _obeys(self) -> Check:
         return decided(OBEYS, self.runs.fault)
 
     def _near_optimal(self) -> Check:
-        epsilon = Fraction(self._epsilon[0])
         for best, exactly in self._enclosures() if not self.runs.fault else [(None, True)]:
             if best is None:
                 return decided(NEAR_OPTIMAL, Counterexample("the policy is not a legal one"))
             earned = self._earned(exactly)
-            found = f"the policy's value lies in {_spell(earned)}"
-            if earned[1] < best[0] - epsilon:
+            found = f"the policy's value lies in {self._spell(earned)}"
+            if earned[1] < best[0] - self._margin(size_of(*best)):
                 return decided(
-                    NEAR_OPTIMAL, Counterexample(f"{found}, the optimum in {_spell(best)}")
+                    NEAR_OPTIMAL, Counterexample(f"{found}, the optimum in {self._spell(best)}")
                 )
-            if earned[0] >= best[1] - epsilon:
+            if earned[0] >= best[1] - self._margin(max(best[0], -best[1], 0)):
                 break
         return decided(NEAR_OPTIMAL, None, found)
 
@@ -171,14 +210,19 @@ class SolutionChecks:
     def _first_step_fault(self) -> str | None:
         """`action` and the policy's `value` may be None, which claims nothing."""
         solution, policy, reference = self._solution, self._solution.policy, self._optimum.reference
-        if solution.action not in (None, *reference.domain.choices(reference.start)):
+        if len(reference.starts) > 1:
+            return None if solution.action is None else "it has a first action, but several starts"
+        if solution.action not in (None, *self._optimum.actions_at(0)):
             return f"the first action, {solution.action}, is not applicable"
         if not isinstance(policy, Policy):
             return "there is no policy whose first action it is" if solution.converged else None
         node = ask(policy.start, reference.start)
         if solution.action is not None and (own := ask(policy.action, node)) != solution.action:
             return f"the first action is given as {solution.action}, but the policy takes {own}"
-        estimate, margin = ask(policy.value, node) if solution.converged else None, self._epsilon[0]
+        estimate, margin = (
+            ask(policy.value, node) if solution.converged else None,
+            self._margin(solution.value),
+        )
         if (
             estimate is not None
             and not solution.lower - margin <= estimate <= solution.upper + margin
@@ -188,9 +232,9 @@ class SolutionChecks:
 
 
 def _widened(bound: float, towards: float) -> float:
-    """A float may stand for the true bound that is nearest to it. Zero stands for itself."""
-    return math.nextafter(bound, towards) if isinstance(bound, float) and bound else bound
-
-
-def _spell(interval: Interval) -> str:
-    return f"[{float(interval[0]):.15g}, {float(interval[1]):.15g}]"
+    """A float may stand for the true bound that is nearest to it. Zero and infinity are exact."""
+    return (
+        math.nextafter(bound, towards)
+        if isinstance(bound, float) and 0 < abs(bound) < math.inf
+        else bound
+    )

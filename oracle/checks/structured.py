@@ -119,6 +119,7 @@ class SymbolicEquivalence:
         names = [*problem.propositions, *mdp.updates]
         return (
             self._reference.domain.tables is None
+            and problem.goal is None
             and logics <= {Logic.PLTL, Logic.PROPOSITIONAL}
             and len(set(names).difference(self._laws.shifted())) == len(names)
             and header_fault("", mdp.propositions, (), problem.propositions) is None
@@ -147,7 +148,9 @@ class SymbolicEquivalence:
 
     def _proof(self, name: str, claim: Callable[[], str]) -> Check:
         if not self._is_in_scope:
-            raise UndecidedError("the symbolic check is for PLTL, action trees and distinct names")
+            raise UndecidedError(
+                "the symbolic check is for PLTL, action trees, distinct names and no goal"
+            )
         if not self._script.proves(claim()):
             raise UndecidedError("the inductive argument fails")
         return Check(name, "proved", detail="symbolically")

@@ -1,11 +1,20 @@
 """The question that a solution answers. What is judged may fill gaps in it, and never unseen."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TypeVar
 
-from nmrdp.model import DEFAULT_DISCOUNT, InputError, Number, Problem, Solution, exact, spell_number
+from nmrdp.model import (
+    DEFAULT_DISCOUNT,
+    Formula,
+    InputError,
+    Number,
+    Problem,
+    Solution,
+    exact,
+    spell_number,
+)
 from nmrdp.model.problem import checked_discount, checked_horizon
 
 TERMS = "terms"
@@ -18,6 +27,7 @@ _Term = TypeVar("_Term")
 class Terms:
     """`stated` says what each term is and whose. `conflicts` are those that the solution denies."""
 
+    problem: Problem  # with the goal and the objective in force
     discount: Fraction
     horizon: int | None
     stated: tuple[str, ...] = ()
@@ -25,7 +35,12 @@ class Terms:
 
 
 def terms_of(
-    problem: Problem, solution: Solution, discount: Number | None, horizon: int | None
+    problem: Problem,
+    solution: Solution,
+    discount: Number | None,
+    horizon: int | None,
+    goal: Formula | None = None,
+    objective: str | None = None,
 ) -> Terms:
     """The caller's; else the problem's; else the solution's; else the defaults."""
     stated, conflicts = [], []
@@ -44,8 +59,30 @@ def terms_of(
             return value
         return None
 
+    if not isinstance(goal, Formula | None):
+        raise InputError("the oracle reads no text: give the goal as nmrdp.formula(...)")
+    problem = replace(problem, goal=settle("goal", goal, problem.goal, solution.goal))
+    is_plain = problem.goal is None and {objective, problem.objective, solution.objective} <= {
+        None,
+        "reward",
+    }
+    if not is_plain:
+        problem = replace(
+            problem, objective=settle("objective", objective, problem.objective, solution.objective)
+        )
+        stated += [] if problem.objective else [f"objective {problem.aim}, the default"]
     asked, own = (None if each is None else exact(each) for each in (discount, solution.discount))
-    beta = settle("discount", asked, problem.discount, own)
+    if problem.aim == "reward":
+        beta = settle("discount", asked, problem.discount, own)
+    elif asked not in (None, 1):
+        raise InputError(f"the objective {problem.aim} is not discounted")
+    else:
+        beta = Fraction(1)
+        conflicts += (
+            [] if own in (None, 1) else [f"the solution is discounted, and {problem.aim} is not"]
+        )
+    if not problem.aim.endswith(("reward", "-cost")):
+        problem = replace(problem, rewards=())
     if beta is None:
         beta = DEFAULT_DISCOUNT
         stated.append(f"discount {_spell(beta)}, the default")
@@ -53,6 +90,7 @@ def terms_of(
     if stages is None:
         stated.append("no horizon")
     return Terms(
+        problem,
         checked_discount(beta),
         None if stages is None else checked_horizon(stages),
         tuple(stated),
@@ -67,4 +105,10 @@ def checked_epsilon(epsilon: float) -> float:
 
 
 def _spell(term: object) -> str:
-    return spell_number(term) if isinstance(term, Fraction) else str(term)
+    return (
+        spell_number(term)
+        if isinstance(term, Fraction)
+        else term.abridged()
+        if isinstance(term, Formula)
+        else str(term)
+    )

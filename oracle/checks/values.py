@@ -6,18 +6,21 @@ from fractions import Fraction
 
 from oracle.hints.exact_solve import propose_exactly
 from oracle.hints.float_solve import propose
+from oracle.meaning import objectives
 from oracle.meaning.limits import Deadline, UndecidedError
 from oracle.meaning.listed import (
     Model,
+    Value,
+    mean,
     reachable,
     repeatable_part,
     safe_part,
     surely_ending_part,
     ways_to_end,
+    within,
     worth,
 )
 
-Value = Fraction | float  # a float only if it is infinite
 Interval = tuple[Value, Value]
 
 _GRID = 1 << 160
@@ -33,22 +36,33 @@ def value_bounds(
     horizon: int | None,
     deadline: Deadline,
     *,
+    roots: int = 1,
+    objective: str = "reward",
     exactly: bool = False,
 ) -> dict[int, Interval]:
-    """Bounds on the optimum at node 0, and without a horizon at each node that it safely reaches.
-    There are none if every policy risks a violation."""
+    """Bounds on the optimum at each node that the first `roots` nodes safely reach; with a horizon,
+    at each node. A node has none if every policy risks a violation from there."""
     if horizon is not None:
-        return _finite_horizon(model, discount, horizon, deadline, exactly)
+        unmet = (
+            objectives.sign(objective) * math.inf if objectives.must_meet(objective) else Fraction()
+        )
+        return _finite_horizon(model, discount, horizon, unmet, deadline, exactly)
     safe = safe_part(model)
-    nodes = reachable(safe, [0] if safe[0] else [])
+    safe_roots = [root for root in range(roots) if safe[root]]
+    nodes = reachable(safe, safe_roots)
     if not nodes:
         return {}
     number = {node: index for index, node in enumerate(nodes)}
     safe = [[(r, [(number[t], p) for t, p in row]) for r, row in safe[node]] for node in nodes]
-    bounds = (
-        _total(safe, deadline) if discount == 1 else _discounted(safe, discount, deadline, exactly)
-    )
-    return dict(zip(nodes, bounds, strict=True))
+    if discount < 1:
+        return dict(zip(nodes, _discounted(safe, discount, deadline, exactly), strict=True))
+    if not objectives.must_meet(objective):
+        values = _total(safe, deadline)
+    elif objectives.sign(objective) < 0:
+        values = _least_cost(safe, len(safe_roots), deadline)
+    else:
+        values = _greatest_cost(safe, deadline)
+    return {node: (value, value) for node, value in zip(nodes, values, strict=True)}
 
 
 def _discounted(
@@ -73,28 +87,30 @@ def _discounted(
 
 
 def _finite_horizon(
-    model: Model, discount: Fraction, horizon: int, deadline: Deadline, exactly: bool
+    model: Model, discount: Fraction, horizon: int, unmet: Value, deadline: Deadline, exactly: bool
 ) -> dict[int, Interval]:
     """Backward induction. Rounding down to a grid loses less than one step of it at each stage."""
-    values, is_safe = [Fraction()] * len(model), [True] * len(model)
+    values: dict[int, Value] = dict.fromkeys(range(len(model)), unmet)
     for _ in range(horizon):
         deadline.seconds_left()
         worths = [
             [
-                worth(choice, values, discount)
-                for choice in own
-                if all(is_safe[t] for t, _ in choice[1])
+                paid + discount * mean([(chance, values[target]) for target, chance in row])
+                for paid, row in own
+                if all(target in values for target, _ in row)
             ]
             for own in model
         ]
-        values, is_safe = [max(own, default=Fraction()) for own in worths], list(map(bool, worths))
-        if not exactly:
-            values = [Fraction(value * _GRID // 1, _GRID) for value in values]
+        values = {node: max(own) for node, own in enumerate(worths) if own}
+        for node, value in () if exactly else values.items():
+            values[node] = (
+                value if isinstance(value, float) else Fraction(value * _GRID // 1, _GRID)
+            )
     lost = Fraction(0 if exactly else horizon, _GRID)
-    return {0: (values[0], values[0] + lost)} if is_safe[0] else {}
+    return {node: (value, value + lost) for node, value in values.items()}
 
 
-def _total(model: Model, deadline: Deadline) -> Sequence[Interval]:
+def _total(model: Model, deadline: Deadline) -> list[Value]:
     """The expected sum of all rewards, assuming that no choice that can be repeated for ever pays.
 
     Without that assumption a sum may have no limit, as in a fair game, and nothing below holds.
@@ -108,7 +124,33 @@ def _total(model: Model, deadline: Deadline) -> Sequence[Interval]:
     may_stop = [
         [*own, *[(Fraction(), ())] * bool(free)] for own, free in zip(model, idle, strict=True)
     ]
-    return [(value, value) for value in best_of_ending_policies(may_stop, deadline)]
+    return best_of_ending_policies(may_stop, deadline)
+
+
+def _least_cost(model: Model, roots: int, deadline: Deadline) -> list[Value]:
+    """A policy that may never end costs infinity. A cycle with a negative cost could be gone round
+    any number of times first, so it is assumed that there is none. Only what the roots reach by
+    choices that can still end is solved; any other node is behind an infinite cost."""
+    ending = surely_ending_part(model)
+    ending = within(ending, set(reachable(ending, range(roots))))
+    if any(paid > 0 for own in repeatable_part(ending) for paid, _ in own):
+        raise UnboundedError("a policy can repeat a step with a negative cost")
+    return best_of_ending_policies(ending, deadline)
+
+
+def _greatest_cost(model: Model, deadline: Deadline) -> list[Value]:
+    """Infinite wherever a policy may reach an end component, as it can then stay there. From any
+    other node every policy ends, and reaches only such nodes."""
+    stays = repeatable_part(model)
+    heading = [
+        [(Fraction(), ())] if stay else [c for c in own if c[1]]
+        for own, stay in zip(model, stays, strict=True)
+    ]
+    endless = ways_to_end(heading)
+    values = best_of_ending_policies(
+        within(model, set(range(len(model))).difference(endless)), deadline
+    )
+    return [math.inf if node in endless else value for node, value in enumerate(values)]
 
 
 def best_of_ending_policies(model: Model, deadline: Deadline) -> list[Value]:

@@ -1,7 +1,7 @@
 """What every check assumes of the problem. One that `solve` refuses has nothing to prove."""
 
 from nmrdp.model import Formula, InputError, Logic, any_of
-from oracle.checks.history import EMPTY, automaton_of
+from oracle.checks.history import automaton_of
 from oracle.checks.normality import is_normal
 from oracle.checks.reference import BreadthFirst, Reference
 from oracle.meaning.limits import UndecidedError
@@ -34,10 +34,10 @@ def refuse_dead_ends(reference: Reference) -> None:
         if script.proves(script.encoder(script.variable)(some_action_applies)):
             return
     history, count = reference.history, 0
-    walk = BreadthFirst((reference.start, history.read(EMPTY, reference.start)))
+    walk = BreadthFirst(*reference.entrances)
     for state, past in walk.nodes:
         reference.deadline.seconds_left()
-        for action in () if history.violates[past] else domain.choices(state):
+        for action in () if history.ends[past] else domain.choices(state):
             for successor in domain.successors(state, action):
                 walk.reach((successor, history.read(past, successor)), 0, action)
                 count += 1

@@ -13,6 +13,7 @@ from oracle.meaning import semantics
 from oracle.meaning.dynamics import Domain, leaf, outcomes, start_state
 
 _MOST_POLICIES = 200
+ENDLESS = 1e300
 _SETTLED = 1e-7
 
 
@@ -27,10 +28,10 @@ def is_equivalent(
     histories: list[tuple[tuple[State, ...], Hashable, int]] = [((start,), initial, right.initial)]
     seen = {(initial, right.initial)}
     for trace, own, twin in histories:
-        here, state, violates = e_state(own), trace[-1], semantics.violates(problem, trace)
-        actions = [] if violates else domain.choices(state)
-        due = state, semantics.reward(problem, trace), violates, set(actions)
-        if (here.true, here.reward, here.violates, set(here.transitions)) != due:
+        here, state, marks = e_state(own), trace[-1], semantics.marks(problem, trace)
+        actions = [] if any(marks) else domain.choices(state)
+        due = state, semantics.reward(problem, trace), marks, set(actions)
+        if (here.true, here.reward, (here.violates, here.meets_goal), set(here.transitions)) != due:
             return False
         following: dict[State, Hashable] = {}
         for action in actions:
@@ -77,10 +78,16 @@ def structured_e_state(mdp: StructuredMDP, true: State) -> EState:
 
 
 class Values:
-    """Floats for a right MDP. Minus infinity is for a risk of violation; None, for "cannot
+    """Floats for a right MDP, signed so that more is better. ±ENDLESS is for an infinite sum;
+    minus infinity, for a risk of violation; None, for "cannot
     tell"."""
 
-    def __init__(self, mdp: MDP, discount: Fraction, horizon: int | None) -> None:
+    def __init__(self, mdp: MDP, discount: Fraction, horizon: int | None, objective: str) -> None:
+        self.sign, kind = -1 if objective.startswith("min-") else 1, objective.split("-")[-1]
+        self._must_meet, self._is_met = (
+            kind in ("cost", "steps"),
+            np.array([each.meets_goal for each in mdp.states]),
+        )
         self._discount, self._horizon, self._initial = float(discount), horizon, mdp.initial
         size = len(mdp.states)
         self.actions = [list(each.transitions) or [""] for each in mdp.states]
@@ -89,18 +96,30 @@ class Values:
         self._paid, self._chances = np.zeros((size, width)), np.zeros((size, width, size))
         for number, each in enumerate(mdp.states):
             for column, action in zip(range(width), itertools.cycle(self.actions[number])):
-                self._paid[number, column] = each.reward + each.action_rewards.get(action, 0)
+                paid = each.reward + each.action_rewards.get(action, 0)
+                amounts: dict[str, Any] = {
+                    "reward": paid,
+                    "probability": each.meets_goal,
+                    "cost": -paid * bool(action),
+                    "steps": bool(action),
+                }
+                self._paid[number, column] = self.sign * amounts[kind]
                 for target, chance in each.transitions.get(action, ()):
                     self._chances[number, column, target] = chance
 
     def _induct(self, paid: Any, chances: Any, stages: int) -> float:
         values, is_doomed = np.zeros(len(paid)), np.zeros(len(paid), bool)
+        may_miss = np.full(len(paid), self._must_meet)
         for _ in range(stages):
             is_risky = (chances @ is_doomed > 0) | self._violates[:, None]
-            worths = np.where(is_risky, -math.inf, paid + self._discount * chances @ values)
-            is_doomed = is_risky.all(axis=1)
-            values = np.where(is_doomed, 0, worths.max(axis=1))
-        return -math.inf if is_doomed[self._initial] else float(values[self._initial])
+            misses = (chances @ may_miss > 0) | (
+                self._must_meet & (chances.sum(axis=2) == 0) & ~self._is_met[:, None]
+            )
+            worths = np.where(misses, self.sign * ENDLESS, paid + self._discount * chances @ values)
+            best = np.where(is_risky, -math.inf, worths).max(axis=1)
+            is_doomed, may_miss = best == -math.inf, np.abs(best) == ENDLESS
+            values = np.where(is_doomed | may_miss, 0, best)
+        return float(best[self._initial])
 
     @property
     def _stages(self) -> int | None:
@@ -115,6 +134,9 @@ class Values:
             return self._induct(paid[:, None], chances[:, None], self._stages)
         if self._induct(paid[:, None], chances[:, None], len(rows) + 1) == -math.inf:
             return -math.inf
+        reach = np.linalg.matrix_power((chances + np.eye(len(rows))) > 0, len(rows))
+        if self._must_meet and not (reach @ self._is_met)[reach[self._initial]].all():
+            return self.sign * ENDLESS
         sums, one_step = [paid], chances
         for _ in range(18):  # the sum of 2^n stages
             sums.append(sums[-1] + chances @ sums[-1])
@@ -122,7 +144,7 @@ class Values:
         ends = [each[self._initial] for each in (*sums[-2:], paid + one_step @ sums[-1])]
         if max(ends) - min(ends) < _SETTLED:
             return float(ends[-1])
-        return -1e300 if ends[1] < 1.9 * ends[0] < -100 else None
+        return -ENDLESS if ends[1] < 1.9 * ends[0] < -100 else None
 
     def best(self) -> float | None:
         if self._stages is not None:

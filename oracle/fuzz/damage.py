@@ -39,7 +39,7 @@ def _right(product: Product, judge: Judge) -> MDP:
 
 def _damaged_mdp(mdp: MDP, source: Random) -> MDP:
     states, number = list(mdp.states), source.randrange(mdp.e_states)
-    here, nudge, kind = states[number], source.choice(_NUDGES), source.randrange(12)
+    here, nudge, kind = states[number], source.choice(_NUDGES), source.randrange(13)
     action = source.choice(list(here.transitions) or mdp.actions)
     row = list(here.transitions.get(action, [(number, Fraction(1))]))
     source.shuffle(row)
@@ -75,6 +75,7 @@ def _damaged_mdp(mdp: MDP, source: Random) -> MDP:
         lambda: replace(
             here, transitions={a: r for a, r in here.transitions.items() if a != action}
         ),
+        lambda: replace(here, meets_goal=not here.meets_goal, transitions={}),
         lambda: replace(here, true=source.choice(states).true),
     ]
     states[number] = damages[kind - 1]()
@@ -168,15 +169,15 @@ class _TablePolicy(Policy):
 def solution(product: Product, judge: Judge, source: Random) -> None:
     """The claims are made up around brute force's own figures, clear of their rounding."""
     right = _right(product, judge)
-    values = brute_force.Values(right, judge.discount, judge.horizon)
+    values = brute_force.Values(right, judge.discount, judge.horizon, judge.problem.aim)
     best = values.best()
     columns = [source.randrange(len(own)) for own in values.actions]
     earned = values.of_policy(columns)
     if best is None or earned is None:
         raise DeclinedError
     actions = [own[column] for own, column in zip(values.actions, columns, strict=True)]
-    is_finite, loss = best > -1e299, best - earned
-    centre = best if is_finite else 0.0
+    is_finite, loss = abs(best) < brute_force.ENDLESS, best - earned
+    centre = values.sign * best if is_finite else 0.0
     epsilon = source.choice(
         [1e-3, *(abs(loss) * factor + 1e-3 for factor in (0.8, 1.2) if abs(loss) < 1e299)]
     )

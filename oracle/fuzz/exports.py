@@ -42,6 +42,8 @@ def mdp_file(product: Product, judge: Judge, source: Random) -> None:
         document["initial"] = last - document["initial"]
         for row in (row for each in document["states"] for row in each["transitions"].values()):
             row[:] = [[last - target, chance] for target, chance in row]
+        for start in document.get("starts", ()):
+            start[0] = last - start[0]
         path.write_text(json.dumps(document), "utf-8")
         read = product.api.load_mdp(path)
         product.api.save_mdp(read, path := Path(folder, "mdp.dot"))
@@ -57,14 +59,23 @@ def mdp_file(product: Product, judge: Judge, source: Random) -> None:
     terms = {
         "discount": judge.discount,
         "horizon": judge.horizon,
-        "solver": source.choice(["vi", "pi"]),
+        "objective": judge.problem.aim,
+        "solver": source.choice(["auto", "vi", "pi", "topological"]),
     }
     judge.solver(lambda _: product.api.solve(read, **terms), DEFAULT_EPSILON)
 
 
+def _rewarded(judge: Judge) -> Reference:
+    return (
+        judge.reference
+        if judge.problem.aim == "reward"
+        else Reference(replace(judge.problem, objective="reward"))
+    )
+
+
 def _expect_same_optimum(judge: Judge, model: list[list[Choice]], start: int, reader: str) -> None:
     """At the problem's own discount if that has a value by itself."""
-    reference, is_own = judge.reference, judge.discount < 1 and judge.horizon is None
+    reference, is_own = _rewarded(judge), judge.discount < 1 and judge.horizon is None
     optimum = judge.optimum if is_own else Optimum(reference, _DISCOUNT, None)
     order = [start, *(node for node in range(len(model)) if node != start)]
     number = {node: index for index, node in enumerate(order)}
@@ -119,8 +130,10 @@ def _has_storm() -> bool:
 
 def fits_drn(judge: Judge) -> bool:
     """An export has no horizon, so some policy must obey the control knowledge for ever."""
-    return judge.is_well_posed and bool(
-        Optimum(judge.reference, Fraction(), None).values(MAX_TRANSITIONS)
+    return (
+        judge.is_well_posed
+        and len(judge.reference.starts) == 1
+        and bool(Optimum(_rewarded(judge), Fraction(), None).values(MAX_TRANSITIONS))
     )
 
 

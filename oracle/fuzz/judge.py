@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from random import Random
 from typing import Any
 
@@ -76,6 +77,7 @@ class Judge:
         self.reference = Reference(problem, _TIME_LIMIT)
         self.domain, self.horizon = self.reference.domain, problem.horizon
         self.discount = DEFAULT_DISCOUNT if problem.discount is None else problem.discount
+        self.discount = self.discount if problem.aim == "reward" else Fraction(1)
         self.optimum = Optimum(self.reference, self.discount, problem.horizon)
 
     @functools.cached_property
@@ -99,13 +101,45 @@ class Judge:
     def is_unbounded(self) -> bool:
         """A solver need not sort out cycles that both pay and cost."""
         try:
-            return self.best == (-math.inf, -math.inf)
+            return self.best == (-math.inf, -math.inf) and self.problem.aim == "reward"
         except UnboundedError:
             return True
 
     @property
     def is_solvable(self) -> bool:
         return self.is_well_posed and not self.is_unbounded and self.best is not None
+
+    @functools.cached_property
+    def is_solvable_everywhere(self) -> bool:
+        """Whether explicit dynamics leave nothing to refuse, from whichever state."""
+        dynamics = self.problem.dynamics
+        assert isinstance(dynamics, ExplicitDynamics)
+        starts = [
+            (state, Fraction(1, len(dynamics.states))) for state in range(len(dynamics.states))
+        ]
+        twin = Judge(
+            replace(self.problem, dynamics=replace(dynamics, starts=starts)),
+            explicit=False,
+            depth=0,
+        )
+        return twin.is_well_posed and not twin.is_unbounded and not twin.may_cancel
+
+    @property
+    def may_cancel(self) -> bool:
+        """Whether costs of both signs may add up to 0, which has no digits to be right in."""
+        if not self.problem.aim.endswith("cost"):
+            return False
+        nodes = self.optimum.listed(MAX_TRANSITIONS)[0]
+        amounts = [amount for choices in nodes for amount, _ in choices]
+        values = self.optimum.values(MAX_TRANSITIONS).values()
+        is_near_zero = any(low <= 1e-4 and high >= -1e-4 for low, high in values)
+        return is_near_zero and min(amounts, default=0) < 0 < max(amounts, default=0)
+
+    @property
+    def _has_no_policy(self) -> bool:
+        """Asked with a discount, as a total may be unbounded from one start and another doomed."""
+        discounted = replace(self.problem, objective="reward", discount=Fraction(1, 2))
+        return Judge(discounted, explicit=False, depth=0).best is None
 
     def _answer(self, run: Callable[[Problem], Any], *, is_solver: bool) -> Any:
         """None after a refusal that is right."""
@@ -121,7 +155,7 @@ class Judge:
                 return None
             raise FaultError(f"it refuses a good problem: {error}") from None
         except NoPolicyError:
-            if is_solver and not is_stuck and not self.is_unbounded and self.best is None:
+            if is_solver and not is_stuck and self._has_no_policy:
                 return None
             raise FaultError("it wrongly says that no policy obeys the control knowledge") from None
         if is_stuck:
@@ -150,6 +184,7 @@ class Judge:
         *,
         sees_every_state: bool = True,
         may_stop: bool = False,
+        relative: bool | None = None,
     ) -> tuple[Solution, SolutionChecks] | None:
         """The epsilon is the campaign's: a solver does not set its own terms.
 
@@ -160,7 +195,7 @@ class Judge:
         solution: Solution | None = self._answer(run, is_solver=True)
         if solution is None:
             return None
-        checks = self.solution_checks(solution, epsilon)
+        checks = self.solution_checks(solution, epsilon, relative)
         expect_proved(
             [
                 c
@@ -170,23 +205,42 @@ class Judge:
         )
         # Twice epsilon, as a bare number stands for epsilon either way.
         if not (
-            may_stop or solution.converged or solution.upper - solution.lower <= 2.001 * epsilon
+            may_stop
+            or solution.converged
+            or solution.lower == solution.upper
+            or solution.upper - solution.lower <= 2.001 * epsilon
         ):
             bounds = f"[{solution.lower}, {solution.upper}]"
             raise FaultError(f"it does not converge: its bounds are {bounds} ({solution.stopped})")
         self._agrees_with_expectimax  # noqa: B018
         return solution, checks
 
-    def solution_checks(self, solution: Solution, epsilon: float) -> SolutionChecks:
-        terms = terms_of(self.problem, solution, self.discount, None)
-        expect(terms.horizon, self.horizon, "the horizon")
-        return SolutionChecks(self.optimum, solution, terms, epsilon)
+    def solution_checks(
+        self, solution: Solution, epsilon: float, relative: bool | None = None
+    ) -> SolutionChecks:
+        terms = terms_of(self.problem, solution, self.discount, None, objective=self.problem.aim)
+        expect(
+            (terms.horizon, terms.problem.goal),
+            (self.horizon, self.problem.goal),
+            "the horizon and the goal",
+        )
+        return SolutionChecks(
+            self.optimum,
+            solution,
+            terms,
+            epsilon,
+            self.problem.aim != "reward" if relative is None else relative,
+        )
 
     @functools.cached_property
     def _agrees_with_expectimax(self) -> bool:
         if self.horizon is not None and self.horizon <= _LONGEST_EXPECTIMAX:
             direct, best = expectimax(self.problem, self.discount, self.horizon), self.best
-            agrees = best is None if direct is None else best and best[0] <= direct <= best[1]
+            agrees = (
+                best is None
+                if direct is None
+                else best and best[0] <= self.optimum.sign * direct <= best[1]
+            )
             if not agrees:
                 raise FaultError(
                     f"the oracle disagrees with itself: expectimax gives {direct}, not {best}"
@@ -203,12 +257,17 @@ def _refuses(action: Callable[[], object]) -> bool:
 
 
 def tabulated(problem: Problem) -> Problem:
-    """A twin with explicit dynamics, which ends wherever all of two or more propositions hold."""
+    """A twin with explicit dynamics, which ends wherever all of two or more propositions hold. Some
+    have a start distribution."""
     reference = Reference(problem)
     domain, states = reference.domain, every_state(problem.propositions)
     number = {state: index for index, state in enumerate(states)}
     terminal = frozenset([len(states) - 1] if len(states) > 2 else [])
     offered = [() if number[state] in terminal else domain.applicable(state) for state in states]
+    start = number[reference.start]
+    others = [(n, Fraction(1, 4)) for n in range(len(states)) if n != start][
+        : len(problem.dynamics.action_names) % 3
+    ]
     dynamics = ExplicitDynamics(
         problem.dynamics.action_names,
         tuple(states),
@@ -219,11 +278,12 @@ def tabulated(problem: Problem) -> Problem:
             }
             for state, actions in zip(states, offered, strict=True)
         ),
-        number[reference.start],
+        start,
         terminal,
         tuple(
             {a: paid for a in actions if (paid := domain.action_reward(state, a))}
             for state, actions in zip(states, offered, strict=True)
         ),
+        [*others, (start, 1 - Fraction(len(others), 4))] if others else (),
     )
     return replace(problem, dynamics=dynamics, assignments={})

@@ -1,5 +1,6 @@
 """Makes small random domains, formulae and problems, from any source of small integers."""
 
+import itertools
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -8,6 +9,7 @@ from typing import TypeVar
 from nmrdp.model import (
     DOLLAR,
     FALSE,
+    OBJECTIVES,
     TRUE,
     Action,
     Branch,
@@ -21,6 +23,7 @@ from nmrdp.model import (
     RewardMachine,
     Tree,
     all_of,
+    any_of,
     atom,
     fbx,
     fut,
@@ -36,6 +39,7 @@ FEATURES = (
     "action-rewards",
     "horizon",
     "undiscounted",  # discount 1 without a horizon
+    "goals",  # with every objective
     "refusals",  # formulae that are not reward-normal, and states without an action
 )
 _CHANCES = [Fraction(x) for x in ("1/2", "1", "0", "1", "0", "1/10", "2/3", "99/100", "1/3")]
@@ -92,7 +96,7 @@ class Maker:
 
     def first_time(self, logic: str) -> Formula:
         """Paid once, so that the total is finite at discount 1."""
-        goal = self.formula(1)
+        goal = self.wish()
         if logic == "fltl":
             return fut(~goal, goal & DOLLAR)
         if logic == "ltlf":
@@ -198,6 +202,40 @@ class Maker:
             actions.append(Action(name, effects, self.formula(1) if is_guarded else TRUE, rewards))
         return FactoredDynamics(tuple(actions))
 
+    def stepping_stones(self, others: FactoredDynamics) -> FactoredDynamics:
+        """Each proposition can be set once the one before it is, at some risk of losing all. The
+        first action does nothing, so a policy that is merely greedy gets nowhere."""
+        actions, lost = (
+            [Action("wait")],
+            self.names[-1] if len(self.names) > 2 and self.below(2) else None,
+        )
+        for before, name in itertools.pairwise(["", *(n for n in self.names if n != lost)]):
+            chance = self.pick([Fraction(1), Fraction(1, 2), Fraction(1, 10)])
+            effects: dict[str, Tree] = {
+                name: Branch(before, chance, Fraction()) if before else chance
+            }
+            if lost is not None:
+                effects = {
+                    name: Branch(lost, Fraction(), effects[name]),
+                    lost: Branch(lost, Fraction(1), self.pick(_CHANCES[2:6])),
+                }
+            actions.append(Action(f"set_{name}", effects))
+        undo = Action("undo", {name: Fraction() for name in self.names if name != lost})
+        return FactoredDynamics((*actions, undo, *others.actions[: self.below(3)]))
+
+    def wish(self) -> Formula:
+        """Often one that takes several steps to bring about."""
+        return all_of(map(atom, self.names[:2])) if self.rarely(2) else self.formula(1)
+
+    def goal(self, logic: str) -> Formula:
+        if logic == "pltl":
+            return self.pick([self.wish() & pdi(self.literal()), self.wish(), self.past()])
+        if logic == "fltl":
+            return self.wish()
+        eventually = Formula(Op.EVENTUALLY, [self.wish()])
+        safely = eventually & Formula(Op.ALWAYS, [self.formula(1)])
+        return self.pick([Formula(Op.LTLF, [eventually]), Formula(Op.LTLF, [safely]), self.ltlf()])
+
     def paying(self, logic: str, features: Collection[str]) -> Formula | RewardMachine:
         if logic == "fltl" and "refusals" in features and self.rarely(12):
             return self.abnormal() if self.rarely(4) else self.future(3, pays=True)
@@ -229,6 +267,8 @@ class Maker:
     def control(self, logic: str, then: Formula) -> Formula:
         """Mostly "after this, that must hold"."""
         first = self.literal()
+        if self.rarely(8):  # the start may then need some names true, and have a choice of which
+            return any_of(map(atom, self.names)) | (then if logic != "pltl" else prv(TRUE))
         if logic == "fltl" and self.rarely(3):
             return self.chain()
         if logic == "fltl":
@@ -248,9 +288,17 @@ class Maker:
             logics if len(logics) > 1 and self.rarely(6) else [self.pick([*logics, *paper, *paper])]
         )
         horizon = self.pick(_HORIZONS) if "horizon" in features and self.rarely(5) else None
+        has_goal = "goals" in features and self.rarely(3)
+        objective = self.pick([None, *OBJECTIVES, "min-cost"]) if has_goal else None
+        if has_goal and objective not in ("reward", "min-cost", "max-cost"):
+            features = [name for name in features if name != "refusals"]  # rewards are not read
         is_total = (horizon or "undiscounted" in features) and self.rarely(2 if horizon else 6)
         dynamics, rewards = self.domain(features), list[Reward]()
-        must_be_finite = is_total and not horizon and not self.rarely(4)
+        must_be_finite = (
+            (is_total or objective == "min-cost") and not horizon and not self.rarely(4)
+        )
+        if (must_be_finite or has_goal) and self.below(2):
+            dynamics = self.stepping_stones(dynamics)
         if must_be_finite:
             costs = [replace(a, rewards=tuple(map(_as_cost, a.rewards))) for a in dynamics.actions]
             dynamics = FactoredDynamics(tuple(costs))
@@ -260,13 +308,22 @@ class Maker:
                 formula: Formula | RewardMachine = self.first_time(logic)
             else:
                 formula = rewards[-1].formula if repeats else self.paying(logic, features)
-            rewards.append(Reward(f"r{number}", self.pick(_VALUES), formula))
+            value = self.pick(_VALUES)
+            rewards.append(
+                Reward(
+                    f"r{number}",
+                    -abs(value) if objective == "min-cost" and self.below(3) else value,
+                    formula,
+                )
+            )
         control = []
         for number in range(self.pick([0, 0, 1, 1, 1, 2]) if "control" in features else 0):
             # It binds if it bears on a reward, and can be kept if some action is sure to obey.
             name, truth = self.pick(rewards[0].mentions() or self.names), self.rarely(3)
             demand = atom(name) if truth else ~atom(name)
             control.append(Control(f"c{number}", self.control(self.pick(mixture), demand)))
+            if not must_be_finite and self.below(2):
+                rewards.append(Reward(f"lure{number}", self.pick(_VALUES[2:]), ~demand))
             ways = {"obey": truth, "defy": not truth} if not self.rarely(4) else {}
             extra = [Action(f"{way}{number}", {name: Fraction(to)}) for way, to in ways.items()]
             dynamics = FactoredDynamics((*dynamics.actions, *extra))
@@ -279,6 +336,8 @@ class Maker:
             tuple(self.names),
             Fraction(1) if is_total else self.pick(_DISCOUNTS),
             horizon,
+            self.goal(self.pick(mixture)) if has_goal else None,
+            objective,
         )
 
     def for_reading(self, logics: Sequence[str], features: Collection[str]) -> Problem:

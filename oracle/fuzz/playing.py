@@ -10,26 +10,25 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from random import Random
-from typing import Any
+from typing import Any, cast
 
 from nmrdp.model import Solution, State
-from oracle.checks.history import EMPTY
 from oracle.checks.optimum import MAX_TRANSITIONS
 from oracle.checks.reference import BreadthFirst
 from oracle.checks.terms import DEFAULT_EPSILON
-from oracle.checks.values import UnboundedError, Value
+from oracle.checks.values import UnboundedError
 from oracle.fuzz.judge import DeclinedError, FaultError, Judge, expect, expect_proved
 from oracle.fuzz.printer import Printer
 from oracle.fuzz.product import Product
-from oracle.meaning import semantics
-from oracle.meaning.listed import Choice
+from oracle.meaning import objectives, semantics
+from oracle.meaning.listed import Choice, Model, Value, size_of
 
 _SAMPLES = 150
 _MOST_DEVIATION = 0.28  # of a frequency; by Hoeffding, chance passes it less than once in 10^9
 
 
 def expect_near(found: float, due: Value, what: str, within: float = 1e-7) -> None:
-    if not (found == due or abs(found - due) <= within):
+    if not (found == due or abs(found - due) <= within * size_of(1, due) < math.inf):
         raise FaultError(f"{what}: {found}, where {float(due)} is due")
 
 
@@ -38,6 +37,11 @@ def _solved(product: Product, judge: Judge, source: Random) -> Solution:
     method, solver = source.choice(fitting)
     solution: Solution = product.api.solve(judge.problem, method=method, solver=solver)
     return solution
+
+
+def _earned(judge: Judge, chain: Model) -> Value:
+    earned = judge.optimum.at_the_start(judge.optimum.solved(chain))
+    return judge.optimum.sign * (-math.inf if earned is None else earned[0])
 
 
 def saved_policy(product: Product, judge: Judge, source: Random) -> None:
@@ -56,7 +60,7 @@ def saved_policy(product: Product, judge: Judge, source: Random) -> None:
                 raise FaultError("a saved policy is accepted for another problem")
     checks = judge.solution_checks(replace(solution, policy=policy), DEFAULT_EPSILON)
     expect_proved(checks.checks())
-    earned = judge.optimum.solved(checks.runs.chain)[0][0]
+    earned = _earned(judge, checks.runs.chain)
     expect_near(product.api.evaluate(judge.problem, policy), earned, "the saved policy's value")
 
 
@@ -64,9 +68,9 @@ def evaluation(product: Product, judge: Judge, source: Random) -> None:
     """A random function of the state, which may draw its action."""
     model, mixtures = judge.optimum.listed(MAX_TRANSITIONS)[0], dict[State, dict[str, Fraction]]()
     chain: list[list[Choice]] = [[] for _ in model]
-    for (state, _), node in judge.optimum.node_of.items():
+    for (state, past), node in judge.optimum.node_of.items():
         actions = judge.domain.applicable(state)
-        if not actions or not model[node]:
+        if not actions or not model[node] or judge.reference.history.ends[past]:
             chain[node] = list(model[node])
             continue
         if state not in mixtures:
@@ -77,28 +81,35 @@ def evaluation(product: Product, judge: Judge, source: Random) -> None:
         chain[node] = [(paid, [(to, weight * p) for weight, (_, row) in parts for to, p in row])]
 
     def policy(state: State) -> object:
-        mixture = mixtures[state]
+        mixture = (
+            mixtures[state]
+            if source.random() < 0.5 or not judge.domain.tables
+            else mixtures[judge.domain.states[cast("int", state)]]
+        )
         return (
             next(iter(mixture)) if len(mixture) == 1 else {a: float(p) for a, p in mixture.items()}
         )
 
     try:
-        values = judge.optimum.solved(chain)
+        due = _earned(judge, chain)
+        is_refused = bool(
+            judge.problem.aim == "reward"
+            and due == -math.inf
+            and judge.optimum.at_the_start(judge.optimum.solved(chain))
+        )
     except UnboundedError:
-        raise DeclinedError from None
-    if values and values[0][0] == -math.inf:
+        is_refused = True
+    if is_refused:
         raise DeclinedError
-    due = values[0][0] if values else -math.inf
     expect_near(product.api.evaluate(judge.problem, policy), due, f"the value of {mixtures}")
 
 
-def _expect_frequencies(judge: Judge, action: str, seen: Sequence[State]) -> None:
-    due = judge.domain.successors(judge.reference.start, action)
-    expect(set(seen) - set(due), set(), "impossible successors")
+def _expect_frequencies(judge: Judge, due: dict[State, Fraction], seen: Sequence[State]) -> None:
+    expect(set(seen) - set(due), set(), "impossible states")
     for name in judge.problem.propositions:
         chance = sum(p for state, p in due.items() if name in state)
         share = sum(name in state for state in seen) / len(seen)
-        expect_near(share, chance, f"how often {name} follows {action}", _MOST_DEVIATION)
+        expect_near(share, chance, f"how often {name} is drawn", _MOST_DEVIATION)
 
 
 def simulation(product: Product, judge: Judge, source: Random) -> None:
@@ -109,39 +120,56 @@ def simulation(product: Product, judge: Judge, source: Random) -> None:
     )
     played = product.api.simulate(problem, policy, episodes=3, steps=7, traces=3, seed=seed)
     fired = Counter({reward.name: 0 for reward in problem.rewards})
+    aim, sign = problem.aim, judge.optimum.sign
     for trace, found in zip(played.traces, played.returns, strict=True):
         states, earned = [stage.state for stage in trace], Fraction()
-        expect(states[0], judge.reference.start, "the first state")
+        expect(states[0] in judge.reference.starts, True, "a possible start")
         policy.reset()
         for number, stage in enumerate(trace):
             paid = zip(
                 problem.rewards, semantics.payments(problem, states[: number + 1]), strict=True
             )
             due = {reward.name: amount for reward, amount in paid if amount}
-            action = policy.step(stage.state) if judge.domain.choices(stage.state) else None
+            is_met = semantics.meets_goal(problem, states[: number + 1])
+            expect(stage.meets_goal, is_met, "meeting the goal")
+            action = (
+                None
+                if is_met or not judge.domain.choices(stage.state)
+                else policy.step(stage.state)
+            )
             pays = judge.domain.action_reward(stage.state, action) if action else 0
             expect(
                 (dict(stage.fired), stage.action, stage.action_reward, stage.violated),
                 (due, action, pays, ()),
                 f"stage {number}",
             )
-            earned += judge.discount**number * (sum(due.values()) + pays)
+            total = sum(due.values(), Fraction(pays))
+            amount = (
+                objectives.going_on(aim, total)
+                if action
+                else objectives.ending(aim, total, is_met=is_met)
+            )
+            earned += sign * judge.discount**number * amount
             fired.update(due.keys())
-        expect(
-            len(trace),
-            len(trace) if action is None else min(7, judge.horizon or 7),
-            "the length of an episode",
+        is_stuck = (
+            action
+            and aim != "reward"
+            and judge.domain.successors(states[-1], action) == {states[-1]: 1}
         )
-        expect_near(found, earned, "an episode's return")
+        if action and not is_stuck:
+            expect(len(trace), min(7, judge.horizon or 7), "the length of an episode")
+        is_over = not action or len(trace) == judge.horizon or len(trace) < 7
+        is_lost = objectives.must_meet(aim) and not is_met and is_over
+        expect_near(found, math.inf if is_lost else earned, "an episode's return")
     expect_near(played.mean, sum(played.returns) / 3, "the mean")
     expect(played.firings, {name: count / 3 for name, count in fired.items()}, "the firings")
-    if len(played.traces[0]) > 1:
-        many = product.api.simulate(
-            problem, policy, episodes=_SAMPLES, steps=2, traces=_SAMPLES, seed=seed
-        )
-        _expect_frequencies(
-            judge, many.traces[0][0].action, [trace[1].state for trace in many.traces]
-        )
+    many = product.api.simulate(
+        problem, policy, episodes=_SAMPLES, steps=2, traces=_SAMPLES, seed=seed
+    ).traces
+    _expect_frequencies(judge, judge.reference.starts, [trace[0].state for trace in many])
+    if len(judge.reference.starts) == 1 and all(len(trace) > 1 for trace in many):
+        row = judge.domain.successors(judge.reference.start, many[0][0].action)
+        _expect_frequencies(judge, row, [trace[1].state for trace in many])
 
 
 def environment(product: Product, judge: Judge, source: Random) -> None:
@@ -153,38 +181,47 @@ def environment(product: Product, judge: Judge, source: Random) -> None:
         _play_an_episode(judge, env, source)
     # The observation must decide what is paid: it may stand for several histories only if they
     # agree.
-    walk, dues = (
-        BreadthFirst((start, history.read(EMPTY, start), env.next_memory(0, start))),
-        dict[Any, Any](),
+    walk = BreadthFirst(
+        *((s, past, env.next_memory(0, s)) for s, past in judge.reference.entrances)
     )
+    dues: dict[Any, Any] = {}
     for state, past, memory in walk.nodes:
-        for action in () if history.violates[past] else judge.domain.choices(state):
+        for action in () if history.ends[past] else judge.domain.choices(state):
             for successor in judge.domain.successors(state, action):
                 after = history.read(past, successor)
-                due = history.reward[after], history.violates[after]
+                due = (
+                    history.reward[after] * problem.aim.endswith(("reward", "cost")),
+                    history.marks(after),
+                )
                 expect(
                     dues.setdefault((memory, successor), due), due, "what one observation is paid"
                 )
                 walk.reach((successor, after, env.next_memory(memory, successor)), 0, action)
-    if (
-        judge.horizon != 1
-        and not semantics.violates(problem, [start])
-        and judge.domain.choices(start)
-    ):
-        action, seen = source.choice(judge.domain.choices(start)), []
+    _expect_frequencies(
+        judge, judge.reference.starts, [frozenset(env.reset()[1]["true"]) for _ in range(_SAMPLES)]
+    )
+    if judge.horizon != 1 and len(judge.reference.starts) == 1 and judge.optimum.actions_at(0):
+        action, seen = source.choice(judge.optimum.actions_at(0)), []
         for _ in range(_SAMPLES):
             env.reset()
             seen.append(frozenset(env.step(problem.dynamics.action_names.index(action))[4]["true"]))
-        _expect_frequencies(judge, action, seen)
+        _expect_frequencies(judge, judge.domain.successors(start, action), seen)
 
 
 def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
     problem, domain, names = judge.problem, judge.domain, judge.problem.dynamics.action_names
     (seen, memory), info = env.reset(seed=source.randrange(99))
-    trace, due_memory = [judge.reference.start], 0
+    trace, due_memory, aim = [frozenset(info["true"])], 0, problem.aim
+
+    def on_arrival() -> Fraction:
+        paid = semantics.reward(problem, trace)
+        if semantics.meets_goal(problem, trace):
+            return objectives.ending(aim, paid, is_met=True)
+        return objectives.going_on(aim, paid) - objectives.going_on(aim, Fraction())
+
     while len(trace) < 7:
-        state, violates = trace[-1], semantics.violates(problem, trace)
-        offered = () if violates else domain.choices(state)
+        state = trace[-1]
+        offered = () if any(semantics.marks(problem, trace)) else domain.choices(state)
         due_memory = env.next_memory(due_memory, state)
         shown = seen if domain.tables else [bool(bit) for bit in seen]
         due_shown = (
@@ -200,7 +237,7 @@ def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
             [name in offered for name in names],
             "the mask",
         )
-        expect_near(info["reward"], semantics.reward(problem, trace), "the stage's reward")
+        expect_near(info["reward"], on_arrival(), "the stage's reward")
         if not offered:
             break
         action = source.choice(names if source.random() < 0.1 else offered)
@@ -208,7 +245,7 @@ def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
         expect(truncated, len(trace) == judge.horizon, "truncated")
         if action not in offered:
             return expect((reward, terminated), (-9, True), "an action that is not applicable")
-        due = domain.action_reward(state, action)
+        due = objectives.going_on(aim, domain.action_reward(state, action))
         if truncated:
             return expect_near(reward, due, "the last step's reward")
         trace.append(frozenset(info["true"]))
@@ -216,10 +253,14 @@ def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
         fails = semantics.violates(problem, trace)
         expect_near(
             reward,
-            due + judge.discount * semantics.reward(problem, trace) - 9 * fails,
+            due + judge.discount * on_arrival() - 9 * fails,
             "a step's reward",
         )
-        expect(terminated, fails or not domain.choices(trace[-1]), "terminated")
+        expect(
+            terminated,
+            any(semantics.marks(problem, trace)) or not domain.choices(trace[-1]),
+            "terminated",
+        )
     return None
 
 
@@ -240,7 +281,11 @@ def command_line(product: Product, judge: Judge, source: Random) -> None:
         horizon=horizon and 2,
         assignments={},
         rewards=problem.rewards[1:],
+        goal=None,
+        objective=None,
     )
+    if problem.goal is not None:
+        words += ["--goal", Printer(source).specification(problem.goal), "--objective", problem.aim]
     with tempfile.TemporaryDirectory() as folder:
         world, rewards = Path(folder, "world"), Path(folder, "rewards")
         world.write_text(Printer().world(decoy), "utf-8")
@@ -248,6 +293,7 @@ def command_line(product: Product, judge: Judge, source: Random) -> None:
             "".join(Printer().specifications(problem.rewards[:1])) + "// more", "utf-8"
         )
         answer = product.command(["solve", str(world), "--rewards", str(rewards), *words])
+    answer |= {key: float(answer[key]) for key in ("value", "lower", "upper")}
     keys = ("value", "lower", "upper", "converged", "action", "horizon", "stopped")
     solution = replace(product.api.solve(problem), **{key: answer[key] for key in keys})
     checks = judge.solution_checks(replace(solution, action=None), DEFAULT_EPSILON)
@@ -258,7 +304,7 @@ def command_line(product: Product, judge: Judge, source: Random) -> None:
         "converged, and the discount",
     )
     expect(
-        answer["action"] in judge.domain.choices(judge.reference.start),
+        answer["action"] in ([*judge.optimum.actions_at(0)] or {None}),
         True,
         "an applicable action",
     )

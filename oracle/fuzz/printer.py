@@ -186,6 +186,8 @@ class Printer:
             lines.append(f"{name} = {('sure' if macros else 'tt') if truth else 'ff'}")
         lines += [self._action(action).rstrip(" \t") for action in problem.dynamics.actions]
         lines += self.specifications(problem.specifications)
+        lines += [] if problem.goal is None else [f"goal: {self.specification(problem.goal)}"]
+        lines += [f"objective: {problem.objective}"] if problem.objective else []
         head = ["propositions: " + ", ".join(problem.propositions)] if problem.propositions else []
         return macros + self._lines(head + self.shuffled(lines))
 

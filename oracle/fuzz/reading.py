@@ -55,6 +55,7 @@ def _described(problem: Problem) -> dict[str, Any]:
         "the propositions": problem.propositions,
         "the start": dict(problem.assignments),
         "the discount and horizon": (problem.discount, problem.horizon),
+        "the goal": (None if problem.goal is None else shape(problem.goal), problem.objective),
         "the rewards": {r.name: (r.value, shape(r.formula)) for r in problem.rewards},
         "the control knowledge": {c.name: shape(c.formula) for c in problem.control},
     }
@@ -133,7 +134,13 @@ def spudd_files(product: Product, judge: Judge, source: Random) -> None:
         for a in problem.dynamics.actions
     ]
     start = {name: source.random() < 0.5 for name in problem.propositions}
-    problem = replace(problem, dynamics=FactoredDynamics(tuple(actions)), assignments=start)
+    problem = replace(
+        problem,
+        dynamics=FactoredDynamics(tuple(actions)),
+        assignments=start,
+        goal=None,
+        objective=None,
+    )
     printer, reward = Printer(source), Maker(source.randrange, problem.propositions).amounts(2)
     text, added = (
         printer.spudd(problem, reward),
@@ -192,6 +199,8 @@ def python_builders(product: Product, judge: Judge, source: Random) -> None:
         control={c.name: Printer(source).specification(c.formula) for c in problem.control},
         discount=problem.discount if problem.discount is None else as_tuple(problem.discount),
         horizon=problem.horizon,
+        goal=None if problem.goal is None else Printer(source).specification(problem.goal),
+        objective=problem.objective,
     )
     meant = replace(
         problem,
@@ -221,6 +230,8 @@ def arrays(product: Product, judge: Judge, source: Random) -> None:
             table[state][action] = [
                 (float(p) / 2, to, reward, to in meant.terminal) for to, p in row
             ] * 2
+    initial = np.zeros(count)
+    initial[[state for state, _ in meant.start_distribution]] = meant.start_distribution.chances
     masks = {
         p: np.array([p in state for state in meant.states]) for p in judge.problem.propositions
     }
@@ -233,7 +244,7 @@ def arrays(product: Product, judge: Judge, source: Random) -> None:
         and any(len(names) - 1 in own for own in table.values())
     ):
         read = product.api.from_gymnasium(
-            SimpleNamespace(P=table), labels, initial=meant.initial, actions=names
+            SimpleNamespace(P=table), labels, initial=initial, actions=names
         ).dynamics
         terminal = meant.terminal & read.terminal  # one that no run enters cannot be told
     else:
@@ -243,15 +254,15 @@ def arrays(product: Product, judge: Judge, source: Random) -> None:
         read = product.api.from_arrays(
             dict(zip(names, map(kind, matrices), strict=True)),
             labels,
-            initial=meant.initial,
+            initial=initial,
             action_rewards=paid,
             applicable=matrices.any(axis=2).T,
             terminal=sorted(meant.terminal),
         ).dynamics
         terminal = meant.terminal
     expect(
-        (read.initial, set(read.terminal)),
-        (meant.initial, terminal),
+        (dict(read.start_distribution), set(read.terminal)),
+        (dict(meant.start_distribution), terminal),
         "the start and the terminal states",
     )
     expect(list(read.states), list(meant.states), "the labels")

@@ -25,8 +25,9 @@ from oracle.checks.optimum import MAX_TRANSITIONS
 from oracle.checks.solutions import SolutionChecks
 from oracle.checks.terms import DEFAULT_EPSILON
 from oracle.fuzz import damage, exports, playing, reading
-from oracle.fuzz.judge import FaultError, Judge, Subject, expect
+from oracle.fuzz.judge import DeclinedError, FaultError, Judge, Subject, expect
 from oracle.fuzz.product import Product
+from oracle.meaning.listed import size_of
 
 UserFunction = str | Callable[[Problem], Any]
 
@@ -50,6 +51,8 @@ _WIDE = _Way(", on wide rows", is_wide=True)
 # A loose epsilon exposes bounds that are not true, which a tight one would hide.
 _LOOSE = _Way(", epsilon 0.3", (("epsilon", 0.3),))
 _LOOSE_AND_LARGE = _Way(", as if large, epsilon 0.3", _LOOSE.options, is_large=True)
+_RELATIVE = _Way(", relative", (("relative", True), ("epsilon", 1e-3)))
+_EVERYWHERE = _Way(", from all states", (("all_states", True),))
 _CRUDE = _Way(", crude heuristic", (("heuristic", "crude"),))
 _CUT_SHORT = _Way(", cut short", (("max_e_states", 2),))
 
@@ -85,6 +88,9 @@ def _call(
         if source.random() < 0.25 and "solver" in options:  # and so do the terms
             options.update(discount=judge.discount, horizon=judge.horizon)
             problem = replace(problem, discount=Fraction(1, 3), horizon=judge.horizon and 2)
+            if problem.goal is not None:
+                options.update(goal=problem.goal, objective=problem.aim)
+                problem = replace(problem, goal=None, objective=None)
         if way.is_wide:
             problem = _widened(
                 problem, source, 6 if options.get("solver") == "factored" else _WORD_BITS - 1
@@ -108,7 +114,7 @@ def _translator(
     product: Product, method: str, way: _Way, function: Any, remark: str = ""
 ) -> Subject:
     def check(judge: Judge, source: Random) -> None:
-        is_single = len(judge.problem.rewards) == 1 and not judge.problem.control
+        is_single = len(judge.problem.monitored) == 1
         minimal = method == "minimal" or (method == "pltlmin" and is_single)  # as the docs promise
         judge.translator(
             _call(product, function, way, judge, source, method=method), minimal=minimal
@@ -127,8 +133,16 @@ def _solver(product: Product, method: str, solver: str, way: _Way) -> Subject:
     def check(judge: Judge, source: Random) -> None:
         options = {"method": method, "solver": solver, "seed": source.randrange(9)}
         run = _call(product, product.api.solve, way, judge, source, **options)
+        if way is _EVERYWHERE and not judge.is_solvable_everywhere:
+            raise DeclinedError
+        if way is _RELATIVE and judge.is_solvable and judge.best and size_of(*judge.best) < 1e-4:
+            raise DeclinedError  # a sum that cancels has no digits to be right in
         if judged := judge.solver(
-            run, epsilon, sees_every_state=not is_partial, may_stop=is_limited
+            run,
+            epsilon,
+            relative=True if way is _RELATIVE else None,
+            sees_every_state=not is_partial,
+            may_stop=is_limited,
         ):
             solution, checks = judged
             stated = solution.discount, solution.horizon, solution.epsilon
@@ -136,17 +150,28 @@ def _solver(product: Product, method: str, solver: str, way: _Way) -> Subject:
             if solver != "auto":
                 expect((solution.method, solution.solver), (method, solver), "what ran")
             if not is_limited:
-                ends_at_once = not judge.domain.choices(judge.reference.start)
+                ends_at_once = len(judge.reference.starts) > 1 or not judge.optimum.actions_at(0)
                 expect(
                     (solution.converged, solution.action is None),
                     (True, ends_at_once),
                     "converged, and no action",
                 )
-            if solution.converged and solution.solver not in product.searches:
+            if (
+                solution.converged
+                and solution.solver not in product.searches
+                and way is not _RELATIVE
+            ):
                 _check_estimates(judge, solution, checks, epsilon)
 
     def fits(judge: Judge) -> bool:
-        has_no_crude_bounds = judge.discount == 1 and judge.horizon is None
+        aim = judge.problem.aim
+        has_no_crude_bounds = (
+            judge.discount == 1 and judge.horizon is None
+            if aim == "reward"
+            else not aim.endswith("probability")
+        )
+        if way is _EVERYWHERE and not judge.domain.tables:
+            return False
         return product.fits(method, solver, judge.problem) and not (
             is_limited and has_no_crude_bounds
         )
@@ -160,14 +185,17 @@ def _check_estimates(
     judge: Judge, solution: Solution, checks: SolutionChecks, epsilon: float
 ) -> None:
     """`policy.value` along the policy's own runs."""
-    if judge.horizon is None and judge.discount < 1:
+    if judge.horizon is None:
         values = judge.optimum.values(MAX_TRANSITIONS)
         for state, past, node, _ in checks.runs.walk.nodes:
             estimate, due = (
                 solution.policy.value(node),
-                values[judge.optimum.node_of[state, past]][0],
+                judge.optimum.sign * values[judge.optimum.node_of[state, past]][0],
             )
-            if estimate is None or abs(estimate - due) > epsilon:
+            if estimate is None or (
+                estimate != due
+                and not abs(estimate - due) <= epsilon * max(1, abs(due) * solution.relative)
+            ):
                 raise FaultError(
                     f"the policy values {sorted(state)} at {estimate}, not {float(due)}"
                 )
@@ -186,7 +214,7 @@ def own_subjects(product: Product) -> list[Subject]:
             )
     for method, solver in product.approaches:
         ways = [_PLAIN, _LOOSE, _WIDE, _LARGE, _LOOSE_AND_LARGE]
-        ways += [_CRUDE] if solver in product.searches else []
+        ways += [_RELATIVE, _CRUDE if solver in product.searches else _EVERYWHERE]
         ways += (
             [_CUT_SHORT]
             if method in ("pltlsim", "minimal") and solver not in ("pi", "factored")
@@ -201,6 +229,9 @@ def own_subjects(product: Product) -> list[Subject]:
 
     def well_posed(judge: Judge) -> bool:
         return judge.is_well_posed
+
+    def has_one_start(judge: Judge) -> bool:
+        return judge.is_well_posed and len(judge.reference.starts) == 1
 
     def solvable(judge: Judge) -> bool:
         return judge.is_solvable
@@ -226,14 +257,14 @@ def own_subjects(product: Product) -> list[Subject]:
         probe("use", "DRN", exports.drn, exports.fits_drn),
         probe("use", "PRISM", exports.prism, exports.fits_prism),
         probe("use", "machines", exports.machine, well_posed),
-        probe("oracle", "the oracle on damaged MDPs", damage.listed_mdp, well_posed),
+        probe("oracle", "the oracle on damaged MDPs", damage.listed_mdp, has_one_start),
         probe(
             "oracle",
             "the oracle on damaged structured MDPs",
             damage.structured_mdp,
             lambda j: well_posed(j) and product.fits("pltlstr", "auto", j.problem),
         ),
-        probe("oracle", "the oracle on damaged solutions", damage.solution, well_posed),
+        probe("oracle", "the oracle on damaged solutions", damage.solution, has_one_start),
     ]
 
 

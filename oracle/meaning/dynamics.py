@@ -67,6 +67,7 @@ class Domain:
         self.has_action_rewards = any(pays)
         self.applicable = functools.cache(self._applicable)
         self.successors = functools.cache(self._successors)
+        self.states = list(self.number)
 
     def _applicable(self, state: State) -> Sequence[str]:
         if self.tables:
@@ -88,7 +89,7 @@ class Domain:
     def _successors(self, state: State, action: str) -> dict[State, Fraction]:
         if self.tables:
             row = self.tables.transitions[self.number[state]][action]
-            return {self.tables.states[target]: chance for target, chance in row}
+            return {self.states[target]: chance for target, chance in row}
         return outcomes(self.actions[action], state)
 
     def action_payments(self, state: State, action: str) -> list[Fraction]:
@@ -122,6 +123,13 @@ def start_state(problem: Problem) -> State:
     added = (each for n in range(len(free) + 1) for each in itertools.combinations(free, n))
     starts = (assigned.union(each) for each in added)
     return next((each for each in starts if not semantics.violates(problem, [each])), assigned)
+
+
+def start_distribution(problem: Problem) -> dict[State, Fraction]:
+    dynamics = problem.dynamics
+    if isinstance(dynamics, ExplicitDynamics) and dynamics.starts:
+        return {dynamics.states[number]: chance for number, chance in dynamics.starts}
+    return {start_state(problem): Fraction(1)}
 
 
 def every_state(names: Iterable[str], limit: int = 12) -> list[State]:

@@ -3,9 +3,20 @@
 from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
 
+Value = Fraction | float  # a float only if it is infinite
 # The reward, and the successors. With no successor, the run ends.
 Choice = tuple[Fraction, Sequence[tuple[int, Fraction]]]
 Model = Sequence[Sequence[Choice]]  # by node; one without choices is a violation
+
+
+def mean(outcomes: Sequence[tuple[Fraction, Value]]) -> Value:
+    """Of (probability, value) pairs. However small its chance, an infinity counts."""
+    infinite = (value for _, value in outcomes if isinstance(value, float))
+    return next(infinite, None) or sum((chance * value for chance, value in outcomes), Fraction())
+
+
+def size_of(*values: Value) -> Value:
+    return max(*values, *(-value for value in values))
 
 
 def worth(choice: Choice, values: Sequence[Fraction], discount: Fraction | int = 1) -> Fraction:

@@ -191,3 +191,14 @@ def violates(problem: Problem, trace: Trace) -> bool:
         else holds(each.formula, trace)
         for each in problem.control
     )
+
+
+def meets_goal(problem: Problem, trace: Trace) -> bool:
+    """Whether the goal holds at the last stage. The run ends at the first stage where it does.
+    Control knowledge is hard, so a stage that violates it meets nothing."""
+    return problem.goal is not None and holds(problem.goal, trace) and not violates(problem, trace)
+
+
+def marks(problem: Problem, trace: Trace) -> tuple[bool, bool]:
+    """The two ways in which a stage can end the run."""
+    return violates(problem, trace), meets_goal(problem, trace)

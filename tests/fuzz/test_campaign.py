@@ -41,7 +41,7 @@ def test_generated_problems_often_reach_the_interesting_cases():
         seen["ties"] += any(len(set(own)) < len(own) for own in rows)
         try:
             free = nmrdp.solve(replace(problem, control=()), init=mdp.states[0].true).value
-            seen["binding"] += nmrdp.solve(problem).value < free - 1e-4
+            seen["binding"] += abs(nmrdp.solve(problem).value - free) > 1e-4
         except nmrdp.NoPolicyError:
             seen["no policy"] += 1
 
@@ -176,7 +176,7 @@ def test_lowered_thresholds_send_small_problems_down_every_road():
     for seed in range(40):
         with PRODUCT.as_if_large(random.Random(seed)):
             reasons.add(nmrdp.solve(problem, discount=0.5).solver)
-    assert reasons == {"pi", "spudd", "factored", "lao-vi"}
+    assert reasons == {"pi", "topological", "spudd", "factored", "lao-vi"}
 
 
 def test_an_interrupted_campaign_keeps_what_it_found(tmp_path):

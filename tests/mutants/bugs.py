@@ -103,7 +103,7 @@ MUTANTS = [
     Mutant(
         "refinement ignores the future",
         "nmrdp/translators/minimal.py",
-        "if finer_count == count:",
+        "if not moves.any():",
         "if True:",
     ),
     Mutant(
@@ -115,8 +115,8 @@ MUTANTS = [
     Mutant(
         "a probability is not complemented",
         "nmrdp/spaces/tree_space.py",
-        "*= forest.complement[leaf]",
-        "*= forest.value[leaf]",
+        "* forest.complement[leaf]",
+        "* forest.value[leaf]",
     ),
     Mutant(
         "preconditions ignored",
@@ -191,10 +191,10 @@ MUTANTS = [
         "0.05",
     ),
     Mutant(
-        "stage policies reversed",
-        "nmrdp/solvers/listed/finite_horizon.py",
-        "return self._tables[::-1]",
-        "return self._tables",
+        "a stage's policy changes a stage early",
+        "nmrdp/solvers/listed/stage_tables.py",
+        "self._horizon + stage + 1)",
+        "self._horizon + stage)",
     ),
     Mutant(
         "horizon one stage too long",
@@ -216,9 +216,9 @@ MUTANTS = [
     ),
     Mutant(
         "costly cycles taken for free",
-        "nmrdp/solvers/listed/total_reward.py",
-        "safe & (matrix.reward == 0)",
-        "safe & (matrix.reward <= 0)",
+        "nmrdp/solvers/listed/payments.py",
+        "self.by_row == 0",
+        "self.by_row <= 0",
     ),
     Mutant(
         "only the first thread's residuals count",
@@ -241,21 +241,21 @@ MUTANTS = [
     ),
     Mutant(
         "a horizon shares the wrong stage's table",
-        "nmrdp/solvers/listed/finite_horizon.py",
-        "choices = self._tables[-1]\n",
-        "choices = self._tables[0]\n",
+        "nmrdp/solvers/listed/stage_tables.py",
+        "self._choices.append(self._earliest[changed])",
+        "self._choices.append(choices[changed])",
     ),
     Mutant(
         "the policy idles in a free cycle",
-        "nmrdp/solvers/listed/total_reward.py",
-        "np.where(heading >= 0, heading, rows)",
-        "rows",
+        "nmrdp/solvers/listed/topological/solver.py",
+        "np.where(heading >= 0, heading, staying)",
+        "staying",
     ),
     Mutant(
         "the first action is read from the empty state",
         "nmrdp/api/solving.py",
-        "result.policy.start(start)",
-        "result.policy.start(frozenset())",
+        "policy.start(starts[0])",
+        "policy.start(frozenset())",
     ),
     Mutant(
         "R binds looser than &",
@@ -278,8 +278,8 @@ MUTANTS = [
     Mutant(
         "DRN misindexes action rewards",
         "nmrdp/writers/drn.py",
-        "graph.action_reward[choice]",
-        "graph.action_reward[choice - first]",
+        "graph.action_reward[choices]",
+        "graph.action_reward[choices - choices[:1]]",
     ),
     Mutant(
         "hash-consing ignores the order of operands",
@@ -302,8 +302,8 @@ MUTANTS = [
     Mutant(
         "the environment forgets the discount",
         "nmrdp/interop/environment.py",
-        "paid + self.discount * arrival.reward",
-        "paid + arrival.reward",
+        "paid + self.discount * self._on_arrival()",
+        "paid + self._on_arrival()",
     ),
     Mutant(
         "simulation samples the complement",
@@ -322,6 +322,30 @@ MUTANTS = [
         "nmrdp/writers/prism.py",
         "str(proposition in self.start)",
         "str(False)",
+    ),
+    Mutant(
+        "likely is taken for sure",
+        "nmrdp/solvers/listed/topological/question.py",
+        "sure, _, policy = rows.surely_attract(question.allowed, goals)",
+        "sure, policy = rows.attract(question.allowed, goals)",
+    ),
+    Mutant(
+        "a run may idle instead of meeting its goal",
+        "nmrdp/solvers/listed/topological/question.py",
+        "0, policy)\n    question.collapse(may_idle=False)",
+        "0, policy)\n    question.collapse(may_idle=True)",
+    ),
+    Mutant(
+        "a violation meets the goal",
+        "nmrdp/logic/product.py",
+        "(outputs[-1] != 0) & (joint & VIOLATES == 0)",
+        "outputs[-1] != 0",
+    ),
+    Mutant(
+        "starts are weighed alike",
+        "nmrdp/translators/array_mdp.py",
+        "math.fsum(own * self.distribution.chances)",
+        "float(own.mean())",
     ),
     Mutant(
         "the oracle looks one stage ahead",
