@@ -17,6 +17,7 @@ from typing import Any
 
 RESULTS = Path("results", "bench")
 NMRDP = [sys.executable, "-m", "nmrdp"]
+TOURS = [sys.executable, "-m", "benchmarks.tours"]
 PEERS = [sys.executable, "-m", "benchmarks.peers"]
 
 

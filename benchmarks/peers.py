@@ -1,4 +1,4 @@
-"""One run of a peer, or of our solver alone: `python -m benchmarks.peers NAME FILE DISCOUNT`."""
+"""One run of a peer, or of our solver alone: `python -m benchmarks.peers NAME FILE QUESTION`."""
 
 import json
 import sys
@@ -6,13 +6,18 @@ import time
 from typing import Any
 
 EPSILON = 1e-6
+_PROPERTIES = {
+    "1": "Rmax=? [C]",
+    "max-probability": 'Pmax=? [F "goal"]',
+    "min-steps": 'Tmin=? [F "goal"]',
+}
 
 
-def storm(path: str, discount: float) -> dict[str, Any]:
+def storm(path: str, question: str) -> dict[str, Any]:
     """With its default sparse engine, on a PRISM or a DRN file. `seconds` excludes building."""
     import stormpy
 
-    text = f"Rmax=? [Cdiscount={discount}]"
+    text = _PROPERTIES.get(question, f"Rmax=? [Cdiscount={question}]")
     if path.endswith(".drn"):
         model, properties = stormpy.build_model_from_drn(path), stormpy.parse_properties(text)
     else:
@@ -29,7 +34,7 @@ def storm(path: str, discount: float) -> dict[str, Any]:
     }
 
 
-def mdpsolver(path: str, discount: float) -> dict[str, Any]:
+def mdpsolver(path: str, discount: str) -> dict[str, Any]:
     """With its defaults: modified policy iteration, on all cores."""
     import mdpsolver
 
@@ -39,7 +44,7 @@ def mdpsolver(path: str, discount: float) -> dict[str, Any]:
     rows = [list(state.transitions.values()) for state in states]
     model = mdpsolver.model()
     model.mdp(
-        discount=discount,
+        discount=float(discount),
         rewards=[[float(state.reward)] * len(state.transitions) for state in states],
         tranMatProbs=[[[float(p) for _, p in row] for row in own] for own in rows],
         tranMatColumns=[[[target for target, _ in row] for row in own] for own in rows],
@@ -49,7 +54,7 @@ def mdpsolver(path: str, discount: float) -> dict[str, Any]:
     return {"value": model.getValue(0), "seconds": model.getRuntime() / 1000}
 
 
-def ours(path: str, discount: float) -> dict[str, Any]:
+def ours(path: str, discount: str) -> dict[str, Any]:
     """The default solver, on a plain copy of the MDP in which e-states share no rows."""
     import nmrdp
     from nmrdp.translators.array_mdp import arrays_of
@@ -58,12 +63,11 @@ def ours(path: str, discount: float) -> dict[str, Any]:
     plain = arrays_of(nmrdp.MDP(mdp.propositions, mdp.actions, list(mdp.states))).as_model()
     nmrdp.solve(plain, discount=0.1)  # loads the kernels, as the peers' libraries are loaded
     started = time.perf_counter()
-    solution = nmrdp.solve(plain, discount=discount, epsilon=EPSILON)
+    solution = nmrdp.solve(plain, discount=float(discount), epsilon=EPSILON)
     assert solution.converged
     seconds = time.perf_counter() - started
     return {"value": solution.value, "seconds": seconds, "transitions": mdp.transitions}
 
 
 if __name__ == "__main__":
-    name, path, discount = sys.argv[1:]
-    print(json.dumps(globals()[name](path, float(discount))))
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

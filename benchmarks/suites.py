@@ -11,6 +11,7 @@ from benchmarks.harness import (
     NMRDP,
     PEERS,
     RESULTS,
+    TOURS,
     answer_of,
     exported,
     in_turn,
@@ -37,7 +38,7 @@ _AGREEMENT = 2e-4  # relative; Storm's default stopping rule is not sound, and i
 
 
 def _check_agreement(name: str, ours: float, theirs: float) -> None:
-    if abs(ours - theirs) > _AGREEMENT * max(abs(ours), 1):
+    if abs(ours - theirs) > _AGREEMENT * max(abs(ours), 1) and ours != theirs:
         raise RuntimeError(f"{name}: we give {ours}, the peer {theirs}")
 
 
@@ -156,6 +157,65 @@ def solver(rounds: int) -> None:
     )
 
 
+def tours(rounds: int) -> None:
+    """All that we do from the arrays on, against Storm's solving alone on our product."""
+    cases = [(n, question) for n in (300, 600) for question in ("0.99", "0.999")]
+    cases += [(n, each) for n in (100, 300) for each in ("1", "max-probability", "min-steps")]
+
+    def rows() -> Rows:
+        RESULTS.mkdir(parents=True, exist_ok=True)
+        for n, question in [*cases, (1000, "0.999")]:
+            commands = {"ours": [*TOURS, "ours", n, question]}
+            drn = RESULTS / f"tour-{n}-{'goal' if question.startswith('m') else 'reward'}.drn"
+            if n < 1000:
+                if question in ("0.99", "1", "max-probability"):
+                    answer_of(measure([*TOURS, "export", n, question, drn]))
+                commands["storm"] = [*PEERS, "storm", drn, question]
+            ours, *peers = in_turn(commands, rounds, inner_clock=True).values()
+            answer, cells = answer_of(ours), ["", "", ""]
+            for peer in peers:
+                _check_agreement(f"tour {n}", answer["value"], answer_of(peer)["value"])
+                cells = [
+                    f"{each:.2f}"
+                    for each in (
+                        peer.seconds,
+                        peer.seconds / ours.seconds,
+                        peer.seconds / answer["solving"],
+                    )
+                ]
+            yield (
+                n,
+                question,
+                f"{answer['e_states']:,}",
+                f"{answer['value']:.8g}",
+                f"{ours.megabytes:.0f}",
+                f"{ours.seconds:.2f}",
+                f"{answer['solving']:.2f}",
+                *cells,
+            )
+
+    columns = [
+        "n",
+        "discount or objective",
+        "e-states",
+        "value",
+        "MB",
+        "ours in all s",
+        "our solving s",
+    ]
+    report("tours", [*columns, "Storm's solving s", "÷ ours in all", "÷ our solving"], rows())
+
+
+def arrays(rounds: int) -> None:
+    def rows() -> Rows:
+        for entries in (10**6, 10**7):
+            commands = {form: [*TOURS, "building", entries, form] for form in ("dense", "sparse")}
+            runs = in_turn(commands, rounds, inner_clock=True).values()
+            yield f"{entries:,}", *(f"{answer_of(run) and run.seconds:.2f}" for run in runs)
+
+    report("arrays", ["entries", "dense s", "sparse s"], rows())
+
+
 def auto(rounds: int) -> None:
     """Each other choice gets as long as `auto` took: only a quicker one matters."""
     others = [
@@ -269,5 +329,6 @@ def oracle(rounds: int) -> None:
 
 
 SUITES = {
-    suite.__name__: suite for suite in (storm, random, solver, auto, large, spudd, oracle, scaling)
+    suite.__name__: suite
+    for suite in (storm, random, solver, tours, arrays, auto, large, spudd, oracle, scaling)
 }

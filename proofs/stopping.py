@@ -1,8 +1,8 @@
 """The bounds that the solvers stop on."""
 
 from collections.abc import Iterator
+from types import SimpleNamespace
 from typing import Any, cast
-from unittest import mock
 
 import z3
 
@@ -50,9 +50,10 @@ def _certificates(rule: Rule) -> Iterator[Any]:
 def _certify(
     value: Any, least: Any, greatest: Any, error: Any, objective: Objective
 ) -> Certificate:
-    sweep = Sweep(cast("Any", [value]), cast("Any", None), least, greatest, error)
-    with mock.patch.object(bellman, "float", lambda number: number, create=True):
-        return bellman.certify(sweep, 0, objective)
+    sweep = Sweep(value, cast("Any", None), least, greatest, error)
+    return bellman.certify(
+        sweep, cast("Any", SimpleNamespace(mean=lambda values: values)), objective
+    )
 
 
 def _swapped(value: Any, least: Any, greatest: Any, *rest: Any) -> Certificate:
