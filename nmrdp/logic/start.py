@@ -19,6 +19,7 @@ from nmrdp.model import (
     atom,
     spell_state,
 )
+from nmrdp.model.commands import CommandDynamics, Valuation
 from nmrdp.runtime.budget import Budget
 
 
@@ -30,6 +31,8 @@ def start_state(problem: Problem, budget: Budget | None = None) -> State:
     """
     if isinstance(problem.dynamics, ExplicitDynamics):
         return problem.dynamics.states[int(problem.dynamics.start_distribution.states[0])]
+    if isinstance(problem.dynamics, CommandDynamics):
+        return Valuation(problem.dynamics.variables, problem.dynamics.starts[0][0])
     assigned = problem.assignments
     true = frozenset(name for name, truth in assigned.items() if truth)
     budget = budget or Budget()

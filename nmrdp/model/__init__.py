@@ -1,5 +1,6 @@
 """Plain immutable data, shared by the planner and the oracle. It holds syntax, not semantics."""
 
+from nmrdp.model.commands import CommandDynamics
 from nmrdp.model.dynamics import (
     Action,
     Branch,
@@ -58,6 +59,7 @@ __all__ = [
     "TRUE",
     "Action",
     "Branch",
+    "CommandDynamics",
     "Control",
     "Distribution",
     "Drawing",

@@ -1,6 +1,6 @@
 """A policy as a list of nodes, and the errors that every policy shares."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -38,17 +38,22 @@ class Controller(Policy):
 
     def __init__(self, nodes: Sequence[Node], start_count: int = 1) -> None:
         self.nodes, self.start_count = nodes, start_count
-        self._starts = {node.true: number for number, node in enumerate(nodes[:start_count])}
+        self.identify(frozenset)
+
+    def identify(self, key: Callable[[State], Hashable]) -> None:
+        """From now on, states are the same if their keys are."""
+        self._key, self._keys = key, [key(node.true) for node in self.nodes]
+        self._starts = {own: number for number, own in enumerate(self._keys[: self.start_count])}
 
     def start(self, state: State) -> Hashable:
-        if state not in self._starts:
-            raise other_start(list(self._starts), state)
-        return self._starts[state]
+        if (key := self._key(state)) not in self._starts:
+            raise other_start([node.true for node in self.nodes[: self.start_count]], state)
+        return self._starts[key]
 
     def advance(self, node: Hashable, state: State) -> Hashable:
-        before = self.nodes[cast("int", node)]
+        before, key = self.nodes[cast("int", node)], self._key(state)
         for successor in before.successors:
-            if self.nodes[successor].true == state:
+            if self._keys[successor] == key:
                 return successor
         raise InputError(
             f"the state {spell_state(state)} cannot follow {spell_state(before.true)} "

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from nmrdp.model.commands import CommandDynamics
 from nmrdp.model.errors import InputError
 from nmrdp.model.formula import TRUE, Formula, Logic, atoms_of
 from nmrdp.model.numbers import exact_reward, spell_number
@@ -195,4 +196,4 @@ class ExplicitDynamics:
         return self.numbered.mentions()
 
 
-Dynamics = FactoredDynamics | ExplicitDynamics
+Dynamics = FactoredDynamics | ExplicitDynamics | CommandDynamics

@@ -6,12 +6,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from nmrdp.model.dynamics import Dynamics, ExplicitDynamics
+from nmrdp.model.commands import CommandDynamics
+from nmrdp.model.dynamics import Dynamics, ExplicitDynamics, FactoredDynamics
 from nmrdp.model.errors import InputError, Location
+from nmrdp.model.expressions import Expression
 from nmrdp.model.formula import DOLLAR, Formula, Logic, Op, atoms_of, subformulae
 from nmrdp.model.machine import RewardMachine
 from nmrdp.model.numbers import Number, exact, exact_reward, spell_number
 from nmrdp.model.objectives import checked_objective, objective_in_force
+from nmrdp.model.query import Query
 
 DEFAULT_DISCOUNT = Fraction(95, 100)
 MAX_HORIZON = 10**7
@@ -112,6 +115,9 @@ class Problem:
 
     `goal` is met at the first stage at which it holds, and the run ends there. `objective` is one
     of `OBJECTIVES`; by default it is the reward, or with a goal the greatest chance of meeting it.
+
+    Under guarded commands, `conditions` says what each proposition stands for, and `query` how the
+    optimum answers a property.
     """
 
     dynamics: Dynamics
@@ -123,12 +129,19 @@ class Problem:
     horizon: int | None = None
     goal: Formula | None = None
     objective: str | None = None
+    conditions: Mapping[str, Expression] = field(default_factory=dict, repr=False)
+    query: Query | None = None
 
     def __post_init__(self) -> None:
         if not self.dynamics.action_names:
             raise InputError("the problem has no action")
-        if isinstance(self.dynamics, ExplicitDynamics) and self.assignments:
-            raise InputError("explicit dynamics name their own start state; drop the assignments")
+        if not isinstance(self.dynamics, FactoredDynamics) and self.assignments:
+            kind = (
+                "explicit dynamics"
+                if isinstance(self.dynamics, ExplicitDynamics)
+                else "guarded commands"
+            )
+            raise InputError(f"{kind} name their own start state; drop the assignments")
         _refuse_repeats("actions", self.dynamics.action_names)
         _refuse_repeats("rewards or control formulae", (each.name for each in self.specifications))
         if self.goal is not None:
@@ -139,6 +152,13 @@ class Problem:
         names += [name for each in self.monitored for name in each.mentions()]
         object.__setattr__(self, "propositions", tuple(dict.fromkeys(names)))
         for name in self.propositions:
+            if isinstance(name, str) and re.fullmatch(r"\{.*\}", name, re.DOTALL):
+                if isinstance(self.dynamics, CommandDynamics):
+                    continue
+                raise InputError(
+                    f"{name[:60]}: a condition in braces needs a model with variables; this one "
+                    "has only propositions"
+                )
             if not isinstance(name, str) or not re.fullmatch(r"\w+", name):
                 raise InputError(f"a proposition's name is letters, digits and _, found {name!r}")
         object.__setattr__(self, "rewards", tuple(self.rewards))
@@ -163,6 +183,13 @@ class Problem:
     def aim(self) -> str:
         """The objective in force; an `InputError` if it needs a goal and there is none."""
         return objective_in_force(self.objective, has_goal=self.goal is not None)
+
+    @property
+    def tariff(self) -> dict[str, Fraction]:
+        """Of guarded commands: what each account's amounts are worth as rewards."""
+        assert isinstance(self.dynamics, CommandDynamics)
+        is_negated = self.dynamics.amounts_are_unsigned and self.aim.endswith("-cost")
+        return {name: -w if is_negated else w for name, w in self.dynamics.tariff.items()}
 
     @property
     def logics(self) -> frozenset[Logic]:

@@ -1,19 +1,22 @@
 """What a solver returns: bounds on the optimum, and a policy that can be run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nmrdp.model.errors import InputError
+from nmrdp.model.expressions import Expression
 from nmrdp.model.formula import Formula
+from nmrdp.model.query import Query
 from nmrdp.model.states import State
 from nmrdp.model.structured import Drawing
 
-Observation = Iterable[str] | Mapping[str, bool] | int
+Observation = Iterable[str] | Mapping[str, Any] | int
 
 
 class Policy(ABC):
@@ -25,6 +28,7 @@ class Policy(ABC):
 
     _node: Hashable = None
     numbered_states: Sequence[State] = ()  # of explicit dynamics, so that `step(3)` works
+    read_state: Callable[[Any], State] | None = None  # of guarded commands, for `step({"x": 3})`
 
     @abstractmethod
     def start(self, state: State) -> Hashable:
@@ -51,7 +55,7 @@ class Policy(ABC):
         self._node = None
 
     def step(self, state: Observation) -> str:
-        """Read a state (its true propositions, a dict of truth values or its number), and act."""
+        """Read a state (its true propositions, a dict of values or its number), and act."""
         true = self._true_propositions(state)
         node = self.start(true) if self._node is None else self.advance(self._node, true)
         action = self.action(node)
@@ -61,6 +65,8 @@ class Policy(ABC):
     def _true_propositions(self, state: Observation) -> State:
         if isinstance(state, str):
             raise InputError(f"a state is a set of propositions: write {{{state!r}}}")
+        if self.read_state and isinstance(state, Iterable):
+            return self.read_state(state)
         if isinstance(state, Mapping):
             return frozenset(name for name, truth in state.items() if truth)
         if isinstance(state, Iterable):
@@ -81,6 +87,9 @@ class Solution:
 
     With `all_states`, `values[s]` is the optimum of a run that starts in s, and `q_values[s, a]` of
     one that also begins with the a-th action. What is not allowed has the worst infinity.
+
+    For a property, the value is the property's. With a threshold, `holds` says whether it is met,
+    unless the bounds lie on both sides.
     """
 
     value: float
@@ -105,3 +114,6 @@ class Solution:
     relative: bool = False
     values: NDArray[np.float64] | None = field(default=None, repr=False, compare=False)
     q_values: NDArray[np.float64] | None = field(default=None, repr=False, compare=False)
+    query: Query | None = field(default=None, repr=False)
+    holds: bool | None = None
+    conditions: Mapping[str, Expression] = field(default_factory=dict, repr=False)  # the goal's

@@ -77,6 +77,6 @@ class NumberedState(frozenset[str]):
 def spell_state(state: State) -> str:
     """`{p, q}`, the same on every run; or a state's number, with its labels if it has any."""
     if not isinstance(state, NumberedState):
-        return "{" + ", ".join(sorted(state)) + "}"
+        return "{" + ", ".join(sorted(name for name in state if not name.startswith("{"))) + "}"
     labels = frozenset(name for name in state if not name.startswith(STATE_BIT))
     return f"{state.number} {spell_state(labels)}" if labels else str(state.number)

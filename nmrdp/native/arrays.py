@@ -35,13 +35,22 @@ class Growing(Generic[_Element]):
     def extend(self, count: int) -> NDArray[_Element]:
         """Makes room for `count` more elements, and returns that room to be filled."""
         used = len(self.values)
-        if used + count > len(self._buffer):
-            # Pages that are never written cost nothing, so grow boldly and copy seldom.
-            larger = np.empty(max(used + count, 4 * used), self._buffer.dtype)
-            larger[:used] = self.values
-            self._buffer = larger
-        self.values = self._buffer[: used + count]
+        self.values = self.buffer(used + count)[: used + count]
         return self.values[used:]
+
+    def buffer(self, size: int) -> NDArray[_Element]:
+        """The values and the room after them, at least `size` in all, for a kernel to fill."""
+        used = len(self.values)
+        if size > len(self._buffer):
+            # Pages that are never written cost nothing, so grow boldly and copy seldom.
+            larger = np.empty(max(size, 4 * used), self._buffer.dtype)
+            larger[:used] = self.values
+            self._buffer, self.values = larger, larger[:used]
+        return self._buffer
+
+    def resize(self, size: int) -> None:
+        """After the buffer has been filled that far."""
+        self.values = self._buffer[:size]
 
     def append(self, more: NDArray[Any] | list[Any]) -> None:
         self.extend(len(more))[:] = more

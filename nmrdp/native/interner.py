@@ -13,6 +13,7 @@ _LOW_HALF = (1 << 32) - 1
 _DIRECT_BITS = 24
 _BLOCK = 256
 _FIRST_ROWS = 64
+_MANY_ROWS = 1 << 19
 
 _Item = TypeVar("_Item", bound=Hashable)
 
@@ -39,12 +40,14 @@ class Interner:
     Single words whose two halves are both small index the table directly, with no hashing.
     """
 
-    def __init__(self, width: int = 1) -> None:
+    def __init__(self, width: int = 1, *, may_index: bool = True) -> None:
         self.width = width
         self._count = np.zeros(1, np.int64)
         self._keys = np.empty(_FIRST_ROWS * width, np.int64)
         self._slots = np.zeros(max(4 * _FIRST_ROWS, 16), np.int32)  # number + 1, or 0 if free
-        self._low_bits = 4 if width == 1 else None  # of a direct index; None once hashing
+        self._low_bits = (
+            4 if width == 1 and may_index else None
+        )  # of a direct index; None once hashing
 
     def __len__(self) -> int:
         return int(self._count[0])
@@ -63,6 +66,21 @@ class Interner:
             self._make_room(flat[done * self.width :])
             done = self._add_from(done, flat, numbers)
         return numbers
+
+    def close(self) -> None:
+        """Frees the table. Only `rows` may be used from now on."""
+        del self._slots
+
+    def with_room(self, more: int) -> tuple[Ints, Longs, Longs]:
+        """The slots, the keys and the count, for `add_hashed` to add that many rows."""
+        while (len(self) + more) * self.width > len(self._keys):
+            known, self._keys = (
+                self.rows.reshape(-1),
+                np.empty((4 if len(self) < _MANY_ROWS else 2) * len(self._keys), np.int64),
+            )
+            self._keys[: len(known)] = known
+            self._make_room(known[:0])
+        return self._slots, self._keys, self._count
 
     def _add_from(self, start: int, flat: Longs, numbers: Ints) -> int:
         table = self._slots, self._keys, self._count
@@ -137,12 +155,26 @@ def _is_row(rows: Longs, width: int, index: int, keys: Longs, number: int) -> bo
 def _add_hashed(
     rows: Longs, width: int, start: int, slots: Ints, keys: Longs, count: Longs, numbers: Ints
 ) -> int:
-    """Numbers rows from `start` until the table is full; returns how far it got.
+    return add_hashed(rows, width, start, len(numbers), slots, keys, count, numbers)
+
+
+@inline
+def add_hashed(
+    rows: Longs,
+    width: int,
+    start: int,
+    end: int,
+    slots: Ints,
+    keys: Longs,
+    count: Longs,
+    numbers: Ints,
+) -> int:
+    """Numbers rows from `start` to `end`, or until the table is full; returns how far it got.
 
     A block first looks in each row's first slot, without branching, so that cache misses overlap.
     """
-    for block in range(start, len(numbers), _BLOCK):
-        stop = min(block + _BLOCK, len(numbers))
+    for block in range(start, end, _BLOCK):
+        stop = min(block + _BLOCK, end)
         for index in range(block, stop):
             numbers[index] = slots[_first_slot(rows, width, index, slots)] - 1
         for index in range(block, stop):
@@ -162,4 +194,4 @@ def _add_hashed(
                 count[0] += 1
                 slots[slot] = count[0]
             numbers[index] = slots[slot] - 1
-    return len(numbers)
+    return end

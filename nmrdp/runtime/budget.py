@@ -50,6 +50,20 @@ class Budget:
         if reason:
             raise LimitError(reason)
 
+    def check_size(self, e_states: int, transitions: int, size: float) -> None:
+        """Raises `LimitError` for an MDP that is too large, and would need `size` bytes."""
+        if self.max_e_states is not None and e_states > self.max_e_states:
+            raise LimitError(
+                f"the limit of {self.max_e_states:,} e-states was reached (--max-e-states)"
+            )
+        if not self.has_memory_for(size):
+            raise LimitError(
+                f"the MDP has at least {e_states:,} e-states and {transitions:,} transitions, "
+                f"which need {size / 2**30:,.1f} GB; the limit is "
+                f"{self.max_memory / 2**30:.1f} GB (--max-memory). A search (--solver lao-vi) or "
+                "diagrams (--solver spudd) may need less"
+            )
+
     def has_memory_for(self, size: float) -> bool:
         """Whether a structure of `size` bytes in all is within the limit."""
         if self._max_memory is None and size < _ALWAYS_AVAILABLE_BYTES:

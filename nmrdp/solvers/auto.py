@@ -8,9 +8,9 @@ import contextlib
 import math
 from dataclasses import dataclass
 
-from nmrdp.model import ExplicitDynamics, LimitError
+from nmrdp.model import CommandDynamics, FactoredDynamics, LimitError
 from nmrdp.solvers.fits import SEARCHES, fitting_solvers
-from nmrdp.solvers.result import Result
+from nmrdp.solvers.result import Criterion, Result
 from nmrdp.solvers.runs import Run, Trial
 from nmrdp.spaces.trees import changing_effects
 from nmrdp.translators.expansion import Expansion
@@ -20,6 +20,7 @@ _SMALL_TRANSITIONS = 20_000
 _REFINED_TRANSITIONS = 200_000  # past this, merging e-states takes longer than it saves
 _LARGE_TRANSITIONS = 2_000_000
 _SEARCH_TRANSITIONS = 300_000
+_STATES_BEFORE_SEARCHING = 200_000
 _MOST_TABLE_CELLS = 1 << 17
 _FEW_PROPOSITIONS = 22  # so few that listing is not expected to fail
 _FEW_VARIABLES = 14  # so few that diagrams have nothing to gain
@@ -40,6 +41,8 @@ class Choice:
 def choose_and_solve(run: Run, method: str) -> Choice:
     """`method` is `auto` or a state-based one."""
     named = "minimal" if method == "auto" else method
+    if method == "auto" and run.is_flat:
+        return _list_or_search(run)
     expansion = run.preprocessed(named)
     if not _lists_within(run, expansion, _SMALL_TRANSITIONS):
         choice = (
@@ -59,6 +62,30 @@ def choose_and_solve(run: Run, method: str) -> Choice:
     elif method == "auto" and not refines:
         reason += "; merging them would take longer than solving"
     return Choice(named, solver, reason, result)
+
+
+def _list_or_search(run: Run) -> Choice:
+    """Boolean models are those of planning: vast, and with a heuristic to guide a search."""
+    dynamics, objective = run.problem.dynamics, run.objective
+    assert isinstance(dynamics, CommandDynamics)
+    may_search = objective.criterion is Criterion.GOAL and objective.horizon is None
+    is_guided = may_search and all(each.is_boolean for each in dynamics.variables)
+    try:
+        solver, result = run.flat("auto", _STATES_BEFORE_SEARCHING if is_guided else math.inf)
+        if (
+            not (may_search and result.stopped and not result.iterations)
+            or run.budget.stop_reason()
+        ):
+            return Choice("minimal", solver, "the model's states need no memory", result)
+    except LimitError:
+        if not may_search or run.budget.stop_reason():
+            raise
+    return Choice(
+        "minimal",
+        "lao-vi",
+        "there are too many states to list quickly",
+        run.search_for_the_goal("minimal"),
+    )
 
 
 def _lists_within(run: Run, expansion: Expansion, transitions: float) -> bool:
@@ -116,11 +143,11 @@ def _try_arrays(run: Run, method: str, expansion: Expansion) -> Choice | None:
 def _try_beyond_arrays(run: Run, method: str, expansion: Expansion) -> Choice | None:
     """With many propositions: a short search, then small diagrams."""
     count = len(run.problem.propositions)
-    is_listed = isinstance(run.problem.dynamics, ExplicitDynamics)
+    is_listed = not isinstance(run.problem.dynamics, FactoredDynamics)
     if is_listed or count <= _FEW_PROPOSITIONS or _lists_within(run, expansion, _LARGE_TRANSITIONS):
         return None
     too_many = f"{count} propositions gave too many e-states to list quickly"
-    if _may_try(run, method, "lao-vi"):
+    if _may_try(run, method, "lao-vi") and run.objective.criterion is not Criterion.GOAL:
         fresh = Expansion(expansion.space, expansion.monitor, run.budget)
         fresh.max_transitions = _SEARCH_TRANSITIONS
         named = "minimal" if method == "auto" else method

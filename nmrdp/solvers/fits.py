@@ -5,10 +5,21 @@ The options, the error that says what would fit, `auto`, sweeps and the campaign
 
 from dataclasses import dataclass
 
-from nmrdp.model import ExplicitDynamics, FactoredDynamics, InputError, Logic, Problem
+from nmrdp.model import (
+    CommandDynamics,
+    ExplicitDynamics,
+    FactoredDynamics,
+    InputError,
+    Logic,
+    Problem,
+)
 from nmrdp.solvers.result import Criterion, Objective
 
-_DYNAMICS = {FactoredDynamics: "action trees", ExplicitDynamics: "explicit dynamics"}
+_DYNAMICS = {
+    FactoredDynamics: "action trees",
+    ExplicitDynamics: "explicit dynamics",
+    CommandDynamics: "guarded commands",
+}
 
 
 @dataclass(frozen=True)
@@ -31,7 +42,10 @@ class Fit:
 
 STRUCTURED = ("pltlstr", "pltlstr-a")
 _TREES, _PAST = (FactoredDynamics,), (Logic.PLTL,)
-_DISCOUNTED, _BOUNDED = (Criterion.DISCOUNTED,), (Criterion.DISCOUNTED, Criterion.HORIZON)
+_SEARCHED, _BOUNDED = (
+    (Criterion.DISCOUNTED, Criterion.GOAL),
+    (Criterion.DISCOUNTED, Criterion.HORIZON),
+)
 
 METHOD_FITS = {
     "pltlsim": Fit(logics=_PAST),
@@ -45,9 +59,9 @@ SOLVER_FITS = {
     "vi": Fit(),
     "pi": Fit(),
     "topological": Fit(),
-    "lao-vi": Fit(criteria=_DISCOUNTED, is_search=True),
-    "lao-pi": Fit(criteria=_DISCOUNTED, is_search=True),
-    "lrtdp": Fit(criteria=_DISCOUNTED, is_search=True),
+    "lao-vi": Fit(criteria=_SEARCHED, is_search=True),
+    "lao-pi": Fit(criteria=_SEARCHED, is_search=True),
+    "lrtdp": Fit(criteria=_SEARCHED, is_search=True),
     "spudd": Fit(_TREES, _PAST, _BOUNDED, methods=STRUCTURED, takes_goals=False),
     "factored": Fit(_TREES, criteria=_BOUNDED, methods=("minimal", "fltl"), takes_goals=False),
 }

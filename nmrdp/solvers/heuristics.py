@@ -53,7 +53,7 @@ class Heuristic:
         self._mdp, self._small, self._choice = mdp, small, choice
         self._memory = Growing(np.int32)  # of the small monitors, by e-state
         self._by_memory: list[tuple[Floats, Floats]] = []
-        action_rewards = mdp.space.action_reward_range
+        action_rewards = mdp.space.action_reward_bounds
         if choice == "crude":
             self._low, self._high = crude_range(small, action_rewards, objective)
             return
@@ -78,7 +78,7 @@ class Heuristic:
         lengths = mdp.space.entry_ranges(mdp.state.values[expanded])[1]
         targets = mdp.targets.values[ranges(mdp.target_start.values[expanded], lengths)]
         before[targets] = self._memory.values[expanded].repeat(lengths)
-        letters = self._small.letters(mdp.space.rows[mdp.state.values[e_states]])
+        letters = self._small.letters(mdp.space.rows_of(mdp.state.values[e_states]))
         self._memory.append(self._small.step(before[e_states], letters)[0])
         return self._memory.values[e_states]
 

@@ -31,6 +31,7 @@ class Objective:
     relative: bool = False
     all_states: bool = False  # whether every root must be solved that precisely
     given_discount: Fraction | None = None
+    may_be_infinite: bool = False  # whether an infinite total is an answer, rather than an error
 
     @property
     def exact_discount(self) -> Fraction:

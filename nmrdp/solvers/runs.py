@@ -1,8 +1,9 @@
 """One problem with one objective, run through a given method and solver."""
 
+import math
 from dataclasses import dataclass, field, replace
 
-from nmrdp.model import LimitError, Problem, State
+from nmrdp.model import CommandDynamics, LimitError, Problem, State
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.fits import SEARCHES
 from nmrdp.solvers.heuristics import Heuristic, HeuristicChoice
@@ -10,7 +11,7 @@ from nmrdp.solvers.listed.bellman import depth_from
 from nmrdp.solvers.listed.cut_short import cut_short
 from nmrdp.solvers.listed.policy_iteration import policy_iteration
 from nmrdp.solvers.listed.value_iteration import value_iteration
-from nmrdp.solvers.result import Objective, Result
+from nmrdp.solvers.result import Criterion, Objective, Result
 from nmrdp.translators.array_mdp import ArrayMdp
 from nmrdp.translators.expansion import Expansion
 from nmrdp.translators.methods import compiled_monitor, preprocess
@@ -90,10 +91,54 @@ class Run:
             return self.spudd(method)
         if solver == "factored":
             return self.factored()
-        expansion = self.preprocessed(method)
+        if solver in SEARCHES and self.objective.criterion is Criterion.GOAL:
+            return self.search_for_the_goal(method)
         if solver in SEARCHES:
-            return self.search(expansion, method, solver)
-        return self.listed(expansion, solver, refines=method == "minimal")[1]
+            return self.search(self.preprocessed(method), method, solver)
+        if method == "minimal" and self.is_flat:
+            return self.flat(solver)[1]
+        return self.listed(self.preprocessed(method), solver, refines=method == "minimal")[1]
+
+    @property
+    def is_flat(self) -> bool:
+        if not isinstance(self.problem.dynamics, CommandDynamics):
+            return False
+        from nmrdp.translators.flat import is_flat
+
+        return is_flat(self.problem)
+
+    def flat(self, solver: str, most_states: float = math.inf) -> tuple[str, Result]:
+        from nmrdp.translators.flat import flat_mdp
+
+        try:
+            mdp = flat_mdp(self.problem, self.objective.horizon, self.budget, most_states)
+            solver, result = solve_arrays(mdp, solver, self.objective, self.budget)
+        except LimitError as limit:
+            result = cut_short(self.preprocessed("minimal"), self.objective, limit.cause)
+            return "vi" if solver == "auto" else solver, result
+        return solver, replace(result, counts={"transitions": len(mdp.targets), **result.counts})
+
+    def search_for_the_goal(self, method: str) -> Result:
+        from nmrdp.solvers.search.goals import GoalSearch
+        from nmrdp.spaces.commands.relaxation import Relaxation
+        from nmrdp.spaces.commands.space import CommandSpace
+
+        if method == "minimal" and Relaxation.fits(self.problem):
+            with self.budget.phase("preprocess"):
+                relaxation = Relaxation(self.problem)
+                space = CommandSpace(self.problem, self.budget, merge=relaxation.forget)
+                expansion = Expansion(
+                    space, compiled_monitor(self.problem, self.budget), self.budget
+                )
+            search = GoalSearch(expansion, self.objective, relaxation)
+        else:
+            search = GoalSearch(expansion := self.preprocessed(method), self.objective, None)
+        with self.budget.phase("solve"):
+            result = search.run()
+        return replace(
+            result,
+            counts={"expanded": expansion.expanded_count, "transitions": len(expansion.targets)},
+        )
 
     def preprocessed(self, method: str) -> Expansion:
         with self.budget.phase("preprocess"):

@@ -2,18 +2,26 @@
 
 import numpy as np
 
-from nmrdp.model import FactoredDynamics, Problem, State
+from nmrdp.model import CommandDynamics, FactoredDynamics, Problem, State
+from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import StateSpace
 from nmrdp.spaces.table_space import TableSpace
 from nmrdp.spaces.tree_space import TreeSpace
+from nmrdp.spaces.walks import TableWalk, TreeWalk, Walk
 
 
-def state_space(problem: Problem, start: State, *, all_states: bool = False) -> StateSpace:
+def state_space(
+    problem: Problem, start: State, budget: Budget | None = None, *, all_states: bool = False
+) -> StateSpace:
     """`start` is for dynamics that do not name their own. With `all_states`, every state is a
     root."""
     dynamics = problem.dynamics
     if isinstance(dynamics, FactoredDynamics):
         return TreeSpace(problem, dynamics, start)
+    if isinstance(dynamics, CommandDynamics):
+        from nmrdp.spaces.commands.space import CommandSpace
+
+        return CommandSpace(problem, budget or Budget())
     may_end = np.zeros(len(dynamics.states), np.bool_)
     may_end[list(dynamics.terminal)] = True
     space = TableSpace(problem.propositions, dynamics.states, dynamics.tables, may_end)
@@ -22,3 +30,16 @@ def state_space(problem: Problem, start: State, *, all_states: bool = False) -> 
         np.arange(len(may_end), dtype=np.int32) if all_states else np.sort(space.starts.states)
     )
     return space
+
+
+def walk_of(problem: Problem) -> Walk:
+    dynamics = problem.dynamics
+    if isinstance(dynamics, CommandDynamics):
+        from nmrdp.spaces.commands.walk import CommandWalk
+
+        return CommandWalk(problem, dynamics)
+    return (
+        TreeWalk(problem, dynamics)
+        if isinstance(dynamics, FactoredDynamics)
+        else TableWalk(dynamics)
+    )

@@ -31,7 +31,7 @@ class StateSpace(ABC):
         self.entry_start = Growing(np.int32, [0])  # by choice, and one more
         self.successor = Growing(np.int32)  # by entry
         self.probability = Growing(np.float64)  # by entry
-        self.action_reward_range = (0.0, 0.0)
+        self.action_reward_range = (0.0, 0.0)  # covers the states expanded so far
         self.has_terminal_states = False
         self.has_dead_ends = True  # False only if it is known that there are none
         self.sums_rewards = False  # whether an action's reward is a sum in floats
@@ -41,6 +41,12 @@ class StateSpace(ABC):
     @abstractmethod
     def rows(self) -> Rows:
         """The propositions of each state, packed by `layout`."""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def rows_of(self, states: Ints | slice) -> Rows:
+        return self.rows[states]
 
     @abstractmethod
     def expand(self, states: Ints) -> None:
@@ -59,6 +65,16 @@ class StateSpace(ABC):
         first = self.entry_start.values[self.choice_start.values[states]]
         return first, self.entry_start.values[self.choice_stop.values[states]] - first
 
+    @property
+    def action_reward_bounds(self) -> tuple[float, float]:
+        """Of all states, expanded or not."""
+        return self.action_reward_range
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """All that is true in some state, or could be."""
+        return self.layout.names
+
     def state(self, number: int) -> State:
         return self.layout.state(self.rows[number])
 
@@ -68,7 +84,7 @@ class StateSpace(ABC):
 
     @property
     def bytes_used(self) -> int:
-        return 12 * len(self.successor) + 16 * len(self.action) + 8 * self.rows.size
+        return 12 * len(self.successor) + 16 * len(self.action) + 8 * self.layout.width * len(self)
 
     def dead_end(self, number: int) -> InputError:
         return dead_end_error(self.state(number))

@@ -77,6 +77,8 @@ class ArrayMdp:
     """An e-state's `output` is as a `ProblemMonitor` gives it."""
 
     starts: Entrances
+    improvises = False  # whether a run may go on past an unexpanded e-state, as it likes
+    cost_to_come: Floats | float = 0.0  # by e-state: what a search adds where it pretends a goal
 
     def __init__(
         self, space: StateSpace, totals: Sequence[Fraction], label: Callable[[int], str]
@@ -116,12 +118,12 @@ class ArrayMdp:
         )
         for candidates in (
             weighed[:1],
-            likely if len(roots) == len(self.space.rows) else likely[:0],
+            likely if len(roots) == len(self.space) else likely[:0],
             weighed,
             roots,
         ):
             matches = candidates[
-                (self.space.rows[self.state.values[candidates]] == row).all(axis=1)
+                (self.space.rows_of(self.state.values[candidates]) == row).all(axis=1)
             ]
             if len(matches):
                 return int(matches[0])
@@ -152,7 +154,7 @@ class ArrayMdp:
     def successor(self, e_state: int, state: State) -> int:
         """The e-state over `state` that can follow this one."""
         targets = self.targets_of(e_state)
-        rows = self.space.rows[self.state.values[targets]]
+        rows = self.space.rows_of(self.state.values[targets])
         matches = targets[(rows == self.space.layout.rows([state])).all(axis=1)]
         if not len(matches):
             before = spell_state(self.true_in(e_state))
@@ -163,7 +165,7 @@ class ArrayMdp:
         """The fully expanded MDP as plain data; e-states are built when they are read."""
         starts = self.starts.distribution
         return MDP(
-            self.space.layout.names,
+            self.space.names,
             self.space.actions,
             EStateView(self),
             int(starts.states[0]),

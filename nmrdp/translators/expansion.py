@@ -97,22 +97,12 @@ class Expansion(ArrayMdp):
         budget, transitions = self.budget, len(self.targets) + new_entries
         budget.check()
         budget.report(f"{len(self):,} e-states, {len(self.targets):,} transitions")
-        if budget.max_e_states is not None and len(self) > budget.max_e_states:
-            raise LimitError(
-                f"the limit of {budget.max_e_states:,} e-states was reached (--max-e-states)"
-            )
         if transitions > self.max_transitions:
             raise LimitError(f"the MDP has more than {self.max_transitions:,} transitions")
         size = self.space.bytes_used + _BYTES_AN_E_STATE * len(self) + 4 * transitions
         size += (24 + 8 * len(self.monitor.members)) * len(self.monitor.output)
         size += _BYTES_A_NEW_ENTRY * new_entries
-        if not budget.has_memory_for(size):
-            raise LimitError(
-                f"the MDP has at least {len(self):,} e-states and {transitions:,} transitions, "
-                f"which need {size / 2**30:,.1f} GB; the limit is "
-                f"{budget.max_memory / 2**30:.1f} GB (--max-memory). A search (--solver lao-vi) or "
-                "diagrams (--solver spudd) may need less"
-            )
+        budget.check_size(len(self), transitions, size)
 
     def _expand_batch(self, e_states: Ints, counts: Longs) -> None:
         space, states = self.space, self.state.values[e_states]
@@ -129,7 +119,7 @@ class Expansion(ArrayMdp):
         self.target_start.values[e_states] = np.where(counts > 0, starts, LEAF)
 
     def _read_new_states(self) -> None:
-        unread = self.space.rows[len(self._letter) :]
+        unread = self.space.rows_of(slice(len(self._letter), None))
         if len(unread):
             self._letter.append(self.monitor.letters(unread))
 

@@ -48,7 +48,7 @@ class Preprocessed:
 def preprocess(
     problem: Problem, method: str, start: State, budget: Budget, *, all_states: bool = False
 ) -> Preprocessed:
-    space = state_space(problem, start, all_states=all_states)
+    space = state_space(problem, start, budget, all_states=all_states)
     counts = {}
     if method == "pltlsim":
         monitor = problem_monitor(problem, lambda each: pltlsim_monitor(_past(each), space.layout))

@@ -30,7 +30,7 @@ def minimised(mdp: ArrayMdp, budget: Budget) -> ArrayMdp:
         keeps = first[np.unique(blocks[active], return_index=True)[1]]
         moves = ~np.isin(first, keeps, kind="table") if len(active) else np.zeros(0, np.bool_)
         if not moves.any():
-            return _quotient(mdp, Interner().add(blocks), lengths)
+            return _quotient(mdp, Interner().add(blocks.astype(np.int64)), lengths)
         moved, fresh = active[moves], count + np.unique(first[moves], return_inverse=True)[1]
         np.subtract.at(sizes, blocks[moved], 1)
         np.add.at(sizes, fresh, 1)
@@ -49,8 +49,8 @@ class _Neighbours:
         expanded = np.unique(self._state[mdp.target_start.values >= 0])
         first, counts = space.entry_ranges(expanded)
         successors = space.successor.values[ranges(first, counts)]
-        self._sources = _Groups(successors, expanded.repeat(counts), len(space.rows))
-        self._over = _Groups(self._state, np.arange(len(mdp), dtype=np.int32), len(space.rows))
+        self._sources = _Groups(successors, expanded.repeat(counts), len(space))
+        self._over = _Groups(self._state, np.arange(len(mdp), dtype=np.int32), len(space))
 
     def before(self, e_states: Ints) -> Ints:
         """All the e-states over the states that lead to these ones' states."""

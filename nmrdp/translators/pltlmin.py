@@ -47,7 +47,7 @@ class StateGraph:
         self.reachable = reached.rows[:, 0].astype(np.int32)
         by_successor = np.sort(edges.rows[:, 0])
         self.predecessors = by_successor & LOW_HALF
-        self.predecessor_start = np.searchsorted(by_successor >> 32, np.arange(len(space.rows) + 1))
+        self.predecessor_start = np.searchsorted(by_successor >> 32, np.arange(len(space) + 1))
         self.numbers = Interner(space.layout.width)
         self.numbers.add(space.rows)
 

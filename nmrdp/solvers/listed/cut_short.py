@@ -61,7 +61,7 @@ def cut_short(
 
 def _crude_bounds(mdp: Expansion, objective: Objective) -> tuple[Floats, Floats]:
     reward = mdp.reward.values
-    to_come = crude_range(mdp.monitor, mdp.space.action_reward_range, objective)
+    to_come = crude_range(mdp.monitor, mdp.space.action_reward_bounds, objective)
     low, high = reward + to_come[0], reward + to_come[1]
     is_leaf = mdp.target_start.values == LEAF
     return np.where(is_leaf, reward, low), np.where(is_leaf, reward, high)

@@ -76,7 +76,7 @@ def _induct(
     unmet = (
         0.0 if objective.name == "reward" or objective.is_probability else objective.sign * math.inf
     )
-    ends = np.where(mdp.violates, math.nan, payments.at_the_end)
+    ends = np.where(mdp.violates, math.nan, payments.at_the_end())
     later, values = np.full(len(mdp), unmet), np.where(is_leaf, ends, unmet)
     paid = payments.by_row if payments.by_row.any() else payments.by_row[:0]
     stage_of = reused(

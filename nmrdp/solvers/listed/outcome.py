@@ -22,23 +22,26 @@ def result_from_bounds(
     counts: Mapping[str, int],
     later_values: Floats | None = None,
 ) -> Result:
-    """The bounds are signed so that more is better."""
+    """The bounds are signed so that more is better. Their arrays are used up."""
     if objective.sign < 0:
-        lower, upper = 0.0 - upper, 0.0 - lower
-    if objective.is_probability:
-        lower, upper = (
-            np.where(np.isfinite(each), each.clip(0, 1), each) for each in (lower, upper)
-        )
+        lower, upper = np.subtract(0.0, upper, out=upper), np.subtract(0.0, lower, out=lower)
+    for each in (lower, upper) if objective.is_probability else ():
+        np.clip(each, 0, 1, out=each, where=np.isfinite(each))
     starts = mdp.starts
     low, high = starts.bound(lower, -1), starts.bound(upper, 1)
     all_bounds = (lower[starts.e_states], upper[starts.e_states]) if objective.all_states else None
     is_narrow = objective.is_narrow(*(all_bounds or (low, high)))
     if objective.is_probability:
         low, high = max(low, 0.0), min(high, 1.0)
-    values = lower + upper
+    values = np.add(lower, upper, out=lower)
     values /= 2
     policy = TablePolicy(
-        mdp, choices, values, horizon=objective.horizon, starts_anywhere=objective.horizon is None
+        mdp,
+        choices,
+        values,
+        horizon=objective.horizon,
+        improvises=mdp.improvises,
+        starts_anywhere=objective.horizon is None,
     )
     policy.later_values = values if later_values is None else objective.sign * later_values
     stopped = None if is_narrow else PRECISION_REACHED

@@ -24,33 +24,46 @@ class Payments:
         self.operations = (
             2 * int(np.diff(rows.graph.entry_start).max(initial=0)) + mdp.space.rounding_steps + 8
         )
-        self.doubt, rewards = 0.0, np.where(mdp.violates, 0, mdp.reward.values)
-        if objective.name == "reward":
-            self.at_the_end = rewards
-        elif objective.is_probability:
-            self.at_the_end = np.where(mdp.meets_goal, float(objective.sign), 0.0)
-        else:
-            self.at_the_end = np.where(mdp.meets_goal, 0.0, objective.sign * math.inf)
+        self.doubt = 0.0
         if objective.counts_rewards:
-            self.by_row = self._scale * self._rewards(rewards)
+            self.by_row = self._rewards(self._stage_rewards())
+            self.by_row *= self._scale
         else:
-            self.by_row = np.full(
-                rows.count, 0.0 if objective.is_probability else objective.sign, np.float64
+            self.by_row = (
+                np.zeros(rows.count)
+                if objective.is_probability
+                else np.full(rows.count, float(objective.sign))
             )
-        ends = self.at_the_end[(mdp.target_start.values == LEAF) & np.isfinite(self.at_the_end)]
+        ends = self.at_the_end()[mdp.target_start.values == LEAF]
+        ends = ends[np.isfinite(ends)]
         gains = self.by_row.max(initial=0) > 0 or ends.max(initial=0) > 0
         losses = self.by_row.min(initial=0) < 0 or ends.min(initial=0) < 0
         self.sign = 0 if gains and losses else -1 if losses else 1  # of every value; 0 if mixed
+
+    def _stage_rewards(self) -> Floats:
+        return np.where(self._mdp.violates, 0, self._mdp.reward.values)
+
+    def at_the_end(self) -> Floats:
+        """What each e-state is worth if the run ends in it."""
+        mdp, objective = self._mdp, self._objective
+        if objective.name == "reward":
+            return self._stage_rewards()
+        if objective.is_probability:
+            return np.where(mdp.meets_goal, float(objective.sign), 0.0)
+        return np.where(mdp.meets_goal, 0.0 - mdp.cost_to_come, objective.sign * math.inf)
 
     def _rewards(self, rewards: Floats) -> Floats:
         space, rows = self._mdp.space, self._rows
         if not len(space.action_reward):
             is_paid = rewards[self._mdp.target_start.values >= 0].any()
             return rows.by_row(rewards) if is_paid else np.zeros(rows.count)
-        staged, acted = rows.by_row(rewards), space.action_reward.values[rows.choices()]
-        paid: Floats = staged + acted
+        paid: Floats = space.action_reward.values[rows.choices()]
         least, most = space.action_reward_range
-        may_cancel = (staged != 0) & (np.sign(staged) == -np.sign(acted))
+        may_cancel = np.zeros(rows.count, np.bool_)
+        if rewards.any():
+            staged = rows.by_row(rewards)
+            may_cancel = (staged != 0) & (np.sign(staged) == -np.sign(paid))
+            paid += staged
         if space.sums_rewards and least < 0 < most:
             may_cancel[:] = True
         if may_cancel.any():

@@ -17,23 +17,23 @@ class StageTables:
 
     def __init__(self, horizon: int, budget: Budget) -> None:
         self._horizon, self._budget, self._count = horizon, budget, 0
-        self._earliest: Ints | None = None
+        self.earliest: Ints = np.empty(0, np.int32)
         self._keys: list[Longs] = []  # index × horizon + the stage from which it has that choice
         self._choices: list[Ints] = []
 
     def add(self, stage: int, choices: Ints) -> None:
         choices = choices.reshape(-1)
-        if self._earliest is None:
-            self._earliest = choices.copy()
+        if not len(self.earliest):
+            self.earliest = choices.copy()
             return
-        changed = np.flatnonzero(choices != self._earliest[: len(choices)])
+        changed = np.flatnonzero(choices != self.earliest[: len(choices)])
         if len(changed):
             self._count += len(changed)
             if not self._budget.has_memory_for(size := _BYTES_A_CHANGE * self._count):
                 raise LimitError(f"a policy for each stage needs over {size / 2**30:.1f} GB")
             self._keys.append(changed * self._horizon + stage + 1)
-            self._choices.append(self._earliest[changed])
-            self._earliest[changed] = choices[changed]
+            self._choices.append(self.earliest[changed])
+            self.earliest[changed] = choices[changed]
 
     @functools.cached_property
     def _changes(self) -> tuple[Longs, Ints]:
@@ -42,17 +42,16 @@ class StageTables:
         return keys[order], np.concatenate([np.zeros(1, np.int32), *self._choices])[order]
 
     def choice(self, stage: int, index: int) -> int:
-        assert self._earliest is not None
         if stage and self._keys:
             keys, choices = self._changes
             last = keys.searchsorted(index * self._horizon + stage, "right") - 1
             if keys[last] >= index * self._horizon:
                 return int(choices[last])
-        return int(self._earliest[index])
+        return int(self.earliest[index])
 
     @staticmethod
     def constant(choices: Ints) -> "StageTables":
         """The same at every stage."""
         tables = StageTables(1, Budget())
-        tables._earliest = choices.reshape(-1)
+        tables.earliest = choices.reshape(-1)
         return tables

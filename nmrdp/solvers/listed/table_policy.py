@@ -4,6 +4,8 @@ import math
 from collections.abc import Hashable
 from typing import cast
 
+import numpy as np
+
 from nmrdp.model import InputError, Policy, State
 from nmrdp.model.controller import no_action, other_start
 from nmrdp.model.tables import States
@@ -51,7 +53,14 @@ class TablePolicy(Policy):
             choices if isinstance(choices, StageTables) else StageTables.constant(choices)
         )
         self._stages, self._improvises = Stages(horizon), improvises
-        self._starts_anywhere, self._size = starts_anywhere, len(mdp)
+        self._starts_anywhere, self._size = (
+            starts_anywhere,
+            len(choices) if isinstance(choices, np.ndarray) else len(mdp),
+        )
+
+    def first_choices(self) -> Ints:
+        """A copy of the table of stage 0."""
+        return self._choices.earliest.copy()
 
     def start(self, state: State) -> Hashable:
         mdp = self.mdp

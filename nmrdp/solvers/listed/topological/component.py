@@ -67,7 +67,7 @@ def room_for(nodes: int, rows: int, entries: int, e_states: int) -> Component:
     indices = (
         np.empty(size, np.int32) for size in (slots, nodes + 1, nodes, rows, rows + 1, entries)
     )
-    floats = (np.empty(size) for size in (rows, rows, rows, entries, slots, slots, slots, 2))
+    floats = (np.zeros(size) for size in (rows, rows, rows, entries, slots, slots, slots, 2))
     return Component._make([np.zeros(5, np.int64), *indices, *floats])
 
 
@@ -75,6 +75,19 @@ def room_for(nodes: int, rows: int, entries: int, e_states: int) -> Component:
 def leader_of(whole: Whole, e_state: int) -> int:
     leader: int = whole.leader[e_state] if len(whole.leader) else e_state
     return leader
+
+
+@inline
+def _describe(part: Component, origin: int, reward: float, leak: float, doubt: float) -> None:
+    """Of the next row. Mostly these are 0, and pages that are never written take no memory."""
+    row = part.sizes[ROWS]
+    part.origin[row] = origin
+    if part.reward[row] != reward:
+        part.reward[row] = reward
+    if part.leak[row] != leak:
+        part.leak[row] = leak
+    if part.doubt[row] != doubt:
+        part.doubt[row] = doubt
 
 
 @inline
@@ -100,11 +113,8 @@ def _copy_row(
         scale = 1 / mass
         for entry in range(part.sizes[ENTRIES], filled):
             part.weight[entry] *= whole.discount * scale
-        part.origin[own], part.reward[own] = row, whole.paid[row] * scale
-        part.leak[own] = whole.complement * scale
-        part.doubt[own] = (
-            whole.doubt * scale if whole.paid[row] != 0 or whole.complement > 0 else 0.0
-        )
+        doubt = whole.doubt * scale if whole.paid[row] != 0 or whole.complement > 0 else 0.0
+        _describe(part, row, whole.paid[row] * scale, whole.complement * scale, doubt)
         part.entry_start[own + 1] = filled
         part.sizes[IS_PAID] |= whole.paid[row] != 0
         part.sizes[ROWS], part.sizes[ENTRIES] = own + 1, filled
@@ -127,21 +137,15 @@ def copy_out(
     for node in range(count):
         member = part.e_state[node]
         if whole.may_idle and whole.next_member[member] != ALONE:
-            own = part.sizes[ROWS]
-            part.origin[own], part.reward[own], part.leak[own], part.doubt[own] = (
-                NO_ROW,
-                0.0,
-                1.0,
-                0.0,
-            )
-            part.entry_start[own + 1] = part.sizes[ENTRIES]
+            _describe(part, NO_ROW, 0.0, 1.0, 0.0)
+            part.entry_start[part.sizes[ROWS] + 1] = part.sizes[ENTRIES]
             part.sizes[ROWS] += 1
         while member >= 0:
             for row in range(whole.row_start[member], whole.row_start[member + 1]):
                 if whole.allowed[row]:
                     _copy_row(graph, whole, part, node, member, row)
             member = whole.next_member[member] if len(whole.leader) else -1
-        part.row_start[node + 1], part.estimate[node] = part.sizes[ROWS], 0.0
+        part.row_start[node + 1] = part.sizes[ROWS]
     for slot in range(part.sizes[SLOTS]):
         whole.slot[part.e_state[slot]] = NO_SLOT
     for slot in range(count, part.sizes[SLOTS]):
@@ -151,6 +155,8 @@ def copy_out(
         )
         part.estimate[slot] = (part.lower[slot] + part.upper[slot]) / 2
     find_limits(whole, part)
+    for node in range(count):
+        part.estimate[node] = min(max(0.0, part.limits[FLOOR]), part.limits[CEILING])
 
 
 @inline

@@ -1,6 +1,8 @@
 """Solves one component by whichever way works: sweeps, policy iteration, or long decimals."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,6 +22,7 @@ from nmrdp.solvers.listed.topological.component import (
     gap_of,
     load,
 )
+from nmrdp.solvers.listed.topological.extrapolation import cosine, extrapolate
 from nmrdp.solvers.listed.topological.large import Sweeper, estimate_in_order, nearest_first
 from nmrdp.solvers.listed.topological.question import Question
 from nmrdp.solvers.listed.topological.sweeps import (
@@ -37,6 +40,10 @@ if TYPE_CHECKING:
     from nmrdp.solvers.listed.topological.slow import PolicyIteration
 
 _FIRST_SWEEPS = 300  # about what a few rounds of policy iteration cost
+_SWEEPS_A_LOOK = 16
+_ALIKE = 0.9  # the cosine between one look's change and the next
+_TIGHTENINGS = 3
+_BYTES_TO_EXTRAPOLATE = 150
 _LEAST_WORK = 1_000_000
 _MOST_TURNS = 12
 
@@ -63,6 +70,7 @@ class Course:
         """Whether the component in `part` has true bounds, which may be wider than asked."""
         whole, part, graph = self._whole, self._part, self._question.rows.graph
         self._inherited, self._tolerance = load(graph, whole, part, members), tolerance
+        self._may_extrapolate = True
         self._true: dict[int, tuple[Floats, Ints]] = {}
         if may_underflow and not (part.weight[: part.sizes[ENTRIES]] >= RAREST).all():
             return bool(part.sizes[NODES] <= wide.MOST_NODES) and self._widely()
@@ -75,13 +83,13 @@ class Course:
             first_threshold(whole, tolerance),
         )
         try:
-            return self._inherited < math.inf and self._take_turns(has_stalled)
+            return self._inherited < math.inf and self._take_turns()
         finally:
             self.sweeps += math.ceil(self._sweeper.work / self._sweeper.size)
 
-    def _take_turns(self, has_stalled: bool) -> bool:
+    def _take_turns(self) -> bool:
         work = _FIRST_SWEEPS * self._sweeper.size
-        if self._by_sweeps(10 * self._sweeper.size if has_stalled else work):
+        if self._by_sweeps(work):
             return True
         from nmrdp.solvers.listed.topological.slow import PolicyIteration
 
@@ -91,16 +99,24 @@ class Course:
         )
         for _ in range(_MOST_TURNS):
             work = max(2 * work, _LEAST_WORK)
-            is_stable = policies.improve(self._part.estimate, 0.0, work)
-            self.policy_rounds, policies.rounds = self.policy_rounds + policies.rounds, 0
-            if is_stable and (self._bounds_meet(work / 8) or self._by_perturbing(policies, work)):
-                return True
-            if is_small and self._widely():
-                return True
+            with self._on_trial():
+                is_stable = policies.improve(self._part.estimate, 0.0, work)
+                self.policy_rounds, policies.rounds = self.policy_rounds + policies.rounds, 0
+                if is_stable and (
+                    self._bounds_meet(work / 8) or self._by_perturbing(policies, work)
+                ):
+                    return True
+                if (is_small and self._widely()) or self._by_sweeps(work / 2):
+                    return True
+                is_exhausted, best = (
+                    self._is_at_rounding(),
+                    self._part.estimate[: self._part.sizes[NODES]].copy(),
+                )
             if self._by_sweeps(work):
                 return True
-            if self._is_at_rounding():
+            if is_exhausted and (is_stable or self._is_at_rounding()):
                 break
+        self._part.estimate[: len(best)] = best
         return self._any_bounds(policies, work)
 
     def _is_at_rounding(self) -> bool:
@@ -112,14 +128,55 @@ class Course:
         return bool(self._threshold < ROUNDING * size / 32)
 
     def _by_sweeps(self, work: float) -> bool:
+        sweeper, started, values = (
+            self._sweeper,
+            self._sweeper.work,
+            self._part.estimate[: self._part.sizes[NODES]],
+        )
+        change, is_new = None, True
+        while not self._is_at_rounding() and sweeper.work < started + work:
+            before = values.copy() if self._may_extrapolate and not is_new else None
+            is_new = sweeper.run(
+                SETTLE,
+                self._threshold,
+                min(_SWEEPS_A_LOOK * sweeper.size, work),
+                resumes=not is_new,
+            )
+            if is_new:
+                self._budget.report(f"a component of {len(values):,} e-states has settled")
+                if self._bounds_meet(4 * sweeper.size + (sweeper.work - started) / 8):
+                    return True
+                self._threshold *= TIGHTENING
+            elif before is not None:
+                earlier, change = change, np.subtract(values, before, out=before)
+                if earlier is not None and cosine(earlier, change) > _ALIKE:
+                    spent, self._may_extrapolate = sweeper.work, False
+                    if self._by_extrapolating():
+                        return True
+                    work, is_new = work + sweeper.work - spent, True
+        return False
+
+    @contextlib.contextmanager
+    def _on_trial(self) -> Iterator[None]:
+        """Afterwards, plain sweeps go on from their own estimate. One that has overshot may return
+        very slowly, and one that lies flat at the optimum gives a lower bound nothing to climb."""
+        values = self._part.estimate[: self._part.sizes[NODES]]
+        before, threshold = values.copy(), self._threshold
+        yield
+        values[:], self._threshold = before, threshold
+
+    def _by_extrapolating(self) -> bool:
+        """For changes that keep their shape; a front that moves cannot be foreseen."""
         sweeper, started = self._sweeper, self._sweeper.work
-        while not self._is_at_rounding() and sweeper.run(
-            SETTLE, self._threshold, started + work - sweeper.work
-        ):
-            self._budget.report(f"a component of {self._part.sizes[NODES]:,} e-states has settled")
-            if self._bounds_meet(4 * sweeper.size + (sweeper.work - started) / 8):
-                return True
-            self._threshold *= TIGHTENING
+        if not self._budget.has_memory_for(_BYTES_TO_EXTRAPOLATE * self._part.sizes[NODES]):
+            return False
+        with self._on_trial():
+            for _ in range(_TIGHTENINGS):
+                if not extrapolate(self._whole, self._part, sweeper, self._threshold):
+                    break
+                if self._bounds_meet(16 * sweeper.size + (sweeper.work - started) / 8):
+                    return True
+                self._threshold /= 8
         return False
 
     def _bounds_meet(self, work: float) -> bool:

@@ -5,17 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmrdp.native import Bools, Ints, Longs, inline, kernel
+from nmrdp.model import LimitError
+from nmrdp.native import Bools, Ints, inline, kernel
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.bellman import target_offset
 from nmrdp.translators.array_mdp import Graph
 
 NO_ROW = UNSEEN = -1
 _OPEN = -2
+_MOST_TRANSITIONS = (1 << 31) - 1
 
 
 class _Predecessors(NamedTuple):
-    start: Longs  # by e-state, and one more
+    start: Ints  # by e-state, and one more
     row: Ints
     owner: Ints  # by row
 
@@ -41,6 +43,8 @@ class Rows:
 
     def __init__(self, graph: Graph, budget: Budget) -> None:
         self.graph, self.size, self._budget = graph, len(graph.state), budget
+        if len(graph.targets) > _MOST_TRANSITIONS:
+            raise LimitError(f"this solver takes at most {_MOST_TRANSITIONS:,} transitions")
         counts = (graph.choice_stop - graph.choice_start)[graph.state]
         counts[graph.target_start < 0] = 0
         self.start = np.zeros(self.size + 1, np.int32)
@@ -80,12 +84,17 @@ class Rows:
     @functools.cached_property
     def _predecessors(self) -> _Predecessors:
         found = _Predecessors(
-            np.zeros(self.size + 2, np.int64),
+            np.zeros(self.size + 2, np.int32),
             np.empty(len(self.graph.targets), np.int32),
             self.owner,
         )
         _list_predecessors(self.graph, self.start, found)
         return found
+
+    def forget_predecessors(self) -> None:
+        """To save memory; they are listed again if they are needed."""
+        for name in ("_predecessors", "owner"):
+            vars(self).pop(name, None)
 
     def attract(self, allowed: Bools, goals: Bools) -> tuple[Bools, Ints]:
         """The e-states that may reach a goal, and for the others among them a row that may get

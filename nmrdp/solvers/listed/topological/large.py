@@ -1,6 +1,5 @@
 """Sweeps over a large component: in a good order, skipping what has settled, and on all cores."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -54,37 +53,23 @@ class Sweeper:
             read, reader, count, min(self.size // _BLOCK_ENTRIES, _MOST_BLOCKS, count)
         )
 
-    def run(
-        self, mode: int, threshold: float, most_work: float, *, alternate: bool = False
-    ) -> bool:
-        """Whether it came to rest within that much more work."""
-        chunks, limit = self._chunks, self.work + most_work
-        chunks.is_stale[:] = True
-        for sweep in itertools.count():
+    def run(self, mode: int, threshold: float, most_work: float, *, resumes: bool = False) -> bool:
+        """Whether it came to rest within that much more work. If it `resumes`, nothing has changed
+        since the last call."""
+        whole, part, chunks, limit = self._whole, self._part, self._chunks, self.work + most_work
+        chunks.is_stale[:] |= not resumes
+        while True:
             self._budget.check()
-            backwards = int(alternate and sweep % 2 == 1)
             if len(self._turns) == 1:  # one call can take many sweeps
-                work = int(min(limit - self.work, _WORK_A_CALL)) if not alternate else 0
-                self.work += _sweep(
-                    self._whole,
-                    self._part,
-                    chunks,
-                    self._turns[0][0],
-                    mode,
-                    threshold,
-                    backwards,
-                    work,
-                )
+                work = int(min(limit - self.work, _WORK_A_CALL))
+                self.work += _sweep(whole, part, chunks, self._turns[0][0], mode, threshold, work)
             else:
-                for blocks in self._turns[::-1] if backwards else self._turns:
-                    self._side_by_side(blocks, mode, threshold, backwards)
+                for blocks in self._turns:
+                    self._side_by_side(blocks, mode, threshold)
             if not chunks.is_stale.any() or self.work >= limit:
-                break
-        return not chunks.is_stale.any()
+                return not chunks.is_stale.any()
 
-    def _side_by_side(
-        self, blocks: list[Ints], mode: int, threshold: float, backwards: int
-    ) -> None:
+    def _side_by_side(self, blocks: list[Ints], mode: int, threshold: float) -> None:
         is_stale = self._chunks.is_stale
         waiting = [block for block in blocks if is_stale[block[0] : block[1]].any()]
         queue, works = iter(waiting), list[int]()
@@ -92,9 +77,7 @@ class Sweeper:
         def work(_: int) -> None:
             for block in queue:
                 works.append(
-                    _sweep(
-                        self._whole, self._part, self._chunks, block, mode, threshold, backwards, 0
-                    )
+                    _sweep(self._whole, self._part, self._chunks, block, mode, threshold, 0)
                 )
 
         in_parallel(work, min(core_count(), len(waiting)))
@@ -146,7 +129,6 @@ def _sweep(
     block: Ints,
     mode: int,
     threshold: float,
-    backwards: int,
     most_work: int,
 ) -> int:
     """One sweep of the block's stale chunks, and more until `most_work` is done. Returns the
@@ -154,20 +136,17 @@ def _sweep(
     work = 0
     while True:
         before = work
-        for index in range(block[0], block[1]):
-            chunk = block[0] + block[1] - 1 - index if backwards else index
+        for chunk in range(block[0], block[1]):
             if not chunks.is_stale[chunk]:
                 continue
             chunks.is_stale[chunk], changed = False, False
             first, stop = chunk * chunks.nodes, min((chunk + 1) * chunks.nodes, part.sizes[NODES])
-            if mode == SETTLE and not backwards:  # the usual case, in a loop of its own
+            if mode == SETTLE:  # the usual case, in a loop of its own
                 for node in range(first, stop):
                     changed |= update(whole, part, node, SETTLE, threshold)
             else:
                 for node in range(first, stop):
-                    changed |= update(
-                        whole, part, first + stop - 1 - node if backwards else node, mode, threshold
-                    )
+                    changed |= update(whole, part, node, mode, threshold)
             rows = part.row_start[stop] - part.row_start[first]
             work += (
                 rows

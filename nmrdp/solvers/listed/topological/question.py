@@ -10,7 +10,7 @@ from nmrdp.native import Bools, Floats, Ints
 from nmrdp.solvers.listed.payments import Payments
 from nmrdp.solvers.listed.topological.graphs import NO_ROW, Rows
 from nmrdp.solvers.result import Objective, PayingCycleError, no_policy
-from nmrdp.translators.array_mdp import LEAF, ArrayMdp
+from nmrdp.translators.array_mdp import ArrayMdp
 
 _LONGEST_CYCLE_SHOWN = 12
 
@@ -46,13 +46,12 @@ class Question:
 
 
 def pose(mdp: ArrayMdp, rows: Rows, objective: Objective) -> Question:
-    payments, is_leaf = Payments(mdp, rows, objective), mdp.target_start.values == LEAF
+    payments, is_leaf = Payments(mdp, rows, objective), mdp.target_start.values < 0
     doomed, safe = rows.avoid(np.ones(rows.count, np.bool_), mdp.violates)
     if doomed[mdp.starts.weighed].any():
         raise no_policy()
-    question = Question(
-        rows, payments, np.where(is_leaf, payments.at_the_end, math.nan), safe, rows.first(safe)
-    )
+    question = Question(rows, payments, payments.at_the_end(), safe, rows.first(safe))
+    question.fixed[~is_leaf] = math.nan
     question.fixed[doomed] = -math.inf
     if doomed.any():  # what only a risky row reaches must not be a reason to refuse
         question.fix(
@@ -96,7 +95,9 @@ def _pose_reward(mdp: ArrayMdp, question: Question, objective: Objective) -> Non
     if objective.discount < 1:
         return
     advice = "Give a discount below 1 or a horizon"
-    if cycle := _cycle(mdp, question, question.allowed, 1):
+    if objective.may_be_infinite and payments.sign > 0:
+        _fix_endless_gains(question)
+    elif cycle := _cycle(mdp, question, question.allowed, 1):
         raise PayingCycleError(
             "at discount 1 the total reward is infinite or cannot be bounded, because a policy can "
             f"repeat this rewarding cycle: {cycle}. {advice}"
@@ -109,13 +110,25 @@ def _pose_reward(mdp: ArrayMdp, question: Question, objective: Objective) -> Non
     if question.free is not None:
         ends[rows.owner[question.free]] = True
     finite, ending, _ = rows.surely_attract(everything, ends)
-    if not finite[mdp.starts.weighed].all():
+    if not finite[mdp.starts.weighed].all() and not objective.may_be_infinite:
         raise InputError(
             "at discount 1 the total reward is minus infinity: every policy risks repeating a "
             f"costly cycle such as {_cycle(mdp, question, everything, -1)}. {advice}"
         )
     question.fix(~finite, -math.inf)
     question.allowed &= ending
+
+
+def _fix_endless_gains(question: Question) -> None:
+    """With no costs, a chance of reaching a paying row that can be repeated is worth infinity."""
+    rows = question.rows
+    repeatable, _ = rows.end_components(question.allowed)
+    paying = rows.first(repeatable & (question.payments.by_row > 0))
+    inside, circling = rows.attract(repeatable, paying >= 0)
+    endless, heading = rows.attract(question.allowed, inside)
+    question.fix(
+        endless, math.inf, np.where(paying >= 0, paying, np.where(inside, circling, heading))
+    )
 
 
 def _pose_least_cost(mdp: ArrayMdp, question: Question, goals: Bools) -> None:
@@ -132,7 +145,7 @@ def _pose_least_cost(mdp: ArrayMdp, question: Question, goals: Bools) -> None:
                 f"{cycle}. A cost is a negative reward; give a horizon, or use min-steps"
             )
     elif (unpaid := question.allowed & payments.is_zero).any():
-        free_of_cost, _, policy = rows.surely_attract(unpaid, goals)
+        free_of_cost, _, policy = rows.surely_attract(unpaid, goals & (question.fixed == 0))
         question.fix(free_of_cost, 0, policy)
     question.collapse(may_idle=False)
 

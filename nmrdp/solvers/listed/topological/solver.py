@@ -6,7 +6,7 @@ import numpy as np
 
 from nmrdp.model import LimitError
 from nmrdp.model.numbers import ROUNDING
-from nmrdp.native import Bools, Ints, Longs, kernel, reused
+from nmrdp.native import Bools, Ints, kernel, reused
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.bounds import PRECISION_REACHED
 from nmrdp.solvers.listed.bellman import target_offset
@@ -35,11 +35,14 @@ _FEW_CYCLES = 8
 def solve_topologically(mdp: ArrayMdp, objective: Objective, budget: Budget) -> Result:
     rows = Rows(reused(mdp.graph()), budget)
     question = pose(mdp, rows, objective)
+    rows.forget_predecessors()
     whole = _whole(question, objective)
     counts = _solve_components(mdp, question, whole, objective, budget)
     iterations = max(1, counts.pop("sweeps"))
     choices = rows.as_choices(_policy(question))
-    return result_from_bounds(mdp, objective, whole.lower, whole.upper, choices, iterations, counts)
+    lower, upper = whole.lower, whole.upper
+    del question, whole, rows  # the largest arrays, which need not outlive the solving
+    return result_from_bounds(mdp, objective, lower, upper, choices, iterations, counts)
 
 
 def _whole(question: Question, objective: Objective) -> Whole:
@@ -55,13 +58,12 @@ def _whole(question: Question, objective: Objective) -> Whole:
         )
         leader[members] = members[is_first][np.cumsum(is_first) - 1]
         next_member[members] = np.where(np.roll(is_first, -1), LAST, np.roll(members, -1))
-    # What a leaf pays was rounded; what the graph fixes is exact.
-    error = (
-        np.where(np.isfinite(question.fixed), np.abs(question.fixed), 0)
-        * 2
-        * ROUNDING
-        * (objective.name == "reward")
-    )
+    lower, upper = question.fixed, question.fixed.copy()  # NaN until solved
+    if objective.name == "reward":  # what a leaf pays was rounded; what the graph fixes is exact
+        paying = np.flatnonzero(np.isfinite(lower) & (lower != 0))
+        error = 2 * ROUNDING * np.abs(lower[paying])
+        lower[paying] -= error
+        upper[paying] += error
     whole = Whole(
         rows.start,
         question.allowed,
@@ -74,8 +76,8 @@ def _whole(question: Question, objective: Objective) -> Whole:
         payments.operations * ROUNDING,
         payments.doubt,
         int(objective.relative and payments.sign != 0),
-        question.fixed - error,
-        question.fixed + error,
+        lower,
+        upper,
         question.policy,
         np.full(rows.size, NO_SLOT, np.int32),
     )
@@ -90,7 +92,7 @@ def _solve_components(
     is_open = np.isnan(question.fixed)
     components = rows.components(moves, np.flatnonzero(is_open).astype(np.int32))
     first, members = np.zeros(components.total + 2, np.int32), np.empty(rows.size, np.int32)
-    row_counts, entries = (np.zeros(components.total, np.int64) for _ in range(2))
+    row_counts, entries = (np.zeros(components.total, np.int32) for _ in range(2))
     _group(graph, rows.start, is_open, components.of, first, members, row_counts, entries)
     sizes = np.diff(first[:-1])
     is_cyclic = sizes > 1
@@ -167,8 +169,8 @@ def _group(
     of: Ints,
     first: Ints,
     members: Ints,
-    rows: Longs,
-    entries: Longs,
+    rows: Ints,
+    entries: Ints,
 ) -> None:
     """Lists each component's e-states, last found first, and counts its open rows and entries."""
     for e_state in range(len(of)):

@@ -27,7 +27,7 @@ from nmrdp.translators.array_mdp import Graph
 SETTLE, RAISE, LOWER = 0, 1, -1
 TIGHTENING = 1 / 32  # of the threshold, after bounds have failed to meet
 _ONE_PLACE = 1.001 * ROUNDING  # times a number, this moves it to the next float
-_FEWEST_SWEEPS = 400
+_FEWEST_SWEEPS = 100
 _NEXT, _WORK = 0, 1
 
 
@@ -201,7 +201,7 @@ def solve_in_order(
     part: Component,
     members: Ints,
     first: Ints,
-    entries: Longs,
+    entries: Ints,
     tolerance: float,
     largest: int,
     allowance: int,
