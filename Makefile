@@ -34,6 +34,11 @@ examples: $(VENV)/base
 	done
 	set -e; for world in examples/*.fltl; do $(NMRDP) solve $$world --method fltl --verify; done
 	set -e; for world in examples/*.world; do $(NMRDP) solve $$world --verify; done
+	$(NMRDP) solve examples/rover.prism --properties examples/rover.props --verify
+	$(NMRDP) solve examples/rover.prism --objective min-cost --verify \
+		--goal 'ltlf "F(crater & F(ridge & {charge > 0}))"'
+	$(NMRDP) solve examples/kitchen.pddl --objective min-cost --verify \
+		--goal 'ltlf "(!{served roast} U {served soup}) & F(goal)"'
 
 campaign: $(VENV)/dev
 	$(NMRDP) fuzz --count 1000 --seed 0

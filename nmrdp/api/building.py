@@ -1,6 +1,7 @@
 """Problems from files, from text and from Python."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -9,6 +10,7 @@ from typing import Any
 from nmrdp.model import (
     Action,
     Branch,
+    CommandDynamics,
     Control,
     Dynamics,
     ExplicitDynamics,
@@ -22,17 +24,13 @@ from nmrdp.model import (
     Tree,
     exact,
 )
+from nmrdp.model.commands import ON_EXIT
 from nmrdp.model.objectives import counts_rewards
+from nmrdp.readers.conditions import with_conditions
 from nmrdp.readers.files import FilePath, read_text
-from nmrdp.readers.spudd import is_spudd, parse_spudd
-from nmrdp.readers.world import (
-    has_actions,
-    nearest_name,
-    parse_specification,
-    parse_world,
-    read_world,
-    warn_of_stray_names,
-)
+from nmrdp.readers.formats import language_of, read_source
+from nmrdp.readers.names import nearest_name, warn_of_stray_names
+from nmrdp.readers.properties import with_tariff
 from nmrdp.writers.files import write_text
 
 Specification = str | Formula | RewardMachine
@@ -44,32 +42,76 @@ Start = (
 TreeLike = Tree | Number | tuple[str, Any, Any]
 
 
-def load(path: FilePath, *, rewards: FilePath | None = None) -> Problem:
-    """Reads a world file or a SPUDD file. `rewards` is a world file without actions, whose
-    rewards and control knowledge are added."""
-    text, file = read_text(path), os.fspath(path)
-    problem = parse_spudd(text, file) if is_spudd(text) else parse_world(text, file=file)
-    return problem if rewards is None else read_world(rewards, onto=problem)
+def load(
+    path: FilePath,
+    *,
+    rewards: FilePath | None = None,
+    constants: Mapping[str, object] | None = None,
+    property: str | None = None,
+    properties: FilePath | None = None,
+    domain: FilePath | None = None,
+    structure: str | None = None,
+) -> Problem:
+    """Reads a world, PRISM, JANI, PPDDL or SPUDD file. `rewards` is a world file without actions,
+    whose rewards and control knowledge are added.
+
+    `property` is the text of a PRISM property, or the name of one in the JANI file or in the file
+    of `properties`. `domain` is a PPDDL problem's. `structure` names the model's own rewards that
+    count; by default the first do, unless `rewards` brings others.
+    """
+    source = read_source(path, constants=constants, properties=properties, domain=domain)
+    if properties is not None and property is None:
+        if len(source.properties) > 1:
+            raise InputError(f"name one of the properties: {', '.join(source.properties)}")
+        property = next(iter(source.properties))
+    return completed(source.asking(property), rewards, structure)
 
 
-def load_specification(path: FilePath) -> Problem:
+def completed(problem: Problem, rewards: FilePath | None, structure: str | None) -> Problem:
+    """See `load`."""
+    own = len(problem.rewards)
+    if rewards is not None:
+        from nmrdp.readers.world import read_world
+
+        problem = read_world(rewards, onto=problem)
+    dynamics = problem.dynamics
+    accounts = dynamics.accounts if isinstance(dynamics, CommandDynamics) else ()
+    if structure is not None and (problem.query or structure not in accounts):
+        listed = f"the model's are {', '.join(accounts) or 'none'}"
+        raise InputError(
+            "a property names its own reward structure"
+            if problem.query
+            else f"there is no reward structure {structure}; {listed}"
+        )
+    if accounts and not problem.query and (structure is not None or len(problem.rewards) > own):
+        return with_tariff(
+            problem,
+            dict.fromkeys(
+                [] if structure is None else [structure, structure + ON_EXIT], Fraction(1)
+            ),
+        )
+    return problem
+
+
+def load_specification(path: FilePath, **options: Any) -> Problem:
     """`load`, for uses that need no dynamics: a world without actions gets an idle one."""
-    text, file = read_text(path), os.fspath(path)
-    return (
-        parse_spudd(text, file) if is_spudd(text) else parse_world(text, file=file, may_idle=True)
-    )
+    return read_source(path, may_idle=True, **options).problem
 
 
-def load_beside(path: FilePath, domain: Problem) -> Problem:
+def load_beside(path: FilePath, domain: Problem, **options: Any) -> Problem:
     """`load`, except that a world without actions is added to `domain`."""
+    from nmrdp.readers.world import has_actions, parse_world
+
     text, file = read_text(path), os.fspath(path)
-    if is_spudd(text) or has_actions(text, file):
-        return load(path)
+    if language_of(text, file) != "world" or has_actions(text, file):
+        return load(path, **options)
     return parse_world(text, file=file, onto=domain)
 
 
 def parse(text: str) -> Problem:
     """Reads the text of a world."""
+    from nmrdp.readers.world import parse_world
+
     return parse_world(text)
 
 
@@ -90,8 +132,16 @@ def formula(text: str) -> Formula:
     return _as_formula(text)
 
 
+def _as_specification(given: Specification) -> Formula | RewardMachine:
+    if not isinstance(given, str):
+        return given
+    from nmrdp.readers.world import parse_specification
+
+    return parse_specification(given)
+
+
 def _as_formula(given: str | Formula) -> Formula:
-    parsed = parse_specification(given) if isinstance(given, str) else given
+    parsed = _as_specification(given)
     if not isinstance(parsed, Formula):
         raise InputError(f"expected a formula, found {type(parsed).__name__}")
     return parsed
@@ -137,16 +187,18 @@ def build(
         dynamics, discount=None if discount is None else exact(discount), horizon=horizon
     )
     if isinstance(rewards, str):
+        from nmrdp.readers.world import parse_world
+
         base, rewards = parse_world(rewards, onto=base), None
     paying = [
-        Reward(name, exact(value), parse_specification(given) if isinstance(given, str) else given)
+        Reward(name, exact(value), _as_specification(given))
         for name, (value, given) in (rewards or {}).items()
     ]
     binding = [Control(name, _as_formula(given)) for name, given in (control or {}).items()]
     problem = replace(base, rewards=(*base.rewards, *paying), control=(*base.control, *binding))
     problem = posed(problem, init=init, goal=goal, objective=objective)
     true = [name for name, truth in problem.assignments.items() if truth]
-    warn_of_stray_names([*paying, *binding], {*base.propositions, *true})
+    warn_of_stray_names([*paying, *binding], {*base.propositions, *true, *problem.conditions})
     return problem
 
 
@@ -167,11 +219,28 @@ def starting_in(problem: Problem, init: Start | None) -> Problem:
                 dynamics, initial=int(starts.states[0]), starts=starts if len(starts) > 1 else ()
             ),
         )
+    if isinstance(dynamics, CommandDynamics):
+        return replace(problem, dynamics=_restarted(problem, dynamics, init))
     true = {name.strip() for name in (init.split(",") if isinstance(init, str) else init)} - {""}
     for name in sorted(true - set(problem.propositions)):
         hint = nearest_name(name, problem.propositions)
         raise InputError(f"init: the problem has no proposition {name}{hint}")
     return replace(problem, assignments={name: name in true for name in problem.propositions})
+
+
+def _restarted(problem: Problem, dynamics: CommandDynamics, init: Start) -> CommandDynamics:
+    """Variables that `init` leaves out start as in the file."""
+    from nmrdp.spaces.commands.walk import CommandWalk
+
+    if dynamics.vocabulary.objects:
+        raise InputError("a PPDDL problem is grounded from its own :init; change that instead")
+    given = (
+        [re.sub(r"\s*=\s*", "=", each.strip()) for each in init.split(",") if each.strip()]
+        if isinstance(init, str)
+        else init
+    )
+    values = CommandWalk(with_conditions(problem), dynamics).values_of(given, dynamics.starts[0][0])
+    return replace(dynamics, starts=((values, Fraction(1)),))
 
 
 def posed(
@@ -185,15 +254,23 @@ def posed(
     problem = starting_in(problem, init)
     if goal is not None:
         known, goal = set(problem.propositions), _as_formula(goal)
-        problem = replace(problem, goal=goal)
-        warn_of_stray_names(problem.monitored[-1:], known)
-    return problem if objective is None else replace(problem, objective=objective)
+        problem = with_conditions(replace(_unless_same(problem, goal, problem.goal), goal=goal))
+        warn_of_stray_names(problem.monitored[-1:], {*known, *problem.conditions})
+    if objective is not None:
+        problem = replace(_unless_same(problem, objective, problem.objective), objective=objective)
+    return with_conditions(problem)
+
+
+def _unless_same(problem: Problem, given: object, own: object) -> Problem:
+    if problem.query is not None and given != own:
+        raise InputError("a property has its own goal and objective; give one or the other")
+    return problem
 
 
 def without_idle_rewards(problem: Problem) -> Problem:
     """Rewards that the objective does not count would only make the MDP larger."""
-    return (
-        problem
-        if counts_rewards(problem.aim) or not problem.rewards
-        else replace(problem, rewards=())
-    )
+    if counts_rewards(problem.aim):
+        return problem
+    if isinstance(problem.dynamics, CommandDynamics) and problem.dynamics.tariff:
+        problem = with_tariff(problem, {})
+    return replace(problem, rewards=()) if problem.rewards else problem

@@ -44,8 +44,15 @@ def objective_of(
             raise InputError(f"the objective {name} is not discounted; drop the discount")
         discount = 1
     exact, horizon = discount_and_horizon(problem, discount, horizon)
+    is_property = problem is not None and problem.query is not None
     return Objective(
-        float(exact), DEFAULT_EPSILON, horizon, name, name != REWARD, given_discount=exact
+        float(exact),
+        DEFAULT_EPSILON,
+        horizon,
+        name,
+        name != REWARD or is_property,
+        given_discount=exact,
+        may_be_infinite=is_property,
     )
 
 

@@ -14,6 +14,7 @@ from nmrdp.api.solving import solve
 from nmrdp.logic.monitor import START
 from nmrdp.model import (
     MDP,
+    CommandDynamics,
     EState,
     ExplicitDynamics,
     Formula,
@@ -28,9 +29,11 @@ from nmrdp.model import (
 from nmrdp.model.controller import Controller, Node
 from nmrdp.model.numbers import json_number
 from nmrdp.model.objectives import REWARD, sign_of
+from nmrdp.model.query import Query
 from nmrdp.native.interner import Numbering
 from nmrdp.readers.files import FilePath
 from nmrdp.readers.policy_json import read_policy
+from nmrdp.spaces.commands.walk import CommandWalk
 from nmrdp.translators.stepper import Stepper
 from nmrdp.writers.files import atomic_text
 from nmrdp.writers.policy_json import write_policy
@@ -44,7 +47,7 @@ def _unrolled(problem: Problem, policy: Policy, horizon: int | None) -> MDP:
     names."""
     stepper, actions = Stepper(without_idle_rewards(problem)), problem.dynamics.action_names
     nodes = Numbering[tuple[State, int, Hashable, int]](
-        *((s, START, policy.start(s), 0) for s, _ in stepper.starts)
+        *((s, START, policy.start(s), 0) for s, _ in stepper.walk.starts)
     )
     chain, transitions = [], 0
     for state, memory, node, stage in nodes.items:
@@ -66,20 +69,23 @@ def _unrolled(problem: Problem, policy: Policy, horizon: int | None) -> MDP:
         )
         row: dict[int, Fraction] = {}
         for action, chance in chances.items() if stage + 1 != horizon else ():
-            transitions += stepper.successor_count(state, action)
+            transitions += stepper.walk.successor_count(state, action)
             if transitions > MAX_POLICY_TRANSITIONS:
                 raise LimitError(
                     f"the policy reaches more than {MAX_POLICY_TRANSITIONS:,} transitions"
                 )
-            for successor, probability in stepper.successors(state, action):
+            for successor, probability in stepper.walk.successors(state, action):
                 after = policy.advance(node, successor), 0 if horizon is None else stage + 1
                 target = nodes.number((successor, arrival.memory, *after))
                 row[target] = row.get(target, Fraction()) + chance * probability
         chain.append(
             EState(state, reward, {"": tuple(row.items())} if row else {}, next(iter(chances)))
         )
-    starts = [(number, chance) for number, (_, chance) in enumerate(stepper.starts)]
-    return MDP(problem.propositions, ("",), chain, starts=starts, has_goal=problem.goal is not None)
+    starts = [(number, chance) for number, (_, chance) in enumerate(stepper.walk.starts)]
+    names = problem.propositions
+    if isinstance(problem.dynamics, CommandDynamics):  # whose states name values too
+        names = tuple({name for each in chain for name in each.true})
+    return MDP(names, ("",), chain, starts=starts, has_goal=problem.goal is not None)
 
 
 def evaluate(
@@ -101,9 +107,10 @@ def evaluate(
     """
     problem = posed(problem, init=init, goal=goal, objective=objective)
     asked = objective_of(problem, discount, horizon)
+    reported = (problem.query or Query("")).value_of
     chain = _unrolled(problem, as_policy(policy, problem), asked.horizon)
     if any(each.violates for each in chain.states):
-        return -asked.sign * math.inf
+        return reported(-asked.sign * math.inf)
     solution = solve(
         chain,
         objective=asked.name,
@@ -115,7 +122,7 @@ def evaluate(
         raise LimitError(
             f"the value lies in [{solution.lower}, {solution.upper}]: {solution.stopped}"
         )
-    return solution.value
+    return reported(solution.value)
 
 
 def save_policy(
@@ -147,4 +154,8 @@ def load_policy(path: FilePath, problem: Problem) -> Policy:
     policy = read_policy(path, problem)
     if isinstance(problem.dynamics, ExplicitDynamics):
         policy.numbered_states = problem.dynamics.states
+    if isinstance(problem.dynamics, CommandDynamics):
+        walk = CommandWalk(posed(problem), problem.dynamics)
+        policy.read_state = walk.observed
+        policy.identify(walk.values_of)
     return policy

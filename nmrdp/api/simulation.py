@@ -14,6 +14,7 @@ from nmrdp.api.options import check_positive, objective_of
 from nmrdp.logic.monitor import START
 from nmrdp.model import Formula, InputError, Number, Policy, Problem, State
 from nmrdp.model.objectives import REWARD
+from nmrdp.model.query import Query
 from nmrdp.solvers.result import Objective
 from nmrdp.translators.stepper import Stepper
 
@@ -85,7 +86,7 @@ def simulate(
     for episode in range(episodes):
         stages = tuple(player.episode(steps))
         is_unfinished = problem.goal is not None and player.was_cut_off and steps != horizon
-        returns.append(_worth(stages, asked, is_unfinished))
+        returns.append((problem.query or Query("")).value_of(_worth(stages, asked, is_unfinished)))
         goals_met, unfinished = goals_met + stages[-1].meets_goal, unfinished + is_unfinished
         firings.update(name for stage in stages for name, _ in stage.fired)
         violations += bool(stages[-1].violated)
@@ -141,12 +142,12 @@ class _Player:
             action, before = self._action(node), (state, memory, node)
             yield Stage(state, arrival.fired, (), action, self._action_reward(state, action))
             if remaining:
-                state, memory = stepper.sample(state, action, self._source), arrival.memory
+                state, memory = stepper.walk.sample(state, action, self._source), arrival.memory
                 node = self._advance(node, state)
                 if (
                     self._ends_if_stuck
                     and (state, memory, node) == before
-                    and stepper.successor_count(state, action) == 1
+                    and stepper.walk.successor_count(state, action) == 1
                 ):
                     return  # it stays here for ever, so the goal is never met
         self.was_cut_off = True

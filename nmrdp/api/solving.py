@@ -19,6 +19,7 @@ from nmrdp.api.options import (
 from nmrdp.logic.start import start_state
 from nmrdp.model import (
     MDP,
+    CommandDynamics,
     ExplicitDynamics,
     Formula,
     InputError,
@@ -34,8 +35,10 @@ from nmrdp.solvers.bounds import PRECISION_REACHED
 from nmrdp.solvers.fits import LISTED, STRUCTURED, fitting_solvers, method_for
 from nmrdp.solvers.heuristics import HeuristicChoice
 from nmrdp.solvers.listed.table_policy import TablePolicy
+from nmrdp.solvers.queries import answered, verdict
 from nmrdp.solvers.result import Objective, PayingCycleError
 from nmrdp.solvers.runs import Run, solve_arrays
+from nmrdp.spaces.commands.walk import CommandWalk
 from nmrdp.translators.array_mdp import arrays_of
 
 _MOST_TIGHTENINGS = 4
@@ -114,14 +117,26 @@ def solve(
             with budget.phase("preprocess"):
                 starts = [start_state(problem, budget)]
             run = Run(problem, starts[0], asked, budget, heuristic, seed, max_nodes, counts)
-            choice = _as_precisely_as_asked(
-                lambda terms: _run(replace(run, objective=terms), method, solver), asked
+            choice = answered(
+                lambda own: _as_precisely_as_asked(
+                    lambda terms: _run(replace(run, objective=terms), method, solver), own
+                ),
+                asked,
+                problem.query,
             )
+            if isinstance(problem.dynamics, CommandDynamics):
+                walk = CommandWalk(problem, problem.dynamics)
+                choice.result.policy.read_state = walk.observed
+                starts = [walk.state(values) for values, _ in problem.dynamics.starts[:2]]
             if isinstance(problem.dynamics, ExplicitDynamics):
                 choice.result.policy.numbered_states = problem.dynamics.states
                 starts *= 1 + (len(problem.dynamics.starts) > 1)
     assert not isinstance(goal, str)
-    return _solution(choice, starts, asked, goal, budget, counts)
+    solution = _solution(choice, starts, asked, goal, budget, counts)
+    if isinstance(problem, MDP) or not isinstance(problem.dynamics, CommandDynamics):
+        return solution
+    holds = verdict(problem.query, solution.lower, solution.upper)
+    return replace(solution, query=problem.query, holds=holds, conditions=problem.conditions)
 
 
 def _run(run: Run, method: str, solver: str) -> Choice:
@@ -197,7 +212,9 @@ def _solution(
             "q_values": q_values(policy, asked),
         }
     return Solution(
-        value=result.lower if math.isinf(result.lower) else (result.lower + result.upper) / 2,
+        value=(result.lower + result.upper) / 2
+        if math.isfinite(result.upper - result.lower)
+        else min(result.lower, result.upper, key=abs),
         lower=result.lower,
         upper=result.upper,
         converged=result.stopped is None,

@@ -7,6 +7,7 @@ from nmrdp.native.dispatch import compile_missing
 _MODULES_WITH_KERNELS = (
     "diagrams.add_kernels", "solvers.listed.finite_horizon", "solvers.listed.topological.solver",
     "solvers.structured.factored", "solvers.search.lrtdp",
+    "spaces.commands.explore", "spaces.commands.relaxation",
     "spaces.tree_space", "translators.minimal",
 )  # fmt: skip
 

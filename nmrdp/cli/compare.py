@@ -1,9 +1,10 @@
 from dataclasses import replace
+from typing import Any
 
 import click
 
 import oracle
-from nmrdp.api.building import load_beside, starting_in
+from nmrdp.api.building import load, load_beside, starting_in
 from nmrdp.api.options import check_positive
 from nmrdp.cli import shared
 from nmrdp.cli.verify import conclude
@@ -16,19 +17,27 @@ from oracle.checks.reference import DEFAULT_TIME_LIMIT
 @click.option(
     "--rewards", metavar="FILE", help="Add the rewards and control knowledge in FILE to A."
 )
+@shared.model
 @shared.init
 @click.option("--time-limit", type=float, default=DEFAULT_TIME_LIMIT, metavar="SECONDS")
 @shared.as_json
 def command(
-    a: str, b: str, rewards: str | None, init: str | None, time_limit: float, as_json: bool
+    a: str,
+    b: str,
+    rewards: str | None,
+    init: str | None,
+    time_limit: float,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Prove that A and B pay the same on every run of A's domain, or show a run where they differ.
 
     B has the same actions as A, or none.
     """
     check_positive(time_limit=time_limit)
-    first = shared.read_problem(a, rewards, None)
-    second = load_beside(b, replace(first, rewards=(), control=()))
+    given = shared.model_options(options)
+    first = load(a, rewards=rewards, **given)
+    second = load_beside(b, replace(first, rewards=(), control=()), **given)
     conclude(
         oracle.compare(starting_in(first, init), starting_in(second, init), time_limit=time_limit),
         as_json,

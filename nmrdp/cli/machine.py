@@ -1,19 +1,28 @@
+from typing import Any
+
 import click
 
 from nmrdp.api.building import load, load_specification
 from nmrdp.api.translating import save_machine, to_machine
+from nmrdp.cli import shared
 from nmrdp.writers.reward_machine import spell_machine
 
 
 @click.command("machine")
 @click.argument("file")
+@shared.model
 @click.option("--rewards", metavar="FILE", help="Add the rewards in FILE.")
 @click.option(
     "-o", "--output", metavar="FILE", help="Write the text format, or DOT to a .dot file."
 )
-def command(file: str, rewards: str | None, output: str | None) -> None:
+def command(file: str, rewards: str | None, output: str | None, **options: Any) -> None:
     """Turn a world's rewards into their smallest reward machine. It needs no actions."""
-    problem = load_specification(file) if rewards is None else load(file, rewards=rewards)
+    given = shared.model_options(options)
+    problem = (
+        load_specification(file, **given)
+        if rewards is None
+        else load(file, rewards=rewards, **given)
+    )
     if problem.control:
         click.echo("warning: a machine has no control knowledge; it is left out", err=True)
     machine = to_machine(problem)

@@ -1,5 +1,6 @@
 """Options and output that several commands share."""
 
+import functools
 import json
 import math
 from collections.abc import Callable
@@ -7,10 +8,11 @@ from typing import Any, TypeVar
 
 import click
 
-from nmrdp.api.building import load, posed
+from nmrdp.api.building import completed, posed
 from nmrdp.api.options import DEFAULT_EPSILON, DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES
 from nmrdp.cli import OWES_JSON
-from nmrdp.model import OBJECTIVES, Problem
+from nmrdp.model import OBJECTIVES, InputError, Problem
+from nmrdp.readers.formats import read_source
 from nmrdp.solvers.fits import METHODS, SOLVERS
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -36,15 +38,43 @@ as_json = click.option(
 method = click.option(
     "--method", type=click.Choice(METHODS), default="auto", help="The translation."
 )
-init = click.option("--init", metavar="P,Q", help="Exactly the propositions true at the start.")
+init = click.option(
+    "--init",
+    metavar="P,Q",
+    help="Exactly the propositions true at the start; or values, as in x=3.",
+)
+model = together(
+    click.option(
+        "--const",
+        "constants",
+        metavar="K=2,B=true",
+        multiple=True,
+        help="Values for a PRISM or JANI model's constants.",
+    ),
+    click.option(
+        "--domain", metavar="FILE", help="A PPDDL problem's domain.  [default: beside it]"
+    ),
+)
 problem = together(
     click.argument("file"),
+    model,
     click.option(
         "--rewards", metavar="FILE", help="Add the rewards and control knowledge in FILE."
     ),
     init,
     click.option(
         "--goal", metavar="FORMULA", help="A PLTL or LTLf formula; the run ends when it is met."
+    ),
+    click.option(
+        "--property",
+        metavar="TEXT|NAME",
+        help="A PRISM property, or the name of one in the JANI file or in --properties.",
+    ),
+    click.option("--properties", metavar="FILE", help="A file of PRISM properties."),
+    click.option(
+        "--structure",
+        metavar="NAME",
+        help="The model's own rewards that count.  [default: the first]",
     ),
 )
 limits = together(
@@ -84,14 +114,56 @@ scheduler = together(
 )
 
 
-def read_problem(
-    file: str,
-    rewards: str | None,
-    init: str | None,
-    goal: str | None = None,
-    objective: str | None = None,
-) -> Problem:
-    return posed(load(file, rewards=rewards), init=init, goal=goal, objective=objective)
+def model_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Takes those of `model` out of a command's options."""
+    constants: dict[str, str] = {}
+    for item in (
+        each for group in options.pop("constants") for each in group.split(",") if each.strip()
+    ):
+        name, equals, value = map(str.strip, item.partition("="))
+        if not equals or constants.setdefault(name, value) != value:
+            raise InputError(f"--const takes NAME=VALUE, once for each name; found {item[:60]!r}")
+    return {"constants": constants, "domain": options.pop("domain")}
+
+
+def read_problems(options: dict[str, Any]) -> dict[str | None, Callable[[], Problem]]:
+    """Takes those of `problem` out of a command's options. Where a file's properties are all that
+    is asked, there is a problem for each name."""
+    file, rewards, structure, wanted = (
+        options.pop(key) for key in ("file", "rewards", "structure", "property")
+    )
+    posing = {key: options.pop(key, None) for key in ("init", "goal", "objective")}
+    listed = options.pop("properties")
+    source = read_source(file, properties=listed, **model_options(options))
+    has_own_question = not listed and any(
+        [
+            rewards,
+            structure,
+            posing["goal"],
+            posing["objective"],
+            options.get("discount"),
+            options.get("horizon"),
+        ]
+    )
+    names: list[str | None] = (
+        [wanted]
+        if wanted is not None or has_own_question or not (listed or "solver" in options)
+        else [*source.properties] or [None]
+    )
+
+    def problem(name: str | None) -> Problem:
+        return posed(completed(source.asking(name), rewards, structure), **posing)
+
+    return {name: functools.partial(problem, name) for name in names}
+
+
+def read_problem(options: dict[str, Any]) -> Problem:
+    first, *others = (problems := read_problems(options)).values()
+    if others:
+        raise InputError(
+            f"name one of the properties with --property: {', '.join(map(str, problems))}"
+        )
+    return first()
 
 
 def print_json(document: dict[str, Any]) -> None:

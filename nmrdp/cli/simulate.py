@@ -8,6 +8,7 @@ from nmrdp.api.simulation import Simulation, Stage, simulate
 from nmrdp.api.solving import solve
 from nmrdp.cli import shared
 from nmrdp.model import spell_number, spell_state
+from nmrdp.model.commands import Valuation
 from nmrdp.model.numbers import json_number
 
 
@@ -25,10 +26,6 @@ from nmrdp.model.numbers import json_number
 @shared.solving
 @shared.as_json
 def command(
-    file: str,
-    rewards: str | None,
-    init: str | None,
-    goal: str | None,
     episodes: int,
     steps: int | None,
     show: int,
@@ -38,7 +35,7 @@ def command(
     **options: Any,
 ) -> None:
     """Play seeded episodes of the optimal policy, and show which reward fires when."""
-    problem = shared.read_problem(file, rewards, init, goal, options.pop("objective"))
+    problem = shared.read_problem(options)
     solution = None if saved else solve(problem, progress=True, **options)
     policy = solution.policy if solution else load_policy(str(saved), problem)
     own = {key: options[key] for key in ("seed", "discount", "horizon")}
@@ -73,6 +70,7 @@ def command(
 def _as_json(stage: Stage) -> dict[str, Any]:
     return {
         "true": sorted(stage.state),
+        **({"values": stage.state.as_dict()} if isinstance(stage.state, Valuation) else {}),
         "fired": {name: float(amount) for name, amount in stage.fired},
         "violated": stage.violated,
         "meets_goal": stage.meets_goal,

@@ -1,4 +1,5 @@
 import math
+from collections.abc import Callable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
@@ -7,7 +8,7 @@ import click
 import nmrdp
 from nmrdp.api.solving import solve
 from nmrdp.cli import shared
-from nmrdp.model import InputError, Solution
+from nmrdp.model import InputError, NmrdpError, Problem, Solution
 from nmrdp.model.numbers import json_number
 
 _JSON_KEYS = (
@@ -27,10 +28,6 @@ _JSON_KEYS = (
 @click.option("--draw-policy", metavar="FILE", help="Write SPUDD's policy diagram as DOT.")
 @shared.as_json
 def command(
-    file: str,
-    rewards: str | None,
-    init: str | None,
-    goal: str | None,
     verify: bool,
     save_policy: str | None,
     draw_value: str | None,
@@ -38,19 +35,65 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Find the optimal value and policy of a world or SPUDD file."""
-    problem = shared.read_problem(file, rewards, init, goal, options.pop("objective"))
+    """Find the optimal value and policy of a world, or of a PRISM, JANI, PPDDL or SPUDD file."""
+    problems = shared.read_problems(options)
     drawings = {kind: to for kind, to in [("value", draw_value), ("policy", draw_policy)] if to}
     if drawings and options["solver"] not in ("auto", "spudd"):
         raise InputError("only --solver spudd has diagrams to draw")
     if drawings:
         options["solver"] = "spudd"
+    if len(problems) > 1:
+        if save_policy:
+            raise InputError("a policy is for one property; name it with --property")
+        return _solve_each(problems, verify, as_json, options)
+    problem = next(iter(problems.values()))()
+    solution, document, exit_code = _solved(problem, verify, as_json, options)
+    if as_json:
+        shared.print_json(document)
+    if save_policy:
+        nmrdp.save_policy(solution, problem, save_policy)
+    for kind, drawing in solution.policy.drawings().items() if drawings else ():
+        if kind in drawings:
+            nmrdp.save_drawing(drawing, drawings[kind])
+    return shared.finish(exit_code)
+
+
+def _solve_each(
+    problems: dict[str | None, Callable[[], Problem]],
+    verify: bool,
+    as_json: bool,
+    options: dict[str, Any],
+) -> None:
+    """One that fails does not stop the others. The exit code is the gravest."""
+    documents, codes = [], {0}
+    for name, read in problems.items():
+        try:
+            _, document, code = _solved(read(), verify, as_json, options)
+        except NmrdpError as error:
+            document, code = {"property": name, "error": str(error)}, error.exit_code
+            click.echo(f"error: property {name}: {error}", err=True)
+        documents.append(document)
+        codes.add(code)
+        if "interrupted" in (document.get("stopped"), document.get("error")):
+            break
+        click.echo("", nl=not as_json)
+    if as_json:
+        shared.print_json({"results": documents})
+    shared.finish(min(codes - {0}, default=0))
+
+
+def _solved(
+    problem: Problem, verify: bool, as_json: bool, options: dict[str, Any]
+) -> tuple[Solution, dict[str, Any], int]:
+    """With its JSON and its exit code; printed, unless JSON is wanted."""
     solution = solve(problem, progress=True, **options)
     exit_code = 0 if solution.converged else 3
     document = {key: getattr(solution, key) for key in _JSON_KEYS}
     document |= {key: json_number(document[key]) for key in ("value", "lower", "upper")}
     document["goal"] = None if solution.goal is None else str(solution.goal)
     document["discount"] = float(solution.discount or 0)
+    if solution.query:
+        document |= {"property": solution.query.name, "holds": solution.holds}
     if not as_json:
         _print(solution)
     if solution.stopped:
@@ -65,20 +108,16 @@ def command(
         document["checks"] = report.as_json()
         if not as_json:
             click.echo(f"\n{report}")
-    if as_json:
-        shared.print_json(document)
-    if save_policy:
-        nmrdp.save_policy(solution, problem, save_policy)
-    for kind, drawing in solution.policy.drawings().items() if drawings else ():
-        if kind in drawings:
-            nmrdp.save_drawing(drawing, drawings[kind])
-    shared.finish(exit_code)
+    return solution, document, exit_code
 
 
 def _figures(solution: Solution) -> tuple[str, str, str]:
     """The value with the digits that the bounds vouch for, and the bounds rounded outwards."""
-    if solution.lower == solution.upper:
-        return (f"{solution.value + 0.0:.15g}",) * 3
+    if solution.lower == solution.upper or math.isinf(solution.upper - solution.lower):
+        value, low, high = (
+            f"{each + 0.0:.15g}" for each in (solution.value, solution.lower, solution.upper)
+        )
+        return value, low, high
     size = min(abs(solution.value), 1) if solution.relative else 1
     gap = max(solution.upper - solution.lower, 1e-9 * size, 1e-300)
     places = max(0, -math.ceil(math.log10(gap)))
@@ -103,7 +142,9 @@ def _print(solution: Solution) -> None:
     value, lower, upper = _figures(solution)
     counts = [f"{count:,} {name.replace('_', ' ')}" for name, count in solution.counts.items()]
     shared.print_fields(
-        objective=None if solution.objective == "reward" else solution.objective,
+        property=solution.query and solution.query.name,
+        holds=None if solution.holds is None else str(solution.holds).lower(),
+        objective=None if solution.objective == "reward" or solution.query else solution.objective,
         value=value,
         bounds=f"[{lower}, {upper}]" + ("" if solution.converged else "  NOT converged"),
         action=solution.action,

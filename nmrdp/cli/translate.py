@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -18,10 +19,6 @@ _PRISM_SUFFIXES = (".prism", ".nm", ".pm")
 @shared.limits
 @shared.as_json
 def command(
-    file: str,
-    rewards: str | None,
-    init: str | None,
-    goal: str | None,
     method: str,
     output: str | None,
     time_limit: float | None,
@@ -29,13 +26,14 @@ def command(
     max_memory: float | None,
     max_nodes: int,
     as_json: bool,
+    **options: Any,
 ) -> None:
     """Build an equivalent MDP, report its size, and write it out."""
     suffix = Path(output or "").suffix.lower()
     if suffix not in ("", *translating.MDP_SUFFIXES, *_PRISM_SUFFIXES):
         cause = "expected a name ending in .json, .dot, .drn or .prism"
         raise InputError(cause, Location(str(output)))
-    problem = shared.read_problem(file, rewards, init, goal)
+    problem = shared.read_problem(options)
     if output and suffix in _PRISM_SUFFIXES:  # it lists no e-states, so there are none to count
         translating.save_prism(problem, output)
         fields = {"e_states": None, "transitions": None, "output": output}

@@ -1,3 +1,5 @@
+from typing import Any
+
 import click
 
 import oracle
@@ -39,10 +41,6 @@ def conclude(report: oracle.Report, as_json: bool, **facts: object) -> None:
 @shared.limits
 @shared.as_json
 def command(
-    file: str,
-    rewards: str | None,
-    init: str | None,
-    goal: str | None,
     method: str,
     mdp_file: str | None,
     minimal: bool,
@@ -54,11 +52,12 @@ def command(
     max_memory: float | None,
     max_nodes: int,
     as_json: bool,
+    **options: Any,
 ) -> None:
     """Have the oracle check that a translation, ours or anyone's, is equivalent to the problem."""
     if mdp_file and method != "auto":
         raise InputError("give --method or --mdp, not both")
-    problem = shared.read_problem(file, rewards, init, goal)
+    problem = shared.read_problem(options)
     budget = make_budget(time_limit, max_e_states, max_memory, progress=True)
     mdp = load_mdp(mdp_file) if mdp_file else translation(problem, method, budget, max_nodes)
     report = oracle.verify(

@@ -20,8 +20,8 @@ from nmrdp.api.options import DEFAULT_EPSILON, discount_and_horizon
 from nmrdp.domains import check_options, generate
 from nmrdp.experiments.results import COLUMNS, MEASURES
 from nmrdp.model import InputError, Location, NmrdpWarning, Problem
+from nmrdp.readers.checks import located
 from nmrdp.readers.files import FilePath, read_text
-from nmrdp.readers.formula_syntax import located
 from nmrdp.readers.policy_json import fingerprint
 from nmrdp.runtime.plugins import load_function, require
 from nmrdp.solvers.fits import METHODS, SOLVERS, can_fit

@@ -10,8 +10,9 @@ from gymnasium import spaces
 
 from nmrdp.logic.monitor import START
 from nmrdp.logic.whole_table import whole_table
-from nmrdp.model import ExplicitDynamics, InputError, Policy, Problem, State
+from nmrdp.model import CommandDynamics, ExplicitDynamics, InputError, Policy, Problem, State
 from nmrdp.model.objectives import REWARD, counts_rewards, is_probability, sign_of
+from nmrdp.spaces.commands.walk import CommandWalk
 from nmrdp.translators.stepper import Arrival, Stepper
 
 
@@ -44,6 +45,9 @@ class Environment(gymnasium.Env[Any, Any]):
         self.observation_space = spaces.MultiBinary(max(len(problem.propositions), 1))
         if isinstance(problem.dynamics, ExplicitDynamics):
             self.observation_space = spaces.Discrete(len(problem.dynamics.states))
+        if isinstance(problem.dynamics, CommandDynamics):
+            sizes = [each.high - each.low + 1 for each in problem.dynamics.variables]
+            self.observation_space = spaces.MultiDiscrete(sizes or [1])
         if memory:
             self._table = whole_table(
                 self._stepper.monitor, problem.monitored, self._stepper.layout
@@ -66,6 +70,9 @@ class Environment(gymnasium.Env[Any, Any]):
         seen: Any
         if isinstance(self.problem.dynamics, ExplicitDynamics):
             seen = self.problem.dynamics.numbered.number_of(state)
+        elif isinstance(walk := self._stepper.walk, CommandWalk):
+            pairs = zip(walk.dynamics.variables, walk.values_of(state), strict=True)
+            seen = np.array([value - each.low for each, value in pairs] or [0], np.int64)
         else:
             seen = np.array(
                 [name in state for name in self.problem.propositions] or [False], np.int8
@@ -129,7 +136,7 @@ class Environment(gymnasium.Env[Any, Any]):
         else:
             paid = self._for_action(name)
             if not truncated:  # the stage after the last is not counted
-                successor = self._stepper.sample(self._state, name, self.np_random)
+                successor = self._stepper.walk.sample(self._state, name, self.np_random)
                 arrival = self._enter(successor, self._arrival.memory, self._observed)
                 paid, failed = paid + self.discount * self._on_arrival(), bool(arrival.violated)
         reward = float(paid) + (self._failure_reward if failed else 0)

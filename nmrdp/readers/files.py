@@ -5,6 +5,7 @@ import contextlib
 import json
 import os
 import unicodedata
+from collections.abc import Callable
 from typing import Any
 
 from nmrdp.model import InputError, Location
@@ -65,11 +66,7 @@ def _decode(data: bytes, where: Location) -> str:
     raise InputError(f"this is not a text file, or it is damaged {encoding}", where)
 
 
-def read_json(path: FilePath, kind: str, version: int) -> dict[str, Any]:
-    """A JSON object whose `format` is `kind`, of a version up to `version`."""
-    file = os.fspath(path)
-    text = read_text(path, limit=MAX_JSON_BYTES)
-
+def parse_json(text: str, file: str, parse_float: Callable[[str], object] | None = None) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members = dict(pairs)
         if len(members) < len(pairs):
@@ -78,7 +75,7 @@ def read_json(path: FilePath, kind: str, version: int) -> dict[str, Any]:
         return members
 
     try:
-        document = json.loads(text, object_pairs_hook=without_repeats)
+        return json.loads(text, object_pairs_hook=without_repeats, parse_float=parse_float)
     except json.JSONDecodeError as error:
         place = Location(file, error.lineno, error.colno)
         raise InputError(f"this is not JSON: {error.msg}", place) from None
@@ -86,6 +83,12 @@ def read_json(path: FilePath, kind: str, version: int) -> dict[str, Any]:
         raise InputError("the JSON is nested too deeply", Location(file)) from None
     except ValueError as error:
         raise InputError(str(error), Location(file)) from None
+
+
+def read_json(path: FilePath, kind: str, version: int) -> dict[str, Any]:
+    """A JSON object whose `format` is `kind`, of a version up to `version`."""
+    file = os.fspath(path)
+    document = parse_json(read_text(path, limit=MAX_JSON_BYTES), file)
     if not isinstance(document, dict) or document.get("format") != kind:
         raise InputError(f'expected a JSON object with "format": "{kind}"', Location(file))
     if document.get("version") not in range(1, version + 1):

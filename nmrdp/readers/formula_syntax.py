@@ -1,29 +1,17 @@
 """From parse trees to formulae: precedence, abbreviations, and chains that read two ways."""
 
-import contextlib
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from nmrdp.model import Formula, InputError, Location, Op, all_of, any_of, atom, iff, nxt, prv
 from nmrdp.model.formula import MAX_STEPS
+from nmrdp.readers.checks import located, within_limits
 from nmrdp.readers.grammar import Node, parse_tokens, token_of
 from nmrdp.readers.tokens import Dialect, Token, is_plain_name, tokenize
 
-MAX_DEPTH = 5000
-MAX_SIZE = 10_000_000
-
 _LOOSEST_FIRST = ("<->", "->", "or", "and", "U", "R")
 _NMRDPP_SPELLINGS = {"and", "or", "->", "imp", "<->", "snc", "fut"}
-
-
-@contextlib.contextmanager
-def located(where: Location) -> Iterator[None]:
-    """Gives a place to the errors raised inside that have none."""
-    try:
-        yield
-    except InputError as error:
-        raise (error if error.where else InputError(error.cause, where)) from None
 
 
 def name_of(leaf: Any) -> str:
@@ -54,24 +42,16 @@ def build_formula(chain: Node, dialect: Dialect) -> Formula:
             for prefix in reversed(prefixes):
                 tokens = [token_of(leaf) for leaf in prefix.children]
                 with located(tokens[0].where):
-                    formula = _within_limits(_prefixed(tokens, formula))
+                    formula = within_limits(_prefixed(tokens, formula))
         else:
             formula = built[id(node.children[0])]
             operators = [token_of(leaf) for leaf in node.children[1::2]]
             if operators:
                 operands = [built[id(child)] for child in node.children[::2]]
                 with located(operators[0].where):
-                    formula = _within_limits(_joined(operands, operators, dialect))
+                    formula = within_limits(_joined(operands, operators, dialect))
         built[id(node)] = formula
     return built[id(chain)]
-
-
-def _within_limits(formula: Formula) -> Formula:
-    if formula.depth > MAX_DEPTH:
-        raise InputError(f"the formula is nested deeper than the limit of {MAX_DEPTH:,}")
-    if formula.size > MAX_SIZE:
-        raise InputError(f"the formula expands to more than the limit of {MAX_SIZE:,} symbols")
-    return formula
 
 
 def _leaf(leaf: Any) -> Formula:
@@ -119,7 +99,7 @@ def _joined(operands: list[Formula], operators: list[Token], dialect: Dialect) -
     else:
         usual = parts[-1]
         for cut, part in zip(reversed(cuts), reversed(parts[:-1]), strict=True):
-            usual = _within_limits(Formula(Op(operators[cut].meaning), [part, usual]))
+            usual = within_limits(Formula(Op(operators[cut].meaning), [part, usual]))
     if dialect.is_world:
         _refuse_two_readings(usual, operands, operators, cuts[0], dialect)
     return usual

@@ -18,6 +18,7 @@ from nmrdp.model import (
     Tree,
     subformulae,
 )
+from nmrdp.model.commands import Assign, CommandDynamics, Effects, Pay, When
 from nmrdp.model.controller import Controller, Node
 from nmrdp.readers.files import FilePath, read_json
 
@@ -42,6 +43,16 @@ def fingerprint(problem: Problem, version: int = VERSION) -> str:
             effects = {name: _tree(tree) for name, tree in action.effects.items()}
             described += [action.name, _digest(action.precondition), effects]
             described += map(_tree, action.rewards)
+    elif isinstance(dynamics, CommandDynamics):
+        described += [
+            [[each.name, each.low, each.high] for each in dynamics.variables],
+            dynamics.is_chain,
+        ]
+        for move in dynamics.moves:
+            described += [
+                move.name,
+                [[[str(c.guard), _effects(c.effects)] for c in part] for part in move.parts],
+            ]
     elif version > 1:
         tables, labels = dynamics.tables, dynamics.numbered.labels
         arrays: list[Any] = [
@@ -82,6 +93,19 @@ def _tree(tree: Tree) -> object:
     return str(tree)
 
 
+def _effects(effects: Effects) -> object:
+    """Without what they pay, which depends on what is asked."""
+    return [
+        [each.variable, str(each.value)]
+        if isinstance(each, Assign)
+        else [str(each.condition), _effects(each.effects)]
+        if isinstance(each, When)
+        else [[str(weight), _effects(branch)] for weight, branch in each.branches]
+        for each in effects
+        if not isinstance(each, Pay)
+    ]
+
+
 def _digest(formula: Formula | RewardMachine) -> str:
     if isinstance(formula, RewardMachine):
         edges = [[e.source, e.target, _digest(e.condition), e.reward] for e in formula.edges]
@@ -114,10 +138,12 @@ def read_policy(path: FilePath, problem: Problem) -> Controller:
     propositions, actions = set(problem.propositions), {None, *problem.dynamics.action_names}
     numbered = problem.dynamics.numbered if isinstance(problem.dynamics, ExplicitDynamics) else None
 
+    has_variables = isinstance(problem.dynamics, CommandDynamics)
+
     def state_of(record: dict[str, Any]) -> State | None:
         true, number = record.get("true"), record.get("state")
         if isinstance(true, list) and all(
-            isinstance(name, str) and name in propositions for name in true
+            isinstance(name, str) and (name in propositions or has_variables) for name in true
         ):
             number = None if numbered is None else numbered.number_of(frozenset(true))
             if numbered is None:

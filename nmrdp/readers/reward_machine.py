@@ -10,8 +10,9 @@ from nmrdp.model import (
     RewardMachine,
 )
 from nmrdp.model.numbers import exact_reward
+from nmrdp.readers.checks import located
 from nmrdp.readers.files import FilePath, read_text
-from nmrdp.readers.formula_syntax import located, parse_quoted
+from nmrdp.readers.formula_syntax import parse_quoted
 from nmrdp.readers.tokens import CONDITION
 
 _STATE = r"-?[0-9]{1,9}"

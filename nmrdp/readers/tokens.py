@@ -108,7 +108,7 @@ _PATTERN = re.compile(
       | (?P<NUMBER>(?>[-+]?(?:[0-9]+/[0-9]+ | (?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?))
                    (?![\w.]))
       | (?P<OBJECTIVE>(?:min|max)-(?:probability|cost|steps)\b)
-      | (?P<NAME>\w+)
+      | (?P<NAME>\w+ | \{[^{}]*\})
       | (?P<symbol><-> | -> | && | \|\| | .)""",
     re.VERBOSE,
 )

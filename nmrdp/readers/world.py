@@ -1,11 +1,9 @@
 """Reads world files: NMRDPP's language, with our additions."""
 
-import difflib
 import itertools
 import os
 import re
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -14,12 +12,12 @@ from typing import Any
 from nmrdp.model import (
     Action,
     Branch,
+    CommandDynamics,
     Control,
     FactoredDynamics,
     Formula,
     InputError,
     Location,
-    NmrdpWarning,
     Op,
     Problem,
     Reward,
@@ -31,14 +29,16 @@ from nmrdp.model import (
 )
 from nmrdp.model.objectives import checked_objective
 from nmrdp.model.problem import checked_discount, checked_goal, checked_horizon
+from nmrdp.readers.checks import located
+from nmrdp.readers.conditions import with_conditions
 from nmrdp.readers.files import FilePath, clean_text, read_text
-from nmrdp.readers.formula_syntax import build_formula, located, name_of, parse_quoted
+from nmrdp.readers.formula_syntax import build_formula, name_of, parse_quoted
 from nmrdp.readers.grammar import Node, parse_tokens, token_of
+from nmrdp.readers.names import warn_at, warn_of_stray_names
 from nmrdp.readers.reward_machine import parse_machine, read_machine
 from nmrdp.readers.tokens import LTLF, PPLTL, WORLD, tokenize
 
 VERSION = 2  # which adds goals
-_MAX_NAME_WARNINGS = 10
 
 
 def read_world(path: FilePath, *, onto: Problem | None = None) -> Problem:
@@ -71,6 +71,8 @@ def parse_world(
         world.declared.update(world.mentioned)
     with located(Location(file)):
         problem = world.problem() if onto is None else world.added_to(onto)
+    if isinstance(problem.dynamics, CommandDynamics):
+        return with_conditions(problem)
     known = {*world.declared, *world.assignments, *problem.dynamics.mentions()}
     known.update(onto.propositions if onto else ())
     goals = (
@@ -103,10 +105,6 @@ def _specification(node: Node, folder: Path) -> Formula | RewardMachine:
     if kind.text == "machine":
         return parse_machine(text, start) if "\n" in text else read_machine(folder / text)
     raise InputError(f"expected ltlf, ppltl or machine, found {kind.text!r}", kind.where)
-
-
-def _warn(where: Location | None, message: str) -> None:
-    warnings.warn(f"{where}: {message}" if where else message, NmrdpWarning, stacklevel=2)
 
 
 @dataclass
@@ -153,7 +151,7 @@ class _World:
     def _last_stands(self, kind: str, name: Any) -> None:
         earlier, where = self._earlier_line(kind, name), token_of(name).where
         if earlier:
-            _warn(where, f"{kind} {name} on line {where.line} replaces the one on line {earlier}")
+            warn_at(where, f"{kind} {name} on line {where.line} replaces the one on line {earlier}")
 
     def _assignment(self, name: Any, truth: Any) -> None:
         self._mention(name_of(name))
@@ -194,7 +192,7 @@ class _World:
         where = token_of(name).where
         reward = Reward(name_of(name), exact(str(number)), _specification(body, self.folder), where)
         if reward.value == 0:
-            _warn(where, f"{name} is a reward of 0; NMRDPP read that as control knowledge")
+            warn_at(where, f"{name} is a reward of 0; NMRDPP read that as control knowledge")
         self._keep(name, reward)
 
     def _control(self, name: Any, body: Node) -> None:
@@ -256,6 +254,8 @@ class _World:
     def added_to(self, base: Problem) -> Problem:
         if self.actions:
             raise InputError("a file of rewards cannot define actions")
+        if "goal" in self.settings or "objective" in self.settings:
+            base = replace(base, query=None)
         return replace(
             base,
             rewards=base.rewards + self._of_kind(Reward),
@@ -264,19 +264,3 @@ class _World:
             propositions=(*base.propositions, *self.mentioned),
             **self.settings,
         )
-
-
-def nearest_name(name: str, known: Iterable[str]) -> str:
-    """A clause to end a message with."""
-    nearest = difflib.get_close_matches(name, sorted(known), n=1, cutoff=0)
-    return f"; the nearest name is {nearest[0]}" if nearest else ""
-
-
-def warn_of_stray_names(specifications: Iterable[Reward | Control], known: set[str]) -> None:
-    """A name that only a formula mentions is most often a typing mistake."""
-    strays = {n: each.where for each in specifications for n in each.mentions() if n not in known}
-    for name, where in list(strays.items())[:_MAX_NAME_WARNINGS]:
-        hint = nearest_name(name, known)
-        _warn(where, f"only a formula mentions {name}, so it never changes{hint}")
-    if len(strays) > _MAX_NAME_WARNINGS:
-        _warn(where, f"{len(strays) - _MAX_NAME_WARNINGS} more names are only in formulae")

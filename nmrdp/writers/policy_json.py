@@ -4,11 +4,12 @@ import json
 from typing import Any, TextIO
 
 from nmrdp.model import (
-    ExplicitDynamics,
+    FactoredDynamics,
     NumberedState,
     Problem,
     State,
 )
+from nmrdp.model.commands import Valuation
 from nmrdp.model.controller import Controller
 from nmrdp.readers.policy_json import (
     FORMAT,
@@ -18,6 +19,8 @@ from nmrdp.readers.policy_json import (
 
 
 def state_as_json(state: State) -> dict[str, Any]:
+    if isinstance(state, Valuation):
+        return {"true": sorted(Valuation(state.variables, state.numbers))}
     return {"state": state.number} if isinstance(state, NumberedState) else {"true": sorted(state)}
 
 
@@ -26,7 +29,9 @@ def write_policy(
 ) -> None:
     """In the oldest version that holds it, so that an older release reads what it can."""
     version = (
-        VERSION if problem.goal is not None or isinstance(problem.dynamics, ExplicitDynamics) else 1
+        VERSION
+        if problem.goal is not None or not isinstance(problem.dynamics, FactoredDynamics)
+        else 1
     )
     head = {"format": FORMAT, "version": version, "problem": fingerprint(problem, version), **about}
     if version > 1:

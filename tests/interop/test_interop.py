@@ -132,14 +132,11 @@ def test_a_spudd_file_with_added_rewards(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (
-            ("on true false", "on low mid high"),
-            "2:13: variable on has the values low mid high; many-valued",
-        ),
+        (("on true false", "on low low"), "2:13: variable on needs values, all different"),
         (("init", "(observations (see true false))\ninit"), "observations are not supported"),
         (("cost", "observe endobserve cost"), "observations are not supported"),
         (("0.7", "0.8"), "not a distribution"),
-        (("(0.0)) (false (1.0)))]", "(0.5)) (false (0.5)))]"), "random start state"),
+        (("reward (on ", "reward (on' "), "depends on the next value"),
         (("[+", "[*"), "products of trees"),
         (("endaction\nreward", "reward"), "expected a new variable, cost or endaction"),
         ((SPUDD[100:], ""), "found the end of the file"),

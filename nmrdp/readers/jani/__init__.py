@@ -1,0 +1,1 @@
+"""Reads JANI: MDPs, DTMCs and their properties."""

@@ -1,0 +1,1 @@
+"""Reads the PRISM language: MDPs, DTMCs and their properties."""
