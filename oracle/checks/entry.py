@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from nmrdp.model import (
     MDP,
+    CommandDynamics,
     FactoredDynamics,
     Formula,
     InputError,
@@ -28,6 +29,7 @@ from oracle.checks.minimality import BLIND_MINIMAL, MINIMAL, Minimality
 from oracle.checks.normality import is_normal
 from oracle.checks.optimum import Optimum
 from oracle.checks.payments import payment_checks
+from oracle.checks.properties import check_property
 from oracle.checks.reference import DEFAULT_TIME_LIMIT, Reference
 from oracle.checks.report import Check, Report, decided, guarded
 from oracle.checks.solutions import SolutionChecks
@@ -209,11 +211,27 @@ def check_solution(
     reference = Reference(terms.problem, time_limit)
     doubts = _unless_well_posed(reference, refuse_abnormal_rewards)
     optimum = Optimum(reference, terms.discount, terms.horizon)
+    if problem.query is not None:
+        return Report(
+            (*check_property(problem.query, optimum, solution, terms, epsilon, relative), *doubts)
+        )
     return Report((*SolutionChecks(optimum, solution, terms, epsilon, relative).checks(), *doubts))
 
 
 def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME_LIMIT) -> Report:
     """Whether two problems over one domain pay the same, and are violated alike, on every run."""
+    if isinstance(first.dynamics, CommandDynamics):  # so that both know a state by the same names
+        if any(
+            first.conditions.get(name, test) is not test for name, test in second.conditions.items()
+        ):
+            raise InputError("the two problems give one name two meanings")
+        names, conditions = (
+            first.propositions + second.propositions,
+            {**first.conditions, **second.conditions},
+        )
+        first, second = (
+            replace(each, propositions=names, conditions=conditions) for each in (first, second)
+        )
     ours, theirs = Reference(first, time_limit), Reference(second, time_limit)
 
     def check() -> Check:

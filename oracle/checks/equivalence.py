@@ -65,6 +65,18 @@ class Equivalence:
                         targets[target] = action
                         self.walk.reach(target, position, action)
 
+        if reference.domain.commands:
+            self._meet_states()
+
+    def _meet_states(self) -> None:
+        """Guarded commands know a state once they have led to it. One that they never lead to has
+        no actions here, and the step into it fails condition 3."""
+        domain = self.reference.domain
+        for e_state in (self.e_states[number] for number in self.walk.nodes):
+            self.reference.deadline.seconds_left()
+            for action in () if any(marks_of(e_state)) else domain.applicable(e_state.true):
+                domain.successors(e_state.true, action)
+
     def is_close(self, given: Fraction, terms: Sequence[Fraction]) -> bool:
         """Whether `given` is the sum of the terms. The tolerance is relative to their sizes, as a
         sum in floats is right only to that much; so a small number never passes for another."""
@@ -124,6 +136,8 @@ class Equivalence:
             self._inexact |= {START} if chance != due[state] else set()
         used = {name for number in self.walk.nodes for name in self.e_states[number].true}
         known = self.reference.problem.propositions
+        if self.reference.domain.commands:  # values are named too; condition 3 checks those in use
+            known = (*known, *self.mdp.propositions)
         return decided(
             START,
             header_fault("proposition", self.mdp.propositions, used, known),
@@ -144,7 +158,7 @@ class Equivalence:
                 continue
             seen.add((state, given))
             encode = claims.script.encoder(functools.partial(_truth_in, state))
-            for name in dict.fromkeys([*self.reference.problem.dynamics.action_names, *given]):
+            for name in dict.fromkeys([*(domain.actions or domain.applicable(state)), *given]):
                 if name in domain.actions:
                     due = encode(domain.actions[name].precondition)
                 else:

@@ -22,7 +22,7 @@ class Reference:
 
     @functools.cached_property
     def starts(self) -> dict[State, Fraction]:
-        if self.domain.tables:
+        if not self.domain.has_trees:
             return start_distribution(self.problem)
         return {find_start(self.problem, self.deadline): Fraction(1)}
 

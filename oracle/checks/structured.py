@@ -118,7 +118,7 @@ class SymbolicEquivalence:
         logics = problem.logics | {meaning.logic for meaning in mdp.meanings.values()}
         names = [*problem.propositions, *mdp.updates]
         return (
-            self._reference.domain.tables is None
+            self._reference.domain.has_trees
             and problem.goal is None
             and logics <= {Logic.PLTL, Logic.PROPOSITIONAL}
             and len(set(names).difference(self._laws.shifted())) == len(names)

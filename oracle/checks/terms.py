@@ -62,6 +62,16 @@ def terms_of(
     if not isinstance(goal, Formula | None):
         raise InputError("the oracle reads no text: give the goal as nmrdp.formula(...)")
     problem = replace(problem, goal=settle("goal", goal, problem.goal, solution.goal))
+    # A goal's conditions are part of the goal, so they too come from the solution if it does.
+    borrowed = {
+        n: e
+        for n, e in solution.conditions.items()
+        if n in problem.propositions and n not in problem.conditions
+    }
+    stated += [f"{name} means {str(test)[:80]}, the solution's" for name, test in borrowed.items()]
+    problem = replace(problem, conditions={**problem.conditions, **borrowed})
+    if solution.query != problem.query:
+        conflicts.append("the solution is for another property")
     is_plain = problem.goal is None and {objective, problem.objective, solution.objective} <= {
         None,
         "reward",

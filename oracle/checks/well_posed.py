@@ -23,6 +23,8 @@ def refuse_abnormal_rewards(reference: Reference) -> None:
 def refuse_dead_ends(reference: Reference) -> None:
     """An `InputError` if a run that violates nothing can reach a state without actions."""
     domain = reference.domain
+    if domain.commands:  # a state without moves stays as it is
+        return
     if domain.tables:
         if all(
             own or n in domain.tables.terminal for n, own in enumerate(domain.tables.transitions)

@@ -16,11 +16,10 @@ from hypothesis import HealthCheck, Phase, Verbosity
 from hypothesis import strategies as st
 
 from nmrdp.model import NmrdpWarning, Problem
-from oracle.fuzz.judge import DeclinedError, FaultError, Judge, Subject
+from oracle.fuzz.judge import TWINS, DeclinedError, FaultError, Judge, Subject
 from oracle.fuzz.printer import Printer
 from oracle.fuzz.subjects import QUOTAS
 
-EXPLICIT = " on explicit dynamics"
 _SECONDS_A_SUBJECT = 90
 _SECONDS_TO_SHRINK = 60
 
@@ -30,6 +29,7 @@ class Failure:
     problem: Problem
     subject: str
     fault: str
+    twin: str = ""
 
 
 @dataclass
@@ -108,7 +108,7 @@ def judge_all(
     subjects: Sequence[Subject],
     batch: Batch,
     *,
-    explicit: bool,
+    twin: str,
     depth: int,
     choose: random.Random | None = None,
 ) -> Failure | None:
@@ -116,7 +116,7 @@ def judge_all(
 
     A subject's own randomness comes from the problem and its name, so a replay repeats it.
     """
-    judge, text = Judge(problem, explicit=explicit, depth=depth), Printer().world(problem)
+    judge, text = Judge(problem, twin=twin, depth=depth), Printer().world(problem)
     for subject in (
         _in_rotation(subjects, judge, choose) if choose else (s for s in subjects if s.fits(judge))
     ):
@@ -136,7 +136,7 @@ def judge_all(
             raise KeyboardInterrupt
         batch.runs[subject.name] += 1
         if fault:
-            return Failure(problem, subject.name + (EXPLICIT if explicit else ""), fault)
+            return Failure(problem, subject.name + TWINS.get(twin, ""), fault, twin)
     return None
 
 
@@ -147,13 +147,13 @@ def run_batch(
     count: int,
     seed: int,
     seconds: float | None = None,
-    explicit: bool = False,
+    twins: Sequence[str] = (),
     thorough: bool = False,
     shrink: bool = True,
     announce: Callable[[Problem], None] = lambda _: None,
 ) -> Batch:
-    """Each problem goes to a few subjects, or if `thorough` to all. One in five is made `explicit`,
-    and one in eight is also checked against the direct semantics.
+    """Each problem goes to a few subjects, or if `thorough` to all. One in five gets each of the
+    `twins`, and one in eight is also checked against the direct semantics.
 
     An interrupt ends the batch with the smallest failure so far. `announce` sees each problem
     first, in case judging it kills the process.
@@ -167,13 +167,13 @@ def run_batch(
             raise _Finished
         announce(problem)
         if batch.failure:  # shrinking, so only the culprit matters
-            name = batch.failure.subject.removesuffix(EXPLICIT)
+            name = batch.failure.subject.removesuffix(TWINS.get(batch.failure.twin, ""))
             culprits = [subject for subject in subjects if subject.name == name]
             failure = judge_all(
                 problem,
                 culprits,
                 replace(batch, runs=Counter(), declined=Counter()),
-                explicit=name != batch.failure.subject,
+                twin=batch.failure.twin,
                 depth=3,
             )
         elif repr(problem) in seen:  # many sequences of draws give the same problem
@@ -181,11 +181,9 @@ def run_batch(
         else:
             seen.add(repr(problem))
             before, depth = batch.runs.total(), 3 if thorough or choose.random() < 1 / 8 else 0
-            as_table = explicit and choose.random() < 1 / 5
+            twin = choose.choice([*twins, *[""] * (5 - len(twins))])
             few = None if thorough else choose
-            failure = judge_all(
-                problem, subjects, batch, explicit=as_table, depth=depth, choose=few
-            )
+            failure = judge_all(problem, subjects, batch, twin=twin, depth=depth, choose=few)
             batch.problems += [problem] if batch.runs.total() > before else []
             deadline = time.monotonic() + _SECONDS_TO_SHRINK if failure else deadline
         if batch.was_interrupted:

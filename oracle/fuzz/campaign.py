@@ -15,12 +15,12 @@ from nmrdp.model import InputError, Location, NmrdpWarning, Problem
 from oracle.checks.terms import DEFAULT_EPSILON, checked_epsilon
 from oracle.fuzz import maker, strategies
 from oracle.fuzz.batch import Batch, Failure, judge_all, run_batch
-from oracle.fuzz.judge import Subject
+from oracle.fuzz.judge import TWINS, Subject
 from oracle.fuzz.printer import Printer
 from oracle.fuzz.product import Product
 from oracle.fuzz.subjects import UserFunction, own_subjects, users_subjects
 
-FEATURES = (*maker.FEATURES, "explicit")
+FEATURES = (*maker.FEATURES, *TWINS)
 BATCH_SIZE = 500
 _SMALL_BATCH_SIZE = 125
 _MOST_DECLINED = 0.9
@@ -54,13 +54,13 @@ class Target:
 
     def run(self, product: Product, count: int, seed: int, **options: Any) -> Batch:
         logics = self.logics or (maker.LOGICS if self.is_ours else ["pltl"])
-        features = [name for name in self._features if name != "explicit"]
+        features = [name for name in self._features if name not in TWINS]
         return run_batch(
             strategies.problems(logics=logics, features=features),
             self.subjects(product),
             count=count,
             seed=seed,
-            explicit="explicit" in self._features,
+            twins=[name for name in TWINS if name in self._features],
             thorough=self.thorough,
             shrink=self.shrink,
             **options,
@@ -69,8 +69,8 @@ class Target:
     def replay(self, product: Product, problem: Problem) -> tuple[Failure | None, int]:
         """Judges every subject on a saved problem; also says how many runs that was."""
         batch, subjects = Batch(), self.subjects(product)
-        for explicit in [False, True][: 1 + ("explicit" in self._features)]:
-            if failure := judge_all(problem, subjects, batch, explicit=explicit, depth=3):
+        for twin in ["", *(name for name in TWINS if name in self._features)]:
+            if failure := judge_all(problem, subjects, batch, twin=twin, depth=3):
                 return failure, batch.runs.total()
         return None, batch.runs.total()
 
@@ -78,7 +78,7 @@ class Target:
         words = ["nmrdp", "fuzz", "--replay", str(path)]
         words += ["--translator", str(self.translator)] if self.translator else []
         words += ["--solver", str(self.solver)] if self.solver else []
-        words += ["--feature", "explicit"] if "explicit" in self.features else []
+        words += [word for name in TWINS if name in self.features for word in ("--feature", name)]
         words += ["--epsilon", str(self.epsilon)] if self.epsilon != DEFAULT_EPSILON else []
         return shlex.join(words + ["--minimal"] * self.minimal)
 

@@ -138,6 +138,7 @@ def fits_drn(judge: Judge) -> bool:
 
 
 def drn(product: Product, judge: Judge, source: Random) -> None:
+    judge = Judge(replace(judge.problem, objective="reward"))  # which decides the amounts' sign
     with tempfile.TemporaryDirectory() as folder:
         product.api.save_mdp(_translated(product, judge, source), path := Path(folder, "mdp.drn"))
         if _has_storm() and source.random() < 0.5:
@@ -150,7 +151,10 @@ def drn(product: Product, judge: Judge, source: Random) -> None:
 
 def fits_prism(judge: Judge) -> bool:
     return (
-        _has_storm() and judge.is_well_posed and not (judge.domain.tables or judge.problem.control)
+        _has_storm()
+        and judge.is_well_posed
+        and judge.domain.has_trees
+        and not judge.problem.control
     )
 
 

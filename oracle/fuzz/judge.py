@@ -27,9 +27,12 @@ from oracle.checks.structured import listed
 from oracle.checks.terms import terms_of
 from oracle.checks.values import Interval, UnboundedError
 from oracle.checks.well_posed import refuse_abnormal_rewards, refuse_dead_ends
+from oracle.fuzz.networks import commanded
+from oracle.fuzz.printer import Printer
 from oracle.meaning.dynamics import every_state
 from oracle.meaning.expectimax import expectimax
 
+TWINS = {"explicit": " on explicit dynamics", "commands": " on guarded commands"}
 _TIME_LIMIT = 60.0
 _LONGEST_EXPECTIMAX = 3
 
@@ -68,12 +71,16 @@ class Subject:
 
 
 class Judge:
-    """What the oracle knows of one problem. With `explicit`, `problem` is a twin of the one
-    `drawn`."""
+    """What the oracle knows of one problem. With a `twin`, one of TWINS, `problem` has that kind
+    of dynamics in place of those `drawn`."""
 
-    def __init__(self, drawn: Problem, *, explicit: bool, depth: int) -> None:
+    def __init__(self, drawn: Problem, *, twin: str = "", depth: int = 0) -> None:
         self.drawn, self.depth = drawn, depth
-        self.problem = problem = tabulated(drawn) if explicit else drawn
+        if twin == "commands":
+            problem = commanded(drawn, Random(Printer().world(drawn)))
+        else:
+            problem = tabulated(drawn) if twin else drawn
+        self.problem = problem
         self.reference = Reference(problem, _TIME_LIMIT)
         self.domain, self.horizon = self.reference.domain, problem.horizon
         self.discount = DEFAULT_DISCOUNT if problem.discount is None else problem.discount
@@ -119,8 +126,6 @@ class Judge:
         ]
         twin = Judge(
             replace(self.problem, dynamics=replace(dynamics, starts=starts)),
-            explicit=False,
-            depth=0,
         )
         return twin.is_well_posed and not twin.is_unbounded and not twin.may_cancel
 
@@ -139,7 +144,7 @@ class Judge:
     def _has_no_policy(self) -> bool:
         """Asked with a discount, as a total may be unbounded from one start and another doomed."""
         discounted = replace(self.problem, objective="reward", discount=Fraction(1, 2))
-        return Judge(discounted, explicit=False, depth=0).best is None
+        return Judge(discounted).best is None
 
     def _answer(self, run: Callable[[Problem], Any], *, is_solver: bool) -> Any:
         """None after a refusal that is right."""

@@ -223,10 +223,15 @@ def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
         state = trace[-1]
         offered = () if any(semantics.marks(problem, trace)) else domain.choices(state)
         due_memory = env.next_memory(due_memory, state)
-        shown = seen if domain.tables else [bool(bit) for bit in seen]
-        due_shown = (
+        shown = seen if domain.tables else list(seen)
+        due_shown: object = (
             domain.number[state] if domain.tables else [p in state for p in problem.propositions]
         )
+        if domain.commands:
+            values = domain.commands.values[state]
+            due_shown = [
+                values[each.name] - each.low for each in domain.commands.dynamics.variables
+            ]
         expect(
             (shown, memory, info["true"]),
             (due_shown, due_memory, tuple(sorted(state))),

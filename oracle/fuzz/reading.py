@@ -241,6 +241,7 @@ def arrays(product: Product, judge: Judge, source: Random) -> None:
     if (
         source.random() < 0.3
         and all(map(any, masks.values()))
+        and not initial[list(meant.terminal)].any()  # a table cannot say that a start ends the run
         and any(len(names) - 1 in own for own in table.values())
     ):
         read = product.api.from_gymnasium(

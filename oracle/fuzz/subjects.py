@@ -24,7 +24,7 @@ from nmrdp.model import (
 from oracle.checks.optimum import MAX_TRANSITIONS
 from oracle.checks.solutions import SolutionChecks
 from oracle.checks.terms import DEFAULT_EPSILON
-from oracle.fuzz import damage, exports, playing, reading
+from oracle.fuzz import damage, exports, model_reading, playing, reading
 from oracle.fuzz.judge import DeclinedError, FaultError, Judge, Subject, expect
 from oracle.fuzz.product import Product
 from oracle.meaning.listed import size_of
@@ -32,7 +32,7 @@ from oracle.meaning.listed import size_of
 UserFunction = str | Callable[[Problem], Any]
 
 # How many subjects of each group a problem goes to.
-QUOTAS = {"translator": 2, "solver": 4, "reader": 2, "use": 2, "oracle": 1}
+QUOTAS = {"translator": 2, "solver": 4, "reader": 3, "use": 2, "oracle": 1}
 _WORD_BITS = 62
 
 
@@ -82,7 +82,7 @@ def _call(
     product: Product, function: Any, way: _Way, judge: Judge, source: Random, **options: Any
 ) -> Callable[[Problem], Any]:
     def run(problem: Problem) -> Any:
-        if source.random() < 0.25 and not judge.domain.tables:  # the start comes as an option
+        if source.random() < 0.25 and judge.domain.has_trees:  # the start comes as an option
             decoys = {name: source.random() < 0.5 for name in problem.propositions}
             problem, options["init"] = replace(problem, assignments=decoys), judge.reference.start
         if source.random() < 0.25 and "solver" in options:  # and so do the terms
@@ -91,7 +91,7 @@ def _call(
             if problem.goal is not None:
                 options.update(goal=problem.goal, objective=problem.aim)
                 problem = replace(problem, goal=None, objective=None)
-        if way.is_wide:
+        if way.is_wide and not judge.domain.commands:  # which are sometimes wide as they are drawn
             problem = _widened(
                 problem, source, 6 if options.get("solver") == "factored" else _WORD_BITS - 1
             )
@@ -102,7 +102,7 @@ def _call(
             actions = tuple(name for name in answer.actions if name in own.dynamics.action_names)
             return (
                 replace(answer, propositions=own.propositions, actions=actions)
-                if way.is_wide
+                if way.is_wide and not judge.domain.commands
                 else answer
             )
         return answer
@@ -158,6 +158,11 @@ def _solver(product: Product, method: str, solver: str, way: _Way) -> Subject:
                 )
             if (
                 solution.converged
+                and not (
+                    judge.domain.commands
+                    and judge.problem.goal is not None
+                    and judge.problem.goal.op is Op.LTLF
+                )  # it may improvise
                 and solution.solver not in product.searches
                 and way is not _RELATIVE
             ):
@@ -241,6 +246,9 @@ def own_subjects(product: Product) -> list[Subject]:
         probe("reader", "world files", reading.world_files),
         probe("reader", "saved worlds", reading.saved_worlds),
         probe("reader", "SPUDD files", reading.spudd_files),
+        probe("reader", "PRISM files", model_reading.prism_files),
+        probe("reader", "JANI files", model_reading.jani_files),
+        probe("reader", "PPDDL files", model_reading.pddl_files),
         probe("reader", "Python builders", reading.python_builders),
         probe("reader", "arrays", reading.arrays, lambda judge: bool(judge.domain.tables)),
         probe("use", "saved policies", playing.saved_policy, solvable),
@@ -251,7 +259,7 @@ def own_subjects(product: Product) -> list[Subject]:
             "use",
             "the command line",
             playing.command_line,
-            lambda j: solvable(j) and not j.domain.tables,
+            lambda j: solvable(j) and j.domain.has_trees,
         ),
         probe("use", "MDP files", exports.mdp_file, well_posed),
         probe("use", "DRN", exports.drn, exports.fits_drn),

@@ -10,7 +10,9 @@ from nmrdp.model import (
     TRUE,
     Action,
     Branch,
+    CommandDynamics,
     ExplicitDynamics,
+    FactoredDynamics,
     InputError,
     Problem,
     State,
@@ -18,6 +20,7 @@ from nmrdp.model import (
     spell_state,
 )
 from oracle.meaning import semantics
+from oracle.meaning.commands import Commands
 from oracle.meaning.limits import UndecidedError
 
 MAX_COINS = 20
@@ -64,10 +67,21 @@ class Domain:
             if self.tables
             else [a.rewards for a in self.actions.values()]
         )
-        self.has_action_rewards = any(pays)
-        self.applicable = functools.cache(self._applicable)
+        self.commands = (
+            Commands(problem, problem.dynamics)
+            if isinstance(problem.dynamics, CommandDynamics)
+            else None
+        )
+        self.has_action_rewards = any(pays) or bool(self.commands and self.commands.dynamics.tariff)
+        self.applicable = (
+            self.commands.applicable if self.commands else functools.cache(self._applicable)
+        )
         self.successors = functools.cache(self._successors)
         self.states = list(self.number)
+
+    @property
+    def has_trees(self) -> bool:
+        return not (self.tables or self.commands)
 
     def _applicable(self, state: State) -> Sequence[str]:
         if self.tables:
@@ -87,12 +101,16 @@ class Domain:
         return self.applicable(state)
 
     def _successors(self, state: State, action: str) -> dict[State, Fraction]:
+        if self.commands:
+            return self.commands.outcomes(state, action)[0]
         if self.tables:
             row = self.tables.transitions[self.number[state]][action]
             return {self.states[target]: chance for target, chance in row}
         return outcomes(self.actions[action], state)
 
     def action_payments(self, state: State, action: str) -> list[Fraction]:
+        if self.commands:
+            return self.commands.outcomes(state, action)[1]
         if self.tables is None:
             return [leaf(tree, state) for tree in self.actions[action].rewards]
         pays = self.tables.action_rewards
@@ -108,7 +126,7 @@ def assigned_true(problem: Problem) -> State:
 
 def free_at_the_start(problem: Problem) -> list[str]:
     """The unassigned propositions that could matter to the control knowledge, in order."""
-    if isinstance(problem.dynamics, ExplicitDynamics):
+    if not isinstance(problem.dynamics, FactoredDynamics):
         return []
     read = {name for each in problem.control for name in each.mentions()}
     return [name for name in problem.propositions if name in read - set(problem.assignments)]
@@ -119,6 +137,8 @@ def start_state(problem: Problem) -> State:
     stage 0, and of those the first mentioned. With none true, if nothing obeys it."""
     if isinstance(problem.dynamics, ExplicitDynamics):
         return problem.dynamics.states[problem.dynamics.initial]
+    if isinstance(problem.dynamics, CommandDynamics):
+        return next(iter(start_distribution(problem)))
     assigned, free = assigned_true(problem), free_at_the_start(problem)
     added = (each for n in range(len(free) + 1) for each in itertools.combinations(free, n))
     starts = (assigned.union(each) for each in added)
@@ -127,6 +147,8 @@ def start_state(problem: Problem) -> State:
 
 def start_distribution(problem: Problem) -> dict[State, Fraction]:
     dynamics = problem.dynamics
+    if isinstance(dynamics, CommandDynamics):
+        return Commands(problem, dynamics).starts
     if isinstance(dynamics, ExplicitDynamics) and dynamics.starts:
         return {dynamics.states[number]: chance for number, chance in dynamics.starts}
     return {start_state(problem): Fraction(1)}

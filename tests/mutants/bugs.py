@@ -242,7 +242,7 @@ MUTANTS = [
     Mutant(
         "a horizon shares the wrong stage's table",
         "nmrdp/solvers/listed/stage_tables.py",
-        "self._choices.append(self._earliest[changed])",
+        "self._choices.append(self.earliest[changed])",
         "self._choices.append(choices[changed])",
     ),
     Mutant(
@@ -271,9 +271,9 @@ MUTANTS = [
     ),
     Mutant(
         "SPUDD's true comes first",
-        "nmrdp/readers/spudd.py",
-        'Branch(test, sides["true"], sides["false"])',
-        "Branch(test, *sides.values())",
+        "nmrdp/readers/spudd/syntax.py",
+        "tuple(sides[value] for value in self.variables[test])",
+        "tuple(sides.values())",
     ),
     Mutant(
         "DRN misindexes action rewards",
@@ -307,7 +307,7 @@ MUTANTS = [
     ),
     Mutant(
         "simulation samples the complement",
-        "nmrdp/translators/stepper.py",
+        "nmrdp/spaces/walks.py",
         "source.random() < float(p)",
         "source.random() > float(p)",
     ),
@@ -346,6 +346,60 @@ MUTANTS = [
         "nmrdp/translators/array_mdp.py",
         "math.fsum(own * self.distribution.chances)",
         "float(own.mean())",
+    ),
+    Mutant(
+        "a lane reads its neighbour's truth",
+        "nmrdp/spaces/commands/explore.py",
+        "at + 3 if machine.masks[code[at + 1]] >> lane & 1",
+        "at + 3 if machine.masks[code[at + 1]] & 1",
+    ),
+    Mutant(
+        "repeated outcomes lose their chance",
+        "nmrdp/spaces/commands/explore.py",
+        "store.probability[entry] += chance",
+        "store.probability[entry] = chance",
+    ),
+    Mutant(
+        "a strict bound is not strict",
+        "nmrdp/spaces/commands/circuit.py",
+        "(value + is_strict, -FAILED)",
+        "(value, -FAILED)",
+    ),
+    Mutant(
+        "facts that conditions read are forgotten",
+        "nmrdp/spaces/commands/relaxation.py",
+        "[effect.condition], effect.effects)",
+        "[], effect.effects)",
+    ),
+    Mutant(
+        "a search stops at its first policy",
+        "nmrdp/solvers/search/goals.py",
+        ".weighed).fringe",
+        ".weighed).order",
+    ),
+    Mutant(
+        "PRISM's | binds as loosely as =>",
+        "nmrdp/readers/prism/syntax.py",
+        '"|": (5, "or")',
+        '"|": (3, "or")',
+    ),
+    Mutant(
+        "overlapping guards are taken to exclude",
+        "nmrdp/readers/synchronisation.py",
+        '(test.op == "and") == truth',
+        'test.op == "and"',
+    ),
+    Mutant(
+        "JANI's rewards in locations are lost",
+        "nmrdp/readers/jani/model.py",
+        "if each.cases or each.default.value",
+        "if each.default.value",
+    ),
+    Mutant(
+        "PPDDL's deleted facts are static",
+        "nmrdp/readers/pddl/grounding.py",
+        "name in self._lost or name not in self._sure",
+        "name not in self._sure",
     ),
     Mutant(
         "the oracle looks one stage ahead",
