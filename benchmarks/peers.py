@@ -34,6 +34,25 @@ def storm(path: str, question: str) -> dict[str, Any]:
     }
 
 
+def storm_property(engine: str, path: str, text: str, constants: str) -> dict[str, Any]:
+    """On a PRISM model, with Storm's default precision."""
+    import stormpy
+
+    program = stormpy.parse_prism_program(path)
+    program, properties = stormpy.instantiate_constants(
+        program, constants, stormpy.parse_properties(text, program)
+    )
+    if engine == "sparse":
+        model = stormpy.build_model(program, properties)
+        result = stormpy.model_checking(model, properties[0], only_initial_states=True)
+    else:
+        model = stormpy.build_symbolic_model(program, properties)
+        result = stormpy.model_checking(
+            model, properties[0], only_initial_states=True, engine=stormpy.Engine.HYBRID
+        )
+    return {"value": float(stormpy.filter_initial_states(result, model).get_min())}
+
+
 def mdpsolver(path: str, discount: str) -> dict[str, Any]:
     """With its defaults: modified policy iteration, on all cores."""
     import mdpsolver

@@ -206,6 +206,59 @@ def tours(rounds: int) -> None:
     report("tours", [*columns, "Storm's solving s", "÷ ours in all", "÷ our solving"], rows())
 
 
+PUBLISHED = [
+    ("consensus/consensus.6.prism", "K=2", 'Pmin=? [F "finished" & "all_coins_equal_1"]'),
+    ("csma/csma.3-4.prism", "", 'Pmax=? [!"collision_max_backoff" U "all_delivered"]'),
+    ("wlan/wlan.5.prism", "COL=0", 'R{"cost"}min=? [F s1=12 & s2=12]'),
+    ("zeroconf/zeroconf.prism", "N=1000,K=8,reset=false", "Pmax=? [F l=4 & ip=1]"),
+    (
+        "resource-gathering/resource-gathering.pm",
+        "B=1300,GOLD_TO_COLLECT=100,GEM_TO_COLLECT=100",
+        'Tmin=? [F "success"]',
+    ),
+    ("firewire_dl/firewire_dl.prism", "delay=36,deadline=800", "Pmin=? [F s=9]"),
+]
+
+
+def models(rounds: int) -> None:
+    """Against the quicker of Storm's sparse and hybrid engines; each gets a minute."""
+    folder = Path("..", "shared", "qvbs")
+    if not folder.exists():
+        print(f"skipped: {folder} is absent")
+        return
+
+    def rows() -> Rows:
+        ratios = []
+        for name, constants, text in PUBLISHED:
+            commands: dict[str, Sequence[object]] = {
+                engine: [*PEERS, "storm_property", engine, folder / name, text, constants]
+                for engine in ("sparse", "hybrid")
+            }
+            commands["ours"] = solving(folder / name, "--const", constants, "--property", text)
+            runs = in_turn(commands, rounds, limit=60)
+            ours = runs.pop("ours")
+            engine = min(
+                (each for each in runs if runs[each].answer), key=lambda each: runs[each].seconds
+            )
+            storm, answer = runs[engine], answer_of(ours)
+            _check_agreement(name, answer["value"], answer_of(storm)["value"])
+            ratios.append(storm.seconds / ours.seconds)
+            times = (f"{each:.2f}" for each in (storm.seconds, ours.seconds, ratios[-1]))
+            values = (f"{each['value']:.8g}" for each in (answer_of(storm), answer))
+            yield (
+                Path(name).stem,
+                f"{answer['e_states']:,}",
+                engine,
+                *times,
+                f"{storm.megabytes:.0f}",
+                f"{ours.megabytes:.0f}",
+                *values,
+            )
+        yield "geometric mean", *[""] * 4, f"{statistics.geometric_mean(ratios):.2f}", *[""] * 4
+
+    report("models", ["model", "states", "Storm's engine", *_STORM_COLUMNS[2:-1]], rows())
+
+
 def arrays(rounds: int) -> None:
     def rows() -> Rows:
         for entries in (10**6, 10**7):
@@ -330,5 +383,5 @@ def oracle(rounds: int) -> None:
 
 SUITES = {
     suite.__name__: suite
-    for suite in (storm, random, solver, tours, arrays, auto, large, spudd, oracle, scaling)
+    for suite in (models, storm, random, solver, tours, arrays, auto, large, spudd, oracle, scaling)
 }
