@@ -69,7 +69,7 @@ nmrdp.solve(nmrdp.load(EXAMPLES / "rover.prism"), goal="{place / 2 > 2}")
 nmrdp.solve(nmrdp.load(EXAMPLES / "kitchen.pddl"), solver="lao-vi")
 nmrdp.solve(problem, discount=0.3)
 nmrdp.solve(ring(3, Fraction(1, 8)), goal="won")
-nmrdp.solve(nmrdp.load(EXAMPLES / "errand.world"))
+nmrdp.solve(nmrdp.load(EXAMPLES / "parcel.world"))
 for seed in range(6):
     with as_if_large(random.Random(seed)):
         nmrdp.solve(problem, solver="topological", discount=0.3, epsilon=0.01)

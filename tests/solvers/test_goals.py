@@ -136,7 +136,7 @@ def test_costs_may_depend_on_history_and_control_knowledge_stays_hard():
 
 
 def test_a_goal_policy_is_saved_simulated_and_exported(cli, tmp_path):
-    world = EXAMPLES / "errand.world"
+    world = EXAMPLES / "parcel.world"
     assert cli("solve", world, "--save-policy", "p.json", "--verify").exit_code == 0
     runs = json.loads(
         cli("simulate", world, "--policy", "p.json", "--episodes", 400, "--json").stdout
