@@ -1,8 +1,14 @@
 import sys
 
-from proofs import boolean, oracle_rules, stopping, temporal
+from proofs import boolean, certificates, oracle_rules, stopping, temporal
 
-LEMMAS = [*temporal.LEMMAS, *boolean.LEMMAS, *oracle_rules.LEMMAS, *stopping.LEMMAS]
+LEMMAS = [
+    *temporal.LEMMAS,
+    *boolean.LEMMAS,
+    *oracle_rules.LEMMAS,
+    *stopping.LEMMAS,
+    *certificates.LEMMAS,
+]
 
 
 def main() -> int:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nmrdp.model.certificate import Certificate
 from nmrdp.model.errors import InputError
 from nmrdp.model.expressions import Expression
 from nmrdp.model.formula import Formula
@@ -29,6 +30,7 @@ class Policy(ABC):
     _node: Hashable = None
     numbered_states: Sequence[State] = ()  # of explicit dynamics, so that `step(3)` works
     read_state: Callable[[Any], State] | None = None  # of guarded commands, for `step({"x": 3})`
+    certify: Callable[[], Certificate | None] | None = None  # set by `solve`
 
     @abstractmethod
     def start(self, state: State) -> Hashable:
@@ -117,3 +119,11 @@ class Solution:
     query: Query | None = field(default=None, repr=False)
     holds: bool | None = None
     conditions: Mapping[str, Expression] = field(default_factory=dict, repr=False)  # the goal's
+
+    def certificate(self) -> Certificate | None:
+        """What the solver can hand over for checking, which goes with its policy."""
+        return (
+            self.policy.certify()
+            if isinstance(self.policy, Policy) and self.policy.certify
+            else None
+        )

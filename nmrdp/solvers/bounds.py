@@ -9,6 +9,9 @@ from nmrdp.solvers.result import Objective, no_policy
 
 PRECISION_REACHED = "floating point cannot reach this epsilon"
 
+# Where epsilon allows, bounds leave this much room, so that a checker in floats can confirm them.
+_CHECKERS_ROUNDING = 32
+
 _Real = TypeVar("_Real", bound=Any)  # floats here, and z3's reals in the proofs
 
 
@@ -60,9 +63,10 @@ class Certificate:
     ) -> "Certificate":
         """From TV at the start, and the range of the residuals. A terminal e-state's residual is
         0, which stands for the worthless sink that follows it."""
-        lower, upper = bracket(value, least, greatest, objective.discount, error)
-        if upper - lower <= objective.epsilon:
-            return Certificate(lower, upper, True, None)
+        for allowance in (_CHECKERS_ROUNDING * error, error):
+            lower, upper = bracket(value, least, greatest, objective.discount, allowance)
+            if upper - lower <= objective.epsilon:
+                return Certificate(lower, upper, True, None)
         return Certificate(lower, upper, is_noise(greatest - least, error), PRECISION_REACHED)
 
 

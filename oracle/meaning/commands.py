@@ -62,7 +62,7 @@ class Commands:
         self._conditions = {name: problem.conditions[name] for name in problem.propositions}
         # Amounts without a sign are what the objective is about: a cost is a negative reward.
         sign = -1 if dynamics.amounts_are_unsigned and problem.aim.endswith("-cost") else 1
-        self._tariff = {account: sign * weight for account, weight in dynamics.tariff.items()}
+        self.tariff = {account: sign * weight for account, weight in dynamics.tariff.items()}
         self.values: dict[State, Values] = {}  # of each state met so far
         self.outcomes, self._ways = (
             functools.cache(self._outcomes),
@@ -127,17 +127,17 @@ class Commands:
         if isinstance(effect, Assign):
             yield Fraction(1), ((effect.variable, self._value(effect.value, values)),), ()
         elif isinstance(effect, Pay):
-            counts = effect.account in self._tariff
+            counts = effect.account in self.tariff
             yield (
                 Fraction(1),
                 (),
-                (self._tariff[effect.account] * self._value(effect.amount, values),)
+                (self.tariff[effect.account] * self._value(effect.amount, values),)
                 if counts
                 else (),
             )
         elif isinstance(effect, When):
             is_idle = all(
-                isinstance(e, Pay) and e.account not in self._tariff for e in effect.effects
+                isinstance(e, Pay) and e.account not in self.tariff for e in effect.effects
             )
             yield from self._together(
                 effect.effects if not is_idle and self._value(effect.condition, values) else (),

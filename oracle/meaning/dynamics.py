@@ -59,9 +59,6 @@ class Domain:
         self.problem = problem
         self.tables = problem.dynamics if isinstance(problem.dynamics, ExplicitDynamics) else None
         self.actions = {a.name: a for a in getattr(problem.dynamics, "actions", ())}
-        self.number = {
-            state: n for n, state in enumerate(self.tables.states if self.tables else ())
-        }
         pays = (
             self.tables.action_rewards
             if self.tables
@@ -77,7 +74,15 @@ class Domain:
             self.commands.applicable if self.commands else functools.cache(self._applicable)
         )
         self.successors = functools.cache(self._successors)
-        self.states = list(self.number)
+
+    @functools.cached_property
+    def states(self) -> Sequence[State]:
+        return self.tables.states if self.tables else ()
+
+    def number(self, state: State) -> int | None:
+        """Under explicit dynamics, if it is one of their states."""
+        found = self.tables.numbered.number_of(state) if self.tables else None
+        return found if found is not None and self.states[found] == state else None
 
     @property
     def has_trees(self) -> bool:
@@ -85,7 +90,7 @@ class Domain:
 
     def _applicable(self, state: State) -> Sequence[str]:
         if self.tables:
-            return list(self.tables.transitions[self.number[state]]) if state in self.number else []
+            return [] if (n := self.number(state)) is None else list(self.tables.transitions[n])
         return [
             n
             for n, a in self.actions.items()
@@ -95,7 +100,7 @@ class Domain:
     def choices(self, state: State) -> Sequence[str]:
         """A(s) of a reachable state, which only a terminal state may leave empty."""
         if not self.applicable(state) and not (
-            self.tables and self.number[state] in self.tables.terminal
+            self.tables and self.number(state) in self.tables.terminal
         ):
             raise InputError(f"no action is applicable in the reachable state {spell_state(state)}")
         return self.applicable(state)
@@ -104,7 +109,7 @@ class Domain:
         if self.commands:
             return self.commands.outcomes(state, action)[0]
         if self.tables:
-            row = self.tables.transitions[self.number[state]][action]
+            row = self.tables.transitions[self.number(state) or 0][action]
             return {self.states[target]: chance for target, chance in row}
         return outcomes(self.actions[action], state)
 
@@ -114,7 +119,7 @@ class Domain:
         if self.tables is None:
             return [leaf(tree, state) for tree in self.actions[action].rewards]
         pays = self.tables.action_rewards
-        return [pays[self.number[state]].get(action, Fraction())] if pays else []
+        return [pays[self.number(state) or 0].get(action, Fraction())] if pays else []
 
     def action_reward(self, state: State, action: str) -> Fraction:
         return sum(self.action_payments(state, action), Fraction())
