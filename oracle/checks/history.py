@@ -10,7 +10,7 @@ from collections.abc import Callable, Hashable, Iterable
 from fractions import Fraction
 from typing import Any
 
-from nmrdp.model import Formula, Logic, Problem, RewardMachine, State, atoms_of
+from nmrdp.model import Formula, Logic, Op, Problem, RewardMachine, State, atoms_of
 from oracle.checks.certificate import is_valid
 from oracle.hints.certificate_search import find_certificate
 from oracle.meaning.laws import EDGE, PAID, Certificate, Laws
@@ -23,7 +23,7 @@ MAX_CASES = 20_000
 _MAX_PAST_CASES = 1500  # past that, the plain truth of the subformulae is the cheaper summary
 
 Step = Callable[[Any, State], tuple[Hashable, Fraction | bool]]
-_AT_THE_EDGE = frozenset([EDGE.name])
+AT_THE_EDGE = frozenset([EDGE.name])
 
 
 class Automaton:
@@ -35,7 +35,7 @@ class Automaton:
         self.tests, self.cases, self._deadline = certificate.tests, certificate.cases, deadline
         self.reads = [frozenset(atoms_of(*(c for c, _ in cases))) for cases in self.cases]
         self._target = functools.cache(self._find_target)
-        self.at_the_edge = functools.cache(lambda test: holds(self.tests[test], [_AT_THE_EDGE]))
+        self.at_the_edge = functools.cache(lambda test: holds(self.tests[test], [AT_THE_EDGE]))
 
     def _find_target(self, test: int, letter: State) -> int:
         return next(target for condition, target in self.cases[test] if holds(condition, [letter]))
@@ -52,6 +52,9 @@ class Automaton:
             {*self.tests, *(condition for cases in self.cases for condition, _ in cases)}
         )
         return set(itertools.compress(formulae, script.each_satisfiable([*map(encode, formulae)])))
+
+    def is_false(self, test: int) -> bool:
+        return self.tests[test] not in self._satisfiable
 
     @functools.cached_property
     def doomed(self) -> set[int]:
@@ -93,7 +96,7 @@ def automaton_of(formula: Formula, deadline: Deadline) -> Automaton:
 def _past_step(formula: Formula, deadline: Deadline) -> Step:
     certificate = find_certificate(formula, _MAX_PAST_CASES, deadline)
     if certificate is None:
-        return _plain_past_step(formula)
+        return PlainPastStep(formula)
     automaton = Automaton(certificate, formula, deadline)
     numbers = range(len(automaton.tests))
     targets = functools.cache(lambda state: [automaton.after(test, state) for test in numbers])
@@ -107,16 +110,41 @@ def _past_step(formula: Formula, deadline: Deadline) -> Step:
     return step
 
 
-def _plain_past_step(formula: Formula) -> Step:
-    laws = Laws(formula)
-    shifted = laws.shifted()
+class PlainPastStep:
+    """Its summary is the truth, one stage ago, of what the laws read there."""
 
-    def step(true: State | None, state: State) -> tuple[Hashable, bool]:
-        known = [state | (_AT_THE_EDGE if true is None else true)]
-        now = frozenset(name for name, law in shifted.items() if holds(law, known))
-        return now, holds(laws.now[formula], known)
+    def __init__(self, formula: Formula) -> None:
+        laws = Laws(formula)
+        self.shifted, self.output = laws.shifted(), laws.now[formula]
 
-    return step
+    def __call__(self, true: State | None, state: State) -> tuple[Hashable, bool]:
+        known = [state | (AT_THE_EDGE if true is None else true)]
+        now = frozenset(name for name, law in self.shifted.items() if holds(law, known))
+        return now, holds(self.output, known)
+
+
+class LtlfStep:
+    """A conjunction whose automaton is too large gets one for each operand. The summary is the test
+    of each."""
+
+    def __init__(self, formula: Formula, deadline: Deadline) -> None:
+        try:
+            self._automata = [automaton_of(formula, deadline)]
+        except UndecidedError:
+            if formula.args[0].op is not Op.AND:
+                raise
+            parts = [Formula(Op.LTLF, [each]) for each in formula.args[0].args]
+            self._automata = [automaton_of(part, deadline) for part in parts]
+
+    def __call__(self, tests: tuple[int, ...] | None, state: State) -> tuple[Hashable, bool]:
+        pairs = zip(self._automata, tests or itertools.repeat(0), strict=False)
+        after = tuple(each.after(test, state, paid=True) for each, test in pairs)
+        # A test is about the next position, and the prefix has none.
+        return after, all(a.at_the_edge(t) for a, t in zip(self._automata, after, strict=True))
+
+    def is_hopeless(self, tests: Any) -> bool:
+        """Whether it asks of the later stages what no sequence gives."""
+        return any(map(Automaton.is_false, self._automata, tests or ()))
 
 
 def _step_of(formula: Formula | RewardMachine, deadline: Deadline, *, is_control: bool) -> Step:
@@ -133,12 +161,12 @@ def _step_of(formula: Formula | RewardMachine, deadline: Deadline, *, is_control
         return lambda _, state: ((), holds(formula, [state]))
     if formula.logic is Logic.PLTL:
         return _past_step(formula, deadline)
-    automaton, is_finite = automaton_of(formula, deadline), formula.logic is Logic.LTLF
+    if formula.logic is Logic.LTLF:
+        return LtlfStep(formula, deadline)
+    automaton = automaton_of(formula, deadline)
 
     def step(test: int | None, state: State) -> tuple[Hashable, bool]:
         after = automaton.after(test or 0, state, paid=True)
-        if is_finite:  # the test is about the next position, and the prefix has none
-            return after, automaton.at_the_edge(after)
         if is_control:
             return after, after not in automaton.doomed
         # B_f: with `$` false here and true everywhere else, some continuation falsifies it.

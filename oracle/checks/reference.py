@@ -9,7 +9,7 @@ from nmrdp.model import Problem, State
 from oracle.checks.history import EMPTY, History
 from oracle.checks.start import find_start
 from oracle.meaning.dynamics import Domain, start_distribution
-from oracle.meaning.limits import Deadline
+from oracle.meaning.limits import Deadline, Progress
 
 DEFAULT_TIME_LIMIT = 600.0
 
@@ -17,8 +17,17 @@ _Node = TypeVar("_Node", bound=Hashable)
 
 
 class Reference:
-    def __init__(self, problem: Problem, time_limit: float = DEFAULT_TIME_LIMIT) -> None:
-        self.problem, self.domain, self.deadline = problem, Domain(problem), Deadline(time_limit)
+    def __init__(
+        self,
+        problem: Problem,
+        time_limit: float = DEFAULT_TIME_LIMIT,
+        progress: Progress | None = None,
+    ) -> None:
+        self.problem, self.domain, self.deadline = (
+            problem,
+            Domain(problem),
+            Deadline(time_limit, progress),
+        )
 
     @functools.cached_property
     def starts(self) -> dict[State, Fraction]:

@@ -86,7 +86,7 @@ def test_concrete_symbolic_and_inductive_semantics_agree(make, data, trace):
 
 @given(strategies.pltl_formulae(names=NAMES), TRACES)
 def test_the_plain_summary_of_a_wide_formula_agrees_too(past_formula, trace):
-    step, summary = oracle.checks.history._plain_past_step(past_formula), None
+    step, summary = oracle.checks.history.PlainPastStep(past_formula), None
     for state in trace:
         summary, holds = step(summary, state)
     assert holds == semantics.holds(past_formula, trace)

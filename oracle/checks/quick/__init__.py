@@ -1,0 +1,1 @@
+"""The checks for large problems, on arrays. The campaign holds them to the plain ones."""
