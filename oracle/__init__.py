@@ -3,14 +3,8 @@
 What this module exports is its public API, together with `oracle.strategies`.
 """
 
-from oracle.checks.entry import (
-    check_solution,
-    compare,
-    expectimax,
-    is_reward_normal,
-    rewards_along,
-    verify,
-)
+from oracle.checks.answers import check_solution
+from oracle.checks.entry import compare, expectimax, is_reward_normal, rewards_along, verify
 from oracle.checks.report import Check, Counterexample, Report
 from oracle.meaning.limits import UndecidedError
 

@@ -1,7 +1,8 @@
 """The oracle's entry points."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -15,7 +16,6 @@ from nmrdp.model import (
     Number,
     Problem,
     Reward,
-    Solution,
     State,
     StructuredMDP,
     exact,
@@ -27,18 +27,19 @@ from oracle.checks.equivalence import Equivalence
 from oracle.checks.history import automaton_of
 from oracle.checks.minimality import BLIND_MINIMAL, MINIMAL, Minimality
 from oracle.checks.normality import is_normal
-from oracle.checks.optimum import Optimum
 from oracle.checks.payments import payment_checks
-from oracle.checks.properties import check_property
 from oracle.checks.reference import DEFAULT_TIME_LIMIT, Reference
 from oracle.checks.report import Check, Report, decided, guarded
-from oracle.checks.solutions import SolutionChecks
+from oracle.checks.solutions import FEW_TRANSITIONS
 from oracle.checks.structured import REACHABLE, SymbolicEquivalence, listed, refuse_malformed
-from oracle.checks.terms import terms_of
-from oracle.checks.well_posed import WELL_POSED, refuse_abnormal_rewards, refuse_dead_ends
+from oracle.checks.well_posed import (
+    refuse_abnormal_rewards,
+    refuse_dead_ends,
+    unless_well_posed,
+)
 from oracle.meaning import semantics
 from oracle.meaning.expectimax import expectimax as over_histories
-from oracle.meaning.limits import Deadline, UndecidedError
+from oracle.meaning.limits import Deadline, Progress, UndecidedError
 from oracle.meaning.listed import Value
 
 DEFAULT_DEPTH = 6
@@ -54,14 +55,30 @@ def verify(
     depth: int = DEFAULT_DEPTH,
     tolerance: Number | None = None,
     time_limit: float = DEFAULT_TIME_LIMIT,
+    progress: Progress | None = None,
 ) -> Report:
     """Whether the MDP is equivalent to the problem, and if asked, whether it is minimal.
 
     Runs of up to `depth` steps are also checked straight from the definitions. Numbers must be
-    exact, unless the MDP has floats or a relative `tolerance` is given. A problem that has no
+    exact, unless the MDP has floats or a relative `tolerance` is given. A large MDP of ours is
+    checked in arrays, within a relative 1e-12, unless the tolerance is 0. A problem that has no
     meaning, as `solve` would say, is an `InputError`.
     """
-    reference = Reference(problem, time_limit)
+    reference = Reference(problem, time_limit, progress)
+    if (
+        isinstance(mdp, MDP)
+        and hasattr(mdp.states, "as_arrays")
+        and mdp.transitions > FEW_TRANSITIONS
+        and not blind_minimal
+        and tolerance != 0
+    ):
+        from oracle.checks.quick.equivalence import quick_checks
+
+        doubts = unless_well_posed(reference, refuse_abnormal_rewards)
+        with contextlib.suppress(UndecidedError):
+            return Report(
+                (*quick_checks(reference, mdp, mdp.states.as_arrays(), minimal=minimal), *doubts)
+            )
     return verify_with(reference, mdp, minimal, blind_minimal, depth, tolerance)
 
 
@@ -86,17 +103,6 @@ def verify_with(
     if not 0 <= allowed <= 1:
         raise InputError(f"the tolerance must lie in [0, 1], found {tolerance}")
     return _verify_e_states(Equivalence(reference, mdp, allowed), [], wanted, depth)
-
-
-def _unless_well_posed(reference: Reference, *refusals: Callable[[Reference], None]) -> list[Check]:
-    """No check if the problem is well posed, one if that is unknown, an `InputError` if not."""
-    doubts = []
-    for refuse in refusals:
-        try:
-            refuse(reference)
-        except UndecidedError as error:
-            doubts.append(Check(WELL_POSED, "unknown", detail=str(error)))
-    return doubts[:1]
 
 
 def _with_rationals(mdp: MDP) -> MDP:
@@ -130,7 +136,7 @@ def _verify_e_states(
     equivalence: Equivalence, others: list[Check], wanted: list[str], depth: int
 ) -> Report:
     reference = equivalence.reference
-    doubts = _unless_well_posed(reference, refuse_abnormal_rewards)
+    doubts = unless_well_posed(reference, refuse_abnormal_rewards)
     checks = [*equivalence.checks(), *payment_checks(equivalence, depth), *others]
     if Report(
         tuple(checks)
@@ -139,7 +145,7 @@ def _verify_e_states(
             if not (e_state.violates or e_state.meets_goal):
                 reference.domain.choices(e_state.true)
     else:
-        _unless_well_posed(reference, refuse_dead_ends)
+        unless_well_posed(reference, refuse_dead_ends)
     checks += doubts
     minimality = functools.cache(lambda: Minimality(equivalence))
 
@@ -173,9 +179,7 @@ def _verify_structured(
         if not (Report(tuple(checks)).ok and symbolic.has_no_dead_end()):
             refuse_dead_ends(reference)
 
-    doubts = _unless_well_posed(
-        reference, refuse_abnormal_rewards, refuse_dead_ends_unless_excluded
-    )
+    doubts = unless_well_posed(reference, refuse_abnormal_rewards, refuse_dead_ends_unless_excluded)
     return Report((*checks, *doubts))
 
 
@@ -188,34 +192,6 @@ def verify_listed(
     fault = next((equivalence.trace("this e-state is left out", *way) for way in ways), None)
     others = [] if mdp.reachable is None else [decided(REACHABLE, fault)]
     return _verify_e_states(equivalence, others, wanted, depth)
-
-
-def check_solution(
-    problem: Problem,
-    solution: Solution,
-    *,
-    discount: Number | None = None,
-    horizon: int | None = None,
-    epsilon: float | None = None,
-    relative: bool | None = None,
-    goal: Formula | None = None,
-    objective: str | None = None,
-    time_limit: float = DEFAULT_TIME_LIMIT,
-) -> Report:
-    """Whether the bounds hold, and a converged policy is legal and within epsilon of optimal.
-
-    The terms are the options given here, else the problem's, else the solution's, and the report
-    states them. A solution for other terms is refuted.
-    """
-    terms = terms_of(problem, solution, discount, horizon, goal, objective)
-    reference = Reference(terms.problem, time_limit)
-    doubts = _unless_well_posed(reference, refuse_abnormal_rewards)
-    optimum = Optimum(reference, terms.discount, terms.horizon)
-    if problem.query is not None:
-        return Report(
-            (*check_property(problem.query, optimum, solution, terms, epsilon, relative), *doubts)
-        )
-    return Report((*SolutionChecks(optimum, solution, terms, epsilon, relative).checks(), *doubts))
 
 
 def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME_LIMIT) -> Report:
@@ -248,7 +224,7 @@ def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME
         return same_payments(ours, theirs)
 
     doubts = [
-        _unless_well_posed(each, refuse_abnormal_rewards, refuse_dead_ends)
+        unless_well_posed(each, refuse_abnormal_rewards, refuse_dead_ends)
         for each in (ours, theirs)
     ]
     return Report((guarded(SAME, check), *(doubts[0] or doubts[1])))

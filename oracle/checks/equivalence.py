@@ -105,7 +105,7 @@ class Equivalence:
         """The rewards due come from the direct semantics, so a reader can replay them."""
         states = [self.e_states[number].true for number in path]
         domain = self.reference.domain  # numbered states are shown by their numbers
-        states = [domain.states[domain.number[s]] if s in domain.number else s for s in states]
+        states = [s if (n := domain.number(s)) is None else domain.states[n] for s in states]
         problem = self.reference.problem
         due = []
         with contextlib.suppress(UndecidedError):  # the fault stands without that column
@@ -174,7 +174,11 @@ class Equivalence:
         used = {name for _, offered in seen for name in offered}
         known = self.reference.problem.dynamics.action_names
         fault_of_header = header_fault("action", self.mdp.actions, used, known)
-        return decided(ACTIONS, self.refutation(claims.first_false()) or fault_of_header)
+        return decided(
+            ACTIONS,
+            self.refutation(claims.first_false()) or fault_of_header,
+            "z3 evaluated the preconditions in each state" * bool(domain.actions),
+        )
 
     def _transitions(self) -> Check:
         domain, claims = self.reference.domain, Claims[Fault](self.reference.deadline)
@@ -200,7 +204,7 @@ class Equivalence:
                     checked[state, action] = given
                     self._claim_row(claims, position, state, action, given)
         fault = self.refutation(claims.first_false())
-        return decided(TRANSITIONS, fault, self.allowance(TRANSITIONS))
+        return decided(TRANSITIONS, fault, self.allowance(TRANSITIONS) or "in rationals")
 
     def _claim_row(
         self,

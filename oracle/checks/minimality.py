@@ -15,7 +15,6 @@ from oracle.checks.report import Check, Counterexample, decided
 from oracle.meaning import semantics
 from oracle.meaning.dynamics import every_state
 from oracle.meaning.limits import UndecidedError
-from oracle.meaning.smt import Claims, real, some, truth
 
 MINIMAL = "minimal"
 BLIND_MINIMAL = "blind minimal"
@@ -106,7 +105,7 @@ class Minimality:
         return continuation, first, second
 
     def _checked_witnesses(self) -> Check:
-        """One witness for each split of a block: z3 checks all, and the direct semantics some."""
+        """One witness for each split of a block: the summaries check all, the definitions some."""
         e_states, history, problem = (
             self._equivalence.e_states,
             self._history,
@@ -119,7 +118,6 @@ class Minimality:
             (a, b) for a, b in itertools.pairwise(order) if e_states[a].true == e_states[b].true
         ]
         replayed = set(random.Random(0).sample(pairs, min(len(pairs), MAX_REPLAYED_WITNESSES)))
-        claims = Claims[tuple[int, int]](self._reference.deadline)
         for pair in pairs:
             continuation, *ends = self._witness(*pair)
             outcomes = [(history.reward[self._past[n]], history.marks(self._past[n])) for n in ends]
@@ -128,12 +126,11 @@ class Minimality:
                 outcomes = [
                     (semantics.reward(problem, t), semantics.marks(problem, t)) for t in traces
                 ]
-            (paid, ours), (other_paid, theirs) = outcomes
-            marks = (f"(distinct {truth(a)} {truth(b)})" for a, b in zip(ours, theirs, strict=True))
-            claims.add(some([f"(distinct {real(paid)} {real(other_paid)})", *marks]), pair)
-        if failed := claims.first_false():
-            raise UndecidedError(f"the witness for e-states {failed} did not replay")
-        return decided(MINIMAL, None, f"{len(pairs):,} witnesses, {len(replayed)} replayed")
+            if outcomes[0] == outcomes[1]:
+                raise UndecidedError(f"the witness for e-states {pair} did not replay")
+        return decided(
+            MINIMAL, None, f"{len(pairs):,} witnesses in rationals, {len(replayed)} replayed"
+        )
 
     def blind_minimal(self) -> Check:
         """Whether histories that no continuation tells apart, feasible or not, share an e-state.

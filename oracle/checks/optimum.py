@@ -27,7 +27,7 @@ class Optimum:
         self._listings: dict[int, tuple[list[list[Choice]], bool]] = {}
         self._values: dict[tuple[int, bool], dict[int, Interval]] = {}
         self.node_of: dict[tuple[State, int], int] = {}  # by (state, history)
-        self._to_come = functools.cache(self._most_to_come)
+        self.to_come = functools.cache(self._most_to_come)
 
     def listed(self, budget: int) -> tuple[list[list[Choice]], bool]:
         """The first `budget` transitions or more, and whether they are all."""
@@ -124,8 +124,8 @@ class Optimum:
             depths += [depths[number] + 1] * (len(walk.nodes) - len(depths))
         return model, is_whole
 
-    def _optimism(self, past: int) -> Fraction:
-        """Above what any policy earns after this stage, as runs never end and actions pay 0."""
+    def refuse_unless_endless_and_unpaid(self) -> None:
+        """`to_come` bounds a discounted reward only if runs never end, and actions pay 0."""
         reference, domain = self.reference, self.reference.domain
         if (
             self.discount == 1
@@ -135,11 +135,17 @@ class Optimum:
             or domain.has_action_rewards
         ):
             raise UndecidedError("the problem is too large to list")
-        summaries = reference.history.summaries[past][: len(reference.problem.rewards)]
-        return sum((self._to_come(index, each) for index, each in enumerate(summaries)), Fraction())
 
-    def _most_to_come(self, index: int, summary: Hashable) -> Fraction:
-        """For one reward, if it could choose every state."""
+    def _optimism(self, past: int) -> Fraction:
+        """Above what any policy earns after this stage."""
+        self.refuse_unless_endless_and_unpaid()
+        summaries = self.reference.history.summaries[past][: len(self.reference.problem.rewards)]
+        return sum(
+            (self.to_come(index, each, 1) for index, each in enumerate(summaries)), Fraction()
+        )
+
+    def _most_to_come(self, index: int, summary: Hashable, side: int) -> Fraction:
+        """For one reward, if it could choose every state; the least, if `side` is -1."""
         history, value = self.reference.history, self.reference.problem.rewards[index].value
         walk, model = BreadthFirst(summary), list[list[Choice]]()
         for own in walk.nodes:
@@ -148,7 +154,10 @@ class Optimum:
                 history.steps[index](own, state) for state in every_state(history.reads[index])
             }
             model.append(
-                [(value * paid, [(walk.reach(after, 0, ""), Fraction(1))]) for after, paid in steps]
+                [
+                    (side * value * paid, [(walk.reach(after, 0, ""), Fraction(1))])
+                    for after, paid in steps
+                ]
             )
         bounds = value_bounds(model, self.discount, None, self.reference.deadline)[0]
-        return self.discount * Fraction(bounds[1])
+        return side * self.discount * Fraction(bounds[1])

@@ -44,7 +44,9 @@ def payment_checks(mdp: Equivalence, depth: int) -> list[Check]:
             return _replayed(mdp, name, path)
         if inductive:
             directly = "" if reached is None else f"; also directly, to depth {reached}"
-            return Check(name, "proved", detail=f"by induction{directly}")
+            return Check(
+                name, "proved", detail=f"by induction, on automata that z3 checked{directly}"
+            )
         if reached is None:
             return Check(name, "unknown", detail=obstacle)
         within = f", within a relative {float(mdp.tolerance):g}" if mdp.tolerance else ""

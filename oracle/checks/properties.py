@@ -2,17 +2,17 @@
 
 import math
 import numbers
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from nmrdp.model import Solution
 from nmrdp.model.query import COMPARISONS, Query
-from oracle.checks.optimum import MAX_TRANSITIONS, Optimum
+from oracle.checks.optimum import Optimum
 from oracle.checks.report import Check, Counterexample, decided, guarded
 from oracle.checks.solutions import SolutionChecks
 from oracle.checks.terms import DEFAULT_EPSILON, Terms
-from oracle.meaning.limits import UndecidedError
 
 THRESHOLD = "threshold"
 
@@ -24,6 +24,7 @@ def check_property(
     terms: Terms,
     epsilon: float | None,
     relative: bool | None,
+    checker: Callable[..., SolutionChecks],
 ) -> list[Check]:
     inner, figures = solution, (solution.lower, solution.value, solution.upper)
     are_numbers = all(isinstance(each, numbers.Real) and not math.isnan(each) for each in figures)
@@ -42,7 +43,7 @@ def check_property(
                 max(wanted * min(abs(solution.lower), abs(solution.upper), 1), 1e-300),
                 False,
             )
-    checks = SolutionChecks(optimum, inner, terms, epsilon, relative).checks()
+    checks = (judge := checker(optimum, inner, terms, epsilon, relative)).checks()
     if solution.holds is not None:
         # The bounds are checked above, so it is enough that both give this verdict. Those checks
         # let a float stand for a bound next to it, which a threshold could lie between.
@@ -50,29 +51,30 @@ def check_property(
         ends = [(solution.lower, -math.inf), (solution.upper, math.inf)] if are_numbers else []
         widened = [x if x == 0 or math.isinf(x) else math.nextafter(x, way) for x, way in ends]
         checks.append(
-            _threshold(query, optimum, solution, widened)
+            _threshold(query, optimum, solution, widened, judge)
             if compare and ends
             else decided(THRESHOLD, Counterexample("there is no threshold to meet"))
         )
     return checks
 
 
-def _threshold(query: Query, optimum: Optimum, solution: Solution, widened: list[float]) -> Check:
+def _threshold(
+    query: Query, optimum: Optimum, solution: Solution, widened: list[float], judge: SolutionChecks
+) -> Check:
     compare = COMPARISONS[query.comparison or ""]
     if all(compare(each, query.threshold) == solution.holds for each in widened):
         return decided(THRESHOLD, None, "by the bounds")
 
-    def exactly() -> Check:
-        best, is_whole = optimum.bounds(MAX_TRANSITIONS, exactly=True)
-        ends = [
-            optimum.sign * end
-            if query.taken_from is None
-            else query.taken_from - optimum.sign * end
-            for end in best or ()
-        ]
-        verdicts = {compare(each, query.threshold) for each in ends}
-        if not is_whole or len(verdicts) != 1:
-            raise UndecidedError("the optimum is too near the threshold")
+    def by_the_oracles_own_bounds() -> Check:
+        for best, _ in judge.enclosures():
+            ends = [
+                optimum.sign * end
+                if query.taken_from is None
+                else query.taken_from - optimum.sign * end
+                for end in best or ()
+            ]
+            if len(verdicts := {compare(each, query.threshold) for each in ends}) == 1:
+                break
         return decided(
             THRESHOLD,
             None
@@ -80,4 +82,4 @@ def _threshold(query: Query, optimum: Optimum, solution: Solution, widened: list
             else Counterexample(f"the value is {float(ends[0])!r}"),
         )
 
-    return guarded(THRESHOLD, exactly)
+    return guarded(THRESHOLD, by_the_oracles_own_bounds)

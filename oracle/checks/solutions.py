@@ -95,7 +95,7 @@ class SolutionChecks:
             sizes += [
                 abs(paid) for own in self._optimum.listed(FEW_TRANSITIONS)[0] for paid, _ in own
             ]
-            low, high = next(self._enclosures())[0] or (0, 0)
+            low, high = next(self.enclosures())[0] or (0, 0)
             sizes += [size for size in (low, -high) if size < math.inf]
         return 2 * epsilon <= max(sizes, default=0)
 
@@ -119,7 +119,7 @@ class SolutionChecks:
         assert earned is not None  # every node has a choice
         return earned
 
-    def _enclosures(self) -> Iterator[tuple[Interval | None, bool]]:
+    def enclosures(self) -> Iterator[tuple[Interval | None, bool]]:
         """Ever better bounds on the optimum (None if no policy obeys), and if they are exact.
 
         Of a problem that is not listed whole, the optimum is at least what a legal policy earns.
@@ -165,7 +165,7 @@ class SolutionChecks:
             return decided(BOUNDS, Counterexample(message))
         lower, upper = _widened(solution.lower, -math.inf), _widened(solution.upper, math.inf)
         lower, upper = sorted([self._optimum.sign * lower, self._optimum.sign * upper])
-        for best, _ in self._enclosures():
+        for best, _ in self.enclosures():
             if best is None and solution.stopped is not None:  # it never claimed that one does
                 raise UndecidedError(f"{NO_POLICY}, so there is no optimum to bound")
             if best is None:
@@ -186,7 +186,7 @@ class SolutionChecks:
         return decided(OBEYS, self.runs.fault)
 
     def _near_optimal(self) -> Check:
-        for best, exactly in self._enclosures() if not self.runs.fault else [(None, True)]:
+        for best, exactly in self.enclosures() if not self.runs.fault else [(None, True)]:
             if best is None:
                 return decided(NEAR_OPTIMAL, Counterexample("the policy is not a legal one"))
             earned = self._earned(exactly)

@@ -153,7 +153,7 @@ class SymbolicEquivalence:
             )
         if not self._script.proves(claim()):
             raise UndecidedError("the inductive argument fails")
-        return Check(name, "proved", detail="symbolically")
+        return Check(name, "proved", detail="symbolically: z3, for all states at once")
 
     def _start(self) -> str:
         return truth(self._mdp.initial.difference(self._mdp.updates) == self._reference.start)

@@ -1,9 +1,17 @@
 """What every check assumes of the problem. One that `solve` refuses has nothing to prove."""
 
-from nmrdp.model import Formula, InputError, Logic, any_of
+from collections.abc import Callable
+
+from nmrdp.model import (
+    Formula,
+    InputError,
+    Logic,
+    any_of,
+)
 from oracle.checks.history import automaton_of
 from oracle.checks.normality import is_normal
 from oracle.checks.reference import BreadthFirst, Reference
+from oracle.checks.report import Check
 from oracle.meaning.limits import UndecidedError
 from oracle.meaning.smt import Script
 
@@ -45,3 +53,14 @@ def refuse_dead_ends(reference: Reference) -> None:
                 count += 1
         if count > MAX_TRANSITIONS:
             raise UndecidedError("too many states to look for one without actions")
+
+
+def unless_well_posed(reference: Reference, *refusals: Callable[[Reference], None]) -> list[Check]:
+    """No check if the problem is well posed, one if that is unknown, an `InputError` if not."""
+    doubts = []
+    for refuse in refusals:
+        try:
+            refuse(reference)
+        except UndecidedError as error:
+            doubts.append(Check(WELL_POSED, "unknown", detail=str(error)))
+    return doubts[:1]
