@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from nmrdp.api.building import action, build, formula, load, parse, save, unparse
+    from nmrdp.api.certificates import check_certificate, save_certificate
     from nmrdp.api.explicit import from_arrays, from_gymnasium, to_gymnasium
     from nmrdp.api.fuzzing import assert_correct
     from nmrdp.api.policies import evaluate, load_policy, save_policy
@@ -73,6 +74,7 @@ _HOMES = (
     "api.policies",
     "api.simulation",
     "api.explicit",
+    "api.certificates",
     "api.fuzzing",
 )
 
@@ -105,6 +107,7 @@ __all__ = [
     "assert_correct",
     "atom",
     "build",
+    "check_certificate",
     "evaluate",
     "fbx",
     "formula",
@@ -121,6 +124,7 @@ __all__ = [
     "pdi",
     "prv",
     "save",
+    "save_certificate",
     "save_drawing",
     "save_machine",
     "save_mdp",

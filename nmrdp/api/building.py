@@ -98,14 +98,14 @@ def load_specification(path: FilePath, **options: Any) -> Problem:
     return read_source(path, may_idle=True, **options).problem
 
 
-def load_beside(path: FilePath, domain: Problem, **options: Any) -> Problem:
-    """`load`, except that a world without actions is added to `domain`."""
+def load_beside(path: FilePath, base: Problem, **options: Any) -> Problem:
+    """`load`, except that a world without actions is added to `base`."""
     from nmrdp.readers.world import has_actions, parse_world
 
     text, file = read_text(path), os.fspath(path)
     if language_of(text, file) != "world" or has_actions(text, file):
         return load(path, **options)
-    return parse_world(text, file=file, onto=domain)
+    return parse_world(text, file=file, onto=base)
 
 
 def parse(text: str) -> Problem:

@@ -1,14 +1,19 @@
 """Hands our own translations and solutions to the oracle."""
 
+import contextlib
+import sys
+from collections.abc import Iterator
 from typing import Any
 
 import oracle
+from nmrdp.api.certificates import save_certificate
 from nmrdp.api.options import DEFAULT_MAX_NODES
 from nmrdp.api.translating import listed_translation, structured_translation
 from nmrdp.model import MDP, LimitError, Problem, Solution, StructuredMDP
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.fits import STRUCTURED
 from oracle.checks.reference import DEFAULT_TIME_LIMIT
+from oracle.meaning.limits import Progress
 
 MAX_CHECKED_E_STATES = 1_000_000
 
@@ -21,17 +26,46 @@ def translation(
     return listed_translation(problem, method, budget)
 
 
-def check_solved(
-    problem: Problem, solution: Solution, time_limit: float | None, **asked: Any
-) -> oracle.Report:
-    """The translation of the solution's method, then the solution, on the terms `asked`."""
-    seconds = time_limit or DEFAULT_TIME_LIMIT
+@contextlib.contextmanager
+def shown_progress() -> Iterator[Progress | None]:
+    """For the oracle, which leaves Ctrl-C as it is."""
+    budget = Budget(progress=True)
     try:
-        budget = Budget(time_limit=seconds, max_e_states=MAX_CHECKED_E_STATES)
-        checks = oracle.verify(
-            problem, translation(problem, solution.method, budget), time_limit=seconds
-        ).checks
-    except LimitError as limit:
-        checks = (oracle.Check("equivalence", "unknown", detail=str(limit)),)
-    answer = oracle.check_solution(problem, solution, time_limit=seconds, **asked)
+        with budget.phase("check"):
+            yield budget.report if sys.stderr.isatty() else None
+    finally:
+        budget.close_display()
+
+
+def check_solved(
+    problem: Problem,
+    solution: Solution,
+    time_limit: float | None,
+    certificate: str | None,
+    **asked: Any,
+) -> oracle.Report:
+    """The solution, on the terms `asked`, with its `certificate` saved if that names a file. First
+    the translation of its method, unless a certificate has covered it."""
+    seconds = time_limit or DEFAULT_TIME_LIMIT
+    with shown_progress() as progress:
+        if certificate:
+            answer = save_certificate(
+                solution, problem, certificate, time_limit=seconds, progress=progress
+            )
+        else:
+            answer = oracle.check_solution(
+                problem, solution, time_limit=seconds, progress=progress, **asked
+            )
+        if answer.checks[0].name == "certificate":
+            return answer
+        try:
+            budget = Budget(time_limit=seconds, max_e_states=MAX_CHECKED_E_STATES)
+            checks = oracle.verify(
+                problem,
+                translation(problem, solution.method, budget),
+                time_limit=seconds,
+                progress=progress,
+            ).checks
+        except LimitError as limit:
+            checks = (oracle.Check("equivalence", "unknown", detail=str(limit)),)
     return oracle.Report(checks + answer.checks)

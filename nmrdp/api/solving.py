@@ -1,5 +1,6 @@
 """`solve`: settles what is asked, runs a method and a solver that fit, and reports."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -32,6 +33,7 @@ from nmrdp.model import (
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.auto import Choice, choose_and_solve
 from nmrdp.solvers.bounds import PRECISION_REACHED
+from nmrdp.solvers.certificates import certificate_of
 from nmrdp.solvers.fits import LISTED, STRUCTURED, fitting_solvers, method_for
 from nmrdp.solvers.heuristics import HeuristicChoice
 from nmrdp.solvers.listed.table_policy import TablePolicy
@@ -123,6 +125,9 @@ def solve(
                 ),
                 asked,
                 problem.query,
+            )
+            choice.result.policy.certify = functools.partial(
+                certificate_of, choice.result.policy, problem, starts[0], asked
             )
             if isinstance(problem.dynamics, CommandDynamics):
                 walk = CommandWalk(problem, problem.dynamics)

@@ -23,6 +23,9 @@ _JSON_KEYS = (
 @click.option(
     "--verify", is_flag=True, help="Have the oracle check the translation and the answer."
 )
+@click.option(
+    "--certificate", metavar="FILE", help="Verify, and write what lets anyone check it later."
+)
 @click.option("--save-policy", metavar="FILE", help="Write the policy as JSON.")
 @click.option("--draw-value", metavar="FILE", help="Write SPUDD's value diagram as DOT.")
 @click.option("--draw-policy", metavar="FILE", help="Write SPUDD's policy diagram as DOT.")
@@ -43,8 +46,10 @@ def command(
     if drawings:
         options["solver"] = "spudd"
     if len(problems) > 1:
-        if save_policy:
-            raise InputError("a policy is for one property; name it with --property")
+        if save_policy or options["certificate"]:
+            raise InputError(
+                "a policy or a certificate is for one property; name it with --property"
+            )
         return _solve_each(problems, verify, as_json, options)
     problem = next(iter(problems.values()))()
     solution, document, exit_code = _solved(problem, verify, as_json, options)
@@ -86,6 +91,10 @@ def _solved(
     problem: Problem, verify: bool, as_json: bool, options: dict[str, Any]
 ) -> tuple[Solution, dict[str, Any], int]:
     """With its JSON and its exit code; printed, unless JSON is wanted."""
+    certificate, options = (
+        options["certificate"],
+        {k: v for k, v in options.items() if k != "certificate"},
+    )
     solution = solve(problem, progress=True, **options)
     exit_code = 0 if solution.converged else 3
     document = {key: getattr(solution, key) for key in _JSON_KEYS}
@@ -98,12 +107,12 @@ def _solved(
         _print(solution)
     if solution.stopped:
         click.echo(f"cut short: {solution.stopped}; the bounds still hold", err=True)
-    if verify:
+    if verify or certificate:
         from nmrdp.api.checking import check_solved
         from nmrdp.cli.verify import exit_code_of
 
         asked = {name: options[name] for name in ("discount", "horizon", "epsilon", "relative")}
-        report = check_solved(problem, solution, options["time_limit"], **asked)
+        report = check_solved(problem, solution, options["time_limit"], certificate, **asked)
         exit_code = exit_code_of(report) or exit_code
         document["checks"] = report.as_json()
         if not as_json:

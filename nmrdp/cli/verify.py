@@ -3,11 +3,12 @@ from typing import Any
 import click
 
 import oracle
-from nmrdp.api.checking import translation
+from nmrdp.api.certificates import check_certificate
+from nmrdp.api.checking import shown_progress, translation
 from nmrdp.api.options import make_budget
 from nmrdp.api.translating import load_mdp
 from nmrdp.cli import shared
-from nmrdp.model import InputError
+from nmrdp.model import OBJECTIVES, InputError
 from oracle.checks.entry import DEFAULT_DEPTH
 from oracle.checks.reference import DEFAULT_TIME_LIMIT
 
@@ -28,6 +29,13 @@ def conclude(report: oracle.Report, as_json: bool, **facts: object) -> None:
 @shared.problem
 @shared.method
 @click.option("--mdp", "mdp_file", metavar="FILE", help="Check this MDP file instead of a method.")
+@click.option("--certificate", metavar="FILE", help="Check this certificate of an answer instead.")
+@click.option(
+    "--objective", type=click.Choice(OBJECTIVES), help="That the certificate must be for."
+)
+@click.option("--discount", metavar="NUMBER", help="Likewise.")
+@click.option("--horizon", type=int, metavar="H", help="Likewise.")
+@click.option("--epsilon", type=float, help="Likewise.")
 @click.option("--minimal", is_flag=True, help="Also check minimality; for fltl, blind too.")
 @click.option("--blind-minimal", is_flag=True, help="Also check blind minimality.")
 @click.option(
@@ -43,6 +51,7 @@ def conclude(report: oracle.Report, as_json: bool, **facts: object) -> None:
 def command(
     method: str,
     mdp_file: str | None,
+    certificate: str | None,
     minimal: bool,
     blind_minimal: bool,
     depth: int,
@@ -58,15 +67,31 @@ def command(
     if mdp_file and method != "auto":
         raise InputError("give --method or --mdp, not both")
     problem = shared.read_problem(options)
+    if certificate:
+        if mdp_file or method != "auto" or minimal or blind_minimal:
+            raise InputError("a certificate is checked as it is, with no method, MDP or minimality")
+        with shown_progress() as progress:
+            report = check_certificate(
+                problem,
+                certificate,
+                time_limit=time_limit or DEFAULT_TIME_LIMIT,
+                progress=progress,
+                **options,
+            )
+        return conclude(report, as_json)
+    if any(value is not None for value in options.values()):
+        raise InputError("--discount, --horizon and --epsilon go with --certificate")
     budget = make_budget(time_limit, max_e_states, max_memory, progress=True)
     mdp = load_mdp(mdp_file) if mdp_file else translation(problem, method, budget, max_nodes)
-    report = oracle.verify(
-        problem,
-        mdp,
-        minimal=minimal,
-        blind_minimal=blind_minimal or (minimal and method == "fltl"),
-        depth=depth,
-        tolerance=tolerance,
-        time_limit=time_limit or DEFAULT_TIME_LIMIT,
-    )
-    conclude(report, as_json, e_states=mdp.e_states)
+    with shown_progress() as progress:
+        report = oracle.verify(
+            problem,
+            mdp,
+            minimal=minimal,
+            blind_minimal=blind_minimal or (minimal and method == "fltl"),
+            depth=depth,
+            tolerance=tolerance,
+            time_limit=time_limit or DEFAULT_TIME_LIMIT,
+            progress=progress,
+        )
+    return conclude(report, as_json, e_states=mdp.e_states)

@@ -16,6 +16,7 @@ import numpy as np
 from nmrdp.diagrams import add_kernels as kernels
 from nmrdp.diagrams.add_kernels import FULL, LEAF_LEVEL, ZERO, Store
 from nmrdp.model import Drawing, LimitError
+from nmrdp.model.certificate import Diagram
 from nmrdp.native import Floats, Ints, reused
 
 DEFAULT_MAX_NODES = 1 << 24
@@ -78,6 +79,12 @@ class Add:
         store, nodes = self.manager.store, self.manager.below(self)
         values: Floats = store.values[nodes[store.nodes[3 * nodes] == LEAF_LEVEL]]
         return values
+
+    def as_data(self) -> Diagram:
+        drawn = self.drawing(repr)
+        place = {node: n for n, node in enumerate([*drawn.leaves, *drawn.branches])}
+        branches = [(name, place[high], place[low]) for name, high, low in drawn.branches.values()]
+        return Diagram([*map(float, drawn.leaves.values()), *branches])
 
     def drawing(self, spell: Callable[[float], str]) -> Drawing:
         """The nodes as plain data, children first."""

@@ -25,6 +25,7 @@ class Table:
     letters: Ints
     next_row: Ints
     output: Ints
+    row_of: Ints | None = None  # once minimised: by any of the monitor's memories
 
     def classes(self) -> Ints:
         """A number for each row, the same iff no sequence of letters tells the two apart."""
@@ -47,7 +48,9 @@ class Table:
         classes = self.classes()
         kept = np.unique(classes, return_index=True)[1]
         next_row = classes[self.next_row[kept]]
-        return Table(self.memories[kept], self.letters, next_row, self.output[kept])
+        row_of = np.zeros(int(self.memories.max()) + 1, np.int32)
+        row_of[self.memories] = classes
+        return Table(self.memories[kept], self.letters, next_row, self.output[kept], row_of)
 
 
 def tabulate(

@@ -89,7 +89,7 @@ class Budget:
     def _switch(self, name: str | None) -> str | None:
         now, left = time.perf_counter(), self._phase
         if left is not None:
-            self.seconds[left] += now - self._phase_started
+            self.seconds[left] = self.seconds.get(left, 0) + now - self._phase_started
         self._phase, self._phase_started = name, now
         return left
 
@@ -119,8 +119,11 @@ class Budget:
         finally:
             if takes_over:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
-            if self._display is not None:
-                self._display.close()
+            self.close_display()
+
+    def close_display(self) -> None:
+        if self._display is not None:
+            self._display.close()
 
     def _on_interrupt(self, *_: object) -> None:
         if self._interrupted:

@@ -10,7 +10,7 @@ from nmrdp.logic.circuit import Layout
 from nmrdp.model import InputError, State, spell_state
 from nmrdp.model.tables import Starts
 from nmrdp.native import Ints
-from nmrdp.native.arrays import Growing, Rows
+from nmrdp.native.arrays import WORD_BITS, Growing, Rows
 
 UNEXPANDED = -1
 
@@ -34,6 +34,7 @@ class StateSpace(ABC):
         self.action_reward_range = (0.0, 0.0)  # covers the states expanded so far
         self.has_terminal_states = False
         self.has_dead_ends = True  # False only if it is known that there are none
+        self.merges_states = False  # whether one state stands for several of the problem's
         self.sums_rewards = False  # whether an action's reward is a sum in floats
         self.rounding_steps = 1  # float operations behind one probability or action reward
 
@@ -74,6 +75,14 @@ class StateSpace(ABC):
     def names(self) -> tuple[str, ...]:
         """All that is true in some state, or could be."""
         return self.layout.names
+
+    def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], np.ndarray]:
+        """The variables, and a row of their values for each of these states."""
+        names, rows = self.layout.names, self.rows_of(states)
+        matrix = np.empty((len(rows), len(names)), np.int8, order="F")
+        for place in range(len(names)):
+            matrix[:, place] = rows[:, place // WORD_BITS] >> place % WORD_BITS & 1
+        return names, matrix
 
     def state(self, number: int) -> State:
         return self.layout.state(self.rows[number])

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from nmrdp.model import State
+from nmrdp.model.certificate import STATE_NUMBER
 from nmrdp.model.numbers import ROUNDING
 from nmrdp.model.tables import States, Tables
 from nmrdp.native import Bools, Floats, Ints
@@ -58,6 +59,9 @@ class TableSpace(StateSpace):
     @property
     def rows(self) -> Rows:
         return self._rows
+
+    def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], np.ndarray]:
+        return (STATE_NUMBER,), states[:, None]
 
     def state(self, number: int) -> State:
         return self._states[number]

@@ -16,6 +16,7 @@ import numpy as np
 
 from nmrdp.logic.product import MEETS_GOAL, OUTPUT_FLAGS, VIOLATES
 from nmrdp.model import MDP, EState, InputError, NumberedState, State, exact, spell_state
+from nmrdp.model.certificate import MdpArrays
 from nmrdp.model.numbers import ROUNDING
 from nmrdp.model.tables import Numbers, Starts, Tables, View
 from nmrdp.native import Bools, Floats, Ints, Longs
@@ -23,6 +24,7 @@ from nmrdp.native.arrays import Growing
 from nmrdp.native.interner import Numbering
 from nmrdp.spaces.state_space import StateSpace
 from nmrdp.spaces.table_space import TableSpace
+from nmrdp.translators.graphs import arrays_for_the_oracle
 
 LEAF = -2  # in `target_start`: terminal or violating, so worth its reward and no more
 ROW_SUM_TOLERANCE = 1e-9
@@ -77,6 +79,7 @@ class ArrayMdp:
     """An e-state's `output` is as a `ProblemMonitor` gives it."""
 
     starts: Entrances
+    is_flat = False  # whether e-state i is state i
     improvises = False  # whether a run may go on past an unexpanded e-state, as it likes
     cost_to_come: Floats | float = 0.0  # by e-state: what a search adds where it pretends a goal
 
@@ -185,6 +188,10 @@ class EStateView(View[EState]):
 
     def __reduce__(self) -> tuple[type, tuple[list[EState]]]:
         return tuple, (list(self),)
+
+    def as_arrays(self) -> MdpArrays:
+        """For the oracle, which would take far longer over the e-states one by one."""
+        return arrays_for_the_oracle(self.arrays)
 
     def item(self, e_state: int) -> EState:
         arrays, space = self.arrays, self.arrays.space

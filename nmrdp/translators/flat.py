@@ -123,5 +123,5 @@ def flat_mdp(
             Entrances(space.roots, space.roots, space.starts.weights),
             goal is not None,
         )
-        mdp.improvises = way is not None
+        mdp.is_flat, mdp.improvises = True, way is not None
     return mdp

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nmrdp.native import Floats, Ints
+from nmrdp.native import Floats, Ints, Longs
 from nmrdp.solvers.bounds import PRECISION_REACHED
 from nmrdp.solvers.listed.stage_tables import StageTables
 from nmrdp.solvers.listed.table_policy import TablePolicy
@@ -21,8 +21,9 @@ def result_from_bounds(
     iterations: int,
     counts: Mapping[str, int],
     later_values: Floats | None = None,
+    ignored: Longs | None = None,
 ) -> Result:
-    """The bounds are signed so that more is better. Their arrays are used up."""
+    """The bounds are signed so that more is better. Their arrays are changed."""
     if objective.sign < 0:
         lower, upper = np.subtract(0.0, upper, out=upper), np.subtract(0.0, lower, out=lower)
     for each in (lower, upper) if objective.is_probability else ():
@@ -33,7 +34,7 @@ def result_from_bounds(
     is_narrow = objective.is_narrow(*(all_bounds or (low, high)))
     if objective.is_probability:
         low, high = max(low, 0.0), min(high, 1.0)
-    values = np.add(lower, upper, out=lower)
+    values = lower + upper
     values /= 2
     policy = TablePolicy(
         mdp,
@@ -43,6 +44,9 @@ def result_from_bounds(
         improvises=mdp.improvises,
         starts_anywhere=objective.horizon is None,
     )
+    if ignored is not None:  # nothing is known of them
+        lower[ignored], upper[ignored] = -np.inf, np.inf
+    policy.bounds, policy.has_true_bounds = (lower, upper), True
     policy.later_values = values if later_values is None else objective.sign * later_values
     stopped = None if is_narrow else PRECISION_REACHED
     return Result(low, high, policy, iterations, len(mdp), stopped, counts, all_bounds)

@@ -41,6 +41,11 @@ class StageTables:
         order = np.argsort(keys)
         return keys[order], np.concatenate([np.zeros(1, np.int32), *self._choices])[order]
 
+    def changes(self) -> tuple[Longs, Longs, Ints]:
+        """The stage from which an index has another choice, that index, and the choice."""
+        keys, choices = self._changes
+        return keys[1:] % self._horizon, keys[1:] // self._horizon, choices[1:]
+
     def choice(self, stage: int, index: int) -> int:
         if stage and self._keys:
             keys, choices = self._changes

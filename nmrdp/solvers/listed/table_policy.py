@@ -38,6 +38,9 @@ class TablePolicy(Policy):
     right in every e-state, it `starts_anywhere` that the MDP happens to have.
     """
 
+    bounds: tuple[Floats, Floats] | None = None  # by e-state, for a certificate
+    has_true_bounds = False  # else they are estimates
+
     def __init__(
         self,
         mdp: ArrayMdp,
@@ -49,9 +52,7 @@ class TablePolicy(Policy):
         starts_anywhere: bool = False,
     ) -> None:
         self.mdp, self.values, self.later_values = mdp, values, values
-        self._choices = (
-            choices if isinstance(choices, StageTables) else StageTables.constant(choices)
-        )
+        self.tables = choices if isinstance(choices, StageTables) else StageTables.constant(choices)
         self._stages, self._improvises = Stages(horizon), improvises
         self._starts_anywhere, self._size = (
             starts_anywhere,
@@ -60,7 +61,7 @@ class TablePolicy(Policy):
 
     def first_choices(self) -> Ints:
         """A copy of the table of stage 0."""
-        return self._choices.earliest.copy()
+        return self.tables.earliest.copy()
 
     def start(self, state: State) -> Hashable:
         mdp = self.mdp
@@ -89,7 +90,7 @@ class TablePolicy(Policy):
         here, stage = self._parts(node)
         space = self.mdp.space
         if isinstance(here, int):
-            if here < self._size and (choice := self._choices.choice(stage, here)) >= 0:
+            if here < self._size and (choice := self.tables.choice(stage, here)) >= 0:
                 return space.actions[int(space.action.values[choice])]
             if self.mdp.target_start.values[here] == LEAF:
                 raise no_action(self.mdp.true_in(here))

@@ -83,6 +83,7 @@ def result_of(
     shift = (certificate.lower + certificate.upper) / 2 - mdp.starts.mean(sweep.values)
     values = sweep.values + shift
     policy = TablePolicy(mdp, sweep.choices, values, starts_anywhere=True)
+    policy.bounds = sweep.values, sweep.values
     stopped = why_stopped(certificate, budget)
     roots, doubt = values[mdp.starts.e_states], (certificate.upper - certificate.lower) / 2
     all_bounds = (roots - doubt, roots + doubt) if len(roots) > len(mdp.starts.weighed) else None

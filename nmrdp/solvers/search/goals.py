@@ -164,9 +164,13 @@ class GoalSearch:
                 if self._objective.sign > 0
                 else (lower, 1.0 if is_probability else math.inf)
             )
-        policy = TablePolicy(
-            self._mdp, _policy(acting).first_choices(), None, improvises=not self._has_control
-        )
+        choices = _policy(acting).first_choices()
+        if is_closed:  # elsewhere, its choices lead to the frontier
+            order = PolicyGraph(self._mdp.graph(), choices, self._mdp.starts.weighed).order
+            choices[np.setdiff1d(np.arange(len(choices)), order)] = -1
+        policy = TablePolicy(self._mdp, choices, None, improvises=not self._has_control)
+        lows, highs = zip(*(_policy(each).bounds or () for each in self._known), strict=True)
+        policy.bounds = None if stopped else (np.minimum.reduce(lows), np.maximum.reduce(highs))
         return Result(lower, upper, policy, self._rounds, len(self._mdp), stopped)
 
 

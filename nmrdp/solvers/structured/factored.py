@@ -27,13 +27,15 @@ from nmrdp.runtime.threads import core_count
 from nmrdp.solvers.bounds import Certificate, backup_error, horizon_bounds
 from nmrdp.solvers.heuristics import crude_range
 from nmrdp.solvers.listed.stage_tables import StageTables
-from nmrdp.solvers.listed.table_policy import Stages
+from nmrdp.solvers.listed.table_policy import Stages, TablePolicy
 from nmrdp.solvers.listed.value_iteration import should_stop, why_stopped
 from nmrdp.solvers.result import Objective, Result, no_policy
 from nmrdp.solvers.structured.elimination import assemble, plan_action
 from nmrdp.solvers.structured.factored_backup import FactoredBackup
+from nmrdp.spaces.kinds import state_space
 from nmrdp.spaces.state_space import dead_end_error
 from nmrdp.spaces.trees import action_reward_range
+from nmrdp.translators.expansion import Expansion
 
 MAX_PROPOSITIONS = 30
 _BYTES_A_CELL = 48
@@ -108,7 +110,7 @@ class FactoredSolver:
         column_of: Ints,
         start: State,
     ) -> None:
-        self._plan, self._monitor, self._table, self._column_of = plan, monitor, table, column_of
+        self._plan, self.monitor, self.table, self._column_of = plan, monitor, table, column_of
         self._budget, self.worth = plan.budget, monitor.worth[table.output]
         self._program = assemble(plan.actions, plan.passes, plan.layout)
         self._action_rewards = action_reward_range(plan.actions)
@@ -122,12 +124,12 @@ class FactoredSolver:
         """The row after reading the state, the state's index, and the reward."""
         index = int(self._plan.layout.rows([state])[0, 0])
         column = self._column_of[index]
-        return int(self._table.next_row[row, column]), index, float(self.worth[row, column])
+        return int(self.table.next_row[row, column]), index, float(self.worth[row, column])
 
     def _backup(self, *, skips_spent_memories: bool) -> FactoredBackup:
-        matters = self._table.can_reach((self.worth != 0).any(axis=1) | (not skips_spent_memories))
+        matters = self.table.can_reach((self.worth != 0).any(axis=1) | (not skips_spent_memories))
         rows = np.flatnonzero(matters).astype(np.int32)
-        return FactoredBackup(self._program, self._table, self._column_of, rows)
+        return FactoredBackup(self._program, self.table, self._column_of, rows)
 
     def _error(self, *arrays: Floats) -> float:
         sizes = [float(np.abs(each).max(where=each > -math.inf, initial=0)) for each in arrays]
@@ -161,9 +163,9 @@ class FactoredSolver:
             if should_stop(certificate, iterations, objective, self._budget):
                 break
         values, choices = backup(old, self.worth, objective.discount, choose=True)
-        values += (certificate.lower + certificate.upper) / 2 - start_value
-        policy = _ArrayPolicy(self, self._plan, StageTables.constant(choices), values, None)
-        stopped = why_stopped(certificate, self._budget)
+        values += (shift := (certificate.lower + certificate.upper) / 2 - start_value)
+        policy = ArrayPolicy(self, self._plan, StageTables.constant(choices), values, None)
+        policy.shift, stopped = shift, why_stopped(certificate, self._budget)
         return self._result(certificate.lower, certificate.upper, policy, iterations, stopped)
 
     def _induct(self, backup: FactoredBackup, objective: Objective) -> Result:
@@ -179,7 +181,7 @@ class FactoredSolver:
             error = max(error, self._error(old, values, self.worth))
         row, index, reward = self._start
         lower, upper, stopped = horizon_bounds(reward + float(values[row, index]), error, objective)
-        policy = _ArrayPolicy(self, self._plan, stages, values, horizon)
+        policy = ArrayPolicy(self, self._plan, stages, values, horizon)
         return self._result(lower, upper, policy, horizon, stopped)
 
     def _crude_result(
@@ -190,10 +192,10 @@ class FactoredSolver:
         iterations: int,
         why: str,
     ) -> Result:
-        low, high = crude_range(self._monitor, self._action_rewards, objective)
+        low, high = crude_range(self.monitor, self._action_rewards, objective)
         choices = backup(values, self.worth, objective.discount, choose=True)[1]
         stages = StageTables.constant(choices)
-        policy = _ArrayPolicy(self, self._plan, stages, None, objective.horizon)
+        policy = ArrayPolicy(self, self._plan, stages, None, objective.horizon)
         return self._result(self._start[2] + low, self._start[2] + high, policy, iterations, why)
 
     def _result(
@@ -217,7 +219,7 @@ class FactoredSolver:
 
     def _can_reach(self, goals: Longs, horizon: int | None) -> bool:
         """Whether a run can enter one of these states without a violation."""
-        plan, table, count = self._plan, self._table, self._shape[0]
+        plan, table, count = self._plan, self.table, self._shape[0]
         unpaid = [replace(action, rewards=()) for action in plan.actions]
         program = assemble(unpaid, plan.passes, plan.layout)
         # A violation leads to an extra row, from which nothing is reached.
@@ -252,7 +254,7 @@ def _measure(old: Floats, new: Floats, extremes: Floats) -> None:
     extremes[0], extremes[1], extremes[2], extremes[3] = least, greatest, magnitude, newly_doomed
 
 
-class _ArrayPolicy(Policy):
+class ArrayPolicy(Policy):
     """A node is (row, state index, reward, stage). It is optimal from every start state."""
 
     def __init__(
@@ -264,6 +266,7 @@ class _ArrayPolicy(Policy):
         horizon: int | None,
     ) -> None:
         self._enter, self._plan, self._choices = solver.enter, plan, choices
+        self._monitor, self._row_of, self.shift = solver.monitor, solver.table.row_of, 0.0
         self._values, self._stages = values, Stages(horizon)
 
     def start(self, state: State) -> Hashable:
@@ -284,3 +287,26 @@ class _ArrayPolicy(Policy):
     def value(self, node: Hashable) -> float | None:
         row, index, reward, stage = cast("_Node", node)
         return None if self._values is None or stage else reward + float(self._values[row, index])
+
+    def listed(
+        self, problem: Problem, start: State, budget: Budget, most_transitions: int
+    ) -> TablePolicy | None:
+        """The same choices and values, on the e-states that can be reached."""
+        if self._values is None or self._row_of is None:
+            return None
+        mdp = Expansion(state_space(problem, start), self._monitor, budget)
+        mdp.max_transitions = most_transitions
+        mdp.expand_all()
+        space, states = mdp.space, mdp.state.values
+        cells = self._row_of[mdp.memory.values].astype(np.int64) * self._plan.states
+        cells += space.rows[states, 0]
+        actions, choices = self._choices.earliest[cells], np.full(len(mdp), -1, np.int32)
+        first, stop = space.choice_start.values[states], space.choice_stop.values[states]
+        for offset in range(len(space.actions)):
+            found = np.flatnonzero((mdp.target_start.values >= 0) & (first + offset < stop))
+            found = found[space.action.values[first[found] + offset] == actions[found]]
+            choices[found] = first[found] + offset
+        values = mdp.reward.values + (self._values.reshape(-1)[cells] - self.shift)
+        policy = TablePolicy(mdp, choices, values)
+        policy.bounds = values, values
+        return policy

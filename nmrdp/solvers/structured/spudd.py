@@ -7,6 +7,7 @@ from typing import cast
 
 from nmrdp.diagrams.add import Add, AddManager
 from nmrdp.model import TRUE, Drawing, InputError, LimitError, Op, Policy, State, StructuredMDP
+from nmrdp.model.certificate import DiagramCertificate
 from nmrdp.model.controller import no_action
 from nmrdp.model.numbers import ROUNDING
 from nmrdp.runtime.budget import Budget
@@ -120,7 +121,9 @@ class Spudd:
         except LimitError as limit:
             lower, upper = max(lower, self._crude[0]), min(upper, self._crude[1])
             return self._result(lower, upper, None, values, iterations, limit.cause)
-        return self._result(lower, upper, [policy], shifted, iterations, stopped)
+        result = self._result(lower, upper, [policy], shifted, iterations, stopped)
+        cast("DiagramPolicy", result.policy).greedy_for = old
+        return result
 
     def _induct(self) -> Result:
         horizon = self._objective.horizon or 0
@@ -159,6 +162,8 @@ class DiagramPolicy(Policy):
 
     A run that was stopped has no diagram for it, and takes the first action that applies.
     """
+
+    greedy_for: Add | None = None
 
     def __init__(
         self,
@@ -201,6 +206,14 @@ class DiagramPolicy(Policy):
     def value(self, node: Hashable) -> float | None:
         true, stage = cast("tuple[State, int]", node)
         return None if stage or self._policies is None else self._values(true)
+
+    def as_certificate(self) -> DiagramCertificate | None:
+        if self._policies is None or self.greedy_for is None:
+            return None
+        order = tuple(self.greedy_for.manager.variables)
+        return DiagramCertificate(
+            self._diagrams.mdp, order, self.greedy_for.as_data(), self._policies[0].as_data()
+        )
 
     def drawings(self) -> Mapping[str, Drawing]:
         if self._policies is None:

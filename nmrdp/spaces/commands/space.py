@@ -60,6 +60,7 @@ class CommandSpace(StateSpace):
         self._packing, self._spans = Packing(dynamics.variables), Spans(dynamics.variables)
         self._tariff, self.has_dead_ends, self.sums_rewards = problem.tariff, False, True
         self.layout = CommandLayout(problem.propositions, self.walk, self._packing, merge)
+        self.merges_states = merge is not None
         self._compiler = Compiler(dynamics, self._tariff, self._packing, self._spans, halts)
         self._conditions = LaneCircuit(self._packing, self._spans)
         truths = list(map(self._conditions.truth, conditions_of(problem)))
@@ -242,6 +243,14 @@ class CommandSpace(StateSpace):
                 self._report_failure(packed[counters[CULPRIT]])
             self._conditions.answer()
         return rows
+
+    def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], np.ndarray]:
+        fields, packed = self._packing.fields, self.packed[states]
+        largest = max((max(-field.low, field.high) for field in fields.values()), default=0)
+        matrix = np.empty((len(states), len(fields)), np.min_scalar_type(-largest - 1), order="F")
+        for place, field in enumerate(fields.values()):
+            matrix[:, place] = (packed[:, field.word] >> field.shift & field.mask) + field.low
+        return tuple(fields), matrix
 
     def state(self, number: int) -> State:
         return self.walk.state(self._packing.values(self.packed[number]))

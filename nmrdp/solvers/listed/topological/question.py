@@ -1,12 +1,12 @@
 """Each objective as a maximisation, with all that the graph alone decides already fixed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from nmrdp.model import InputError, spell_state
-from nmrdp.native import Bools, Floats, Ints
+from nmrdp.native import Bools, Floats, Ints, Longs
 from nmrdp.solvers.listed.payments import Payments
 from nmrdp.solvers.listed.topological.graphs import NO_ROW, Rows
 from nmrdp.solvers.result import Objective, PayingCycleError, no_policy
@@ -28,6 +28,7 @@ class Question:
     free: Bools | None = None
     group: Ints | None = None
     may_idle: bool = False  # whether staying in an end component for ever is worth 0
+    ignored: Longs = field(default_factory=lambda: np.empty(0, np.int64))
 
     def fix(self, e_states: Bools, value: float, policy: Ints | None = None) -> None:
         e_states = e_states & np.isnan(self.fixed)
@@ -35,6 +36,11 @@ class Question:
         self.allowed &= ~self.rows.by_row(e_states)
         if policy is not None:
             self.policy[e_states] = policy[e_states]
+
+    def ignore(self, e_states: Bools) -> None:
+        """They count as barred, as no row that is worth taking leads there."""
+        self.ignored = np.append(self.ignored, np.flatnonzero(e_states & np.isnan(self.fixed)))
+        self.fix(e_states, -math.inf, np.full_like(self.policy, NO_ROW))
 
     def collapse(self, *, may_idle: bool) -> None:
         unpaid = self.allowed & self.payments.is_zero
@@ -54,11 +60,7 @@ def pose(mdp: ArrayMdp, rows: Rows, objective: Objective) -> Question:
     question.fixed[~is_leaf] = math.nan
     question.fixed[doomed] = -math.inf
     if doomed.any():  # what only a risky row reaches must not be a reason to refuse
-        question.fix(
-            rows.components(safe, mdp.starts.e_states).of < 0,
-            -math.inf,
-            np.full_like(question.policy, NO_ROW),
-        )
+        question.ignore(rows.components(safe, mdp.starts.e_states).of < 0)
     goals = mdp.meets_goal & ~doomed
     if objective.name == "reward":
         _pose_reward(mdp, question, objective)
@@ -137,7 +139,7 @@ def _pose_least_cost(mdp: ArrayMdp, question: Question, goals: Bools) -> None:
     question.fix(~finite, -math.inf)
     if (question.allowed & (payments.by_row > 0)).any():
         reached = rows.components(question.allowed, mdp.starts.e_states).of >= 0
-        question.fix(~reached, -math.inf, np.full_like(question.policy, NO_ROW))
+        question.ignore(~reached)
         if cycle := _cycle(mdp, question, question.allowed, 1):
             raise InputError(
                 "a policy can repeat a cycle with a negative cost, so the least cost has no "

@@ -40,9 +40,11 @@ def solve_topologically(mdp: ArrayMdp, objective: Objective, budget: Budget) -> 
     counts = _solve_components(mdp, question, whole, objective, budget)
     iterations = max(1, counts.pop("sweeps"))
     choices = rows.as_choices(_policy(question))
-    lower, upper = whole.lower, whole.upper
+    lower, upper, ignored = whole.lower, whole.upper, question.ignored
     del question, whole, rows  # the largest arrays, which need not outlive the solving
-    return result_from_bounds(mdp, objective, lower, upper, choices, iterations, counts)
+    return result_from_bounds(
+        mdp, objective, lower, upper, choices, iterations, counts, ignored=ignored
+    )
 
 
 def _whole(question: Question, objective: Objective) -> Whole:
