@@ -10,7 +10,8 @@ from random import Random
 from typing import Any
 
 from nmrdp.model import MDP, Branch, Policy, Solution, State, StructuredMDP, Tree
-from oracle.checks.entry import check_solution, verify_with
+from oracle.checks.answers import check_solution
+from oracle.checks.entry import verify_with
 from oracle.checks.minimality import MINIMAL
 from oracle.checks.report import Report
 from oracle.fuzz import brute_force

@@ -225,7 +225,7 @@ def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
         due_memory = env.next_memory(due_memory, state)
         shown = seen if domain.tables else list(seen)
         due_shown: object = (
-            domain.number[state] if domain.tables else [p in state for p in problem.propositions]
+            domain.number(state) if domain.tables else [p in state for p in problem.propositions]
         )
         if domain.commands:
             values = domain.commands.values[state]

@@ -1,6 +1,7 @@
 """Who is judged: every part of the product and the oracle itself, or a user's own functions."""
 
 import contextlib
+import functools
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,6 +9,8 @@ from fractions import Fraction
 from functools import partial
 from random import Random
 from typing import Any
+
+import numpy as np
 
 from nmrdp.model import (
     FALSE,
@@ -24,15 +27,16 @@ from nmrdp.model import (
 from oracle.checks.optimum import MAX_TRANSITIONS
 from oracle.checks.solutions import SolutionChecks
 from oracle.checks.terms import DEFAULT_EPSILON
-from oracle.fuzz import damage, exports, model_reading, playing, reading
-from oracle.fuzz.judge import DeclinedError, FaultError, Judge, Subject, expect
+from oracle.checks.vectors import check_values
+from oracle.fuzz import certificates, damage, exports, model_reading, playing, reading
+from oracle.fuzz.judge import DeclinedError, FaultError, Judge, Subject, expect, expect_proved
 from oracle.fuzz.product import Product
 from oracle.meaning.listed import size_of
 
 UserFunction = str | Callable[[Problem], Any]
 
 # How many subjects of each group a problem goes to.
-QUOTAS = {"translator": 2, "solver": 4, "reader": 3, "use": 2, "oracle": 1}
+QUOTAS = {"translator": 2, "solver": 4, "reader": 3, "use": 2, "oracle": 2}
 _WORD_BITS = 62
 
 
@@ -265,6 +269,8 @@ def own_subjects(product: Product) -> list[Subject]:
         probe("use", "DRN", exports.drn, exports.fits_drn),
         probe("use", "PRISM", exports.prism, exports.fits_prism),
         probe("use", "machines", exports.machine, well_posed),
+        probe("oracle", "certificates", certificates.certificate, solvable),
+        probe("oracle", "the oracle in arrays", certificates.equivalence, well_posed),
         probe("oracle", "the oracle on damaged MDPs", damage.listed_mdp, has_one_start),
         probe(
             "oracle",
@@ -297,16 +303,30 @@ def users_subjects(
     if solver:
         name, solve = named(solver)
 
-        def solved(problem: Problem) -> Any:
+        def as_solution(answer: Any) -> Any:
             """A bare number claims to be within epsilon of the optimum."""
-            answer = solve(problem)
             if not isinstance(answer, numbers.Real):
                 return answer
             value = float(answer)
             return Solution(value, value - epsilon, value + epsilon, False, None)  # type: ignore[arg-type]
 
         def check(judge: Judge, _: Random) -> None:
-            judge.solver(solved, epsilon)
+            answer, is_vector = functools.cache(lambda: solve(judge.problem)), False
+            if judge.domain.tables and judge.is_solvable:
+                with contextlib.suppress(Exception):  # the judge meets it again, and words it
+                    is_vector = isinstance(answer(), np.ndarray)
+            if not is_vector:
+                judge.solver(lambda _: as_solution(answer()), epsilon)
+            elif judge.is_solvable_everywhere:
+                expect_proved(
+                    [
+                        check_values(
+                            judge.optimum, answer(), epsilon, relative=judge.problem.aim != "reward"
+                        )
+                    ]
+                )
+            else:
+                raise DeclinedError
 
         subjects.append(Subject(name, "solver", "", check))
     return subjects

@@ -13,6 +13,30 @@ class Mutant(NamedTuple):
 
 MUTANTS = [
     Mutant(
+        "a certificate's nodes may merge any histories",
+        "oracle/checks/quick/product.py",
+        "if (self.due[nodes] != histories.due[pasts]).any():",
+        "if False:",
+    ),
+    Mutant(
+        "a certificate's lower bound is not checked",
+        "oracle/checks/quick/bounds.py",
+        "self._passes(finite, lower, -1,",
+        "self._passes(finite[:0], lower, -1,",
+    ),
+    Mutant(
+        "a certificate's leaves are not checked",
+        "oracle/checks/quick/bounds.py",
+        "is_leaf & ~(upper >= listing.ceiling)",
+        "is_leaf & False",
+    ),
+    Mutant(
+        "the oracle's arrays forget an assignment's old bits",
+        "oracle/checks/quick/outcomes.py",
+        "& ~bag.cleared | bag.put",
+        "| bag.put",
+    ),
+    Mutant(
         "weak since",
         "nmrdp/logic/regression.py",
         "conjoin([args[0], prv(formula)])",
@@ -272,7 +296,7 @@ MUTANTS = [
     Mutant(
         "SPUDD's true comes first",
         "nmrdp/readers/spudd/syntax.py",
-        "tuple(sides[value] for value in self.variables[test])",
+        "tuple(sides[value] for value in self.variables[name])",
         "tuple(sides.values())",
     ),
     Mutant(
@@ -368,8 +392,8 @@ MUTANTS = [
     Mutant(
         "facts that conditions read are forgotten",
         "nmrdp/spaces/commands/relaxation.py",
-        "[effect.condition], effect.effects)",
-        "[], effect.effects)",
+        "[effect.condition], effect.effects",
+        "[], effect.effects",
     ),
     Mutant(
         "a search stops at its first policy",
