@@ -10,15 +10,18 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 RESULTS = Path("results", "bench")
+SHARED = Path("..", "shared")
 NMRDP = [sys.executable, "-m", "nmrdp"]
 TOURS = [sys.executable, "-m", "benchmarks.tours"]
 PEERS = [sys.executable, "-m", "benchmarks.peers"]
+
+Rows = Iterator[Sequence[object]]
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,16 @@ import os
 import statistics
 import subprocess
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.harness import (
     NMRDP,
     PEERS,
     RESULTS,
+    SHARED,
     TOURS,
+    Rows,
     answer_of,
     exported,
     in_turn,
@@ -20,20 +22,17 @@ from benchmarks.harness import (
     solving,
     world,
 )
+from benchmarks.problems import (
+    DIAGRAMS,
+    FAMILIES,
+    LARGE,
+    NMRDPP_WORLDS,
+    PLAIN_MDPS,
+    PUBLISHED,
+    RANDOM,
+)
+from benchmarks.proving import oracle, proved
 
-Rows = Iterator[Sequence[object]]
-
-FAMILIES = [
-    "onoff first 16", "onoff ago 10", "onoff consecutive 14", "onoff each 14", "complete first 9",
-    "linear first 18", "linear ago 12",
-]  # fmt: skip
-RANDOM = [
-    "random first 16 --seed 1 --structure 0.15",
-    "random guard 14 --seed 2 --structure 0.2 -k 3",
-    "random each 12 --seed 3 --structure 0.3",
-    "random guard 16 --seed 2 --structure 0.2 -k 3",
-    "random each 14 --seed 3 --structure 0.3",
-]
 _AGREEMENT = 2e-4  # relative; Storm's default stopping rule is not sound, and is off by up to this
 
 
@@ -115,13 +114,7 @@ def solver(rounds: int) -> None:
     """The solver alone, on one explicit MDP. A process gets 15 s, building included."""
 
     def rows() -> Rows:
-        for name in [
-            "onoff ago 8",
-            "onoff each 11",
-            "complete first 7",
-            "linear consecutive 13",
-            "random guard 11 --seed 2 -k 3",
-        ]:
+        for name in PLAIN_MDPS:
             path = world(name)
             drn = exported(path, ".drn")
             for discount in (0.95, 0.999):
@@ -206,23 +199,9 @@ def tours(rounds: int) -> None:
     report("tours", [*columns, "Storm's solving s", "÷ ours in all", "÷ our solving"], rows())
 
 
-PUBLISHED = [
-    ("consensus/consensus.6.prism", "K=2", 'Pmin=? [F "finished" & "all_coins_equal_1"]'),
-    ("csma/csma.3-4.prism", "", 'Pmax=? [!"collision_max_backoff" U "all_delivered"]'),
-    ("wlan/wlan.5.prism", "COL=0", 'R{"cost"}min=? [F s1=12 & s2=12]'),
-    ("zeroconf/zeroconf.prism", "N=1000,K=8,reset=false", "Pmax=? [F l=4 & ip=1]"),
-    (
-        "resource-gathering/resource-gathering.pm",
-        "B=1300,GOLD_TO_COLLECT=100,GEM_TO_COLLECT=100",
-        'Tmin=? [F "success"]',
-    ),
-    ("firewire_dl/firewire_dl.prism", "delay=36,deadline=800", "Pmin=? [F s=9]"),
-]
-
-
 def models(rounds: int) -> None:
     """Against the quicker of Storm's sparse and hybrid engines; each gets a minute."""
-    folder = Path("..", "shared", "qvbs")
+    folder = SHARED / "qvbs"
     if not folder.exists():
         print(f"skipped: {folder} is absent")
         return
@@ -300,19 +279,13 @@ def auto(rounds: int) -> None:
 
 
 def large(rounds: int) -> None:
-    shared = [
-        Path("..", "shared", "nmrdpp-worlds", name) for name in ("buns.pltl", "failingPiano.pltl")
-    ]
-    cases = [(name, "auto") for name in ("complete first 18", "onoff first 22")]
-    cases += [(name, "factored") for name, _ in cases]
-    cases += [
-        (f"{domain} first {n}", "spudd") for domain in ("linear", "complete") for n in (20, 40, 80)
-    ]
+    cases = [(name, how) for how in ("auto", "factored") for name in LARGE[:2]]
+    cases += [(name, "spudd") for name in LARGE[2:]]
 
     def rows() -> Rows:
         runs = [(name, world(name), how) for name, how in cases]
         for name, path, how in runs + [
-            (path.name, path, "auto") for path in shared if path.exists()
+            (path.name, path, "auto") for path in NMRDPP_WORLDS if path.exists()
         ]:
             run = in_turn({"": solving(path, "--solver", how)}, rounds)[""]
             answer = answer_of(run)
@@ -330,13 +303,7 @@ def large(rounds: int) -> None:
 
 def spudd(rounds: int) -> None:
     def rows() -> Rows:
-        for name in [
-            "linear ago 8",
-            "onoff ago 6",
-            "onoff ago 8",
-            "onoff first 12",
-            "complete ago 6",
-        ]:
+        for name in DIAGRAMS:
             path = world(name)
             commands = {
                 m: solving(path, "--method", m, "--epsilon", 1e-4)
@@ -365,23 +332,20 @@ def spudd(rounds: int) -> None:
         )
 
 
-def oracle(rounds: int) -> None:
-    def rows() -> Rows:
-        for name in ["linear ago 8", "linear ago 9", "linear ago 10", "linear ago 10 -k 11"]:
-            run = measure([*NMRDP, "verify", world(name), "--method", "pltlmin", "--json"])
-            e_states = answer_of(run)["e_states"]
-            yield (
-                name,
-                f"{e_states:,}",
-                f"{run.seconds:.1f}",
-                f"{1e3 * run.seconds / e_states:.2f}",
-                f"{run.megabytes:.0f}",
-            )
-
-    report("oracle", ["problem", "e-states", "s", "ms an e-state", "MB"], rows())
-
-
 SUITES = {
     suite.__name__: suite
-    for suite in (models, storm, random, solver, tours, arrays, auto, large, spudd, oracle, scaling)
+    for suite in (
+        models,
+        storm,
+        random,
+        solver,
+        tours,
+        arrays,
+        auto,
+        large,
+        spudd,
+        proved,
+        oracle,
+        scaling,
+    )
 }

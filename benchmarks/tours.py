@@ -19,8 +19,7 @@ _MOVES = {"n": (-1, 0), "s": (1, 0), "w": (0, -1), "e": (0, 1)}
 
 
 def _grid(n: int, question: str) -> dict[str, Any]:
-    """The arguments of `from_arrays`. The question is a discount, or an objective about the
-    goal."""
+    """The arguments of `from_arrays`. The question is a discount, or a goal's objective."""
     cells = np.arange(n * n)
     row, column = divmod(cells, n)
 
@@ -63,6 +62,15 @@ def ours(n: str, question: str) -> dict[str, Any]:
         "solving": solution.seconds["solve"],
         "e_states": solution.e_states,
     }
+
+
+def proving(n: str, question: str) -> dict[str, Any]:
+    import oracle
+
+    problem = nmrdp.from_arrays(**_grid(int(n), question))
+    report = oracle.check_solution(problem, nmrdp.solve(problem, **_asked(question)))
+    assert report.ok, report
+    return {"proved": True}
 
 
 def export(n: str, question: str, path: str) -> dict[str, Any]:
