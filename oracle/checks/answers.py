@@ -24,7 +24,7 @@ from oracle.meaning.limits import Progress
 if TYPE_CHECKING:
     from oracle.checks.certified import CertifiedChecks
 
-_SOLVED_FIRST = 3000  # transitions
+_SOLVED_FIRST = 600  # transitions
 
 
 def check_solution(

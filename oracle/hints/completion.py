@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from nmrdp.model.certificate import Array
-from oracle.meaning.arrays import UNIT, Listing, ranges, starts_of
+from oracle.meaning.arrays import UNIT, Listing, each_once, ranges, starts_of
 from oracle.meaning.limits import Deadline
 from oracle.meaning.ranks import Demand
 
@@ -168,7 +168,7 @@ def ranks_for(listing: Listing, demand: Demand, deadline: Deadline) -> Array:
         while len(ready):
             deadline.report(f"rank {level:,}")
             rank[ready], level = level, level + 1
-            met = np.unique(rows[ranges(first[ready], first[ready + 1] - first[ready])])
+            met = each_once(rows[ranges(first[ready], first[ready + 1] - first[ready])])
             met = met[is_open[met]]
             is_open[met] = False
             nodes, counts = np.unique(listing.owner[met], return_counts=True)

@@ -24,6 +24,12 @@ def starts_of(counts: Array) -> Array:
     return np.append(0, np.cumsum(counts, dtype=np.int64))
 
 
+def each_once(numbers: Array) -> Array:
+    """In order. `np.unique` hashes instead, which is many times slower on large arrays."""
+    ordered = np.sort(numbers)
+    return np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
+
+
 def gains(
     paid: Array,
     discount: Any,

@@ -17,7 +17,7 @@ from oracle.checks.quick.product import Product
 from oracle.checks.quick.states import FlawError, distinct_tuples
 from oracle.checks.reference import Reference
 from oracle.checks.report import Check, decided
-from oracle.meaning.arrays import ranges, starts_of
+from oracle.meaning.arrays import each_once, ranges, starts_of
 from oracle.meaning.limits import UndecidedError
 
 TOLERANCE = 1e-12
@@ -61,7 +61,7 @@ def quick_checks(
         ],
         "a mark is wrong",
     )
-    pairs = np.unique(arrays.reward[reached].astype(np.int64) << 31 | product.due[reached]).tolist()
+    pairs = each_once(arrays.reward[reached].astype(np.int64) << 31 | product.due[reached]).tolist()
     _require(
         [arrays.rewards[pair >> 31] == product.dues[pair & (1 << 31) - 1].reward for pair in pairs],
         "a reward is wrong",

@@ -15,7 +15,7 @@ from oracle.checks.quick.dues import Due, Histories, Numbering
 from oracle.checks.quick.outcomes import Choices, choices_of, proposition_truth, variables_of
 from oracle.checks.quick.states import MISSING, FlawError, States
 from oracle.checks.reference import Reference
-from oracle.meaning.arrays import ranges, starts_of
+from oracle.meaning.arrays import each_once, ranges, starts_of
 from oracle.meaning.limits import UndecidedError
 
 MAX_ENTRIES = 60_000_000
@@ -115,7 +115,7 @@ class Product:
         return Choices(**arrays, roundings=max(part.roundings for part in parts))
 
     def _list_rows(self, graph: Graph) -> None:
-        states = np.unique(self.state[self.expanded])
+        states = each_once(self.state[self.expanded])
         own = self._choices(states)
         place = np.searchsorted(states, self.state[self.expanded])
         counts = np.zeros(self.size, np.int64)
@@ -195,7 +195,7 @@ class Product:
             for own, past, length in zip(
                 *(np.split(each, cuts) for each in (nodes, pasts, counts)), strict=True
             ):
-                keys = np.unique(
+                keys = each_once(
                     np.repeat(past, length) << 31 | self.target[ranges(first[own], length)]
                 )
                 waiting += [(keys & (1 << 31) - 1, keys >> 31)] * bool(len(keys))
