@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from nmrdp.model import (
     Action,
@@ -22,11 +23,13 @@ from nmrdp.model import (
     Reward,
     RewardMachine,
     Tree,
+    atoms_of,
     exact,
 )
 from nmrdp.model.commands import ON_EXIT
 from nmrdp.model.objectives import counts_rewards
-from nmrdp.readers.conditions import with_conditions
+from nmrdp.readers.conditions import declared_in, with_conditions
+from nmrdp.readers.dialects import IsDeclared
 from nmrdp.readers.files import FilePath, read_text
 from nmrdp.readers.formats import language_of, read_source
 from nmrdp.readers.names import nearest_name, warn_of_stray_names
@@ -40,6 +43,8 @@ Start = (
     Any  # the true propositions; or a state's number, a list or mask of states, or a distribution
 )
 TreeLike = Tree | Number | tuple[str, Any, Any]
+
+_TEXTS: WeakKeyDictionary[Formula, str] = WeakKeyDictionary()
 
 
 def load(
@@ -128,20 +133,30 @@ def save(problem: Problem, path: FilePath) -> None:
 
 
 def formula(text: str) -> Formula:
-    """Reads a formula in the syntax of world files."""
-    return _as_formula(text)
+    """Reads a formula in the syntax of world files. A word such as `start` or `GFb` is a name here.
+    Given whole to a problem that has no such name, the formula is read again."""
+    parsed = _as_formula(text, lambda _: True)
+    if '"' in text:
+        _TEXTS[parsed] = text
+    return parsed
 
 
-def _as_specification(given: Specification) -> Formula | RewardMachine:
+def _as_specification(given: Specification, is_declared: IsDeclared) -> Formula | RewardMachine:
+    if (
+        isinstance(given, Formula)
+        and given in _TEXTS
+        and not all(map(is_declared, atoms_of(given)))
+    ):
+        given = _TEXTS[given]
     if not isinstance(given, str):
         return given
     from nmrdp.readers.world import parse_specification
 
-    return parse_specification(given)
+    return parse_specification(given, is_declared)
 
 
-def _as_formula(given: str | Formula) -> Formula:
-    parsed = _as_specification(given)
+def _as_formula(given: str | Formula, is_declared: IsDeclared) -> Formula:
+    parsed = _as_specification(given, is_declared)
     if not isinstance(parsed, Formula):
         raise InputError(f"expected a formula, found {type(parsed).__name__}")
     return parsed
@@ -157,7 +172,9 @@ def action(
     """An effect is a probability, or a tuple (proposition, tree if true, tree if false)."""
     trees = {proposition: _as_tree(tree) for proposition, tree in (effects or {}).items()}
     paid = _as_tree(reward)
-    return Action(name, trees, _as_formula(precondition), () if paid == 0 else (paid,))
+    return Action(
+        name, trees, _as_formula(precondition, lambda _: True), () if paid == 0 else (paid,)
+    )
 
 
 def _as_tree(given: TreeLike) -> Tree:
@@ -190,11 +207,15 @@ def build(
         from nmrdp.readers.world import parse_world
 
         base, rewards = parse_world(rewards, onto=base), None
+    started = init if isinstance(init, set | frozenset | list | tuple) else str(init).split(",")
+    declared = declared_in(base, *(name for name in started if isinstance(name, str)))
     paying = [
-        Reward(name, exact(value), _as_specification(given))
+        Reward(name, exact(value), _as_specification(given, declared))
         for name, (value, given) in (rewards or {}).items()
     ]
-    binding = [Control(name, _as_formula(given)) for name, given in (control or {}).items()]
+    binding = [
+        Control(name, _as_formula(given, declared)) for name, given in (control or {}).items()
+    ]
     problem = replace(base, rewards=(*base.rewards, *paying), control=(*base.control, *binding))
     problem = posed(problem, init=init, goal=goal, objective=objective)
     true = [name for name, truth in problem.assignments.items() if truth]
@@ -253,7 +274,7 @@ def posed(
     """The problem with these in place of its own."""
     problem = starting_in(problem, init)
     if goal is not None:
-        known, goal = set(problem.propositions), _as_formula(goal)
+        known, goal = set(problem.propositions), _as_formula(goal, declared_in(problem))
         problem = with_conditions(replace(_unless_same(problem, goal, problem.goal), goal=goal))
         warn_of_stray_names(problem.monitored[-1:], {*known, *problem.conditions})
     if objective is not None:

@@ -19,6 +19,8 @@ from nmrdp.model.query import Query
 DEFAULT_DISCOUNT = Fraction(95, 100)
 MAX_HORIZON = 10**7
 
+NAME = r"\w+(?:[-. ]+\w+)*"  # of a proposition
+
 
 @dataclass(frozen=True)
 class Reward:
@@ -159,8 +161,10 @@ class Problem:
                     f"{name[:60]}: a condition in braces needs a model with variables; this one "
                     "has only propositions"
                 )
-            if not isinstance(name, str) or not re.fullmatch(r"\w+", name):
-                raise InputError(f"a proposition's name is letters, digits and _, found {name!r}")
+            if not isinstance(name, str) or not re.fullmatch(NAME, name):
+                raise InputError(
+                    f"a proposition's name is words of letters, digits and _, found {name!r}"
+                )
         object.__setattr__(self, "rewards", tuple(self.rewards))
         object.__setattr__(self, "control", tuple(self.control))
         if self.discount is not None:

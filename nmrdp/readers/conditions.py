@@ -1,10 +1,33 @@
 """What a formula's atoms mean in a model: labels, Boolean variables, and conditions in braces."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from nmrdp.model import CommandDynamics, InputError, Location, Problem
 from nmrdp.model.expressions import NEVER, Expression, constant
 from nmrdp.readers.names import nearest_name
+from nmrdp.readers.tokens import is_plain_name
+
+
+def declared_in(problem: Problem | None, *others: str) -> Callable[[str], bool]:
+    """Whether a formula about the problem could mean a proposition by this name."""
+    names = {*others, *(problem.propositions if problem else ())}
+    if problem is None or not isinstance(dynamics := problem.dynamics, CommandDynamics):
+        return names.__contains__
+    vocabulary = dynamics.vocabulary
+    names.update(
+        vocabulary.labels, vocabulary.definitions, (each.name for each in dynamics.variables)
+    )
+    return lambda name: name in names or bool(_as_fact(name, vocabulary.arities))
+
+
+def _as_fact(name: str, arities: Mapping[str, int]) -> str:
+    """Plan4Past writes the fact (on a b) as on_a_b."""
+    parts = name.lower().split("_")
+    for cut in range(len(parts), 0, -1):
+        if arities.get(predicate := "_".join(parts[:cut])) == len(parts) - cut:
+            return " ".join([predicate, *parts[cut:]])
+    return ""
 
 
 def with_conditions(problem: Problem) -> Problem:
@@ -45,6 +68,10 @@ def _named(name: str, dynamics: CommandDynamics, known: dict[str, Expression]) -
             )
         return labels[name]
     if name.lower() in dynamics.vocabulary.arities:
+        return _in_braces(name, dynamics, known)
+    if own is None and (fact := _as_fact(name, dynamics.vocabulary.arities)):
+        return _in_braces(fact, dynamics, known)
+    if own is None and not is_plain_name(name):  # a quoted fact
         return _in_braces(name, dynamics, known)
     if own is None:
         truths = [*labels, *(each for each, meaning in known.items() if meaning.kind == "bool")]

@@ -1,16 +1,25 @@
 """From parse trees to formulae: precedence, abbreviations, and chains that read two ways."""
 
 import functools
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
-from nmrdp.model import Formula, InputError, Location, Op, all_of, any_of, atom, iff, nxt, prv
+from nmrdp.model import TRUE, Formula, InputError, Location, Op, all_of, any_of, atom, iff, nxt, prv
 from nmrdp.model.formula import MAX_STEPS
 from nmrdp.readers.checks import located, within_limits
+from nmrdp.readers.dialects import BOUNDS, SPOT, IsDeclared, dialect_of, field_tokens
 from nmrdp.readers.grammar import Node, parse_tokens, token_of
-from nmrdp.readers.tokens import Dialect, Token, is_plain_name, tokenize
+from nmrdp.readers.names import warn_at
+from nmrdp.readers.tokens import CONDITION, USUAL_LEVELS, Dialect, Token, is_plain_name, tokenize
 
-_LOOSEST_FIRST = ("<->", "->", "or", "and", "U", "R")
+_ABBREVIATIONS: dict[str, Callable[[Formula, Formula], Formula]] = {
+    "W": lambda kept, until: Formula(Op.RELEASE, [until, any_of([kept, until])]),
+    "M": lambda release, kept: Formula(Op.UNTIL, [kept, all_of([release, kept])]),
+    "P": lambda release, kept: ~Formula(Op.SNC, [~release, ~kept]),
+    "xor": lambda left, right: ~iff(left, right),
+}
 _NMRDPP_SPELLINGS = {"and", "or", "->", "imp", "<->", "snc", "fut"}
 
 
@@ -22,9 +31,19 @@ def name_of(leaf: Any) -> str:
     return token.text
 
 
-def parse_quoted(text: str, dialect: Dialect, start: Location) -> Formula:
+def parse_quoted(text: str, asked: Dialect, start: Location, is_declared: IsDeclared) -> Formula:
     """A formula in one of the field's syntaxes."""
-    body = parse_tokens(tokenize(text, dialect, start), "specification", start).children[0]
+    dialect = dialect_of(text, asked)
+    return _parsed(field_tokens(text, dialect, start, is_declared), dialect, start)
+
+
+def parse_condition(text: str, start: Location) -> Formula:
+    """That of a machine's edge."""
+    return _parsed(tokenize(text, CONDITION, start), CONDITION, start)
+
+
+def _parsed(tokens: list[Token], dialect: Dialect, start: Location) -> Formula:
+    body = parse_tokens(tokens, "specification", start, dialect).children[0]
     if body.data != "chain":
         raise InputError("expected a formula, found a quotation", start)
     return build_formula(body, dialect)
@@ -50,12 +69,16 @@ def build_formula(chain: Node, dialect: Dialect) -> Formula:
                 operands = [built[id(child)] for child in node.children[::2]]
                 with located(operators[0].where):
                     formula = within_limits(_joined(operands, operators, dialect))
+                    if dialect.prefixes and len(operators) > 1:
+                        _warn_of_other_groupings(formula, operands, operators, dialect)
         built[id(node)] = formula
     return built[id(chain)]
 
 
 def _leaf(leaf: Any) -> Formula:
     token = token_of(leaf)
+    if (token.kind, token.meaning) == ("LAST", "start"):
+        return ~prv(TRUE)
     return atom(name_of(leaf)) if token.kind in ("NAME", "NUMBER") else Formula(Op(token.meaning))
 
 
@@ -63,6 +86,8 @@ def _prefixed(tokens: Sequence[Token], formula: Formula) -> Formula:
     word = tokens[0].meaning
     if word == "WY":
         return ~prv(~formula)
+    if bounds := re.fullmatch("(.)" + BOUNDS, word):
+        return _within(bounds, formula)
     if len(tokens) == 1:
         return Formula(Op(word), [formula])
     count = tokens[-1].text
@@ -83,23 +108,56 @@ def _prefixed(tokens: Sequence[Token], formula: Formula) -> Formula:
     return all_of(shifted) if tokens[1].meaning == "and" else any_of(shifted)
 
 
+def _within(bounds: re.Match[str], formula: Formula) -> Formula:
+    """Spot's `X[3]`, and `F[1:4]` and `G[1:4]`, which join the offsets in that range."""
+    low = int(bounds["low"] or 1)
+    high, step = int(bounds["high"] or low), Op.NEXT if bounds["strong"] else Op.WEAK_NEXT
+    if not low <= high <= MAX_STEPS:
+        raise InputError(f"the bounds of {bounds[0]} must rise, up to the limit of {MAX_STEPS}")
+    rest = formula
+    for _ in range(high - low):
+        rest = Formula(Op.OR if bounds[1] == "F" else Op.AND, [formula, Formula(step, [rest])])
+    for _ in range(low):
+        rest = Formula(step, [rest])
+    return rest
+
+
+def _binary(word: str, left: Formula, right: Formula) -> Formula:
+    abbreviation = _ABBREVIATIONS.get(word)
+    return within_limits(
+        abbreviation(left, right) if abbreviation else Formula(Op(word), [left, right])
+    )
+
+
+def _warn_of_other_groupings(
+    ours: Formula, operands: list[Formula], operators: list[Token], dialect: Dialect
+) -> None:
+    arrows = "".join(each.meaning[0] for each in operators if each.kind == "ARROW")
+    other = replace(
+        dialect, levels=USUAL_LEVELS if dialect is SPOT else SPOT.levels + USUAL_LEVELS[-2:]
+    )
+    if "--" in arrows or arrows.count("<") > 1 or _joined(operands, operators, other) is not ours:
+        cause = f"tools group such a chain differently; it is read as `{ours.abridged()}`"
+        warn_at(operators[0].where, f"{cause}. Add brackets")
+
+
 def _joined(operands: list[Formula], operators: list[Token], dialect: Dialect) -> Formula:
-    """The chain with the usual precedence: split at its loosest operator."""
+    """The chain with the dialect's precedence: split at its loosest operators."""
     if not operators:
         return operands[0]
     meanings = {operator.meaning for operator in operators}
-    loosest = next((word for word in _LOOSEST_FIRST if word in meanings), None)
-    cuts = [at for at, operator in enumerate(operators) if loosest in (None, operator.meaning)]
+    loosest = next(level for level in dialect.levels if meanings.intersection(level))
+    cuts = [at for at, operator in enumerate(operators) if operator.meaning in loosest]
     spans = list(zip([0, *(cut + 1 for cut in cuts)], [*cuts, len(operators)], strict=True))
     parts = [_joined(operands[a : b + 1], operators[a:b], dialect) for a, b in spans]
-    if loosest in ("and", "or"):
-        usual = Formula(Op(loosest), parts)
-    elif loosest == "<->":
-        usual = functools.reduce(iff, parts)
+    if loosest[0] in ("and", "or"):
+        usual = Formula(Op(loosest[0]), parts)
+    elif loosest in (("<->",), ("xor",)):
+        usual = functools.reduce(functools.partial(_binary, loosest[0]), parts)
     else:
         usual = parts[-1]
         for cut, part in zip(reversed(cuts), reversed(parts[:-1]), strict=True):
-            usual = within_limits(Formula(Op(operators[cut].meaning), [part, usual]))
+            usual = _binary(operators[cut].meaning, part, usual)
     if dialect.is_world:
         _refuse_two_readings(usual, operands, operators, cuts[0], dialect)
     return usual

@@ -8,7 +8,8 @@ import lark
 from lark.lexer import Lexer
 
 from nmrdp.model import InputError, Location
-from nmrdp.readers.tokens import Token
+from nmrdp.readers.dialects import hint_for
+from nmrdp.readers.tokens import Dialect, Token
 
 Node = lark.Tree[Any]
 
@@ -71,7 +72,7 @@ def _parser() -> lark.Lark:
     return lark.Lark(_GRAMMAR, parser="lalr", lexer=_OurTokens, start=["world", "specification"])
 
 
-def parse_tokens(tokens: Sequence[Token], start: str, origin: Location) -> Node:
+def parse_tokens(tokens: Sequence[Token], start: str, origin: Location, dialect: Dialect) -> Node:
     """The parse tree. `token_of` gives back the `Token` of a leaf."""
     parser = _parser().parse_interactive("", start=start)
     end = Token("$END", "", "", tokens[-1].where if tokens else origin)
@@ -79,8 +80,17 @@ def parse_tokens(tokens: Sequence[Token], start: str, origin: Location) -> Node:
         try:
             tree: Node = parser.feed_token(_leaf(token))
         except lark.UnexpectedToken:
-            raise _syntax_error(start, tokens[:position], token) from None
+            error = _syntax_error(start, tokens[:position], token)
+            near = [token, *tokens[max(position - 1, 0) : position]]
+            raise InputError(error.cause + _hint(near, dialect), error.where) from None
     return tree
+
+
+def _hint(near: list[Token], dialect: Dialect) -> str:
+    if dialect.is_world and near[0].kind == "_EQUALS":
+        return ""
+    hints = (hint_for(each.text, dialect) for each in near if each.kind == "NAME")
+    return next(filter(None, hints), "")
 
 
 def _leaf(token: Token) -> lark.Token:

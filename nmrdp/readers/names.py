@@ -19,6 +19,7 @@ def nearest_name(name: str, known: Iterable[str]) -> str:
 
 
 _MAX_NAME_WARNINGS = 10
+_CONSTANTS = {"true": "; the constant is tt", "false": "; the constant is ff"}
 
 
 def warn_at(where: Location | None, message: str) -> None:
@@ -29,7 +30,7 @@ def warn_of_stray_names(specifications: Iterable[Reward | Control], known: set[s
     """A name that only a formula mentions is most often a typing mistake."""
     strays = {n: each.where for each in specifications for n in each.mentions() if n not in known}
     for name, where in list(strays.items())[:_MAX_NAME_WARNINGS]:
-        hint = nearest_name(name, known)
+        hint = _CONSTANTS.get(name.lower()) or nearest_name(name, known)
         warn_at(where, f"only a formula mentions {name}, so it never changes{hint}")
     if len(strays) > _MAX_NAME_WARNINGS:
         warn_at(where, f"{len(strays) - _MAX_NAME_WARNINGS} more names are only in formulae")

@@ -12,8 +12,7 @@ from nmrdp.model import (
 from nmrdp.model.numbers import exact_reward
 from nmrdp.readers.checks import located
 from nmrdp.readers.files import FilePath, read_text
-from nmrdp.readers.formula_syntax import parse_quoted
-from nmrdp.readers.tokens import CONDITION
+from nmrdp.readers.formula_syntax import parse_condition
 
 _STATE = r"-?[0-9]{1,9}"
 _TERMINAL = re.compile(rf"\[\s*(?:{_STATE}\s*(?:,\s*{_STATE}\s*)*(?:,\s*)?)?\]")
@@ -65,6 +64,6 @@ def _edge(line: str, where: Location) -> Edge:
         )
     start = Location(where.file, where.line, where.column + match.start("condition"))
     with located(where):
-        condition = parse_quoted(match["condition"], CONDITION, start)
+        condition = parse_condition(match["condition"], start)
         reward = exact_reward(match["amount"].strip())
     return Edge(int(match["source"]), int(match["target"]), condition, reward)

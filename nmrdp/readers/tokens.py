@@ -1,14 +1,19 @@
-"""Words of the world language and of the syntaxes quoted in it, with macros and limits."""
+"""Words of the world language and of machines' conditions, with macros and limits."""
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from nmrdp.model import InputError, Location
 
 MAX_BRACKETS = 300
 MAX_MACRO_WORDS = 500_000
+# The meanings of infix operators, loosest first.
+USUAL_LEVELS = (
+    ("<->",), ("->",), ("or",), ("xor",), ("and",), ("W",), ("U",), ("R",), ("M",),
+    ("snc", "fut"), ("P",),
+)  # fmt: skip
 
 
 class Token(NamedTuple):
@@ -22,81 +27,68 @@ class Token(NamedTuple):
 
 @dataclass(frozen=True)
 class Dialect:
-    """Maps each reserved word and symbol to its (kind, meaning)."""
+    """`words` maps each reserved word and symbol to its (kind, meaning). The last three fields have
+    words that are not reserved."""
 
     words: Mapping[str, tuple[str, str]]
     is_world: bool = False
+    levels: tuple[tuple[str, ...], ...] = USUAL_LEVELS
+    prefixes: Mapping[str, str] = field(default_factory=dict)
+    infixes: Mapping[str, str] = field(default_factory=dict)
+    constants: Mapping[str, tuple[str, str]] = field(default_factory=dict)
 
 
-def _reserve(kind: str, meaning: str, spellings: str = "") -> dict[str, tuple[str, str]]:
+def reserve(kind: str, meaning: str, spellings: str = "") -> dict[str, tuple[str, str]]:
     return dict.fromkeys((spellings or meaning).split(), (kind, meaning))
 
 
-def _each(kind: str, spellings: str) -> dict[str, tuple[str, str]]:
+def each(kind: str, spellings: str) -> dict[str, tuple[str, str]]:
     return {spelling: (kind, spelling) for spelling in spellings.split()}
 
 
 _BOOLEAN = {
-    **_reserve("_OPEN", "("),
-    **_reserve("_CLOSE", ")"),
-    **_reserve("PREFIX", "~", "~ ! ¬"),
-    **_reserve("AND", "and", "& && ∧"),
-    **_reserve("OR", "or", "| || ∨"),
+    **reserve("_OPEN", "("),
+    **reserve("_CLOSE", ")"),
+    **reserve("PREFIX", "~", "~ ! ¬"),
+    **reserve("AND", "and", "& && ∧"),
+    **reserve("OR", "or", "| || ∨"),
 }
-_CLASSICAL = {
+CLASSICAL = {
     **_BOOLEAN,
-    **_reserve("ARROW", "->", "-> →"),
-    **_reserve("ARROW", "<->", "<-> ↔"),
-    **_reserve("TRUTH", "tt", "tt ⊤"),
-    **_reserve("TRUTH", "ff", "ff ⊥"),
-}
-_FIELD = {
-    **_CLASSICAL,
-    **_reserve("TRUTH", "tt", "true True"),
-    **_reserve("TRUTH", "ff", "false False"),
+    **reserve("ARROW", "->", "-> →"),
+    **reserve("ARROW", "<->", "<-> ↔"),
+    **reserve("TRUTH", "tt", "tt ⊤"),
+    **reserve("TRUTH", "ff", "ff ⊥"),
 }
 
 WORLD = Dialect(
     {
-        **_CLASSICAL,
-        **_reserve("AND", "and"),
-        **_reserve("OR", "or"),
-        **_reserve("ARROW", "->", "imp"),
-        **_reserve("STEP", "prv", "prv ⊖"),
-        **_reserve("STEP", "nxt", "nxt ○ ◯"),
-        **_reserve("PREFIX", "fbx", "fbx □"),
-        **_each("PREFIX", "pdi pbx"),
-        **_each("INFIX", "snc fut"),
-        **_reserve("DOLLAR", "$"),
-        **_reserve("_CARET", "^"),
-        **_reserve("_LESS", "<"),
-        **_reserve("_OPEN_SQUARE", "["),
-        **_reserve("_CLOSE_SQUARE", "]"),
-        **_reserve("_QUESTION", "?"),
-        **_reserve("_COMMA", ","),
-        **_reserve("_COLON", ":"),
-        **_reserve("_EQUALS", "="),
-        **_reserve("_ACTION", "action"),
-        **_reserve("_ENDACTION", "endaction"),
-        **_reserve("PRECONDITION", "precondition"),
+        **CLASSICAL,
+        **reserve("AND", "and"),
+        **reserve("OR", "or"),
+        **reserve("ARROW", "->", "imp"),
+        **reserve("STEP", "prv", "prv ⊖"),
+        **reserve("STEP", "nxt", "nxt ○ ◯"),
+        **reserve("PREFIX", "fbx", "fbx □"),
+        **each("PREFIX", "pdi pbx"),
+        **each("INFIX", "snc fut"),
+        **reserve("DOLLAR", "$"),
+        **reserve("_CARET", "^"),
+        **reserve("_LESS", "<"),
+        **reserve("_OPEN_SQUARE", "["),
+        **reserve("_CLOSE_SQUARE", "]"),
+        **reserve("_QUESTION", "?"),
+        **reserve("_COMMA", ","),
+        **reserve("_COLON", ":"),
+        **reserve("_EQUALS", "="),
+        **reserve("_ACTION", "action"),
+        **reserve("_ENDACTION", "endaction"),
+        **reserve("PRECONDITION", "precondition"),
     },
     is_world=True,
 )
-LTLF = Dialect(
-    {**_FIELD, **_each("PREFIX", "X WX F G"), **_each("INFIX", "U R"), **_each("LAST", "last")}
-)
-PPLTL = Dialect(
-    {
-        **_FIELD,
-        **_reserve("PREFIX", "prv", "Y"),
-        **_reserve("PREFIX", "WY"),
-        **_reserve("PREFIX", "pdi", "O"),
-        **_reserve("PREFIX", "pbx", "H"),
-        **_reserve("INFIX", "snc", "S"),
-    }
-)
 CONDITION = Dialect(
-    {**_BOOLEAN, **_reserve("TRUTH", "tt", "True"), **_reserve("TRUTH", "ff", "False")}
+    {**_BOOLEAN, **reserve("TRUTH", "tt", "True"), **reserve("TRUTH", "ff", "False")}
 )
 
 _PATTERN = re.compile(
@@ -104,11 +96,11 @@ _PATTERN = re.compile(
       | (?P<newline>\n)
       | (?P<comment>(?://|--|%)[^\n]*)
       | (?P<define>\#[^\S\n]*define\b)
-      | (?P<STRING>"[^"]*")
+      | (?P<STRING>"(?:[^"]++|(?<!\))"[\w(][^"\n]*")*")  # which may quote names of its own
       | (?P<NUMBER>(?>[-+]?(?:[0-9]+/[0-9]+ | (?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?))
                    (?![\w.]))
-      | (?P<OBJECTIVE>(?:min|max)-(?:probability|cost|steps)\b)
-      | (?P<NAME>\w+ | \{[^{}]*\})
+      | (?P<OBJECTIVE>(?:min|max)-(?:probability|cost|steps)(?!-?\w))
+      | (?P<NAME>\w+(?:-\w+)* | \{[^{}]*\})
       | (?P<symbol><-> | -> | && | \|\| | .)""",
     re.VERBOSE,
 )
@@ -116,7 +108,8 @@ _PATTERN = re.compile(
 
 def is_plain_name(name: str, dialect: Dialect = WORLD) -> bool:
     """Whether the text is read as one name."""
-    return bool(re.fullmatch(r"\w+", name)) and name not in dialect.words
+    is_word = re.fullmatch(r"\w+|(?!\d|min-|max-)\w+(-\w+)+", name)
+    return bool(is_word) and name not in dialect.words
 
 
 def tokenize(text: str, dialect: Dialect, start: Location) -> list[Token]:

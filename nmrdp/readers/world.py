@@ -30,15 +30,16 @@ from nmrdp.model import (
 from nmrdp.model.objectives import checked_objective
 from nmrdp.model.problem import checked_discount, checked_goal, checked_horizon
 from nmrdp.readers.checks import located
-from nmrdp.readers.conditions import with_conditions
+from nmrdp.readers.conditions import declared_in, with_conditions
+from nmrdp.readers.dialects import DIALECTS, IsDeclared
 from nmrdp.readers.files import FilePath, clean_text, read_text
 from nmrdp.readers.formula_syntax import build_formula, name_of, parse_quoted
 from nmrdp.readers.grammar import Node, parse_tokens, token_of
 from nmrdp.readers.names import warn_at, warn_of_stray_names
 from nmrdp.readers.reward_machine import parse_machine, read_machine
-from nmrdp.readers.tokens import LTLF, PPLTL, WORLD, tokenize
+from nmrdp.readers.tokens import WORLD, Token, tokenize
 
-VERSION = 2  # which adds goals
+VERSION = 2  # which adds goals, and other tools' spellings
 
 
 def read_world(path: FilePath, *, onto: Problem | None = None) -> Problem:
@@ -58,12 +59,11 @@ def parse_world(
     stamp = re.match(r"// nmrdp world, version (\d{1,9})", text)
     if stamp and int(stamp[1]) > VERSION:
         raise InputError(f"this release reads version {VERSION}, found {stamp[1]}", origin)
-    world = _World(Path(file).parent)
-    tokens = tokenize(text, WORLD, origin)
-    for at, (word, following) in enumerate(itertools.pairwise(tokens)):
-        if word.text == "goal" and following.kind == "_COLON":  # anywhere else it is a name
-            tokens[at] = word._replace(kind="GOAL")
-    for statement in parse_tokens(tokens, "world", origin).children:
+    tokens = _world_tokens(text, origin)
+    is_free = may_idle and all(token.kind != "_ACTION" for token in tokens)  # any name is an input
+    own, inherited = _unquoted_names(tokens), declared_in(onto)
+    world = _World(Path(file).parent, lambda name: is_free or name in own or inherited(name))
+    for statement in parse_tokens(tokens, "world", origin, WORLD).children:
         with located(token_of(statement.children[0]).where):
             world.add(statement)
     if may_idle and not world.actions:
@@ -86,25 +86,53 @@ def has_actions(text: str, file: str) -> bool:
     return any(token.kind == "_ACTION" for token in tokenize(text, WORLD, Location(file, 1, 1)))
 
 
-def parse_specification(text: str) -> Formula | RewardMachine:
+def _world_tokens(text: str, origin: Location) -> list[Token]:
+    tokens = tokenize(text, WORLD, origin)
+    for at, (before, token) in enumerate(itertools.pairwise([None, *tokens])):
+        assert token is not None
+        if token.kind == "_COLON" and before and before.text == "goal":  # elsewhere it is a name
+            tokens[at - 1] = before._replace(kind="GOAL")
+        opens = at < 2 or tokens[at - 2].kind in ("_QUESTION", "_COLON")
+        if token.kind == "STRING" and not (opens and before and before.kind == "NAME"):
+            tokens[at] = token._replace(kind="NAME", text=token.text[1:-1] or token.text)
+    return tokens
+
+
+def _unquoted_names(tokens: list[Token]) -> set[str]:
+    """Those that the file uses as propositions outside quoted formulae."""
+    return {
+        token.text
+        for before, token, after in zip([None, *tokens], tokens, [*tokens[1:], None], strict=False)
+        if not (before and before.kind in ("_OPEN_SQUARE", "_ACTION"))
+        and (token.kind == "NAME" or (token.kind == "NUMBER" and _is_a_name(before, after)))
+    }
+
+
+def _is_a_name(before: Token | None, after: Token | None) -> bool:
+    """Of a word that looks like a number: it is given a value or an effect, or is declared."""
+    following = after.kind if after else ""
+    is_listed = before is not None and before.kind in ("_COLON", "_COMMA")
+    return following in ("_EQUALS", "_OPEN") or (is_listed and following != "_CLOSE_SQUARE")
+
+
+def parse_specification(text: str, is_declared: IsDeclared) -> Formula | RewardMachine:
     """What may stand after `?` in a world file."""
     origin = Location("<formula>", 1, 1)
-    tree = parse_tokens(tokenize(clean_text(text), WORLD, origin), "specification", origin)
-    return _specification(tree.children[0], Path())
+    tree = parse_tokens(_world_tokens(clean_text(text), origin), "specification", origin, WORLD)
+    return _specification(tree.children[0], Path(), is_declared)
 
 
-def _specification(node: Node, folder: Path) -> Formula | RewardMachine:
+def _specification(node: Node, folder: Path, is_declared: IsDeclared) -> Formula | RewardMachine:
     if node.data == "chain":
         return build_formula(node, WORLD)
     kind, quoted = map(token_of, node.children)
     text, start = quoted.text[1:-1], replace(quoted.where, column=quoted.where.column + 1)
-    if kind.text == "ltlf":
-        return Formula(Op.LTLF, [parse_quoted(text, LTLF, start)])
-    if kind.text == "ppltl":
-        return parse_quoted(text, PPLTL, start)
+    if kind.text in DIALECTS:
+        body = parse_quoted(text, DIALECTS[kind.text], start, is_declared)
+        return body if kind.text == "ppltl" else Formula(Op.LTLF, [body])
     if kind.text == "machine":
         return parse_machine(text, start) if "\n" in text else read_machine(folder / text)
-    raise InputError(f"expected ltlf, ppltl or machine, found {kind.text!r}", kind.where)
+    raise InputError(f"expected ltlf, spot, ppltl or machine, found {kind.text!r}", kind.where)
 
 
 @dataclass
@@ -112,6 +140,7 @@ class _World:
     """The statements read so far."""
 
     folder: Path
+    is_declared: IsDeclared
     mentioned: dict[str, None] = field(default_factory=dict)
     declared: set[str] = field(default_factory=set)
     assignments: dict[str, bool] = field(default_factory=dict)
@@ -178,7 +207,7 @@ class _World:
             raise InputError(f"expected '=' after {keyword}, found ':'")
 
     def _goal(self, keyword: Any, body: Node) -> None:
-        goal = checked_goal(_specification(body, self.folder))
+        goal = checked_goal(_specification(body, self.folder, self.is_declared))
         self._mention(*atoms_of(goal))
         self._set_once(self.settings, "setting", keyword, goal)
         self.goal_at = token_of(keyword).where
@@ -190,13 +219,18 @@ class _World:
 
     def _reward(self, name: Any, number: Any, body: Node) -> None:
         where = token_of(name).where
-        reward = Reward(name_of(name), exact(str(number)), _specification(body, self.folder), where)
+        reward = Reward(
+            name_of(name),
+            exact(str(number)),
+            _specification(body, self.folder, self.is_declared),
+            where,
+        )
         if reward.value == 0:
             warn_at(where, f"{name} is a reward of 0; NMRDPP read that as control knowledge")
         self._keep(name, reward)
 
     def _control(self, name: Any, body: Node) -> None:
-        formula = _specification(body, self.folder)
+        formula = _specification(body, self.folder, self.is_declared)
         if not isinstance(formula, Formula):
             raise InputError(f"a machine is a reward, so it needs a value: [{name}, 1]")
         self._keep(name, Control(name_of(name), formula, token_of(name).where))

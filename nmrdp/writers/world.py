@@ -14,7 +14,8 @@ from nmrdp.model import (
     Tree,
     spell_number,
 )
-from nmrdp.readers.tokens import LTLF, is_plain_name
+from nmrdp.readers.dialects import LTLF
+from nmrdp.readers.tokens import is_plain_name
 from nmrdp.readers.world import VERSION
 from nmrdp.writers.reward_machine import spell_machine
 
@@ -25,13 +26,12 @@ def spell_world(problem: Problem) -> str:
         raise InputError("a world file cannot hold explicit dynamics; save the translated MDP")
     specifications = problem.specifications
     names = [*problem.propositions, *problem.dynamics.action_names]
-    for name in [*names, *(each.name for each in specifications)]:
+    names += [each.name for each in specifications]
+    for name in names:
         if not is_plain_name(name):
             raise InputError(f"{name!r} cannot be a name in a world file")
-    lines = [
-        "// nmrdp world, version "
-        f"{1 if (problem.goal, problem.objective) == (None, None) else VERSION}"
-    ]
+    is_old = (problem.goal, problem.objective) == (None, None) and not any("-" in n for n in names)
+    lines = [f"// nmrdp world, version {1 if is_old else VERSION}"]
     if tuple(dict.fromkeys([*problem.assignments, *problem.dynamics.mentions()])) != (
         problem.propositions
     ):

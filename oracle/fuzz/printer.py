@@ -24,8 +24,8 @@ _Item = TypeVar("_Item")
 _Words = dict[Op, str]  # spellings apart by spaces, the plain one first
 
 _FIELD: _Words = {
-    Op.TRUE: "true True tt", Op.FALSE: "false False ff", Op.NOT: "! ~ ¬", Op.AND: "& && ∧",
-    Op.OR: "| || ∨", Op.IMPLIES: "-> →", Op.IFF: "<-> ↔",
+    Op.TRUE: "true True tt TRUE 1", Op.FALSE: "false False ff FALSE 0", Op.NOT: "! ~ ¬",
+    Op.AND: "& && ∧ /\\", Op.OR: "| || ∨ \\/", Op.IMPLIES: "-> → => >>", Op.IFF: "<-> ↔ <=>",
 }  # fmt: skip
 _WORLD: _Words = {
     Op.TRUE: "tt ⊤", Op.FALSE: "ff ⊥", Op.NOT: "~ ! ¬", Op.AND: "and", Op.OR: "or",
@@ -34,9 +34,10 @@ _WORLD: _Words = {
 }  # fmt: skip
 _SYMBOLS: _Words = {**_WORLD, Op.AND: "& ∧", Op.OR: "| ∨", Op.IMPLIES: "→", Op.IFF: "↔"}
 _LTLF: _Words = {
-    **_FIELD, Op.NEXT: "X", Op.WEAK_NEXT: "WX", Op.UNTIL: "U", Op.RELEASE: "R",
-    Op.EVENTUALLY: "F", Op.ALWAYS: "G", Op.LAST: "last",
+    **_FIELD, Op.NEXT: "X", Op.WEAK_NEXT: "WX N", Op.UNTIL: "U", Op.RELEASE: "R V",
+    Op.EVENTUALLY: "F F <>", Op.ALWAYS: "G G []", Op.LAST: "last LAST",
 }  # fmt: skip
+_SPOT: _Words = {**_LTLF, Op.NEXT: "X[!] X[1!]", Op.WEAK_NEXT: "X X[1]"}
 _PPLTL: _Words = {**_FIELD, Op.PRV: "Y", Op.SNC: "S", Op.PDI: "O", Op.PBX: "H"}
 _MACHINE: _Words = {Op.TRUE: "True", Op.FALSE: "False", Op.NOT: "!", Op.AND: "&", Op.OR: "|"}
 _TIGHTNESS = {
@@ -84,12 +85,20 @@ class Printer:
     def formula(self, formula: Formula, words: _Words) -> str:
         op, args = formula.op, formula.args
         if op is Op.ATOM:
-            return formula.name
+            return (
+                formula.name
+                if Op.DOLLAR in words or words is _MACHINE
+                else self.pick(["{}", "{}", '"{}"']).format(formula.name)
+            )
         word, is_world = self.pick(words[op].split()), Op.DOLLAR in words
         if is_world and (short := self._abbreviated(formula, words)):
             return short
         if words is _PPLTL and _unwrapped(formula, Op.NOT, Op.PRV, Op.NOT) and self.pick([0, 1]):
             return "WY " + self._operand(args[0].args[0].args[0], words, _PREFIX)
+        if len(args) == 1 and len(word) == 1 and word.isupper() and self.pick([0, 1]):
+            operand = self._operand(args[0], words, _PREFIX)
+            if not operand.startswith(("[", "0", "1", "tt", "ff")):
+                return word + operand
         if len(args) < 2:
             return " ".join([word, *(self._operand(arg, words, _PREFIX) for arg in args)])
         texts = []
@@ -98,6 +107,8 @@ class Printer:
             may_chain = place == (op is not Op.IFF) and op not in (Op.AND, Op.OR)
             needed = _TIGHTNESS[op] + (not may_chain)
             if is_world and _reads_two_ways(op, arg.op, place, words):
+                needed = _PREFIX
+            if words is _SPOT and {op, arg.op} & {Op.RELEASE, Op.IFF}:  # it has fewer levels
                 needed = _PREFIX
             texts.append(self._operand(arg, words, needed))
         return f" {word} ".join(texts)
@@ -131,7 +142,8 @@ class Printer:
             self.files[name := f"machine {len(self.files)}.txt"] = self.machine(formula)
             return f'machine "{name}"'
         if formula.op is Op.LTLF:
-            return f'ltlf "{self.formula(formula.args[0], _LTLF)}"'
+            keyword, words = self.pick([("ltlf", _LTLF), ("ltlf", _LTLF), ("spot", _SPOT)])
+            return f'{keyword} "{self.formula(formula.args[0], words)}"'
         if operators(formula) <= {Op.ATOM, *_PPLTL} and self.pick([0, 0, 1]):
             return f'ppltl "{self.formula(formula, _PPLTL)}"'
         return self.formula(formula, self.pick([_WORLD, _SYMBOLS]))

@@ -283,9 +283,9 @@ MUTANTS = [
     ),
     Mutant(
         "R binds looser than &",
-        "nmrdp/readers/formula_syntax.py",
-        '"or", "and", "U", "R")',
-        '"or", "R", "and", "U")',
+        "nmrdp/readers/tokens.py",
+        '("and",), ("W",), ("U",), ("R",),',
+        '("R",), ("and",), ("W",), ("U",),',
     ),
     Mutant(
         "a machine keeps one terminal state",
