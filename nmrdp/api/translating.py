@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from nmrdp.api.building import Start, posed, starting_in
-from nmrdp.api.options import DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES, make_budget
+from nmrdp.api.options import DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES, make_budget, objective_of
 from nmrdp.diagrams.add import AddManager
 from nmrdp.logic.circuit import Layout
 from nmrdp.logic.start import start_state
@@ -22,8 +22,10 @@ from nmrdp.model import (
     State,
     StructuredMDP,
 )
+from nmrdp.model.mdp import Asked
 from nmrdp.readers.files import FilePath
 from nmrdp.readers.mdp_json import read_mdp
+from nmrdp.readers.names import warn_at
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.fits import STRUCTURED, check_method
 from nmrdp.translators.array_mdp import arrays_of
@@ -36,7 +38,7 @@ from nmrdp.writers.drn import write_drn
 from nmrdp.writers.files import atomic_text, write_text
 from nmrdp.writers.mdp_json import write_mdp
 from nmrdp.writers.prism import spell_prism
-from nmrdp.writers.reward_machine import spell_machine
+from nmrdp.writers.reward_machine import portable, spell_machine
 
 
 def translate(
@@ -63,7 +65,8 @@ def listed_translation(problem: Problem, method: str, budget: Budget) -> MDP:
             expansion = preprocess(problem, method, start_state(problem, budget), budget).expansion
         with budget.phase("expand"):
             expansion.expand_all()
-            return (minimised(expansion, budget) if method == "minimal" else expansion).as_model()
+            mdp = (minimised(expansion, budget) if method == "minimal" else expansion).as_model()
+    return replace(mdp, asked=terms_of(problem))
 
 
 def translate_structured(
@@ -125,16 +128,42 @@ def save_mdp(mdp: MDP, path: FilePath) -> None:
     if suffix not in MDP_SUFFIXES:
         where = Location(os.fspath(path))
         raise InputError(f"expected a name ending in .json, .dot or .drn, found {suffix}", where)
+    if suffix == ".json" and mdp.asked.horizon is not None:
+        warn_at(None, f"an MDP file has no horizon; solve it with horizon={mdp.asked.horizon}")
     with atomic_text(path) as file:
         if suffix == ".drn":
-            write_drn(arrays_of(mdp), file)
+            write_drn(arrays_of(mdp), mdp.asked, file)
         else:
             (write_mdp if suffix == ".json" else write_mdp_dot)(mdp, file)
 
 
 def save_prism(problem: Problem, path: FilePath) -> None:
     """Writes the problem in the PRISM language, with variables for the history."""
-    write_text(path, spell_prism(problem, start_state(problem)))
+    text = spell_prism(problem, start := start_state(problem), terms_of(problem))
+    _refuse_dead_ends(problem, start)
+    write_text(path, text)
+
+
+def terms_of(problem: Problem) -> Asked:
+    asked = objective_of(problem, None, None)
+    return Asked(asked.name, asked.exact_discount, asked.horizon)
+
+
+def _refuse_dead_ends(problem: Problem, start: State) -> None:
+    """PRISM would let such a state repeat for ever, and so give a value where `solve` does not."""
+    mdp = add_temporal_variables(replace(problem, rewards=(), goal=None, objective=None), start)
+    graph = SymbolicGraph(mdp, variable_order(mdp), Budget(), DEFAULT_MAX_NODES)
+    try:
+        if graph.has_dead_ends():
+            graph.reachable(problem.horizon)
+    except InputError:
+        if problem.goal is None:
+            raise
+        unpaid, budget = (
+            replace(problem, rewards=()),
+            make_budget(None, DEFAULT_MAX_E_STATES, None, False),
+        )
+        preprocess(unpaid, "minimal", start, budget).expansion.expand_all(problem.horizon)
 
 
 def save_drawing(drawing: Drawing, path: FilePath) -> None:
@@ -145,6 +174,13 @@ def save_drawing(drawing: Drawing, path: FilePath) -> None:
 
 def to_machine(problem: Problem) -> RewardMachine:
     """The smallest reward machine that pays what the rewards do, on every sequence of states."""
+    held = {
+        "control knowledge": problem.control,
+        "goal": problem.goal is not None,
+        "horizon": problem.horizon,
+    }
+    for part in (name for name, is_there in held.items() if is_there):
+        warn_at(None, f"a machine has no {part}; it is left out")
     monitor = compiled_monitor(replace(problem, control=(), goal=None), Budget())
     return minimal_machine(monitor, Layout(problem.propositions))
 
@@ -155,4 +191,4 @@ def save_machine(machine: RewardMachine, path: FilePath) -> None:
         if Path(path).suffix.lower() in (".dot", ".gv"):
             write_machine_dot(machine, file)
         else:
-            file.write(spell_machine(machine))
+            file.write(spell_machine(portable(machine)))

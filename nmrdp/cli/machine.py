@@ -5,7 +5,7 @@ import click
 from nmrdp.api.building import load, load_specification
 from nmrdp.api.translating import save_machine, to_machine
 from nmrdp.cli import shared
-from nmrdp.writers.reward_machine import spell_machine
+from nmrdp.writers.reward_machine import portable, spell_machine
 
 
 @click.command("machine")
@@ -23,10 +23,8 @@ def command(file: str, rewards: str | None, output: str | None, **options: Any) 
         if rewards is None
         else load(file, rewards=rewards, **given)
     )
-    if problem.control:
-        click.echo("warning: a machine has no control knowledge; it is left out", err=True)
     machine = to_machine(problem)
     if output:
         save_machine(machine, output)
     else:
-        click.echo(spell_machine(machine), nl=False)
+        click.echo(spell_machine(portable(machine)), nl=False)

@@ -26,6 +26,15 @@ class EState:
 
 
 @dataclass(frozen=True)
+class Asked:
+    """What a translated problem asked. Exports pass it on; solving the MDP does not read it."""
+
+    objective: str = "reward"
+    discount: Fraction | None = None
+    horizon: int | None = None
+
+
+@dataclass(frozen=True)
 class MDP:
     """Nothing is validated here: whether an MDP is right is for the oracle to say.
 
@@ -41,6 +50,7 @@ class MDP:
     rounded: bool = False
     starts: Sequence[tuple[int, Fraction]] = ()
     has_goal: bool = False  # even if no e-state meets it
+    asked: Asked = field(default=Asked(), compare=False, repr=False)
 
     @property
     def e_states(self) -> int:

@@ -8,8 +8,9 @@ import numpy as np
 
 from nmrdp.logic.circuit import Layout
 from nmrdp.model import InputError, State, spell_state
+from nmrdp.model.states import STATE_BIT
 from nmrdp.model.tables import Starts
-from nmrdp.native import Ints
+from nmrdp.native import Bools, Ints
 from nmrdp.native.arrays import WORD_BITS, Growing, Rows
 
 UNEXPANDED = -1
@@ -83,6 +84,15 @@ class StateSpace(ABC):
         for place in range(len(names)):
             matrix[:, place] = rows[:, place // WORD_BITS] >> place % WORD_BITS & 1
         return names, matrix
+
+    def labels(self, states: Ints) -> dict[str, Bools]:
+        """The truth, in these states, of each name that a user knows."""
+        names, matrix = StateSpace.as_matrix(self, states)
+        return {
+            name: matrix[:, n] != 0
+            for n, name in enumerate(names)
+            if not name.startswith(STATE_BIT)
+        }
 
     def state(self, number: int) -> State:
         return self.layout.state(self.rows[number])

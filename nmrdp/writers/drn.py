@@ -7,16 +7,18 @@ from typing import TextIO
 import numpy as np
 
 from nmrdp.model import NmrdpWarning
+from nmrdp.model.mdp import Asked
 from nmrdp.native import Ints, Longs
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.topological.graphs import Rows
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp
 from nmrdp.writers.prism import identifier
+from nmrdp.writers.storm import counts_costs, header, label_names
 
 _CHUNK = 1 << 14  # e-states
 
 
-def write_drn(mdp: ArrayMdp, file: TextIO) -> None:
+def write_drn(mdp: ArrayMdp, asked: Asked, file: TextIO) -> None:
     """Storm knows no control knowledge, so what could violate it is left out. A terminal e-state
     leads to an extra last state that pays nothing, and so does one with the label `goal`."""
     rows = Rows(mdp.graph(), Budget())
@@ -32,7 +34,10 @@ def write_drn(mdp: ArrayMdp, file: TextIO) -> None:
             "DRN has no start distribution: every start is marked init, without its probability"
         )
         warnings.warn(message, NmrdpWarning, stacklevel=2)
-    file.write("@type: MDP\n@value_type: double\n@parameters\n\n@reward_models\nreward\n")
+    sign, account = (-1, "cost") if counts_costs(asked) else (1, "reward")
+    marks = _marks(mdp)
+    file.write(header(asked))
+    file.write(f"@type: MDP\n@value_type: double\n@parameters\n\n@reward_models\n{account}\n")
     file.write(f"@nr_states\n{sink + bool(leaves)}\n")
     file.write(f"@nr_choices\n{safe.sum() + leaves + bool(leaves)}\n@model\n")
     choices = rows.choices()
@@ -40,20 +45,38 @@ def write_drn(mdp: ArrayMdp, file: TextIO) -> None:
         e_states = kept[first : first + _CHUNK]
         span = np.arange(rows.start[e_states[0]], rows.start[e_states[-1] + 1])
         own = span[safe[span]]
-        bodies = iter(_actions(mdp, rows.owner[own], choices[own], number, labels))
+        bodies = iter(_actions(mdp, rows.owner[own], choices[own], number, labels, sign))
         counts = np.diff(rows.owner[own].searchsorted(np.append(e_states, len(mdp))))
         for e_state, count, reward in zip(
             e_states.tolist(), counts.tolist(), mdp.reward.values[e_states].tolist(), strict=True
         ):
             mark = " init" * (e_state in starts) + " goal" * bool(meets_goal[e_state])
             body = "".join(itertools.islice(bodies, count)) or ending
-            file.write(f"state {number[e_state]} [{reward!r}]{mark}\n{body}")
+            file.write(
+                f"state {number[e_state]} [{sign * reward + 0.0!r}]{mark}{marks[e_state]}\n{body}"
+            )
     if leaves:
         file.write(f"state {sink} [0]\n{ending}")
 
 
+def _marks(mdp: ArrayMdp) -> list[str]:
+    """The labels of each e-state."""
+    truths = mdp.space.labels(mdp.state.values)
+    names = list(label_names(truths, has_goal=mdp.has_goal).values())
+    if not names:
+        return [""] * len(mdp)
+    matrix = np.column_stack(list(truths.values()))
+    packed = np.ascontiguousarray(np.packbits(matrix, axis=1))
+    _, firsts, kind = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
+    texts = [
+        "".join(f" {each}" for each in itertools.compress(names, row))
+        for row in matrix[firsts].tolist()
+    ]
+    return [texts[each] for each in kind.tolist()]
+
+
 def _actions(
-    mdp: ArrayMdp, e_states: Ints, choices: Ints, number: Longs, labels: list[str]
+    mdp: ArrayMdp, e_states: Ints, choices: Ints, number: Longs, labels: list[str], sign: int
 ) -> list[str]:
     """The text of each choice, of the e-state beside it."""
     graph = mdp.graph()
@@ -74,7 +97,7 @@ def _actions(
     paid = graph.action_reward[choices].tolist() if len(graph.action_reward) else [0] * len(choices)
     actions = mdp.space.action.values[choices].tolist()
     return [
-        f"\taction {labels[action]} [{reward!r}]\n{''.join(lines[stop - count : stop])}"
+        f"\taction {labels[action]} [{sign * reward + 0!r}]\n{''.join(lines[stop - count : stop])}"
         for action, reward, stop, count in zip(
             actions, paid, stops.tolist(), counts.tolist(), strict=True
         )

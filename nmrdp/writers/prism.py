@@ -24,19 +24,22 @@ from nmrdp.model import (
     spell_number,
     subformulae,
 )
+from nmrdp.model.mdp import Asked
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.trees import changing_effects
+from nmrdp.writers.storm import counts_costs, header, label_names
 
 
-def spell_prism(problem: Problem, start: State) -> str:
-    """A model for `Rmax=? [Cdiscount=...]`. PLTL gets a variable for each temporal subformula, and
+def spell_prism(problem: Problem, start: State, asked: Asked) -> str:
+    """PLTL gets a variable for each temporal subformula, and
     a reward in another logic one for its smallest memory."""
     if not isinstance(problem.dynamics, FactoredDynamics) or problem.control:
         raise InputError(
             "PRISM output needs action trees and cannot express hard control knowledge; "
             "write a .drn file instead"
         )
-    return "\n".join(_Model(problem, problem.dynamics, start).lines()) + "\n"
+    model = _Model(problem, problem.dynamics, start, -1 if counts_costs(asked) else 1)
+    return header(asked) + "\n".join(model.lines()) + "\n"
 
 
 def identifier(kind: str, number: int, name: str) -> str:
@@ -51,8 +54,10 @@ def _number(value: Fraction) -> str:
 
 
 class _Model:
-    def __init__(self, problem: Problem, dynamics: FactoredDynamics, start: State) -> None:
-        self.problem, self.start = problem, start
+    def __init__(
+        self, problem: Problem, dynamics: FactoredDynamics, start: State, sign: int
+    ) -> None:
+        self.problem, self.start, self.sign = problem, start, sign
         self.actions = {identifier("a", n, a.name): a for n, a in enumerate(dynamics.actions)}
         self.names = {atom(p): identifier("p", n, p) for n, p in enumerate(problem.propositions)}
         self.declarations: list[str] = []
@@ -85,7 +90,7 @@ class _Model:
             self.declarations.append(f"{self.names[variable]} : bool init false;")
             self.updates.append(f"({self.names[variable]}'={self.expression(update)})")
         self.payments += [
-            f"{self.expression(unfold(f))} : {_number(value)};" for value, f in rewards
+            f"{self.expression(unfold(f))} : {_number(self.sign * value)};" for value, f in rewards
         ]
 
     def _add_memory(self, name: str, reward: Reward) -> None:
@@ -97,7 +102,7 @@ class _Model:
                 guard = f"({name}={row} & {self.expression(case)})"
                 choices += [f"({guard} ? {target} : 0)"] if target else []
                 if paid := reward.value * monitor.payments[output]:
-                    self.payments.append(f"{guard} : {_number(paid)};")
+                    self.payments.append(f"{guard} : {_number(self.sign * paid)};")
         self.declarations.append(f"{name} : [0..{max(len(whole.table.memories) - 1, 1)}] init 0;")
         self.updates.append(f"({name}'={' + '.join(choices) or 0})")
 
@@ -144,12 +149,18 @@ class _Model:
             yield f"  [{label}] {guard} -> {update};"
         if self.goal:  # the run ends there, and nothing more is paid
             yield "  [] is_goal -> (over'=true);"
-        yield 'endmodule\n\nrewards "reward"'
+        yield f'endmodule\n\nrewards "{"reward" if self.sign > 0 else "cost"}"'
         running = "!over & " if self.goal else ""
         yield from (f"  {running}{line}" for line in self.payments or ["true : 0;"])
         for label, action in self.actions.items():
             paths = (path for tree in action.rewards for path in self._paths(tree))
-            yield from (f"  [{label}] {guard} : {_number(paid)};" for guard, paid in paths if paid)
-        yield "endrewards"
+            yield from (
+                f"  [{label}] {guard} : {_number(self.sign * paid)};"
+                for guard, paid in paths
+                if paid
+            )
+        yield "endrewards\n"
+        labels = label_names(self.problem.propositions, has_goal=bool(self.goal))
+        yield from (f'label "{label}" = {self.names[atom(p)]};' for p, label in labels.items())
         if self.goal:
             yield f'\nformula is_goal = {self.goal};\nlabel "goal" = is_goal;'

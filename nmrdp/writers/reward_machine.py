@@ -1,10 +1,21 @@
 """Writes reward machines in the text format of Toro Icarte et al."""
 
+import collections
+import itertools
+from dataclasses import replace
+from fractions import Fraction
+
+from nmrdp.diagrams.bdd import Encoder
 from nmrdp.model import (
+    FALSE,
+    TRUE,
+    Edge,
     Formula,
     InputError,
     Op,
     RewardMachine,
+    all_of,
+    any_of,
     spell_number,
     subformulae,
 )
@@ -20,6 +31,51 @@ def spell_machine(machine: RewardMachine) -> str:
         for edge in machine.edges
     ]
     return "\n".join(lines) + "\n"
+
+
+def portable(machine: RewardMachine) -> RewardMachine:
+    """The same payments, in the form that their readers need: disjoint conditions without brackets,
+    one edge between two states, one terminal state, and an initial state that is not it."""
+    machine = _from_zero(machine)
+    cases = _disjoint_cases(machine)
+    end = min(machine.terminal, default=max([machine.initial, *cases]) + 1)
+    fresh = itertools.count(max([machine.initial, end, *cases]) + 1)
+    copies = collections.defaultdict[tuple[int, int], int](lambda: next(fresh))
+    rows: dict[int, list[tuple[int, Formula, Fraction]]] = {end: [(end, TRUE, Fraction())]}
+    for source, own in cases.items():
+        rows[source], used = [], collections.Counter[int]()
+        for (target, reward), condition in own.items():
+            target = target if target in cases else end
+            rows[source].append(
+                (copies[target, used[target]] if used[target] else target, condition, reward)
+            )
+            used[target] += 1
+    rows |= {copy: rows[original] for (original, _), copy in copies.items()}
+    initial = machine.initial if machine.initial in cases else next(fresh)
+    rows.setdefault(initial, rows[end])
+    edges = tuple(Edge(source, *edge) for source in rows if source != end for edge in rows[source])
+    return RewardMachine(initial, frozenset({end} & {edge.target for edge in edges}), edges)
+
+
+def _from_zero(machine: RewardMachine) -> RewardMachine:
+    """They take -1 for the terminal state."""
+    shift = -min(0, machine.initial, *machine.terminal, *(edge.source for edge in machine.edges))
+    edges = (replace(e, source=e.source + shift, target=e.target + shift) for e in machine.edges)
+    terminal = frozenset(state + shift for state in machine.terminal)
+    return RewardMachine(machine.initial + shift, terminal, tuple(edges))
+
+
+def _disjoint_cases(machine: RewardMachine) -> dict[int, dict[tuple[int, Fraction], Formula]]:
+    """For each state that goes on: when it takes each (target, reward)."""
+    encode, taken = Encoder(), dict[int, Formula]()
+    found: dict[int, dict[tuple[int, Fraction], Formula]] = {}
+    for edge in (each for each in machine.edges if each.source not in machine.terminal):
+        earlier = taken.get(edge.source, FALSE)
+        taken[edge.source] = earlier | edge.condition
+        if encode(own := edge.condition & ~earlier) != encode(FALSE):
+            cases, key = found.setdefault(edge.source, {}), (edge.target, edge.reward)
+            cases[key] = any_of(map(all_of, encode.cubes(encode(cases.get(key, FALSE) | own))))
+    return found
 
 
 def spell_condition(condition: Formula) -> str:

@@ -137,10 +137,21 @@ def fits_drn(judge: Judge) -> bool:
     )
 
 
+def _expect_labels(judge: Judge, mdp: MDP, text: str) -> None:
+    """Without control knowledge, the file has the e-states in their order."""
+    names = {name for name in judge.drawn.propositions if name in judge.problem.propositions}
+    lines = [line.split()[3:] for line in text.splitlines() if line.startswith("state ")]
+    for words, e_state in zip(lines, () if judge.problem.control else mdp.states, strict=False):
+        expect(names.intersection(words), names & e_state.true, "a state's labels")
+
+
 def drn(product: Product, judge: Judge, source: Random) -> None:
     judge = Judge(replace(judge.problem, objective="reward"))  # which decides the amounts' sign
     with tempfile.TemporaryDirectory() as folder:
-        product.api.save_mdp(_translated(product, judge, source), path := Path(folder, "mdp.drn"))
+        product.api.save_mdp(
+            mdp := _translated(product, judge, source), path := Path(folder, "mdp.drn")
+        )
+        _expect_labels(judge, mdp, path.read_text("utf-8"))
         if _has_storm() and source.random() < 0.5:
             import stormpy
 
@@ -162,7 +173,9 @@ def prism(product: Product, judge: Judge, source: Random) -> None:
     import stormpy
 
     with tempfile.TemporaryDirectory() as folder:
-        product.api.save_prism(judge.problem, path := Path(folder, "model.prism"))
+        product.api.save_prism(
+            replace(judge.problem, objective="reward"), path := Path(folder, "model.prism")
+        )
         model = stormpy.build_model(stormpy.parse_prism_program(str(path)))
     _expect_same_optimum(judge, *_storms(model), "Storm")
 
@@ -174,5 +187,8 @@ def machine(product: Product, judge: Judge, source: Random) -> None:
             product.api.to_machine(problem), path := Path(folder, "machine.txt")
         )
         (read,) = product.api.parse(f'action a endaction [m, 1]? machine "{path}"').rewards
+    # Toro Icarte's reader keeps one edge between two states, and has one terminal state.
+    ends = [(edge.source, edge.target) for edge in read.formula.edges]
+    expect((len(set(ends)), len(read.formula.terminal) < 2), (len(ends), True), "distinct edges")
     twin = replace(problem, rewards=(Reward("machine", Fraction(1), read.formula),))
     expect_proved([same_payments(judge.reference, Reference(twin))])

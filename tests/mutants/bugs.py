@@ -290,8 +290,8 @@ MUTANTS = [
     Mutant(
         "a machine keeps one terminal state",
         "nmrdp/readers/reward_machine.py",
-        "re.findall(_STATE, terminal))",
-        "re.findall(_STATE, terminal)[:1])",
+        "re.findall(_STATE, second))",
+        "re.findall(_STATE, second)[:1])",
     ),
     Mutant(
         "SPUDD's true comes first",

@@ -4,6 +4,7 @@ import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from typing import NoReturn
 
@@ -13,7 +14,7 @@ from nmrdp.model import CommandDynamics, LimitError, Problem, State
 from nmrdp.model.expressions import NEVER, Expression
 from nmrdp.model.numbers import MAX_REWARD
 from nmrdp.model.tables import Starts
-from nmrdp.native import Ints, Longs, reused
+from nmrdp.native import Bools, Ints, Longs, reused
 from nmrdp.native.arrays import Rows
 from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
@@ -57,6 +58,7 @@ class CommandSpace(StateSpace):
         assert isinstance(dynamics, CommandDynamics)
         super().__init__(problem.propositions, dynamics.action_names)
         self.walk, self._budget, self._merge = CommandWalk(problem, dynamics), budget, merge
+        self._problem = problem
         self._packing, self._spans = Packing(dynamics.variables), Spans(dynamics.variables)
         self._tariff, self.has_dead_ends, self.sums_rewards = problem.tariff, False, True
         self.layout = CommandLayout(problem.propositions, self.walk, self._packing, merge)
@@ -251,6 +253,19 @@ class CommandSpace(StateSpace):
         for place, field in enumerate(fields.values()):
             matrix[:, place] = (packed[:, field.word] >> field.shift & field.mask) + field.low
         return tuple(fields), matrix
+
+    def labels(self, states: Ints) -> dict[str, Bools]:
+        """With the model's own labels, whether or not a formula reads them."""
+        problem = self._problem
+        conditions = {**problem.conditions, **self.walk.dynamics.vocabulary.labels}
+        conditions = {
+            name: test for name, test in conditions.items() if name not in ("init", "deadlock")
+        }
+        wider = replace(
+            problem, propositions=tuple(conditions), conditions={**problem.conditions, **conditions}
+        )
+        twin = CommandSpace(wider, self._budget)
+        return StateSpace.labels(twin, twin._states.add(self.packed[states]))
 
     def state(self, number: int) -> State:
         return self.walk.state(self._packing.values(self.packed[number]))
