@@ -5,21 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 from nmrdp.api.building import ControlKnowledge, Rewards, Start, build, posed, without_idle_rewards
 from nmrdp.api.options import objective_of
+from nmrdp.interop import layouts
 from nmrdp.interop.matrices import matrix_dynamics
 from nmrdp.interop.states import Labelling
 from nmrdp.interop.toy_text import gymnasium_dynamics
-from nmrdp.model import Formula, Number, Problem
+from nmrdp.model import Formula, InputError, Number, Problem
+from nmrdp.model.turns import in_turn
 from nmrdp.runtime.plugins import require
 
 if TYPE_CHECKING:
     from nmrdp.interop.environment import Environment
 
 
+@in_turn
 def from_arrays(
     transitions: Any,
-    labels: Labelling | None = None,
+    labels: Labelling | Any = None,
     *,
-    rewards: Rewards | None = None,
+    rewards: Rewards | Any = None,
     control: ControlKnowledge | None = None,
     initial: Start = 0,
     actions: Sequence[str] | None = None,
@@ -30,11 +33,32 @@ def from_arrays(
     horizon: int | None = None,
     goal: str | Formula | None = None,
     objective: str | None = None,
+    layout: str | None = None,
+    s_indices: Any = None,
+    a_indices: Any = None,
 ) -> Problem:
     """`transitions[a][s, t]` is the chance that action a leads from state s to t, as numpy or scipy
     matrices. `labels` maps each proposition to its states, or gives each state's propositions.
     `action_rewards` and the Boolean `applicable` are indexed [state, action]. `initial` is a state,
-    a list or mask of equally likely states, or a probability for each state."""
+    a list or mask of equally likely states, or a probability for each state.
+
+    `from_arrays(P, R)` takes the arrays of pymdptoolbox and QuantEcon, the latter's `s_indices` and
+    `a_indices` too. With as many actions as states, `layout` says which axis is which.
+    """
+    if_ambiguous = "warn" if labels is None else "accept"
+    foreign = [each for each in (labels, rewards) if layouts.holds_numbers(each)]
+    if foreign:
+        if len(foreign) > 1 or action_rewards is not None:
+            raise InputError("there are two arrays of rewards; give one, as action_rewards")
+        action_rewards, if_ambiguous = foreign[0], "refuse"
+        labels, rewards = (None, rewards) if labels is foreign[0] else (labels, None)
+    if s_indices is not None or a_indices is not None:
+        transitions, action_rewards = layouts.from_pairs(
+            transitions, action_rewards, s_indices, a_indices
+        )
+    transitions = layouts.by_action(
+        transitions, layout, "the array of transitions", if_ambiguous=if_ambiguous
+    )
     dynamics = matrix_dynamics(
         transitions,
         {} if labels is None else labels,
@@ -43,6 +67,7 @@ def from_arrays(
         action_rewards,
         applicable,
         terminal,
+        layout,
     )
     return build(
         dynamics,
@@ -55,6 +80,7 @@ def from_arrays(
     )
 
 
+@in_turn
 def from_gymnasium(
     env: Any,
     labels: Labelling | None = None,
@@ -69,9 +95,13 @@ def from_gymnasium(
     goal: str | Formula | None = None,
     objective: str | None = None,
 ) -> Problem:
-    """A toy-text environment's table `P`, with its starts, its terminal states and, unless
-    `own_rewards` is false, its rewards. Its time limit is not read. Actions are named "0", "1", ...
-    by default."""
+    """A toy-text environment's table `P`, or such a table alone, with its starts, its terminal
+    states and, unless `own_rewards` is false, its rewards. Actions are named "0", "1", ... by
+    default.
+
+    Wrappers of rewards and actions are applied. A copy of the environment is played briefly, and
+    whatever the table does not show gets a warning. The time limit is not read.
+    """
     dynamics = gymnasium_dynamics(
         env, {} if labels is None else labels, initial, actions, own_rewards
     )
@@ -86,6 +116,7 @@ def from_gymnasium(
     )
 
 
+@in_turn
 def to_gymnasium(
     problem: Problem,
     *,
@@ -95,12 +126,14 @@ def to_gymnasium(
     failure_reward: float = 0.0,
     goal: str | Formula | None = None,
     objective: str | None = None,
+    flat: bool = False,
 ) -> "Environment":
     """An observation is the state's number, or a bit for each proposition; with `memory`, it is a
-    pair of that and the number of the rewards' smallest memory."""
+    pair of that and the number of the rewards' smallest memory. With `flat`, the two are one
+    vector."""
     require("gymnasium", "gym")
     from nmrdp.interop.environment import Environment
 
     problem = without_idle_rewards(posed(problem, goal=goal, objective=objective))
     asked = objective_of(problem, discount, horizon)
-    return Environment(problem, memory, asked.exact_discount, asked.horizon, failure_reward)
+    return Environment(problem, memory, asked.exact_discount, asked.horizon, failure_reward, flat)

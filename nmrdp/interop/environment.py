@@ -12,6 +12,7 @@ from nmrdp.logic.monitor import START
 from nmrdp.logic.whole_table import whole_table
 from nmrdp.model import CommandDynamics, ExplicitDynamics, InputError, Policy, Problem, State
 from nmrdp.model.objectives import REWARD, counts_rewards, is_probability, sign_of
+from nmrdp.model.turns import in_turn
 from nmrdp.spaces.commands.walk import CommandWalk
 from nmrdp.translators.stepper import Arrival, Stepper
 
@@ -25,7 +26,7 @@ class Environment(gymnasium.Env[Any, Any]):
 
     An episode terminates at the goal, in a terminal state, on a violation of the control knowledge,
     or on an action that is not applicable; the last two add `failure_reward`. The horizon truncates
-    it.
+    it: the last step enters a state, which is observed but not paid for.
     """
 
     def __init__(
@@ -35,7 +36,9 @@ class Environment(gymnasium.Env[Any, Any]):
         discount: Fraction,
         horizon: int | None,
         failure_reward: float,
+        flat: bool = False,
     ) -> None:
+        self._arguments = problem, memory, discount, horizon, failure_reward, flat
         self.problem, self.discount, self.horizon = problem, discount, horizon
         self.actions, self._failure_reward = problem.dynamics.action_names, failure_reward
         self._stepper, self._aim = Stepper(problem), problem.aim
@@ -55,7 +58,40 @@ class Environment(gymnasium.Env[Any, Any]):
             self._columns: dict[State, int] = {}
             memories = spaces.Discrete(len(self._table.memories))
             self.observation_space = spaces.Tuple((self.observation_space, memories))
+        self._is_flat = flat
+        if flat:
+            self.observation_space = spaces.MultiDiscrete(_sizes(self.observation_space))
         self._stage: int | None = None  # None while no episode is running
+        self._ways: dict[int, tuple[int, State]] = {}  # to each memory: the one before, and a state
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Memories are numbered as they are met, so a copy gets states that lead to this one's."""
+        kept = (
+            "_np_random",
+            "_np_random_seed",
+            "spec",
+            "action_space",
+            "observation_space",
+            "_stage",
+            "_state",
+            "_observed",
+        )
+        state = {name: vars(self)[name] for name in kept if name in vars(self)}
+        way, memory = [], START if self._stage is None else self._before
+        while memory != START:
+            memory, read = self._ways[memory]
+            way.append(read)
+        return {**state, "arguments": self._arguments, "way": way[::-1]}
+
+    @in_turn
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Environment.__init__(self, *state.pop("arguments"))
+        memory = START
+        for read in state.pop("way"):
+            memory = self._arrive(read, memory).memory
+        vars(self).update(state)
+        if self._stage is not None:
+            self._arrive(self._state, memory)
 
     def next_memory(self, memory: int, state: State) -> int:
         """The observed memory after reading the state; before the first state it is 0."""
@@ -77,11 +113,19 @@ class Environment(gymnasium.Env[Any, Any]):
             seen = np.array(
                 [name in state for name in self.problem.propositions] or [False], np.int8
             )
+        if self._is_flat:
+            return np.append(seen, [memory][: self._table is not None]).astype(np.int64)
         return seen if self._table is None else (seen, memory)
 
     def _enter(self, state: State, memory: int, observed: int) -> Arrival:
         self._state, self._observed = state, self.next_memory(observed, state)
-        self._arrival = self._stepper.arrive(state, memory)
+        return self._arrive(state, memory)
+
+    def _arrive(self, state: State, memory: int) -> Arrival:
+        self._before, self._arrival = memory, self._stepper.arrive(state, memory)
+        self._ways.setdefault(self._arrival.memory, (memory, state))
+        if self.horizon is not None and (self._stage or 0) >= self.horizon:  # nothing counts here
+            self._arrival = Arrival(self._arrival.memory, Fraction(), (), (), False)
         return self._arrival
 
     def _on_arrival(self) -> Fraction:
@@ -102,17 +146,25 @@ class Environment(gymnasium.Env[Any, Any]):
     def _offered(self) -> tuple[str, ...]:
         return () if self._arrival.is_last else self._stepper.applicable(self._state)
 
-    def _info(self) -> dict[str, Any]:
+    @in_turn
+    def action_masks(self) -> np.ndarray:
+        """Whether each action is applicable, under the name that sb3-contrib asks for."""
+        if self._stage is None:
+            raise gymnasium.error.ResetNeeded("call reset() before action_masks()")
         offered = self._offered()
+        return np.array([name in offered for name in self.actions])
+
+    def _info(self) -> dict[str, Any]:
         return {
             "true": tuple(sorted(self._state)),
             "reward": float(self._on_arrival()),
             "fired": tuple(name for name, _ in self._arrival.fired),
             "goal": self._arrival.meets_goal,
             "violated": self._arrival.violated,
-            "action_mask": np.array([name in offered for name in self.actions], np.int8),
+            "action_mask": self.action_masks().astype(np.int8),
         }
 
+    @in_turn
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
@@ -121,6 +173,7 @@ class Environment(gymnasium.Env[Any, Any]):
         self._enter(self._stepper.sample_start(self.np_random), START, 0)
         return self.observe(self._state, self._observed), self._info()
 
+    @in_turn
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if self._stage is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
@@ -135,10 +188,9 @@ class Environment(gymnasium.Env[Any, Any]):
             failed = True
         else:
             paid = self._for_action(name)
-            if not truncated:  # the stage after the last is not counted
-                successor = self._stepper.walk.sample(self._state, name, self.np_random)
-                arrival = self._enter(successor, self._arrival.memory, self._observed)
-                paid, failed = paid + self.discount * self._on_arrival(), bool(arrival.violated)
+            successor = self._stepper.walk.sample(self._state, name, self.np_random)
+            arrival = self._enter(successor, self._arrival.memory, self._observed)
+            paid, failed = paid + self.discount * self._on_arrival(), bool(arrival.violated)
         reward = float(paid) + (self._failure_reward if failed else 0)
         ended = failed or not self._offered()
         return self.observe(self._state, self._observed), reward, ended, truncated, self._info()
@@ -147,6 +199,18 @@ class Environment(gymnasium.Env[Any, Any]):
         """For `nmrdp.evaluate`: `act` maps an observation to an action's number, or to an array of
         probabilities, and is asked once for each observation that it can reach."""
         return _ObservationPolicy(self, act)
+
+
+def _sizes(space: spaces.Space[Any]) -> list[int]:
+    if isinstance(space, spaces.Tuple):
+        return [size for part in space.spaces for size in _sizes(part)]
+    if isinstance(space, spaces.MultiDiscrete):
+        return list(map(int, space.nvec))
+    return (
+        [int(space.n)]
+        if isinstance(space, spaces.Discrete)
+        else [2] * int(np.prod(space.shape or ()))
+    )
 
 
 class _ObservationPolicy(Policy):

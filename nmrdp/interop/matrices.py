@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nmrdp.interop.layouts import reward_table
 from nmrdp.interop.states import (
     Labelling,
     action_names,
@@ -71,6 +72,7 @@ def matrix_dynamics(
     action_rewards: Any,
     applicable: Any,
     terminal: Any,
+    layout: str | None = None,
 ) -> ExplicitDynamics:
     if isinstance(transitions, Mapping):
         actions, transitions = list(transitions), transitions.values()
@@ -86,15 +88,16 @@ def matrix_dynamics(
     offered = np.ones(shape, np.bool_)
     if applicable is not None:
         offered &= _by_state_and_action(applicable, shape, "applicable").astype(np.bool_)
+    paid = None if action_rewards is None else reward_table(action_rewards, matrices, layout)
+    if paid is not None:
+        offered &= paid != -np.inf
     offered[ends] = False
     tables = _interleaved(matrices, offered, action_names(actions, len(matrices)))
     _check_rows(tables, tolerance_for(*(matrix.data for matrix in matrices)))
     if any(matrix.may_repeat for matrix in matrices):
         tables = _without_repeats(tables)
-    if action_rewards is not None:
-        tables = _paying(
-            tables, _by_state_and_action(action_rewards, shape, "action_rewards")[offered]
-        )
+    if paid is not None:
+        tables = _paying(tables, paid[offered])
     states = labelled_states(labels_of(labels, count), count)
     return ExplicitDynamics.of(states, tables, starts_of(initial, count, "initial"), ends.tolist())
 

@@ -1,9 +1,9 @@
 """Explicit dynamics from the table of a Gymnasium toy-text environment."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from nmrdp.interop.states import (
     labels_of,
     starts_of,
 )
+from nmrdp.interop.wrappers import Played
 from nmrdp.model import ExplicitDynamics, InputError, exact
 from nmrdp.model.numbers import exact_reward
 from nmrdp.model.tables import Numbers, Starts, Tables
@@ -25,18 +26,26 @@ def gymnasium_dynamics(
 ) -> ExplicitDynamics:
     """Gymnasium ends an episode on a transition. A state that is entered both ways gets a terminal
     twin, numbered after the environment's own states."""
-    inner = getattr(env, "unwrapped", env)
-    table = getattr(inner, "P", None)
-    if table is None:
-        raise InputError("the environment has no table P of transitions, as toy-text ones have")
-    count = len(table)
-    if initial is None and (initial := getattr(inner, "initial_state_distrib", None)) is None:
+    played = Played(env, own_rewards=own_rewards)
+    given, table, count = played.table, played.table.rows, len(played.table.rows)
+    if initial is None and played.start is None:
         raise InputError("the environment does not say where it starts; give initial=")
-    starts = starts_of(initial, count, "initial")
+    starts = starts_of(
+        played.start if initial is None else given.numbered(initial, "initial"), count, "initial"
+    )
+    played.warn_of_other_play(set(starts.states.tolist()) if initial is None else None)
+    if isinstance(labels, Mapping):
+        labels = {name: given.numbered(at, f"label {name}") for name, at in labels.items()}
+    elif callable(labels) and given.state_numbers:
+        labels = [labels(cast("int", key)) for key in given.state_numbers]
     going_on, ending = _ways_in(table, starts)
     twins = {state: count + n for n, state in enumerate(sorted(ending & going_on))}
     terminal = (ending - going_on) | set(twins.values())
-    names = action_names(actions, 1 + max(max(table[state], default=0) for state in range(count)))
+    terminal |= {state for state in range(count) if not table[state] and state not in going_on}
+    names = action_names(
+        actions or given.action_names,
+        1 + max(max(table[state], default=0) for state in range(count)),
+    )
     true = {
         name: np.append(at, np.array([twins[s] for s in at.tolist() if s in twins], np.int32))
         for name, at in labels_of(labels, count).items()
@@ -78,8 +87,6 @@ def _tables(
                 if chance
             )
             try:
-                if not all(0 <= target < len(table) + len(twins) for target in place):
-                    raise InputError(f"a successor is not in 0 to {len(table) - 1}")
                 chances, reward = merged(pattern)
             except InputError as error:
                 raise InputError(f"state {state}, action {names[number]}: {error.cause}") from None

@@ -1,6 +1,7 @@
 """Hints for names that were mistyped."""
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable
 
@@ -23,7 +24,11 @@ _CONSTANTS = {"true": "; the constant is tt", "false": "; the constant is ff"}
 
 
 def warn_at(where: Location | None, message: str) -> None:
-    warnings.warn(f"{where}: {message}" if where else message, NmrdpWarning, stacklevel=2)
+    """Python shows it beside the caller's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("nmrdp."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(f"{where}: {message}" if where else message, NmrdpWarning, stacklevel=level)
 
 
 def warn_of_stray_names(specifications: Iterable[Reward | Control], known: set[str]) -> None:
