@@ -28,6 +28,7 @@ from nmrdp.model import (
 )
 from nmrdp.model.commands import ON_EXIT
 from nmrdp.model.objectives import counts_rewards
+from nmrdp.model.turns import in_turn
 from nmrdp.readers.conditions import declared_in, with_conditions
 from nmrdp.readers.dialects import IsDeclared
 from nmrdp.readers.files import FilePath, read_text
@@ -47,6 +48,7 @@ TreeLike = Tree | Number | tuple[str, Any, Any]
 _TEXTS: WeakKeyDictionary[Formula, str] = WeakKeyDictionary()
 
 
+@in_turn
 def load(
     path: FilePath,
     *,
@@ -113,6 +115,7 @@ def load_beside(path: FilePath, base: Problem, **options: Any) -> Problem:
     return parse_world(text, file=file, onto=base)
 
 
+@in_turn
 def parse(text: str) -> Problem:
     """Reads the text of a world."""
     from nmrdp.readers.world import parse_world
@@ -120,6 +123,7 @@ def parse(text: str) -> Problem:
     return parse_world(text)
 
 
+@in_turn
 def unparse(problem: Problem) -> str:
     """The text of a world, which `parse` reads back as the same problem."""
     from nmrdp.writers.world import spell_world
@@ -127,11 +131,13 @@ def unparse(problem: Problem) -> str:
     return spell_world(problem)
 
 
+@in_turn
 def save(problem: Problem, path: FilePath) -> None:
     """Writes a world file."""
     write_text(path, unparse(problem))
 
 
+@in_turn
 def formula(text: str) -> Formula:
     """Reads a formula in the syntax of world files. A word such as `start` or `GFb` is a name here.
     Given whole to a problem that has no such name, the formula is read again."""
@@ -162,6 +168,7 @@ def _as_formula(given: str | Formula, is_declared: IsDeclared) -> Formula:
     return parsed
 
 
+@in_turn
 def action(
     name: str,
     effects: Mapping[str, TreeLike] | None = None,
@@ -187,6 +194,7 @@ def _as_tree(given: TreeLike) -> Tree:
     return Branch(given[0], _as_tree(given[1]), _as_tree(given[2]))
 
 
+@in_turn
 def build(
     actions: Sequence[Action] | Dynamics,
     *,

@@ -5,6 +5,7 @@ from typing import Any
 
 from nmrdp.api.building import posed
 from nmrdp.model import InputError, LimitError, Location, Problem, Solution, exact
+from nmrdp.model.turns import in_turn
 from nmrdp.readers.certificate import read_certificate
 from nmrdp.readers.checks import located
 from nmrdp.readers.files import FilePath
@@ -16,6 +17,7 @@ from oracle.checks.reference import DEFAULT_TIME_LIMIT
 from oracle.meaning.limits import Progress
 
 
+@in_turn
 def save_certificate(
     solution: Solution,
     problem: Problem,
@@ -46,6 +48,7 @@ def save_certificate(
     return report
 
 
+@in_turn
 def check_certificate(problem: Problem, path: FilePath, **options: Any) -> Report:
     """Has the oracle check a certificate file, ours or anyone's, with no solver. The options are
     those of `oracle.check_solution`; terms that neither they nor the problem fix are the file's."""

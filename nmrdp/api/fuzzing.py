@@ -15,6 +15,7 @@ import nmrdp
 from nmrdp.api.options import DEFAULT_EPSILON, check_positive, objective_of
 from nmrdp.api.thresholds import as_if_large
 from nmrdp.model import InputError, LimitError, Problem
+from nmrdp.model.turns import in_turn
 from nmrdp.native.object_cache import cache_folder
 from nmrdp.runtime.isolation import Task
 from nmrdp.runtime.plugins import leave_note, load_function
@@ -109,6 +110,7 @@ def run_campaign(
     campaign.seconds, campaign.was_interrupted = time.monotonic() - started, workers.was_interrupted
 
 
+@in_turn
 def assert_correct(
     *,
     translator: UserFunction | None = None,

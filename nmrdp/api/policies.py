@@ -30,6 +30,7 @@ from nmrdp.model.controller import Controller, Node
 from nmrdp.model.numbers import json_number
 from nmrdp.model.objectives import REWARD, sign_of
 from nmrdp.model.query import Query
+from nmrdp.model.turns import in_turn
 from nmrdp.native.interner import Numbering
 from nmrdp.readers.files import FilePath
 from nmrdp.readers.policy_json import read_policy
@@ -88,6 +89,7 @@ def _unrolled(problem: Problem, policy: Policy, horizon: int | None) -> MDP:
     return MDP(names, ("",), chain, starts=starts, has_goal=problem.goal is not None)
 
 
+@in_turn
 def evaluate(
     problem: Problem,
     policy: Policy | Callable[[Any], Decision] | Sequence[Any] | np.ndarray,
@@ -125,6 +127,7 @@ def evaluate(
     return reported(solution.value)
 
 
+@in_turn
 def save_policy(
     solution: Solution, problem: Problem, path: FilePath, *, init: Start | None = None
 ) -> None:
@@ -149,6 +152,7 @@ def save_policy(
         write_policy(Controller(nodes, len(chain.starts)), problem, about, file)
 
 
+@in_turn
 def load_policy(path: FilePath, problem: Problem) -> Policy:
     """Reads a saved policy; one that was saved for another problem is refused."""
     policy = read_policy(path, problem)

@@ -15,6 +15,7 @@ from nmrdp.logic.monitor import START
 from nmrdp.model import Formula, InputError, Number, Policy, Problem, State
 from nmrdp.model.objectives import REWARD
 from nmrdp.model.query import Query
+from nmrdp.model.turns import in_turn
 from nmrdp.solvers.result import Objective
 from nmrdp.translators.stepper import Stepper
 
@@ -55,6 +56,7 @@ class Simulation:
     unfinished: int = 0  # episodes that `steps` cut off while a goal was still to be met
 
 
+@in_turn
 def simulate(
     problem: Problem,
     policy: Policy,

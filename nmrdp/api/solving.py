@@ -30,6 +30,7 @@ from nmrdp.model import (
     Solution,
     State,
 )
+from nmrdp.model.turns import in_turn
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.auto import Choice, choose_and_solve
 from nmrdp.solvers.bounds import PRECISION_REACHED
@@ -46,6 +47,7 @@ from nmrdp.translators.array_mdp import arrays_of
 _MOST_TIGHTENINGS = 4
 
 
+@in_turn
 def solve(
     problem: Problem | MDP,
     *,

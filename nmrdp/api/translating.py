@@ -23,6 +23,7 @@ from nmrdp.model import (
     StructuredMDP,
 )
 from nmrdp.model.mdp import Asked
+from nmrdp.model.turns import in_turn
 from nmrdp.readers.files import FilePath
 from nmrdp.readers.mdp_json import read_mdp
 from nmrdp.readers.names import warn_at
@@ -41,6 +42,7 @@ from nmrdp.writers.prism import spell_prism
 from nmrdp.writers.reward_machine import portable, spell_machine
 
 
+@in_turn
 def translate(
     problem: Problem,
     *,
@@ -69,6 +71,7 @@ def listed_translation(problem: Problem, method: str, budget: Budget) -> MDP:
     return replace(mdp, asked=terms_of(problem))
 
 
+@in_turn
 def translate_structured(
     problem: Problem,
     *,
@@ -114,6 +117,7 @@ def _structured(
     )
 
 
+@in_turn
 def load_mdp(path: FilePath) -> MDP:
     """Reads an MDP file, ours or anyone's."""
     return read_mdp(path)
@@ -122,6 +126,7 @@ def load_mdp(path: FilePath) -> MDP:
 MDP_SUFFIXES = (".json", ".dot", ".gv", ".drn")
 
 
+@in_turn
 def save_mdp(mdp: MDP, path: FilePath) -> None:
     """Writes JSON, Graphviz or Storm's DRN, as the name ends in .json, .dot or .drn."""
     suffix = Path(path).suffix.lower() or ".json"
@@ -137,6 +142,7 @@ def save_mdp(mdp: MDP, path: FilePath) -> None:
             (write_mdp if suffix == ".json" else write_mdp_dot)(mdp, file)
 
 
+@in_turn
 def save_prism(problem: Problem, path: FilePath) -> None:
     """Writes the problem in the PRISM language, with variables for the history."""
     text = spell_prism(problem, start := start_state(problem), terms_of(problem))
@@ -172,6 +178,7 @@ def save_drawing(drawing: Drawing, path: FilePath) -> None:
         write_drawing_dot(drawing, file)
 
 
+@in_turn
 def to_machine(problem: Problem) -> RewardMachine:
     """The smallest reward machine that pays what the rewards do, on every sequence of states."""
     held = {
@@ -185,6 +192,7 @@ def to_machine(problem: Problem) -> RewardMachine:
     return minimal_machine(monitor, Layout(problem.propositions))
 
 
+@in_turn
 def save_machine(machine: RewardMachine, path: FilePath) -> None:
     """Writes Graphviz if the name ends in .dot, and the text format otherwise."""
     with atomic_text(path) as file:

@@ -10,6 +10,7 @@ collection, which renumbers them.
 import math
 import weakref
 from collections.abc import Callable, Container, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -115,6 +116,16 @@ class AddManager:
         self._allocate(min(_FIRST_CAPACITY, self.max_nodes))
         self.zero, self.one, self.impossible = map(self.constant, (0.0, 1.0, -math.inf))
         self._alone = [self._variable(level) for level in range(len(variables))]
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        used = int(self.store.used[0])
+        return self.variables, self.store.nodes[: 3 * used], self.store.values[:used]
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        """A copy's diagrams can be read, but not combined."""
+        (self.variables, nodes, values), self.tolerance = state, 0.0
+        self._allocate(len(values))
+        self.store.nodes[:], self.store.values[:], self.store.used[0] = nodes, values, len(values)
 
     def _allocate(self, capacity: int) -> None:
         word, slots = np.zeros(1), 1 << (2 * capacity - 1).bit_length()

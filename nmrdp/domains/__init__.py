@@ -8,6 +8,7 @@ from nmrdp.domains.office_grid import office
 from nmrdp.domains.rewards import REWARDS as _BUILDERS
 from nmrdp.domains.rewards import Shape, Twins
 from nmrdp.model import Action, FactoredDynamics, InputError, Number, Problem, Reward, exact
+from nmrdp.model.turns import in_turn
 
 DOMAINS = (*families.HAND_CODED, "random", "elevator")
 REWARDS = tuple(_BUILDERS)
@@ -17,6 +18,7 @@ MAX_SIZE = 200
 __all__ = ["DOMAINS", "LOGICS", "REWARDS", "generate", "office"]
 
 
+@in_turn
 def generate(
     domain: str,
     *,

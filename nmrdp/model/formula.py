@@ -7,6 +7,7 @@ by recursion.
 
 from __future__ import annotations
 
+import threading
 import zlib
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from enum import Enum
@@ -69,6 +70,7 @@ _LOGIC_OF = {
 _INTERNED: WeakValueDictionary[tuple[str, str, tuple[Formula, ...]], Formula] = (
     WeakValueDictionary()
 )
+_INTERNING = threading.RLock()
 
 
 class Formula:
@@ -99,7 +101,8 @@ class Formula:
             fill(formula, "depth", 1 + max([arg.depth for arg in args], default=0))
             fill(formula, "size", min(1 + sum([arg.size for arg in args]), 1 << 60))
             fill(formula, "digest", hash((spelling, *[arg.digest for arg in args])))
-            _INTERNED[key] = formula
+            with _INTERNING:  # another thread may have made it meanwhile
+                formula = _INTERNED.setdefault(key, formula)
         return formula
 
     def __setattr__(self, name: str, value: object) -> NoReturn:

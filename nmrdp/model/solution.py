@@ -16,6 +16,7 @@ from nmrdp.model.formula import Formula
 from nmrdp.model.query import Query
 from nmrdp.model.states import State
 from nmrdp.model.structured import Drawing
+from nmrdp.model.turns import in_turn
 
 Observation = Iterable[str] | Mapping[str, Any] | int
 
@@ -56,6 +57,7 @@ class Policy(ABC):
         """Forget the history: the next `step` reads the first state of a run."""
         self._node = None
 
+    @in_turn
     def step(self, state: Observation) -> str:
         """Read a state (its true propositions, a dict of values or its number), and act."""
         true = self._true_propositions(state)
@@ -120,6 +122,7 @@ class Solution:
     holds: bool | None = None
     conditions: Mapping[str, Expression] = field(default_factory=dict, repr=False)  # the goal's
 
+    @in_turn
     def certificate(self) -> Certificate | None:
         """What the solver can hand over for checking, which goes with its policy."""
         return (

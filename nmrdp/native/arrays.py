@@ -29,6 +29,9 @@ class Growing(Generic[_Element]):
         growing.values = growing._buffer = array
         return growing
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Growing, (self.values.dtype.type, self.values)
+
     def __len__(self) -> int:
         return len(self.values)
 

@@ -36,6 +36,9 @@ class Budget:
         self._shows_progress = progress and sys.stderr.isatty()
         self._display: Any = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Budget, ()  # a run's limits end with it
+
     def stop_reason(self) -> str | None:
         """Why the run must stop now, if it must."""
         if self._interrupted:

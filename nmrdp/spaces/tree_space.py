@@ -68,7 +68,7 @@ class TreeSpace(StateSpace):
         self.has_dead_ends = all(action.precondition is not TRUE for action in dynamics.actions)
         self._states = Interner(self.layout.width)
         self._number(self.layout.rows([start]))
-        self.exact_choices = functools.cache(self.exact_choices)  # type: ignore[method-assign]
+        self._exact: dict[int, list[tuple[list[Fraction], Fraction]]] = {}
 
     def _flatten_actions(self) -> None:
         position, width = self.layout.position, self.layout.width
@@ -148,6 +148,11 @@ class TreeSpace(StateSpace):
         self._number(output.successor_rows, self.successor.extend(entry_count))
 
     def exact_choices(self, state: int) -> list[tuple[list[Fraction], Fraction]]:
+        if state not in self._exact:
+            self._exact[state] = self._exact_choices(state)
+        return self._exact[state]
+
+    def _exact_choices(self, state: int) -> list[tuple[list[Fraction], Fraction]]:
         true = self.state(state)
         first, stop = self.choice_start.values[state], self.choice_stop.values[state]
         choices = []

@@ -19,6 +19,7 @@ from nmrdp.model import MDP, EState, InputError, NumberedState, State, exact, sp
 from nmrdp.model.certificate import MdpArrays
 from nmrdp.model.numbers import ROUNDING
 from nmrdp.model.tables import Numbers, Starts, Tables, View
+from nmrdp.model.turns import in_turn
 from nmrdp.native import Bools, Floats, Ints, Longs
 from nmrdp.native.arrays import Growing
 from nmrdp.native.interner import Numbering
@@ -73,6 +74,12 @@ class Entrances:
 
     def renumbered(self, numbers: Ints) -> "Entrances":
         return Entrances(numbers[self.e_states], numbers[self.weighed], self.weights)
+
+
+_PLAIN_FIELDS = (
+    "starts", "is_flat", "improvises", "has_goal", "state", "output", "reward", "target_start",
+    "targets",
+)  # fmt: skip
 
 
 class ArrayMdp:
@@ -134,7 +141,21 @@ class ArrayMdp:
 
     def other_entrance(self, state: int) -> int | None:
         """The same for another state, if runs from the roots happen to lead to that e-state."""
-        return None
+        found = self.other_entrances
+        return int(found[state]) if state < len(found) and found[state] >= 0 else None
+
+    @functools.cached_property
+    def other_entrances(self) -> Ints:
+        """By state, or -1."""
+        return np.empty(0, np.int32)
+
+    def plain(self) -> "ArrayMdp":
+        """Its arrays, without the monitor that made them, which cannot be pickled."""
+        twin = ArrayMdp(self.space, list(self.totals), str)
+        vars(twin).update({name: getattr(self, name) for name in _PLAIN_FIELDS})
+        if isinstance(self.space, TableSpace):
+            twin.other_entrances = self.other_entrances
+        return twin
 
     def graph(self) -> Graph:
         """Valid until the MDP grows."""
@@ -193,6 +214,7 @@ class EStateView(View[EState]):
         """For the oracle, which would take far longer over the e-states one by one."""
         return arrays_for_the_oracle(self.arrays)
 
+    @in_turn
     def item(self, e_state: int) -> EState:
         arrays, space = self.arrays, self.arrays.space
         state, output = int(arrays.state.values[e_state]), int(arrays.output.values[e_state])

@@ -1,5 +1,7 @@
 """The one expansion engine: dynamics × monitor -> e-states, all at once or on demand."""
 
+import contextlib
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -45,19 +47,21 @@ class Expansion(ArrayMdp):
             entered, entered[roots.searchsorted(space.starts.states)], space.starts.weights
         )
 
-    def other_entrance(self, state: int) -> int | None:
-        try:
-            memory, output = self.monitor.step(
-                np.array([START], np.int32), self._letter.values[[state]]
-            )
-        except NmrdpError:  # the monitor has no answer for a start that it was not made for
-            return None
-        same = (
-            (self.state.values == state)
-            & (self.memory.values == memory)
-            & (self.output.values == output)
+    @functools.cached_property
+    def other_entrances(self) -> Ints:
+        letters, which = np.unique(self._letter.values, return_inverse=True)
+        outcomes = np.full(len(letters), -1, np.int64)
+        for place in range(len(letters)):
+            # The monitor may have no answer for a start that it was not made for.
+            with contextlib.suppress(NmrdpError):
+                step = self.monitor.step(np.array([START], np.int32), letters[place : place + 1])
+                outcomes[place] = pairs(*step)[0]
+        states, found = self.state.values, np.full(len(which), -1, np.int32)
+        entered = np.flatnonzero(
+            pairs(self.memory.values, self.output.values) == outcomes[which[states]]
         )
-        return int(same.argmax()) if same.any() else None
+        found[states[entered]] = entered
+        return found
 
     def _label(self, e_state: int) -> str:
         memory = int(self.memory.values[e_state])

@@ -1,5 +1,7 @@
 """The smallest equivalent MDP: merge the e-states that no feasible continuation tells apart."""
 
+import functools
+
 import numpy as np
 
 from nmrdp.logic.monitor import pairs
@@ -76,9 +78,10 @@ class _Quotient(ArrayMdp):
         self._whole, self._blocks = whole, blocks
         self.starts, self.has_goal = whole.starts.renumbered(blocks), whole.has_goal
 
-    def other_entrance(self, state: int) -> int | None:
-        e_state = self._whole.other_entrance(state)
-        return None if e_state is None else int(self._blocks[e_state])
+    @functools.cached_property
+    def other_entrances(self) -> Ints:
+        found = self._whole.other_entrances
+        return np.where(found < 0, found, self._blocks[found])
 
 
 def _quotient(mdp: ArrayMdp, blocks: Ints, lengths: Ints) -> ArrayMdp:

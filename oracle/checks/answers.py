@@ -12,6 +12,7 @@ from nmrdp.model import (
     Solution,
 )
 from nmrdp.model.certificate import Certificate
+from nmrdp.model.turns import in_turn
 from oracle.checks.optimum import Optimum
 from oracle.checks.properties import check_property
 from oracle.checks.reference import DEFAULT_TIME_LIMIT, Reference
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _SOLVED_FIRST = 600  # transitions
 
 
+@in_turn
 def check_solution(
     problem: Problem,
     solution: Solution | ArrayLike,

@@ -22,6 +22,7 @@ from nmrdp.model import (
     spell_state,
 )
 from nmrdp.model.problem import checked_discount, checked_horizon
+from nmrdp.model.turns import in_turn
 from oracle.checks.comparison import SAME, same_payments
 from oracle.checks.equivalence import Equivalence
 from oracle.checks.history import automaton_of
@@ -46,6 +47,7 @@ DEFAULT_DEPTH = 6
 FLOAT_TOLERANCE = Fraction(1, 10**9)
 
 
+@in_turn
 def verify(
     problem: Problem,
     mdp: MDP | StructuredMDP,
@@ -194,6 +196,7 @@ def verify_listed(
     return _verify_e_states(equivalence, others, wanted, depth)
 
 
+@in_turn
 def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME_LIMIT) -> Report:
     """Whether two problems over one domain pay the same, and are violated alike, on every run."""
     if isinstance(first.dynamics, CommandDynamics):  # so that both know a state by the same names
@@ -230,6 +233,7 @@ def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME
     return Report((guarded(SAME, check), *(doubts[0] or doubts[1])))
 
 
+@in_turn
 def expectimax(problem: Problem, *, horizon: int, discount: Number = 1) -> Value | None:
     """The exact optimum over stages 0 to `horizon` - 1, by trying every history; None if no policy
     obeys the control knowledge. For tiny cases only."""
@@ -237,12 +241,14 @@ def expectimax(problem: Problem, *, horizon: int, discount: Number = 1) -> Value
     return over_histories(problem, checked_discount(discount), checked_horizon(horizon))
 
 
+@in_turn
 def rewards_along(problem: Problem, states: Sequence[State]) -> list[Fraction]:
     """The reward due at each stage, from the definitions: this replays a counterexample."""
     trace = [frozenset(state) for state in states]
     return [semantics.reward(problem, trace[: stage + 1]) for stage in range(len(trace))]
 
 
+@in_turn
 def is_reward_normal(formula: Formula) -> bool:
     """Whether an $FLTL formula is reward-normal."""
     if formula.logic is not Logic.FLTL:

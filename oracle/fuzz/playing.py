@@ -1,8 +1,10 @@
 """What users do with a solution: save it, evaluate it, simulate it, and learn in its
 environment."""
 
+import copy
 import importlib.util
 import math
+import pickle
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
@@ -62,6 +64,19 @@ def saved_policy(product: Product, judge: Judge, source: Random) -> None:
     expect_proved(checks.checks())
     earned = _earned(judge, checks.runs.chain)
     expect_near(product.api.evaluate(judge.problem, policy), earned, "the saved policy's value")
+
+
+def copies(product: Product, judge: Judge, source: Random) -> None:
+    """Of a problem and its solution. What is unpickled here was pickled a line before."""
+    solution = _solved(product, judge, source)
+    pair = judge.problem, solution
+    problem, solution = copy.deepcopy(pair) if source.random() < 0.5 else _through_pickle(pair)
+    expect(problem, judge.problem, "the copy of a problem")
+    expect_proved(judge.solution_checks(solution, DEFAULT_EPSILON).checks())
+
+
+def _through_pickle(thing: Any) -> Any:
+    return pickle.loads(pickle.dumps(thing))
 
 
 def evaluation(product: Product, judge: Judge, source: Random) -> None:
@@ -246,15 +261,16 @@ def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
         if not offered:
             break
         action = source.choice(names if source.random() < 0.1 else offered)
+        env = _through_pickle(env) if source.random() < 0.1 else env
         (seen, memory), reward, terminated, truncated, info = env.step(names.index(action))
         expect(truncated, len(trace) == judge.horizon, "truncated")
         if action not in offered:
             return expect((reward, terminated), (-9, True), "an action that is not applicable")
         due = objectives.going_on(aim, domain.action_reward(state, action))
-        if truncated:
-            return expect_near(reward, due, "the last step's reward")
         trace.append(frozenset(info["true"]))
         expect(trace[-1] in domain.successors(state, action), True, "a possible successor")
+        if truncated:
+            return expect_near(reward, due, "the last step's reward")
         fails = semantics.violates(problem, trace)
         expect_near(
             reward,

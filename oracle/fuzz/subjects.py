@@ -256,6 +256,7 @@ def own_subjects(product: Product) -> list[Subject]:
         probe("reader", "Python builders", reading.python_builders),
         probe("reader", "arrays", reading.arrays, lambda judge: bool(judge.domain.tables)),
         probe("use", "saved policies", playing.saved_policy, solvable),
+        probe("use", "copies", playing.copies, solvable),
         probe("use", "evaluate", playing.evaluation, well_posed),
         probe("use", "simulate", playing.simulation, solvable),
         probe("use", "Gymnasium", playing.environment, well_posed),

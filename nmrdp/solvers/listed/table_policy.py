@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Hashable
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from nmrdp.model import InputError, Policy, State
 from nmrdp.model.controller import no_action, other_start
 from nmrdp.model.tables import States
+from nmrdp.model.turns import in_turn
 from nmrdp.native import Floats, Ints
 from nmrdp.solvers.listed.stage_tables import StageTables
 from nmrdp.spaces.state_space import UNEXPANDED
@@ -58,6 +59,10 @@ class TablePolicy(Policy):
             starts_anywhere,
             len(choices) if isinstance(choices, np.ndarray) else len(mdp),
         )
+
+    @in_turn
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "mdp": self.mdp.plain()}
 
     def first_choices(self) -> Ints:
         """A copy of the table of stage 0."""

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -119,6 +119,11 @@ class FactoredSolver:
         )
         self._start = self.enter(0, start)
         self._shape = (len(table.memories), plan.states)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: vars(self)[name] for name in ("_plan", "table", "_column_of", "worth")
+        }  # for `enter`
 
     def enter(self, row: int, state: State) -> tuple[int, int, float]:
         """The row after reading the state, the state's index, and the reward."""
@@ -268,6 +273,9 @@ class ArrayPolicy(Policy):
         self._enter, self._plan, self._choices = solver.enter, plan, choices
         self._monitor, self._row_of, self.shift = solver.monitor, solver.table.row_of, 0.0
         self._values, self._stages = values, Stages(horizon)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_monitor": None, "_row_of": None}  # so a copy has no certificate
 
     def start(self, state: State) -> Hashable:
         return (*self._enter(0, state), 0)

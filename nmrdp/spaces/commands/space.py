@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from nmrdp.model import CommandDynamics, LimitError, Problem, State
 from nmrdp.model.expressions import NEVER, Expression
 from nmrdp.model.numbers import MAX_REWARD
 from nmrdp.model.tables import Starts
+from nmrdp.model.turns import in_turn
 from nmrdp.native import Bools, Ints, Longs, reused
-from nmrdp.native.arrays import Rows
+from nmrdp.native.arrays import Growing, Rows
 from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.commands import explore
@@ -58,7 +59,6 @@ class CommandSpace(StateSpace):
         assert isinstance(dynamics, CommandDynamics)
         super().__init__(problem.propositions, dynamics.action_names)
         self.walk, self._budget, self._merge = CommandWalk(problem, dynamics), budget, merge
-        self._problem = problem
         self._packing, self._spans = Packing(dynamics.variables), Spans(dynamics.variables)
         self._tariff, self.has_dead_ends, self.sums_rewards = problem.tariff, False, True
         self.layout = CommandLayout(problem.propositions, self.walk, self._packing, merge)
@@ -82,6 +82,19 @@ class CommandSpace(StateSpace):
         self._counters, self._extremes = np.zeros(CULPRIT + 1, np.int64), np.zeros(2)
         self._scratch = self._room_for_outcomes(_FIRST_OUTCOMES)
         self._make_room()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has the states and choices found so far, and is not expanded further."""
+        arrays = {name: each for name, each in vars(self).items() if isinstance(each, Growing)}
+        kept = {name: vars(self)[name] for name in ("starts", "roots", "action_reward_range")}
+        return {**arrays, **kept, "made_from": (self.walk.problem, self._merge, self.packed)}
+
+    @in_turn
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        problem, merge, packed = state.pop("made_from")
+        CommandSpace.__init__(self, problem, Budget(), merge=merge)
+        self._states.add(packed)
+        vars(self).update(state)
 
     def __len__(self) -> int:
         return len(self._states)
@@ -225,6 +238,7 @@ class CommandSpace(StateSpace):
     def rows(self) -> Rows:
         return self.rows_of(slice(None))
 
+    @in_turn
     def rows_of(self, states: Ints | slice) -> Rows:
         """The propositions are worked out each time, as most states' are wanted only once."""
         packed, counters = self.packed[states], np.zeros_like(self._counters)
@@ -256,7 +270,7 @@ class CommandSpace(StateSpace):
 
     def labels(self, states: Ints) -> dict[str, Bools]:
         """With the model's own labels, whether or not a formula reads them."""
-        problem = self._problem
+        problem = self.walk.problem
         conditions = {**problem.conditions, **self.walk.dynamics.vocabulary.labels}
         conditions = {
             name: test for name, test in conditions.items() if name not in ("init", "deadlock")

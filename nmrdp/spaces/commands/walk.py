@@ -61,12 +61,15 @@ def conditions_of(problem: Problem) -> list[Expression]:
 
 class CommandWalk(Walk):
     def __init__(self, problem: Problem, dynamics: CommandDynamics) -> None:
-        self.dynamics, self._tariff = dynamics, problem.tariff
+        self.problem, self.dynamics, self._tariff = problem, dynamics, problem.tariff
         self._conditions = dict(zip(problem.propositions, conditions_of(problem), strict=True))
         self._keys = [each.expression for each in dynamics.variables]
         self._place = {each.name: place for place, each in enumerate(dynamics.variables)}
         cached = functools.lru_cache(CACHE_SIZE)
         self.state, self._ways = cached(self._state), cached(self._ways_from)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CommandWalk, (self.problem, self.dynamics)
 
     @functools.cached_property
     def starts(self) -> Sequence[tuple[State, Fraction]]:
