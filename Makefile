@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NMRDP := $(BIN)/nmrdp
 
-.PHONY: demo install test verify lint types proofs examples campaign fuzz mutants bench paper paper-full
+.PHONY: demo install test test-lowest test-newest verify lint types proofs examples campaign fuzz mutants bench paper paper-full
 
 demo: $(VENV)/base
 	$(NMRDP) solve examples/coffee.pltl --verify
@@ -12,6 +12,22 @@ install: $(VENV)/base
 
 test: $(VENV)/dev
 	$(BIN)/pytest -q -n auto
+
+# Each has an environment of its own. The newest Python is looked for on PATH and in pyenv.
+NEWEST ?= $(shell for each in $$(echo $$PATH | sed 's|:|/python3.?? |g; s|$$|/python3.??|') \
+  $$HOME/.pyenv/versions/3.*/bin/python; do \
+  $$each -c 'import sys; print(sys.hexversion, sys.executable)' 2>/dev/null; \
+  done | sort -n | tail -1 | cut -d' ' -f2-)
+
+test-lowest: $(VENV)/base
+	$(BIN)/python -m pip install -q uv
+	$(PYTHON) -m venv --clear $(VENV)/lowest
+	$(BIN)/uv pip install -q --python $(VENV)/lowest --resolution lowest-direct -e '.[plot,dask,gym,test]'
+	$(VENV)/lowest/bin/nmrdp compile
+	$(VENV)/lowest/bin/pytest -q -n auto
+
+test-newest: $(VENV)/base
+	$(MAKE) test PYTHON='$(NEWEST)' VENV=$(VENV)/newest
 
 verify: lint types proofs examples campaign
 

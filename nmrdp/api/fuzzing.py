@@ -16,7 +16,7 @@ from nmrdp.api.options import DEFAULT_EPSILON, check_positive, objective_of
 from nmrdp.api.thresholds import as_if_large
 from nmrdp.model import InputError, LimitError, Problem
 from nmrdp.model.turns import in_turn
-from nmrdp.native.object_cache import cache_folder
+from nmrdp.native.object_cache import cache_folder, writable_folder
 from nmrdp.runtime.isolation import Task
 from nmrdp.runtime.plugins import leave_note, load_function
 from nmrdp.runtime.workers import Workers
@@ -67,7 +67,9 @@ PRODUCT = Product(
 
 
 def batch_in_worker(**batch: Any) -> dict[str, Any]:
-    set_hypothesis_home_dir(cache_folder() / "hypothesis")  # rather than the user's own folder
+    set_hypothesis_home_dir(
+        (writable_folder() or cache_folder()) / "hypothesis"
+    )  # rather than the user's own folder
     return batch_as_json(PRODUCT, announce=leave_note, **batch)
 
 

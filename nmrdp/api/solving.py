@@ -37,6 +37,7 @@ from nmrdp.solvers.bounds import PRECISION_REACHED
 from nmrdp.solvers.certificates import certificate_of
 from nmrdp.solvers.fits import LISTED, STRUCTURED, fitting_solvers, method_for
 from nmrdp.solvers.heuristics import HeuristicChoice
+from nmrdp.solvers.listed.cut_short import cut_short
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.queries import answered, verdict
 from nmrdp.solvers.result import Objective, PayingCycleError
@@ -158,6 +159,10 @@ def _run(run: Run, method: str, solver: str) -> Choice:
         return Choice(method, solver, reason, run.with_solver(method, solver))
     except PayingCycleError as error:
         raise InputError(error.cause + _hint_of_a_goal(run.problem)) from None
+    except MemoryError:
+        pass  # what was built may be half changed, and is freed once this clause is left
+    result = cut_short(run.preprocessed("minimal"), run.objective, "the machine ran out of memory")
+    return Choice(method, solver, reason, result)
 
 
 def _hint_of_a_goal(problem: Problem) -> str:

@@ -1,5 +1,6 @@
 """The command line. Each command lives in the module of its name, imported only when it runs."""
 
+import errno
 import gc
 import importlib
 import json
@@ -19,6 +20,22 @@ _COMMANDS = (
     "solve", "verify", "translate", "simulate", "compare", "machine", "generate", "fuzz",
     "experiment", "compile",
 )  # fmt: skip
+
+
+class _InternalError(NmrdpError):
+    exit_code = 4
+
+
+def _unforeseen(error: Exception) -> NmrdpError:
+    """Libraries wrap an interrupt in errors of their own."""
+    import traceback
+
+    if "KeyboardInterrupt" in (trace := "".join(traceback.format_exception(error))):
+        return LimitError("interrupted")
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.ENOMEM, errno.EMFILE):
+        return LimitError(str(error.strerror))
+    click.echo(trace, err=True, nl=False)
+    return _InternalError(f"this is a bug in nmrdp, not a verdict: {type(error).__name__}: {error}")
 
 
 class _Commands(click.Group):
@@ -55,6 +72,13 @@ class _Commands(click.Group):
                 failure = LimitError("out of memory")
             except KeyboardInterrupt:
                 failure = LimitError("interrupted")
+            except (click.ClickException, click.exceptions.Exit):
+                raise
+            except BrokenPipeError:  # nobody is reading, and Python must not try again at its exit
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                ctx.exit(LimitError.exit_code)
+            except Exception as error:
+                failure = _unforeseen(error)
         click.echo(f"error: {failure}", err=True)
         if ctx.meta.get(OWES_JSON):
             click.echo(json.dumps({"error": str(failure)}))
@@ -67,7 +91,7 @@ def nmrdp() -> None:
     """Solve and verify decision processes with non-Markovian rewards.
 
     Exit codes: 0 done; 1 refuted, or no policy obeys the control knowledge; 2 bad input; 3 a limit
-    was reached or a check is undecided.
+    was reached or a check is undecided; 4 an internal error.
     """
 
 

@@ -44,6 +44,8 @@ def run_and_report(spec: Spec, folder: Path, workers: Workers, as_json: bool = F
             missing=f"{sweep.missing}; run again to resume" if sweep.missing else None,
             wrote=", ".join(files),
         )
+    if workers.loss:
+        click.echo(f"error: {workers.loss}", err=True)
     for line in sweep.disagreements:
         click.echo(f"DISAGREEMENT: {line}", err=True)
     return sweep

@@ -67,11 +67,11 @@ def command(
     target = Target(**aim)
     if replay:
         return _replay(target, replay, as_json)
-    campaign = Campaign(target, Path(out))
+    campaign, workers = Campaign(target, Path(out)), Workers(jobs=jobs, scheduler=scheduler)
     with tqdm(total=count, unit=" problems", leave=False, disable=not sys.stderr.isatty()) as bar:
         run_campaign(
             campaign,
-            Workers(jobs=jobs, scheduler=scheduler),
+            workers,
             count=count,
             seconds=_DEFAULT_SECONDS if count is None and seconds is None else seconds,
             seed=seed,
@@ -79,7 +79,7 @@ def command(
             on_progress=lambda: bar.update(campaign.problems - bar.n),
         )
     _print(campaign, as_json)
-    shortfall = target.too_little_checked(campaign.runs, campaign.declined)
+    shortfall = workers.loss or target.too_little_checked(campaign.runs, campaign.declined)
     if not campaign.failures and (campaign.was_interrupted or shortfall):
         raise LimitError("interrupted" if campaign.was_interrupted else str(shortfall))
     return shared.finish(1 if campaign.failures else 0)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from nmrdp.experiments.results import Record, ResultLog, disagreements, write_csv
 from nmrdp.experiments.spec import Spec
+from nmrdp.native.object_cache import writable_folder
 from nmrdp.runtime.isolation import Outcome, Task
 from nmrdp.runtime.workers import Workers
 
@@ -33,6 +34,7 @@ def run_sweep(
     workers: Workers,
     on_progress: Callable[[int], object] = lambda _: None,
 ) -> Sweep:
+    writable_folder()  # warns here, where it is seen
     log = ResultLog(folder / "results.jsonl")
     with log.opened():
         waiting = [run for run in spec.runs if run["id"] not in log.records]

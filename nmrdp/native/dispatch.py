@@ -6,12 +6,14 @@ import os
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nmrdp.model import NmrdpWarning
 from nmrdp.native import object_cache
 
 Bools = NDArray[np.bool_]
@@ -38,6 +40,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _KERNELS: list["_Kernel"] = []
 _lock = threading.Lock()
+_breakdowns: list[str] = []
 _seconds = {"interpreting": 0.0, "compiling": 0.0}
 
 
@@ -48,7 +51,32 @@ def compile_seconds() -> float:
 
 def compile_missing() -> int:
     """Fills the cache for every kernel imported so far; returns how many it lacked."""
-    return sum(each.compile_if_missing() for each in _KERNELS)
+    return sum(_unless_broken(each.compile_if_missing) or 0 for each in _KERNELS)
+
+
+def is_broken() -> bool:
+    """Whether kernels have turned out not to compile or load here."""
+    return bool(_breakdowns)
+
+
+def _unless_broken(attempt: Callable[[], _Result]) -> _Result | None:
+    """After the first failure, with its one warning, what is not yet loaded is interpreted."""
+    try:
+        if not _breakdowns:
+            object_cache.check_executable_memory()
+            return attempt()
+    except Exception as error:
+        is_the_machines = (
+            isinstance(error, ImportError | OSError) or "NUMBA_DISABLE_JIT" in os.environ
+        )
+        if os.environ.get("NMRDP_NATIVE") == "checked" and not is_the_machines:
+            raise  # that mode is for finding faults in kernels
+        _breakdowns.append(
+            f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0][:200]}"
+        )
+        message = f"hot loops cannot be compiled here, so they run slowly ({_breakdowns[0]})"
+        warnings.warn(message, NmrdpWarning, stacklevel=1)
+    return None
 
 
 def inline(function: _Function) -> _Function:
@@ -108,7 +136,9 @@ class _Kernel:
             if self._interpreting_is_quicker(args):
                 return self._interpret(args)
             with _lock:
-                self.machine_code = self.machine_code or self._load()
+                self.machine_code = self.machine_code or _unless_broken(self._load)
+            if self.machine_code is None:
+                return self._interpret(args)
         words: list[Any] = []
         for arg, dtypes, is_record in zip(args, self.dtypes, self.is_record, strict=True):
             if not is_record:
@@ -153,8 +183,8 @@ class _Kernel:
 
     def _interpreting_is_quicker(self, args: tuple[Any, ...]) -> bool:
         mode = os.environ.get("NMRDP_NATIVE", "auto")
-        if mode != "auto":
-            return mode == "never"
+        if mode != "auto" or _breakdowns:
+            return mode == "never" or bool(_breakdowns)
         longest = max(len(a) if isinstance(a, np.ndarray) else 0 for a in self._flatten(args))
 
         def within(patience: tuple[int, float]) -> bool:

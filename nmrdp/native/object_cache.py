@@ -1,14 +1,21 @@
 """Keeps kernels' machine code on disk, and links it into the process without numba."""
 
 import contextlib
+import ctypes
 import functools
 import hashlib
+import importlib.util
+import mmap
 import os
 import platform
+import stat
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+from nmrdp.model import NmrdpWarning
 
 _CHECKSUM_BYTES = 32
 
@@ -43,7 +50,18 @@ def _toolchain() -> bytes:
         Path(__file__).with_name(name).read_bytes() for name in ("compiler.py", "flat_array.py")
     ]
     machine = (sys.platform, platform.machine(), sys.version_info[:2], _features())
-    return b"".join(sources) + repr(machine).encode()
+    return b"".join([*sources, *map(_version_of, ("numba", "llvmlite")), repr(machine).encode()])
+
+
+def _version_of(package: str) -> bytes:
+    """From its own record, as importing it takes longer than most solves."""
+    try:
+        spec = importlib.util.find_spec(package)
+        return (
+            Path(spec.origin).with_name("_version.py").read_bytes() if spec and spec.origin else b""
+        )
+    except (OSError, ValueError):
+        return b""
 
 
 def _features() -> str:
@@ -57,28 +75,74 @@ def cache_folder() -> Path:
     return Path(os.environ.get("NMRDP_CACHE_DIR") or default)
 
 
-def _path(key: str) -> Path:
-    return cache_folder() / f"{key}.kernel"
+def _spare_folder() -> Path | None:
+    """A temporary one, if it is ours alone: what lies there gets run."""
+    if not hasattr(os, "getuid"):
+        return None
+    import tempfile
 
-
-def read(key: str) -> bytes | None:
-    """The cached object file; None if it is missing or damaged."""
     try:
-        stored = _path(key).read_bytes()
+        (folder := Path(tempfile.gettempdir(), f"nmrdp-cache-{os.getuid()}")).mkdir(
+            0o700, exist_ok=True
+        )
+        found = folder.lstat()
+    except OSError:
+        return None
+    return (
+        folder if (found.st_uid, found.st_mode & 0o170077) == (os.getuid(), stat.S_IFDIR) else None
+    )
+
+
+def _is_writable(folder: Path) -> bool:
+    with contextlib.suppress(OSError):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return os.access(folder, os.W_OK)
+    return False
+
+
+def writable_folder() -> Path | None:
+    if _is_writable(folder := cache_folder()):
+        return folder
+    spare = _spare_folder()
+    instead = f"they go to {spare}" if spare else "each process compiles them again"
+    message = f"cannot keep compiled kernels in {folder}, so {instead}; set NMRDP_CACHE_DIR"
+    warnings.warn(message, NmrdpWarning, stacklevel=1)
+    return spare
+
+
+def _read_from(folder: Path | None, key: str) -> bytes | None:
+    try:
+        stored = (folder / f"{key}.kernel").read_bytes() if folder else b""
     except OSError:
         return None
     checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
     return code if hashlib.sha256(code).digest() == checksum else None
 
 
+def read(key: str) -> bytes | None:
+    """The cached object file; None if it is missing or damaged."""
+    code = _read_from(folder := cache_folder(), key)
+    return code if code or _is_writable(folder) else _read_from(_spare_folder(), key)
+
+
 def write(key: str, code: bytes) -> None:
-    """Stores an object file. Without a writable cache, the next process compiles again."""
-    path = _path(key)
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        draft = path.with_suffix(f".{os.getpid()}")
-        draft.write_bytes(hashlib.sha256(code).digest() + code)
-        draft.replace(path)
+    if folder := writable_folder():
+        with contextlib.suppress(OSError):
+            draft = folder / f"{key}.{os.getpid()}"
+            draft.write_bytes(hashlib.sha256(code).digest() + code)
+            draft.replace(folder / f"{key}.kernel")
+
+
+@functools.cache
+def check_executable_memory() -> None:
+    """An `OSError` where a policy forbids it. LLVM would not notice, and the process would
+    crash."""
+    if hasattr(mmap, "PROT_EXEC"):
+        with mmap.mmap(-1, mmap.PAGESIZE, mmap.MAP_PRIVATE) as page:
+            address = ctypes.c_void_p(ctypes.addressof(ctypes.c_char.from_buffer(page)))
+            protection = mmap.PROT_READ | mmap.PROT_EXEC
+            if ctypes.CDLL(None).mprotect(address, ctypes.c_size_t(mmap.PAGESIZE), protection):
+                raise PermissionError("this process may not make memory executable")
 
 
 def target_machine() -> Any:

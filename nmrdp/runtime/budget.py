@@ -6,13 +6,13 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from nmrdp.model import LimitError
+from nmrdp.runtime.machine import free_memory
 
 _QUIET_SECONDS = 1.0  # shorter runs show no progress, and never import tqdm
-_ALWAYS_AVAILABLE_BYTES = 1 << 28  # below this, asking the system is not worth the import
+_ALWAYS_AVAILABLE_BYTES = 1 << 25  # below this, asking the system is not worth the import
 
 
 class Budget:
@@ -77,7 +77,7 @@ class Budget:
     def max_memory(self) -> int:
         """The limit in bytes; by default, half of what the machine has free."""
         if self._max_memory is None:
-            self._max_memory = max(_free_memory() // 2, _ALWAYS_AVAILABLE_BYTES)
+            self._max_memory = max(free_memory() // 2, _ALWAYS_AVAILABLE_BYTES)
         return self._max_memory
 
     @contextlib.contextmanager
@@ -132,12 +132,3 @@ class Budget:
         if self._interrupted:
             raise KeyboardInterrupt
         self._interrupted = True
-
-
-def _free_memory() -> int:
-    import psutil
-
-    free = int(psutil.virtual_memory().available)
-    with contextlib.suppress(OSError, ValueError):  # a container's limit is not in psutil's figure
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return free

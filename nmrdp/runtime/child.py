@@ -31,6 +31,8 @@ def _end_with_parent(parent: int) -> None:
     """A parent that is killed can no longer enforce the limits."""
     while os.getppid() == parent:
         time.sleep(1)
+    if hasattr(os, "killpg"):
+        os.killpg(0, signal.SIGKILL)  # with all that it has started
     os._exit(1)
 
 

@@ -76,10 +76,11 @@ def _call(task: Task, interrupt: threading.Event | None) -> Outcome:
                 env={"OPENBLAS_NUM_THREADS": "1", **os.environ, **task.environment},
                 start_new_session=True,  # so that the terminal's Ctrl-C reaches only us
             )
+        family: set[psutil.Process] = set()
         try:
-            breach, peak = _watch(process, task, interrupt or threading.Event())
+            breach, peak = _watch(process, family, task, interrupt or threading.Event())
         finally:
-            process.kill()
+            _kill(process, family)
             process.wait()
         seconds = time.perf_counter() - started
         if breach or process.returncode or not (folder / "answer").exists():
@@ -92,13 +93,42 @@ def _call(task: Task, interrupt: threading.Event | None) -> Outcome:
             return Outcome(breach or "crash", None, message, seconds, peak, note=note)
         answer = json.loads((folder / "answer").read_text())
     peak = max(peak, answer["peak_bytes"])
+    if task.memory_bytes is not None and peak > task.memory_bytes:  # between two looks
+        return Outcome("memory", None, _BREACHES["memory"], seconds, peak)
     if "error" in answer:
         return Outcome("error", None, answer["error"], seconds, peak, answer["exit_code"])
     return Outcome("ok", answer["result"], "", seconds, peak)
 
 
+def _kill(process: "subprocess.Popen[bytes]", family: set[psutil.Process]) -> None:
+    """Its group has any orphan, and the family any child that has left the group."""
+    with contextlib.suppress(AttributeError, OSError):
+        os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+    for member in family:
+        with contextlib.suppress(psutil.Error):
+            member.kill()
+
+
+def _bytes_held(pid: int, family: set[psutil.Process]) -> int:
+    """By the process and all that it has started, which are added to `family`."""
+    with contextlib.suppress(psutil.Error):
+        root = psutil.Process(pid)
+        family.update([root, *root.children(recursive=True)])
+    held = 0
+    for member in list(family):
+        try:
+            held += member.memory_info().rss
+        except psutil.Error:
+            family.remove(member)
+    return held
+
+
 def _watch(
-    process: "subprocess.Popen[bytes]", task: Task, interrupt: threading.Event
+    process: "subprocess.Popen[bytes]",
+    family: set[psutil.Process],
+    task: Task,
+    interrupt: threading.Event,
 ) -> tuple[Literal["timeout", "memory"] | None, int]:
     """Waits for the end, or for a limit to be passed; also gives the most memory seen."""
     deadline, peak, was_told = time.perf_counter() + (task.seconds or float("inf")), 0, False
@@ -106,8 +136,7 @@ def _watch(
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(_POLL_SECONDS)
             return None, peak
-        with contextlib.suppress(psutil.Error):
-            peak = max(peak, psutil.Process(process.pid).memory_info().rss)
+        peak = max(peak, _bytes_held(process.pid, family))
         if interrupt.is_set() and not was_told:
             process.send_signal(signal.SIGINT)
             deadline, was_told = min(deadline, time.perf_counter() + _GRACE_SECONDS), True

@@ -6,6 +6,8 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from nmrdp.runtime.machine import usable_cores
+
 _Result = TypeVar("_Result")
 
 _forced_count = 0  # the campaign sets it, to have threads whatever the machine
@@ -13,9 +15,8 @@ _forced_count = 0  # the campaign sets it, to have threads whatever the machine
 
 def core_count() -> int:
     """The cores that this process may use; `NMRDP_THREADS` lowers it."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     wanted = os.environ.get("NMRDP_THREADS", "")
-    return _forced_count or max(1, min(cores or 1, int(wanted) if wanted.isdigit() else 8))
+    return _forced_count or max(1, min(usable_cores(), int(wanted) if wanted.isdigit() else 8))
 
 
 def watched(call: Callable[[], _Result], check: Callable[[], None], *, is_brief: bool) -> _Result:

@@ -1,12 +1,15 @@
 """Runs isolated tasks on local processes or on a Dask cluster, with the same results."""
 
+import contextlib
 import itertools
+import logging
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import Any
 
-from nmrdp.model import InputError, LimitError
+from nmrdp.model import InputError, LimitError, NmrdpWarning
 from nmrdp.runtime.isolation import Outcome, Task, call
 from nmrdp.runtime.plugins import require
 from nmrdp.runtime.threads import core_count
@@ -21,6 +24,7 @@ class Workers:
         self._jobs, self._scheduler = jobs or core_count(), scheduler
         self._stop = threading.Event()
         self.was_interrupted = False
+        self.loss: str | None = None  # why a cluster's run ended early
 
     def stop(self) -> None:
         """Starts no more tasks, and asks those in progress to finish."""
@@ -47,18 +51,31 @@ class Workers:
 
     def _on_cluster(self, tasks: Iterator[Task], address: str) -> Iterator[tuple[Task, Outcome]]:
         distributed = require("distributed", "dask")
+        for name in ("distributed", "distributed.client"):  # a loss is reported once, by us
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
-        with client:
+
+        def capacity() -> int:
+            if client.status != "running":
+                raise ConnectionError("the connection was closed")
+            if not (threads := sum(client.nthreads().values())) and not notices:
+                notices.append(f"the Dask scheduler at {address} has no workers; waiting for one")
+                warnings.warn(notices[0], NmrdpWarning, stacklevel=1)
+            return max(1, int(threads))
+
+        notices: list[str] = []
+        try:
             # The scheduler runs a lost worker's tasks again; a task itself never raises.
             executor = client.get_executor(pure=False, retries=3)
-            yield from self._drive(
-                tasks,
-                lambda task: executor.submit(call, task),
-                lambda: max(1, sum(client.nthreads().values())),
-            )
+            yield from self._drive(tasks, lambda task: executor.submit(call, task), capacity)
+        except Exception as error:
+            self.loss = f"the Dask cluster at {address} was lost: {error or type(error).__name__}"
+        finally:
+            with contextlib.suppress(Exception):
+                client.close(timeout=2)
 
     def _drive(
         self,

@@ -20,7 +20,7 @@ from oracle.checks.report import Check, Counterexample, Report, decided, guarded
 from oracle.checks.solutions import SolutionChecks
 from oracle.checks.terms import DEFAULT_EPSILON, TERMS, Terms, checked_epsilon, terms_of
 from oracle.checks.well_posed import refuse_abnormal_rewards, unless_well_posed
-from oracle.meaning.limits import Progress
+from oracle.meaning.limits import Progress, interruptible
 
 if TYPE_CHECKING:
     from oracle.checks.certified import CertifiedChecks
@@ -29,6 +29,7 @@ _SOLVED_FIRST = 600  # transitions
 
 
 @in_turn
+@interruptible()
 def check_solution(
     problem: Problem,
     solution: Solution | ArrayLike,
@@ -138,6 +139,7 @@ def _certified(
     return _judged(optimum, solution, terms, epsilon, relative, checker), made[0]
 
 
+@interruptible()
 def check_certified(
     problem: Problem,
     solution: Solution,

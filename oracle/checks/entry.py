@@ -40,7 +40,7 @@ from oracle.checks.well_posed import (
 )
 from oracle.meaning import semantics
 from oracle.meaning.expectimax import expectimax as over_histories
-from oracle.meaning.limits import Deadline, Progress, UndecidedError
+from oracle.meaning.limits import Deadline, Progress, UndecidedError, interruptible
 from oracle.meaning.listed import Value
 
 DEFAULT_DEPTH = 6
@@ -48,6 +48,7 @@ FLOAT_TOLERANCE = Fraction(1, 10**9)
 
 
 @in_turn
+@interruptible()
 def verify(
     problem: Problem,
     mdp: MDP | StructuredMDP,
@@ -197,6 +198,7 @@ def verify_listed(
 
 
 @in_turn
+@interruptible()
 def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME_LIMIT) -> Report:
     """Whether two problems over one domain pay the same, and are violated alike, on every run."""
     if isinstance(first.dynamics, CommandDynamics):  # so that both know a state by the same names
@@ -249,6 +251,7 @@ def rewards_along(problem: Problem, states: Sequence[State]) -> list[Fraction]:
 
 
 @in_turn
+@interruptible()
 def is_reward_normal(formula: Formula) -> bool:
     """Whether an $FLTL formula is reward-normal."""
     if formula.logic is not Logic.FLTL:
