@@ -6,6 +6,7 @@ from nmrdp.logic.future_monitors import FltlControlMonitor, FltlRewardMonitor, L
 from nmrdp.logic.machine_monitor import MachineMonitor
 from nmrdp.logic.monitor import Monitor
 from nmrdp.logic.normality import is_evidently_normal
+from nmrdp.logic.pieces import in_registers
 from nmrdp.logic.product import AnyPays
 from nmrdp.logic.progression import negation_normal_form
 from nmrdp.logic.registers import RegisterMonitor, compact_variables
@@ -30,11 +31,21 @@ def compile_monitor(owner: Reward | Control, states: Layout, budget: Budget) -> 
     elif isinstance(owner, Control):
         monitor = FltlControlMonitor(formula, states, budget)
     elif conjuncts := _independent_conjuncts(formula, states):
-        return AnyPays([FltlRewardMonitor(owner, each, states, budget) for each in conjuncts])
+        return AnyPays(
+            [_quickest(FltlRewardMonitor(owner, each, states, budget)) for each in conjuncts]
+        )
     else:
         monitor = FltlRewardMonitor(owner, formula, states, budget)
-    table = tabulate(monitor, MAX_MINIMISED_CELLS)
-    return monitor if table is None else TableMonitor(monitor, table)
+    return _quickest(monitor)
+
+
+def _quickest(monitor: Monitor) -> Monitor:
+    """A small table; else registers; else the monitor itself, which steps in Python."""
+    if table := tabulate(monitor, MAX_MINIMISED_CELLS):
+        return TableMonitor(monitor, table)
+    if isinstance(monitor, LtlfMonitor | FltlRewardMonitor):
+        return in_registers(monitor) or monitor
+    return monitor
 
 
 def _independent_conjuncts(formula: Formula, states: Layout) -> list[Formula]:

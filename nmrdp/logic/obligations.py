@@ -28,9 +28,9 @@ class Obligations:
         self._reads: dict[Formula, list[str]] = {}
         self._progressed: dict[tuple[bool, State, Formula], Formula] = {}
         self._satisfiable = {TRUE: True, FALSE: False}
-        self.first = self._label(formula)
+        self.first = self.label(formula)
 
-    def _label(self, formula: Formula) -> Formula:
+    def label(self, formula: Formula) -> Formula:
         return self._labels.setdefault(self._encode(unfold(formula, self.unfolded)), formula)
 
     def reads(self, label: Formula) -> list[str]:
@@ -49,7 +49,7 @@ class Obligations:
         """The label of the progression."""
         key = (rewarded, true_parts.intersection(self.reads(label)), label)
         if key not in self._progressed:
-            self._progressed[key] = self._label(progress(*key, self.unfolded))
+            self._progressed[key] = self.label(progress(*key, self.unfolded))
         return self._progressed[key]
 
     def is_satisfiable(self, label: Formula) -> bool:

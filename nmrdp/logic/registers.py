@@ -1,6 +1,6 @@
-"""PLTL monitors whose memory is a row of bits, one for each temporal variable `prv g`."""
+"""Monitors whose memory is a row of bits: for PLTL, one for each temporal variable `prv g`."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from nmrdp.logic.simplify import (
 )
 from nmrdp.model import FALSE, TRUE, Formula, Op, prv, subformulae
 from nmrdp.native import Ints
-from nmrdp.native.arrays import WORD_BITS, unpack
+from nmrdp.native.arrays import WORD_BITS, pack, unpack
 from nmrdp.native.interner import Interner
 
 Variables = dict[Formula, Formula]  # prv g -> its next value, over atoms and variables
@@ -29,20 +29,27 @@ _MERGING_EFFORT = 3000  # subformulae visited, beyond a few for each of the form
 
 
 class RegisterMonitor(AlphabetMonitor):
-    """The variables start false. `output` is a Boolean combination of parts and variables."""
+    """Only the variables in `start` begin true. `output` is a Boolean combination of parts and
+    variables."""
 
     def __init__(
-        self, alphabet: Alphabet, output: Formula, variables: Mapping[Formula, Formula]
+        self,
+        alphabet: Alphabet,
+        output: Formula,
+        variables: Mapping[Formula, Formula],
+        start: Container[Formula] = (),
+        labels: Sequence[str] = (),
     ) -> None:
         super().__init__(alphabet)
-        self._variables = list(variables)
+        self._variables, self._labels = list(variables), labels
         first_bit = alphabet.layout.width * WORD_BITS
         inputs = {variable: first_bit + bit for bit, variable in enumerate(variables)}
         inputs.update(alphabet.layout.inputs)
         self._next = Circuit(list(variables.values()), inputs)
         self._holds = Circuit([output], inputs)
         self._memories = Interner(self._next.width)
-        self._memories.add(np.zeros((1, self._next.width), np.int64))
+        true = [bit for bit, variable in enumerate(variables) if variable in start]
+        self._memories.add(np.array([pack(true, self._next.width)], np.int64))
 
     def _compute(self, memories: Ints, letters: Ints) -> tuple[Ints, Ints]:
         rows = np.hstack([self.alphabet.table.rows[letters], self._memories.rows[memories]])
@@ -50,7 +57,10 @@ class RegisterMonitor(AlphabetMonitor):
 
     def describe(self, memory: int) -> str:
         true = unpack(self._memories.rows[memory])
-        return ", ".join(self._variables[bit].args[0].abridged() for bit in true)
+        return ", ".join(
+            self._labels[bit] if self._labels else self._variables[bit].args[0].abridged()
+            for bit in true
+        )
 
 
 def compact_variables(formula: Formula) -> tuple[Formula, Variables]:

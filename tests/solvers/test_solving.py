@@ -8,6 +8,9 @@ import pytest
 import nmrdp
 import oracle
 from nmrdp.domains import generate
+from nmrdp.logic.registers import RegisterMonitor
+from nmrdp.runtime.budget import Budget
+from nmrdp.translators.methods import compiled_monitor
 from tests.support import EXAMPLES, PITFALLS, TOSS, approaches, assert_worth
 
 SEARCHES = ["lao-vi", "lao-pi", "lrtdp"]
@@ -267,3 +270,28 @@ def test_solvers_agree_on_problems_too_large_for_the_campaign(seed):
     reference = nmrdp.solve(problem, method="pltlsim", solver="vi", epsilon=1e-9).value
     for solver in ("auto", "pi", "factored", "spudd", *SEARCHES):
         assert_worth(nmrdp.solve(problem, solver=solver), reference)
+
+
+@pytest.mark.parametrize(
+    ("future", "past"),
+    [
+        ('ltlf "F(p & ' + "X " * 12 + '(p & last))"', "p and prv^12 p"),
+        ("fbx (p -> nxt^12 (p -> $))", "p and prv^12 p"),
+        ('spot "G(p -> X[11] q) & F(q & X[5!] p)"', "pbx (q or ~prv^11 p) and pdi (p and prv^5 q)"),
+    ],
+)
+def test_a_long_future_memory_steps_in_registers_and_pays_as_its_past_twin(future, past):
+    problems = [
+        nmrdp.parse(f"[r, 1]? {each} action a p (0.5) q (0.9) endaction") for each in (future, past)
+    ]
+    assert isinstance(compiled_monitor(problems[0], Budget()).members[0], RegisterMonitor)
+    assert_worth(nmrdp.solve(problems[0]), nmrdp.solve(problems[1], epsilon=1e-9).value)
+
+
+def test_visiting_many_places_in_any_order():
+    places = [f"p{n}" for n in range(12)]
+    actions = [nmrdp.action(f"to_{p}", {q: 0.8 * (q == p) for q in places}) for p in places]
+    goal = " & ".join(f"F({p})" for p in places)
+    problem = nmrdp.build(actions, rewards={"r": (1, f'ltlf "{goal}"')})
+    assert isinstance(compiled_monitor(problem, Budget()).members[0], RegisterMonitor)
+    assert_worth(nmrdp.solve(problem, discount=0.9), 10 * (0.72 / 0.82) ** 12)
