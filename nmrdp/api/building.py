@@ -9,6 +9,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from nmrdp.model import (
+    TRUE,
     Action,
     Branch,
     CommandDynamics,
@@ -179,9 +180,8 @@ def action(
     """An effect is a probability, or a tuple (proposition, tree if true, tree if false)."""
     trees = {proposition: _as_tree(tree) for proposition, tree in (effects or {}).items()}
     paid = _as_tree(reward)
-    return Action(
-        name, trees, _as_formula(precondition, lambda _: True), () if paid == 0 else (paid,)
-    )
+    condition = formula(precondition) if isinstance(precondition, str) else precondition
+    return Action(name, trees, _as_formula(condition, lambda _: True), () if paid == 0 else (paid,))
 
 
 def _as_tree(given: TreeLike) -> Tree:
@@ -207,7 +207,9 @@ def build(
     objective: str | None = None,
 ) -> Problem:
     """`rewards` maps names to (value, formula), or is the text of a world without actions."""
-    dynamics = actions if isinstance(actions, Dynamics) else FactoredDynamics(tuple(actions))
+    started = init if isinstance(init, set | frozenset | list | tuple) else str(init).split(",")
+    true = [name for name in started if isinstance(name, str)]
+    dynamics = actions if isinstance(actions, Dynamics) else _with_preconditions_read(actions, true)
     base = Problem(
         dynamics, discount=None if discount is None else exact(discount), horizon=horizon
     )
@@ -215,8 +217,7 @@ def build(
         from nmrdp.readers.world import parse_world
 
         base, rewards = parse_world(rewards, onto=base), None
-    started = init if isinstance(init, set | frozenset | list | tuple) else str(init).split(",")
-    declared = declared_in(base, *(name for name in started if isinstance(name, str)))
+    declared = declared_in(base, *true)
     paying = [
         Reward(name, exact(value), _as_specification(given, declared))
         for name, (value, given) in (rewards or {}).items()
@@ -229,6 +230,21 @@ def build(
     true = [name for name, truth in problem.assignments.items() if truth]
     warn_of_stray_names([*paying, *binding], {*base.propositions, *true, *problem.conditions})
     return problem
+
+
+def _with_preconditions_read(actions: Sequence[Action], true: list[str]) -> FactoredDynamics:
+    """Only now is it known whether a quoted word such as TRUE is a name."""
+    actions = tuple(actions)
+    bare = (
+        replace(each, precondition=TRUE) if each.precondition in _TEXTS else each
+        for each in actions
+    )
+    declared = {*true, *FactoredDynamics(tuple(bare)).mentions()}.__contains__
+    return FactoredDynamics(
+        tuple(
+            replace(each, precondition=_as_formula(each.precondition, declared)) for each in actions
+        )
+    )
 
 
 def starting_in(problem: Problem, init: Start | None) -> Problem:

@@ -65,10 +65,11 @@ class Spec:
 
 
 def read_spec(path: FilePath) -> Spec:
+    text = read_text(path)
     with located(Location(os.fspath(path))):
         try:
-            document = tomllib.loads(read_text(path))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            document = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
             raise InputError(f"this is not TOML: {error}") from None
         return parse_spec(document, Path(path).parent)
 

@@ -78,6 +78,17 @@ def parse_world(
     goals = (
         [Control("goal", world.settings["goal"], world.goal_at)] if "goal" in world.settings else []
     )
+    changed = {
+        *world.assignments,
+        *(name for each in world.actions.values() for name in each.effects),
+    }
+    for name in sorted(
+        n for n in known - changed - world.declared if n.lower() in ("true", "false")
+    ):
+        warn_at(
+            Location(file),
+            f"{name} is a proposition that is never true; the constants are tt and ff",
+        )
     warn_of_stray_names([*world.specifications.values(), *goals], known)
     return problem
 

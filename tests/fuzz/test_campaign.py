@@ -150,7 +150,7 @@ def wrong_when_deep(problem):
 )
 def test_a_solver_that_says_nothing_or_sets_its_own_terms_fails(solver, cause):
     with pytest.raises(AssertionError, match=cause):
-        assert_passes(PRODUCT, Target(solver=solver, shrink=False), 200, 0)
+        assert_passes(PRODUCT, Target(solver=solver, shrink=False), 2000, 0)
 
 
 def test_a_looser_epsilon_is_the_callers_to_give():

@@ -179,7 +179,7 @@ def test_a_row_that_does_not_sum_to_1_names_its_state_and_action():
 
 
 @pytest.mark.parametrize(
-    ("name", "options", "value"), [("CliffWalking-v1", {}, -13), ("Taxi", {"initial": 1}, 11)]
+    ("name", "options", "value"), [("CliffWalking-v", {}, -13), ("Taxi", {"initial": 1}, 11)]
 )
 def test_toy_text_keeps_its_own_rewards_and_terminal_states(name, options, value):
     name = next(each for each in gymnasium.registry if each.startswith(name))

@@ -207,7 +207,7 @@ def test_a_stored_certificate_of_version_1():
 
 
 @settings(max_examples=25)
-@given(strategies.problems(logics=["pltl"]))
+@given(strategies.problems(logics=["pltl"], features=[]))
 def test_the_summary_of_a_wide_past_formula_in_arrays(problem):
     solution = nmrdp.solve(problem, solver="topological")
     with mock.patch("oracle.checks.history._MAX_PAST_CASES", 0):

@@ -134,3 +134,10 @@ def test_a_chain_that_tools_group_differently_keeps_its_meaning_and_warns(chain,
 def test_a_refused_spelling_gets_the_accepted_one(text, hint):
     with pytest.raises(nmrdp.InputError, match=re.escape(hint)):
         read(text)
+
+
+def test_a_constant_in_a_precondition():
+    action = nmrdp.action("a", {"p": 1}, precondition='ppltl "TRUE"')
+    assert nmrdp.build([action]).dynamics.actions[0].precondition is nmrdp.TRUE
+    with pytest.warns(nmrdp.NmrdpWarning, match="the constants are tt and ff"):
+        nmrdp.parse("action a precondition true endaction")

@@ -113,10 +113,11 @@ class Diagrams:
             if (
                 isinstance(node, tuple)
                 and len(node) == 3
+                and isinstance(node[0], str)
                 and all(type(n) is int and 0 <= n < len(done) for n in node[1:])
             ):
                 done.append(self.apply(_mix, self.variable(node[0]), done[node[1]], done[node[2]]))
-            elif isinstance(node, float) and node < math.inf:
+            elif isinstance(node, float) and (node == -math.inf or abs(node) < 1e200):
                 done.append(self.leaf(node if node == -math.inf else Fraction(node)))
             else:
                 raise FlawError("a diagram has a damaged node")
