@@ -36,7 +36,7 @@ class Monitor(ABC):
         self.payments = [Fraction(0), Fraction(1)]
         self.next_memory = Growing(np.int32)  # by step
         self.output = Growing(np.int32)  # by step
-        self._steps = Interner()
+        self.steps = Interner()
 
     @abstractmethod
     def letters(self, states: Rows) -> Ints:
@@ -56,8 +56,8 @@ class Monitor(ABC):
 
     def step_numbers(self, memory_letter_pairs: Longs) -> Ints:
         """Indices into `next_memory` and `output`."""
-        numbers = self._steps.add(memory_letter_pairs)
-        new = self._steps.rows[len(self.output) :, 0]
+        numbers = self.steps.add(memory_letter_pairs)
+        new = self.steps.rows[len(self.output) :, 0]
         if len(new):
             memories, letters = (new >> 32).astype(np.int32), (new & LOW_HALF).astype(np.int32)
             next_memories, outputs = self._compute(memories, letters)

@@ -73,6 +73,9 @@ class Interner:
 
     def with_room(self, more: int) -> tuple[Ints, Longs, Longs]:
         """The slots, the keys and the count, for `add_hashed` to add that many rows."""
+        if self._low_bits is not None:
+            self._low_bits = None
+            self._make_room(self._keys[:0])
         while (len(self) + more) * self.width > len(self._keys):
             known, self._keys = (
                 self.rows.reshape(-1),
@@ -149,6 +152,15 @@ def _is_row(rows: Longs, width: int, index: int, keys: Longs, number: int) -> bo
     for word in range(1, width):
         differences |= rows[index * width + word] ^ keys[number * width + word]
     return bool(differences == 0)
+
+
+@inline
+def slot_of(word: int, slots: Ints, keys: Longs) -> int:
+    """In a hashed table of single words: the slot that has this one, or the free one for it."""
+    slot = mix(0, word) & (len(slots) - 1)
+    while slots[slot] and keys[slots[slot] - 1] != word:
+        slot = (slot + 1) & (len(slots) - 1)
+    return slot
 
 
 @kernel

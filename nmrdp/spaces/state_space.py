@@ -58,6 +58,9 @@ class StateSpace(ABC):
     def exact_choices(self, state: int) -> list[tuple[list[Fraction], Fraction]]:
         """For each choice of an expanded state: its entries' probabilities, and its reward."""
 
+    def expand_ahead(self, entries: int) -> None:  # noqa: B027 (most spaces cannot)
+        """May expand states that nothing has led to yet, for about that much work."""
+
     def most_entries(self, states: Ints) -> np.typing.NDArray[np.int64]:
         """How many entries each state has, or will have once it is expanded."""
         return self.entry_ranges(states)[1].astype(np.int64)

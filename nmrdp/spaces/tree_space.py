@@ -24,6 +24,7 @@ from nmrdp.spaces.trees import (
 )
 
 MAX_ENTRIES = (1 << 31) - 1
+_MOST_AHEAD = 1 << 23
 _LEAST = 5e-324  # what is possible stays so
 _MOST_COINS = 40  # counts of successors saturate here, far past any limit
 
@@ -68,6 +69,7 @@ class TreeSpace(StateSpace):
         self.has_dead_ends = all(action.precondition is not TRUE for action in dynamics.actions)
         self._states = Interner(self.layout.width)
         self._number(self.layout.rows([start]))
+        self._all_entries = 0  # of all assignments, once they are counted
         self._exact: dict[int, list[tuple[list[Fraction], Fraction]]] = {}
 
     def _flatten_actions(self) -> None:
@@ -120,6 +122,21 @@ class TreeSpace(StateSpace):
         if new.any():
             entries[new] = self._count(states[new])[2]
         return entries
+
+    def expand_ahead(self, entries: int) -> None:
+        """Every assignment that has an action, if they are that few."""
+        count = 1 << len(self.layout.names)
+        is_open = (self.choice_start.values[-1:] == UNEXPANDED).any()
+        if not is_open or not max(count * len(self.actions), self._all_entries) <= min(
+            entries, _MOST_AHEAD
+        ):
+            return
+        self._number(np.arange(count).reshape(-1, 1))
+        _, choices, lengths = self._count(np.arange(count, dtype=np.int32))
+        self._all_entries = int(lengths.sum())
+        if self._all_entries <= min(entries, _MOST_AHEAD):
+            self.expand(np.flatnonzero(choices).astype(np.int32))
+            self._all_entries = MAX_ENTRIES  # never again
 
     def expand(self, states: Ints) -> None:
         states = states[self.choice_start.values[states] == UNEXPANDED]

@@ -15,9 +15,13 @@ from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import UNEXPANDED, StateSpace
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Entrances
+from nmrdp.translators.narrow import Growth, Known, expand_in_order
 
 _BATCH_ENTRIES = 1 << 16  # the arrays of one batch stay in the processor's cache
 _SLICE_E_STATES = 1 << 14
+_LEVELS_BEFORE_RUNNING = 200
+_NARROW_E_STATES = 1000
+_ENTRIES_WORTH_A_LEVEL = 4000  # as many as are listed in the time that a level's overhead takes
 _BYTES_AN_E_STATE = 150  # ours and a solver's
 _BYTES_A_NEW_ENTRY = 80
 
@@ -39,6 +43,7 @@ class Expansion(ArrayMdp):
         self._e_states = Interner()  # (outcome, state)
         self._labels: dict[int, str] = {}
         self._scanned = self._level_end = self._levels = 0
+        self._next_run, self._wait = _LEVELS_BEFORE_RUNNING, 1
         self.has_goal = monitor.has_goal
         self._read_new_states()
         roots = space.roots
@@ -75,10 +80,56 @@ class Expansion(ArrayMdp):
             if self._scanned == self._level_end:
                 if self._levels == depth:
                     return
+                if depth is None and self._levels >= self._next_run:
+                    self._run_ahead()
+                    continue
                 self._level_end, self._levels = len(self), self._levels + 1
             stop = min(self._level_end, self._scanned + _SLICE_E_STATES)
             self.expand(np.arange(self._scanned, stop, dtype=np.int32))
             self._scanned = stop
+
+    def _run_ahead(self) -> None:
+        """From a narrow level, goes on for as long as nothing new needs Python. If that was not
+        far, the next try comes later."""
+        first, space, width = self._scanned, self.space, len(self) - self._scanned
+        self._next_run, self._wait = self._levels + self._wait, min(2 * self._wait, 256)
+        waiting = self.target_start.values[first:]
+        if width > _NARROW_E_STATES or (waiting >= 0).any():
+            return
+        self._check_limits(0)
+        space.expand_ahead(self._levels * _ENTRIES_WORTH_A_LEVEL)
+        self._read_new_states()
+        self._number_outcomes()
+        shared = (
+            space.choice_start,
+            space.choice_stop,
+            space.entry_start,
+            space.successor,
+            self._letter,
+        )
+        slots, keys, _ = self.monitor.steps.with_room(0)
+        choice_start, choice_stop, entry_start, successor, letter = (each.values for each in shared)
+        outcomes = self._outcome.values, self._outcomes.rows[:, 0]
+        known = Known(
+            choice_start, choice_stop, entry_start, successor, letter, slots, keys, *outcomes
+        )
+        starts, targets, filled = (
+            np.empty(_BATCH_ENTRIES, np.int64),
+            np.empty(_BATCH_ENTRIES, np.int32),
+            np.zeros(1, np.int64),
+        )
+        done = expand_in_order(
+            known, Growth(*self._e_states.with_room(len(targets)), starts, targets, filled), first
+        )
+        self._adopt_new_e_states()
+        starts = starts[:done]
+        self.target_start.values[first : first + done] = np.where(
+            starts == LEAF, LEAF, starts + len(self.targets)
+        )
+        self.targets.append(targets[: filled[0]])
+        self._scanned = self._level_end = first + done
+        if done > width:
+            self._next_run, self._wait = self._levels, 1
 
     @property
     def is_complete(self) -> bool:
@@ -129,14 +180,21 @@ class Expansion(ArrayMdp):
 
     def _enter(self, steps: Longs, states: Ints) -> Ints:
         """The e-state reached by each step of the monitor onto the state beside it."""
-        monitor, known = self.monitor, len(self._outcome)
-        numbers = monitor.step_numbers(steps)
-        if known < len(monitor.output):
-            new = pairs(monitor.next_memory.values[known:], monitor.output.values[known:])
-            self._outcome.append(self._outcomes.add(new).astype(np.int64) << 32)
+        numbers = self.monitor.step_numbers(steps)
+        self._number_outcomes()
         keys = self._outcome.values.take(numbers)
         keys |= states
         e_states = self._e_states.add(keys)
+        self._adopt_new_e_states()
+        return e_states
+
+    def _number_outcomes(self) -> None:
+        monitor, known = self.monitor, len(self._outcome)
+        if known < len(monitor.output):
+            new = pairs(monitor.next_memory.values[known:], monitor.output.values[known:])
+            self._outcome.append(self._outcomes.add(new).astype(np.int64) << 32)
+
+    def _adopt_new_e_states(self) -> None:
         new = self._e_states.rows[len(self) :, 0]
         if len(new):
             outcomes = self._outcomes.rows[new >> 32, 0]
@@ -144,9 +202,8 @@ class Expansion(ArrayMdp):
             self.state.append(new & LOW_HALF)
             self.memory.append(outcomes >> 32)
             self.output.append(outputs)
-            self.reward.append(monitor.worth[outputs])
+            self.reward.append(self.monitor.worth[outputs])
             self.target_start.append(np.where(outputs & (VIOLATES | MEETS_GOAL), LEAF, UNEXPANDED))
-        return e_states
 
 
 def batches(counts: Longs) -> Iterator[slice]:

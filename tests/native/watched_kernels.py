@@ -65,6 +65,7 @@ for method, solver in approaches(problem):
         nmrdp.solve(problem, method=method, solver=solver, discount=0.3, epsilon=0.01)
 nmrdp.translate(nmrdp.domains.generate("onoff", n=2, reward="unreachable-goal"))
 nmrdp.solve(problem, horizon=3)
+nmrdp.translate(nmrdp.domains.generate("expon", n=8))
 nmrdp.solve(nmrdp.load(EXAMPLES / "rover.prism"), goal="{place / 2 > 2}")
 nmrdp.solve(nmrdp.load(EXAMPLES / "kitchen.pddl"), solver="lao-vi")
 nmrdp.solve(problem, discount=0.3)

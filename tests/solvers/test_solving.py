@@ -7,6 +7,7 @@ import pytest
 
 import nmrdp
 import oracle
+from nmrdp import domains
 from nmrdp.domains import generate
 from nmrdp.logic.registers import RegisterMonitor
 from nmrdp.runtime.budget import Budget
@@ -295,3 +296,12 @@ def test_visiting_many_places_in_any_order():
     problem = nmrdp.build(actions, rewards={"r": (1, f'ltlf "{goal}"')})
     assert isinstance(compiled_monitor(problem, Budget()).members[0], RegisterMonitor)
     assert_worth(nmrdp.solve(problem, discount=0.9), 10 * (0.72 / 0.82) ** 12)
+
+
+def test_a_deep_narrow_mdp_is_listed_many_levels_at_a_time(monkeypatch):
+    problem = domains.generate("expon", n=10, reward="ago")
+    quick = nmrdp.translate(problem, method="pltlsim")
+    monkeypatch.setattr("nmrdp.translators.expansion._LEVELS_BEFORE_RUNNING", 10**9)
+    slow = nmrdp.translate(problem, method="pltlsim")
+    assert quick.states.arrays._levels < 300 < 1000 < slow.states.arrays._levels
+    assert list(quick.states) == list(slow.states)

@@ -15,6 +15,7 @@ from nmrdp.solvers.listed.cut_short import cut_short
 from nmrdp.solvers.listed.policy_graph import PolicyGraph
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.result import Objective, Result, no_policy
+from nmrdp.spaces.state_space import UNEXPANDED
 from nmrdp.translators.array_mdp import LEAF
 from nmrdp.translators.expansion import Expansion
 
@@ -87,6 +88,11 @@ class Search(ABC):
 
     def best_solution_graph(self) -> PolicyGraph:
         return PolicyGraph(self.mdp.graph(), self.choices.values, self.mdp.starts.weighed)
+
+    def open_tips(self, solution: PolicyGraph) -> Ints:
+        fringe = solution.fringe
+        unexpanded = self.mdp.target_start.values[fringe] == UNEXPANDED
+        return fringe.compress(unexpanded & ~self.is_settled.values[fringe])
 
     def finish(self, solution: PolicyGraph, *, excess: float, must: bool) -> Result | None:
         """The result, if a solution graph without open tips is good enough or `must` do.

@@ -9,7 +9,6 @@ from nmrdp.solvers.listed.policy_graph import PolicyGraph
 from nmrdp.solvers.listed.policy_iteration import improve_until_stable
 from nmrdp.solvers.result import Objective, Result
 from nmrdp.solvers.search.frontier import Search
-from nmrdp.spaces.state_space import UNEXPANDED
 
 _ITERATION_OVERHEAD = 1000  # in backups
 _PATIENCE = 50  # full solves of one graph, after which only rounding can be in the way
@@ -25,17 +24,12 @@ class LaoWithValueIteration(Search):
         while True:
             self.begin_iteration()
             solution = self.best_solution_graph()
-            tips = self._open_tips(solution)
+            tips = self.open_tips(solution)
             if len(tips):
                 self.expand(tips)
             elif result := self.finish(solution, excess=self._excess(), must=is_stuck):
                 return result
             is_stuck = self._update(tips, solution)
-
-    def _open_tips(self, solution: PolicyGraph) -> Ints:
-        fringe = solution.fringe
-        unexpanded = self.mdp.target_start.values[fringe] == UNEXPANDED
-        return fringe.compress(unexpanded & ~self.is_settled.values[fringe])
 
     def _excess(self) -> float:
         return 0.0

@@ -10,7 +10,7 @@ from nmrdp.native.arrays import Growing
 from nmrdp.native.interner import HASH_MASK, mix
 from nmrdp.solvers.bounds import backup_error
 from nmrdp.solvers.heuristics import Heuristic
-from nmrdp.solvers.listed.bellman import backup_with_loops, target_offset
+from nmrdp.solvers.listed.bellman import backup_with_loops, sweep_in_place, target_offset
 from nmrdp.solvers.result import Objective, Result
 from nmrdp.solvers.search.frontier import Search
 from nmrdp.spaces.state_space import UNEXPANDED
@@ -19,6 +19,8 @@ from nmrdp.translators.expansion import Expansion
 
 _RANDOM, _WANTED, _BACKUPS, _TRIALS = 0, 1, 2, 3  # the counters
 _BACKUPS_A_CALL = 50_000
+_SWEEP_OVERHEAD = 1000  # in backups
+_BACKUPS_BEFORE_SWEEPING = 100_000
 _TRIALS_BEFORE_EXPANDING = 8  # expansion is cheaper in batches
 
 
@@ -48,7 +50,7 @@ class LabelledRtdp(Search):
         discount, starts = self.objective.discount, self.mdp.starts.weighed
         path = np.empty(min(math.ceil(4 / (1 - discount)), 10_000), np.int32)
         is_solved = Growing(np.bool_)
-        wanted = np.empty(0, np.int32)
+        wanted, swept_at = np.empty(0, np.int32), 0
         while True:
             self.begin_iteration()
             self.iterations = int(self._counters[_TRIALS])
@@ -75,8 +77,27 @@ class LabelledRtdp(Search):
             )
             _run_trials(self.mdp.graph(), trials, int(unsolved[0]))
             wanted = trials.wanted[: self._counters[_WANTED]]
+            if (
+                spent := int(self._counters[_BACKUPS]) - swept_at
+            ) > size + _BACKUPS_BEFORE_SWEEPING:
+                self._sweep(is_solved.values, spent)
+                swept_at += spent
+                wanted = np.union1d(wanted, self.open_tips(self.best_solution_graph()))
             if len(wanted):
                 self.expand(wanted)
+
+    def _sweep(self, is_solved: Bools, backups: int) -> None:
+        """As much work again on all that is unsolved. Trials alone seldom visit the unlikely
+        e-states, whose stale values then keep every label from being set, and hide the tips beyond
+        them."""
+        is_open = ~is_solved & (self.mdp.target_start.values[: len(is_solved)] >= 0)
+        order, graph = np.flatnonzero(is_open).astype(np.int32), self.mdp.graph()
+        for _ in range(backups // (len(order) + _SWEEP_OVERHEAD)):
+            order = order[::-1].copy()
+            sweep_in_place(
+                graph, order, self.values.values, self.choices.values, self.objective.discount
+            )
+        is_solved[order] = self.values.values[order] == -math.inf  # doomed
 
 
 @inline
