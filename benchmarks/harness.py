@@ -75,6 +75,15 @@ def in_turn(
     }
 
 
+def quickest(commands: Mapping[str, Sequence[object]], limit: float) -> str | None:
+    """Each gets as long as the best before it took. None if all fail or pass the limit."""
+    best = None
+    for name, command in commands.items():
+        if (run := measure(command, limit)).answer and run.seconds < limit:
+            best, limit = name, run.seconds
+    return best
+
+
 def answer_of(measured: Measured) -> dict[str, Any]:
     if measured.answer is None:
         raise RuntimeError("a run that must finish did not")

@@ -74,7 +74,6 @@ def specification(full: bool) -> dict[str, Any]:
             "title": "Multiple rewards and MDP size",
             "y": "e_states_per_state",
             "panels": "domain",
-            "log": False,
         },
         "5": {"title": "Multiple rewards and run time"},
         "6": {"title": "Guard with an unachievable goal", "y": both},

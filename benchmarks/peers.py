@@ -1,8 +1,10 @@
 """One run of a peer, or of our solver alone: `python -m benchmarks.peers NAME FILE QUESTION`."""
 
 import json
+import re
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 EPSILON = 1e-6
@@ -34,22 +36,56 @@ def storm(path: str, question: str) -> dict[str, Any]:
     }
 
 
-def storm_property(engine: str, path: str, text: str, constants: str) -> dict[str, Any]:
+ROUTES = ("sparse", "hybrid", "dd", "bisimulation")
+
+
+def _with_a_chance_of_stopping(path: str, discount: str) -> str:
+    """Storm's symbolic engines have no discount, so each action ends the run with 1 minus that."""
+    text, target = Path(path).read_text(), Path(path).with_suffix(".stopping.prism")
+    outcomes = f"{discount}:(alive'=true) + 1-{discount}:(alive'=false)"
+    labels = dict.fromkeys(re.findall(r"^  \[(\w+)\]", text, re.MULTILINE))
+    lines = [
+        "module stopping",
+        "  alive : bool init true;",
+        *(f"  [{each}] alive -> {outcomes};" for each in labels),
+    ]
+    target.write_text(text + "\n".join([*lines, "endmodule\n"]))
+    return str(target)
+
+
+def storm_discounted(route: str, path: str, discount: str) -> dict[str, Any]:
+    """On one of our PRISM exports."""
+    if route in ("hybrid", "dd"):
+        return storm_property(
+            route, _with_a_chance_of_stopping(path, discount), "Rmax=? [F !alive]", ""
+        )
+    # Its bisimulation does not know the discounted property, but one that keeps this keeps that.
+    return storm_property(route, path, f"Rmax=? [Cdiscount={discount}]", "", "Rmax=? [C<=5]")
+
+
+def storm_property(
+    route: str, path: str, text: str, constants: str, kept: str = ""
+) -> dict[str, Any]:
     """On a PRISM model, with Storm's default precision."""
     import stormpy
 
     program = stormpy.parse_prism_program(path)
-    program, properties = stormpy.instantiate_constants(
-        program, constants, stormpy.parse_properties(text, program)
+    program, (asked, preserved) = stormpy.instantiate_constants(
+        program, constants, stormpy.parse_properties(f"{text}; {kept or text}", program)
     )
-    if engine == "sparse":
-        model = stormpy.build_model(program, properties)
-        result = stormpy.model_checking(model, properties[0], only_initial_states=True)
+    options: dict[str, Any] = {"only_initial_states": True}
+    if route == "sparse":
+        model = stormpy.build_model(program, [asked])
     else:
-        model = stormpy.build_symbolic_model(program, properties)
-        result = stormpy.model_checking(
-            model, properties[0], only_initial_states=True, engine=stormpy.Engine.HYBRID
+        model = stormpy.build_symbolic_model(program, [preserved])
+    if route == "bisimulation":
+        tools = stormpy.transformations
+        model = tools.perform_bisimulation(
+            model, [preserved], quotient_format=tools.QuotientFormat.SPARSE
         )
+    elif route == "hybrid":
+        options["engine"] = stormpy.Engine.HYBRID
+    result = stormpy.model_checking(model, asked, **options)
     return {"value": float(stormpy.filter_initial_states(result, model).get_min())}
 
 

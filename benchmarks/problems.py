@@ -6,6 +6,14 @@ FAMILIES = [
     "onoff first 16", "onoff ago 10", "onoff consecutive 14", "onoff each 14", "complete first 9",
     "linear first 18", "linear ago 12",
 ]  # fmt: skip
+CORNERS = ["onoff ago 11", "expon ago 15", "expon stage 12"]  # long memories, and deep MDPs
+TWINS = [
+    "onoff ago 10",
+    "linear ago 12",
+    "linear guard 12",
+    "onoff consecutive 14",
+    "onoff first 16",
+]
 RANDOM = [
     "random first 16 --seed 1 --structure 0.15",
     "random guard 14 --seed 2 --structure 0.2 -k 3",

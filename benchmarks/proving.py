@@ -5,7 +5,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from benchmarks.harness import NMRDP, SHARED, TOURS, Measured, Rows, measure, report, solving, world
-from benchmarks.problems import DIAGRAMS, FAMILIES, LARGE, NMRDPP_WORLDS, PLAIN_MDPS, RANDOM
+from benchmarks.problems import (
+    CORNERS,
+    DIAGRAMS,
+    FAMILIES,
+    LARGE,
+    NMRDPP_WORLDS,
+    PLAIN_MDPS,
+    RANDOM,
+)
 
 _LIMIT = 300
 _GROWING = [
@@ -27,7 +35,7 @@ def _table(folder: str) -> list[dict[str, str]]:
 
 
 def _families() -> Commands:
-    for name in dict.fromkeys([*FAMILIES, *RANDOM, *PLAIN_MDPS, *LARGE, *DIAGRAMS]):
+    for name in dict.fromkeys([*FAMILIES, *CORNERS, *RANDOM, *PLAIN_MDPS, *LARGE, *DIAGRAMS]):
         yield name, solving(world(name), "--verify")
     for path in filter(Path.exists, NMRDPP_WORLDS):
         yield path.name, solving(path, "--verify")

@@ -4,7 +4,7 @@ import os
 import statistics
 import subprocess
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from benchmarks.harness import (
@@ -18,11 +18,14 @@ from benchmarks.harness import (
     exported,
     in_turn,
     measure,
+    quickest,
     report,
     solving,
     world,
 )
+from benchmarks.peers import ROUTES
 from benchmarks.problems import (
+    CORNERS,
     DIAGRAMS,
     FAMILIES,
     LARGE,
@@ -30,9 +33,11 @@ from benchmarks.problems import (
     PLAIN_MDPS,
     PUBLISHED,
     RANDOM,
+    TWINS,
 )
 from benchmarks.proving import oracle, proved
 
+_STORM_SECONDS = 60
 _AGREEMENT = 2e-4  # relative; Storm's default stopping rule is not sound, and is off by up to this
 
 
@@ -41,73 +46,64 @@ def _check_agreement(name: str, ours: float, theirs: float) -> None:
         raise RuntimeError(f"{name}: we give {ours}, the peer {theirs}")
 
 
-def _against_storm(problems: Sequence[str], rounds: int) -> Rows:
-    ratios = []
-    for name in problems:
-        path = world(name)
-        commands = {
-            "ours": solving(path, "--discount", 0.95),
-            "storm": [*PEERS, "storm", exported(path, ".prism"), 0.95],
-        }
-        ours, storm = in_turn(commands, rounds).values()
-        a, b = answer_of(ours), answer_of(storm)
-        _check_agreement(name, a["value"], b["value"])
-        ratios.append(storm.seconds / ours.seconds)
-        yield (
-            name,
-            f"{b['e_states']:,}",
-            f"{storm.seconds:.1f}",
-            f"{ours.seconds:.2f}",
-            f"{ratios[-1]:.1f}",
-            f"{storm.megabytes:.0f}",
-            f"{ours.megabytes:.0f}",
-            f"{b['value']:.6f}",
-            f"{a['value']:.6f}",
-            a["solver"],
-        )
-    yield ("geometric mean", "", "", "", f"{statistics.geometric_mean(ratios):.1f}", *[""] * 5)
+Routes = Mapping[str, Sequence[object]]
 
 
-_STORM_COLUMNS = [
-    "problem", "Storm's e-states", "Storm s", "ours s", "ratio", "Storm MB", "ours MB",
-    "Storm's value", "our value", "auto chose",
-]  # fmt: skip
+def _routes(path: Path) -> Routes:
+    model = exported(path, ".prism")
+    return {route: [*PEERS, "storm_discounted", route, model, 0.95] for route in reversed(ROUTES)}
+
+
+def _against_storm(
+    title: str, cases: Iterable[tuple[str, Sequence[object], Routes]], rounds: int
+) -> None:
+    """Each route is tried once, and the quickest then takes turns with ours."""
+
+    def rows() -> Rows:
+        ratios = []
+        for name, command, routes in cases:
+            route = quickest(routes, _STORM_SECONDS)
+            commands = {"ours": command, **({"storm": routes[route]} if route else {})}
+            ours, *peers = in_turn(commands, rounds).values()
+            answer, cells = answer_of(ours), [f"none in {_STORM_SECONDS} s", "", "", "", ""]
+            for storm in peers:
+                _check_agreement(name, answer["value"], answer_of(storm)["value"])
+                ratios.append(storm.seconds / ours.seconds)
+                figures = [f"{storm.seconds:.2f}", f"{ratios[-1]:.1f}", f"{storm.megabytes:.0f}"]
+                cells = [str(route), *figures, f"{answer_of(storm)['value']:.7g}"]
+            route, seconds, ratio, megabytes, value = cells
+            yield (
+                name,
+                route,
+                seconds,
+                f"{ours.seconds:.2f}",
+                ratio,
+                megabytes,
+                f"{ours.megabytes:.0f}",
+                value,
+                f"{answer['value']:.7g}",
+                answer["solver"],
+            )
+        yield "geometric mean", "", "", "", f"{statistics.geometric_mean(ratios):.1f}", *[""] * 5
+
+    columns = [
+        "problem", "Storm's best route", "Storm s", "ours s", "ratio", "Storm MB", "ours MB",
+        "Storm's value", "our value", "auto chose",
+    ]  # fmt: skip
+    report(title, columns, rows())
+
+
+def _generated(names: Sequence[str]) -> Iterator[tuple[str, Sequence[object], Routes]]:
+    for name in names:
+        yield name, solving(path := world(name), "--discount", 0.95), _routes(path)
 
 
 def storm(rounds: int) -> None:
-    report("storm", _STORM_COLUMNS, _against_storm(FAMILIES, rounds))
+    _against_storm("storm", _generated([*FAMILIES, *CORNERS]), rounds)
 
 
 def random(rounds: int) -> None:
-    report("random", _STORM_COLUMNS, _against_storm(RANDOM, rounds))
-
-
-def scaling(rounds: int) -> None:
-    """Storm stops at the first size that takes it over 5 s."""
-    curves: dict[str, dict[str, dict[int, float]]] = {}
-    for family, sizes in {"onoff first": range(6, 25, 2), "onoff ago": range(3, 13)}.items():
-        curve = curves[family] = {"nmrdp": {}, "Storm": {}}
-        for n in sizes:
-            path = world(f"{family} {n}")
-            commands = {"nmrdp": solving(path)}
-            if max(curve["Storm"].values(), default=0) < 5:
-                commands["Storm"] = [*PEERS, "storm", exported(path, ".prism"), 0.95]
-            for name, measured in in_turn(commands, rounds).items():
-                answer_of(measured)
-                curve[name][n] = measured.seconds
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(8, 3.2), layout="constrained")
-    for (family, curve), axes in zip(
-        curves.items(), figure.subplots(1, 2, sharey=True), strict=True
-    ):
-        for name, points in curve.items():
-            axes.semilogy(list(points), list(points.values()), marker="o", label=name)
-        axes.set(
-            title=family, xlabel="n", ylabel="seconds, whole process", xticks=list(curve["nmrdp"])
-        )
-        axes.legend()
-    figure.savefig(RESULTS / "scaling.png", dpi=90)
+    _against_storm("random", _generated(RANDOM), rounds)
 
 
 def solver(rounds: int) -> None:
@@ -200,42 +196,43 @@ def tours(rounds: int) -> None:
 
 
 def models(rounds: int) -> None:
-    """Against the quicker of Storm's sparse and hybrid engines; each gets a minute."""
     folder = SHARED / "qvbs"
     if not folder.exists():
         print(f"skipped: {folder} is absent")
         return
+    cases = (
+        (
+            Path(name).stem,
+            solving(folder / name, "--const", constants, "--property", text),
+            {
+                each: [*PEERS, "storm_property", each, folder / name, text, constants]
+                for each in ROUTES
+            },
+        )
+        for name, constants, text in PUBLISHED
+    )
+    _against_storm("models", cases, rounds)
+
+
+def twins(rounds: int) -> None:
+    """A reward in the future tense against the same one in the past tense."""
 
     def rows() -> Rows:
-        ratios = []
-        for name, constants, text in PUBLISHED:
-            commands: dict[str, Sequence[object]] = {
-                engine: [*PEERS, "storm_property", engine, folder / name, text, constants]
-                for engine in ("sparse", "hybrid")
+        for name in TWINS:
+            commands = {
+                logic: solving(world(f"{name} --logic {logic}")) for logic in ("pltl", "fltl")
             }
-            commands["ours"] = solving(folder / name, "--const", constants, "--property", text)
-            runs = in_turn(commands, rounds, limit=60)
-            ours = runs.pop("ours")
-            engine = min(
-                (each for each in runs if runs[each].answer), key=lambda each: runs[each].seconds
-            )
-            storm, answer = runs[engine], answer_of(ours)
-            _check_agreement(name, answer["value"], answer_of(storm)["value"])
-            ratios.append(storm.seconds / ours.seconds)
-            times = (f"{each:.2f}" for each in (storm.seconds, ours.seconds, ratios[-1]))
-            values = (f"{each['value']:.8g}" for each in (answer_of(storm), answer))
+            past, future = in_turn(commands, rounds).values()
+            _check_agreement(name, answer_of(past)["value"], answer_of(future)["value"])
             yield (
-                Path(name).stem,
-                f"{answer['e_states']:,}",
-                engine,
-                *times,
-                f"{storm.megabytes:.0f}",
-                f"{ours.megabytes:.0f}",
-                *values,
+                name,
+                *(
+                    f"{each:.2f}"
+                    for each in (past.seconds, future.seconds, future.seconds / past.seconds)
+                ),
             )
-        yield "geometric mean", *[""] * 4, f"{statistics.geometric_mean(ratios):.2f}", *[""] * 4
 
-    report("models", ["model", "states", "Storm's engine", *_STORM_COLUMNS[2:-1]], rows())
+    report("twins", ["problem", "PLTL s", "$FLTL s", "ratio"], rows())
 
 
 def arrays(rounds: int) -> None:
@@ -344,8 +341,8 @@ SUITES = {
         auto,
         large,
         spudd,
+        twins,
         proved,
         oracle,
-        scaling,
     )
 }
