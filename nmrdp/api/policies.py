@@ -1,5 +1,6 @@
 """Exact evaluation of anyone's policy, and policies in files."""
 
+import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
@@ -10,6 +11,7 @@ import numpy as np
 from nmrdp.api.building import Start, posed, without_idle_rewards
 from nmrdp.api.options import objective_of
 from nmrdp.api.own_policies import Decision, as_policy, chances_of
+from nmrdp.api.showing import policy_rows
 from nmrdp.api.solving import solve
 from nmrdp.logic.monitor import START
 from nmrdp.model import (
@@ -156,6 +158,7 @@ def save_policy(
 def load_policy(path: FilePath, problem: Problem) -> Policy:
     """Reads a saved policy; one that was saved for another problem is refused."""
     policy = read_policy(path, problem)
+    policy.tabulate = functools.partial(policy_rows, policy, posed(problem))
     if isinstance(problem.dynamics, ExplicitDynamics):
         policy.numbered_states = problem.dynamics.states
     if isinstance(problem.dynamics, CommandDynamics):

@@ -17,6 +17,7 @@ from nmrdp.api.options import (
     make_budget,
     objective_of,
 )
+from nmrdp.api.showing import policy_rows
 from nmrdp.logic.start import start_state
 from nmrdp.model import (
     MDP,
@@ -131,6 +132,9 @@ def solve(
             )
             choice.result.policy.certify = functools.partial(
                 certificate_of, choice.result.policy, problem, starts[0], asked
+            )
+            choice.result.policy.tabulate = functools.partial(
+                policy_rows, choice.result.policy, problem
             )
             if isinstance(problem.dynamics, CommandDynamics):
                 walk = CommandWalk(problem, problem.dynamics)

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
+from nmrdp.model.display import MOST_ROWS, html_table
 from nmrdp.model.errors import InputError
 from nmrdp.model.formula import Formula, Logic
+from nmrdp.model.numbers import spell_number
 
 
 @dataclass(frozen=True)
@@ -36,3 +38,15 @@ class RewardMachine:
     @property
     def logic(self) -> Logic:
         return Logic.MACHINE
+
+    def __repr__(self) -> str:
+        states = {self.initial, *(end for edge in self.edges for end in (edge.source, edge.target))}
+        return f"<RewardMachine of {len(states):,} states and {len(self.edges):,} edges>"
+
+    def _repr_html_(self) -> str:
+        terminal = ", ".join(map(str, sorted(self.terminal)[:MOST_ROWS])) or "none"
+        rows = (
+            (e.source, e.condition.abridged(), e.target, spell_number(e.reward)) for e in self.edges
+        )
+        caption = f"Reward machine. Initial state: {self.initial}. Terminal: {terminal}."
+        return html_table(caption, ["from", "if", "to", "pays"], rows)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nmrdp.model.certificate import Certificate
+from nmrdp.model.display import html_table
 from nmrdp.model.errors import InputError
 from nmrdp.model.expressions import Expression
 from nmrdp.model.formula import Formula
@@ -32,6 +33,16 @@ class Policy(ABC):
     numbered_states: Sequence[State] = ()  # of explicit dynamics, so that `step(3)` works
     read_state: Callable[[Any], State] | None = None  # of guarded commands, for `step({"x": 3})`
     certify: Callable[[], Certificate | None] | None = None  # set by `solve`
+    tabulate: Callable[[], Iterable[Sequence[object]]] | None = None  # and by `load_policy` too
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: run it with reset() and step(state)>"
+
+    @in_turn
+    def _repr_html_(self) -> str | None:
+        columns = ["node", "state", "action", "next nodes"]
+        caption = "Policy. A node is a state with what is remembered of the history."
+        return html_table(caption, columns, self.tabulate()) if self.tabulate else None
 
     @abstractmethod
     def start(self, state: State) -> Hashable:
@@ -121,6 +132,27 @@ class Solution:
     query: Query | None = field(default=None, repr=False)
     holds: bool | None = None
     conditions: Mapping[str, Expression] = field(default_factory=dict, repr=False)  # the goal's
+
+    def __repr__(self) -> str:
+        ending = "converged" if self.converged else f"NOT converged: {self.stopped}"
+        bounds = f"[{self.lower!r}, {self.upper!r}]"
+        return f"<Solution {self.value!r} in {bounds}, {ending}, action {self.action}>"
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "property": self.query and self.query.name,
+            "holds": self.holds,
+            "goal": None if self.goal is None else self.goal.abridged(),
+            "objective": self.objective,
+            "discount": None if self.discount is None else float(self.discount),
+            "horizon": self.horizon,
+            "value": self.value,
+            "bounds": [self.lower, self.upper],
+            "converged": "yes" if self.converged else f"NO: {self.stopped}",
+            "first action": self.action,
+            "found by": f"{self.method} + {self.solver}, on {self.e_states:,} e-states",
+        }
+        return html_table("Solution", [], (row for row in rows.items() if row[1] is not None))
 
     @in_turn
     def certificate(self) -> Certificate | None:

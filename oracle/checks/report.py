@@ -1,11 +1,13 @@
 """What the oracle says: a verdict for each check, and a trace for each refutation."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal
 
 from nmrdp.model import NumberedState, State, spell_number, spell_state
+from nmrdp.model.display import html_table
 from oracle.meaning.limits import UndecidedError
 
 Verdict = Literal["proved", "bounded", "refuted", "unknown"]
@@ -43,7 +45,8 @@ class Counterexample:
     def as_json(self) -> dict[str, Any]:
         return {"message": self.message, "trace": self._stages()}
 
-    def __str__(self) -> str:
+    def _table(self) -> list[list[str]]:
+        """The trace, under the names of its columns."""
         stages = [
             {
                 "stage": n,
@@ -52,14 +55,19 @@ class Counterexample:
             }
             for n, s in enumerate(self._stages())
         ]
-        if not stages:
-            return self.message
-        names = list(stages[0])
-        rows = [[name.replace("_", "-").replace("true", "state") for name in names]]
-        rows += [[str(stage.get(name, "")) for name in names] for stage in stages]
+        names = list(stages[0]) if stages else []
+        head = [name.replace("_", "-").replace("true", "state") for name in names]
+        return [head, *([str(stage.get(name, "")) for name in names] for stage in stages)]
+
+    def __str__(self) -> str:
+        rows = self._table()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows if row]
         return "\n".join([self.message, *table])
+
+    def _repr_html_(self) -> str:
+        head, *rows = self._table()
+        return html_table(self.message, head, rows)
 
 
 @dataclass(frozen=True)
@@ -111,6 +119,15 @@ class Report:
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.checks))
+
+    def __repr__(self) -> str:
+        counts = Counter(check.verdict for check in self.checks)
+        return f"<Report: {', '.join(f'{count} {verdict}' for verdict, count in counts.items())}>"
+
+    def _repr_html_(self) -> str:
+        rows = [(check.verdict, check.name, check.detail) for check in self.checks]
+        traces = (each.counterexample._repr_html_() for each in self.checks if each.counterexample)
+        return html_table("Report", ["verdict", "check", "detail"], rows) + "".join(traces)
 
     def as_json(self) -> list[dict[str, Any]]:
         return [

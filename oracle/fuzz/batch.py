@@ -176,10 +176,12 @@ def run_batch(
                 twin=batch.failure.twin,
                 depth=3,
             )
-        elif repr(problem) in seen:  # many sequences of draws give the same problem
+        elif (
+            text := Printer().world(problem)
+        ) in seen:  # many sequences of draws give the same problem
             return
         else:
-            seen.add(repr(problem))
+            seen.add(text)
             before, depth = batch.runs.total(), 3 if thorough or choose.random() < 1 / 8 else 0
             twin = choose.choice([*twins, *[""] * (5 - len(twins))])
             few = None if thorough else choose
