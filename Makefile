@@ -6,6 +6,7 @@ NMRDP := $(BIN)/nmrdp
 .PHONY: demo install test test-lowest test-newest verify lint types proofs examples campaign fuzz mutants bench paper paper-full
 
 demo: $(VENV)/base
+	$(NMRDP) solve examples/rover.prism --goal 'ltlf "F(crater) & F(ridge)"' --objective min-cost --verify
 	$(NMRDP) solve examples/coffee.pltl --verify
 
 install: $(VENV)/base

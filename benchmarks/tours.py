@@ -18,7 +18,7 @@ _GOAL = 'ltlf "F(a & F(b & F(c)))"'
 _MOVES = {"n": (-1, 0), "s": (1, 0), "w": (0, -1), "e": (0, 1)}
 
 
-def _grid(n: int, question: str) -> dict[str, Any]:
+def grid(n: int, question: str) -> dict[str, Any]:
     """The arguments of `from_arrays`. The question is a discount, or a goal's objective."""
     cells = np.arange(n * n)
     row, column = divmod(cells, n)
@@ -52,8 +52,8 @@ def _asked(question: str) -> dict[str, Any]:
 
 def ours(n: str, question: str) -> dict[str, Any]:
     """`seconds` covers `from_arrays` and `solve`, with the modules and kernels that they load."""
-    grid, started = _grid(int(n), question), time.perf_counter()
-    solution = nmrdp.solve(nmrdp.from_arrays(**grid), **_asked(question))
+    arrays, started = grid(int(n), question), time.perf_counter()
+    solution = nmrdp.solve(nmrdp.from_arrays(**arrays), **_asked(question))
     seconds = time.perf_counter() - started
     assert solution.converged
     return {
@@ -67,14 +67,14 @@ def ours(n: str, question: str) -> dict[str, Any]:
 def proving(n: str, question: str) -> dict[str, Any]:
     import oracle
 
-    problem = nmrdp.from_arrays(**_grid(int(n), question))
+    problem = nmrdp.from_arrays(**grid(int(n), question))
     report = oracle.check_solution(problem, nmrdp.solve(problem, **_asked(question)))
     assert report.ok, report
     return {"proved": True}
 
 
 def export(n: str, question: str, path: str) -> dict[str, Any]:
-    problem = nmrdp.from_arrays(**_grid(int(n), question))
+    problem = nmrdp.from_arrays(**grid(int(n), question))
     nmrdp.save_mdp(nmrdp.translate(problem, goal=_asked(question).get("goal")), path)
     return {}
 

@@ -18,7 +18,10 @@ MAX_MINIMISED_CELLS = 512  # memories × letters up to which equal obligations a
 _MOST_PARTS_UNSPLIT = 6
 
 
-def compile_monitor(owner: Reward | Control, states: Layout, budget: Budget) -> Monitor:
+def compile_monitor(
+    owner: Reward | Control, states: Layout, budget: Budget, *, keeps_labels: bool = False
+) -> Monitor:
+    """With `keeps_labels`, a future formula's memory stays its canonical label, as in the paper."""
     formula = owner.formula
     monitor: Monitor
     if isinstance(formula, RewardMachine):
@@ -32,18 +35,21 @@ def compile_monitor(owner: Reward | Control, states: Layout, budget: Budget) -> 
         monitor = FltlControlMonitor(formula, states, budget)
     elif conjuncts := _independent_conjuncts(formula, states):
         return AnyPays(
-            [_quickest(FltlRewardMonitor(owner, each, states, budget)) for each in conjuncts]
+            [
+                _quickest(FltlRewardMonitor(owner, each, states, budget), keeps_labels)
+                for each in conjuncts
+            ]
         )
     else:
         monitor = FltlRewardMonitor(owner, formula, states, budget)
-    return _quickest(monitor)
+    return _quickest(monitor, keeps_labels)
 
 
-def _quickest(monitor: Monitor) -> Monitor:
+def _quickest(monitor: Monitor, keeps_labels: bool) -> Monitor:
     """A small table; else registers; else the monitor itself, which steps in Python."""
     if table := tabulate(monitor, MAX_MINIMISED_CELLS):
         return TableMonitor(monitor, table)
-    if isinstance(monitor, LtlfMonitor | FltlRewardMonitor):
+    if isinstance(monitor, LtlfMonitor | FltlRewardMonitor) and not keeps_labels:
         return in_registers(monitor) or monitor
     return monitor
 

@@ -30,11 +30,15 @@ def problem_monitor(
     return ProblemMonitor(problem.rewards, problem.control, members)
 
 
-def compiled_monitor(problem: Problem, budget: Budget) -> ProblemMonitor:
+def compiled_monitor(
+    problem: Problem, budget: Budget, *, keeps_labels: bool = False
+) -> ProblemMonitor:
     """The monitors of `minimal` and, for $FLTL, of FLTL (the paper's §2.4): progression with
     canonical labels. They read no dynamics, so they work wholly on-line."""
     layout = Layout(problem.propositions)
-    return problem_monitor(problem, lambda owner: compile_monitor(owner, layout, budget))
+    return problem_monitor(
+        problem, lambda owner: compile_monitor(owner, layout, budget, keeps_labels=keeps_labels)
+    )
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ def preprocess(
         members = [each for each in monitor.members if isinstance(each, PltlminMonitor)]
         counts["labels"] = sum(member.label_count for member in members)
     else:
-        monitor = compiled_monitor(problem, budget)
+        monitor = compiled_monitor(problem, budget, keeps_labels=method == "fltl")
     return Preprocessed(Expansion(space, monitor, budget), counts)
 
 
