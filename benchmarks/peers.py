@@ -8,24 +8,14 @@ from pathlib import Path
 from typing import Any
 
 EPSILON = 1e-6
-_PROPERTIES = {
-    "1": "Rmax=? [C]",
-    "max-probability": 'Pmax=? [F "goal"]',
-    "min-steps": 'Tmin=? [F "goal"]',
-}
 
 
-def storm(path: str, question: str) -> dict[str, Any]:
-    """With its default sparse engine, on a PRISM or a DRN file. `seconds` excludes building."""
+def storm(path: str, discount: str) -> dict[str, Any]:
+    """With its default sparse engine, on a DRN file. `seconds` excludes building."""
     import stormpy
 
-    text = _PROPERTIES.get(question, f"Rmax=? [Cdiscount={question}]")
-    if path.endswith(".drn"):
-        model, properties = stormpy.build_model_from_drn(path), stormpy.parse_properties(text)
-    else:
-        program = stormpy.parse_prism_program(path)
-        properties = stormpy.parse_properties(text, program)
-        model = stormpy.build_model(program, properties)
+    text = f"Rmax=? [Cdiscount={discount}]"
+    model, properties = stormpy.build_model_from_drn(path), stormpy.parse_properties(text)
     started = time.perf_counter()
     result = stormpy.model_checking(model, properties[0], only_initial_states=True)
     seconds = time.perf_counter() - started

@@ -22,7 +22,7 @@ _GROWING = [
     "linear ago 12",
     "linear ago 12 -k 13",
     "linear ago 13",
-    "linear ago 13 -k 14",
+    "linear ago 12 -k 14",
 ]
 
 Commands = Iterator[tuple[str, Sequence[object]]]

@@ -155,9 +155,9 @@ def tours(rounds: int) -> None:
         RESULTS.mkdir(parents=True, exist_ok=True)
         for n, question in [*cases, (1000, "0.999")]:
             commands = {"ours": [*TOURS, "ours", n, question]}
-            drn = RESULTS / f"tour-{n}-{'goal' if question.startswith('m') else 'reward'}.drn"
-            if n < 1000:
-                if question in ("0.99", "1", "max-probability"):
+            if n < 1000 and question.startswith("0."):
+                drn = RESULTS / f"tour-{n}.drn"
+                if question == "0.99":
                     answer_of(measure([*TOURS, "export", n, question, drn]))
                 commands["storm"] = [*PEERS, "storm", drn, question]
             ours, *peers = in_turn(commands, rounds, inner_clock=True).values()

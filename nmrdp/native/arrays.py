@@ -67,7 +67,8 @@ def ranges(starts: NDArray[Any], lengths: NDArray[Any]) -> Longs:
     """The ranges [start, start + length), end to end."""
     ends = np.cumsum(lengths, dtype=np.int64)
     shifts: Longs = np.repeat(starts - (ends - lengths), lengths)
-    return shifts + np.arange(len(shifts))
+    shifts += np.arange(len(shifts))
+    return shifts
 
 
 def words_for(bits: int) -> int:

@@ -17,7 +17,8 @@ _CHUNK_ROWS = 1 << 18
 def ranges(starts: Array, counts: Array) -> Array:
     """The ranges [start, start + count), end to end."""
     shifts: Array = np.repeat(starts - (np.cumsum(counts, dtype=np.int64) - counts), counts)
-    return shifts + np.arange(len(shifts))
+    shifts += np.arange(len(shifts))
+    return shifts
 
 
 def starts_of(counts: Array) -> Array:

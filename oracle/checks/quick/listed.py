@@ -51,23 +51,16 @@ class ListedCheck:
         listing, count = self.listing, len(self._action_number) - 1
         if len(actions) and not NO_ACTION <= actions.min() <= actions.max() < count:
             raise FlawError("`action` has a number that is out of range")
-        acts, wanted = (
-            (actions != NO_ACTION) & listing.has_rows[nodes],
-            nodes.astype(np.int64) << 31 | self._action_number[actions],
-        )
-        order, keys = self._row_keys
-        found = np.searchsorted(keys, wanted[acts])
-        if (keys[found] != wanted[acts]).any():
-            raise FlawError("the policy takes an action that is not applicable")
-        rows = np.full(len(nodes), NO_ROW)
-        rows[acts] = order[found]
+        rows, wanted = np.full(len(nodes), NO_ROW), self._action_number[actions]
+        open_places = np.flatnonzero((actions != NO_ACTION) & listing.has_rows[nodes])
+        tried, stop = (listing.row_start[nodes[open_places] + step] for step in (0, 1))
+        while len(open_places):
+            if (tried == stop).any():
+                raise FlawError("the policy takes an action that is not applicable")
+            fits = listing.action[tried] == wanted[open_places]
+            rows[open_places[fits]] = tried[fits]
+            open_places, tried, stop = open_places[~fits], tried[~fits] + 1, stop[~fits]
         return rows
-
-    @functools.cached_property
-    def _row_keys(self) -> tuple[Array, Array]:
-        keys = self.listing.owner.astype(np.int64) << 31 | self.listing.action
-        order = np.argsort(keys, kind="stable")
-        return order, np.append(keys[order], 1 << 62)
 
     def at_the_start(self, values: Array) -> Value:
         own = [

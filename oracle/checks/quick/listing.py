@@ -44,19 +44,16 @@ def listing_of(product: Product, optimum: Optimum) -> Listing:
     ):
         raise UndecidedError("a reward is too small or too large for floats")
     counts = np.diff(product.row_start) * product.live
-    rows = ranges(product.row_start[:-1], counts)
-    lengths = product.entry_start[rows + 1] - product.entry_start[rows]
-    entries = (
-        slice(None)
-        if len(rows) == len(product.action)
-        else ranges(product.entry_start[rows], lengths)
-    )
+    rows: Array | slice = slice(None)
+    entries, entry_start = rows, product.entry_start
+    if counts.sum() < len(product.action):
+        rows = ranges(product.row_start[:-1], counts)
+        lengths = np.diff(entry_start)[rows]
+        entries, entry_start = ranges(entry_start[rows], lengths), starts_of(lengths)
     base, factor = map(float, _affine(optimum.objective))
     staged = np.repeat(np.array([float(due.reward) for due in product.dues])[product.due], counts)
-    paid, size = (
-        base + factor * (staged + product.paid[rows]),
-        abs(base) + abs(factor) * (np.abs(staged) + product.paid_size[rows]),
-    )
+    paid = base + factor * (staged + product.paid[rows])
+    size = abs(base) + abs(factor) * (np.abs(staged) + product.paid_size[rows])
     floor, ceiling = _ends(product, optimum)
     is_safe = (
         product.reached
@@ -70,7 +67,7 @@ def listing_of(product: Product, optimum: Optimum) -> Listing:
         product.action[rows],
         paid,
         size,
-        starts_of(lengths),
+        entry_start,
         product.target[entries],
         product.chance[entries],
         product.roundings + 2,

@@ -124,39 +124,38 @@ class Product:
         self.row_start, self.entry_start = starts_of(counts), starts_of(own.length[choices])
         if self.entry_start[-1] > MAX_ENTRIES:
             raise UndecidedError(f"there are more than {MAX_ENTRIES:,} transitions")
-        self.action, self.paid, self.paid_size, self.roundings = (
-            own.action[choices].astype(np.int32),
-            own.paid[choices],
-            own.size[choices],
-            own.roundings,
-        )
+        self.action, self.roundings = own.action.astype(np.int32)[choices], own.roundings
+        self.paid = self.paid_size = np.broadcast_to(0.0, len(choices))  # which takes no room
+        if own.size.any():
+            self.paid, self.paid_size = own.paid[choices], own.size[choices]
         entries = ranges(starts_of(own.length)[choices], own.length[choices])
-        self.chance, successor = own.chance[entries], own.successor[entries]
+        self.chance, successor = own.chance[entries], own.successor.astype(np.int32)[entries]
         del own, entries, choices
         if (successor == MISSING).any():
             raise FlawError("an expanded node's state has a successor that is not listed")
-        self.target = (
-            successor if graph.successors is None else self._nodes_over(graph, successor)
-        ).astype(np.int32)
+        self.target = successor if graph.successors is None else self._nodes_over(graph, successor)
 
     def _nodes_over(self, graph: Graph, successor: Array) -> Array:
         given = checked(graph.successors, "successors", None, below=self.size)
-        counts: Array = np.diff(
-            checked(graph.successor_start, "successor_start", self.size + 1).astype(np.int64)
-        )
-        if counts.min() < 0 or counts.sum() != len(given):
+        starts = checked(graph.successor_start, "successor_start", self.size + 1).astype(np.int64)
+        if np.diff(starts).min() < 0 or (starts[0], starts[-1]) != (0, len(given)):
             raise FlawError("`successor_start` does not fit `successors`")
-        sources = np.arange(self.size, dtype=np.int64) << 31
-        keys = np.repeat(sources, counts) | self.state[given]
-        order = np.argsort(keys, kind="stable")
-        keys, given = np.append(keys[order], 1 << 62), np.append(given[order], 0)
-        if ((keys[1:] == keys[:-1]) & (given[1:] != given[:-1])).any():
-            raise FlawError("a node has two successors over one state")
-        wanted = np.repeat(sources, np.diff(self.entry_start[self.row_start])) | successor
-        found = np.searchsorted(keys, wanted)
-        if (keys[found] != wanted).any():
-            raise FlawError("a node has no successor over a state that can follow its own")
-        nodes: Array = given[found]
+        first, nodes = self.entry_start[self.row_start], np.empty(len(successor), np.int32)
+        step = max(1, self.size * _BATCH_ENTRIES // (len(successor) + 1))
+        for low in range(0, self.size, step):
+            high = min(low + step, self.size)
+            sources, own = np.arange(low, high) << 31, given[starts[low] : starts[high]]
+            keys = np.repeat(sources, np.diff(starts[low : high + 1])) | self.state[own]
+            order = np.argsort(keys, kind="stable")
+            keys, own = np.append(keys[order], 1 << 62), np.append(own[order], 0)
+            if ((keys[1:] == keys[:-1]) & (own[1:] != own[:-1])).any():
+                raise FlawError("a node has two successors over one state")
+            entries = slice(first[low], first[high])
+            wanted = np.repeat(sources, np.diff(first[low : high + 1])) | successor[entries]
+            found = np.searchsorted(keys, wanted)
+            if (keys[found] != wanted).any():
+                raise FlawError("a node has no successor over a state that can follow its own")
+            nodes[entries] = own[found]
         return nodes
 
     def _walk(self, is_plain: bool) -> tuple[Array, Array]:
