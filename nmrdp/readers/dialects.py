@@ -13,7 +13,6 @@ from nmrdp.model.problem import NAME
 from nmrdp.readers.tokens import (
     CLASSICAL,
     MAX_BRACKETS,
-    USUAL_LEVELS,
     Dialect,
     Token,
     each,
@@ -52,7 +51,7 @@ SPOT = replace(
     LTLF,
     words={**LTLF.words, **reserve("PREFIX", "WX", "X ○ ◯")},
     prefixes={**LTLF.prefixes, "X": "WX"},
-    levels=(("<->", "->"), *USUAL_LEVELS[2:5], ("U", "R", "W", "M")),
+    levels=(("<->", "->"), ("or",), ("xor",), ("and",), ("U", "R", "W", "M")),
 )
 PPLTL = Dialect(
     {

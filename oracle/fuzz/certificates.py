@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 
 from nmrdp.model import LimitError, Solution
-from nmrdp.model.certificate import Array, Certificate, Diagram, DiagramCertificate, MdpArrays
+from nmrdp.model.certificate import (
+    Array,
+    Certificate,
+    Diagram,
+    DiagramCertificate,
+    Graph,
+    ListedCertificate,
+    MdpArrays,
+)
 from oracle.checks.certified import CertifiedChecks
 from oracle.checks.entry import verify_with
 from oracle.checks.optimum import Optimum
@@ -87,6 +95,15 @@ def _damaged(record: Any, source: Random) -> Any:
     return replace(record, **{name: _changed(getattr(record, name), source)})
 
 
+def _without_memory(certificate: ListedCertificate) -> ListedCertificate:
+    """A node for each state. Hints then make bounds that hold of that graph, right or wrong."""
+    graph, count = certificate.graph, len(certificate.graph.states)
+    assert graph.state is not None
+    expanded = np.bincount(graph.state[graph.expanded], minlength=count) > 0
+    plain = Graph(graph.variables, graph.states, graph.state[graph.starts], expanded)
+    return ListedCertificate(plain, (), None, np.zeros(count), np.zeros(count), is_draft=True)
+
+
 def certificate(product: Product, judge: Judge, source: Random) -> None:
     if not judge.problem.aim.endswith(("reward", "cost")):
         judge = Judge(replace(judge.problem, rewards=()))
@@ -112,6 +129,13 @@ def certificate(product: Product, judge: Judge, source: Random) -> None:
                 solution, judge.problem, path := Path(folder, "certificate")
             )
             expect_proved(product.api.check_certificate(judge.problem, path).checks)
+    if (
+        isinstance(draft, ListedCertificate)
+        and draft.graph.state is not None
+        and judge.discount < 1
+    ):
+        (again := _checks(judge, replace(solution, policy=None), _without_memory(draft))).checks()
+        _expect_true(judge, again)
     for _ in range(6):
         damaged = _damaged(checks.proof.certificate, source)
         if source.random() < 0.5 and not isinstance(

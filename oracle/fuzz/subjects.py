@@ -30,6 +30,7 @@ from oracle.checks.terms import DEFAULT_EPSILON
 from oracle.checks.vectors import check_values
 from oracle.fuzz import certificates, damage, exports, model_reading, playing, reading
 from oracle.fuzz.judge import DeclinedError, FaultError, Judge, Subject, expect, expect_proved
+from oracle.fuzz.networks import NetworkMaker
 from oracle.fuzz.product import Product
 from oracle.meaning.listed import size_of
 
@@ -210,6 +211,25 @@ def _check_estimates(
                 )
 
 
+def _planning_search(product: Product, judge: Judge, source: Random) -> None:
+    """Only a search for a goal on Boolean commands merges states, and few drawn problems are
+    that."""
+    names = judge.drawn.propositions or ("p",)
+    for _ in range(3):
+        dynamics = NetworkMaker(source, signs=[-1]).planning(names)
+        problem = Problem(
+            dynamics,
+            propositions=names,
+            conditions=dict(dynamics.vocabulary.labels),
+            goal=atom(source.choice(names)),
+            objective=source.choice(
+                ["max-probability", "min-probability", "min-steps", "min-cost"]
+            ),
+        )
+        search = partial(product.api.solve, method="minimal", solver="lao-vi")
+        Judge(problem).solver(search, DEFAULT_EPSILON, sees_every_state=False)
+
+
 def own_subjects(product: Product) -> list[Subject]:
     subjects = []
     for method in product.methods:
@@ -256,6 +276,7 @@ def own_subjects(product: Product) -> list[Subject]:
         probe("reader", "Python builders", reading.python_builders),
         probe("reader", "arrays", reading.arrays, lambda judge: bool(judge.domain.tables)),
         probe("use", "saved policies", playing.saved_policy, solvable),
+        probe("use", "searches for a plan", _planning_search),
         probe("use", "copies", playing.copies, solvable),
         probe("use", "evaluate", playing.evaluation, well_posed),
         probe("use", "simulate", playing.simulation, solvable),
