@@ -44,7 +44,7 @@ def _read(product: Product, text: str) -> CommandDynamics:
 
 
 def prism_files(product: Product, _: Judge, source: Random) -> None:
-    network = NetworkMaker(source).network(["p", "q"])
+    network = NetworkMaker(source).network("pqrs", nested=True)
     text = PrismPrinter(source).model(network)
     expect(
         _behaviour(_read(product, text)),
@@ -55,7 +55,7 @@ def prism_files(product: Product, _: Judge, source: Random) -> None:
 
 
 def jani_files(product: Product, _: Judge, source: Random) -> None:
-    network = NetworkMaker(source).network(["p", "q"])
+    network = NetworkMaker(source).network("pqrs", nested=True)
     text = jani(network)
     expect(
         _behaviour(_read(product, text)),

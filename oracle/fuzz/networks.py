@@ -147,6 +147,14 @@ class NetworkMaker:
             term("and", term("not", term("=", x, 0)), term("<", term("/", 1, x), Fraction(1, 2))),
         ][kind - 4]
 
+    def connectives(self, depth: int) -> Expression:
+        """Nested so that every two Boolean operators meet, which tests their precedence."""
+        if not depth:
+            return self.test(0)
+        left, right = self.connectives(depth - 1), self.connectives(self._source.randrange(depth))
+        left = self._pick([left, term("not", left)])
+        return term(self._pick(["and", "or", "or", "="]), left, right)
+
     def _assign(self, variable: Variable) -> Assign:
         if variable.is_boolean:
             return Assign(variable.name, self._pick([ALWAYS, NEVER, self.test(1)]))
@@ -181,7 +189,7 @@ class NetworkMaker:
         )
         return size if self._pick(self._signs) > 0 else term("-", 0, size)
 
-    def network(self, names: Sequence[str]) -> Network:
+    def network(self, names: Sequence[str], *, nested: bool = False) -> Network:
         idle = [Variable("idle", 0, 1 << 52), Variable("spare", 0, 127)] * (
             self._source.random() < 0.2
         )  # so that a state takes two words
@@ -196,7 +204,8 @@ class NetworkMaker:
                 ["", "", "go", "go", "on"], k=self._source.randint(1, 3)
             ):
                 guard = self._pick([ALWAYS, self.test(1), self.test(2)])
-                guards = [guard, term("not", guard)][: self._source.randint(1, 2)]
+                other = self._pick([guard, guard, term("and", guard, self.test(0))])  # may overlap
+                guards = [guard, term("not", other)][: self._source.randint(1, 2)]
                 commands += [(label, self._command(each, variables)) for each in guards]
             modules.append(([*idle, *variables], commands))
             idle = []
@@ -214,7 +223,7 @@ class NetworkMaker:
             modules,
             start,
             rewards,
-            {name: self.test(1) for name in names},
+            {name: self.connectives(3) if nested else self.test(1) for name in names},
             self._source.random() < 0.15,
         )
 
