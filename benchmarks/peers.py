@@ -11,11 +11,16 @@ EPSILON = 1e-6
 
 
 def storm(path: str, discount: str) -> dict[str, Any]:
-    """With its default sparse engine, on a DRN file. `seconds` excludes building."""
+    """With its default sparse engine, on a PRISM or a DRN file. `seconds` excludes building."""
     import stormpy
 
     text = f"Rmax=? [Cdiscount={discount}]"
-    model, properties = stormpy.build_model_from_drn(path), stormpy.parse_properties(text)
+    if path.endswith(".drn"):
+        model, properties = stormpy.build_model_from_drn(path), stormpy.parse_properties(text)
+    else:
+        program = stormpy.parse_prism_program(path)
+        properties = stormpy.parse_properties(text, program)
+        model = stormpy.build_model(program, properties)
     started = time.perf_counter()
     result = stormpy.model_checking(model, properties[0], only_initial_states=True)
     seconds = time.perf_counter() - started

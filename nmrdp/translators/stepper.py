@@ -48,7 +48,7 @@ class Stepper:
     def _start_thresholds(self) -> list[float]:
         return list(itertools.accumulate(float(chance) for _, chance in self.walk.starts))[:-1]
 
-    def sample_start(self, source: random.Random | np.random.Generator) -> State:
+    def sample_start(self, source: "random.Random | np.random.Generator") -> State:
         thresholds = self._start_thresholds
         return self.walk.starts[bisect.bisect(thresholds, source.random()) if thresholds else 0][0]
 
