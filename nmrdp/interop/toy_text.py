@@ -41,7 +41,6 @@ def gymnasium_dynamics(
     going_on, ending = _ways_in(table, starts)
     twins = {state: count + n for n, state in enumerate(sorted(ending & going_on))}
     terminal = (ending - going_on) | set(twins.values())
-    terminal |= {state for state in range(count) if not table[state] and state not in going_on}
     names = action_names(
         actions or given.action_names,
         1 + max(max(table[state], default=0) for state in range(count)),

@@ -5,7 +5,7 @@ import random
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TypeVar, cast
+from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from nmrdp.spaces.trees import leaf_in
 
 CACHE_SIZE = 1 << 17
 
-Source = random.Random | np.random.Generator
+Source: TypeAlias = "random.Random | np.random.Generator"  # quoted, as numpy loads it on first use
 _Item = TypeVar("_Item")
 
 

@@ -123,3 +123,8 @@ def test_the_fickle_passenger_is_found_and_the_environment_is_left_alone():
     with pytest.warns(nmrdp.NmrdpWarning, match="steps differ"):
         nmrdp.from_gymnasium(env, initial=start)
     assert env.unwrapped.s == start
+
+
+def test_a_state_is_terminal_only_if_an_episode_ends_in_it():
+    table = {0: {0: [(1, 2, 0, True)]}, 1: {}, 2: {}}
+    assert nmrdp.from_gymnasium(table, initial=0).dynamics.terminal == {2}
