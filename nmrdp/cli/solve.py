@@ -32,6 +32,7 @@ _JSON_KEYS = (
 @shared.as_json
 def command(
     verify: bool,
+    certificate: str | None,
     save_policy: str | None,
     draw_value: str | None,
     draw_policy: str | None,
@@ -46,13 +47,13 @@ def command(
     if drawings:
         options["solver"] = "spudd"
     if len(problems) > 1:
-        if save_policy or options["certificate"]:
+        if save_policy or certificate:
             raise InputError(
                 "a policy or a certificate is for one property; name it with --property"
             )
         return _solve_each(problems, verify, as_json, options)
     problem = next(iter(problems.values()))()
-    solution, document, exit_code = _solved(problem, verify, as_json, options)
+    solution, document, exit_code = _solved(problem, verify, as_json, options, certificate)
     if as_json:
         shared.print_json(document)
     if save_policy:
@@ -88,13 +89,13 @@ def _solve_each(
 
 
 def _solved(
-    problem: Problem, verify: bool, as_json: bool, options: dict[str, Any]
+    problem: Problem,
+    verify: bool,
+    as_json: bool,
+    options: dict[str, Any],
+    certificate: str | None = None,
 ) -> tuple[Solution, dict[str, Any], int]:
     """With its JSON and its exit code; printed, unless JSON is wanted."""
-    certificate, options = (
-        options["certificate"],
-        {k: v for k, v in options.items() if k != "certificate"},
-    )
     solution = solve(problem, progress=True, **options)
     exit_code = 0 if solution.converged else 3
     document = {key: getattr(solution, key) for key in _JSON_KEYS}

@@ -21,17 +21,15 @@ def certificate_of(
     """None where the solver kept nothing that could be checked. It may raise `LimitError`."""
     if isinstance(policy, TablePolicy):
         return _of_tables(policy, objective)
+    if objective.horizon is not None:
+        return None
     from nmrdp.solvers.structured.factored import ArrayPolicy
     from nmrdp.solvers.structured.spudd import DiagramPolicy
 
-    if isinstance(policy, ArrayPolicy) and objective.horizon is None:
+    if isinstance(policy, ArrayPolicy):
         listed = policy.listed(problem, start, Budget(), MAX_LISTED_TRANSITIONS)
         return None if listed is None else _of_tables(listed, objective)
-    return (
-        policy.as_certificate()
-        if isinstance(policy, DiagramPolicy) and objective.horizon is None
-        else None
-    )
+    return policy.as_certificate() if isinstance(policy, DiagramPolicy) else None
 
 
 def _of_tables(policy: TablePolicy, objective: Objective) -> ListedCertificate | None:

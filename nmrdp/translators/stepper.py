@@ -3,7 +3,6 @@
 import bisect
 import functools
 import itertools
-import random
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -15,7 +14,7 @@ from nmrdp.logic.product import MEETS_GOAL
 from nmrdp.model import InputError, Problem, State, spell_state
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.kinds import walk_of
-from nmrdp.spaces.walks import CACHE_SIZE
+from nmrdp.spaces.walks import CACHE_SIZE, Source
 from nmrdp.translators.methods import compiled_monitor
 
 
@@ -48,7 +47,7 @@ class Stepper:
     def _start_thresholds(self) -> list[float]:
         return list(itertools.accumulate(float(chance) for _, chance in self.walk.starts))[:-1]
 
-    def sample_start(self, source: "random.Random | np.random.Generator") -> State:
+    def sample_start(self, source: Source) -> State:
         thresholds = self._start_thresholds
         return self.walk.starts[bisect.bisect(thresholds, source.random()) if thresholds else 0][0]
 
