@@ -96,10 +96,8 @@ def nmrdp() -> None:
 
 
 def main() -> None:
-    """The `nmrdp` program, which owns its process and so may tune it for a quick start."""
+    """The `nmrdp` program."""
     skip_networkx()
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its pool costs more than it gives us
-    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
