@@ -1,8 +1,13 @@
-"""Compiles every kernel now, so that no later run pays for it."""
+"""Compiles every kernel now, so that no later run pays for it.
+
+The wheel's build runs this module with a folder, a part and the number of parts.
+"""
 
 import importlib
+import sys
+from pathlib import Path
 
-from nmrdp.native.dispatch import compile_missing
+from nmrdp.native.dispatch import compile_missing, ship
 
 _MODULES_WITH_KERNELS = (
     "diagrams.add_kernels", "solvers.listed.finite_horizon", "solvers.listed.topological.solver",
@@ -12,8 +17,17 @@ _MODULES_WITH_KERNELS = (
 )  # fmt: skip
 
 
-def compile_kernels() -> int:
-    """How many were not in the cache."""
+def _import_kernels() -> None:
     for module in _MODULES_WITH_KERNELS:
         importlib.import_module(f"nmrdp.{module}")
+
+
+def compile_kernels() -> int:
+    """How many were not in the cache."""
+    _import_kernels()
     return compile_missing()
+
+
+if __name__ == "__main__":
+    _import_kernels()
+    ship(Path(sys.argv[1]), slice(int(sys.argv[2]), None, int(sys.argv[3])))

@@ -14,15 +14,7 @@ load from a cache with llvmlite alone. Both ways give the same result, if a kern
 Compiled kernels release the interpreter lock and cannot be interrupted: keep each call short.
 """
 
-from nmrdp.native.dispatch import (
-    Bools,
-    Floats,
-    Ints,
-    Longs,
-    compile_seconds,
-    inline,
-    kernel,
-    reused,
-)
+from nmrdp.native.dispatch import compile_seconds, inline, kernel, reused
+from nmrdp.native.types import Bools, Floats, Ints, Longs
 
 __all__ = ["Bools", "Floats", "Ints", "Longs", "compile_seconds", "inline", "kernel", "reused"]

@@ -7,9 +7,9 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 
-from nmrdp.native.dispatch import dtype_of, field_types
 from nmrdp.native.flat_array import checked_flat_array, flat_array
 from nmrdp.native.object_cache import helpers_of, target_machine
+from nmrdp.native.types import dtype_of, field_types
 
 # Without exceptions or arrays of its own, the code calls nothing in numba's runtime.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "boundscheck": False}

@@ -8,6 +8,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
@@ -15,18 +16,8 @@ from numpy.typing import NDArray
 
 from nmrdp.model import NmrdpWarning
 from nmrdp.native import object_cache
+from nmrdp.native.types import dtype_of, field_types
 
-Bools = NDArray[np.bool_]
-Ints = NDArray[np.int32]
-Longs = NDArray[np.int64]
-Floats = NDArray[np.float64]
-
-_DTYPES: dict[object, np.dtype[Any]] = {
-    Bools: np.dtype(np.bool_),
-    Ints: np.dtype(np.int32),
-    Longs: np.dtype(np.int64),
-    Floats: np.dtype(np.float64),
-}
 _SCALARS: dict[object, Any] = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
 
 # (longest array, seconds spent so far) up to which interpreting beats loading, or compiling.
@@ -52,6 +43,15 @@ def compile_seconds() -> float:
 def compile_missing() -> int:
     """Fills the cache for every kernel imported so far; returns how many it lacked."""
     return sum(_unless_broken(each.compile_if_missing) or 0 for each in _KERNELS)
+
+
+def ship(folder: Path, share: slice) -> None:
+    """Compiles that share of the kernels imported so far, for a wheel."""
+    from nmrdp.native.compiler import compile_kernel
+
+    for each in _KERNELS[share]:
+        key = object_cache.shipped_key_of(each.function)
+        object_cache.write_to(folder, key, compile_kernel(each.function, f"nmrdp_{key}", False))
 
 
 def is_broken() -> bool:
@@ -98,17 +98,6 @@ def reused(record: _Record) -> _Record:
 @functools.cache
 def _with_attributes(kind: type) -> type:
     return type(kind.__name__, (kind,), {})
-
-
-def field_types(annotation: Any) -> list[Any] | None:
-    """The annotations of a NamedTuple's fields; None for any other type."""
-    is_record = isinstance(annotation, type) and issubclass(annotation, tuple)
-    return list(annotation.__annotations__.values()) if is_record else None
-
-
-def dtype_of(annotation: object) -> np.dtype[Any] | None:
-    """The element type of an array annotation; None for a scalar."""
-    return _DTYPES.get(annotation)
 
 
 def _address(array: NDArray[Any]) -> int:
@@ -179,7 +168,16 @@ class _Kernel:
 
     @functools.cached_property
     def _is_cached(self) -> bool:
-        return object_cache.read(self._cache_key) is not None
+        return self._stored() is not None
+
+    def _stored(self) -> tuple[str, bytes] | None:
+        """The key and the object file, from the wheel or else from the user's cache."""
+        if not self._is_checked and object_cache.SHIPPED.is_dir():
+            key = object_cache.shipped_key_of(self.function)
+            if code := object_cache.read_from(object_cache.SHIPPED, key):
+                return key, code
+        code = object_cache.read(self._cache_key)
+        return (self._cache_key, code) if code else None
 
     def _interpreting_is_quicker(self, args: tuple[Any, ...]) -> bool:
         mode = os.environ.get("NMRDP_NATIVE", "auto")
@@ -209,7 +207,7 @@ class _Kernel:
         return result
 
     def compile_if_missing(self) -> bool:
-        is_missing = object_cache.read(self._cache_key) is None
+        is_missing = self._stored() is None
         if is_missing:
             self._compile()
         return is_missing
@@ -226,11 +224,11 @@ class _Kernel:
         return code
 
     def _load(self) -> Callable[..., Any]:
-        code = object_cache.read(self._cache_key) or self._compile()
+        key, code = self._stored() or (self._cache_key, self._compile())
         argument_types: list[Any] = []
         for leaf, dtype in zip(self.leaves, map(dtype_of, self.leaves), strict=True):
             argument_types += (
                 [_SCALARS[leaf]] if dtype is None else [ctypes.c_void_p, _SCALARS[int]]
             )
         prototype = ctypes.CFUNCTYPE(_SCALARS[self.result], *argument_types)
-        return prototype(object_cache.link(code, f"nmrdp_{self._cache_key}"))
+        return prototype(object_cache.link(code, f"nmrdp_{key}"))

@@ -11,18 +11,21 @@ import platform
 import stat
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 from nmrdp.model import NmrdpWarning
+from nmrdp.native.types import dtype_of, field_types
 
+SHIPPED = Path(__file__).with_name("shipped")  # only in a wheel
 _CHECKSUM_BYTES = 32
 
 
 def helpers_of(function: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
     """The `@inline` functions that this one names."""
-    named = {name: function.__globals__.get(name) for name in function.__code__.co_names}
+    named = {name: function.__globals__.get(name) for name in sorted(function.__code__.co_names)}
     return {
         name: f for name, f in named.items() if callable(f) and hasattr(f, "inlined_in_kernels")
     }
@@ -30,27 +33,49 @@ def helpers_of(function: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
 
 def key_of(function: Callable[..., Any]) -> str:
     """Changes with whatever the machine code depends on: code, constants, types and processor."""
-    digest = hashlib.sha256(_toolchain())
-    pending = [function]
-    for annotation in function.__annotations__.values():
-        digest.update(repr((annotation, getattr(annotation, "__annotations__", ""))).encode())
+    return _key(
+        function, _toolchain(), lambda c: repr((c.co_code, c.co_consts, c.co_names)).encode()
+    )
+
+
+def shipped_key_of(function: Callable[..., Any]) -> str:
+    """The same from the source files, so that a wheel serves any version of Python or numba."""
+    return _key(function, b"", lambda code: _source(code.co_filename))
+
+
+def _key(function: Callable[..., Any], tools: bytes, text_of: Callable[[CodeType], bytes]) -> str:
+    sources = [_source(Path(__file__).with_name(name)) for name in ("compiler.py", "flat_array.py")]
+    machine = repr((sys.platform, platform.machine(), _features())).encode()
+    digest, pending = hashlib.sha256(b"".join([*sources, tools, machine])), [function]
+    digest.update(repr(_described(function.__annotations__)).encode())
     while pending:
         each = pending.pop()
-        code = each.__code__
-        named = [each.__globals__.get(name) for name in code.co_names]
-        numbers = [value for value in named if isinstance(value, int | float)]
-        digest.update(repr((code.co_code, code.co_consts, code.co_names, numbers)).encode())
+        named = {name: each.__globals__.get(name) for name in sorted(each.__code__.co_names)}
+        numbers = [item for item in named.items() if isinstance(item[1], int | float)]
+        digest.update(text_of(each.__code__) + repr(numbers).encode())
         pending += helpers_of(each).values()
     return f"{function.__name__}_{digest.hexdigest()[:24]}"
 
 
+def _described(annotations: Mapping[str, Any]) -> list[tuple[str, object]]:
+    """In words of our own, as numpy's differ between its versions."""
+    return [
+        (
+            name,
+            _described(kind.__annotations__) if field_types(kind) else str(dtype_of(kind) or kind),
+        )
+        for name, kind in annotations.items()
+    ]
+
+
+@functools.cache
+def _source(path: Path | str) -> bytes:
+    return Path(path).read_bytes()
+
+
 @functools.cache
 def _toolchain() -> bytes:
-    sources = [
-        Path(__file__).with_name(name).read_bytes() for name in ("compiler.py", "flat_array.py")
-    ]
-    machine = (sys.platform, platform.machine(), sys.version_info[:2], _features())
-    return b"".join([*sources, *map(_version_of, ("numba", "llvmlite")), repr(machine).encode()])
+    return b"".join([*map(_version_of, ("numba", "llvmlite")), b"%d.%d" % sys.version_info[:2]])
 
 
 def _version_of(package: str) -> bytes:
@@ -110,7 +135,7 @@ def writable_folder() -> Path | None:
     return spare
 
 
-def _read_from(folder: Path | None, key: str) -> bytes | None:
+def read_from(folder: Path | None, key: str) -> bytes | None:
     try:
         stored = (folder / f"{key}.kernel").read_bytes() if folder else b""
     except OSError:
@@ -121,16 +146,20 @@ def _read_from(folder: Path | None, key: str) -> bytes | None:
 
 def read(key: str) -> bytes | None:
     """The cached object file; None if it is missing or damaged."""
-    code = _read_from(folder := cache_folder(), key)
-    return code if code or _is_writable(folder) else _read_from(_spare_folder(), key)
+    code = read_from(folder := cache_folder(), key)
+    return code if code or _is_writable(folder) else read_from(_spare_folder(), key)
 
 
 def write(key: str, code: bytes) -> None:
     if folder := writable_folder():
         with contextlib.suppress(OSError):
-            draft = folder / f"{key}.{os.getpid()}"
-            draft.write_bytes(hashlib.sha256(code).digest() + code)
-            draft.replace(folder / f"{key}.kernel")
+            write_to(folder, key, code)
+
+
+def write_to(folder: Path, key: str, code: bytes) -> None:
+    draft = folder / f"{key}.{os.getpid()}"
+    draft.write_bytes(hashlib.sha256(code).digest() + code)
+    draft.replace(folder / f"{key}.kernel")
 
 
 @functools.cache

@@ -118,3 +118,28 @@ nmrdp.solve(nmrdp.load({str(EXAMPLES / "coin.pltl")!r}))
 print([*{{"numba", "scipy", "dd", "z3", "hypothesis", "tqdm"}} & set(sys.modules)])
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+
+
+def test_a_shipped_kernel_needs_neither_numba_nor_a_cache_until_its_source_changes(tmp_path):
+    source = tmp_path / "loops.py"
+    source.write_text(
+        "from nmrdp.native import Floats, kernel\n"
+        "@kernel\ndef last(values: Floats) -> float:\n    return values[len(values) - 1]\n"
+    )
+    (tmp_path / "shipped").mkdir()
+    environment = {**os.environ, "NMRDP_NATIVE": "always", "NMRDP_CACHE_DIR": str(tmp_path / "c")}
+
+    def run(line):
+        script = f"""
+import sys, pathlib, numpy, loops
+from nmrdp.native import dispatch, object_cache
+object_cache.SHIPPED = pathlib.Path("shipped")
+{line}"""
+        command = [sys.executable, "-B", "-c", script]
+        return subprocess.check_output(command, env=environment, cwd=tmp_path, text=True)
+
+    run("dispatch.ship(object_cache.SHIPPED, slice(None))")
+    use = "print(loops.last(numpy.arange(5.0)), 'numba' in sys.modules)"
+    assert run(use) == "4.0 False\n"
+    source.write_text(source.read_text().replace("- 1", "- 2"))
+    assert run(use) == "3.0 True\n"
