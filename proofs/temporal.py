@@ -10,7 +10,7 @@ import z3
 from nmrdp.logic.alphabet import Alphabet
 from nmrdp.logic.circuit import Layout
 from nmrdp.logic.progression import holds_at_end, progress
-from nmrdp.logic.registers import compact_variables
+from nmrdp.logic.registers import compact_variables, gather_lags
 from nmrdp.logic.regression import holds_initially, regress, temporal_variables, unfold
 from nmrdp.model import (
     DOLLAR,
@@ -124,6 +124,12 @@ def _letters_keep_meaning(op: Op, rule: Rule) -> Iterator[Any]:
         yield holds(formula, NOW) == holds(restored[abstract], NOW)
 
 
+def _gathering_keeps_meaning(op: Op, rule: Rule) -> Iterator[Any]:
+    first, second, third = OTHERS[:3]
+    for formula in instances(op, prv(first, 2), prv(second, 3), A, prv(third), ~prv(B)):
+        yield z3.Implies(NOW >= 0, holds(formula, NOW) == holds(rule(formula), NOW))
+
+
 _MERGED = [
     prv(A) | prv(B) | prv(C),
     A & prv(B) & ~prv(C) & prv(A, 2),
@@ -163,6 +169,12 @@ LEMMAS = [
         Op.PRV,
         partial(_variables_track, _MERGED),
         compact_variables,
+    ),
+    *for_each(
+        "gathering_lags_keeps_the_meaning_of_{}",
+        [Op.AND, Op.OR],
+        _gathering_keeps_meaning,
+        gather_lags,
     ),
     *for_each("letters_keep_the_meaning_of_{}", [*CONNECTIVES], _letters_keep_meaning, _in_letters),
 ]

@@ -9,7 +9,7 @@ from nmrdp.logic.normality import is_evidently_normal
 from nmrdp.logic.pieces import in_registers
 from nmrdp.logic.product import AnyPays
 from nmrdp.logic.progression import negation_normal_form
-from nmrdp.logic.registers import RegisterMonitor, compact_variables
+from nmrdp.logic.registers import RegisterMonitor, compact_variables, gather_lags
 from nmrdp.logic.tables import TableMonitor, tabulate
 from nmrdp.model import Control, Formula, Logic, Op, Reward, RewardMachine, fbx
 from nmrdp.runtime.budget import Budget
@@ -29,7 +29,7 @@ def compile_monitor(
     elif formula.logic is Logic.LTLF:
         monitor = LtlfMonitor(formula, states, budget)
     elif formula.logic is not Logic.FLTL:
-        alphabet = Alphabet([formula], states)
+        alphabet = Alphabet([gather_lags(formula)], states)
         return RegisterMonitor(alphabet, *compact_variables(alphabet.formulae[0]))
     elif isinstance(owner, Control):
         monitor = FltlControlMonitor(formula, states, budget)

@@ -63,6 +63,27 @@ class RegisterMonitor(AlphabetMonitor):
         )
 
 
+def gather_lags(formula: Formula) -> Formula:
+    """With `prv a and prv b` as `prv (a and b)`, and the same for `or`. A monitor then reads one
+    propositional part where it read many, and more states look alike to it."""
+    done: dict[Formula, Formula] = {}
+    for each in subformulae(formula):
+        args = [done[arg] for arg in each.args]
+        lagged, others = (
+            [a for a in args if a.op is Op.PRV],
+            [a for a in args if a.op is not Op.PRV],
+        )
+        if each.op not in (Op.AND, Op.OR) or len(lagged) < 2:
+            done[each] = Formula(each.op, args, each.name)
+            continue
+        lag = 0
+        while all(arg.op is Op.PRV for arg in lagged):
+            lagged, lag = [arg.args[0] for arg in lagged], lag + 1
+        gathered = prv(Formula(each.op, lagged), lag)
+        done[each] = Formula(each.op, [*others, gathered]) if others else gathered
+    return done[formula]
+
+
 def compact_variables(formula: Formula) -> tuple[Formula, Variables]:
     """The formula over variables that take few combinations of values, and those variables.
 
