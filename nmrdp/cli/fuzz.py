@@ -10,7 +10,7 @@ from nmrdp.api.building import load
 from nmrdp.api.fuzzing import PRODUCT, run_campaign
 from nmrdp.api.options import DEFAULT_EPSILON
 from nmrdp.cli import shared
-from nmrdp.model import LimitError
+from nmrdp.model import InputError, LimitError
 from nmrdp.runtime.workers import Workers
 from oracle.fuzz.campaign import FEATURES, Campaign, Target
 from oracle.fuzz.maker import LOGICS
@@ -45,6 +45,13 @@ _DEFAULT_SECONDS = 60.0
     "--epsilon", default=DEFAULT_EPSILON, show_default=True, help="What your solver is held to."
 )
 @click.option("--thorough", is_flag=True, help="Give each problem to every subject.")
+@click.option(
+    "--subjects",
+    "most_subjects",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Give each problem to at most N subjects, to try more problems.",
+)
 @click.option("--shrink/--no-shrink", default=True, help="Make a failure small before saving it.")
 @click.option("--keep-going", is_flag=True, help="Do not stop at the first failure.")
 @click.option("--out", default="fuzz-failures", metavar="FOLDER", show_default=True)
@@ -65,6 +72,8 @@ def command(
 ) -> None:
     """Let the oracle judge methods and solvers on random problems, and save what fails."""
     target = Target(**aim)
+    if target.thorough and target.most_subjects:
+        raise InputError("--thorough and --subjects contradict each other")
     if replay:
         return _replay(target, replay, as_json)
     campaign, workers = Campaign(target, Path(out)), Workers(jobs=jobs, scheduler=scheduler)

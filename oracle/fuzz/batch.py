@@ -89,10 +89,14 @@ def _noting_interrupts(batch: Batch) -> Iterator[None]:
 
 
 def _in_rotation(
-    subjects: Sequence[Subject], judge: Judge, source: random.Random
+    subjects: Sequence[Subject], judge: Judge, source: random.Random, most: int | None
 ) -> Iterator[Subject]:
     """Kinds first, so that a solver that fits few methods is tried as often as any."""
-    for group, quota in QUOTAS.items():
+    groups = {subject.group for subject in subjects}
+    places = [group for group, quota in QUOTAS.items() if group in groups for _ in range(quota)]
+    if most is not None and most < len(places):
+        places = source.sample(places, most)
+    for group, quota in Counter(places).items():
         members = [subject for subject in subjects if subject.group == group]
         kinds = sorted({subject.kind for subject in members})
         source.shuffle(members)
@@ -111,6 +115,7 @@ def judge_all(
     twin: str,
     depth: int,
     choose: random.Random | None = None,
+    most: int | None = None,
 ) -> Failure | None:
     """The first failure among the subjects that fit or, with `choose`, among a few of them.
 
@@ -118,7 +123,9 @@ def judge_all(
     """
     judge, text = Judge(problem, twin=twin, depth=depth), Printer().world(problem)
     for subject in (
-        _in_rotation(subjects, judge, choose) if choose else (s for s in subjects if s.fits(judge))
+        _in_rotation(subjects, judge, choose, most)
+        if choose
+        else (s for s in subjects if s.fits(judge))
     ):
         fault = None
         try:
@@ -149,6 +156,7 @@ def run_batch(
     seconds: float | None = None,
     twins: Sequence[str] = (),
     thorough: bool = False,
+    most_subjects: int | None = None,
     shrink: bool = True,
     announce: Callable[[Problem], None] = lambda _: None,
 ) -> Batch:
@@ -185,7 +193,9 @@ def run_batch(
             before, depth = batch.runs.total(), 3 if thorough or choose.random() < 1 / 8 else 0
             twin = choose.choice([*twins, *[""] * (5 - len(twins))])
             few = None if thorough else choose
-            failure = judge_all(problem, subjects, batch, twin=twin, depth=depth, choose=few)
+            failure = judge_all(
+                problem, subjects, batch, twin=twin, depth=depth, choose=few, most=most_subjects
+            )
             batch.problems += [problem] if batch.runs.total() > before else []
             deadline = time.monotonic() + _SECONDS_TO_SHRINK if failure else deadline
         if batch.was_interrupted:

@@ -38,6 +38,7 @@ class Target:
     thorough: bool = False
     shrink: bool = True
     epsilon: float = DEFAULT_EPSILON
+    most_subjects: int | None = None  # for each problem
 
     @property
     def is_ours(self) -> bool:
@@ -62,6 +63,7 @@ class Target:
             seed=seed,
             twins=[name for name in TWINS if name in self._features],
             thorough=self.thorough,
+            most_subjects=self.most_subjects,
             shrink=self.shrink,
             **options,
         )

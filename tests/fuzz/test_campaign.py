@@ -218,3 +218,10 @@ def test_each_mutant_still_applies(mutant):
     source = (ROOT / mutant.file).read_text()
     assert source.count(mutant.right) == 1
     compile(source.replace(mutant.right, mutant.wrong), mutant.file, "exec")
+
+
+def test_fewer_subjects_a_problem_still_cover_every_group():
+    batch = Target(most_subjects=2).run(PRODUCT, 25, 0)
+    assert 25 < batch.runs.total() <= 50
+    subjects = own_subjects(PRODUCT)
+    assert {s.group for s in subjects if s.name in batch.runs} == {s.group for s in subjects}
