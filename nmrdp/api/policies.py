@@ -122,7 +122,11 @@ def evaluate(
         horizon=asked.horizon,
         epsilon=epsilon,
     )
-    if not solution.converged:
+    # Costs that cancel leave no digits for a relative epsilon to be about.
+    cancels = (
+        asked.counts_rewards and solution.lower <= 0 <= solution.upper <= solution.lower + epsilon
+    )
+    if not (solution.converged or cancels):
         raise LimitError(
             f"the value lies in [{solution.lower}, {solution.upper}]: {solution.stopped}"
         )

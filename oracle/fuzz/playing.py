@@ -320,7 +320,7 @@ def command_line(product: Product, judge: Judge, source: Random) -> None:
     checks = judge.solution_checks(replace(solution, action=None), DEFAULT_EPSILON)
     expect_proved(checks.checks())
     expect(
-        (answer["converged"], answer["discount"]),
+        (answer["converged"] or judge.may_cancel, answer["discount"]),
         (True, float(judge.discount)),
         "converged, and the discount",
     )

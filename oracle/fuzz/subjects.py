@@ -157,7 +157,7 @@ def _solver(product: Product, method: str, solver: str, way: _Way) -> Subject:
             if not is_limited:
                 ends_at_once = len(judge.reference.starts) > 1 or not judge.optimum.actions_at(0)
                 expect(
-                    (solution.converged, solution.action is None),
+                    (solution.converged or judge.may_cancel, solution.action is None),
                     (True, ends_at_once),
                     "converged, and no action",
                 )

@@ -225,3 +225,12 @@ def test_fewer_subjects_a_problem_still_cover_every_group():
     assert 25 < batch.runs.total() <= 50
     subjects = own_subjects(PRODUCT)
     assert {s.group for s in subjects if s.name in batch.runs} == {s.group for s in subjects}
+
+
+def test_costs_that_cancel_need_not_converge_to_a_relative_epsilon():
+    problem = nmrdp.parse("""goal: p  objective: min-cost
+        action a endaction  action c p (1) $ (-1) endaction
+        [r, 1]? p fut (~p and $)""")
+    assert not nmrdp.solve(problem).converged
+    assert nmrdp.evaluate(problem, lambda _: "c") == pytest.approx(0, abs=1e-12)
+    assert Target(features=["goals"]).replay(PRODUCT, problem)[0] is None
