@@ -32,6 +32,8 @@ class Monitor(ABC):
     knowledge outputs 1 as long as it holds.
     """
 
+    takes_any_step = True  # or only those that the dynamics allow
+
     def __init__(self) -> None:
         self.payments = [Fraction(0), Fraction(1)]
         self.next_memory = Growing(np.int32)  # by step

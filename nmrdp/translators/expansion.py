@@ -10,7 +10,7 @@ from nmrdp.logic.monitor import LOW_HALF, START, pairs
 from nmrdp.logic.product import MEETS_GOAL, VIOLATES, ProblemMonitor
 from nmrdp.model import LimitError, NmrdpError
 from nmrdp.native import Ints, Longs, kernel
-from nmrdp.native.arrays import Growing
+from nmrdp.native.arrays import Growing, ranges
 from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import UNEXPANDED, StateSpace
@@ -21,6 +21,7 @@ _BATCH_ENTRIES = 1 << 16  # the arrays of one batch stay in the processor's cach
 _SLICE_E_STATES = 1 << 14
 _LEVELS_BEFORE_RUNNING = 200
 _NARROW_E_STATES = 1000
+_ROUNDS_AHEAD = 2
 _ENTRIES_WORTH_A_LEVEL = 4000  # as many as are listed in the time that a level's overhead takes
 _BYTES_AN_E_STATE = 150  # ours and a solver's
 _BYTES_A_NEW_ENTRY = 80
@@ -44,6 +45,7 @@ class Expansion(ArrayMdp):
         self._labels: dict[int, str] = {}
         self._scanned = self._level_end = self._levels = 0
         self._next_run, self._wait = _LEVELS_BEFORE_RUNNING, 1
+        self._may_step_ahead = all(member.takes_any_step for member in monitor.members)
         self.has_goal = monitor.has_goal
         self._read_new_states()
         roots = space.roots
@@ -99,6 +101,8 @@ class Expansion(ArrayMdp):
         self._check_limits(0)
         space.expand_ahead(self._levels * _ENTRIES_WORTH_A_LEVEL)
         self._read_new_states()
+        if self._wait > 2:  # the last run soon stopped
+            self._step_ahead(int(self.memory.values[first]))
         self._number_outcomes()
         shared = (
             space.choice_start,
@@ -130,6 +134,31 @@ class Expansion(ArrayMdp):
         self._scanned = self._level_end = first + done
         if done > width:
             self._next_run, self._wait = self._levels, 1
+
+    def _step_ahead(self, memory: int) -> None:
+        """Once every state is expanded, guesses a memory for each, and takes all the steps from
+        those in wide batches. Where a memory is mostly the last state, none is new after that."""
+        space = self.space
+        if not self._may_step_ahead or (space.choice_start.values == UNEXPANDED).any():
+            return
+        self._may_step_ahead = False
+        first, lengths = space.entry_ranges(np.arange(len(space), dtype=np.int32))
+        guesses = np.full(len(space), memory, np.int32)
+        for _ in range(_ROUNDS_AHEAD):
+            known = len(self.monitor.output)
+            for batch in batches(lengths.astype(np.int64)):
+                self._check_limits(0)
+                successors = space.successor.values[ranges(first[batch], lengths[batch])]
+                guesses[successors] = self.monitor.step(
+                    guesses[batch].repeat(lengths[batch]), self._letter.values[successors]
+                )[0]
+            if len(self.monitor.output) == known:
+                return
+
+    @property
+    def is_deep(self) -> bool:
+        """Whether what is listed so far took many levels."""
+        return self._levels >= _LEVELS_BEFORE_RUNNING
 
     @property
     def is_complete(self) -> bool:

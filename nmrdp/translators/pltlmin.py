@@ -102,6 +102,8 @@ class PltlminMonitor(Monitor):
     """A memory is the set of true formulae of l(s). A letter is the truth of the parts with l(s),
     for both decide a step."""
 
+    takes_any_step = False
+
     def __init__(self, formula: Formula, graph: StateGraph, budget: Budget) -> None:
         super().__init__()
         self._graph, self._budget = graph, budget
