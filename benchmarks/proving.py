@@ -2,6 +2,8 @@
 
 import csv
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from benchmarks.harness import NMRDP, SHARED, TOURS, Measured, Rows, measure, report, solving, world
@@ -67,7 +69,8 @@ def _ltlf_goals() -> Commands:
 
 
 def proved(rounds: int) -> None:
-    """`solve --verify`, once on each problem. It exits with 0 only if all is proved."""
+    """`solve --verify`, once on each problem, two at a time. It exits with 0 only if all is
+    proved."""
     sets = {
         "families": _families,
         "tour 300": _tours,
@@ -77,7 +80,13 @@ def proved(rounds: int) -> None:
 
     def rows() -> Rows:
         for title, commands in sets.items():
-            runs = {name: measure(command, _LIMIT) for name, command in commands()}
+            named = dict(commands())
+            with ThreadPoolExecutor(2) as pool:
+                runs = dict(
+                    zip(
+                        named, pool.map(partial(measure, limit=_LIMIT), named.values()), strict=True
+                    )
+                )
             done = {name: run for name, run in runs.items() if run.answer}
             if runs:
                 slowest = max(done, key=lambda name: done[name].seconds)

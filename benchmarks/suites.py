@@ -1,14 +1,10 @@
 """The benchmarks. Each prints a table; a value that a peer contradicts stops it."""
 
-import os
 import statistics
-import subprocess
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from benchmarks.harness import (
-    NMRDP,
     PEERS,
     RESULTS,
     SHARED,
@@ -323,10 +319,6 @@ def spudd(rounds: int) -> None:
         "value",
     ]
     report("spudd", ["problem", *columns], rows())
-    with tempfile.TemporaryDirectory() as empty:
-        subprocess.run(
-            [*NMRDP, "compile"], env={**os.environ, "NMRDP_CACHE_DIR": empty}, check=True
-        )
 
 
 SUITES = {
