@@ -13,7 +13,7 @@ _MODULES_WITH_KERNELS = (
     "diagrams.add_kernels", "solvers.listed.finite_horizon", "solvers.listed.topological.solver",
     "solvers.structured.factored", "solvers.search.lrtdp",
     "spaces.commands.explore", "spaces.commands.relaxation",
-    "spaces.tree_space", "translators.minimal", "translators.narrow",
+    "spaces.merged_space", "spaces.tree_space", "translators.minimal", "translators.narrow",
 )  # fmt: skip
 
 

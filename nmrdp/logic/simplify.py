@@ -87,3 +87,18 @@ def map_leaves(root: Formula, replace: Callable[[Formula], Formula]) -> Formula:
 def substitute(root: Formula, replacements: Mapping[Formula, Formula]) -> Formula:
     """`map_leaves` from a table; other leaves stay."""
     return map_leaves(root, lambda leaf: replacements.get(leaf, leaf))
+
+
+def with_constants(root: Formula, truths: Mapping[str, bool]) -> Formula:
+    """With those atoms true or false throughout, also under temporal operators."""
+    done: dict[Formula, Formula] = {}
+    for formula in subformulae(root):
+        args = tuple(done[arg] for arg in formula.args)
+        if formula.op is Op.ATOM and formula.name in truths:
+            done[formula] = TRUE if truths[formula.name] else FALSE
+        elif args == formula.args:
+            done[formula] = formula
+        else:
+            join = connect if formula.op in CONNECTIVES else Formula
+            done[formula] = join(formula.op, args)
+    return done[root]

@@ -6,10 +6,12 @@ known in advance. Listing for a fraction of that time bounds the loss if listing
 
 import contextlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from nmrdp.model import CommandDynamics, FactoredDynamics, LimitError
+from nmrdp.logic.simplify import with_constants
+from nmrdp.model import CommandDynamics, FactoredDynamics, Formula, LimitError, Logic
 from nmrdp.solvers.fits import SEARCHES, fitting_solvers
+from nmrdp.solvers.merging import Merger
 from nmrdp.solvers.result import Criterion, Result
 from nmrdp.solvers.runs import Run, Trial
 from nmrdp.spaces.trees import changing_effects
@@ -20,6 +22,8 @@ _SMALL_TRANSITIONS = 20_000
 _REFINED_TRANSITIONS = 200_000  # past this, merging e-states takes longer than it saves
 _LARGE_TRANSITIONS = 2_000_000
 _SEARCH_TRANSITIONS = 300_000
+_FEW_STATE_TRANSITIONS = 300_000
+_MOST_STATE_TRANSITIONS = 20_000_000
 _STATES_BEFORE_SEARCHING = 200_000
 _MOST_TABLE_CELLS = 1 << 17
 _FEW_PROPOSITIONS = 22  # so few that listing is not expected to fail
@@ -45,14 +49,19 @@ def choose_and_solve(run: Run, method: str) -> Choice:
         return _list_or_search(run)
     expansion = run.preprocessed(named)
     if not _lists_within(run, expansion, _SMALL_TRANSITIONS):
+        merger = Merger(run, expansion) if method == "auto" else None
         choice = (
-            _try_diagrams(run, method, _SMALL_DIAGRAMS)
-            or _try_arrays(run, method, expansion)
+            _try_merging(merger, _FEW_STATE_TRANSITIONS)
+            or _try_constants(run, method)
+            or _try_diagrams(run, method, _SMALL_DIAGRAMS)
+            or _try_arrays(run, method, expansion, merger)
             or _try_beyond_arrays(run, method, expansion)
+            or _try_merging(merger, _MOST_STATE_TRANSITIONS)
         )
         if choice:
             return choice
-    is_small = _lists_within(run, expansion, _REFINED_TRANSITIONS)
+    # A deep MDP may take a round of merging for each level.
+    is_small = _lists_within(run, expansion, _REFINED_TRANSITIONS) and not expansion.is_deep
     expansion.max_transitions = math.inf
     refines = method == "minimal" or (method == "auto" and is_small)
     solver, result = run.listed(expansion, "auto", refines=refines)
@@ -104,7 +113,40 @@ def _may_try(run: Run, method: str, solver: str) -> bool:
     return is_free and solver in fitting_solvers(run.problem, method, run.objective)
 
 
-def _try_arrays(run: Run, method: str, expansion: Expansion) -> Choice | None:
+def _try_merging(merger: Merger | None, most_transitions: float) -> Choice | None:
+    if merger is None or (result := merger.solve(most_transitions)) is None:
+        return None
+    states, blocks = result.counts["states"], result.counts["blocks"]
+    reason = f"{states:,} states merge into {blocks:,} that the rewards can tell apart"
+    return Choice("minimal", "pi", reason, result)
+
+
+def _try_constants(run: Run, method: str) -> Choice | None:
+    """Lists afresh, without the memory that only a proposition that never changes could need."""
+    problem = run.problem
+    if method != "auto" or not isinstance(problem.dynamics, FactoredDynamics):
+        return None
+    changed = {name for action in problem.dynamics.actions for name in changing_effects(action)}
+    fixed = {name: name in run.start for name in problem.propositions if name not in changed}
+    rewards = tuple(
+        replace(each, formula=with_constants(each.formula, fixed))
+        if isinstance(each.formula, Formula) and each.formula.logic is Logic.PLTL
+        else each
+        for each in problem.rewards
+    )
+    if rewards == problem.rewards:
+        return None
+    expansion = replace(run, problem=replace(problem, rewards=rewards)).preprocessed("minimal")
+    if not _lists_within(run, expansion, _LARGE_TRANSITIONS):
+        return None
+    solver, result = run.listed(expansion, "auto", refines=False)
+    reason = f"with what never changes taken as fixed, listing found {len(expansion):,} e-states"
+    return Choice("minimal", solver, reason, result)
+
+
+def _try_arrays(
+    run: Run, method: str, expansion: Expansion, merger: Merger | None
+) -> Choice | None:
     if not _may_try(run, method, "factored"):
         return None
     from nmrdp.solvers.structured.factored import FactoredPlan, FactoredSolver
@@ -127,7 +169,10 @@ def _try_arrays(run: Run, method: str, expansion: Expansion) -> Choice | None:
             if listing_wins(plan.work_a_memory):
                 return None
             table, columns = plan.memory_table(expansion.monitor, _MOST_TABLE_CELLS)
-            if listing_wins(plan.work_a_memory * len(table.memories)):
+            work = plan.work_a_memory * len(table.memories)
+            if choice := _try_merging(merger, min(work * _FIRST_SHARE, _MOST_STATE_TRANSITIONS)):
+                return choice
+            if listing_wins(work):
                 return None
             solver = FactoredSolver(plan, expansion.monitor, table, columns, run.start)
     except LimitError:

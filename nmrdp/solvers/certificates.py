@@ -9,6 +9,7 @@ from nmrdp.model import Policy, Problem, State
 from nmrdp.model.certificate import NO_ACTION, Certificate, ListedCertificate
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.table_policy import TablePolicy
+from nmrdp.solvers.merging import MergedPolicy
 from nmrdp.solvers.result import Objective
 from nmrdp.translators.graphs import graph_of
 
@@ -23,6 +24,9 @@ def certificate_of(
         return _of_tables(policy, objective)
     if objective.horizon is not None:
         return None
+    if isinstance(policy, MergedPolicy):
+        listed = policy.listed(Budget(), MAX_LISTED_TRANSITIONS)
+        return None if listed is None else _of_tables(listed, objective)
     from nmrdp.solvers.structured.factored import ArrayPolicy
     from nmrdp.solvers.structured.spudd import DiagramPolicy
 

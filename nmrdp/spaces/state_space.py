@@ -36,6 +36,7 @@ class StateSpace(ABC):
         self.has_terminal_states = False
         self.has_dead_ends = True  # False only if it is known that there are none
         self.merges_states = False  # whether one state stands for several of the problem's
+        self.may_have_unreachable_states = False  # after `expand_ahead`
         self.sums_rewards = False  # whether an action's reward is a sum in floats
         self.rounding_steps = 1  # float operations behind one probability or action reward
 

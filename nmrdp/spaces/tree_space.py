@@ -132,6 +132,7 @@ class TreeSpace(StateSpace):
         ):
             return
         self._number(np.arange(count).reshape(-1, 1))
+        self.may_have_unreachable_states = True
         _, choices, lengths = self._count(np.arange(count, dtype=np.int32))
         self._all_entries = int(lengths.sum())
         if self._all_entries <= min(entries, _MOST_AHEAD):

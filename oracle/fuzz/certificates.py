@@ -57,6 +57,12 @@ def _expect_true(judge: Judge, checks: CertifiedChecks) -> None:
             )
 
 
+def expect_certified(judge: Judge, solution: Solution) -> None:
+    if (made := solution.certificate()) is None:
+        raise FaultError("it has no certificate")
+    expect_proved(_checks(judge, solution, made).checks())
+
+
 def _changed(array: Array, source: Random) -> Array:
     copy = array.copy()
     flat, place = (

@@ -230,6 +230,25 @@ def _planning_search(product: Product, judge: Judge, source: Random) -> None:
         Judge(problem).solver(search, DEFAULT_EPSILON, sees_every_state=False)
 
 
+def _merged_states(product: Product, judge: Judge, source: Random) -> None:
+    """`auto` merges states only for a discounted reward with nothing else asked."""
+    discount = source.choice([Fraction(1, 2), Fraction(99, 100)])
+    plain = replace(
+        judge.problem, control=(), goal=None, objective=None, horizon=None, discount=discount
+    )
+
+    def run(problem: Problem) -> Any:
+        with product.as_if_large(source):
+            return product.api.solve(problem)
+
+    judge = Judge(plain)
+    if judged := judge.solver(run, DEFAULT_EPSILON, sees_every_state=False):
+        if "blocks" not in judged[0].counts:
+            raise DeclinedError
+        _check_estimates(judge, *judged, DEFAULT_EPSILON)
+        certificates.expect_certified(judge, judged[0])
+
+
 def own_subjects(product: Product) -> list[Subject]:
     subjects = []
     for method in product.methods:
@@ -267,6 +286,7 @@ def own_subjects(product: Product) -> list[Subject]:
 
     return [
         *subjects,
+        probe("solver", "merged states", _merged_states, lambda judge: not judge.domain.tables),
         probe("reader", "world files", reading.world_files),
         probe("reader", "saved worlds", reading.saved_worlds),
         probe("reader", "SPUDD files", reading.spudd_files),

@@ -13,6 +13,18 @@ class Mutant(NamedTuple):
 
 MUTANTS = [
     Mutant(
+        "states merge whatever the rewards read",
+        "nmrdp/solvers/merging.py",
+        "merged(self._space, letters,",
+        "merged(self._space, letters // 2,",
+    ),
+    Mutant(
+        "a merged policy takes a state's first action",
+        "nmrdp/solvers/merging.py",
+        "whole.action.values[own][is_alike]",
+        "whole.action.values[own]",
+    ),
+    Mutant(
         "a certificate's nodes may merge any histories",
         "oracle/checks/quick/product.py",
         "if (self.due[nodes] != histories.due[pasts]).any():",

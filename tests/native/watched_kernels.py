@@ -3,12 +3,14 @@
 import random
 import sys
 from fractions import Fraction
+from unittest import mock
 
 import nmrdp
 from nmrdp.api.thresholds import as_if_large
 from nmrdp.api.warm_up import compile_kernels
 from nmrdp.diagrams import add
 from nmrdp.native.dispatch import _KERNELS
+from nmrdp.solvers import auto
 from tests.solvers.test_goals import RISKY, ring
 from tests.support import EXAMPLES, approaches
 
@@ -65,6 +67,8 @@ for method, solver in approaches(problem):
         nmrdp.solve(problem, method=method, solver=solver, discount=0.3, epsilon=0.01)
 nmrdp.translate(nmrdp.domains.generate("onoff", n=2, reward="unreachable-goal"))
 nmrdp.solve(problem, horizon=3)
+with mock.patch.object(auto, "_SMALL_TRANSITIONS", 0):
+    nmrdp.solve(nmrdp.domains.generate("onoff", n=3, reward="ago"), discount=0.3)
 nmrdp.translate(nmrdp.domains.generate("expon", n=8))
 nmrdp.solve(nmrdp.load(EXAMPLES / "rover.prism"), goal="{place / 2 > 2}")
 nmrdp.solve(nmrdp.load(EXAMPLES / "kitchen.pddl"), solver="lao-vi")

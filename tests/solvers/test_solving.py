@@ -11,6 +11,7 @@ from nmrdp import domains
 from nmrdp.domains import generate
 from nmrdp.logic.registers import RegisterMonitor
 from nmrdp.runtime.budget import Budget
+from nmrdp.translators.expansion import Expansion
 from nmrdp.translators.methods import compiled_monitor
 from tests.support import EXAMPLES, PITFALLS, TOSS, approaches, assert_worth
 
@@ -51,9 +52,24 @@ def test_auto_refuses_with_an_estimate_before_it_runs_out_of_memory():
 
 
 def test_auto_uses_reachability_when_a_reward_reads_a_constant():
-    solution = nmrdp.solve(generate("linear", n=12, reward="unreachable-goal"))
+    solution = nmrdp.solve(generate("linear", n=20, reward="unreachable-goal", k=12))
     assert solution.method == "pltlstr-a"
     assert_worth(solution, 0)
+
+
+def test_auto_remembers_nothing_for_a_goal_that_never_changes():
+    solution = nmrdp.solve(problem := generate("expon", n=12, reward="unreachable-goal"))
+    assert solution.e_states == 4096
+    assert_worth(solution, 0)
+    assert oracle.check_solution(problem, solution).ok
+
+
+def test_a_deep_mdp_whose_every_level_has_a_new_memory_is_listed_in_few_batches(monkeypatch):
+    batches, expand = [], Expansion.expand
+    monkeypatch.setattr(Expansion, "expand", lambda *given: batches.append(expand(*given)))
+    solution = nmrdp.solve(generate("expon", n=12, reward="each"))
+    assert len(batches) < 400 < solution.e_states / 20
+    assert_worth(solution, 52.69590812707, 1e-9)
 
 
 def test_auto_uses_arrays_on_dense_dynamics():
