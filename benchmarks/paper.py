@@ -23,34 +23,42 @@ _SHARES = [0.1, 0.3, 0.5, 0.7, 0.9]
 
 
 def specification(full: bool) -> dict[str, Any]:
-    def up_to(quick: int, longer: int, start: int = 2, step: int = 2) -> list[int]:
-        return list(range(start, longer + 1) if full else range(start, quick + 1, step))
+    def sized(quick: Any, large: Any) -> Any:
+        return large if full else quick
 
-    random = {
-        "domain": "random",
-        "reward": "stage",
-        "n": 8,
-        "seeds": list(range(10 if full else 3)),
-    }
-    guard = {"domain": "onoff", "n": 8, "r": [0, 0.25, 0.5, 1, 2, 4, 8, 16]}
+    random = {"domain": "random", "reward": "stage", "n": sized(8, 14), "seeds": [0, 1, 2]}
+    guard = {"domain": "onoff", "n": sized(8, 10), "r": [0, 0.25, 0.5, 1, 2, 4, 8, 16]}
+    unreachable = {"domain": "linear", "n": sized([4, 6, 8, 10, 12], [8, 10, 12, 14, 16, 18])}
+    lags = ["ago", "within", "all-last"]
     problems: dict[str, list[dict[str, Any]]] = {
         "1": [{**random, "structure": _SHARES}],
         "2": [{**random, "uncertainty": _SHARES}],
-        "3": [{"domain": "complete", "reward": ["prv-out", "prv-in"], "n": up_to(5, 7, step=1)}],
+        "3": [
+            {
+                "domain": "complete",
+                "reward": ["prv-out", "prv-in"],
+                "n": sized([2, 3, 4, 5], [4, 5, 6, 7, 8, 9]),
+            }
+        ],
         "4": [
             {
                 "domain": ["linear", "onoff", "complete"],
                 "reward": "each",
-                "n": up_to(8, 9),
+                "n": [2, 4, 6, 8],
                 "approaches": SIZES,
             }
         ],
-        "5": [{"domain": "complete", "reward": "each", "n": up_to(8, 11)}],
-        "6": [{"domain": "linear", "reward": "unreachable-goal", "n": up_to(12, 16, 4)}],
-        "7": [{"domain": "linear", "reward": "unreachable-trigger", "n": up_to(12, 16, 4)}],
+        "5": [
+            {"domain": "complete", "reward": "each", "n": sized([2, 4, 6, 8], [4, 6, 7, 8, 10, 16])}
+        ],
+        "6": [{**unreachable, "reward": "unreachable-goal"}],
+        "7": [{**unreachable, "reward": "unreachable-trigger"}],
         "8": [{**guard, "reward": "unrewarding-goal"}],
         "9": [{**guard, "reward": "unrewarding-trigger"}],
-        "table": [{"domain": DOMAINS, "reward": TABLE_1, "n": up_to(8, 12, 4, 4)}],
+        "table": [
+            {"domain": DOMAINS[:-1], "reward": TABLE_1, "n": sized([4, 8], [10, 13])},
+            {"domain": "complete", "reward": TABLE_1, "n": sized([4, 8], [7, 9])},
+        ],
         "sizes": [
             {"domain": "complete", "reward": TABLE_1, "n": [3, 5, 7], "approaches": SIZES[-1:]}
         ],
@@ -58,12 +66,20 @@ def specification(full: bool) -> dict[str, Any]:
             {
                 "domain": "onoff",
                 "reward": TABLE_1,
-                "n": 6,
+                "n": sized(6, [6, 11]),
                 "approaches": [["pltlsim", "pi"], SIZES[0]],
             }
         ],
-        "expon": [{"domain": "expon", "reward": "stage", "n": up_to(12, 14, 4, 4)}],
-        "lags": [{"domain": "onoff", "reward": ["ago", "within", "all-last"], "n": 3, "k": 14}],
+        "syntax": [
+            {
+                "domain": "onoff",
+                "reward": ["prv-out", "prv-in"],
+                "n": sized(4, [5, 10]),
+                "approaches": [["pltlsim", "pi"], *APPROACHES],
+            }
+        ],
+        "expon": [{"domain": "expon", "reward": "stage", "n": sized([4, 8, 12], [12, 16])}],
+        "lags": [{"domain": "onoff", "reward": lags, "n": 3, "k": sized(14, [14, 18])}],
     }
     both, with_nodes = ["seconds", "e_states"], ["seconds", "e_states", "nodes"]
     figures: dict[str, dict[str, Any]] = {
@@ -85,7 +101,7 @@ def specification(full: bool) -> dict[str, Any]:
         "approaches": APPROACHES,
         "discount": 0.95,
         "epsilon": 1e-4,
-        "time_limit": 120 if full else 6,
+        "time_limit": sized(6, 20),
         "problems": [{"group": group, **each} for group, own in problems.items() for each in own],
         "figures": [
             {
@@ -134,7 +150,7 @@ def table_1(records: Sequence[Record]) -> Iterator[str]:
 
 
 @click.command()
-@click.option("--full", is_flag=True, help="Every size, with two minutes a run: it takes hours.")
+@click.option("--full", is_flag=True, help="Larger sizes, with 20 s a run: under an hour.")
 @shared.scheduler
 def main(full: bool, jobs: int | None, scheduler: str | None) -> None:
     folder = Path("results", "paper-full" if full else "paper")
