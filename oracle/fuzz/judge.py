@@ -127,18 +127,24 @@ class Judge:
         twin = Judge(
             replace(self.problem, dynamics=replace(dynamics, starts=starts)),
         )
-        return twin.is_well_posed and not twin.is_unbounded and not twin.may_cancel
+        if not twin.is_well_posed or twin.is_unbounded:
+            return False
+        return not twin._has_costs_of_both_signs or not any(
+            _is_near_zero(*each) for each in twin.optimum.values(MAX_TRANSITIONS).values()
+        )
 
     @property
     def may_cancel(self) -> bool:
         """Whether costs of both signs may add up to 0, which has no digits to be right in."""
+        return self._has_costs_of_both_signs and self.best is not None and _is_near_zero(*self.best)
+
+    @property
+    def _has_costs_of_both_signs(self) -> bool:
         if not self.problem.aim.endswith("cost"):
             return False
         nodes = self.optimum.listed(MAX_TRANSITIONS)[0]
         amounts = [amount for choices in nodes for amount, _ in choices]
-        values = self.optimum.values(MAX_TRANSITIONS).values()
-        is_near_zero = any(low <= 1e-4 and high >= -1e-4 for low, high in values)
-        return is_near_zero and min(amounts, default=0) < 0 < max(amounts, default=0)
+        return min(amounts, default=0) < 0 < max(amounts, default=0)
 
     @property
     def _has_no_policy(self) -> bool:
@@ -292,3 +298,7 @@ def tabulated(problem: Problem) -> Problem:
         [*others, (start, 1 - Fraction(len(others), 4))] if others else (),
     )
     return replace(problem, dynamics=dynamics, assignments={})
+
+
+def _is_near_zero(low: Fraction | float, high: Fraction | float) -> bool:
+    return low <= 1e-4 and high >= -1e-4

@@ -18,6 +18,7 @@ from nmrdp.api.fuzzing import PRODUCT
 from nmrdp.solvers.fits import METHODS, SOLVERS
 from oracle import strategies
 from oracle.fuzz.campaign import Target, assert_passes
+from oracle.fuzz.judge import Judge
 from oracle.fuzz.subjects import own_subjects
 from tests.mutants.bugs import MUTANTS
 from tests.support import EXAMPLES, NMRDP, ROOT
@@ -234,3 +235,11 @@ def test_costs_that_cancel_need_not_converge_to_a_relative_epsilon():
     assert not nmrdp.solve(problem).converged
     assert nmrdp.evaluate(problem, lambda _: "c") == pytest.approx(0, abs=1e-12)
     assert Target(features=["goals"]).replay(PRODUCT, problem)[0] is None
+
+
+@pytest.mark.parametrize(("cost", "is_excused"), [(-1, True), (-2, False)])
+def test_only_a_start_whose_costs_cancel_is_excused_from_converging(cost, is_excused):
+    problem = nmrdp.parse(f"""goal: p  objective: min-cost
+        action a endaction  action c p (1) $ ({cost}) endaction
+        [r, 1]? p fut (~p and $)""")
+    assert Judge(problem).may_cancel == is_excused
