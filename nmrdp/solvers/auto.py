@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass, replace
 
 from nmrdp.logic.simplify import with_constants
-from nmrdp.model import CommandDynamics, FactoredDynamics, Formula, LimitError, Logic
+from nmrdp.model import CommandDynamics, FactoredDynamics, Formula, LimitError, Logic, Problem
 from nmrdp.solvers.fits import SEARCHES, fitting_solvers
 from nmrdp.solvers.merging import Merger
 from nmrdp.solvers.result import Criterion, Result
@@ -69,7 +69,8 @@ def choose_and_solve(run: Run, method: str) -> Choice:
     if result.stopped and not expansion.is_complete:
         reason += " and was cut short, and nothing else fits"
     elif method == "auto" and not refines:
-        reason += "; merging them would take longer than solving"
+        shape = "over so many levels " if expansion.is_deep else ""
+        reason += f"; merging them {shape}would take longer than solving"
     return Choice(named, solver, reason, result)
 
 
@@ -121,13 +122,18 @@ def _try_merging(merger: Merger | None, most_transitions: float) -> Choice | Non
     return Choice("minimal", "pi", reason, result)
 
 
+def _never_changed(problem: Problem) -> set[str]:
+    assert isinstance(problem.dynamics, FactoredDynamics)
+    changed = {name for action in problem.dynamics.actions for name in changing_effects(action)}
+    return set(problem.propositions) - changed
+
+
 def _try_constants(run: Run, method: str) -> Choice | None:
     """Lists afresh, without the memory that only a proposition that never changes could need."""
     problem = run.problem
     if method != "auto" or not isinstance(problem.dynamics, FactoredDynamics):
         return None
-    changed = {name for action in problem.dynamics.actions for name in changing_effects(action)}
-    fixed = {name: name in run.start for name in problem.propositions if name not in changed}
+    fixed = {name: name in run.start for name in _never_changed(problem)}
     rewards = tuple(
         replace(each, formula=with_constants(each.formula, fixed))
         if isinstance(each.formula, Formula) and each.formula.logic is Logic.PLTL
@@ -209,8 +215,8 @@ def _try_diagrams(run: Run, method: str, trial: Trial) -> Choice | None:
     structured = add_temporal_variables(run.problem, run.start)
     if len(structured.propositions) + len(structured.updates) >= _FEW_VARIABLES:
         # Reachability is worth its cost if it can show that part of a reward never varies.
-        changed = {name for action in structured.actions for name in changing_effects(action)}
-        varies = all(changed.issuperset(each.mentions()) for each in run.problem.specifications)
+        fixed = _never_changed(run.problem)
+        varies = all(fixed.isdisjoint(each.mentions()) for each in run.problem.specifications)
         method = "pltlstr" if varies else "pltlstr-a"
         with contextlib.suppress(LimitError):
             result = run.spudd(method, trial)
