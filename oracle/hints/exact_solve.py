@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from oracle.hints.lumping import lumped
 from oracle.meaning.limits import Deadline, UndecidedError
 from oracle.meaning.listed import Choice, Model, ways_to_end, worth
 
@@ -9,8 +10,15 @@ _MAX_BIT_OPERATIONS = 3 * 10**9
 
 
 def propose_exactly(model: Model, discount: Fraction, deadline: Deadline) -> list[Fraction]:
+    """A node without choices gets 0."""
+    small, block = lumped(model, deadline)
+    values = _improve(small, discount, deadline)
+    return [values[each] for each in block]
+
+
+def _improve(model: Model, discount: Fraction, deadline: Deadline) -> list[Fraction]:
     """At discount 1 it starts from a policy that ends, and only changes for the better, so it keeps
-    to such policies unless a cycle pays. A node without choices gets 0."""
+    to such policies unless a cycle pays."""
     policy = {node: own[0] for node, own in enumerate(model) if own} | ways_to_end(model)
     allowance = [_MAX_BIT_OPERATIONS]
     while True:
