@@ -63,6 +63,7 @@ PRODUCT = Product(
     command=_command,
     load_function=load_function,
     write_text=write_text,
+    patience=10 if os.environ.get("NMRDP_NATIVE") == "never" else 1,  # Python runs the kernels
 )
 
 

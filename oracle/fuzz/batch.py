@@ -20,7 +20,6 @@ from oracle.fuzz.judge import TWINS, DeclinedError, FaultError, Judge, Subject
 from oracle.fuzz.printer import Printer
 from oracle.fuzz.subjects import QUOTAS
 
-_SECONDS_A_SUBJECT = 90
 _SECONDS_TO_SHRINK = 60
 
 
@@ -128,8 +127,9 @@ def judge_all(
         else (s for s in subjects if s.fits(judge))
     ):
         fault = None
+        judge.reference.deadline.restart()
         try:
-            with warnings.catch_warnings(), _alarm(_SECONDS_A_SUBJECT):
+            with warnings.catch_warnings(), _alarm(subject.seconds):
                 warnings.simplefilter("ignore", NmrdpWarning)
                 subject.check(judge, random.Random(subject.name + text))
         except DeclinedError:

@@ -7,7 +7,7 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +51,9 @@ class Target:
     def subjects(self, product: Product) -> list[Subject]:
         epsilon = checked_epsilon(self.epsilon)
         users = users_subjects(product, self.translator, self.solver, self.minimal, epsilon)
-        return users or own_subjects(product)
+        return users or [
+            replace(each, seconds=each.seconds * product.patience) for each in own_subjects(product)
+        ]
 
     def run(self, product: Product, count: int, seed: int, **options: Any) -> Batch:
         logics = self.logics or (maker.LOGICS if self.is_ours else ["pltl"])

@@ -68,6 +68,7 @@ class Subject:
     kind: str
     check: Callable[["Judge", Random], None]
     fits: Callable[["Judge"], bool] = lambda _: True
+    seconds: int = 90  # after which it is taken to hang
 
 
 class Judge:
@@ -152,13 +153,20 @@ class Judge:
         discounted = replace(self.problem, objective="reward", discount=Fraction(1, 2))
         return Judge(discounted).best is None
 
+    def _off_the_clock(self, run: Callable[[Problem], Any]) -> Any:
+        """The oracle's time limit is for its own work."""
+        try:
+            return run(self.problem)
+        finally:
+            self.reference.deadline.restart()
+
     def _answer(self, run: Callable[[Problem], Any], *, is_solver: bool) -> Any:
         """None after a refusal that is right."""
         is_stuck = (
             self._meets_dead_end if is_solver and not self.is_abnormal else not self.is_well_posed
         )
         try:
-            answer = run(self.problem)
+            answer = self._off_the_clock(run)
         except NotImplementedError:
             raise DeclinedError from None
         except InputError as error:

@@ -22,3 +22,4 @@ class Product:
     command: Callable[[Sequence[str]], dict[str, Any]]  # the JSON that the command line prints
     load_function: Callable[[str], Callable[[Problem], Any]]
     write_text: Callable[[Path, str], None]
+    patience: int = 1  # how many times the usual time it may take

@@ -42,7 +42,11 @@ def interruptible() -> Iterator[None]:
 
 class Deadline:
     def __init__(self, seconds: float, progress: Progress | None = None) -> None:
-        self._end, self._progress, self._status = time.monotonic() + seconds, progress, "checking"
+        self._seconds, self._progress, self._status = seconds, progress, "checking"
+        self.restart()
+
+    def restart(self) -> None:
+        self._end = time.monotonic() + self._seconds
 
     def seconds_left(self) -> float:
         """More than zero, or an `UndecidedError`."""

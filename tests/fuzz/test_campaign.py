@@ -9,6 +9,7 @@ import subprocess
 import time
 from collections import Counter
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -17,8 +18,9 @@ import nmrdp
 from nmrdp.api.fuzzing import PRODUCT
 from nmrdp.solvers.fits import METHODS, SOLVERS
 from oracle import strategies
+from oracle.fuzz.batch import Batch, judge_all
 from oracle.fuzz.campaign import Target, assert_passes
-from oracle.fuzz.judge import Judge
+from oracle.fuzz.judge import Judge, Subject
 from oracle.fuzz.subjects import own_subjects
 from tests.mutants.bugs import MUTANTS
 from tests.support import EXAMPLES, NMRDP, ROOT
@@ -243,3 +245,36 @@ def test_only_a_start_whose_costs_cancel_is_excused_from_converging(cost, is_exc
         action a endaction  action c p (1) $ ({cost}) endaction
         [r, 1]? p fut (~p and $)""")
     assert Judge(problem).may_cancel == is_excused
+
+
+def test_time_that_subjects_take_is_not_taken_from_the_oracle(monkeypatch):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr("oracle.meaning.limits.time", clock)
+
+    def slow_solver(problem):
+        clock.now += 1000
+        return nmrdp.solve(problem)
+
+    def slow_reader(judge, _):
+        assert judge.reference.deadline.seconds_left() > 0
+        clock.now += 1000
+
+    subjects = [
+        *[Subject("reader", "reader", "reader", slow_reader)] * 2,
+        Subject("solver", "solver", "solver", lambda judge, _: judge.solver(slow_solver, 1e-6)),
+    ]
+    problem, batch = nmrdp.parse("action a p (0.5) endaction [r, 1]? prv p"), Batch()
+    assert judge_all(problem, subjects, batch, twin="", depth=0) is None
+    assert batch.runs == {"reader": 2, "solver": 1}
+
+
+def test_a_subject_that_hangs_is_a_fault():
+    hangs = Subject("hangs", "solver", "solver", lambda *_: time.sleep(60), seconds=1)
+    problem = nmrdp.parse("action a endaction")
+    assert "no answer in 1 s" in judge_all(problem, [hangs], Batch(), twin="", depth=0).fault
+
+
+def test_patience_with_interpreted_kernels_is_not_extended_to_a_users_function():
+    patient = replace(PRODUCT, patience=10)
+    assert {each.seconds for each in Target().subjects(patient)} == {900}
+    assert {each.seconds for each in Target(solver=nmrdp.solve).subjects(patient)} == {90}
