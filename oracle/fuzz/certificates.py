@@ -186,7 +186,9 @@ def equivalence(product: Product, judge: Judge, source: Random) -> None:
         given = getattr(arrays, name)
         changed = _changed(given, source) if given.size else given
         is_usable = name != "reward" or 0 <= changed.min() <= changed.max() < len(arrays.rewards)
-        if is_usable and not np.array_equal(given, changed):
+        # Writing 1 for 0.9999999999999998, or 0 for rewards that cancel, does no damage.
+        is_rounding = np.allclose(given, changed, 1e-9, 1e-12 * (name == "action_reward"))
+        if is_usable and not is_rounding:
             expect(
                 _is_proved_quickly(judge, mdp, replace(arrays, **{name: changed}), minimal=False),
                 False,

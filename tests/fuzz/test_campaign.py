@@ -278,3 +278,13 @@ def test_patience_with_interpreted_kernels_is_not_extended_to_a_users_function()
     patient = replace(PRODUCT, patience=10)
     assert {each.seconds for each in Target().subjects(patient)} == {900}
     assert {each.seconds for each in Target(solver=nmrdp.solve).subjects(patient)} == {90}
+
+
+def test_mending_a_rounded_probability_is_not_taken_for_damage():
+    problem = nmrdp.parse("""propositions: p, q, r  discount 0.5
+        action a p (r (0.5) (0)) q (0) endaction
+        [r0, -1]? p and ~ prv pdi p  [r1, 1]? prv ~ p  [r2, 1]? ~ p""")
+    subjects = [each for each in own_subjects(PRODUCT) if each.name == "the oracle in arrays"]
+    batch = Batch()
+    assert judge_all(problem, subjects, batch, twin="commands", depth=0) is None
+    assert batch.runs.total() == 1
