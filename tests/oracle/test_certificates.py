@@ -212,3 +212,13 @@ def test_the_summary_of_a_wide_past_formula_in_arrays(problem):
     solution = nmrdp.solve(problem, solver="topological")
     with mock.patch("oracle.checks.history._MAX_PAST_CASES", 0):
         assert check_certified(problem, solution, solution.certificate())[0].ok
+
+
+def test_values_out_of_the_starts_reach_do_not_widen_a_horizons_bounds(tmp_path):
+    problem = nmrdp.parse("""discount 1  horizon 8  q = tt  s = ff
+        action a p (0) q (0.5) r (p (0.5) (1)) endaction
+        action b p (r (p (0.5) (1)) (0.5)) r (0.5) s (p (q (0.5) (0)) (0.5))
+          $ (0.2) $ (p (0.1) (-1)) precondition ~q endaction
+        [r, -2.5]? fbx (r -> nxt ((~p -> nxt^4 $) fut (s <-> ~r)))""")
+    path = certified(problem, tmp_path / "certificate", method="fltl", solver="vi")
+    assert nmrdp.check_certificate(problem, path).ok

@@ -23,6 +23,7 @@ class Induction:
             (listing.chance, listing.target, listing.entry_start),
             shape=(len(listing.paid), product.size),
         )
+        self._firsts = listing.row_start[:-1][listing.has_rows]
         self._error = (
             1.01 * UNIT * (listing.roundings + int(np.diff(listing.entry_start).max(initial=0)) + 6)
         )
@@ -68,12 +69,9 @@ class Induction:
                 if has_infinities:
                     worth[np.isnan(worth)] = -math.inf
                 best = choose(worth)
-                sizes = (
-                    np.abs(best)
-                    if has_one_sign
-                    else listing.size.max(initial=0)
-                    + np.abs(values[np.isfinite(values)]).max(initial=0)
-                )
+                sizes = np.abs(best)
+                if not has_one_sign:
+                    sizes = np.maximum(sizes, self._largest_terms(values))
                 best = np.where(np.isfinite(best), best + side * self._error * sizes, best)
             is_tiny = np.flatnonzero(np.abs(best) < _NEAR_ZERO)
             best[is_tiny] = (side * best[is_tiny] > 0) * side * _NEAR_ZERO
@@ -81,11 +79,17 @@ class Induction:
             values[nodes] = best
         return values
 
+    def _largest_terms(self, values: Array) -> Array:
+        """By node with rows: at least the summed sizes of any one row's terms, which its rounding
+        is relative to. A row that meets an infinity is not rounded."""
+        finite = np.where(np.isfinite(values), np.abs(values), 0.0)
+        return self._best_rows(self._listing.size + self._matrix @ finite)
+
+    def _best_rows(self, by_row: Array) -> Array:
+        return np.maximum.reduceat(by_row, self._firsts) if len(self._firsts) else by_row
+
     def upper(self) -> Array:
-        firsts = self._listing.row_start[:-1][self._listing.has_rows]
-        return self.bound(
-            1, lambda worth: np.maximum.reduceat(worth, firsts) if len(firsts) else worth
-        )
+        return self.bound(1, self._best_rows)
 
     def lower(self, stages: Iterator[Array]) -> Array:
         """`stages` has the policy's row for each node with rows, or -1; last stage first."""
