@@ -20,7 +20,7 @@ from nmrdp.solvers.fits import METHODS, SOLVERS
 from oracle import strategies
 from oracle.fuzz.batch import Batch, judge_all
 from oracle.fuzz.campaign import Target, assert_passes
-from oracle.fuzz.judge import Judge, Subject
+from oracle.fuzz.judge import Judge, Subject, tabulated
 from oracle.fuzz.subjects import own_subjects
 from tests.mutants.bugs import MUTANTS
 from tests.support import EXAMPLES, NMRDP, ROOT
@@ -288,3 +288,10 @@ def test_mending_a_rounded_probability_is_not_taken_for_damage():
     batch = Batch()
     assert judge_all(problem, subjects, batch, twin="commands", depth=0) is None
     assert batch.runs.total() == 1
+
+
+def test_costs_that_cancel_elsewhere_leave_a_goal_state_exact():
+    problem = nmrdp.parse("""propositions: p  horizon 1  goal: p  objective: min-cost
+        action a $ (1) endaction  [r0, -1]? $""")
+    assert nmrdp.solve(tabulated(problem), all_states=True).converged
+    assert Target(features=["goals", "explicit"]).replay(PRODUCT, problem)[0] is None

@@ -51,11 +51,12 @@ def backward_induction(mdp: ArrayMdp, objective: Objective, budget: Budget) -> R
     error = (payments.operations * ROUNDING * magnitude + payments.doubt) * stages + np.zeros(
         len(values)
     )
-    if payments.sign and not payments.doubt:
-        error = np.minimum(
-            error,
-            2 * payments.operations * ROUNDING * horizon * sizes + TINY * horizon * (sizes > 0),
-        )
+    if payments.sign:
+        relative = 2 * payments.operations * ROUNDING * horizon * sizes
+        relative += TINY * horizon * (sizes > 0)
+        # Doubt is about rows, and a leaf has none.
+        is_clear = (mdp.target_start.values == LEAF) | (not payments.doubt)
+        error = np.where(is_clear, np.minimum(error, relative), error)
     lower, upper = values - error, values + error
     if objective.is_probability and (sizes + error >= 1)[mdp.starts.e_states].any():
         steps = replace(objective, name=_SURE_IFF_FINITE[objective.name])
