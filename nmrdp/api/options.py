@@ -4,8 +4,8 @@ import math
 from fractions import Fraction
 
 from nmrdp.model import DEFAULT_DISCOUNT, InputError, Number, Problem
-from nmrdp.model.objectives import REWARD, objective_in_force
-from nmrdp.model.problem import checked_discount, checked_horizon
+from nmrdp.model.objectives import REWARD
+from nmrdp.model.task import checked_discount, checked_horizon, objective_in_force
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.result import Objective
 

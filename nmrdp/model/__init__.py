@@ -43,12 +43,12 @@ from nmrdp.model.formula import (
 from nmrdp.model.machine import Edge, RewardMachine
 from nmrdp.model.mdp import MDP, EState
 from nmrdp.model.numbers import Number, exact, spell_number
-from nmrdp.model.objectives import OBJECTIVES
-from nmrdp.model.problem import DEFAULT_DISCOUNT, Control, Problem, Reward
+from nmrdp.model.problem import Control, Problem, Reward, task_of
 from nmrdp.model.solution import Policy, Solution
 from nmrdp.model.states import NumberedState, State, spell_state
 from nmrdp.model.structured import Drawing, StructuredMDP
 from nmrdp.model.tables import Distribution
+from nmrdp.model.task import DEFAULT_DISCOUNT, OBJECTIVES, Direction, Measure, Task
 
 __all__ = [
     "DEFAULT_DISCOUNT",
@@ -61,6 +61,7 @@ __all__ = [
     "Branch",
     "CommandDynamics",
     "Control",
+    "Direction",
     "Distribution",
     "Drawing",
     "Dynamics",
@@ -73,6 +74,7 @@ __all__ = [
     "LimitError",
     "Location",
     "Logic",
+    "Measure",
     "NmrdpError",
     "NmrdpWarning",
     "NoPolicyError",
@@ -86,6 +88,7 @@ __all__ = [
     "Solution",
     "State",
     "StructuredMDP",
+    "Task",
     "Tree",
     "all_of",
     "any_of",
@@ -103,6 +106,7 @@ __all__ = [
     "spell_number",
     "spell_state",
     "subformulae",
+    "task_of",
     "tree_nodes",
     "tree_tests",
 ]

@@ -12,12 +12,16 @@ from nmrdp.model.errors import InputError, Location
 from nmrdp.model.expressions import Expression
 from nmrdp.model.formula import DOLLAR, Formula, Logic, Op, atoms_of, subformulae
 from nmrdp.model.machine import RewardMachine
-from nmrdp.model.numbers import Number, exact, exact_reward, spell_number
-from nmrdp.model.objectives import checked_objective, objective_in_force
+from nmrdp.model.numbers import Number, exact_reward
 from nmrdp.model.query import Query
-
-DEFAULT_DISCOUNT = Fraction(95, 100)
-MAX_HORIZON = 10**7
+from nmrdp.model.task import (
+    Measure,
+    Task,
+    checked_discount,
+    checked_horizon,
+    checked_objective,
+    objective_in_force,
+)
 
 NAME = r"\w+(?:[-. ]+\w+)*"  # of a proposition
 
@@ -87,23 +91,6 @@ def _check_syntax(root: Formula, owner: str, where: Location | None) -> None:
                 signs[arg] |= {not sign for sign in own}
             else:
                 signs[arg] |= own
-
-
-def checked_discount(discount: Number) -> Fraction:
-    """The discount as a rational in [0, 1]."""
-    value = exact(discount)
-    if not 0 <= value <= 1:
-        raise InputError(f"the discount must lie in [0, 1], found {spell_number(value)}")
-    return value
-
-
-def checked_horizon(horizon: int) -> int:
-    """The horizon, if it is a number of stages."""
-    if not isinstance(horizon, int) or not 1 <= horizon <= MAX_HORIZON:
-        raise InputError(
-            f"the horizon must be a whole number from 1 to {MAX_HORIZON:,}, found {horizon}"
-        )
-    return horizon
 
 
 @dataclass(frozen=True)
@@ -192,7 +179,7 @@ class Problem:
     def tariff(self) -> dict[str, Fraction]:
         """Of guarded commands: what each account's amounts are worth as rewards."""
         assert isinstance(self.dynamics, CommandDynamics)
-        is_negated = self.dynamics.amounts_are_unsigned and self.aim.endswith("-cost")
+        is_negated = self.dynamics.amounts_are_unsigned and task_of(self).measure is Measure.COST
         return {name: -w if is_negated else w for name, w in self.dynamics.tariff.items()}
 
     @property
@@ -200,6 +187,18 @@ class Problem:
         """The logics of the rewards, control knowledge and goal, propositional formulae aside."""
         used = {each.formula.logic for each in self.monitored}
         return frozenset(used - {Logic.PROPOSITIONAL})
+
+
+def task_of(problem: Problem, discount: Number | None = None, horizon: int | None = None) -> Task:
+    """The problem's task, with this discount and horizon in place of its own.
+
+    The problem's own discount is for its rewards, so an objective about the goal ignores it.
+    """
+    if discount is None and Task.named(problem.aim).measure is Measure.REWARD:
+        discount = problem.discount
+    if horizon is None:
+        horizon = problem.horizon
+    return Task.named(problem.aim, discount, horizon)
 
 
 def checked_goal(goal: object) -> Formula:

@@ -27,8 +27,8 @@ from nmrdp.model import (
     atoms_of,
     exact,
 )
-from nmrdp.model.objectives import checked_objective
-from nmrdp.model.problem import checked_discount, checked_goal, checked_horizon
+from nmrdp.model.problem import checked_goal
+from nmrdp.model.task import checked_discount, checked_horizon, checked_objective
 from nmrdp.readers.checks import located
 from nmrdp.readers.conditions import declared_in, with_conditions
 from nmrdp.readers.dialects import DIALECTS, IsDeclared

@@ -21,7 +21,7 @@ from nmrdp.model import (
     exact,
     spell_state,
 )
-from nmrdp.model.problem import checked_discount, checked_horizon
+from nmrdp.model.task import checked_discount, checked_horizon
 from nmrdp.model.turns import in_turn
 from oracle.checks.comparison import SAME, same_payments
 from oracle.checks.equivalence import Equivalence

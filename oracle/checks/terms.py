@@ -15,7 +15,7 @@ from nmrdp.model import (
     exact,
     spell_number,
 )
-from nmrdp.model.problem import checked_discount, checked_horizon
+from nmrdp.model.task import checked_discount, checked_horizon
 
 TERMS = "terms"
 DEFAULT_EPSILON = 1e-6

@@ -5,8 +5,8 @@ from dataclasses import replace
 from fractions import Fraction
 
 from nmrdp.model import CommandDynamics, InputError, Problem
-from nmrdp.model.problem import checked_discount
 from nmrdp.model.query import COMPARISONS, Query
+from nmrdp.model.task import checked_discount
 from nmrdp.readers import properties
 from nmrdp.readers.checks import located
 from nmrdp.readers.names import nearest_name

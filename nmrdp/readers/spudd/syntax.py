@@ -14,7 +14,7 @@ from nmrdp.model import (
 )
 from nmrdp.model.commands import SUM_TOLERANCE
 from nmrdp.model.numbers import exact_reward
-from nmrdp.model.problem import checked_discount, checked_horizon
+from nmrdp.model.task import checked_discount, checked_horizon
 from nmrdp.readers.checks import located
 from nmrdp.readers.tokens import MAX_BRACKETS
 

@@ -1,0 +1,129 @@
+"""What is asked of a problem: which expectation to optimise, in which direction, and for how long.
+
+Objectives have names, such as "min-cost", only in the API, on the command line and in files.
+`Task.named` reads such a name once, and everything else works with the `Task`.
+"""
+
+from dataclasses import dataclass
+from enum import Enum
+from fractions import Fraction
+
+from nmrdp.model.errors import InputError
+from nmrdp.model.numbers import Number, exact, spell_number
+
+DEFAULT_DISCOUNT = Fraction(95, 100)
+MAX_HORIZON = 10**7
+
+
+class Direction(Enum):
+    """Whether the greatest or the least expectation is wanted."""
+
+    MAX = "max"
+    MIN = "min"
+
+
+class Measure(Enum):
+    """What a run is worth."""
+
+    REWARD = "reward"
+    """The discounted sum of its rewards, up to and including the stage at which it ends."""
+
+    PROBABILITY = "probability"
+    """1 if it meets the goal, and 0 otherwise."""
+
+    COST = "cost"
+    """Minus the rewards of the stages before it meets the goal, or infinity if it never does."""
+
+    STEPS = "steps"
+    """The number of actions before it meets the goal, or infinity if it never does."""
+
+
+_OBJECTIVES = {
+    "reward": (Direction.MAX, Measure.REWARD),
+    "max-probability": (Direction.MAX, Measure.PROBABILITY),
+    "min-probability": (Direction.MIN, Measure.PROBABILITY),
+    "min-cost": (Direction.MIN, Measure.COST),
+    "max-cost": (Direction.MAX, Measure.COST),
+    "min-steps": (Direction.MIN, Measure.STEPS),
+    "max-steps": (Direction.MAX, Measure.STEPS),
+}
+_NAMES = {meaning: name for name, meaning in _OBJECTIVES.items()}
+OBJECTIVES = tuple(_OBJECTIVES)
+
+
+@dataclass(frozen=True)
+class Task:
+    """The best expectation of `measure` over all policies that obey the control knowledge.
+
+    With a `horizon` H, only stages 0 to H - 1 count. Only a reward is discounted, and a reward is
+    always maximised. The goal is not here: it is a formula of the problem, like the rewards.
+    """
+
+    direction: Direction
+    measure: Measure
+    discount: Fraction = Fraction(1)
+    horizon: int | None = None
+
+    def __post_init__(self) -> None:
+        if (self.direction, self.measure) not in _NAMES:
+            raise InputError("a reward is maximised; negate it to minimise it")
+        if checked_discount(self.discount) != 1 and self.measure is not Measure.REWARD:
+            raise InputError(f"the objective {self.objective} is not discounted; drop the discount")
+        if self.horizon is not None:
+            checked_horizon(self.horizon)
+
+    @staticmethod
+    def named(objective: str, discount: Number | None = None, horizon: int | None = None) -> "Task":
+        """The task with this objective. A reward has the default discount unless one is given."""
+        direction, measure = _OBJECTIVES[checked_objective(objective)]
+        if discount is None:
+            discount = DEFAULT_DISCOUNT if measure is Measure.REWARD else 1
+        return Task(direction, measure, exact(discount), horizon)
+
+    @property
+    def objective(self) -> str:
+        """The name by which users and files know the direction and the measure."""
+        return _NAMES[self.direction, self.measure]
+
+    @property
+    def sign(self) -> int:
+        """1 if more is better, and -1 if less is."""
+        return 1 if self.direction is Direction.MAX else -1
+
+    @property
+    def counts_rewards(self) -> bool:
+        """Whether the problem's rewards have any bearing on the value."""
+        return self.measure in (Measure.REWARD, Measure.COST)
+
+
+def checked_objective(name: str) -> str:
+    """The name, if it is one of OBJECTIVES."""
+    if name not in OBJECTIVES:
+        raise InputError(f"unknown objective {name!r}; choose from {', '.join(OBJECTIVES)}")
+    return name
+
+
+def objective_in_force(name: str | None, *, has_goal: bool) -> str:
+    """The objective that is named, or else the default, which depends on there being a goal."""
+    if name is None:
+        return "max-probability" if has_goal else "reward"
+    if checked_objective(name) != "reward" and not has_goal:
+        raise InputError(f"the objective {name} needs a goal; give one with --goal or goal=")
+    return name
+
+
+def checked_discount(discount: Number) -> Fraction:
+    """The discount as a rational in [0, 1]."""
+    value = exact(discount)
+    if not 0 <= value <= 1:
+        raise InputError(f"the discount must lie in [0, 1], found {spell_number(value)}")
+    return value
+
+
+def checked_horizon(horizon: int) -> int:
+    """The horizon, if it is a number of stages."""
+    if not isinstance(horizon, int) or not 1 <= horizon <= MAX_HORIZON:
+        raise InputError(
+            f"the horizon must be a whole number from 1 to {MAX_HORIZON:,}, found {horizon}"
+        )
+    return horizon
