@@ -16,16 +16,15 @@ import numpy as np
 
 from nmrdp.logic.product import MEETS_GOAL, OUTPUT_FLAGS, VIOLATES
 from nmrdp.model import MDP, EState, InputError, NumberedState, State, exact, spell_state
-from nmrdp.model.certificate import MdpArrays
+from nmrdp.model.mdp_arrays import ArrayStates, MdpArrays
 from nmrdp.model.numbers import ROUNDING
-from nmrdp.model.tables import Numbers, Starts, Tables, View
-from nmrdp.model.turns import in_turn
+from nmrdp.model.tables import Numbers, Starts, Tables
 from nmrdp.native import Bools, Floats, Ints, Longs
 from nmrdp.native.arrays import Growing
 from nmrdp.native.interner import Numbering
 from nmrdp.spaces.state_space import StateSpace
 from nmrdp.spaces.table_space import TableSpace
-from nmrdp.translators.graphs import arrays_for_the_oracle
+from nmrdp.translators.graphs import arrays_by_e_state
 
 LEAF = -2  # in `target_start`: terminal or violating, so worth its reward and no more
 ROW_SUM_TOLERANCE = 1e-9
@@ -191,52 +190,21 @@ class ArrayMdp:
         return MDP(
             self.space.names,
             self.space.actions,
-            EStateView(self),
+            ArrayStates(self, len(self.targets)),
             int(starts.states[0]),
             starts=starts if len(starts) > 1 else (),
             has_goal=self.has_goal,
         )
 
-
-class EStateView(View[EState]):
-    def __init__(self, arrays: ArrayMdp) -> None:
-        self.arrays = arrays
-        self.transition_count = len(arrays.targets)
-        self._true: dict[int, State] = {}
-
-    def __len__(self) -> int:
-        return len(self.arrays)
-
-    def __reduce__(self) -> tuple[type, tuple[list[EState]]]:
-        return tuple, (list(self),)
-
     def as_arrays(self) -> MdpArrays:
-        """For the oracle, which would take far longer over the e-states one by one."""
-        return arrays_for_the_oracle(self.arrays)
+        """The fully expanded MDP, with a row for each action of each e-state."""
+        return arrays_by_e_state(self)
 
-    @in_turn
-    def item(self, e_state: int) -> EState:
-        arrays, space = self.arrays, self.arrays.space
-        state, output = int(arrays.state.values[e_state]), int(arrays.output.values[e_state])
-        transitions, action_rewards = {}, {}
-        position = int(arrays.target_start.values[e_state])
-        if position != LEAF:
-            actions = space.action.values[space.choice_start.values[state] :]
-            for action, (chances, paid) in zip(actions, space.exact_choices(state), strict=False):
-                name = space.actions[action]
-                targets = arrays.targets.values[position : position + len(chances)].tolist()
-                transitions[name] = tuple(zip(targets, chances, strict=True))
-                position += len(chances)
-                if paid:
-                    action_rewards[name] = paid
-        if state not in self._true:
-            self._true[state] = space.state(state)
-        violates, meets_goal = bool(output & VIOLATES), bool(output & MEETS_GOAL)
-        label = "" if violates or meets_goal else arrays.label(e_state)
-        reward = arrays.totals[output >> OUTPUT_FLAGS]
-        return EState(
-            self._true[state], reward, transitions, label, violates, action_rewards, meets_goal
-        )
+    def exact_rows(self, e_state: int) -> list[tuple[list[Fraction], Fraction]]:
+        """The probabilities and the reward of each of the e-state's actions."""
+        if self.target_start.values[e_state] == LEAF:
+            return []
+        return self.space.exact_choices(int(self.state.values[e_state]))
 
 
 def arrays_of(mdp: MDP, *, all_states: bool = False) -> ArrayMdp:
@@ -244,8 +212,8 @@ def arrays_of(mdp: MDP, *, all_states: bool = False) -> ArrayMdp:
     starts = _starts_of(mdp)
     if all_states:
         starts = replace(starts, e_states=np.arange(len(mdp.states), dtype=np.int32))
-    if isinstance(mdp.states, EStateView):
-        arrays = copy.copy(mdp.states.arrays)
+    if isinstance(mdp.states, ArrayStates) and isinstance(mdp.states.listing, ArrayMdp):
+        arrays = copy.copy(mdp.states.listing)
         arrays.starts = starts
         return arrays
     states = list(mdp.states)
