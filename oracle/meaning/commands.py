@@ -1,170 +1,180 @@
-"""Guarded commands, as `nmrdp.model.commands` and `nmrdp.model.expressions` define them."""
+"""Guarded commands, as `nmrdp.model.commands` defines them."""
 
 import functools
-import itertools
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple, assert_never
 
-from nmrdp.model import CommandDynamics, InputError, Problem, State, spell_state
-from nmrdp.model.commands import STAY, STEP, SUM_TOLERANCE, Assign, Chance, Effects, Pay, When
-from nmrdp.model.expressions import MAX_POWER_BITS, Expression
-from oracle.meaning.limits import UndecidedError
+from nmrdp.model import CommandDynamics, InputError, Measure, Problem, State, task_of
+from nmrdp.model.commands import (
+    STAY,
+    STEP,
+    SUM_TOLERANCE,
+    Assign,
+    Chance,
+    Effects,
+    Pay,
+    Variable,
+    When,
+)
+
+from .domain import Domain, Numbers
+from .expressions import Values, value
+from .limits import UndecidedError
 
 MAX_OUTCOMES = 1 << 18
 
-Values = Mapping[str, int]
-# A probability, the assignments made, and the amounts paid.
-Outcome = tuple[Fraction, tuple[tuple[str, Any], ...], tuple[Fraction, ...]]
+
+class _Outcome(NamedTuple):
+    chance: Fraction
+    assigned: tuple[tuple[str, int], ...] = ()
+    paid: tuple[Fraction, ...] = ()
 
 
-def value(expression: Expression, values: Values) -> Any:
-    """Raises `ArithmeticError` or `ValueError` where there is none."""
-    op, args = expression.op, expression.args
-    if not args:
-        return expression.value if op == "constant" else values[expression.value]
-    if op in ("and", "or"):
-        return (all if op == "and" else any)(value(arg, values) for arg in args)
-    if op == "if":
-        cases = zip(args[:-1:2], args[1::2], strict=True)
-        return value(next((then for test, then in cases if value(test, values)), args[-1]), values)
-    own = [value(arg, values) for arg in args]
-    if op in ("+", "min", "max"):
-        return sum(own) if op == "+" else min(own) if op == "min" else max(own)
-    if op in ("not", "floor"):
-        return not own[0] if op == "not" else math.floor(own[0])
-    a, b = own
-    if op in ("=", "<", "<="):
-        return a == b if op == "=" else a < b if op == "<" else a <= b
-    if op in ("-", "*", "/"):
-        return a - b if op == "-" else a * b if op == "*" else Fraction(a) / b
-    if (op == "mod" and b < 1) or (op == "pow" and expression.kind == "int" and b < 0):
-        raise ArithmeticError(f"{op} of {b}")
-    if op == "mod":
-        return a % b
-    if op == "pow" and b == int(b):
-        if abs(a) not in (0, 1) and abs(b) > MAX_POWER_BITS:
-            raise UndecidedError("a power is too large")
-        return Fraction(a) ** int(b)
-    near = math.pow(a, b) if op == "pow" else math.log(a) / math.log(b)
-    is_whole = op == "log" and abs(near) < 2000 and Fraction(b) ** round(near) == a
-    return round(near) if is_whole else Fraction(repr(near))
+def distribution(weights: Sequence[Any]) -> list[Fraction]:
+    """The weights of a `Chance`, scaled to sum to exactly 1."""
+    total = sum(weights)
+    if min(weights) < 0 or abs(total - 1) > SUM_TOLERANCE:
+        raise InputError("the probabilities of a command are not a distribution")
+    return [Fraction(weight, total) for weight in weights]
 
 
-class Commands:
+def in_range(variable: Variable, number: Any) -> int:
+    """The number, if it is a value that the variable can have."""
+    if number != int(number) or not variable.low <= number <= variable.high:
+        raise InputError(f"{variable.name} leaves its range, with the value {number}")
+    return int(number)
+
+
+def is_idle(effect: When, weights: dict[str, Fraction]) -> bool:
+    """Whether it only pays into accounts that do not count. Its condition is then not read."""
+    return all(isinstance(each, Pay) and each.account not in weights for each in effect.effects)
+
+
+class CommandDomain(Domain):
+    """`weights` says what a unit in each account is worth as a reward."""
+
     def __init__(self, problem: Problem, dynamics: CommandDynamics) -> None:
-        self.dynamics, self._variables = dynamics, {each.name: each for each in dynamics.variables}
-        for name in set(problem.propositions) - set(problem.conditions):
+        for name in set(problem.propositions).difference(problem.conditions):
             raise InputError(
                 f"the problem does not say what {name} means; give its goal to nmrdp.load"
             )
-        self._conditions = {name: problem.conditions[name] for name in problem.propositions}
-        # Amounts without a sign are what the objective is about: a cost is a negative reward.
-        sign = -1 if dynamics.amounts_are_unsigned and problem.aim.endswith("-cost") else 1
-        self.tariff = {account: sign * weight for account, weight in dynamics.tariff.items()}
-        self.values: dict[State, Values] = {}  # of each state met so far
-        self.outcomes, self._ways = (
-            functools.cache(self._outcomes),
-            functools.cache(self._ways_from),
-        )
-        self._state = functools.cache(self._state_of)
-        self.starts: dict[State, Fraction] = {}
-        for numbers, chance in dynamics.starts:
-            self.starts[self._state(numbers)] = self.starts.get(self._state(numbers), 0) + chance
+        self.dynamics = dynamics
+        self.variables = dynamics.variables
+        self.conditions = {name: problem.conditions[name] for name in problem.propositions}
+        self.weights = dict(dynamics.tariff)
+        if dynamics.amounts_are_unsigned and task_of(problem).measure is Measure.COST:
+            self.weights = {account: -weight for account, weight in self.weights.items()}
+        self.has_action_rewards = bool(self.weights)
+        self._by_name = {each.name: each for each in dynamics.variables}
+        self._state = functools.cache(self.state_of)
+        self._moves = functools.cache(self._find_moves)
+        self._outcomes = functools.cache(self._find_outcomes)
 
-    def _state_of(self, numbers: tuple[int, ...]) -> State:
-        values, true = dict(zip(self._variables, numbers, strict=True)), []
-        for name, variable in self._variables.items():
+    def starts(self) -> dict[State, Fraction]:
+        starts: dict[State, Fraction] = {}
+        for numbers, chance in self.dynamics.starts:
+            state = self._state(numbers)
+            starts[state] = starts.get(state, 0) + chance
+        return starts
+
+    def state_of(self, numbers: Numbers) -> State:
+        values = dict(zip(self._by_name, numbers, strict=True))
+        true = [name for name, condition in self.conditions.items() if value(condition, values)]
+        for name, variable in self._by_name.items():
             if not variable.is_boolean:
-                names = variable.value_names
-                true.append(f"{name}={names[values[name]] if names else values[name]}")
+                true.append(f"{name}={variable.shown(values[name])}")
             elif values[name]:
                 true.append(name)
-        holding = (name for name, test in self._conditions.items() if self._value(test, values))
-        state = frozenset([*true, *holding])
-        self.values[state] = values
-        return state
+        return frozenset(true)
 
-    def _value(self, expression: Expression, values: Values) -> Any:
+    def _read_numbers(self, state: State) -> Numbers | None:
+        shown = dict(each.rpartition("=")[::2] for each in state)
+        numbers = []
         try:
-            return value(expression, values)
-        except (ArithmeticError, ValueError):
-            raise InputError(
-                f"`{str(expression)[:80]}` has no value where {dict(values)}"
-            ) from None
+            for name, variable in self._by_name.items():
+                if variable.is_boolean:
+                    numbers.append(int(name in state))
+                elif variable.value_names:
+                    numbers.append(variable.value_names.index(shown[name]))
+                else:
+                    numbers.append(in_range(variable, int(shown[name])))
+        except (KeyError, ValueError):
+            return None
+        return tuple(numbers)
 
-    def _ways_from(self, state: State) -> dict[str, list[Effects]]:
-        """By action, the effects of each of its equally likely moves."""
-        dynamics, values, ways = self.dynamics, self.values[state], {}
-        for move in dynamics.moves:
-            enabled = [[c for c in part if self._value(c.guard, values)] for part in move.parts]
-            if any(len(own) > 1 for own in enabled):
-                raise InputError(
-                    f"two commands of one part of {move.name} apply in {spell_state(state)}"
-                )
+    def _find_moves(self, state: State) -> tuple[Values, dict[str, list[Effects]]]:
+        """The state's values and, for each action, the effects of its equally likely moves."""
+        numbers = self.numbers_of(state)
+        if numbers is None:
+            return {}, {}
+        values = dict(zip(self._by_name, numbers, strict=True))
+        moves: dict[str, Effects] = {}
+        for move in self.dynamics.moves:
+            enabled = [[c.effects for c in part if value(c.guard, values)] for part in move.parts]
+            if any(len(commands) > 1 for commands in enabled):
+                raise InputError(f"two commands of one part of {move.name} apply where {values}")
             if all(enabled):
-                ways[move.name] = [sum((own[0].effects for own in enabled), move.effects)]
-        ways = ways or {STAY: [()]}
-        return {STEP: [own[0] for own in ways.values()]} if dynamics.is_chain else ways
+                moves[move.name] = sum((effects for (effects,) in enabled), move.effects)
+        moves = moves or {STAY: ()}
+        if self.dynamics.is_chain:
+            return values, {STEP: list(moves.values())}
+        return values, {name: [effects] for name, effects in moves.items()}
 
     def applicable(self, state: State) -> Sequence[str]:
-        return list(self._ways(state)) if state in self.values else []
+        _, moves = self._moves(state)
+        return list(moves)
 
-    def _together(self, effects: Effects, values: Values) -> Iterator[Outcome]:
-        each = [list(self._alone(effect, values)) for effect in effects]
-        if math.prod(map(len, each)) > MAX_OUTCOMES:
-            raise UndecidedError("an action has too many outcomes")
-        for own in itertools.product(*each):
-            chance = math.prod((p for p, _, _ in own if p != 1), start=Fraction(1))
-            yield (
-                chance,
-                sum((made for _, made, _ in own), ()),
-                sum((paid for _, _, paid in own), ()),
-            )
+    def successors(self, state: State, action: str) -> dict[State, Fraction]:
+        values, _ = self._moves(state)
+        found: dict[State, Fraction] = {}
+        for outcome in self._outcomes(state, action):
+            after = {**values, **dict(sorted(outcome.assigned))}  # so true wins over false
+            successor = self._state(tuple(after.values()))
+            found[successor] = found.get(successor, 0) + outcome.chance
+        return found
 
-    def _alone(self, effect: Assign | Pay | When | Chance, values: Values) -> Iterator[Outcome]:
-        if isinstance(effect, Assign):
-            yield Fraction(1), ((effect.variable, self._value(effect.value, values)),), ()
-        elif isinstance(effect, Pay):
-            counts = effect.account in self.tariff
-            yield (
-                Fraction(1),
-                (),
-                (self.tariff[effect.account] * self._value(effect.amount, values),)
-                if counts
-                else (),
-            )
-        elif isinstance(effect, When):
-            is_idle = all(
-                isinstance(e, Pay) and e.account not in self.tariff for e in effect.effects
-            )
-            yield from self._together(
-                effect.effects if not is_idle and self._value(effect.condition, values) else (),
-                values,
-            )
-        else:
-            weights = [self._value(weight, values) for weight, _ in effect.branches]
-            if min(weights) < 0 or abs(sum(weights) - 1) > SUM_TOLERANCE:
-                raise InputError(f"the probabilities are not a distribution where {dict(values)}")
-            for weight, (_, branch) in zip(weights, effect.branches, strict=True):
-                for p, made, paid in self._together(branch, values) if weight else ():
-                    yield p * weight / sum(weights), made, paid
+    def action_payments(self, state: State, action: str) -> list[Fraction]:
+        return [each.chance * paid for each in self._outcomes(state, action) for paid in each.paid]
 
-    def _outcomes(self, state: State, action: str) -> tuple[dict[State, Fraction], list[Fraction]]:
-        """The successors, and the terms of the expected reward."""
-        values, ways = self.values[state], self._ways(state)[action]
-        successors, terms = dict[State, Fraction](), list[Fraction]()
-        for effects in ways:
-            for chance, made, paid in self._together(effects + self.dynamics.stage_effects, values):
-                after = {**values, **dict(sorted(made))}  # of false and true, the later stands
-                for name, number in made:
-                    if (
-                        number != int(number)
-                        or not self._variables[name].low <= number <= self._variables[name].high
-                    ):
-                        raise InputError(f"{name} leaves its range after {spell_state(state)}")
-                successor = self._state(tuple(map(int, after.values())))
-                successors[successor] = successors.get(successor, 0) + chance / len(ways)
-                terms += [chance / len(ways) * amount for amount in paid]
-        return successors, terms
+    def _find_outcomes(self, state: State, action: str) -> list[_Outcome]:
+        values, moves = self._moves(state)
+        share = _Outcome(Fraction(1, len(moves[action])))
+        every_effects = (effects + self.dynamics.stage_effects for effects in moves[action])
+        return [each for effects in every_effects for each in self._after(effects, share, values)]
+
+    def _after(self, effects: Effects, before: _Outcome, values: Values) -> list[_Outcome]:
+        """What becomes of an outcome if all of these effects happen too, independently."""
+        outcomes = [before]
+        for effect in effects:
+            outcomes = [new for old in outcomes for new in self._after_one(effect, old, values)]
+            if len(outcomes) > MAX_OUTCOMES:
+                raise UndecidedError("an action has too many outcomes")
+        return outcomes
+
+    def _after_one(
+        self, effect: Assign | Pay | When | Chance, before: _Outcome, values: Values
+    ) -> list[_Outcome]:
+        match effect:
+            case Assign():
+                number = in_range(self._by_name[effect.variable], value(effect.value, values))
+                return [before._replace(assigned=(*before.assigned, (effect.variable, number)))]
+            case Pay():
+                if effect.account not in self.weights:
+                    return [before]
+                paid = self.weights[effect.account] * value(effect.amount, values)
+                return [before._replace(paid=(*before.paid, paid))]
+            case When():
+                if is_idle(effect, self.weights) or not value(effect.condition, values):
+                    return [before]
+                return self._after(effect.effects, before, values)
+            case Chance():
+                chances = distribution([value(weight, values) for weight, _ in effect.branches])
+                outcomes = []
+                for chance, (_, branch) in zip(chances, effect.branches, strict=True):
+                    if chance:
+                        forked = before._replace(chance=before.chance * chance)
+                        outcomes += self._after(branch, forked, values)
+                return outcomes
+            case _:
+                assert_never(effect)

@@ -9,11 +9,12 @@ import functools
 from collections.abc import Iterator
 
 from nmrdp.model import Formula, Op
-from oracle.meaning.limits import UndecidedError
+
+from .limits import UndecidedError
 
 Demand = tuple[Formula, bool]  # a formula, and the truth that it must have
 Demands = frozenset[Demand]
-_Way = tuple[list[Demand], list[Demand]]  # of this position, and of the next
+Way = tuple[list[Demand], list[Demand]]  # what is demanded of this position, and of the next
 
 MAX_BRANCHES = 300_000
 
@@ -26,11 +27,13 @@ def can_be_met(demands: Demands, *, for_ever: bool) -> bool:
     wanted false must fail at some position, so only running out of demands is.
     """
     allowance = iter(range(MAX_BRANCHES))
-    path, seen = {demands: _next_demands(demands, allowance)}, {demands}
+    path = {demands: _next_demands(demands, allowance)}  # of a depth-first search
+    seen = {demands}
     while path:
-        following = next(path[next(reversed(path))], None)
+        deepest = next(reversed(path))
+        following = next(path[deepest], None)
         if following is None:
-            path.popitem()
+            del path[deepest]
         elif not following or (for_ever and following in path):
             return True
         elif following not in seen:
@@ -41,38 +44,52 @@ def can_be_met(demands: Demands, *, for_ever: bool) -> bool:
 
 def _next_demands(demands: Demands, allowance: Iterator[int]) -> Iterator[Demands]:
     """What is left for the next position, for each consistent way to meet the demands at this."""
-    branches = [(sorted(demands, key=lambda d: d[0].digest), set[Demand](), set[Demand]())]
+    ordered = sorted(demands, key=lambda demand: demand[0].digest)
+    branches = [(ordered, set[Demand](), set[Demand]())]
     while branches:
         if next(allowance, None) is None:
             raise UndecidedError("a future formula has too many continuations to try")
         waiting, met, later = branches.pop()
-        choices = []
-        while waiting:  # all that is forced comes first, which closes branches early
-            formula, truth = demand = waiting.pop()
-            if (formula, not truth) in met or not (ways := _ways(formula, truth)):
-                break
-            if demand in met:
-                continue
-            if len(ways) > 1:
-                choices.append(demand)
-                continue
-            met.add(demand)
-            waiting += ways[0][0]
-            later.update(ways[0][1])
-        else:
-            if not choices:
-                yield frozenset(later)
-                continue
-            ways = _ways(*(demand := choices.pop()))
-            # A way that asks for nothing new is as good as any other.
-            free = [way for way in ways if met.issuperset(way[0]) and later.issuperset(way[1])]
-            for here, following in reversed(free[:1] or ways):
+        choices = _meet_forced(waiting, met, later)
+        if choices == []:
+            yield frozenset(later)
+        elif choices:
+            demand = choices.pop()
+            ways = ways_to_meet(*demand)
+            for here, following in ways:
+                if met.issuperset(here) and later.issuperset(following):
+                    ways = [(here, following)]  # it asks for nothing new, so no other is better
+            for here, following in reversed(ways):
                 branches.append(([*choices, *here], met | {demand}, later.union(following)))
 
 
-def _ways(formula: Formula, truth: bool) -> list[_Way]:
+def _meet_forced(
+    waiting: list[Demand], met: set[Demand], later: set[Demand]
+) -> list[Demand] | None:
+    """Meets each demand that leaves no choice, and returns the others; None on a contradiction."""
+    choices = []
+    while waiting:
+        demand = waiting.pop()
+        formula, truth = demand
+        ways = ways_to_meet(formula, truth)
+        if not ways or (formula, not truth) in met:
+            return None
+        if demand in met:
+            continue
+        if len(ways) > 1:
+            choices.append(demand)
+        else:
+            [(here, following)] = ways
+            met.add(demand)
+            waiting += here
+            later.update(following)
+    return choices
+
+
+def ways_to_meet(formula: Formula, truth: bool) -> list[Way]:
     """The formula has that truth iff one of these ways is met."""
-    args, again = formula.args, [(formula, truth)]
+    args = formula.args
+    again = [(formula, truth)]
     match formula.op, truth:
         case Op.ATOM, _:
             return [([], [])]

@@ -9,12 +9,15 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 
 from nmrdp.model import Formula, Logic, Op, Problem, RewardMachine, State, subformulae
-from oracle.meaning.continuations import can_be_met
+
+from .continuations import can_be_met
 
 Trace = Sequence[State]
-Truth = bool | Formula  # or a formula on whose truth, just after the trace, this one's depends
 
-_After = Callable[[Formula], Truth]  # the truth at the position after the last
+# In $FLTL, a truth may depend on what follows the trace. It is then not known, and is given as one
+# formula on whose truth at the position after the last it depends.
+Truth = bool | Formula
+_After = Callable[[Formula], Truth]  # what is assumed of the position after the last
 
 _OFFSETS = {  # of the one position that an operator reads; the others may read any
     **dict.fromkeys([Op.NOT, Op.AND, Op.OR, Op.IMPLIES, Op.IFF], 0),
@@ -32,7 +35,8 @@ def _all(truths: Iterable[Truth]) -> Truth:
     for truth in truths:
         if truth is False:
             return False
-        result = truth if result is True else result
+        if result is True:
+            result = truth
     return result
 
 
@@ -41,54 +45,56 @@ def _any(truths: Iterable[Truth]) -> Truth:
 
 
 def _truth_at(formula: Formula, args: list[list[Truth]], i: int, last: int, after: _After) -> Truth:
-    """The definition of each operator, at position i of positions 0 to `last`."""
-    op, (f, g) = formula.op, (args[0], args[-1]) if args else ([], [])
-    earlier, later = range(i, -1, -1), range(i, last + 1)
-    match op:
-        case Op.TRUE | Op.FALSE:
-            return op is Op.TRUE
-        case Op.NOT:
+    """The definition of each operator at position i, given its arguments at 0 to `last`."""
+    earlier = reversed(range(i + 1))
+    later = range(i, last + 1)
+    match formula.op, args:
+        case Op.TRUE, _:
+            return True
+        case Op.FALSE, _:
+            return False
+        case Op.NOT, [f]:
             return _not(f[i])
-        case Op.AND:
+        case Op.AND, _:
             return _all(arg[i] for arg in args)
-        case Op.OR:
+        case Op.OR, _:
             return _any(arg[i] for arg in args)
-        case Op.IMPLIES:
+        case Op.IMPLIES, [f, g]:
             return _any([_not(f[i]), g[i]])
-        case Op.IFF:
+        case Op.IFF, [f, g]:
             return _any([_all([f[i], g[i]]), _all([_not(f[i]), _not(g[i])])])
-        case Op.PRV:
+        case Op.PRV, [f]:
             return i > 0 and f[i - 1]
-        case Op.SNC:
-            return _any(_all([g[j], *f[j + 1 : i + 1]]) for j in earlier if g[j] is not False)
-        case Op.PDI:
+        case Op.SNC, [f, g]:
+            return _any(g[j] and _all(f[j + 1 : i + 1]) for j in earlier)
+        case Op.PDI, [f]:
             return _any(f[j] for j in earlier)
-        case Op.PBX:
+        case Op.PBX, [f]:
             return _all(f[j] for j in earlier)
-        case Op.NXT:
+        case Op.NXT, [f]:
             return f[i + 1] if i < last else after(formula.args[0])
-        case Op.FUT:
-            so_far = _all(_any([f[j], *g[i : j + 1]]) for j in later if f[j] is not True)
+        case Op.FUT, [f, g]:
+            so_far = _all(f[j] is True or _any([f[j], *g[i : j + 1]]) for j in later)
             return _all([so_far, _any([*g[i:], after(formula)])])
-        case Op.FBX:
+        case Op.FBX, [f]:
             return _all([*f[i:], after(formula)])
-        case Op.NEXT:
+        case Op.NEXT, [f]:
             return i < last and f[i + 1]
-        case Op.WEAK_NEXT:
+        case Op.WEAK_NEXT, [f]:
             return i == last or f[i + 1]
-        case Op.UNTIL:
-            return _any(_all([g[j], *f[i:j]]) for j in later if g[j] is not False)
-        case Op.RELEASE:
-            return _all(_any([g[j], *f[i:j]]) for j in later if g[j] is not True)
-        case Op.EVENTUALLY:
+        case Op.UNTIL, [f, g]:
+            return _any(g[j] and _all(f[i:j]) for j in later)
+        case Op.RELEASE, [f, g]:
+            return _all(g[j] or _any(f[i:j]) for j in later)
+        case Op.EVENTUALLY, [f]:
             return _any(f[j] for j in later)
-        case Op.ALWAYS:
+        case Op.ALWAYS, [f]:
             return _all(f[j] for j in later)
-        case Op.LAST:
+        case Op.LAST, _:
             return i == last
-        case Op.LTLF:
+        case Op.LTLF, [f]:
             return f[0]
-    raise ValueError(f"{op} has no truth of its own")
+    raise ValueError(f"{formula.op} cannot have {len(args)} arguments")
 
 
 def _positions_read(root: Formula, at: int, last: int) -> dict[Formula, set[int]]:
@@ -109,7 +115,8 @@ def _truth(root: Formula, at: int, trace: Trace, unpaid: int | None, after: _Aft
     last = len(trace) - 1
     for formula, positions in _positions_read(root, at, last).items():
         args = [table[arg] for arg in formula.args]
-        table[formula] = row = list[Truth]([False] * len(trace))
+        row: list[Truth] = [False] * len(trace)  # the positions left out are never read
+        table[formula] = row
         for i in positions:
             if formula.op is Op.ATOM:
                 row[i] = formula.name in trace[i]
@@ -135,7 +142,9 @@ def _some_continuation(formula: Formula, trace: Trace, unpaid: int | None, wante
         case = cases.pop()
         # `fut` and `fbx` are never negated. So if a formula that has one is assumed to be unhelpful
         # and turns out otherwise, no harm is done: the assumption need not be demanded.
-        demands = frozenset((f, t) for f, t in case.items() if t is wanted or _is_short_sighted(f))
+        demands = frozenset(
+            (f, t) for f, t in case.items() if t is wanted or _has_bounded_future(f)
+        )
         if not can_be_met(demands, for_ever=wanted):
             continue
         truth = _truth(formula, 0, trace, unpaid, lambda f: case.get(f, f))  # noqa: B023
@@ -147,7 +156,7 @@ def _some_continuation(formula: Formula, trace: Trace, unpaid: int | None, wante
 
 
 @functools.lru_cache(1 << 12)
-def _is_short_sighted(formula: Formula) -> bool:
+def _has_bounded_future(formula: Formula) -> bool:
     return all(each.op not in (Op.FUT, Op.FBX) for each in subformulae(formula))
 
 
@@ -158,7 +167,7 @@ def payment(formula: Formula | RewardMachine, trace: Trace) -> Fraction:
         for each in trace:
             state, paid = machine_step(formula, state, each)
         return paid
-    if formula.logic is Logic.FLTL:  # the trace is in B_f
+    if formula.logic is Logic.FLTL:  # it is due if the formula may fail for want of this payment
         return Fraction(_some_continuation(formula, trace, len(trace) - 1, wanted=False))
     return Fraction(holds(formula, trace))
 
@@ -185,12 +194,13 @@ def reward(problem: Problem, trace: Trace) -> Fraction:
 
 def violates(problem: Problem, trace: Trace) -> bool:
     """Whether the control knowledge is violated at the last stage of the trace."""
-    return not all(
-        _some_continuation(each.formula, trace, None, wanted=True)
-        if each.formula.logic is Logic.FLTL
-        else holds(each.formula, trace)
-        for each in problem.control
-    )
+    return not all(_is_kept(each.formula, trace) for each in problem.control)
+
+
+def _is_kept(formula: Formula, trace: Trace) -> bool:
+    if formula.logic is Logic.FLTL:
+        return _some_continuation(formula, trace, None, wanted=True)
+    return holds(formula, trace)
 
 
 def meets_goal(problem: Problem, trace: Trace) -> bool:
@@ -200,5 +210,5 @@ def meets_goal(problem: Problem, trace: Trace) -> bool:
 
 
 def marks(problem: Problem, trace: Trace) -> tuple[bool, bool]:
-    """The two ways in which a stage can end the run."""
+    """Whether the last stage violates the control knowledge, and whether it meets the goal."""
     return violates(problem, trace), meets_goal(problem, trace)
