@@ -1,0 +1,108 @@
+"""Helpers for arrays of indices."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nmrdp.model.certificate import Array
+
+from .findings import FlawError, require
+
+MISSING = -1
+_MOST_KEYS = 1 << 62
+_MOST_COUNTED = 1 << 20
+
+
+def checked(array: object, name: str, kinds: str, length: int | None = None) -> Array:
+    """A certificate's array, if it is flat and has this length and one of these numpy kinds."""
+    if not isinstance(array, np.ndarray) or array.dtype.kind not in kinds or array.ndim != 1:
+        raise FlawError(f"`{name}` is missing, or has the wrong type")
+    require(length in (None, len(array)), f"`{name}` has the wrong length")
+    return array
+
+
+def checked_indices(array: object, name: str, allowed: range, length: int | None = None) -> Array:
+    """A certificate's array of whole numbers, if all of them lie in the range."""
+    indices = checked(array, name, "iu", length)
+    is_allowed = (indices >= allowed.start) & (indices < allowed.stop)
+    require(is_allowed, f"`{name}` has a number that is out of range")
+    return indices if indices.dtype == np.int32 else indices.astype(np.int64)
+
+
+def checked_offsets(array: object, name: str, count: int, total: int) -> Array:
+    """A certificate's offsets, if they cut `total` items into `count` consecutive parts."""
+    offsets = checked_indices(array, name, range(total + 1), count + 1).astype(np.int64)
+    is_ordered = (np.diff(offsets) >= 0).all()
+    require(is_ordered and offsets[0] == 0 and offsets[-1] == total, f"`{name}` does not fit")
+    return offsets
+
+
+def offsets_of(counts: Array) -> Array:
+    """Where each part starts if parts of these sizes are laid end to end, and where all end."""
+    return np.append(0, np.cumsum(counts, dtype=np.int64))
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """The ranges [start, start + count), end to end."""
+    indices: Array = np.repeat(starts - offsets_of(counts)[:-1], counts)
+    indices += np.arange(len(indices))
+    return indices
+
+
+def paired(first: Array, second: Array | int) -> Array:
+    """One key for each pair of numbers below 2^31. The keys are ordered as the pairs are."""
+    keys: Array = first.astype(np.int64) << 31 | second
+    return keys
+
+
+def unpaired(keys: Array) -> tuple[Array, Array]:
+    """The inverse of `paired`."""
+    return keys >> 31, keys & ((1 << 31) - 1)
+
+
+def is_first_of_run(ordered: Array) -> Array:
+    """Whether each number differs from the one before it."""
+    is_first = np.ones(len(ordered), bool)
+    is_first[1:] = ordered[1:] != ordered[:-1]
+    return is_first
+
+
+def each_once(numbers: Array) -> Array:
+    """The distinct numbers, in order. `np.unique` is many times slower on large arrays."""
+    ordered = np.sort(numbers)
+    distinct: Array = ordered[is_first_of_run(ordered)]
+    return distinct
+
+
+def positions_in(ordered: Array, wanted: Array) -> Array:
+    """Where each wanted key is among the ordered ones, or MISSING."""
+    if not len(ordered):
+        return np.full(len(wanted), MISSING)
+    nearest = np.searchsorted(ordered[:-1], wanted)
+    return np.where(ordered[nearest] == wanted, nearest, MISSING)
+
+
+def classes_of(columns: Sequence[tuple[Array, int]], count: int) -> tuple[Array, Array]:
+    """Groups `count` tuples by equality. A column is its numbers and a bound that all are below.
+
+    Returns the position of one member of each class, and the class of each tuple.
+    """
+    keys = np.zeros(count, np.int64)
+    bound = 1
+    for column, size in columns:
+        if bound * size > _MOST_KEYS:  # the keys would overflow, so both are renumbered first
+            _, keys = _classes_of_keys(keys, bound)
+            _, column = _classes_of_keys(column, size)
+            bound = size = count
+        keys = keys * size + column
+        bound *= size
+    return _classes_of_keys(keys, bound)
+
+
+def _classes_of_keys(keys: Array, bound: int) -> tuple[Array, Array]:
+    if bound > min(_MOST_COUNTED, 16 * len(keys)):
+        return np.unique(keys, return_index=True, return_inverse=True)[1:]
+    member = np.full(bound, MISSING)  # where there are few possible keys, this beats sorting
+    member[keys] = np.arange(len(keys))
+    is_used = member != MISSING
+    return member[is_used], (np.cumsum(is_used) - 1)[keys]

@@ -1,0 +1,246 @@
+"""Applies guarded commands to a batch of states. It is `meaning.commands`, on arrays.
+
+Actions that are given as decision trees are first rewritten as commands.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import NamedTuple, assert_never
+
+import numpy as np
+
+from nmrdp.model import Action, Branch, Formula, Tree
+from nmrdp.model.certificate import Array
+from nmrdp.model.commands import Assign, Chance, Effects, Pay, When, every_effect
+from nmrdp.model.expressions import ALWAYS, NEVER, Expression, constant
+
+from ..meaning.commands import CommandDomain, distribution, in_range, is_idle
+from ..meaning.domain import Domain
+from ..meaning.limits import UndecidedError
+from ..meaning.trees import TreeDomain
+from .arrays import is_first_of_run, paired, unpaired
+from .findings import require
+from .intervals import Intervals
+from .rows import Rows
+from .states import StateTable, formula_truth
+
+MAX_OUTCOMES = 30_000_000
+_ACTION_REWARD = "reward"  # the one account of a tree's action
+
+_Part = list[tuple[Array, Effects]]  # for each command: where its guard holds, and its effects
+
+
+class _Move(NamedTuple):
+    parts: list[_Part]
+    effects: Effects
+
+
+class _Outcomes(NamedTuple):
+    """Outcomes so far: the state that each came from, and the bits that it clears and sets."""
+
+    origin: Array  # a place in the batch
+    chance: Intervals
+    cleared: Array
+    put: Array
+
+    def where(self, is_kept: Array) -> "_Outcomes":
+        kept = np.flatnonzero(is_kept)
+        return _Outcomes(self.origin[kept], self.chance[kept], self.cleared[kept], self.put[kept])
+
+
+def _joined(parts: Sequence[_Outcomes]) -> _Outcomes:
+    origins, chances, cleared, put = zip(*parts, strict=True)
+    if sum(map(len, origins)) > MAX_OUTCOMES:
+        raise UndecidedError("the actions have too many outcomes")
+    chance = Intervals.joined(chances)
+    return _Outcomes(np.concatenate(origins), chance, np.concatenate(cleared), np.concatenate(put))
+
+
+def _tree_effects(tree: Tree, at_leaf: Callable[[Fraction], Effects]) -> Effects:
+    if not isinstance(tree, Branch):
+        return at_leaf(tree)
+    test = Expression("variable", "bool", (), tree.test)
+    if_true = When(test, _tree_effects(tree.if_true, at_leaf))
+    return if_true, When(Expression("not", "bool", (test,)), _tree_effects(tree.if_false, at_leaf))
+
+
+def _coin(name: str, chance: Fraction) -> Effects:
+    heads = (Assign(name, ALWAYS),)
+    tails = (Assign(name, NEVER),)
+    if chance in (0, 1):
+        return heads if chance else tails
+    return (Chance(((constant(chance), heads), (constant(1 - chance), tails))),)
+
+
+def _action_effects(action: Action) -> Effects:
+    effects: Effects = ()
+    for tree in action.rewards:
+        effects += _tree_effects(tree, lambda amount: (Pay(_ACTION_REWARD, constant(amount)),))
+    for name, tree in action.effects.items():
+        effects += _tree_effects(tree, functools.partial(_coin, name))
+    return effects
+
+
+class Expansion:
+    """The actions of one batch of a table's states."""
+
+    def __init__(self, domain: Domain, table: StateTable, states: Array, exactly: bool) -> None:
+        self._domain = domain
+        self._table = table
+        self._states = states
+        self._numbers = functools.partial(Intervals.around, exactly=exactly)
+        self._known: dict[Expression, Array] = {}
+        self._payments: list[tuple[Array, Intervals]] = []  # of the move in hand, by origin
+        self._weights = {_ACTION_REWARD: Fraction(1)}
+        self._is_chain = False
+        if isinstance(domain, CommandDomain):
+            self._weights = domain.weights
+            self._is_chain = domain.dynamics.is_chain
+
+    def rows(self) -> tuple[Rows, Array]:
+        """The rows, and for each a lower bound on the summed sizes of its reward's terms."""
+        moves = self._moves()
+        origins = [self._where_enabled(move) for move in moves]
+        move_count = np.bincount(np.concatenate(origins), minlength=len(self._states))
+        share_count = move_count if self._is_chain else np.ones_like(move_count)
+        shares = self._numbers([Fraction(1, n + 1) for n in range(share_count.max(initial=1))])
+        outcomes: list[_Outcomes] = []
+        payments = []
+        for number, (move, origin) in enumerate(zip(moves, origins, strict=True)):
+            action = 0 if self._is_chain else number
+            if len(origin) or not outcomes:
+                self._payments = []
+                after = self._after_move(move, origin, shares[share_count[origin] - 1])
+                outcomes.append(after._replace(origin=paired(after.origin, action)))
+                payments += [(paired(payer, action), paid) for payer, paid in self._payments]
+        return self._gathered(_joined(outcomes), payments)
+
+    def _moves(self) -> list[_Move]:
+        """One for each of the problem's actions, in their order, or for each move of a chain."""
+        domain = self._domain
+        if isinstance(domain, TreeDomain):
+            actions = domain.actions.values()
+            return [
+                _Move([[(self._holds(a.precondition), ())]], _action_effects(a)) for a in actions
+            ]
+        assert isinstance(domain, CommandDomain)
+        moves = []
+        is_stuck = np.ones(len(self._states), bool)
+        for move in domain.dynamics.moves:
+            parts = [[(self._truth(c.guard), c.effects) for c in part] for part in move.parts]
+            moves.append(_Move(parts, move.effects + domain.dynamics.stage_effects))
+            is_stuck[self._where_enabled(moves[-1])] = False
+        return [*moves, _Move([[(is_stuck, ())]], domain.dynamics.stage_effects)]
+
+    def _holds(self, formula: Formula) -> Array:
+        column = self._table.column
+        return formula_truth(formula, lambda n: column[n][self._states] == 1, len(self._states))
+
+    def _truth(self, test: Expression) -> Array:
+        return self._table.truth(test, self._states, self._known)
+
+    def _where_enabled(self, move: _Move) -> Array:
+        is_enabled = np.ones(len(self._states), bool)
+        for part in move.parts:
+            has_command = np.zeros(len(self._states), bool)
+            for guard, _ in part:
+                require(~(has_command & guard), "two commands of one part apply in a listed state")
+                has_command |= guard
+            is_enabled &= has_command
+        return np.flatnonzero(is_enabled)
+
+    def _after_move(self, move: _Move, origin: Array, chance: Intervals) -> _Outcomes:
+        no_bits = np.zeros((len(origin), self._table.words.shape[1]), np.int64)
+        outcomes = _Outcomes(origin, chance, no_bits, no_bits.copy())
+        for part in filter(None, move.parts):
+            chosen = [(effects, outcomes.where(guard[outcomes.origin])) for guard, effects in part]
+            outcomes = _joined([self._after(effects, each) for effects, each in chosen])
+        return self._after(move.effects, outcomes)
+
+    def _after(self, effects: Effects, outcomes: _Outcomes) -> _Outcomes:
+        """What becomes of the outcomes, whose arrays it may change in place."""
+        if not len(outcomes.origin):
+            return outcomes
+        for effect in effects:
+            match effect:
+                case Assign():
+                    self._assign(effect, outcomes)
+                case Pay():
+                    self._pay(effect, outcomes)
+                case When():
+                    outcomes = self._split(effect, outcomes)
+                case Chance():
+                    outcomes = self._fork(effect, outcomes)
+                case _:
+                    assert_never(effect)
+        return outcomes
+
+    def _assign(self, assign: Assign, outcomes: _Outcomes) -> None:
+        """Bits that are set stay set, so of two truths for one variable, true wins."""
+        variable = self._table.variables[assign.variable]
+        states = self._states[outcomes.origin]
+        if assign.value.kind == "bool":
+            numbers = self._table.truth(assign.value, states, {}).astype(np.int64)
+        else:
+            cases, case = self._table.values([assign.value], states)
+            numbers = np.array([in_range(variable, each) for (each,) in cases])[case]
+        word, shift = self._table.field[assign.variable]
+        mask = (1 << (variable.high - variable.low).bit_length()) - 1
+        outcomes.cleared[:, word] |= mask << shift
+        outcomes.put[:, word] |= (numbers - variable.low) << shift
+
+    def _pay(self, pay: Pay, outcomes: _Outcomes) -> None:
+        if pay.account in self._weights:
+            cases, case = self._table.values([pay.amount], self._states[outcomes.origin])
+            amounts = self._numbers([self._weights[pay.account] * each for (each,) in cases])
+            self._payments.append((outcomes.origin, outcomes.chance.times(amounts[case])))
+
+    def _split(self, when: When, outcomes: _Outcomes) -> _Outcomes:
+        if is_idle(when, self._weights):
+            return outcomes
+        if when.condition.may_fail:  # so it is read only in the states that get this far
+            holds = self._table.truth(when.condition, self._states[outcomes.origin], {})
+        else:
+            holds = self._truth(when.condition)[outcomes.origin]
+        inside = self._after(when.effects, outcomes.where(holds))
+        if not holds.any() or all(isinstance(each, Pay) for each in every_effect(when.effects)):
+            return outcomes
+        return _joined([inside, outcomes.where(~holds)])
+
+    def _fork(self, chance: Chance, outcomes: _Outcomes) -> _Outcomes:
+        weights = [weight for weight, _ in chance.branches]
+        cases, case = self._table.values(weights, self._states[outcomes.origin])
+        by_branch = zip(*map(distribution, cases), strict=True)
+        branches = []
+        for shares, (_, effects) in zip(by_branch, chance.branches, strict=True):
+            forked = outcomes._replace(chance=outcomes.chance.times(self._numbers(shares)[case]))
+            is_possible = np.array([share > 0 for share in shares])[case]
+            branches.append(self._after(effects, forked.where(is_possible)))
+        return _joined(branches)
+
+    def _gathered(
+        self, outcomes: _Outcomes, payments: list[tuple[Array, Intervals]]
+    ) -> tuple[Rows, Array]:
+        """Makes a row of the outcomes, and of the payments, that have the same key for origin."""
+        order = np.argsort(outcomes.origin, kind="stable")
+        firsts = np.flatnonzero(is_first_of_run(outcomes.origin[order]))
+        keys = outcomes.origin[order[firsts]]
+        before = self._table.words[self._states[unpaired(outcomes.origin)[0]]]
+        target = self._table.find(before & ~outcomes.cleared | outcomes.put)
+        nothing = self._numbers([Fraction()])[np.zeros(len(keys), int)]  # so every row has a term
+        payers = np.concatenate([keys, *(payer for payer, _ in payments)])
+        by_payer = np.argsort(payers, kind="stable")
+        terms = Intervals.joined([nothing, *(paid for _, paid in payments)])[by_payer]
+        first_terms = np.flatnonzero(is_first_of_run(payers[by_payer]))
+        sizes = np.maximum(terms.low, -terms.high).clip(min=0)
+        origin, action = unpaired(keys)
+        rows = Rows(
+            owner=self._states[origin].astype(np.int32),
+            action=action.astype(np.int32),
+            reward=terms.sums(first_terms),
+            entry_start=np.append(firsts, len(order)),
+            target=target[order],
+            chance=outcomes.chance[order],
+        )
+        return rows, Intervals(sizes, sizes).sums(first_terms).low

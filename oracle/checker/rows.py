@@ -1,0 +1,83 @@
+"""The transitions of an MDP, laid out like a sparse matrix."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nmrdp.model.certificate import Array
+
+from .arrays import offsets_of, paired, positions_in, ranges
+from .intervals import Intervals
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A *row* is a state or a node with one of its actions, and an *entry* is one of its outcomes.
+
+    Rows are ordered by owner and then by action. Each has at least one entry, and its true chances
+    are positive and sum to exactly 1. Two of its entries may have the same target.
+    """
+
+    owner: Array  # by row
+    action: Array  # by row: a place among the problem's action names
+    reward: Intervals  # by row
+    entry_start: Array  # by row, and one more
+    target: Array  # by entry
+    chance: Intervals  # by entry
+
+    @staticmethod
+    def joined(parts: Sequence["Rows"]) -> "Rows":
+        """The parts, end to end."""
+        return Rows(
+            owner=np.concatenate([each.owner for each in parts]),
+            action=np.concatenate([each.action for each in parts]),
+            reward=Intervals.joined([each.reward for each in parts]),
+            entry_start=offsets_of(np.concatenate([each.lengths for each in parts])),
+            target=np.concatenate([each.target for each in parts]),
+            chance=Intervals.joined([each.chance for each in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    @functools.cached_property
+    def lengths(self) -> Array:
+        """The number of entries of each row."""
+        return np.diff(self.entry_start).astype(np.int32)
+
+    def take(self, chosen: Array) -> "Rows":
+        """The rows with these numbers."""
+        lengths = self.lengths[chosen]
+        entries = ranges(self.entry_start[chosen], lengths)
+        return Rows(
+            owner=self.owner[chosen],
+            action=self.action[chosen],
+            reward=self.reward[chosen],
+            entry_start=offsets_of(lengths),
+            target=self.target[entries],
+            chance=self.chance[entries],
+        )
+
+    def row_start(self, owner_count: int) -> Array:
+        """Where the rows of each owner start, and where the last ones end."""
+        return offsets_of(np.bincount(self.owner, minlength=owner_count))
+
+    def find(self, owners: Array, actions: Array) -> Array:
+        """The row of each owner for its action, or MISSING."""
+        return positions_in(paired(self.owner, self.action), paired(owners, actions))
+
+    def by_entry(self, by_row: Array) -> Array:
+        """Repeats each row's item for each of its entries."""
+        return np.repeat(by_row, self.lengths)
+
+    def has_entry(self, by_entry: Array) -> Array:
+        """Whether each row has an entry that is true."""
+        return np.bitwise_or.reduceat(by_entry, self.entry_start[:-1])
+
+    def may_reach(self, is_wanted: Array) -> Array:
+        """Whether each row has a target that is wanted."""
+        if not is_wanted.any():
+            return np.zeros(len(self), bool)
+        return self.has_entry(is_wanted[self.target])

@@ -1,0 +1,151 @@
+"""A table of states: finding one again, and evaluating a formula or an expression in many at once.
+
+There is no arithmetic here. An expression's value comes from its definition in `meaning`, once for
+each combination of the variables that it reads.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from nmrdp.model import Formula, Op, subformulae
+from nmrdp.model.certificate import Array
+from nmrdp.model.commands import Variable
+from nmrdp.model.expressions import Expression
+
+from ..meaning.expressions import value
+from ..meaning.limits import UndecidedError
+from .arrays import MISSING, classes_of, positions_in
+from .findings import require
+
+_WORD_BITS = 62
+HASH_MULTIPLIERS = (0x2545F4914F6CDD1D, 0x5851F42D4C957F2D, 0x27BB2EE687B0B0FD)
+
+_CONNECTIVES: dict[Op, Callable[..., Array]] = {
+    Op.NOT: np.logical_not,
+    Op.AND: lambda *args: functools.reduce(np.logical_and, args),
+    Op.OR: lambda *args: functools.reduce(np.logical_or, args),
+    Op.IMPLIES: lambda premise, conclusion: ~premise | conclusion,
+    Op.IFF: np.equal,
+}
+
+
+def formula_truth(formula: Formula, truth_of: Callable[[str], Array], count: int) -> Array:
+    """The truth of a propositional formula in `count` states, given that of each proposition."""
+    truths: dict[Formula, Array] = {}
+    for each in subformulae(formula):
+        if each.args:
+            truths[each] = _CONNECTIVES[each.op](*(truths[arg] for arg in each.args))
+        elif each.op is Op.ATOM:
+            truths[each] = truth_of(each.name)
+        else:
+            truths[each] = np.full(count, each.op is Op.TRUE)
+    return truths[formula]
+
+
+class StateTable:
+    """Distinct states, numbered. Each is also a row of `words`, with bits for each variable."""
+
+    def __init__(self, variables: Sequence[Variable], names: Sequence[str], matrix: Array) -> None:
+        """`matrix` has a row for each state, and a column for each of the `names`."""
+        self.variables = {each.name: each for each in variables}
+        require(sorted(names) == sorted(self.variables), "its variables are not the problem's")
+        is_table = matrix.dtype.kind in "iub" and matrix.shape[1:] == (len(names),)
+        require(
+            is_table and len(matrix), "`states` must have a row of whole numbers for each state"
+        )
+        self.count = len(matrix)
+        self.column = {name: matrix[:, place] for place, name in enumerate(names)}
+        self.field: dict[str, tuple[int, int]] = {}  # a variable's word, and its shift in that
+        word = shift = 0
+        for name, variable in self.variables.items():
+            least = int(self.column[name].min())
+            most = int(self.column[name].max())
+            require(variable.low <= least and most <= variable.high, f"{name} is out of range")
+            bits = (variable.high - variable.low).bit_length()
+            if shift + bits > _WORD_BITS:
+                word += 1
+                shift = 0
+            self.field[name] = word, shift
+            shift += bits
+        self.words = np.zeros((self.count, word + 1), np.int64)
+        for name, (word, shift) in self.field.items():
+            self.words[:, word] |= self._above_low(name, slice(None)) << shift
+        self._index_words()
+        self._values = functools.cache(self._evaluate)
+
+    def _above_low(self, name: str, states: Array | slice) -> Array:
+        return self.column[name][states].astype(np.int64) - self.variables[name].low
+
+    def _index_words(self) -> None:
+        """Sorts the states by a hash. If two that differ share a hash, it takes another hash."""
+        for multiplier in HASH_MULTIPLIERS:
+            self._multiplier = multiplier
+            hashes = self._hashes(self.words)
+            self._order = np.argsort(hashes)
+            self._ordered = hashes[self._order]
+            ties = np.flatnonzero(self._ordered[1:] == self._ordered[:-1])
+            differ = self.words[self._order[ties]] != self.words[self._order[ties + 1]]
+            require(differ.any(axis=1), "a state is listed twice")
+            if not len(ties):
+                return
+        raise UndecidedError("two states have the same hashes")
+
+    def _hashes(self, words: Array) -> Array:
+        hashes: Array = words[:, 0]
+        for column in words.T[1:]:
+            hashes = (hashes ^ hashes >> 29) * self._multiplier + column
+        return hashes
+
+    def find(self, words: Array) -> Array:
+        """The number of the state that each row of words is, or MISSING."""
+        hashes = self._hashes(words)
+        order = np.argsort(hashes)  # searching in order is quicker
+        candidates = np.empty(len(words), np.int32)
+        candidates[order] = self._order[positions_in(self._ordered, hashes[order])]
+        return np.where((self.words[candidates] == words).all(axis=1), candidates, MISSING)
+
+    def numbers(self, state: int) -> tuple[int, ...]:
+        """The state's value of each variable, in the problem's order."""
+        return tuple(int(self.column[name][state]) for name in self.variables)
+
+    def values(self, expressions: Sequence[Expression], states: Array) -> tuple[list[Any], Array]:
+        """The distinct cases, each with every expression's value; and the case of each state."""
+        names = tuple({v.value: None for each in expressions for v in each.variables()})
+        sizes = [self.variables[name].high - self.variables[name].low + 1 for name in names]
+        columns = [self._above_low(name, states) for name in names]
+        members, case = classes_of(list(zip(columns, sizes, strict=True)), len(states))
+        examples = np.empty((len(members), len(names)), np.int64)
+        for place, name in enumerate(names):
+            examples[:, place] = self.column[name][states[members]]
+        key = tuple(expressions)
+        return [self._values(key, names, tuple(each)) for each in examples.tolist()], case
+
+    @staticmethod
+    def _evaluate(
+        expressions: Sequence[Expression], names: Sequence[str], numbers: Sequence[int]
+    ) -> list[Any]:
+        return [value(each, dict(zip(names, numbers, strict=True))) for each in expressions]
+
+    def truth(self, test: Expression, states: Array, known: dict[Expression, Array]) -> Array:
+        """Its truth in each of the states. `known` keeps what is found for these same states."""
+        if test in known:
+            return known[test]
+        if test.op == "not":
+            truth = ~self.truth(test.args[0], states, known)
+        elif test.op in ("and", "or"):
+            neutral = test.op == "and"
+            is_open = np.ones(len(states), bool)  # where no operand has decided it yet
+            for arg in test.args:
+                if arg.may_fail:  # so it is read only where its value is needed
+                    is_open[is_open] = self.truth(arg, states[is_open], {}) == neutral
+                else:
+                    is_open &= self.truth(arg, states, known) == neutral
+            truth = is_open == neutral
+        else:
+            cases, case = self.values([test], states)
+            truth = np.array([holds for (holds,) in cases], bool)[case]
+        known[test] = truth
+        return truth

@@ -1,0 +1,116 @@
+"""The actions of many states at once, taken from the problem, in intervals of floats or exactly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nmrdp.model import ExplicitDynamics
+from nmrdp.model.certificate import STATE_NUMBER, Array
+
+from ..meaning.commands import CommandDomain
+from ..meaning.limits import UndecidedError
+from ..meaning.tables import TableDomain
+from .arrays import offsets_of, paired, ranges
+from .context import Context
+from .effects import Expansion
+from .findings import listed_states_have_meaning
+from .intervals import Intervals, rounding_upward
+from .rows import Rows
+from .states import StateTable
+
+MAX_ENTRIES = 60_000_000
+FIRST_BATCH_STATES = 256
+BATCH_ENTRIES = 1 << 19
+
+
+class Transitions(NamedTuple):
+    """Owners and targets are states of a table. A target that it does not list is MISSING."""
+
+    rows: Rows
+    reward_size: Array  # by row: at most the sum of the sizes of its reward's terms
+
+
+def transitions_of(
+    context: Context, table: StateTable, states: Array, *, exactly: bool
+) -> Transitions:
+    """The rows of these states, which are in order. Batches keep the memory in use small."""
+    if isinstance(context.domain, TableDomain):
+        return _from_tables(context.domain.dynamics, table, states, exactly)
+    parts: list[Transitions] = []
+    done = entries = 0
+    size = FIRST_BATCH_STATES
+    while done < len(states) or not parts:
+        context.deadline.check(f"the actions of {done:,} of {len(states):,} states")
+        batch = states[done : done + size]
+        with listed_states_have_meaning():
+            parts.append(Transitions(*Expansion(context.domain, table, batch, exactly).rows()))
+        done += size
+        entries += len(parts[-1].rows.target)
+        refuse_too_many(entries)
+        size = min(8 * size, 1 + BATCH_ENTRIES * done // max(entries, done))
+    sizes = np.concatenate([each.reward_size for each in parts])
+    return Transitions(Rows.joined([each.rows for each in parts]), sizes)
+
+
+def refuse_too_many(entries: int) -> None:
+    """Gives up before the memory runs out."""
+    if entries > MAX_ENTRIES:
+        raise UndecidedError(f"there are more than {MAX_ENTRIES:,} transitions")
+
+
+def _from_tables(
+    dynamics: ExplicitDynamics, table: StateTable, states: Array, exactly: bool
+) -> Transitions:
+    tables = dynamics.tables
+    numbers = table.column[STATE_NUMBER][states].astype(np.int64)
+    counts = tables.choice_start[numbers + 1] - tables.choice_start[numbers]
+    owner = np.repeat(states.astype(np.int32), counts)
+    choices = ranges(tables.choice_start[numbers], counts)
+    choices = choices[np.argsort(paired(owner, tables.action[choices]), kind="stable")]
+    lengths = tables.entry_start[choices + 1] - tables.entry_start[choices]
+    entries = ranges(tables.entry_start[choices], lengths)
+    entry_start = offsets_of(lengths)
+    if exactly:
+        reward = Intervals.around([tables.reward(each) for each in choices.tolist()], exactly=True)
+        chances = [chance for each in choices.tolist() for _, chance in tables.row(each)]
+        chance = Intervals.around(chances, exactly=True)
+    else:
+        paid = tables.action_reward.floats
+        reward = _around_floats(paid[choices] if len(paid) else np.zeros(len(choices)))
+        weight = _around_floats(tables.weight.floats[entries])
+        total = weight.sums(entry_start[:-1])
+        with rounding_upward(weight.low):
+            low = -(-weight.low / np.repeat(total.high, lengths))
+            chance = Intervals(low, weight.high / np.repeat(total.low, lengths))
+    target = table.find(tables.successor[entries].astype(np.int64)[:, None])
+    rows = Rows(owner, tables.action[choices], reward, entry_start, target, chance)
+    return Transitions(rows, np.minimum(np.abs(reward.low), np.abs(reward.high)))
+
+
+def _around_floats(floats: Array) -> Intervals:
+    """A table's float is within one step of the number meant, and is 0 only if that is."""
+    is_zero = floats == 0
+    low = np.where(is_zero, 0, np.nextafter(floats, -np.inf))
+    return Intervals(low, np.where(is_zero, 0, np.nextafter(floats, np.inf)))
+
+
+def proposition_truth(context: Context, table: StateTable, name: str) -> Array:
+    """The truth of one of the problem's propositions in each state of the table."""
+    domain = context.domain
+    if isinstance(domain, CommandDomain):
+        with listed_states_have_meaning():
+            return table.truth(domain.conditions[name], np.arange(table.count), {})
+    if not isinstance(domain, TableDomain):
+        return table.column[name].astype(bool)
+    numbers = table.column[STATE_NUMBER].astype(np.int64)
+    states = domain.dynamics.numbered
+    if name in states.bits:
+        return ((numbers >> states.bits.index(name)) & 1).astype(bool)
+    return np.isin(numbers, states.labels.get(name, ()))
+
+
+def is_terminal(context: Context, table: StateTable) -> Array:
+    """Whether the run ends in each state of the table."""
+    if isinstance(context.domain, TableDomain):
+        return np.isin(table.column[STATE_NUMBER], list(context.domain.dynamics.terminal))
+    return np.zeros(table.count, bool)
