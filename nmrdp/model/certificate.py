@@ -1,18 +1,34 @@
 """What a solver hands over so that its answer can be checked without solving. Nothing here is
 validated or trusted; docs/certificates.md says what each part must satisfy."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from numpy.typing import NDArray
 
+from nmrdp.model.formula import Formula
 from nmrdp.model.structured import StructuredMDP
 
 Array = NDArray[Any]
+VERSION = 2
 NO_ACTION = -1
 STATE_NUMBER = "state"  # the one variable of explicit dynamics
+
+Memory = tuple[int, ...]  # what is remembered of a history for one formula
+# For one reward, by memory: the least and the most that it can still pay, discounted.
+RewardBounds = Mapping[Memory, tuple[Fraction, Fraction]]
+
+
+@dataclass(frozen=True)
+class Automaton:
+    """An automaton for one formula. Its states are `tests`: propositional formulae over the truths
+    of subformulae at a neighbouring position. Each test has cases, which are pairs of a condition
+    on the state and the number of the test that then says the same one position along."""
+
+    tests: Sequence[Formula]
+    cases: Sequence[Sequence[tuple[Formula, int]]]
 
 
 @dataclass(frozen=True)
@@ -31,8 +47,9 @@ class Graph:
 
 @dataclass(frozen=True)
 class ListedCertificate:
-    """`lower` and `upper` are by node, in the objective's own terms. In a draft they are only
-    estimates, from which the oracle's hints try to make bounds; they also fill in what is None.
+    """`lower` and `upper` are by node, in the objective's own terms. They hold floats, or else
+    fractions and infinities. In a draft they are only estimates, from which the oracle's hints try
+    to make bounds. The hints also fill in whatever is left out.
 
     With a horizon there are no bounds, and `changes` has rows (stage, node, action from then on).
     """
@@ -48,6 +65,9 @@ class ListedCertificate:
     changes: Array | None = None
     is_draft: bool = False
     is_narrow_everywhere: bool = False
+    automata: Mapping[Formula, Automaton] = field(default_factory=dict)
+    reward_bounds: Sequence[RewardBounds] = ()  # by reward, for the frontier of a search
+    version: int = VERSION
 
 
 @dataclass(frozen=True)
@@ -70,20 +90,3 @@ class DiagramCertificate:
 
 
 Certificate = ListedCertificate | DiagramCertificate
-
-
-@dataclass(frozen=True)
-class MdpArrays:
-    """An MDP whose e-states are a graph's nodes. A *row* is an e-state with one of its actions, and
-    the rows' entries, end to end, are the graph's successors."""
-
-    graph: Graph
-    rewards: Sequence[Fraction]
-    reward: Array  # by node: a place in `rewards`
-    violates: Array
-    meets_goal: Array
-    row_start: Array  # by node, and one more
-    action: Array  # by row, as is the next
-    action_reward: Array
-    entry_start: Array  # by row, and one more
-    probability: Array

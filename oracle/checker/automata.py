@@ -1,0 +1,107 @@
+"""Checks with z3 that an automaton means its formula, on sequences of every length.
+
+An automaton's states are *tests*: Boolean functions of the neighbour variables of `laws`. Test 0 is
+the formula itself. For each test there are cases on the state (and on `$`), each naming the test
+that says the same one position along. If z3 proves every case, then by induction a chain of cases
+turns the formula's truth into a test at the far end of the sequence.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterable
+
+from nmrdp.model import Formula, Logic, State, atoms_of
+from nmrdp.model.certificate import Automaton
+
+from ..meaning.limits import Deadline
+from ..meaning.semantics import holds
+from .findings import require
+from .laws import EDGE, PAID, Laws
+from .smt import Script, every, some
+
+
+def check_automaton(automaton: Automaton, formula: Formula, deadline: Deadline) -> None:
+    """Raises `FlawError` unless every test has cases that cover all states and keep its truth."""
+    laws = Laws(formula)
+    itself = laws.neighbour(formula)
+    shifted = laws.shifted()
+    tests = automaton.tests
+    cases = [case for own in automaton.cases for case in own]
+    conditions = [condition for condition, _ in cases]
+    require(0 < len(tests) == len(automaton.cases), "an automaton needs cases for each test")
+    require([0 <= target < len(tests) for _, target in cases], "a case names no test")
+    is_propositional = [each.logic is Logic.PROPOSITIONAL for each in [*tests, *conditions]]
+    require(is_propositional, "an automaton has a temporal formula")
+    require(set(atoms_of(*tests)) <= set(shifted), "a test reads more than neighbours")
+    require(set(atoms_of(*conditions)).isdisjoint(shifted), "a condition reads a neighbour")
+    script = Script(deadline)
+    here = script.encoder(script.variable)
+    along = script.encoder(lambda name: here(shifted[name]))
+    claims = [f"(= {here(tests[0])} {here(itself)})"]
+    for test, own in zip(tests, automaton.cases, strict=True):
+        claims.append(some(here(condition) for condition, _ in own))
+        for condition, target in own:
+            claims.append(f"(=> {here(condition)} (= {along(test)} {here(tests[target])}))")
+    require(script.proves(every(claims)), "an automaton does not mean its formula")
+
+
+class CheckedAutomaton:
+    """An automaton that z3 has accepted. Tests are known by their numbers."""
+
+    def __init__(self, automaton: Automaton, formula: Formula, deadline: Deadline) -> None:
+        check_automaton(automaton, formula, deadline)
+        self.tests = automaton.tests
+        self.cases = automaton.cases
+        self.reads = [frozenset(atoms_of(*(case for case, _ in own))) for own in self.cases]
+        self._deadline = deadline
+        self._target = functools.cache(self._find_target)
+        self.holds_at_the_edge = functools.cache(self._holds_at_the_edge)
+
+    def _holds_at_the_edge(self, test: int) -> bool:
+        return holds(self.tests[test], [frozenset([EDGE.name])])
+
+    def _find_target(self, test: int, letter: State) -> int:
+        return next(target for condition, target in self.cases[test] if holds(condition, [letter]))
+
+    def after(self, test: int, state: State, *, paid: bool = True) -> int:
+        """The test that says the same once this state is read, with `$` true if it is `paid`."""
+        letter = state | {PAID.name} if paid else state
+        return self._target(test, letter & self.reads[test])
+
+    @functools.cached_property
+    def _satisfiable(self) -> set[Formula]:
+        """Of the tests and conditions, those that can be true while `$` is."""
+        script = Script(self._deadline)
+        encode = script.encoder(lambda name: "true" if name == PAID.name else script.variable(name))
+        formulae = list({*self.tests, *(case for own in self.cases for case, _ in own)})
+        return set(itertools.compress(formulae, script.each_satisfiable([*map(encode, formulae)])))
+
+    @functools.cached_property
+    def false_tests(self) -> set[int]:
+        """The tests that are false whatever the neighbours are."""
+        return {n for n, test in enumerate(self.tests) if test not in self._satisfiable}
+
+    @functools.cached_property
+    def doomed(self) -> set[int]:
+        """The tests of an $FLTL formula that fail on every continuation.
+
+        `fut` and `fbx` are never negated, so a formula that fails does so on a finite prefix, after
+        which its test is a false one. A test outside this set has an infinite path that avoids
+        false tests, and so it has a model.
+        """
+        return self._leading_to_false(all)
+
+    @functools.cached_property
+    def at_risk(self) -> set[int]:
+        """The tests that fail on some continuation, even though it is paid at every stage."""
+        return self._leading_to_false(any)
+
+    def _leading_to_false(self, quantifier: Callable[[Iterable[bool]], bool]) -> set[int]:
+        targets = [{to for case, to in own if case in self._satisfiable} for own in self.cases]
+        found: set[int] = set()
+        more = self.false_tests
+        while more:
+            found |= more
+            is_next = (quantifier(each in found for each in own) for own in targets)
+            more = set(itertools.compress(itertools.count(), is_next)) - found
+        return found

@@ -1,0 +1,68 @@
+"""The one-step laws on which every induction rests. proofs/ derives each from the definitions.
+
+A law gives a subformula's truth at one position from the state there and from *neighbour*
+variables: the truth of subformulae at the previous position (PLTL) or the next (the others).
+EDGE says that there is no such position.
+"""
+
+from nmrdp.model import FALSE, Formula, Op, atom, subformulae
+
+EDGE = atom("@edge")
+PAID = atom("$")
+
+
+class Laws:
+    """`now` has the law of each subformula, and `stands_for` the formula of each neighbour."""
+
+    def __init__(self, *roots: Formula) -> None:
+        self._numbers = {formula: number for number, formula in enumerate(subformulae(*roots))}
+        self.stands_for: dict[str, Formula] = {}
+        self.now: dict[Formula, Formula] = {}
+        for formula in self._numbers:
+            self.now[formula] = self._law(formula, [self.now[arg] for arg in formula.args])
+
+    def neighbour(self, formula: Formula) -> Formula:
+        """The truth of a subformula at the neighbouring position, as a variable or its negation."""
+        if formula.op is Op.NOT:
+            return ~self.neighbour(formula.args[0])
+        name = f"@{self._numbers[formula]}"
+        self.stands_for[name] = formula
+        return atom(name)
+
+    def shifted(self) -> dict[str, Formula]:
+        """Each neighbour variable, as seen from one position further on, which then exists."""
+        return {EDGE.name: FALSE, **{name: self.now[f] for name, f in self.stands_for.items()}}
+
+    def _law(self, formula: Formula, now: list[Formula]) -> Formula:
+        def strongly(other: Formula) -> Formula:
+            return ~EDGE & self.neighbour(other)
+
+        def weakly(other: Formula) -> Formula:
+            return EDGE | self.neighbour(other)
+
+        match formula.op:
+            case Op.PRV | Op.NEXT:
+                return strongly(formula.args[0])
+            case Op.WEAK_NEXT:
+                return weakly(formula.args[0])
+            case Op.SNC | Op.UNTIL:
+                return now[1] | (now[0] & strongly(formula))
+            case Op.PDI | Op.EVENTUALLY:
+                return now[0] | strongly(formula)
+            case Op.PBX | Op.ALWAYS:
+                return now[0] & weakly(formula)
+            case Op.RELEASE:
+                return now[1] & (now[0] | weakly(formula))
+            case Op.LAST:
+                return EDGE
+            case Op.NXT:  # $FLTL's sequences have no edge
+                return self.neighbour(formula.args[0])
+            case Op.FUT:
+                return now[1] | (now[0] & self.neighbour(formula))
+            case Op.FBX:
+                return now[0] & self.neighbour(formula)
+            case Op.DOLLAR:
+                return PAID
+            case Op.LTLF:
+                return now[0]
+        return Formula(formula.op, now, formula.name)

@@ -1,0 +1,187 @@
+"""Monitors: finite memories of a history that decide what is due, however long the history is.
+
+A monitor reads one formula. It follows an automaton that z3 has checked, or the one-step laws.
+"""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from nmrdp.model import Formula, Logic, Op, Problem, RewardMachine, State
+from nmrdp.model.certificate import Array, Automaton, Memory
+
+from ..meaning.limits import Deadline, UndecidedError
+from ..meaning.semantics import holds, machine_step
+from .automata import CheckedAutomaton
+from .laws import EDGE, Laws
+from .states import formula_truth
+
+Output = Fraction | bool  # the multiple of a reward's value that is due, or that a formula holds
+Step = tuple[Memory, Output]
+
+
+class Monitor(ABC):
+    """`initial` is the memory before the first state."""
+
+    initial: Memory
+
+    @abstractmethod
+    def step(self, memory: Memory, state: State) -> Step:
+        """The memory and the output after one more state."""
+
+    def is_hopeless(self, memory: Memory) -> bool:
+        """True only if the formula can hold at no later stage."""
+        return False
+
+
+class MachineMonitor(Monitor):
+    """Remembers the state of a reward machine, or nothing once the machine has ended."""
+
+    def __init__(self, machine: RewardMachine) -> None:
+        self._machine = machine
+        self.initial = (machine.initial,)
+
+    def step(self, memory: Memory, state: State) -> Step:
+        after, paid = machine_step(self._machine, memory[0] if memory else None, state)
+        return (() if after is None else (after,)), paid
+
+
+class LawsMonitor(Monitor):
+    """Remembers the truth of each neighbour variable of a past or propositional formula."""
+
+    def __init__(self, formula: Formula) -> None:
+        laws = Laws(formula)
+        shifted = laws.shifted()
+        self._names = list(shifted)
+        self._laws = [*shifted.values(), laws.now[formula]]
+        self.initial = tuple(name == EDGE.name for name in self._names)
+
+    def step(self, memory: Memory, state: State) -> Step:
+        known = state | {name for name, true in zip(self._names, memory, strict=True) if true}
+        *after, output = (holds(law, [known]) for law in self._laws)
+        return tuple(after), output
+
+    def step_all(self, memories: Array, truths: Mapping[str, Array]) -> list[Array]:
+        """`step` on rows of memories, and columns of the propositions' truths. Gives a column for
+        each part of the next memory, and one for the output."""
+        columns = {**truths, **dict(zip(self._names, memories.T, strict=True))}
+        return [formula_truth(law, columns.__getitem__, len(memories)) for law in self._laws]
+
+
+class PastMonitor(Monitor):
+    """Remembers the truth of each test. Now it is that of its case's target one stage ago."""
+
+    def __init__(self, automaton: CheckedAutomaton) -> None:
+        tests = range(len(automaton.tests))
+        self.initial = tuple(map(automaton.holds_at_the_edge, tests))
+        self._targets = functools.cache(lambda state: [automaton.after(n, state) for n in tests])
+
+    def step(self, memory: Memory, state: State) -> Step:
+        truths = tuple(memory[target] for target in self._targets(state))
+        return truths, bool(truths[0])
+
+
+class LtlfMonitor(Monitor):
+    """Remembers a test of each conjunct. A test is about the next position, so the prefix so far
+    satisfies the conjunct if the test holds where there is none."""
+
+    def __init__(self, automata: Sequence[CheckedAutomaton]) -> None:
+        self._automata = automata
+        self.initial = (0,) * len(automata)
+
+    def step(self, memory: Memory, state: State) -> Step:
+        tests = tuple(a.after(test, state) for a, test in zip(self._automata, memory, strict=True))
+        return tests, all(
+            a.holds_at_the_edge(n) for a, n in zip(self._automata, tests, strict=True)
+        )
+
+    def is_hopeless(self, memory: Memory) -> bool:
+        return any(test in a.false_tests for a, test in zip(self._automata, memory, strict=True))
+
+
+class FutureMonitor(Monitor):
+    """Remembers the test of an $FLTL formula after a history that was paid at every stage."""
+
+    def __init__(self, automaton: CheckedAutomaton, *, is_reward: bool) -> None:
+        self._automaton = automaton
+        self._is_reward = is_reward
+        self.initial = (0,)
+
+    def step(self, memory: Memory, state: State) -> Step:
+        automaton = self._automaton
+        after = automaton.after(memory[0], state)
+        if self._is_reward:  # it is due if the formula may fail for want of this one payment
+            return (after,), automaton.after(memory[0], state, paid=False) in automaton.at_risk
+        return (after,), after not in automaton.doomed
+
+
+def ltlf_conjuncts(formula: Formula) -> list[Formula]:
+    """`ltlf` formulae whose conjunction is this one."""
+    [body] = formula.args
+    return [Formula(Op.LTLF, [each]) for each in body.args] if body.op is Op.AND else [formula]
+
+
+class Due(NamedTuple):
+    """What holds at the last stage of a history."""
+
+    reward: Fraction
+    violates: bool
+    meets_goal: bool
+
+    @property
+    def ends(self) -> bool:
+        """Whether the run stops here."""
+        return self.violates or self.meets_goal
+
+
+class Monitors:
+    """A monitor for each of a problem's rewards, then for its control knowledge, then its goal."""
+
+    def __init__(
+        self, problem: Problem, automata: Mapping[Formula, Automaton], deadline: Deadline
+    ) -> None:
+        self._problem = problem
+        self._automata = automata
+        self._deadline = deadline
+        self.automaton = functools.cache(self._checked_automaton)
+        self.each = [self._monitor(each.formula, is_reward=True) for each in problem.rewards]
+        others = problem.monitored[len(problem.rewards) :]
+        self.each += [self._monitor(each.formula, is_reward=False) for each in others]
+        self.reads = [frozenset(each.mentions()) for each in problem.monitored]
+        self.initial = tuple(monitor.initial for monitor in self.each)
+        self.due = functools.cache(self._due)
+        self._steps = [functools.cache(monitor.step) for monitor in self.each]
+
+    def _checked_automaton(self, formula: Formula) -> CheckedAutomaton:
+        if formula not in self._automata:
+            raise UndecidedError(f"there is no small enough automaton for {formula.abridged(60)}")
+        return CheckedAutomaton(self._automata[formula], formula, self._deadline)
+
+    def _monitor(self, formula: Formula | RewardMachine, *, is_reward: bool) -> Monitor:
+        if isinstance(formula, RewardMachine):
+            return MachineMonitor(formula)
+        if formula.logic is Logic.FLTL:
+            return FutureMonitor(self.automaton(formula), is_reward=is_reward)
+        if formula.logic is Logic.LTLF:
+            conjuncts = [formula] if formula in self._automata else ltlf_conjuncts(formula)
+            return LtlfMonitor([self.automaton(each) for each in conjuncts])
+        if formula in self._automata:
+            return PastMonitor(self.automaton(formula))
+        return LawsMonitor(formula)
+
+    def step(self, memories: Sequence[Memory], state: State) -> list[Step]:
+        """The step of every monitor."""
+        parts = zip(self._steps, memories, self.reads, strict=True)
+        return [step(memory, state & reads) for step, memory, reads in parts]
+
+    def payments(self, outputs: Sequence[Output]) -> list[Fraction]:
+        """What each reward pays, given the output of every monitor."""
+        return [each.value * out for each, out in zip(self._problem.rewards, outputs, strict=False)]
+
+    def _due(self, outputs: tuple[Output, ...]) -> Due:
+        problem = self._problem
+        violates = not all(outputs[len(problem.rewards) : len(problem.specifications)])
+        meets_goal = problem.goal is not None and bool(outputs[-1]) and not violates
+        return Due(sum(self.payments(outputs), Fraction()), violates, meets_goal)
