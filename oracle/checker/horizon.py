@@ -1,0 +1,120 @@
+"""Backward induction, rounded outwards.
+
+With a horizon, the Bellman equations define the values outright, stage by stage. Checking a table
+of them would take the same single pass as working it out, so a certificate carries none.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from nmrdp.model.certificate import Array
+
+from .arrays import MISSING
+from .intervals import is_finite, rounding_upward
+from .normal_form import NormalForm
+
+Stages = Callable[[], Iterator[Array]]  # the row of each inner node, or MISSING; last stage first
+
+
+class Backup:
+    """Bounds on what each row is worth, given the values that count one stage later."""
+
+    def __init__(self, form: NormalForm) -> None:
+        self._rows = form.rows
+        self._size = form.product.size
+        self._discount = form.numbers([form.task.discount])
+        self._is_discounted = form.task.discount < 1
+
+    def _matrix(self, entries: Array) -> Any:
+        from scipy.sparse import csr_array
+
+        rows = self._rows
+        offsets = rows.entry_start.astype(np.int32)
+        return csr_array((entries, rows.target, offsets), shape=(len(rows), self._size))
+
+    @functools.cached_property
+    def _chances(self) -> tuple[Any, Any]:
+        return self._matrix(self._rows.chance.low), self._matrix(self._rows.chance.high)
+
+    @functools.cached_property
+    def _edges(self) -> Any:
+        return self._matrix(np.ones(len(self._rows.target)))
+
+    def _mean_at_most(self, values: Array) -> Array:
+        rows = self._rows
+        if values.dtype == object:
+            return np.add.reduceat(rows.chance.low * values[rows.target], rows.entry_start[:-1])
+        low, high = self._chances
+        if values.min() >= 0:
+            return np.asarray(high @ values)
+        if values.max() <= 0:
+            return np.asarray(low @ values)
+        return np.asarray(high @ np.maximum(values, 0) + low @ np.minimum(values, 0))
+
+    def worth(self, values: Array, side: int) -> Array:
+        """r + β Σ p V(t) for each row, rounded up if `side` is 1 and down if it is -1.
+
+        An infinite value counts however small its chance is, and minus infinity counts first.
+        """
+        is_number = is_finite(values)
+        with rounding_upward(values):
+            later = self._mean_at_most(side * np.where(is_number, values, 0))
+            if self._is_discounted:
+                later = self._discount.product_at_most(later)
+            worth: Array = side * (self._rows.reward.at_most(side) + later)
+        if not is_number.all():
+            infinities = self._edges @ np.where(is_number, 0, values).astype(float)
+            worth[infinities != 0] = -math.inf  # as is ∞ - ∞, which is not a number
+            worth[infinities == math.inf] = math.inf
+        return worth
+
+
+def induct(form: NormalForm, side: int, stages: Stages | None, origin: int) -> tuple[Array, Array]:
+    """Bounds on each node's value at stage 0 and at stage 1: upper ones if `side` is 1.
+
+    They are of the policy with these `stages`, or else of the best one. All are less `origin`,
+    which a task without a discount allows. A sure chance is then exactly 0, even in floats.
+    """
+    product = form.product
+    backup = Backup(form)
+    inner = np.flatnonzero(product.is_inner)
+    first_rows = product.row_start[inner]
+    ends = (form.ceiling if side == 1 else form.floor) - origin
+    values = form.numbers([form.scoring.unmet - origin]).low.repeat(product.size)
+    later = values
+    policy = stages() if stages else None
+    for stage in reversed(range(form.task.horizon or 0)):
+        product.context.deadline.check(f"stage {stage}")
+        later = values
+        worth = backup.worth(later, side)
+        values = ends.copy()
+        if policy is None:
+            values[inner] = np.maximum.reduceat(worth, first_rows)
+        else:
+            rows = next(policy)
+            values[inner] = np.where(rows == MISSING, ends[inner], worth[rows])
+    return values, later
+
+
+def obeys_throughout(form: NormalForm, stages: Stages | None) -> Array:
+    """Whether the policy, or else some policy, is allowed at every stage from each node."""
+    product = form.product
+    is_unsafe = np.zeros(product.size, bool)
+    if form.is_safe.all():
+        return ~is_unsafe
+    inner = np.flatnonzero(product.is_inner)
+    policy = stages() if stages else None
+    for _ in range(form.task.horizon or 0):
+        product.context.deadline.check("the control knowledge")
+        is_risky = form.rows.may_reach(is_unsafe)
+        is_unsafe = ~form.is_safe
+        if policy is None:
+            is_unsafe[inner] = np.logical_and.reduceat(is_risky, product.row_start[inner])
+        else:
+            rows = next(policy)
+            is_unsafe[inner] = (rows == MISSING) | is_risky[rows]
+    return ~is_unsafe

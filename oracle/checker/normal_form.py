@@ -1,0 +1,121 @@
+"""Lowers every task to one normal form: maximise an expected total.
+
+A run adds up the reward of each row that it takes, discounted, and then the value of the end at
+which it stops. What differs between tasks is only those amounts, and what a run that never ends is
+worth. Values are signed, so that more is always better.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import Enum, auto
+from fractions import Fraction
+from typing import NamedTuple, assert_never
+
+import numpy as np
+
+from nmrdp.model import Measure, Task
+from nmrdp.model.certificate import Array, RewardBounds
+
+from .frontier import check_reward_bounds, hopeless_nodes
+from .intervals import Intervals, Value
+from .product import Product
+from .rows import Rows
+
+
+class Endless(Enum):
+    """What a run that never ends is worth."""
+
+    ITS_TOTAL = auto()
+    WORST = auto()  # minus infinity
+    BEST = auto()  # infinity
+
+
+class Scoring(NamedTuple):
+    """How a run is scored. A *payment* is what the problem pays at a stage, with its action."""
+
+    endless: Endless
+    per_payment: int = 0  # at each stage from which the run goes on
+    per_step: int = 0  # likewise
+    per_last_payment: int = 0  # at the stage at which it ends
+    met: int = 0  # for ending at the goal
+    unmet: Value = Fraction()  # for ending anywhere else, or being cut off by the horizon
+    least: Value = -math.inf  # no run is worth less than this
+    most: Value = math.inf  # nor more than this
+
+
+def scoring_of(task: Task) -> Scoring:
+    """This is the one place where the checker asks what is measured."""
+    sign = task.sign
+    endless = Endless.BEST if sign == 1 else Endless.WORST  # if it costs infinity
+    match task.measure:
+        case Measure.REWARD:
+            return Scoring(Endless.ITS_TOTAL, per_payment=1, per_last_payment=1)
+        case Measure.PROBABILITY:
+            return Scoring(Endless.ITS_TOTAL, met=sign, least=min(0, sign), most=max(0, sign))
+        case Measure.COST:
+            return Scoring(endless, per_payment=-sign, unmet=sign * math.inf)
+        case Measure.STEPS:
+            unmet = sign * math.inf
+            return Scoring(
+                endless, per_step=sign, unmet=unmet, least=min(0, unmet), most=max(0, unmet)
+            )
+        case _:
+            assert_never(task.measure)
+
+
+class NormalForm:
+    """A product under a task. The reward of one of its `rows` is all that the stage adds.
+
+    From a node, every policy earns at least `floor` and at most `ceiling`. At an end these enclose
+    its value. A violation is worth minus infinity, so where one may follow the floor is that too.
+    """
+
+    def __init__(self, product: Product, task: Task, reward_bounds: Sequence[RewardBounds]) -> None:
+        self.product = product
+        self.task = task
+        self.scoring = scoring_of(task)
+        self.rows = self._scored(product.rows, exactly=product.exactly)
+        self.is_leaf = product.is_reached & ~product.is_inner
+        has_no_duty = not product.context.problem.control and not product.is_restricted
+        # Whatever is done from such a node on is allowed.
+        self.is_safe = product.meets_goal | product.is_terminal | has_no_duty
+        before_the_end = self._before_the_end(reward_bounds)
+        self.floor = np.where(has_no_duty, before_the_end.low, -math.inf)
+        self.ceiling = before_the_end.high
+        last = [self.scoring.per_last_payment * due.reward for due in product.dues]
+        self._fix(product.meets_goal, [each + self.scoring.met for each in last])
+        self._fix(product.is_terminal, [each + self.scoring.unmet for each in last])
+        self._fix(product.violates, [-math.inf] * len(last))
+
+    def numbers(self, values: Sequence[Value]) -> Intervals:
+        """The values, in the arithmetic of the product."""
+        return Intervals.around(values, exactly=self.product.exactly)
+
+    def _fix(self, is_end: Array, value_by_due: Sequence[Value]) -> None:
+        values = self.numbers(value_by_due)[self.product.due[is_end]]
+        self.floor[is_end] = values.low
+        self.ceiling[is_end] = values.high
+
+    def _before_the_end(self, reward_bounds: Sequence[RewardBounds]) -> Intervals:
+        """What a run that violates nothing can be worth from each node, whatever is done."""
+        if reward_bounds:
+            return check_reward_bounds(self.product, self.task, reward_bounds)
+        scoring = self.scoring
+        least = self.numbers([scoring.least, scoring.unmet]).low
+        most = self.numbers([scoring.most, scoring.unmet]).high
+        # Unless rewards are counted to the last, a run that cannot meet the goal is worth `unmet`.
+        is_unmet = hopeless_nodes(self.product) & (scoring.per_last_payment == 0)
+        return Intervals(least, most)[is_unmet.astype(np.int64)]
+
+    def _scored(self, rows: Rows, *, exactly: bool) -> Rows:
+        scoring = self.scoring
+        by_due = [scoring.per_step + scoring.per_payment * due.reward for due in self.product.dues]
+        reward = Intervals.around(by_due, exactly=exactly)[self.product.due[rows.owner]]
+        if scoring.per_payment and self.product.context.domain.has_action_rewards:
+            reward += rows.reward if scoring.per_payment == 1 else -rows.reward
+        return replace(rows, reward=reward)
+
+    def exact_rows(self, chosen: Array) -> Rows:
+        """These rows again in fractions."""
+        return self._scored(self.product.exact_rows(chosen), exactly=True)

@@ -1,0 +1,72 @@
+"""A certificate's policy as rows of the product, and whether a `Policy` object acts by it."""
+
+import functools
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from nmrdp.model import Policy
+from nmrdp.model.certificate import NO_ACTION, Array, ListedCertificate
+
+from .arrays import MISSING, checked_indices
+from .findings import require
+from .horizon import Stages
+from .product import Product
+
+
+def policy_rows(product: Product, names: Sequence[str], nodes: Array, actions: object) -> Array:
+    """The row for each node's action, or MISSING. An action at a leaf is ignored."""
+    places = checked_indices(actions, "action", range(NO_ACTION, len(names)), len(nodes))
+    known = product.context.action_number
+    numbers = np.array([known.get(name, len(known)) for name in names], np.int64)
+    acts = (places != NO_ACTION) & product.is_inner[nodes]
+    rows = np.full(len(nodes), MISSING)
+    rows[acts] = product.rows.find(nodes[acts], numbers[places[acts]])
+    require(rows[acts] != MISSING, "the policy takes an action that is not applicable")
+    return rows
+
+
+def policy_stages(product: Product, certificate: ListedCertificate, horizon: int) -> Stages:
+    """The policy at each stage: `action`, with the `changes` up to that stage applied."""
+    changes = np.zeros((0, 3), int) if certificate.changes is None else certificate.changes
+    require(changes.shape[1:] == (3,), "`changes` must have three columns")
+    changes = changes[np.argsort(changes[:, 0], kind="stable")]
+    stages = checked_indices(changes[:, 0], "changes", range(horizon))
+    nodes = checked_indices(changes[:, 1], "changes", range(product.size))
+    changed = policy_rows(product, certificate.actions, nodes, changes[:, 2])
+    first = policy_rows(product, certificate.actions, np.arange(product.size), certificate.action)
+    cuts = np.searchsorted(stages, np.arange(horizon + 1))
+
+    def last_stage_first() -> Iterator[Array]:
+        rows = first.copy()
+        replaced = np.empty_like(changed)
+        for stage in range(horizon):
+            own = slice(*cuts[stage : stage + 2])
+            replaced[own] = rows[nodes[own]]
+            rows[nodes[own]] = changed[own]
+        for stage in reversed(range(horizon)):
+            yield rows[product.is_inner]
+            own = slice(*cuts[stage : stage + 2])
+            rows[nodes[own]] = replaced[own]
+
+    return last_stage_first
+
+
+def check_follows(product: Product, policy: Policy, memories: Sequence[Hashable]) -> None:
+    """The object takes the product's one action at each node, on every run.
+
+    `memories` has the object's own node for each of the product's. They are right at the starts and
+    along every edge, so by induction on every run, if the object depends on its arguments alone.
+    """
+    flaw = "the policy is not the one that was checked"
+    require(product.is_restricted and len(memories) == product.size, flaw)
+    state_at = functools.cache(product.state_at)
+    names = product.context.problem.dynamics.action_names
+    rows = product.rows
+    require([policy.start(state_at(n)) == memories[n] for n in product.starts.tolist()], flaw)
+    for node, action in zip(rows.owner.tolist(), rows.action.tolist(), strict=True):
+        require(policy.action(memories[node]) == names[action], flaw)
+    edges = np.column_stack([rows.by_entry(rows.owner), rows.target])
+    for node, target in edges[product.is_inner[rows.target]].tolist():
+        product.context.deadline.check("following the policy")
+        require(policy.advance(memories[node], state_at(target)) == memories[target], flaw)
