@@ -1,0 +1,110 @@
+"""Holds tables by state to proved bounds: values, Q-values, and a policy from every start.
+
+The dynamics are explicit, and the graph has one start over each of their states, in order.
+"""
+
+import math
+from collections.abc import Hashable, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from nmrdp.model import Policy
+from nmrdp.model.certificate import STATE_NUMBER, Array
+
+from ..meaning.limits import UndecidedError
+from .claims import Precision
+from .findings import Finding, require
+from .horizon import Backup
+from .intervals import Value, as_fractions, is_finite
+from .listed import NodeBounds
+from .policies import check_follows
+
+
+def _by_state(bounds: NodeBounds) -> dict[int, tuple[Value, Value]]:
+    """The bounds at each start, by the number of its state."""
+    product = bounds.form.product
+    require(bounds.origin == 0, "the bounds have another origin")
+    states = product.table.column[STATE_NUMBER][product.state[product.starts]].tolist()
+    lower, upper = (as_fractions(x[product.starts].tolist()) for x in (bounds.lower, bounds.upper))
+    return dict(zip(states, zip(lower, upper, strict=True), strict=True))
+
+
+def _optimum_by_state(bounds: NodeBounds) -> list[tuple[Value, Value]]:
+    product = bounds.form.product
+    optimum = _by_state(bounds)
+    count = product.table.variables[STATE_NUMBER].high + 1
+    is_whole = list(optimum) == list(range(count)) and len(product.starts) == count
+    require(is_whole and not product.is_restricted, "it lacks the optimum from some state")
+    return list(optimum.values())
+
+
+def _is_near(claimed: Value, low: Value, high: Value, margin: Fraction) -> bool:
+    """Whether the claim is within the margin of a truth that lies between `low` and `high`."""
+    centre = claimed if abs(claimed) == math.inf else Fraction(claimed)
+    if centre - margin <= low and high <= centre + margin:
+        return True
+    if centre - margin <= high and low <= centre + margin:
+        raise UndecidedError("a value lies too near the edge of epsilon")
+    return False
+
+
+def check_values(bounds: NodeBounds, values: Array, precision: Precision) -> Finding:
+    """Each is within epsilon of the optimum of a run that starts in its state."""
+    optimum = _optimum_by_state(bounds)
+    if values.shape != (len(optimum),) or np.isnan(values).any():
+        return Finding(False, "there must be a number for each state")
+    sign = bounds.form.task.sign
+    for state, (claimed, (low, high)) in enumerate(zip(values.tolist(), optimum, strict=True)):
+        if not _is_near(sign * claimed, low, high, precision.margin(claimed)):
+            return Finding(False, f"state {state} is worth {float(sign * low)}, not {claimed}")
+    return Finding(True)
+
+
+def check_q_values(bounds: NodeBounds, q_values: Array, precision: Precision) -> Finding:
+    """Each is within epsilon of the optimum of a run that starts with its state and action. That is
+    minus infinity if the action is not applicable, unless the run ends at once."""
+    form = bounds.form
+    product = form.product
+    optimum = _optimum_by_state(bounds)
+    if (
+        q_values.shape != (len(optimum), len(product.context.action_number))
+        or np.isnan(q_values).any()
+    ):
+        return Finding(False, "there must be a Q-value for each state and action")
+    require(~product.is_frontier[product.starts], "a start is not expanded")
+    backup = Backup(form)
+    low = backup.worth(bounds.later_lower, -1)
+    high = backup.worth(bounds.later_upper, 1)
+    # Terms may cancel, so a relative epsilon is of the sum of their sizes.
+    later_sizes = np.where(is_finite(bounds.later_lower), np.abs(bounds.later_lower), 0)
+    size = backup.worth(later_sizes, 1) - form.rows.reward.high + np.abs(form.rows.reward.high)
+    for state, node in enumerate(product.starts.tolist()):
+        rows = range(*product.row_start[node : node + 2])
+        truths = {form.rows.action[row]: (low[row], high[row], size[row]) for row in rows}
+        otherwise = (-math.inf, -math.inf) if truths else optimum[state]
+        for action, claimed in enumerate(q_values[state].tolist()):
+            least, most, scale = as_fractions(truths.get(action, (*otherwise, claimed)))
+            if not _is_near(form.task.sign * claimed, least, most, precision.margin(scale)):
+                return Finding(False, f"action {action} in state {state} is not worth {claimed}")
+    return Finding(True)
+
+
+def check_policy(
+    bounds: NodeBounds,
+    chain: NodeBounds,
+    policy: Policy,
+    memories: Sequence[Hashable],
+    precision: Precision,
+) -> Finding:
+    """From each state whose optimum is above minus infinity, the policy is within epsilon of it."""
+    check_follows(chain.form.product, policy, memories)
+    require(chain.obeys[chain.form.product.starts], "the policy is not shown to obey")
+    earned = _by_state(chain)
+    for state, (low, high) in enumerate(_optimum_by_state(bounds)):
+        least, most = earned.get(state, (-math.inf, math.inf))
+        if most < low - precision.margin(low):
+            return Finding(False, f"from state {state}, the policy is not within epsilon")
+        if least < high - precision.margin(low):
+            raise UndecidedError("the policy's value lies too near the edge of epsilon")
+    return Finding(True)
