@@ -1,1 +1,1 @@
-"""Not trusted: searches and numeric solves. `checks` verifies whatever they return."""
+"""Not trusted: whatever searches or solves. It makes certificates, and the checker judges them."""

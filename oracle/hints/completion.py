@@ -1,176 +1,121 @@
-"""Makes bounds from estimates, a policy from values, and ranks. All of it is checked afterwards."""
+"""Makes true bounds from estimates, and a policy from values. The checker judges the results."""
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from nmrdp.model.certificate import Array
-from oracle.meaning.arrays import UNIT, Listing, each_once, ranges, starts_of
-from oracle.meaning.limits import Deadline
-from oracle.meaning.ranks import Demand
+from nmrdp.model.numbers import ROUNDING
+
+from ..checker.arrays import MISSING
+from ..checker.inequalities import CHUNK_ROWS, gains_at_most
+from ..checker.normal_form import NormalForm
+from .ranks import distances
 
 _MOST_ROUNDS = 60
 _SWEEPS_A_ROUND = 25
+_PUSH = 1e-11  # how far past its backup, relatively, a wrong undiscounted bound is moved
 
 
-def _matrix(listing: Listing) -> sparse.csr_array:
-    return sparse.csr_array(
-        (listing.chance, listing.target, listing.entry_start),
-        shape=(len(listing.paid), len(listing.floor)),
-    )
+class Estimator:
+    """Value iteration in plain floats, on a normal form."""
 
+    def __init__(self, form: NormalForm) -> None:
+        from scipy.sparse import csr_array
 
-def _worth(listing: Listing, matrix: sparse.csr_array, values: Array) -> Array:
-    with np.errstate(invalid="ignore"):
-        later = matrix @ values
-        worth: Array = np.nan_to_num(
-            listing.paid + np.where(np.isfinite(later), listing.discount * later, later),
-            nan=-math.inf,
-            posinf=math.inf,
-            neginf=-math.inf,
-        )
-    return worth
+        rows = form.rows
+        self._form = form
+        self._is_inner = form.product.is_inner
+        self._discount = float(form.task.discount)
+        self._leak = float(1 - form.task.discount)
+        self._reward = rows.reward.high.astype(float, copy=False)
+        entries = rows.chance.high.astype(float, copy=False), rows.target, rows.entry_start
+        self._matrix: Any = csr_array(entries, shape=(len(rows), form.product.size))
 
-
-def _best(listing: Listing, by_row: Array) -> Array:
-    best = np.full(len(listing.floor), -math.inf)
-    if len(by_row):
-        best[listing.has_rows] = np.maximum.reduceat(
-            by_row, listing.row_start[:-1][listing.has_rows]
-        )
-    return best
-
-
-def greedy_rows(listing: Listing, values: Array, slack: Array | float) -> Array:
-    """Without a discount, one that is nearly best and gets nearer to an end."""
-    worth = _worth(listing, _matrix(listing), values)
-    least = _best(listing, worth) - (slack if listing.leak == 0 else 0)
-    rows = np.flatnonzero(worth >= least[listing.owner])
-    if listing.leak == 0:
-        distance = _distances(listing, rows, ~listing.has_rows | (values == 0))
-        nearest = np.concatenate(
-            [
-                np.empty(0),
-                *(
-                    np.minimum.reduceat(distance[listing.target[entries]], starts[:-1])
-                    for _, entries, starts in listing.chunks(rows)
-                ),
-            ]
-        )
-        rows = rows[np.argsort(-nearest, kind="stable")]
-    chosen = np.full(len(values), -1)
-    chosen[listing.owner[rows]] = rows
-    return chosen
-
-
-def true_bound(
-    listing: Listing,
-    estimate: Array,
-    policy: Array | None,
-    is_enough: Callable[[Array], bool],
-    deadline: Deadline,
-) -> Array:
-    """An upper bound; or with a policy's rows, a lower one."""
-    side, matrix = 1 if policy is None else -1, _matrix(listing)
-    moves = listing.has_rows if policy is None else policy >= 0
-    values = np.where(moves, estimate, listing.ceiling if policy is None else listing.floor)
-    rows = np.arange(len(listing.paid)) if policy is None else policy[moves]
-    for attempt in range(_MOST_ROUNDS if len(rows) else 0):
-        deadline.report(f"making bounds from estimates, round {attempt + 1}")
-        rows = rows[
-            np.isfinite(values)[listing.owner[rows]] & ~listing.leads_to(rows, ~np.isfinite(values))
-        ]
-        gain, doubt = listing.gains_within(rows, values)
-        if listing.leak == 0:
-            wrong = side * gain > doubt
-            if not wrong.any():
-                break
-            for _ in range(_SWEEPS_A_ROUND):
-                worth = _worth(listing, matrix, values)
-                own = _best(listing, worth) if policy is None else worth[policy]
-                values = np.where(
-                    moves & (side * own > side * values), own + side * 1e-11 * np.abs(own), values
-                )
-            continue
-        # The least shift of all the moving nodes after which no row gains.
-        room = 2 * doubt + 4 * UNIT * np.abs(values[np.isfinite(values)]).max(initial=0)
-        staying = (matrix @ moves.astype(float))[rows].clip(max=1)
-        shift = ((side * gain + room) / (listing.leak + listing.discount * (1 - staying))).max(
-            initial=-math.inf
-        )
-        bound = np.where(
-            moves & (len(rows) > 0), values + side * np.nan_to_num(shift, neginf=0), values
-        )
-        if is_enough(bound) or attempt == _MOST_ROUNDS - 1:
-            return bound
-        for _ in range(_SWEEPS_A_ROUND if attempt else 1):
-            worth = _worth(listing, matrix, values)
-            values = np.where(
-                moves, _best(listing, worth) if policy is None else worth[policy], values
+    def _worth(self, values: Array) -> Array:
+        with np.errstate(all="ignore"):
+            later = self._matrix @ values
+            worth: Array = self._reward + np.where(
+                np.isfinite(later), self._discount * later, later
             )
-    return values
+        worth[np.isnan(worth)] = -math.inf
+        return worth
 
+    def _best(self, worth: Array) -> Array:
+        best = np.full(len(self._is_inner), -math.inf)
+        first_rows = self._form.product.row_start[:-1][self._is_inner]
+        best[self._is_inner] = np.maximum.reduceat(worth, first_rows)
+        return best
 
-def _edges(listing: Listing, rows: Array) -> tuple[Array, Array]:
-    counts = listing.entry_start[rows + 1] - listing.entry_start[rows]
-    return np.repeat(rows, counts), listing.target[ranges(listing.entry_start[rows], counts)]
+    def _backup(self, values: Array, policy: Array | None) -> Array:
+        worth = self._worth(values)
+        return self._best(worth) if policy is None else worth[policy]
 
+    def greedy_rows(self, lower: Array, upper: Array) -> Array:
+        """A best row for each node. Without a discount, one nearly best that nears an end."""
+        rows = self._form.rows
+        values = np.where(self._is_inner, lower, self._form.floor).astype(float)
+        worth = self._worth(values)
+        least = self._best(worth)
+        if self._leak == 0:
+            with np.errstate(invalid="ignore"):
+                least -= np.nan_to_num(upper.astype(float) - lower.astype(float)) / 64
+        good = np.flatnonzero(worth >= least[rows.owner])
+        if self._leak == 0:
+            chosen = rows.take(good)
+            distance = distances(chosen, ~self._is_inner | (values == 0))
+            nearest = np.minimum.reduceat(distance[chosen.target], chosen.entry_start[:-1])
+            good = good[np.argsort(-nearest, kind="stable")]  # of a node's rows, the last stands
+        policy = np.full(len(values), MISSING)
+        policy[rows.owner[good]] = good
+        return policy
 
-def _distances(listing: Listing, rows: Array, goals: Array) -> Array:
-    own, targets = _edges(listing, rows)
-    back = sparse.csr_array(
-        (np.ones(len(own), bool), (targets, listing.owner[own])), shape=(len(goals),) * 2
-    )
-    distances: Array = csgraph.dijkstra(
-        back, indices=np.flatnonzero(goals), unweighted=True, min_only=True
-    )
-    return distances
+    def _gains_at_most(self, chosen: Array, values: Array, side: int) -> Array:
+        form = self._form
+        discount = form.task.discount
+        chunks = np.array_split(chosen, 1 + len(chosen) // CHUNK_ROWS)
+        parts = [gains_at_most(form.rows.take(c), discount, values, side) for c in chunks]
+        return np.concatenate(parts)
 
-
-def ranks_for(listing: Listing, demand: Demand, deadline: Deadline) -> Array:
-    """By turns: the nodes all of whose rows have a way down, and the largest set that can rest."""
-    size, kind = len(listing.floor), demand.kind
-    rows, targets = _edges(listing, demand.rows)
-    is_alike = kind[targets] == kind[listing.owner[rows]]
-    strays = np.append(rows[~is_alike], demand.rows[~demand.may_rest])  # they need a way down
-    rows, targets = rows[is_alike], targets[is_alike]
-    rows, first = (
-        rows[np.argsort(targets, kind="stable")],
-        starts_of(np.bincount(targets, minlength=size)),
-    )
-    is_open = np.zeros(len(listing.paid), bool)
-    is_open[demand.rows] = True
-    left, rank, level = (
-        np.bincount(listing.owner[demand.rows], minlength=size),
-        np.full(size, -1),
-        0,
-    )
-    ready = np.flatnonzero(left == 0)
-    while True:
-        unranked = (rank < 0) & (left > 0)
-        restless = np.zeros(size, bool)
-        restless[listing.owner[strays[is_open[strays]]]] = True
-        if (unranked & ~restless).any():
-            is_resting = (
-                unranked
-                & np.isinf(
-                    _distances(listing, np.flatnonzero(is_open & unranked[listing.owner]), restless)
-                )
-                if restless.any()
-                else unranked
+    def true_bound(
+        self, estimate: Array, policy: Array | None, is_enough: Callable[[Array], bool]
+    ) -> Array:
+        """An upper bound near the estimate; or, with a policy's rows, a lower one."""
+        form = self._form
+        side = 1 if policy is None else -1
+        moves = self._is_inner if policy is None else policy != MISSING
+        values = np.where(moves, estimate, form.ceiling if policy is None else form.floor)
+        rows = np.arange(len(form.rows)) if policy is None else policy[moves]
+        for attempt in range(_MOST_ROUNDS if len(rows) else 0):
+            form.product.context.deadline.check(
+                f"making bounds from estimates, round {attempt + 1}"
             )
-            ready = np.append(ready, np.flatnonzero(is_resting))
-        if not len(ready):
-            return np.where(rank < 0, level, rank)
-        while len(ready):
-            deadline.report(f"rank {level:,}")
-            rank[ready], level = level, level + 1
-            met = each_once(rows[ranges(first[ready], first[ready + 1] - first[ready])])
-            met = met[is_open[met]]
-            is_open[met] = False
-            nodes, counts = np.unique(listing.owner[met], return_counts=True)
-            left[nodes] -= counts
-            ready = nodes[(left[nodes] == 0) & (rank[nodes] < 0)]
+            is_infinite = ~np.isfinite(values)
+            rows = rows[~(is_infinite[form.rows.owner] | form.rows.may_reach(is_infinite))[rows]]
+            if self._leak == 0:
+                if not (self._gains_at_most(rows, values, -side) < 0).any():
+                    break
+                for _ in range(_SWEEPS_A_ROUND):
+                    backup = self._backup(values, policy)
+                    is_wrong = moves & (side * backup > side * values)
+                    values[is_wrong] = backup[is_wrong] + side * _PUSH * np.abs(backup[is_wrong])
+                continue
+            bound = np.where(moves, values + side * self._shift(rows, values, moves, side), values)
+            if is_enough(bound) or attempt == _MOST_ROUNDS - 1:
+                return bound
+            for _ in range(_SWEEPS_A_ROUND if attempt else 1):
+                values = np.where(moves, self._backup(values, policy), values)
+        return values
+
+    def _shift(self, rows: Array, values: Array, moves: Array, side: int) -> float:
+        """The least shift of all the nodes that move, after which none of the rows gains."""
+        if not len(rows):
+            return 0.0
+        gains = self._gains_at_most(rows, values, side)
+        room = 8 * ROUNDING * (np.abs(values[np.isfinite(values)]).max() + 64 * np.abs(gains))
+        leaving = (self._matrix @ (~moves).astype(float))[rows]
+        with np.errstate(all="ignore"):
+            shifts = (gains + room) / (self._leak + self._discount * leaving)
+        return float(np.nan_to_num(shifts.max(), neginf=0))

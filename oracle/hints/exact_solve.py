@@ -2,9 +2,9 @@
 
 from fractions import Fraction
 
-from oracle.hints.lumping import lumped
-from oracle.meaning.limits import Deadline, UndecidedError
-from oracle.meaning.listed import Choice, Model, ways_to_end, worth
+from ..meaning.limits import Deadline, UndecidedError
+from .lumping import lumped
+from .models import Choice, Model, ways_to_end, worth
 
 _MAX_BIT_OPERATIONS = 3 * 10**9
 
@@ -43,7 +43,7 @@ def _evaluate(
             rows[node][target] = rows[node].get(target, 0) + discount * chance
             users[target].add(node)
     for node in sorted(policy, reverse=True):
-        deadline.seconds_left()
+        deadline.check()
         leaving = 1 - rows[node].pop(node, Fraction())
         if not leaving or left[0] < 0:
             raise UndecidedError("the problem is too large to solve exactly")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from oracle.meaning.limits import Deadline
-from oracle.meaning.listed import Model
+from ..meaning.limits import Deadline
+from .models import Model
 
 _DENSE_NODES = 400
 
@@ -18,7 +18,7 @@ def propose(model: Model, rewards: list[float], discount: float, deadline: Deadl
     weight = discount * np.array([float(chance) for row in rows for _, chance in row])
     values, seen = np.zeros(size), set()
     while True:
-        deadline.seconds_left()
+        deadline.check()
         worth = paid + np.bincount(row_of, weight * values[column], len(rows))
         policy = np.lexsort((-worth, owner))[first[:-1]]
         gain = np.abs(worth[policy] - values).max()

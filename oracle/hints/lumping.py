@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from fractions import Fraction
 
-from oracle.meaning.limits import Deadline
-from oracle.meaning.listed import Model
+from ..meaning.limits import Deadline
+from .models import Model
 
 _FEWEST_NODES = 64
 _MOST_ROUNDS = 24  # a deep model may take a round for each node
@@ -38,7 +38,7 @@ def _blocks(model: Model, deadline: Deadline) -> list[int] | None:
     ]
     block = [0] * len(model)
     for _ in range(_MOST_ROUNDS):
-        deadline.seconds_left()
+        deadline.check()
         numbers: dict[object, int] = {}
         offers = (
             frozenset((paid, _by_block(row, block)) for paid, row in own) for own in in_integers

@@ -1,15 +1,35 @@
-"""Looks for a certificate with BDDs. Nothing here is trusted: z3 checks what it finds."""
+"""Searches for the automaton of a formula, with BDDs. The checker has z3 judge what it finds."""
 
+import contextlib
 import functools
 import gc
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import dd
 
-from nmrdp.model import FALSE, TRUE, Formula, Op, all_of, any_of, atom, atoms_of, subformulae
-from oracle.meaning.laws import EDGE, PAID, Certificate, Laws
-from oracle.meaning.limits import Deadline
+from nmrdp.model import (
+    FALSE,
+    TRUE,
+    Formula,
+    Logic,
+    Op,
+    Problem,
+    all_of,
+    any_of,
+    atom,
+    atoms_of,
+    subformulae,
+)
+from nmrdp.model.certificate import Automaton
+
+from ..checker.laws import EDGE, PAID, Laws
+from ..checker.monitors import ltlf_conjuncts
+from ..meaning.limits import Deadline, UndecidedError
+
+MAX_CASES = 20_000
+MAX_PAST_CASES = 1500  # past that, the plain truth of the subformulae is the cheaper memory
 
 _OPERATORS = {Op.AND: "and", Op.OR: "or", Op.IMPLIES: "implies", Op.IFF: "equiv"}
 
@@ -22,7 +42,38 @@ def _manager() -> Any:
     return manager
 
 
-def find_certificate(formula: Formula, max_cases: int, deadline: Deadline) -> Certificate | None:
+def automata_for(
+    problem: Problem, deadline: Deadline, given: Mapping[Formula, Automaton]
+) -> dict[Formula, Automaton]:
+    """Those given, and those that can be found for the problem's other temporal formulae.
+
+    An LTLf conjunction whose automaton is too large gets one for each conjunct. A past formula
+    needs none, so it gets one only if no automaton at all is given.
+    """
+    found = dict(given)
+
+    def search(formula: Formula, max_cases: int) -> bool:
+        if formula not in found and (automaton := find_automaton(formula, max_cases, deadline)):
+            found[formula] = automaton
+        return formula in found
+
+    formulae = [each.formula for each in problem.monitored if isinstance(each.formula, Formula)]
+    with contextlib.suppress(UndecidedError):  # the checker says so if it needs one that is missing
+        for formula in formulae:
+            if formula.logic is Logic.PLTL and not given:
+                search(formula, MAX_PAST_CASES)
+            elif formula.logic is Logic.FLTL:
+                search(formula, MAX_CASES)
+            elif formula.logic is Logic.LTLF:
+                conjuncts = ltlf_conjuncts(formula)
+                if not all(each in given for each in conjuncts) and not search(formula, MAX_CASES):
+                    for each in conjuncts:
+                        search(each, MAX_CASES)
+    return found
+
+
+def find_automaton(formula: Formula, max_cases: int, deadline: Deadline) -> Automaton | None:
+    """The formula's automaton, or None if it has more cases than this."""
     # A garbage collection inside an operation of dd.cudd can corrupt its reference counts.
     was_enabled = gc.isenabled()
     gc.disable()
@@ -33,7 +84,7 @@ def find_certificate(formula: Formula, max_cases: int, deadline: Deadline) -> Ce
             gc.enable()
 
 
-def _search(formula: Formula, max_cases: int, deadline: Deadline) -> Certificate | None:
+def _search(formula: Formula, max_cases: int, deadline: Deadline) -> Automaton | None:
     laws = Laws(formula)
     itself = laws.neighbour(formula)
     shifted = laws.shifted()
@@ -43,7 +94,7 @@ def _search(formula: Formula, max_cases: int, deadline: Deadline) -> Certificate
     nodes = [diagrams.of(itself)]
     number, cases, count = {nodes[0]: 0}, [], 0
     for node in nodes:
-        deadline.seconds_left()
+        deadline.check()
         found = diagrams.cases(_manager().let(substitution, node), len(letters), max_cases - count)
         if found is None:
             return None
@@ -52,7 +103,7 @@ def _search(formula: Formula, max_cases: int, deadline: Deadline) -> Certificate
             if number.setdefault(rest, len(nodes)) == len(nodes):
                 nodes.append(rest)
         cases.append([(condition, number[rest]) for rest, condition in found.items()])
-    return Certificate([diagrams.formula(node) for node in nodes], cases)
+    return Automaton([diagrams.formula(node) for node in nodes], cases)
 
 
 class _Diagrams:

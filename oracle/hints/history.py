@@ -1,0 +1,50 @@
+"""Numbers the histories of a problem one at a time, by what its monitors remember of them."""
+
+import functools
+from collections.abc import Hashable
+from fractions import Fraction
+
+from nmrdp.model import State
+
+from ..checker.monitors import Monitors
+
+EMPTY = 0  # the number of the history before the first state
+
+
+class History:
+    """For each history: the monitors' memories, what each reward pays at its last stage and their
+    sum, and whether that stage violates the control knowledge or meets the goal."""
+
+    def __init__(self, monitors: Monitors) -> None:
+        self._monitors = monitors
+        self.mentioned = frozenset[str]().union(*monitors.reads)
+        self.memories = [monitors.initial]
+        self.payments: list[tuple[Fraction, ...]] = [()]
+        self.reward = [Fraction()]
+        self.violates = [False]
+        self.meets_goal = [False]
+        self.ends = [False]
+        self._numbers: dict[Hashable, int] = {}
+        self._cached = functools.cache(self._read)
+
+    def read(self, past: int, state: State) -> int:
+        """The number of the history that is one state longer."""
+        return self._cached(past, state & self.mentioned)
+
+    def marks(self, past: int) -> tuple[bool, bool]:
+        """Whether it violates the control knowledge, and whether it meets the goal."""
+        return self.violates[past], self.meets_goal[past]
+
+    def _read(self, past: int, state: State) -> int:
+        steps = tuple(self._monitors.step(self.memories[past], state))
+        number = self._numbers.setdefault(steps, len(self.memories))
+        if number == len(self.memories):
+            outputs = tuple(output for _, output in steps)
+            due = self._monitors.due(outputs)
+            self.memories.append(tuple(memory for memory, _ in steps))
+            self.payments.append(tuple(self._monitors.payments(outputs)))
+            self.reward.append(due.reward)
+            self.violates.append(due.violates)
+            self.meets_goal.append(due.meets_goal)
+            self.ends.append(due.ends)
+        return number

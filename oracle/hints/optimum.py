@@ -1,0 +1,145 @@
+"""Solves a problem again, on an MDP that the oracle lists itself from the definitions."""
+
+import functools
+from collections.abc import Sequence
+from fractions import Fraction
+
+from nmrdp.model import State, Task
+from nmrdp.model.certificate import RewardBounds
+
+from ..checker.frontier import counts_only_formulae
+from ..meaning.limits import UndecidedError
+from ..meaning.trees import every_state
+from . import objectives
+from .models import Choice, Model, mean
+from .reference import BreadthFirst, Reference
+from .values import Interval, value_bounds
+
+FEW_TRANSITIONS = 20_000
+MAX_TRANSITIONS = 1_500_000
+
+
+class Optimum:
+    """Estimates of the optimum, signed so that more is better. Where the problem is too large to
+    list, they come from its first e-states, with those beyond worth the most that each reward could
+    still pay. Only the upper estimate then means anything."""
+
+    def __init__(self, reference: Reference, task: Task) -> None:
+        self.reference = reference
+        self.task = task
+        self.node_of: dict[tuple[State, int], int] = {}  # by (state, history)
+        self._listings: dict[int, tuple[list[list[Choice]], bool]] = {}
+        self._values: dict[tuple[int, bool], dict[int, Interval]] = {}
+
+    def listed(self, budget: int) -> tuple[list[list[Choice]], bool]:
+        """The first `budget` transitions or more, and whether they are all."""
+        for model, is_whole in self._listings.values():
+            if is_whole:
+                return model, True
+        if budget not in self._listings:
+            self._listings[budget] = self._listed(budget)
+        return self._listings[budget]
+
+    def bounds(self, budget: int) -> Interval | None:
+        """An interval for the start, or None if no policy obeys."""
+        return self.at_the_start(self.values(budget))
+
+    def values(self, budget: int, exactly: bool = False) -> dict[int, Interval]:
+        """By node of the listing."""
+        model, _ = self.listed(budget)
+        if (id(model), exactly) not in self._values:
+            self._values[id(model), exactly] = self.solved(model, exactly)
+        return self._values[id(model), exactly]
+
+    def solved(self, model: Model, exactly: bool = False) -> dict[int, Interval]:
+        """The values of a model whose first nodes are the starts."""
+        roots = len(self.reference.starts)
+        return value_bounds(model, self.task, self.reference.deadline, roots=roots, exactly=exactly)
+
+    def at_the_start(self, values: dict[int, Interval]) -> Interval | None:
+        """The starts are the first nodes of a listing."""
+        chances = list(enumerate(self.reference.starts.values()))
+        if any(root not in values for root, _ in chances):
+            return None
+        low, high = (mean([(p, values[root][end]) for root, p in chances]) for end in (0, 1))
+        return low, high
+
+    def actions_at(self, root: int) -> Sequence[str]:
+        """In the order of that start's choices."""
+        state, past = self.reference.entrances[root]
+        return () if self.reference.history.ends[past] else self.reference.domain.choices(state)
+
+    def last_choice(self, node: int, past: int) -> Choice:
+        """Of a node at the goal or in a terminal state. Where only the goal ends a run, a terminal
+        state stands still for ever."""
+        history = self.reference.history
+        is_met = history.meets_goal[past]
+        paid = objectives.ending(self.task, history.reward[past], is_met=is_met)
+        if objectives.must_meet(self.task) and not is_met:
+            return paid, [(node, Fraction(1))]
+        return paid, []
+
+    def _listed(self, budget: int) -> tuple[list[list[Choice]], bool]:
+        history = self.reference.history
+        domain = self.reference.domain
+        walk = BreadthFirst(*self.reference.entrances)
+        self.node_of = walk.number  # a longer listing only adds to it
+        model: list[list[Choice]] = []
+        depths = [0] * len(walk.nodes)
+        is_whole = True
+        for number, (state, past) in enumerate(walk.nodes):
+            self.reference.deadline.check("listing the problem")
+            paid = history.reward[past]
+            choices: list[Choice] = []
+            model.append(choices)
+            # What is first met at the horizon is never paid, and so is not looked at.
+            if history.violates[past] or depths[number] == self.task.horizon:
+                continue
+            if history.meets_goal[past] or domain.is_terminal(state):
+                choices.append(self.last_choice(number, past))
+                continue
+            if budget < 0:
+                choices.append((paid + self._most_to_come(past), ()))
+                is_whole = False
+                continue
+            for action in domain.choices(state):
+                row = domain.successors(state, action).items()
+                targets = [
+                    (walk.reach((s, history.read(past, s)), number, action), p) for s, p in row
+                ]
+                amount = objectives.going_on(self.task, paid + domain.action_reward(state, action))
+                choices.append((amount, targets))
+                budget -= len(targets)
+            depths += [depths[number] + 1] * (len(walk.nodes) - len(depths))
+        return model, is_whole
+
+    def _most_to_come(self, past: int) -> Fraction:
+        pairs = zip(self.reward_bounds, self.reference.history.memories[past], strict=False)
+        return sum((bounds[memory][1] for bounds, memory in pairs), Fraction())
+
+    @functools.cached_property
+    def reward_bounds(self) -> list[RewardBounds]:
+        """What each reward could still pay, at least and at most, if it chose every state."""
+        if not counts_only_formulae(self.reference.context, self.task):
+            raise UndecidedError("the problem is too large to list")
+        return [self._bounds_of(index) for index in range(len(self.reference.problem.rewards))]
+
+    def _bounds_of(self, index: int) -> RewardBounds:
+        deadline = self.reference.deadline
+        monitors = self.reference.context.monitors
+        value = self.reference.problem.rewards[index].value
+        states = every_state(monitors.reads[index])
+        walk = BreadthFirst(monitors.initial[index])
+        model: list[list[Choice]] = []
+        for memory in walk.nodes:
+            deadline.check("bounds on what each reward can still pay")
+            steps = {monitors.each[index].step(memory, state) for state in states}
+            model.append([(value * out, [(walk.reach(m, 0, ""), Fraction(1))]) for m, out in steps])
+        negated = [[(-paid, row) for paid, row in choices] for choices in model]
+        least = value_bounds(negated, self.task, deadline)
+        most = value_bounds(model, self.task, deadline)
+        discount = self.task.discount
+        return {
+            memory: (-discount * Fraction(least[node][1]), discount * Fraction(most[node][1]))
+            for node, memory in enumerate(walk.nodes)
+        }
