@@ -9,15 +9,12 @@ import random
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from nmrdp.model import State, spell_state
-from oracle.checks.equivalence import Equivalence
-from oracle.checks.reference import BreadthFirst
-from oracle.checks.report import Check, Counterexample, decided
-from oracle.meaning import semantics
-from oracle.meaning.dynamics import every_state
-from oracle.meaning.limits import UndecidedError
 
-MINIMAL = "minimal"
-BLIND_MINIMAL = "blind minimal"
+from ..hints.reference import BreadthFirst
+from ..meaning import semantics
+from ..meaning.trees import every_state
+from .equivalence import PlainEquivalence
+from .objections import AtOddsError, Counterexample
 
 MAX_REPLAYED_WITNESSES = 100
 _RANDOM_CONTINUATIONS = 400
@@ -31,8 +28,10 @@ def _groups(items: Iterable[tuple[Hashable, int]]) -> list[list[int]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
-class Minimality:
-    def __init__(self, equivalence: Equivalence) -> None:
+class PlainMinimality:
+    """`continuations` collects those that tell histories apart blindly, for the checker."""
+
+    def __init__(self, equivalence: PlainEquivalence) -> None:
         self._equivalence, self._reference = equivalence, equivalence.reference
         self._history, e_states = self._reference.history, equivalence.e_states
         self._past = dict(reversed(equivalence.invariant.nodes))  # of a shortest run to each
@@ -41,6 +40,7 @@ class Minimality:
             for number, targets in equivalence.successors.items()
         }
         self._rounds = self._refine()
+        self.continuations: list[Sequence[State]] = []
 
     def _due(self, past: int) -> Hashable:
         return self._history.reward[past], self._history.marks(past)
@@ -55,7 +55,7 @@ class Minimality:
         }
         rounds: list[dict[int, int]] = []
         while True:
-            self._reference.deadline.seconds_left()
+            self._reference.deadline.check()
             numbers: dict[Hashable, int] = {}
             blocks = {n: numbers.setdefault(key, len(numbers)) for n, key in keys.items()}
             if rounds and blocks == rounds[-1]:
@@ -65,7 +65,7 @@ class Minimality:
                 n: (blocks[n], *[blocks[target] for target in own]) for n, own in targets.items()
             }
 
-    def _mergeable(self, name: str, first: int, second: int, kind: str) -> Check:
+    def _mergeable(self, first: int, second: int, kind: str) -> Counterexample:
         """The two are positions in the invariant, so each names an e-state and a history."""
         equivalence = self._equivalence
         (one, _), (other, actions) = map(equivalence.invariant.way_to, (first, second))
@@ -74,25 +74,27 @@ class Minimality:
             f"e-states {one[-1][0]} and {other[-1][0]} can be merged: no {kind}continuation tells "
             f"the history {history} from this one"
         )
-        return decided(name, equivalence.trace(message, [n for n, _ in other], actions))
+        return equivalence.trace(message, [n for n, _ in other], actions)
 
     def _run_to(self, number: int) -> list[State]:
         walk = self._equivalence.walk
         return [self._equivalence.e_states[n].true for n in walk.way_to(walk.number[number])[0]]
 
-    def _unreachable(self, name: str) -> Check | None:
+    def _unreachable(self) -> Counterexample | None:
         for number in range(len(self._equivalence.e_states)):
             if number not in self._next:
-                return decided(name, Counterexample(f"e-state {number} cannot be reached"))
+                return Counterexample(f"e-state {number} cannot be reached")
         return None
 
-    def minimal(self) -> Check:
+    def minimal_fault(self) -> Counterexample | None:
+        """Two e-states that can be merged, or one that cannot be reached."""
         for group in _groups((block, number) for number, block in self._rounds[-1].items()):
             first, second = (
                 self._equivalence.invariant.number[n, self._past[n]] for n in group[:2]
             )
-            return self._mergeable(MINIMAL, first, second, "feasible ")
-        return self._unreachable(MINIMAL) or self._checked_witnesses()
+            return self._mergeable(first, second, "feasible ")
+        self._replay_witnesses()
+        return self._unreachable()
 
     def _witness(self, first: int, second: int) -> tuple[list[State], int, int]:
         """A shortest continuation that tells the two apart, and the e-states at its end."""
@@ -104,7 +106,7 @@ class Minimality:
             first, second = ours[continuation[-1]], theirs[continuation[-1]]
         return continuation, first, second
 
-    def _checked_witnesses(self) -> Check:
+    def _replay_witnesses(self) -> None:
         """One witness for each split of a block: the summaries check all, the definitions some."""
         e_states, history, problem = (
             self._equivalence.e_states,
@@ -127,12 +129,9 @@ class Minimality:
                     (semantics.reward(problem, t), semantics.marks(problem, t)) for t in traces
                 ]
             if outcomes[0] == outcomes[1]:
-                raise UndecidedError(f"the witness for e-states {pair} did not replay")
-        return decided(
-            MINIMAL, None, f"{len(pairs):,} witnesses in rationals, {len(replayed)} replayed"
-        )
+                raise AtOddsError
 
-    def blind_minimal(self) -> Check:
+    def blind_minimal_fault(self) -> Counterexample | None:
         """Whether histories that no continuation tells apart, feasible or not, share an e-state.
 
         An e-state may stand for histories that differ blindly, so each of them is compared. Only
@@ -151,14 +150,17 @@ class Minimality:
         # The same summaries agree for ever. Otherwise, random continuations tell most pairs apart.
         same = split(groups, lambda n: cases[n][1])
         for _ in range(0 if same or not groups else _RANDOM_CONTINUATIONS):
-            self._reference.deadline.seconds_left()
+            self._reference.deadline.check()
             bias = source.choice([0.2, 0.5, 0.9, 1])
             states = [frozenset(n for n in names if source.random() < bias) for _ in range(12)]
-            groups = split(groups, lambda n: self._along(cases[n][1], states))  # noqa: B023
+            finer = split(groups, lambda n: self._along(cases[n][1], states))  # noqa: B023
+            if finer != groups:
+                self.continuations.append(states)
+            groups = finer
         for a, b in (pair for group in same or groups for pair in itertools.combinations(group, 2)):
             if cases[a][0] != cases[b][0] and self._always_agree(cases[a][1], cases[b][1]):
-                return self._mergeable(BLIND_MINIMAL, a, b, "")
-        return self._unreachable(BLIND_MINIMAL) or decided(BLIND_MINIMAL, None)
+                return self._mergeable(a, b, "")
+        return self._unreachable()
 
     def _along(self, past: int, states: Sequence[State]) -> Hashable:
         outcomes = []
@@ -169,11 +171,15 @@ class Minimality:
 
     def _always_agree(self, first: int, second: int) -> bool:
         history, walk = self._history, BreadthFirst((first, second))
-        for ours, theirs in walk.nodes:
-            self._reference.deadline.seconds_left()
+        last_read: dict[int, State] = {}  # on the way to each pair
+        for number, (ours, theirs) in enumerate(walk.nodes):
+            self._reference.deadline.check()
             if self._due(ours) != self._due(theirs):
+                way = [walk.number[pair] for pair in walk.way_to(number)[0][1:]]
+                self.continuations.append([last_read[each] for each in way])
                 return False
             if ours != theirs and not history.ends[ours]:
                 for state in every_state(history.mentioned):
-                    walk.reach((history.read(ours, state), history.read(theirs, state)), 0, "")
+                    after = history.read(ours, state), history.read(theirs, state)
+                    last_read.setdefault(walk.reach(after, number, ""), state)
         return True

@@ -1,14 +1,14 @@
 """Whether an $FLTL formula is reward-normal, so that it says what is due at all."""
 
-from oracle.checks.history import Automaton
-from oracle.checks.reference import BreadthFirst
-from oracle.meaning.dynamics import every_state
-from oracle.meaning.laws import PAID
-from oracle.meaning.limits import Deadline
-from oracle.meaning.smt import Script, every, truth
+from ..checker.automata import CheckedAutomaton
+from ..checker.laws import PAID
+from ..checker.smt import Script, every, truth
+from ..hints.reference import BreadthFirst
+from ..meaning.limits import Deadline
+from ..meaning.trees import every_state
 
 
-def is_normal(automaton: Automaton, deadline: Deadline) -> bool:
+def is_normal(automaton: CheckedAutomaton, deadline: Deadline) -> bool:
     """Whether the formula holds under B_f on every sequence, and under no behaviour that lacks one
     of B_f's prefixes."""
     if 0 in automaton.at_risk:  # it can fail although every stage is paid
@@ -18,7 +18,7 @@ def is_normal(automaton: Automaton, deadline: Deadline) -> bool:
     # The tests after a history that was always paid, and after it was paid as B_f says.
     walk = BreadthFirst((0, 0))
     for always, least in walk.nodes:
-        deadline.seconds_left()
+        deadline.check()
         for state in every_state((automaton.reads[always] | automaton.reads[least]) - {PAID.name}):
             unpaid = automaton.after(always, state, paid=False)
             is_due = unpaid in automaton.at_risk
@@ -29,7 +29,7 @@ def is_normal(automaton: Automaton, deadline: Deadline) -> bool:
     return True
 
 
-def _unpaid_is_doomed_or_the_same(automaton: Automaton, deadline: Deadline) -> bool:
+def _unpaid_is_doomed_or_the_same(automaton: CheckedAutomaton, deadline: Deadline) -> bool:
     """Enough for normality, with no need to try every state.
 
     Paying leads from test 0 only to tests that are not at risk. If not paying leads to a doomed

@@ -11,16 +11,17 @@ from collections.abc import Collection, Sequence
 from fractions import Fraction
 
 from nmrdp.model import MDP, EState, State, spell_number, spell_state
-from oracle.checks.history import EMPTY
-from oracle.checks.reference import BreadthFirst, Reference
-from oracle.checks.report import Check, Counterexample, decided, guarded
-from oracle.meaning import semantics
-from oracle.meaning.limits import UndecidedError
-from oracle.meaning.smt import Claims, close, real, truth
 
-START = "condition 1: start state"
-ACTIONS = "condition 2: actions"
-TRANSITIONS = "condition 3: transitions"
+from ..checker.smt import real, truth
+from ..hints.history import EMPTY
+from ..hints.reference import BreadthFirst, Reference
+from ..meaning import semantics
+from ..meaning.commands import CommandDomain
+from ..meaning.limits import UndecidedError
+from ..meaning.tables import TableDomain
+from ..meaning.trees import TreeDomain
+from .objections import Counterexample
+from .statements import Statements, close
 
 Fault = tuple[int, str]  # where in the walk, and what
 
@@ -49,10 +50,12 @@ def header_fault(
     return Counterexample(f"the MDP {faults[0]}") if faults else None
 
 
-class Equivalence:
+class PlainEquivalence:
+    """Each `_fault` method gives a shortest run to a fault of one condition, or None."""
+
     def __init__(self, reference: Reference, mdp: MDP, tolerance: Fraction) -> None:
         self.reference, self.mdp, self.tolerance = reference, mdp, tolerance
-        self.e_states, self._inexact = list(mdp.states), set[str]()
+        self.e_states = list(mdp.states)
         self.starts = list(mdp.starts) or [(mdp.initial, Fraction(1))]
         self.walk = BreadthFirst(*(number for number, _ in self.starts))
         self.successors: dict[int, dict[int, str]] = {}  # each with an action that leads there
@@ -65,47 +68,24 @@ class Equivalence:
                         targets[target] = action
                         self.walk.reach(target, position, action)
 
-        if reference.domain.commands:
-            self._meet_states()
-
-    def _meet_states(self) -> None:
-        """Guarded commands know a state once they have led to it. One that they never lead to has
-        no actions here, and the step into it fails condition 3."""
-        domain = self.reference.domain
-        for e_state in (self.e_states[number] for number in self.walk.nodes):
-            self.reference.deadline.seconds_left()
-            for action in () if any(marks_of(e_state)) else domain.applicable(e_state.true):
-                domain.successors(e_state.true, action)
-
     def is_close(self, given: Fraction, terms: Sequence[Fraction]) -> bool:
         """Whether `given` is the sum of the terms. The tolerance is relative to their sizes, as a
         sum in floats is right only to that much; so a small number never passes for another."""
         return abs(given - sum(terms)) <= self.tolerance * sum(map(abs, terms))
 
-    def claim_close(self, name: str, given: Fraction, terms: Sequence[Fraction]) -> str:
-        """`is_close` for z3 to decide, as part of the check of that name."""
+    def claim_close(self, given: Fraction, terms: Sequence[Fraction]) -> str:
+        """`is_close` for z3 to decide."""
         due = terms[0] if len(terms) == 1 else sum(terms, Fraction())
         if given == due or not self.tolerance:
             return close(given, real(due), "", Fraction())
-        self._inexact.add(name)
         return close(given, real(due), real(sum(map(abs, terms), Fraction())), self.tolerance)
-
-    def allowance(self, name: str) -> str:
-        """What a verdict must say if it needed the tolerance."""
-        return f"within a relative {float(self.tolerance):g}" if name in self._inexact else ""
-
-    def checks(self) -> list[Check]:
-        return [
-            guarded(START, self._start),
-            guarded(ACTIONS, self._actions),
-            guarded(TRANSITIONS, self._transitions),
-        ]
 
     def trace(self, message: str, path: Sequence[int], actions: Sequence[str]) -> Counterexample:
         """The rewards due come from the direct semantics, so a reader can replay them."""
         states = [self.e_states[number].true for number in path]
         domain = self.reference.domain  # numbered states are shown by their numbers
-        states = [s if (n := domain.number(s)) is None else domain.states[n] for s in states]
+        if isinstance(domain, TableDomain):
+            states = [domain.state_of(n) if (n := domain.numbers_of(s)) else s for s in states]
         problem = self.reference.problem
         due = []
         with contextlib.suppress(UndecidedError):  # the fault stands without that column
@@ -117,35 +97,31 @@ class Equivalence:
     def refutation(self, fault: Fault | None) -> Counterexample | None:
         return fault and self.trace(fault[1], *self.walk.way_to(fault[0]))
 
-    def _start(self) -> Check:
-        due, given = self.reference.starts, {self.e_states[n].true: p for n, p in self.starts}
+    def start_fault(self) -> Counterexample | None:
+        """Condition 1."""
+        due = self.reference.starts
+        given = {self.e_states[number].true: chance for number, chance in self.starts}
         if len(given) < len(self.starts):
-            return decided(START, Counterexample("a start state is split into two e-states"))
+            return Counterexample("a start state is split into two e-states")
         if set(given) != set(due):
             ours, theirs = (" or ".join(map(spell_state, list(each)[:4])) for each in (given, due))
-            return decided(
-                START, self.refutation((0, f"the MDP starts in {ours}, the problem in {theirs}"))
-            )
+            return self.refutation((0, f"the MDP starts in {ours}, the problem in {theirs}"))
         for position, (state, chance) in enumerate(given.items()):
             if not (chance > 0 and self.is_close(chance, [due[state]])):
                 numbers = f"{spell_number(chance)}, not {spell_number(due[state])}"
-                return decided(
-                    START,
-                    self.refutation((position, f"the MDP starts here with probability {numbers}")),
+                return self.refutation(
+                    (position, f"the MDP starts here with probability {numbers}")
                 )
-            self._inexact |= {START} if chance != due[state] else set()
         used = {name for number in self.walk.nodes for name in self.e_states[number].true}
         known = self.reference.problem.propositions
-        if self.reference.domain.commands:  # values are named too; condition 3 checks those in use
+        if isinstance(self.reference.domain, CommandDomain):  # whose states name values too
             known = (*known, *self.mdp.propositions)
-        return decided(
-            START,
-            header_fault("proposition", self.mdp.propositions, used, known),
-            self.allowance(START),
-        )
+        return header_fault("proposition", self.mdp.propositions, used, known)
 
-    def _actions(self) -> Check:
-        domain, claims = self.reference.domain, Claims[Fault](self.reference.deadline)
+    def actions_fault(self) -> Counterexample | None:
+        """Condition 2."""
+        domain, claims = self.reference.domain, Statements[Fault](self.reference.deadline)
+        trees = domain.actions if isinstance(domain, TreeDomain) else {}
         seen = set()
         for position, number in enumerate(self.walk.nodes):
             e_state = self.e_states[number]
@@ -158,9 +134,9 @@ class Equivalence:
                 continue
             seen.add((state, given))
             encode = claims.script.encoder(functools.partial(_truth_in, state))
-            for name in dict.fromkeys([*(domain.actions or domain.applicable(state)), *given]):
-                if name in domain.actions:
-                    due = encode(domain.actions[name].precondition)
+            for name in dict.fromkeys([*(trees or domain.applicable(state)), *given]):
+                if name in trees:
+                    due = encode(trees[name].precondition)
                 else:
                     due = truth(name in domain.applicable(state))
                 fault = (
@@ -174,18 +150,15 @@ class Equivalence:
         used = {name for _, offered in seen for name in offered}
         known = self.reference.problem.dynamics.action_names
         fault_of_header = header_fault("action", self.mdp.actions, used, known)
-        return decided(
-            ACTIONS,
-            self.refutation(claims.first_false()) or fault_of_header,
-            "z3 evaluated the preconditions in each state" * bool(domain.actions),
-        )
+        return self.refutation(claims.first_false()) or fault_of_header
 
-    def _transitions(self) -> Check:
-        domain, claims = self.reference.domain, Claims[Fault](self.reference.deadline)
+    def transitions_fault(self) -> Counterexample | None:
+        """Condition 3."""
+        domain, claims = self.reference.domain, Statements[Fault](self.reference.deadline)
         checked: dict[tuple[State, str], object] = {}
         true = {number: e_state.true for number, e_state in enumerate(self.e_states)}
         for position, number in enumerate(self.walk.nodes):
-            self.reference.deadline.seconds_left()
+            self.reference.deadline.check()
             state, over = true[number], dict[State, int]()
             # One e-state for each successor, whichever the action: a policy's history is of states.
             for target in self.successors[number]:
@@ -203,12 +176,11 @@ class Equivalence:
                 if action in domain.applicable(state) and checked.get((state, action)) != given:
                     checked[state, action] = given
                     self._claim_row(claims, position, state, action, given)
-        fault = self.refutation(claims.first_false())
-        return decided(TRANSITIONS, fault, self.allowance(TRANSITIONS) or "in rationals")
+        return self.refutation(claims.first_false())
 
     def _claim_row(
         self,
-        claims: Claims[Fault],
+        claims: Statements[Fault],
         position: int,
         state: State,
         action: str,
@@ -226,7 +198,7 @@ class Equivalence:
             exact = due.get(successor, Fraction())
             chance = chances[0] if len(chances) == 1 else sum(chances, Fraction())
             # Whatever the tolerance, possible and impossible must not be confused.
-            claim = self.claim_close(TRANSITIONS, chance, [exact]) if exact and chance else "false"
+            claim = self.claim_close(chance, [exact]) if exact and chance else "false"
             if claim not in claims:
                 to = spell_state(successor)
                 numbers = f"{spell_number(chance)}, not {spell_number(exact)}"
@@ -243,7 +215,7 @@ class Equivalence:
         history, e_states = self.reference.history, self.e_states
         walk = BreadthFirst(*((n, history.read(EMPTY, e_states[n].true)) for n, _ in self.starts))
         for position, (number, past) in enumerate(walk.nodes):
-            self.reference.deadline.seconds_left()
+            self.reference.deadline.check()
             for target, action in () if history.ends[past] else self.successors[number].items():
                 walk.reach((target, history.read(past, e_states[target].true)), position, action)
         return walk

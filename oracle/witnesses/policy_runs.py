@@ -6,16 +6,16 @@ alone. Then the walk, which has the start and is closed under them, covers every
 
 import copy
 from collections.abc import Callable, Hashable, Mapping
-from fractions import Fraction
 from typing import Any
 
 from nmrdp.model import Policy, State
-from oracle.checks.optimum import MAX_TRANSITIONS, Optimum
-from oracle.checks.reference import BreadthFirst
-from oracle.checks.report import Counterexample
-from oracle.meaning import objectives
-from oracle.meaning.limits import UndecidedError
-from oracle.meaning.listed import Choice
+
+from ..hints import objectives
+from ..hints.models import Choice
+from ..hints.optimum import MAX_TRANSITIONS, Optimum
+from ..hints.reference import BreadthFirst
+from ..meaning.limits import UndecidedError
+from .objections import Counterexample
 
 _Node = tuple[State, int, Hashable, int]  # the state, the history, the policy's node, the stage
 
@@ -37,8 +37,28 @@ def ask(method: Callable[..., Any], *arguments: object) -> Any:
     return answer
 
 
+class GuardedPolicy(Policy):
+    """Another policy, whose every error is a `PolicyFaultError`."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+
+    def start(self, state: State) -> Any:
+        return ask(self._policy.start, state)
+
+    def advance(self, node: Hashable, state: State) -> Any:
+        return ask(self._policy.advance, node, state)
+
+    def action(self, node: Hashable) -> Any:
+        return ask(self._policy.action, node)
+
+    def value(self, node: Hashable) -> Any:
+        return ask(self._policy.value, node)
+
+
 class PolicyRuns:
-    """`fault` is a shortest bad run. If there is none, `chain` has one choice for each node."""
+    """`fault` is a shortest bad run. If there is none, `chain` has one choice for each node
+    before the horizon."""
 
     def __init__(self, optimum: Optimum, policy: Policy) -> None:
         self._optimum, self._policy, self._transitions = optimum, policy, 0
@@ -54,44 +74,54 @@ class PolicyRuns:
                 self.fault = Counterexample(str(error), [start])
                 return
         self.walk = BreadthFirst(*firsts)
-        self._actions: dict[int, str] = {}
+        self.actions: dict[int, str] = {}
         try:
             for number in (n for n, _ in enumerate(self.walk.nodes)):
-                self.chain.append([self._choice(number)])
+                self.chain.append(self._choices(number))
             self._step_along(number)
         except PolicyFaultError as error:
             nodes, actions = self.walk.way_to(number)
             self.fault = Counterexample(str(error), [node[0] for node in nodes], actions)
 
-    def _choice(self, number: int) -> Choice:
-        reference, horizon, policy = self._optimum.reference, self._optimum.horizon, self._policy
+    @property
+    def memories(self) -> list[Hashable]:
+        """The policy's own node at each node of the chain."""
+        return [memory for _, _, memory, _ in self.walk.nodes]
+
+    def _choices(self, number: int) -> list[Choice]:
+        reference, horizon, policy = (
+            self._optimum.reference,
+            self._optimum.task.horizon,
+            self._policy,
+        )
         history, domain = reference.history, reference.domain
         state, past, node, stage = self.walk.nodes[number]
-        reference.deadline.seconds_left()
+        reference.deadline.check()
+        if stage == horizon:  # the run was cut off before this stage
+            return []
         if history.violates[past]:
             raise PolicyFaultError("this run of the policy violates the control knowledge")
         if history.meets_goal[past] or not domain.choices(state):
-            return self._optimum.last_choice(number, past)
-        action = self._actions[number] = ask(policy.action, node)
+            return [self._optimum.last_choice(number, past)]
+        action = self.actions[number] = ask(policy.action, node)
         if action not in domain.choices(state):
             raise PolicyFaultError(f"the policy takes {action}, which is not applicable")
         later, row = 0 if horizon is None else stage + 1, []
-        for s, chance in () if later == horizon else domain.successors(state, action).items():
-            after = s, history.read(past, s), ask(policy.advance, node, s), later
+        for s, chance in domain.successors(state, action).items():
+            memory = None if later == horizon else ask(policy.advance, node, s)
+            after = s, history.read(past, s), memory, later
             row.append((self.walk.reach(after, number, action), chance))
         self._transitions += len(row)
         if self._transitions > MAX_TRANSITIONS:
             raise UndecidedError("the policy reaches too many e-states to list")
         paid = history.reward[past] + domain.action_reward(state, action)
-        # At the horizon the run is cut off, not ended. No later stage counts, so any successor
-        # does.
-        return objectives.going_on(self._optimum.objective, paid), row or [(number, Fraction(1))]
+        return [(objectives.going_on(self._optimum.task, paid), row)]
 
     def _step_along(self, number: int) -> None:
         """Users run `reset` and `step`, which a subclass may have changed: try the longest run."""
         twin = copy.copy(self._policy)
         ask(twin.reset)
         for node in self.walk.way_to(number)[0]:
-            action = self._actions.get(self.walk.number[node])
+            action = self.actions.get(self.walk.number[node])
             if action is not None and ask(twin.step, node[0]) != action:
                 raise PolicyFaultError("on this run, the policy's `step` and `action` differ")

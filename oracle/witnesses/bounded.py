@@ -7,10 +7,12 @@ once. With $FLTL, whose continuations no finite constraint covers, they are trie
 from collections.abc import Mapping, Sequence
 
 from nmrdp.model import Formula, Logic, subformulae
-from oracle.checks.equivalence import Equivalence, marks_of
-from oracle.meaning import semantics
-from oracle.meaning.smt import Script, close, every, some, total, truth
-from oracle.meaning.symbolic import SymbolicTrace
+
+from ..checker.smt import Script, every, some, total, truth
+from ..meaning import semantics
+from .equivalence import PlainEquivalence, marks_of
+from .statements import close, satisfy
+from .symbolic import SymbolicTrace
 
 MAX_EDGES = 3000  # the depth is cut to what this many edges reach
 MAX_TRUTHS = 30_000  # or to runs that have this many subformulae × stages in all
@@ -18,20 +20,20 @@ MAX_TRUTHS = 30_000  # or to runs that have this many subformulae × stages in a
 Faults = list[Sequence[int] | None]  # a shortest run to a wrong reward, and one to a wrong mark
 
 
-def bounded_faults(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
+def bounded_faults(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
     """The depth that was covered whole, and the faults within it."""
     is_future = Logic.FLTL in mdp.reference.problem.logics
     return (_run_by_run if is_future else _all_at_once)(mdp, depth)
 
 
-def _run_by_run(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
+def _run_by_run(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
     problem, e_states = mdp.reference.problem, mdp.e_states
     formulae = [each.formula for each in problem.monitored]
     size = len(subformulae(*(each for each in formulae if isinstance(each, Formula))))
     runs, faults, truths = [[number] for number, _ in mdp.starts], Faults([None, None]), 0
     for stage in range(depth + 1):
         for run in runs:
-            mdp.reference.deadline.seconds_left()
+            mdp.reference.deadline.check()
             trace, last = [e_states[number].true for number in run], e_states[run[-1]]
             if not mdp.is_close(last.reward, semantics.payments(problem, trace)):
                 faults[0] = faults[0] or run
@@ -44,7 +46,7 @@ def _run_by_run(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
     return stage, faults
 
 
-def _all_at_once(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
+def _all_at_once(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
     reference, e_states, successors = mdp.reference, mdp.e_states, mdp.successors
     layers, edges = [[number for number, _ in mdp.starts]], 0
     while len(layers) <= depth:
@@ -64,7 +66,7 @@ def _all_at_once(mdp: Equivalence, depth: int) -> tuple[int, Faults]:
     def way_to(stage: int, right: Mapping[int, str]) -> Sequence[int] | None:
         ends = {number: script.variable(("end", number)) for number in right}
         meaning = [f"(=> {ends[n]} (and {at(stage, n)} (not {right[n]})))" for n in right]
-        model = script.satisfy(*run, *meaning, some(ends.values()))
+        model = satisfy(script, *run, *meaning, some(ends.values()))
         if model is None:
             return None
         path = [next(number for number, end in ends.items() if model(end))]

@@ -1,1 +1,0 @@
-"""Trusted: one file for each claim, and the induction that the claims rest on."""

@@ -1,0 +1,95 @@
+"""The definitions of `semantics`, as z3 constraints on a sequence of unknown states.
+
+$FLTL is left out: its continuations are infinite.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+from nmrdp.model import Formula, Op, Problem, RewardMachine, subformulae
+
+from ..checker.smt import CONNECTIVES, Script, every, real, some, truth
+
+
+def _term_at(op: Op, args: list[list[str]], i: int, last: int) -> str:
+    f, g = (args[0], args[-1]) if args else ([], [])
+    earlier, later = range(i + 1), range(i, last + 1)
+    match op:
+        case Op.TRUE | Op.FALSE:
+            return truth(op is Op.TRUE)
+        case Op.PRV:
+            return f[i - 1] if i > 0 else "false"
+        case Op.SNC:
+            return some(every([g[j], *f[j + 1 : i + 1]]) for j in earlier)
+        case Op.PDI:
+            return some(f[j] for j in earlier)
+        case Op.PBX:
+            return every(f[j] for j in earlier)
+        case Op.WEAK_NEXT:
+            return f[i + 1] if i < last else "true"
+        case Op.NEXT:
+            return f[i + 1] if i < last else "false"
+        case Op.ALWAYS:
+            return every(f[j] for j in later)
+        case Op.UNTIL:
+            return some(every([g[j], *f[i:j]]) for j in later)
+        case Op.RELEASE:
+            return every(some([g[j], *f[i:j]]) for j in later)
+        case Op.EVENTUALLY:
+            return some(f[j] for j in later)
+        case Op.LAST:
+            return truth(i == last)
+        case Op.LTLF:
+            return f[0]
+    return f"({CONNECTIVES[op]} {' '.join(arg[i] for arg in args)})"
+
+
+def _closed_term(root: Formula, last: int, proposition: Callable[[int, str], str]) -> str:
+    """The truth at position `last`, with a `let` for each subformula at each position."""
+    table: dict[Formula, list[str]] = {}
+    lets = []
+    for number, formula in enumerate(subformulae(root)):
+        if formula.op is Op.ATOM:
+            table[formula] = [proposition(i, formula.name) for i in range(last + 1)]
+            continue
+        args = [table[arg] for arg in formula.args]
+        table[formula] = names = [f"s{number}_{i}" for i in range(last + 1)]
+        terms = (f"({name} {_term_at(formula.op, args, i, last)})" for i, name in enumerate(names))
+        lets.append(f"(let ({' '.join(terms)}) ")
+    return "".join(lets) + table[root][last] + ")" * len(lets)
+
+
+class SymbolicTrace:
+    """`proposition(i, name)` is the term for a proposition at position i."""
+
+    def __init__(
+        self, script: Script, proposition: Callable[[int, str], str] | None = None
+    ) -> None:
+        self.script = script
+        self.proposition = proposition or (lambda i, name: script.variable((i, name)))
+
+    def holds(self, formula: Formula, stage: int) -> str:
+        return _closed_term(formula, stage, self.proposition)
+
+    def payment(self, formula: Formula | RewardMachine, stage: int) -> str:
+        if isinstance(formula, RewardMachine):
+            return self._machine_payment(formula, stage)
+        return f"(ite {self.holds(formula, stage)} 1.0 0.0)"
+
+    def _machine_payment(self, machine: RewardMachine, stage: int) -> str:
+        at, ended = real(machine.initial), "0.5"
+        for i in range(stage + 1):
+            condition = self.script.encoder(partial(self.proposition, i))
+            after, paid = ended, "0.0"
+            for edge in reversed([e for e in machine.edges if e.source not in machine.terminal]):
+                taken = every([f"(= {at} {real(edge.source)})", condition(edge.condition)])
+                after = f"(ite {taken} {real(edge.target)} {after})"
+                paid = f"(ite {taken} {real(edge.reward)} {paid})"
+            at = self.script.define(after, "Real")
+        return paid
+
+    def payments(self, problem: Problem, stage: int) -> list[str]:
+        return [f"(* {real(r.value)} {self.payment(r.formula, stage)})" for r in problem.rewards]
+
+    def obeys(self, problem: Problem, stage: int) -> str:
+        return every(self.holds(each.formula, stage) for each in problem.control)
