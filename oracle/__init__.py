@@ -3,10 +3,12 @@
 What this module exports is its public API, together with `oracle.strategies`.
 """
 
-from oracle.checks.answers import check_solution
-from oracle.checks.entry import compare, expectimax, is_reward_normal, rewards_along, verify
-from oracle.checks.report import Check, Counterexample, Report
-from oracle.meaning.limits import UndecidedError
+from .meaning.limits import UndecidedError
+from .verdicts.answers import check_solution
+from .verdicts.problems import compare, expectimax, is_reward_normal, rewards_along
+from .verdicts.report import Check, Report
+from .verdicts.translations import verify
+from .witnesses.objections import Counterexample
 
 __all__ = [
     "Check",

@@ -1,7 +1,7 @@
 """The public name of the hypothesis strategies."""
 
-from oracle.fuzz.maker import FEATURES, LOGICS
-from oracle.fuzz.strategies import (
+from .fuzz.maker import FEATURES, LOGICS
+from .fuzz.strategies import (
     abnormal_formulae,
     domains,
     fltl_formulae,

@@ -7,10 +7,10 @@ from typing import Any
 import z3
 
 from nmrdp.model import FALSE, TRUE, Formula, Op, atom, atoms_of, subformulae
-from oracle.meaning.continuations import _ways
-from oracle.meaning.laws import EDGE, Laws
+from oracle.meaning.continuations import ways_to_meet
+from oracle.checker.laws import EDGE, Laws
 from oracle.meaning.limits import Deadline
-from oracle.meaning.smt import Script
+from oracle.checker.smt import Script
 from proofs.lemma import Lemma, Rule
 from proofs.meaning import LAST, NOW, OTHERS, A, B, applied, holds, instances
 from proofs.mistakes import CONNECTIVES, FINITE, FUTURE, PAST, for_each
@@ -90,7 +90,7 @@ def _text_means(op: Op, rule: Rule) -> Iterator[Any]:
 
 
 def _without_last_way(formula: Formula, truth: bool) -> Any:
-    return _ways(formula, truth)[:-1] if formula.args else _ways(formula, truth)
+    return ways_to_meet(formula, truth)[:-1] if formula.args else ways_to_meet(formula, truth)
 
 
 LEMMAS = [
@@ -110,7 +110,7 @@ LEMMAS = [
         Lemma(
             f"oracle_tableau_has_every_way_to_meet_{op.name.lower()}",
             partial(_ways_cover, op),
-            _ways,
+            ways_to_meet,
             _without_last_way,
         )
         for op in (*CONNECTIVES, Op.NXT, Op.FUT, Op.FBX)

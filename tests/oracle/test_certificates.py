@@ -13,7 +13,7 @@ import nmrdp
 import oracle
 from nmrdp import domains
 from oracle import strategies
-from oracle.checks.answers import check_certified
+from oracle.verdicts.answers import check_certified
 from tests.support import EXAMPLES, ROOT
 
 LADDER = """
@@ -61,9 +61,10 @@ def case(request, tmp_path):
 
 def test_a_saved_certificate_is_proved_without_a_solver(case, monkeypatch):
     problem, path = case
-    monkeypatch.setattr("oracle.hints.completion.true_bound", None)
-    monkeypatch.setattr("oracle.hints.completion.ranks_for", None)
-    monkeypatch.setattr("oracle.checks.optimum.Optimum.solved", None)
+    monkeypatch.setattr("oracle.verdicts.proving.Estimator", None)
+    monkeypatch.setattr("oracle.verdicts.proving.ranks_for", None)
+    monkeypatch.setattr("oracle.hints.automata.find_automaton", None)
+    monkeypatch.setattr("oracle.hints.optimum.Optimum.solved", None)
     assert nmrdp.check_certificate(problem, write(path, *parts(path))).ok
 
 
@@ -169,7 +170,7 @@ def test_a_trap_that_costs_for_ever_is_certified_and_a_free_one_is_not(tmp_path)
 
 
 def test_a_conjunction_too_large_for_one_automaton(monkeypatch, tmp_path):
-    monkeypatch.setattr("oracle.checks.history.MAX_CASES", 5)
+    monkeypatch.setattr("oracle.hints.automata.MAX_CASES", 5)
     problem = nmrdp.parse(
         'goal: ltlf "F(p) & F(q) & G(!r)" action a p (0.5) q (0.5) r (0.1) endaction'
     )
@@ -210,7 +211,7 @@ def test_a_stored_certificate_of_version_1():
 @given(strategies.problems(logics=["pltl"], features=[]))
 def test_the_summary_of_a_wide_past_formula_in_arrays(problem):
     solution = nmrdp.solve(problem, solver="topological")
-    with mock.patch("oracle.checks.history._MAX_PAST_CASES", 0):
+    with mock.patch("oracle.hints.automata.MAX_PAST_CASES", 0):
         assert check_certified(problem, solution, solution.certificate())[0].ok
 
 

@@ -14,13 +14,12 @@ from nmrdp import Control, Reward, formula
 from nmrdp.domains import generate
 from nmrdp.model import Logic
 from oracle import strategies
-from oracle.checks import certificate
-from oracle.checks.history import EMPTY, History
-from oracle.hints import certificate_search
+from oracle.checker.smt import Script, real, truth
+from oracle.hints.history import EMPTY
+from oracle.hints.reference import Reference
 from oracle.meaning import semantics
 from oracle.meaning.limits import Deadline
-from oracle.meaning.smt import Script, real, truth
-from oracle.meaning.symbolic import SymbolicTrace
+from oracle.witnesses.symbolic import SymbolicTrace
 from tests.support import EXAMPLES, PITFALLS, TOSS, shared
 
 NAMES = ["p", "q"]
@@ -78,29 +77,10 @@ def test_concrete_symbolic_and_inductive_semantics_agree(make, data, trace):
         symbolic = SymbolicTrace(Script(Deadline(60)), lambda i, name: truth(name in trace[i]))
         (paid,) = symbolic.payments(problem, len(trace) - 1)
         assert symbolic.script.proves(f"(= {paid} {real(due)})")
-    history, past = History(problem, Deadline(60)), EMPTY
+    history, past = Reference(problem).history, EMPTY
     for state in trace:
         past = history.read(past, state)
     assert (history.reward[past], history.violates[past]) == (due, violates)
-
-
-@given(strategies.pltl_formulae(names=NAMES), TRACES)
-def test_the_plain_summary_of_a_wide_formula_agrees_too(past_formula, trace):
-    step, summary = oracle.checks.history.PlainPastStep(past_formula), None
-    for state in trace:
-        summary, holds = step(summary, state)
-    assert holds == semantics.holds(past_formula, trace)
-
-
-def test_z3_rejects_a_wrong_certificate():
-    since, deadline = formula("p snc q"), Deadline(60)
-    right = certificate_search.find_certificate(since, 100, deadline)
-    assert certificate.is_valid(right, since, deadline)
-    (condition, target), *rest = right.cases[0]
-    for cases in (rest, [(condition, (target + 1) % len(right.tests)), *rest]):
-        assert not certificate.is_valid(
-            replace(right, cases=[cases, *right.cases[1:]]), since, deadline
-        )
 
 
 @given(strategies.fltl_formulae(), strategies.abnormal_formulae())
@@ -239,7 +219,7 @@ def test_a_time_out_is_never_a_pass():
 
 
 def test_without_a_certificate_the_verdict_is_bounded_and_short_faults_are_still_found(monkeypatch):
-    monkeypatch.setattr("oracle.checks.history.MAX_CASES", 1)
+    monkeypatch.setattr("oracle.hints.automata.MAX_CASES", 1)
     problem = nmrdp.load(EXAMPLES / "coin.fltl")
     mdp = nmrdp.translate(problem)
     check = oracle.verify(problem, mdp, depth=4)["condition 4: rewards"]

@@ -2,8 +2,9 @@ from fractions import Fraction
 
 import pytest
 
-from oracle.checks.values import value_bounds
+from nmrdp.model import Task
 from oracle.hints.lumping import lumped
+from oracle.hints.values import value_bounds
 from oracle.meaning.limits import Deadline, UndecidedError
 
 HALF = Fraction(1, 2)
@@ -21,7 +22,7 @@ def coin_tosses(remembered):
 
 
 def least_cost(model):
-    return value_bounds(model, Fraction(1), None, Deadline(60), objective="min-cost")[0]
+    return value_bounds(model, Task.named("min-cost"), Deadline(60))[0]
 
 
 def test_memory_that_the_objective_ignores_is_merged_before_solving_exactly():

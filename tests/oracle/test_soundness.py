@@ -11,9 +11,8 @@ import nmrdp
 import oracle
 from nmrdp import MDP, Branch, EState, Solution, atom
 from oracle import strategies
-from oracle.checks import start
-from oracle.meaning.dynamics import start_state
-from oracle.meaning.limits import Deadline
+from oracle.checker import start
+from oracle.hints.reference import Reference
 
 BOUNDS, REWARDS = "bounds on the optimum", "condition 4: rewards"
 GOOD_OR_BAD = "action good p (1) endaction action bad p (0) endaction [r, 1]? p"
@@ -66,8 +65,10 @@ def test_a_payment_that_only_a_long_continuation_shows_is_due():
 @given(strategies.problems(logics=strategies.LOGICS))
 def test_z3_finds_the_start_that_the_definition_does(problem):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(start, "MOST_TRIED_IN_TURN", -1)
-        assert start.find_start(problem, Deadline(60)) == start_state(problem)
+        patch.setattr(start, "MOST_FREE_TRIED_IN_TURN", -1)
+        reference = Reference(problem)
+        assert reference.starts == reference.domain.starts()
+        assert start.check_starts(reference.context, [reference.start]) == [1]
 
 
 def test_actions_that_read_temporal_variables_are_judged_as_they_are():
@@ -251,5 +252,5 @@ def test_normality_is_decided_over_many_propositions():
 
 def test_a_direct_check_at_odds_with_the_induction_decides_nothing(monkeypatch):
     problem = nmrdp.parse(GOOD_OR_BAD)
-    monkeypatch.setattr("oracle.checks.payments.bounded_faults", lambda *_: (1, [[0], None]))
+    monkeypatch.setattr("oracle.witnesses.payments.bounded_faults", lambda *_: (1, [[0], None]))
     assert oracle.verify(problem, nmrdp.translate(problem))[REWARDS].verdict == "unknown"

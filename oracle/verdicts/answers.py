@@ -1,0 +1,107 @@
+"""The entry points for solutions: through a certificate, or by solving again."""
+
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from nmrdp.model import Formula, Number, Problem, Solution
+from nmrdp.model.certificate import Certificate, ListedCertificate
+from nmrdp.model.turns import in_turn
+
+from ..hints.reference import DEFAULT_TIME_LIMIT, Reference
+from ..meaning.limits import Deadline, Progress
+from ..witnesses.well_posed import refuse_abnormal_rewards
+from .assessment import Assessment, terms_check
+from .by_state import check_vector
+from .limits import deadline_in, interruptible
+from .posing import unless_well_posed
+from .proving import Prover
+from .question import Asked, is_relative_by_default, question_of
+from .report import Report
+from .statements import report_of, spell_task
+
+_SOLVED_FIRST = 600  # transitions
+
+
+@in_turn
+@interruptible()
+def check_solution(
+    problem: Problem,
+    solution: Solution | ArrayLike,
+    *,
+    discount: Number | None = None,
+    horizon: int | None = None,
+    epsilon: float | None = None,
+    relative: bool | None = None,
+    goal: Formula | None = None,
+    objective: str | None = None,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    progress: Progress | None = None,
+) -> Report:
+    """Whether the bounds hold the optimum, and the policy is legal and within epsilon of it. Under
+    explicit dynamics the solution may be just a value for each state, to be within epsilon.
+
+    The terms are the options given here, else the problem's, else the solution's, and the report
+    states them. A property leaves none to the solution. A solution for other terms is refuted. A
+    small problem is solved again; a large one is checked through its solver's certificate.
+    """
+    asked = Asked(goal, objective, discount, horizon, epsilon, relative)
+    deadline = deadline_in(time_limit, progress)
+    if not isinstance(solution, Solution):
+        return _check_vector(problem, solution, asked, deadline)
+    question = question_of(problem, asked, solution)
+    prover = Prover(Reference(question.problem, deadline), question.task)
+    assessment = Assessment(prover, question, solution)
+    # The solution's counts decide only which way is tried first.
+    transitions = solution.counts.get("transitions", 64 * solution.e_states)
+    ways = [assessment.solve_again, assessment.use_own_certificate]
+    if transitions > _SOLVED_FIRST or "expanded" in solution.counts:
+        ways.reverse()
+    for way in ways:
+        if not assessment.is_decided:
+            way()
+    return assessment.report()
+
+
+def _check_vector(problem: Problem, values: ArrayLike, asked: Asked, deadline: Deadline) -> Report:
+    nothing = Solution(0, 0, 0, False, None, query=problem.query)  # type: ignore[arg-type]
+    question = question_of(problem, asked, nothing)
+    if asked.relative is None:
+        question = replace(question, relative=is_relative_by_default(question.problem))
+    reference = Reference(question.problem, deadline)
+    undecided = unless_well_posed(reference, refuse_abnormal_rewards)
+    precision, _ = question.precision(nothing, [])
+    check = check_vector(Prover(reference, question.task), values, precision)
+    optimum = spell_task(question.problem, question.task)
+    statement = f"each value is within epsilon of {optimum}, from its state"
+    return report_of([check, terms_check(question, nothing, []), *undecided], statement, "a value")
+
+
+@interruptible()
+def check_certified(
+    problem: Problem,
+    solution: Solution,
+    certificate: Certificate,
+    *,
+    discount: Number | None = None,
+    horizon: int | None = None,
+    epsilon: float | None = None,
+    relative: bool | None = None,
+    goal: Formula | None = None,
+    objective: str | None = None,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    progress: Progress | None = None,
+) -> tuple[Report, Certificate | None]:
+    """`check_solution` by this certificate alone, which is refuted if it has a flaw. Also returns
+    it with all that it left to the oracle's hints, if it holds."""
+    asked = Asked(goal, objective, discount, horizon, epsilon, relative)
+    question = question_of(problem, asked, solution)
+    if (
+        epsilon is not None and relative is None
+    ):  # the caller's epsilon means what it does to `solve`
+        question = replace(question, relative=is_relative_by_default(question.problem))
+    given = certificate.automata if isinstance(certificate, ListedCertificate) else {}
+    reference = Reference(question.problem, deadline_in(time_limit, progress), given)
+    assessment = Assessment(Prover(reference, question.task), question, solution)
+    assessment.use_certificate(certificate, may_refute=True)
+    return assessment.report(has_policy=solution.policy is not None), assessment.certificate

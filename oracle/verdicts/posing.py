@@ -1,0 +1,20 @@
+"""A problem that `solve` would refuse has nothing to prove, so the oracle refuses it too."""
+
+from collections.abc import Callable
+
+from ..hints.reference import Reference
+from ..meaning.limits import UndecidedError
+from .report import Check
+
+WELL_POSED = "the problem is well posed"
+
+
+def unless_well_posed(reference: Reference, *refusals: Callable[[Reference], None]) -> list[Check]:
+    """No check if the problem is well posed, one if that is unknown, an `InputError` if not."""
+    undecided = []
+    for refuse in refusals:
+        try:
+            refuse(reference)
+        except UndecidedError as error:
+            undecided.append(Check(WELL_POSED, "unknown", detail=str(error)))
+    return undecided[:1]

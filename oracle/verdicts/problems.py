@@ -1,0 +1,117 @@
+"""Questions about problems alone: comparing two, and evaluating one from the definitions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from nmrdp.model import (
+    CommandDynamics,
+    Formula,
+    InputError,
+    Logic,
+    Number,
+    Problem,
+    Reward,
+    State,
+    spell_state,
+    task_of,
+)
+from nmrdp.model.turns import in_turn
+
+from ..checker.automata import CheckedAutomaton
+from ..checker.comparison import check_same_payments, refuse_other_dynamics
+from ..checker.findings import FlawError
+from ..hints import automata
+from ..hints.models import Value
+from ..hints.reference import DEFAULT_TIME_LIMIT, Reference
+from ..meaning import semantics
+from ..meaning.limits import UndecidedError
+from ..witnesses.comparison import Comparison
+from ..witnesses.expectimax import expectimax as over_histories
+from ..witnesses.normality import is_normal
+from ..witnesses.well_posed import refuse_abnormal_rewards, refuse_dead_ends
+from .limits import deadline_in, interruptible
+from .posing import unless_well_posed
+from .report import Check, Report, outcome_of, verdict_of
+from .statements import report_of
+
+SAME = "same rewards and violations"
+
+
+@in_turn
+@interruptible()
+def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME_LIMIT) -> Report:
+    """Whether two problems over one domain pay the same, and are violated alike, on every run."""
+    if isinstance(first.dynamics, CommandDynamics):  # so that both know a state by the same names
+        conditions = {**second.conditions, **first.conditions}
+        if any(conditions[name] is not test for name, test in second.conditions.items()):
+            raise InputError("the two problems give one name two meanings")
+        names = first.propositions + second.propositions
+        first = replace(first, propositions=names, conditions=conditions)
+        second = replace(second, propositions=names, conditions=conditions)
+    deadline = deadline_in(time_limit)
+    ours = Reference(first, deadline)
+    theirs = Reference(second, deadline)
+    undecided = unless_well_posed(ours, refuse_abnormal_rewards, refuse_dead_ends)
+    undecided += unless_well_posed(theirs, refuse_abnormal_rewards, refuse_dead_ends)
+    statement = "A and B pay the same, and are violated alike, on every run"
+    return report_of([same_payments(ours, theirs), *undecided[:1]], statement, "that A and B agree")
+
+
+def same_payments(first: Reference, second: Reference) -> Check:
+    """The verdict of `compare`, with what is already known of the two problems."""
+    refuse_other_dynamics(first.problem, second.problem)
+    try:
+        if first.starts != second.starts:
+            starts = f"{spell_state(first.start)} and {spell_state(second.start)}"
+            raise InputError(f"the problems start in {starts}")
+        first, second = _over_the_same_propositions(first, second)
+        comparison = Comparison(first, second)
+    except UndecidedError as error:
+        return verdict_of(SAME, error)
+    if comparison.fault:
+        return verdict_of(SAME, FlawError("a run tells them apart"), lambda: comparison.fault)
+    graph = comparison.graph()
+    outcome = outcome_of(lambda: check_same_payments(first.context, second.context, graph))
+    return verdict_of(SAME, outcome)
+
+
+def _over_the_same_propositions(*references: Reference) -> list[Reference]:
+    """One graph must serve both. A proposition that one of them lacks is false throughout."""
+    names = tuple(name for each in references for name in each.problem.propositions)
+    widened = []
+    for each in references:
+        if set(names) != set(each.problem.propositions):
+            problem = replace(each.problem, propositions=each.problem.propositions + names)
+            each = Reference(problem, each.deadline, each.context.automata)
+        widened.append(each)
+    return widened
+
+
+@in_turn
+def expectimax(problem: Problem, *, horizon: int, discount: Number = 1) -> Value | None:
+    """The exact optimum over stages 0 to `horizon` - 1, by trying every history; None if no policy
+    obeys the control knowledge. For tiny cases only."""
+    refuse_abnormal_rewards(Reference(problem))
+    return over_histories(problem, task_of(problem, discount, horizon))
+
+
+@in_turn
+def rewards_along(problem: Problem, states: Sequence[State]) -> list[Fraction]:
+    """The reward due at each stage, from the definitions: this replays a counterexample."""
+    trace = [frozenset(state) for state in states]
+    return [semantics.reward(problem, trace[: stage + 1]) for stage in range(len(trace))]
+
+
+@in_turn
+@interruptible()
+def is_reward_normal(formula: Formula) -> bool:
+    """Whether an $FLTL formula is reward-normal."""
+    if formula.logic is not Logic.FLTL:
+        raise InputError("only a formula with $ or a future operator can be reward-normal")
+    Reward("formula", Fraction(1), formula)  # refuses a negated `$`, `fut` or `fbx`
+    deadline = deadline_in(DEFAULT_TIME_LIMIT)
+    automaton = automata.find_automaton(formula, automata.MAX_CASES, deadline)
+    if automaton is None:
+        raise UndecidedError(f"its automaton needs over {automata.MAX_CASES:,} cases")
+    return is_normal(CheckedAutomaton(automaton, formula, deadline), deadline)

@@ -1,0 +1,184 @@
+"""Gets bounds proved: the hints make or complete a certificate, and the checker takes each step.
+
+The steps are those of `checker.proof.check`. Between two of them the hints fill in what is missing.
+"""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nmrdp.model import Task
+from nmrdp.model.certificate import NO_ACTION, VERSION, Array, Graph, ListedCertificate
+
+from ..checker.findings import FlawError
+from ..checker.frontier import counts_only_formulae
+from ..checker.inequalities import RankDemand, check_ranks
+from ..checker.intervals import can_round_upward
+from ..checker.listed import Inequalities, NodeBounds, by_induction, product_of, signed_bounds
+from ..checker.normal_form import Endless, NormalForm
+from ..checker.policies import policy_rows
+from ..checker.product import Product
+from ..hints import solving_again
+from ..hints.completion import Estimator
+from ..hints.models import Model
+from ..hints.optimum import Optimum
+from ..hints.ranks import ranks_for
+from ..hints.reference import Reference
+from ..hints.values import Interval
+from ..meaning.limits import UndecidedError
+from ..witnesses.policy_runs import PolicyRuns
+
+Proved = tuple[NodeBounds, ListedCertificate]  # the bounds, and the whole certificate of them
+
+
+class Aim(NamedTuple):
+    """What the bounds are wanted for, so that the hints know when to stop narrowing a draft."""
+
+    is_high_enough: Callable[[Product, Array], bool]  # of signed lower bounds
+    is_low_enough: Callable[[Product, Array], bool]  # of signed upper bounds
+    is_nearly_sure: bool = False  # whether a probability is claimed to be 1, or next to it
+
+
+class Prover:
+    """Proves bounds for one problem and task, and keeps those that come of solving again."""
+
+    def __init__(self, reference: Reference, task: Task) -> None:
+        self.reference = reference
+        self.task = task
+        self.optimum = Optimum(reference, task)
+        self._solved: dict[tuple[int, bool], Proved] = {}
+
+    def certified(self, given: ListedCertificate, aim: Aim) -> Proved:
+        """What a certificate proves; and the certificate, with all that the hints filled in."""
+        context = self.reference.context
+        product = product_of(context, given)
+        certificate = replace(given, automata=context.automata, is_draft=False, version=VERSION)
+        may_bound_frontier = counts_only_formulae(context, self.task) and product.is_frontier.any()
+        if may_bound_frontier and not given.reward_bounds:
+            with contextlib.suppress(UndecidedError):
+                certificate = replace(certificate, reward_bounds=self.optimum.reward_bounds)
+        form = NormalForm(product, self.task, certificate.reward_bounds)
+        if self.task.horizon is not None:
+            return by_induction(form, certificate, is_nearly_sure=aim.is_nearly_sure), certificate
+        if given.action is None:
+            rows = Estimator(form).greedy_rows(*signed_bounds(form, given))
+            action = np.append(form.rows.action, NO_ACTION)[rows]
+            certificate = replace(certificate, actions=tuple(context.action_number), action=action)
+        if given.is_draft and not product.exactly:
+            certificate = _with_true_bounds(form, certificate, aim)
+        # Version 1 asked less of its ranks, so one that no longer does is searched for again.
+        return _with_ranks(form, certificate, may_replace=given.version == 1)
+
+    def solved(self, budget: int, *, exactly: bool) -> Proved:
+        """Bounds on the optimum, from solving the first `budget` transitions again."""
+        model, is_whole = self.optimum.listed(budget)
+        key = id(model), exactly
+        if key in self._solved:
+            return self._solved[key]
+        graph = self._graph_of([state for state, _ in self.optimum.node_of][: len(model)], model)
+        product = Product(self.reference.context, graph, exactly=self._needs_fractions(exactly))
+        reward_bounds = () if is_whole else self.optimum.reward_bounds
+        form = NormalForm(product, self.task, reward_bounds)
+        certificate = replace(self._bare(graph), reward_bounds=reward_bounds)
+        if self.task.horizon is not None:
+            self._solved[key] = by_induction(form, certificate), certificate
+            return self._solved[key]
+        lower, upper = solving_again.bounds_by_node(model, self.optimum.values(budget, exactly))
+        action = np.full(len(model), NO_ACTION)
+        if is_whole:
+            context = self.reference.context
+            places = solving_again.optimal_choices(model, self.task, lower)
+            for (state, _), node in self.optimum.node_of.items():
+                if product.is_inner[node] and places[node] != NO_ACTION:
+                    name = context.domain.applicable(state)[places[node]]
+                    action[node] = context.action_number[name]
+        else:  # what lies past the frontier was guessed at its best
+            lower[:] = -math.inf
+        certificate = solving_again.with_bounds(certificate, self.task, lower, upper)
+        self._solved[key] = _with_ranks(form, replace(certificate, action=action))
+        return self._solved[key]
+
+    def of_chain(self, runs: PolicyRuns, *, exactly: bool) -> NodeBounds:
+        """Bounds on what the policy of these runs earns, from solving its Markov chain."""
+        context = self.reference.context
+        action = np.full(len(runs.chain), NO_ACTION)
+        for node, name in runs.actions.items():
+            action[node] = context.action_number[name]
+        graph = self._graph_of([state for state, *_ in runs.walk.nodes], runs.chain)
+        product = Product(context, graph, exactly=self._needs_fractions(exactly), only=action)
+        form = NormalForm(product, self.task, ())
+        certificate = replace(self._bare(graph), action=action)
+        if self.task.horizon is not None:
+            return by_induction(form, certificate)
+        values: dict[int, Interval] = self.optimum.solved(runs.chain, exactly)
+        lower, upper = solving_again.bounds_by_node(runs.chain, values)
+        certificate = solving_again.with_bounds(certificate, self.task, lower, upper)
+        return _with_ranks(form, certificate)[0]
+
+    @property
+    def precisions(self) -> tuple[bool, ...]:
+        """The values of `exactly` that are worth trying, in turn. A total is always exact."""
+        is_total = self.task.discount == 1 and self.task.horizon is None
+        return (True,) if is_total else (False, True)
+
+    def _needs_fractions(self, exactly: bool) -> bool:
+        return exactly or self.task.horizon is None or not can_round_upward()
+
+    def _bare(self, graph: Graph) -> ListedCertificate:
+        context = self.reference.context
+        return ListedCertificate(
+            graph, tuple(context.action_number), None, automata=context.automata
+        )
+
+    def _graph_of(self, states: list[frozenset[str]], model: Model) -> Graph:
+        successors = solving_again.successors_in(model)
+        start_count = len(self.reference.starts)
+        return solving_again.graph_of(self.reference.domain, states, successors, start_count)
+
+
+def _with_true_bounds(form: NormalForm, draft: ListedCertificate, aim: Aim) -> ListedCertificate:
+    product = form.product
+    estimator = Estimator(form)
+    lower, upper = signed_bounds(form, draft)
+    policy = policy_rows(product, draft.actions, np.arange(product.size), draft.action)
+    upper = estimator.true_bound(upper, None, functools.partial(aim.is_low_enough, product))
+    lower = estimator.true_bound(lower, policy, functools.partial(aim.is_high_enough, product))
+    return solving_again.with_bounds(draft, form.task, lower, upper)
+
+
+def _with_ranks(
+    form: NormalForm, certificate: ListedCertificate, *, may_replace: bool = False
+) -> Proved:
+    inequalities = Inequalities(form, certificate)
+    given = {name: getattr(certificate, name) for name in inequalities.demands}
+    ranks: dict[str, Any] = {
+        name: ranks_for(form, demand) if given[name] is None else given[name]
+        for name, demand in inequalities.demands.items()
+    }
+    try:
+        return inequalities.with_ranks(ranks), replace(certificate, **ranks)
+    except FlawError:
+        _refuse_fair_games(form, inequalities)
+        if not may_replace:
+            raise
+    ranks = {name: ranks_for(form, demand) for name, demand in inequalities.demands.items()}
+    return inequalities.with_ranks(ranks), replace(certificate, **ranks)
+
+
+def _refuse_fair_games(form: NormalForm, inequalities: Inequalities) -> None:
+    """Where a step that pays can be repeated for ever, no ranks exist. The problem is then outside
+    the theorem, and that is no fault of the certificate."""
+    if form.scoring.endless is Endless.BEST:
+        return
+    for demand in inequalities.demands.values():
+        rows = demand.rows[~demand.region[form.rows.owner[demand.rows]]]
+        unpaid = RankDemand(rows, form.rows.reward.low[rows] <= 0, demand.region)
+        try:
+            check_ranks(form, unpaid, ranks_for(form, unpaid), "")
+        except FlawError:
+            raise UndecidedError("a policy can repeat a paying step, as in a fair game") from None

@@ -1,0 +1,241 @@
+"""Verdicts on a translation: whether an MDP is equivalent to its problem, and minimal."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from nmrdp.model import MDP, InputError, Number, Problem, StructuredMDP, exact
+from nmrdp.model.mdp_arrays import ArrayStates
+from nmrdp.model.turns import in_turn
+
+from ..checker.equivalence import Equivalence
+from ..checker.findings import Finding, FlawError
+from ..checker.minimality import check_blind_minimal, check_minimal
+from ..checker.structured import StructuredEquivalence, check_none_left_out, refuse_malformed
+from ..hints.optimum import FEW_TRANSITIONS
+from ..hints.reference import DEFAULT_TIME_LIMIT, Reference
+from ..meaning.limits import Progress, UndecidedError
+from ..meaning.structured import as_explicit
+from ..witnesses.equivalence import PlainEquivalence
+from ..witnesses.minimality import PlainMinimality
+from ..witnesses.objections import Counterexample
+from ..witnesses.payments import PlainPayments
+from ..witnesses.well_posed import has_no_dead_end, refuse_abnormal_rewards, refuse_dead_ends
+from .limits import deadline_in, interruptible
+from .posing import unless_well_posed
+from .report import Check, Outcome, Report, are_proved, outcome_of, verdict_of, with_detail
+from .statements import report_of
+
+START = "condition 1: start state"
+ACTIONS = "condition 2: actions"
+TRANSITIONS = "condition 3: transitions"
+REWARDS = "condition 4: rewards"
+MARKS = "control knowledge marks"
+REACHABLE = "reachable set"
+MINIMAL = "minimal"
+BLIND_MINIMAL = "blind minimal"
+
+DEFAULT_DEPTH = 6
+FLOAT_TOLERANCE = Fraction(1, 10**9)
+
+
+@in_turn
+@interruptible()
+def verify(
+    problem: Problem,
+    mdp: MDP | StructuredMDP,
+    *,
+    minimal: bool = False,
+    blind_minimal: bool = False,
+    depth: int = DEFAULT_DEPTH,
+    tolerance: Number | None = None,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    progress: Progress | None = None,
+) -> Report:
+    """Whether the MDP is equivalent to the problem, and if asked, whether it is minimal.
+
+    Runs of up to `depth` steps are also checked straight from the definitions. Numbers must be
+    exact, unless the MDP has floats or a relative `tolerance` is given. A large MDP of ours is
+    checked in arrays, within a relative 1e-12, unless the tolerance is 0. A problem that has no
+    meaning, as `solve` would say, is an `InputError`.
+    """
+    reference = Reference(problem, deadline_in(time_limit, progress))
+    is_large = isinstance(mdp, MDP) and isinstance(mdp.states, ArrayStates)
+    if is_large and mdp.transitions > FEW_TRANSITIONS and not blind_minimal and tolerance != 0:
+        assert isinstance(mdp, MDP)
+        if report := verify_in_arrays(reference, mdp, minimal=minimal):
+            return report
+    return verify_with(reference, mdp, minimal, blind_minimal, depth, tolerance)
+
+
+def _report(reference: Reference, checks: Sequence[Check]) -> Report:
+    has_marks = bool(reference.problem.control) or reference.problem.goal is not None
+    checks = [replace(each, applies=has_marks) if each.name == MARKS else each for each in checks]
+    statement = "the MDP is equivalent to the problem, on runs of every length"
+    conditions = [each for each in checks if each.name not in (MINIMAL, BLIND_MINIMAL)]
+    if len(conditions) == len(checks) or not are_proved(conditions):
+        return report_of(checks, statement, "the MDP's equivalence to the problem")
+    kinds = " and ".join(each.name for each in checks if each not in conditions)
+    return report_of(checks, f"{statement}, and is {kinds}", "the MDP's minimality", statement)
+
+
+def _conditions(checker: Callable[[], Equivalence | StructuredEquivalence]) -> dict[str, Outcome]:
+    names = (START, ACTIONS, TRANSITIONS, REWARDS, MARKS)
+    try:
+        mdp = checker()
+    except UndecidedError as error:
+        return dict.fromkeys(names, error)
+    conditions = (mdp.start, mdp.actions, mdp.transitions, mdp.rewards, mdp.marks)
+    return dict(zip(names, map(outcome_of, conditions), strict=True))
+
+
+def verify_in_arrays(reference: Reference, mdp: MDP, *, minimal: bool) -> Report:
+    """By the checker alone. What it does not prove here needs the e-states, and the witnesses."""
+    checker = functools.cache(lambda: Equivalence(reference.context, mdp, None))
+    checks = [verdict_of(name, outcome) for name, outcome in _conditions(checker).items()]
+    if minimal and are_proved(checks):
+        checks.append(verdict_of(MINIMAL, outcome_of(lambda: check_minimal(checker()))))
+    return _report(reference, [*checks, *unless_well_posed(reference, refuse_abnormal_rewards)])
+
+
+def verify_with(
+    reference: Reference,
+    mdp: MDP | StructuredMDP,
+    minimal: bool = False,
+    blind_minimal: bool = False,
+    depth: int = DEFAULT_DEPTH,
+    tolerance: Number | None = None,
+) -> Report:
+    """`verify`, by the checker and the witnesses, with what is already known of the problem."""
+    wanted = [name for name, asked in [(MINIMAL, minimal), (BLIND_MINIMAL, blind_minimal)] if asked]
+    if isinstance(mdp, StructuredMDP):
+        return _verify_structured(reference, mdp, wanted, depth)
+    if not isinstance(mdp, MDP) or not all(
+        0 <= n < len(mdp.states) for n, _ in [(mdp.initial, 1), *mdp.starts]
+    ):
+        raise InputError("expected an MDP with its initial e-state among its states")
+    mdp = _with_fractions(mdp)
+    default = FLOAT_TOLERANCE if mdp.rounded else Fraction()
+    allowed = default if tolerance is None else exact(tolerance)
+    if not 0 <= allowed <= 1:
+        raise InputError(f"the tolerance must lie in [0, 1], found {tolerance}")
+    return _verify_e_states(PlainEquivalence(reference, mdp, allowed), [], wanted, depth)
+
+
+def _with_fractions(mdp: MDP) -> MDP:
+    """A translator written in Python may well hand over floats and plain sets."""
+    states = list(mdp.states)
+    rounded = mdp.rounded or any(not isinstance(p, Fraction | int | str) for _, p in mdp.starts)
+    for number, each in enumerate(states):
+        rows = each.transitions.items()
+        numbers = [each.reward, *each.action_rewards.values()]
+        numbers += [chance for _, row in rows for _, chance in row]
+        if not isinstance(each.true, frozenset) or any(type(n) is not Fraction for n in numbers):
+            rounded |= any(not isinstance(n, Fraction | int | str) for n in numbers)
+            states[number] = replace(
+                each,
+                true=frozenset(each.true),
+                reward=exact(each.reward),
+                transitions={action: [(t, exact(p)) for t, p in row] for action, row in rows},
+                action_rewards={name: exact(paid) for name, paid in each.action_rewards.items()},
+            )
+    starts = [(number, exact(chance)) for number, chance in mdp.starts]
+    return replace(mdp, states=states, rounded=rounded, starts=starts)
+
+
+def _verify_e_states(
+    plain: PlainEquivalence, others: list[Check], wanted: list[str], depth: int
+) -> Report:
+    reference = plain.reference
+    undecided = unless_well_posed(reference, refuse_abnormal_rewards)
+    checker = functools.cache(lambda: Equivalence(reference.context, plain.mdp, plain.tolerance))
+    outcomes = _conditions(checker)
+    checks = [
+        verdict_of(START, outcomes[START], plain.start_fault),
+        verdict_of(ACTIONS, outcomes[ACTIONS], plain.actions_fault),
+        verdict_of(TRANSITIONS, outcomes[TRANSITIONS], plain.transitions_fault),
+    ]
+    payments = PlainPayments(plain, depth)
+    for name, witness in [(REWARDS, payments.rewards_fault), (MARKS, payments.marks_fault)]:
+        checks.append(_payment_check(name, outcomes[name], witness, payments.depth))
+    checks += others
+    if not are_proved(checks):
+        unless_well_posed(reference, refuse_dead_ends)
+    checks += undecided
+    if not are_proved(checks):
+        obstacle = UndecidedError("the MDP was not proved equivalent")
+        return _report(reference, [*checks, *(verdict_of(name, obstacle) for name in wanted)])
+    return _report(reference, [*checks, *(_minimality(name, checker(), plain) for name in wanted)])
+
+
+def _payment_check(
+    name: str, outcome: Outcome, witness: Callable[[], Counterexample | None], depth: int | None
+) -> Check:
+    """Where the checker has no automaton, the direct check to a depth is all there is."""
+    check = verdict_of(name, outcome, witness)
+    if depth is None:
+        return check
+    if check.verdict == "unknown" and not isinstance(outcome, Finding | FlawError):
+        with contextlib.suppress(UndecidedError):
+            if witness() is None:
+                return Check(name, "bounded", depth=depth, detail=f"to depth {depth}; {outcome}")
+    return with_detail(check, f"also directly, to depth {depth}")
+
+
+def _minimality(name: str, checker: Equivalence, plain: PlainEquivalence) -> Check:
+    minimality = functools.cache(lambda: PlainMinimality(plain))
+    if name == MINIMAL:
+        outcome = outcome_of(lambda: check_minimal(checker))
+        return verdict_of(name, outcome, lambda: minimality().minimal_fault())
+    try:
+        fault = minimality().blind_minimal_fault()  # whose search also finds the continuations
+    except UndecidedError as error:
+        return verdict_of(name, error)
+    outcome = outcome_of(lambda: check_blind_minimal(checker, minimality().continuations))
+    return verdict_of(name, outcome, lambda: fault)
+
+
+def _verify_structured(
+    reference: Reference, mdp: StructuredMDP, wanted: list[str], depth: int
+) -> Report:
+    """Symbolically; by listing e-states only for a counterexample or for minimality."""
+    rewards = tuple((exact(value), formula) for value, formula in mdp.rewards)
+    mdp = replace(mdp, initial=frozenset(mdp.initial), rewards=rewards)
+    refuse_malformed(reference.context, mdp)
+    checker = functools.cache(lambda: StructuredEquivalence(reference.context, mdp))
+    outcomes = _conditions(checker)
+    if (reachable := mdp.reachable) is not None:
+        outcomes[REACHABLE] = outcome_of(lambda: checker().reachable(reachable))
+    checks = [verdict_of(name, outcome) for name, outcome in outcomes.items()]
+    if not are_proved(checks) or wanted:
+        try:
+            return verify_listed(reference, mdp, wanted, depth)
+        except UndecidedError as error:
+            checks += [verdict_of(name, error) for name in wanted]
+
+    def refuse_dead_ends_unless_excluded(reference: Reference) -> None:
+        if not (are_proved(checks) and has_no_dead_end(reference, mdp)):
+            refuse_dead_ends(reference)
+
+    refusals = refuse_abnormal_rewards, refuse_dead_ends_unless_excluded
+    return _report(reference, [*checks, *unless_well_posed(reference, *refusals)])
+
+
+def verify_listed(
+    reference: Reference, mdp: StructuredMDP, wanted: list[str], depth: int
+) -> Report:
+    """The verdicts on the explicit MDP for which a structured one stands."""
+    explicit, left_out = as_explicit(mdp)
+    plain = PlainEquivalence(reference, explicit, Fraction())
+
+    def first_left_out() -> Counterexample | None:
+        for number in left_out:
+            return plain.refutation((plain.walk.number[number], "this e-state is left out"))
+        return None
+
+    others = []
+    if mdp.reachable is not None:
+        others.append(verdict_of(REACHABLE, check_none_left_out(left_out), first_left_out))
+    return _verify_e_states(plain, others, wanted, depth)
