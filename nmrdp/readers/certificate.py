@@ -1,41 +1,50 @@
 """A certificate file: a zip of `head.json` and numpy arrays, none of them pickled."""
 
+import math
 import os
+import sys
 import zipfile
 import zlib
+from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from nmrdp.model import InputError, Location, Problem, StructuredMDP, exact
+from nmrdp.model import Formula, InputError, Location, Op, Problem, StructuredMDP, exact
 from nmrdp.model.certificate import (
+    VERSION,
+    Automaton,
     Certificate,
     Diagram,
     DiagramCertificate,
     Graph,
     ListedCertificate,
+    RewardBounds,
 )
 from nmrdp.readers.files import FilePath, parse_json
 
-FORMAT, VERSION, HEAD = "nmrdp-certificate", 1, "head.json"
+FORMAT = "nmrdp-certificate"
+HEAD = "head.json"
 GRAPH_ARRAYS = ("states", "starts", "expanded", "state", "successor_start", "successors")
 OWN_ARRAYS = ("action", "lower", "upper", "rank", "escape", "loss", "changes")
 MAX_BYTES = 8 << 30
 
+_LISTED_KEYS = ("formulae", "automata", "reward_bounds", "fractions")
 _NUMBER = (int, float, str)
 _HEAD_TYPES: dict[str, Any] = {
     **dict.fromkeys(("format", "goal", "objective"), str),
     **dict.fromkeys(("version", "horizon"), int),
     **dict.fromkeys(("value", "lower", "upper", "discount"), _NUMBER),
     **dict.fromkeys(("converged", "relative", "holds", "draft", "narrow_everywhere"), bool),
-    **dict.fromkeys(("variables", "actions"), list),
+    **dict.fromkeys(("variables", "actions", "formulae", "automata", "reward_bounds"), list),
     "epsilon": (int, float),
-    "diagrams": dict,
+    **dict.fromkeys(("diagrams", "fractions"), dict),
 }
 
 
 def read_certificate(path: FilePath, problem: Problem) -> tuple[dict[str, Any], Certificate]:
-    """The head, whose numbers are floats, and the certificate."""
+    """The head, with its claimed figures as numbers, and the certificate."""
     where = Location(os.fspath(path))
     try:
         with zipfile.ZipFile(path) as archive:
@@ -49,9 +58,11 @@ def read_certificate(path: FilePath, problem: Problem) -> tuple[dict[str, Any], 
             }
         for name in sorted(set(arrays) - {*GRAPH_ARRAYS, *OWN_ARRAYS}):
             raise InputError(f"{name[:40]} is no part of a certificate")
-        return head, _of_diagrams(head["diagrams"], problem) if "diagrams" in head else _listed(
-            head, arrays
-        )
+        if "diagrams" not in head:
+            return head, _listed(head, arrays)
+        for name in [*arrays, *(key for key in _LISTED_KEYS if key in head)]:
+            raise InputError(f"{name} is no part of a certificate of diagrams")
+        return head, _of_diagrams(head["diagrams"], problem)
     except InputError as error:
         raise InputError(error.cause, where) from None
     except KeyError as error:
@@ -62,7 +73,9 @@ def read_certificate(path: FilePath, problem: Problem) -> tuple[dict[str, Any], 
         ValueError,
         TypeError,
         AttributeError,
-        OverflowError,
+        ArithmeticError,
+        IndexError,
+        MemoryError,
         RuntimeError,
         zipfile.BadZipFile,
         zlib.error,
@@ -78,16 +91,35 @@ def _head(head: Any) -> dict[str, Any]:
     if not isinstance(head, dict) or head.get("format") != FORMAT:
         raise InputError(f'expected a head with "format": "{FORMAT}"')
     if head.get("version") not in range(1, VERSION + 1):
-        raise InputError(f"this release reads version {VERSION}, found {head.get('version')!r}")
+        raise InputError(
+            f"this release reads versions 1 to {VERSION}, found {head.get('version')!r}"
+        )
     head = {key: value for key, value in head.items() if value is not None}
-    for key in (
-        key for key, value in head.items() if not isinstance(value, _HEAD_TYPES.get(key, ()))
-    ):
-        raise InputError(f'"{key[:40]}" is no key of the head, or has the wrong type')
-    figures = {key: float(head[key]) for key in ("lower", "upper")}
-    return {"value": sum(figures.values()) / 2, **head, **figures} | {
-        key: float(head[key]) for key in ("value",) if key in head
-    }
+    for key, value in head.items():
+        wanted = _HEAD_TYPES.get(key, ())
+        if not isinstance(value, wanted) or (isinstance(value, bool) and wanted is not bool):
+            raise InputError(f'"{key[:40]}" is no key of the head, or has the wrong type')
+    if not 0 < head.get("epsilon", 1) <= sys.float_info.max:
+        raise InputError("epsilon must be a positive number that a float can hold")
+    figures = {key: _figure(head[key]) for key in ("lower", "upper", "value") if key in head}
+    lower = figures["lower"]
+    upper = figures["upper"]
+    middle = (
+        lower / 2 + upper / 2
+        if -math.inf < lower < upper < math.inf
+        else min(lower, upper, key=abs)
+    )
+    return {"value": middle, **head, **figures}
+
+
+def _figure(given: float | str) -> Any:
+    """A float, unless it is written as a fraction."""
+    if isinstance(given, str) and "/" in given:
+        fraction = exact(given)
+        if abs(fraction) > sys.float_info.max:
+            raise InputError("a figure of the head is too large for a float")
+        return fraction
+    return float(given)
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
@@ -107,38 +139,66 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
 
 
 def _listed(head: dict[str, Any], arrays: dict[str, np.ndarray]) -> ListedCertificate:
-    variables, actions = (tuple(map(str, head[key])) for key in ("variables", "actions"))
+    for name, texts in head.get("fractions", {}).items():
+        if name not in ("lower", "upper") or name in arrays or not isinstance(texts, list):
+            raise InputError('"fractions" has lists for `lower` and `upper`, in place of arrays')
+        arrays[name] = np.array([_fraction_or_infinity(each) for each in texts], object)
     graph = Graph(
-        variables, *(arrays[name] for name in GRAPH_ARRAYS[:3]), *map(arrays.get, GRAPH_ARRAYS[3:])
+        variables=tuple(map(str, head["variables"])),
+        states=arrays["states"],
+        starts=arrays["starts"],
+        expanded=arrays["expanded"],
+        state=arrays.get("state"),
+        successor_start=arrays.get("successor_start"),
+        successors=arrays.get("successors"),
     )
-    own = {name: arrays.get(name) for name in OWN_ARRAYS}
+    formula = _formulae(head.get("formulae", []))
     return ListedCertificate(
         graph,
-        actions,
-        **own,
+        tuple(map(str, head["actions"])),
+        **{name: arrays.get(name) for name in OWN_ARRAYS},
         is_draft=head.get("draft", False),
         is_narrow_everywhere=head.get("narrow_everywhere", False),
+        automata={formula(a["formula"]): _automaton(a, formula) for a in head.get("automata", [])},
+        reward_bounds=[_reward_bounds(each) for each in head.get("reward_bounds", [])],
+        version=head["version"],
     )
+
+
+def _fraction_or_infinity(text: str) -> Fraction | float:
+    return float(text) if text in ("inf", "-inf") else exact(text)
+
+
+def _whole(number: Any) -> int:
+    if not isinstance(number, int):
+        raise InputError(f"expected a whole number, found {number!r:.30}")
+    return number
+
+
+def _automaton(given: dict[str, Any], formula: Callable[[int], Formula]) -> Automaton:
+    cases = [[(formula(test), _whole(target)) for test, target in own] for own in given["cases"]]
+    return Automaton([formula(place) for place in given["tests"]], cases)
+
+
+def _reward_bounds(given: list[Any]) -> RewardBounds:
+    return {tuple(map(_whole, memory)): (exact(low), exact(high)) for memory, low, high in given}
+
+
+def _formulae(given: list[Any]) -> Callable[[int], Formula]:
+    """Reads a table of formulae, and gives the one at each place."""
+    formulae: dict[int, Formula] = {}
+    for place, (spelling, name, args) in enumerate(given):
+        op = Op(spelling)
+        is_whole = len(args) in _arities(op) and all(each in formulae for each in args)
+        if not is_whole or bool(name) != (op is Op.ATOM):
+            raise InputError(f"formula {place} is damaged")
+        formulae[place] = Formula(op, [formulae[each] for each in args], str(name))
+    return formulae.__getitem__
 
 
 def _of_diagrams(given: dict[str, Any], problem: Problem) -> DiagramCertificate:
     """The actions are the problem's own."""
-    from nmrdp.model import Formula, Op
-
-    formulae: list[Formula] = []
-    for op, name, args in given["formulae"]:
-        own = Formula(Op(op), [formulae[n] for n in args if 0 <= n < len(formulae)], str(name))
-        if (
-            len(own.args) != len(args)
-            or len(args) not in _arities(own.op.value)
-            or bool(name) != (own.op is Op.ATOM)
-        ):
-            raise InputError("a formula of the diagrams is damaged")
-        formulae.append(own)
-
-    def formula(place: int) -> Formula:
-        return dict(enumerate(formulae))[place]
-
+    formula = _formulae(given["formulae"])
     mdp = StructuredMDP(
         problem.propositions,
         getattr(problem.dynamics, "actions", ()),
@@ -155,6 +215,10 @@ def _of_diagrams(given: dict[str, Any], problem: Problem) -> DiagramCertificate:
     return DiagramCertificate(mdp, tuple(map(str, given["order"])), values, policy)
 
 
-def _arities(op: str) -> range:
-    least = 0 if op in ("tt", "ff", "atom") else 1 if op in ("~", "prv", "pdi", "pbx") else 2
-    return range(least, 1 << 30 if op in ("and", "or") else least + 1)
+def _arities(op: Op) -> range:
+    if op in (Op.AND, Op.OR):
+        return range(2, sys.maxsize)
+    if op in (Op.TRUE, Op.FALSE, Op.ATOM, Op.DOLLAR, Op.LAST):
+        return range(1)
+    is_binary = op in (Op.IMPLIES, Op.IFF, Op.SNC, Op.FUT, Op.UNTIL, Op.RELEASE)
+    return range(2, 3) if is_binary else range(1, 2)

@@ -6,13 +6,14 @@ from typing import IO, Any
 
 import numpy as np
 
-from nmrdp.model import Solution, spell_number, subformulae
-from nmrdp.model.certificate import Certificate, DiagramCertificate
+from nmrdp.model import Formula, Solution, spell_number, subformulae
+from nmrdp.model.certificate import VERSION, Certificate, DiagramCertificate, ListedCertificate
 from nmrdp.model.numbers import json_number
-from nmrdp.readers.certificate import FORMAT, GRAPH_ARRAYS, HEAD, OWN_ARRAYS, VERSION
+from nmrdp.readers.certificate import FORMAT, GRAPH_ARRAYS, HEAD, OWN_ARRAYS
 
 
 def write_certificate(certificate: Certificate, solution: Solution, file: IO[bytes]) -> None:
+    """The head holds the solution's claims and terms, and whatever is not an array."""
     head: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     head |= {key: json_number(getattr(solution, key)) for key in ("value", "lower", "upper")}
     head |= {
@@ -20,27 +21,53 @@ def write_certificate(certificate: Certificate, solution: Solution, file: IO[byt
         for key in ("converged", "epsilon", "relative", "horizon", "objective", "holds")
     }
     head["discount"] = None if solution.discount is None else spell_number(solution.discount)
-    head["goal"], arrays = (
-        None if solution.goal is None or solution.query else str(solution.goal),
-        {},
-    )
+    head["goal"] = None if solution.goal is None or solution.query else str(solution.goal)
+    arrays = {}
     if isinstance(certificate, DiagramCertificate):
         head["diagrams"] = _diagrams(certificate)
     else:
-        head |= {"variables": certificate.graph.variables, "actions": certificate.actions}
-        head |= {
-            "draft": certificate.is_draft,
-            "narrow_everywhere": certificate.is_narrow_everywhere,
-        }
-        arrays = {name: getattr(certificate.graph, name) for name in GRAPH_ARRAYS} | {
-            name: getattr(certificate, name) for name in OWN_ARRAYS
-        }
+        head |= _listed(certificate)
+        arrays = {name: getattr(certificate.graph, name) for name in GRAPH_ARRAYS}
+        arrays |= {name: getattr(certificate, name) for name in OWN_ARRAYS}
+        exact = [name for name, each in arrays.items() if each is not None and each.dtype == object]
+        head["fractions"] = {name: list(map(str, arrays.pop(name))) for name in exact}
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr(HEAD, json.dumps(head))
         for name, array in arrays.items():
             if array is not None:
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def _table(place: dict[Formula, int]) -> list[Any]:
+    return [[each.op.value, each.name, [place[arg] for arg in each.args]] for each in place]
+
+
+def _listed(certificate: ListedCertificate) -> dict[str, Any]:
+    roots = list(certificate.automata)
+    for automaton in certificate.automata.values():
+        roots += [*automaton.tests, *(test for cases in automaton.cases for test, _ in cases)]
+    place = {formula: number for number, formula in enumerate(subformulae(*roots))}
+    automata = [
+        {
+            "formula": place[formula],
+            "tests": [place[test] for test in automaton.tests],
+            "cases": [[[place[test], to] for test, to in cases] for cases in automaton.cases],
+        }
+        for formula, automaton in certificate.automata.items()
+    ]
+    return {
+        "variables": certificate.graph.variables,
+        "actions": certificate.actions,
+        "draft": certificate.is_draft,
+        "narrow_everywhere": certificate.is_narrow_everywhere,
+        "formulae": _table(place),
+        "automata": automata,
+        "reward_bounds": [
+            [[list(map(int, memory)), str(low), str(high)] for memory, (low, high) in each.items()]
+            for each in certificate.reward_bounds
+        ],
+    }
 
 
 def _diagrams(certificate: DiagramCertificate) -> dict[str, Any]:
@@ -50,9 +77,7 @@ def _diagrams(certificate: DiagramCertificate) -> dict[str, Any]:
     )
     place = {formula: n for n, formula in enumerate(order)}
     return {
-        "formulae": [
-            [each.op.value, each.name, [place[arg] for arg in each.args]] for each in order
-        ],
+        "formulae": _table(place),
         "initial": sorted(mdp.initial),
         "updates": {name: place[each] for name, each in mdp.updates.items()},
         "meanings": {name: place[each] for name, each in mdp.meanings.items()},
