@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from nmrdp.api.building import posed
+from nmrdp.api.own_oracle import DEFAULT_TIME_LIMIT, Progress, check_certified, oracle
 from nmrdp.model import InputError, LimitError, Location, Problem, Solution, exact
 from nmrdp.model.turns import in_turn
 from nmrdp.readers.certificate import read_certificate
@@ -11,10 +12,6 @@ from nmrdp.readers.checks import located
 from nmrdp.readers.files import FilePath
 from nmrdp.writers.certificate import write_certificate
 from nmrdp.writers.files import atomic_path
-from oracle import Report
-from oracle.checks.answers import check_certified
-from oracle.checks.reference import DEFAULT_TIME_LIMIT
-from oracle.meaning.limits import Progress
 
 
 @in_turn
@@ -25,7 +22,7 @@ def save_certificate(
     *,
     time_limit: float = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
-) -> Report:
+) -> oracle.Report:
     """Writes what lets `check_certificate` prove the solution without solving. The oracle checks it
     first, and this is its report; if that is not a proof, nothing is written."""
     problem = posed(problem, goal=solution.goal, objective=solution.objective)
@@ -49,9 +46,10 @@ def save_certificate(
 
 
 @in_turn
-def check_certificate(problem: Problem, path: FilePath, **options: Any) -> Report:
+def check_certificate(problem: Problem, path: FilePath, **options: Any) -> oracle.Report:
     """Has the oracle check a certificate file, ours or anyone's, with no solver. The options are
-    those of `oracle.check_solution`; terms that neither they nor the problem fix are the file's."""
+    those of `oracle.check_solution`; terms that neither they nor the problem fix are the file's.
+    If an `epsilon` is given, the certificate must be within it."""
     head, certificate = read_certificate(path, problem)
     with located(Location(str(path))):
         own = posed(replace(problem, query=None), goal=head["goal"]) if "goal" in head else None
@@ -62,7 +60,7 @@ def check_certificate(problem: Problem, path: FilePath, **options: Any) -> Repor
         head["value"],
         head["lower"],
         head["upper"],
-        head.get("converged", True),
+        head.get("converged", True) or options.get("epsilon") is not None,
         None,  # type: ignore[arg-type]
         discount=discount,
         goal=own.goal if own else None,

@@ -5,15 +5,13 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-import oracle
 from nmrdp.api.certificates import save_certificate
 from nmrdp.api.options import DEFAULT_MAX_NODES
+from nmrdp.api.own_oracle import DEFAULT_TIME_LIMIT, Progress, oracle
 from nmrdp.api.translating import listed_translation, structured_translation
 from nmrdp.model import MDP, LimitError, Problem, Solution, StructuredMDP
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.fits import STRUCTURED
-from oracle.checks.reference import DEFAULT_TIME_LIMIT
-from oracle.meaning.limits import Progress
 
 MAX_CHECKED_E_STATES = 1_000_000
 
@@ -60,12 +58,11 @@ def check_solved(
             return answer
         try:
             budget = Budget(time_limit=seconds, max_e_states=MAX_CHECKED_E_STATES)
-            checks = oracle.verify(
-                problem,
-                translation(problem, solution.method, budget),
-                time_limit=seconds,
-                progress=progress,
-            ).checks
+            mdp = translation(problem, solution.method, budget)
+            translated = oracle.verify(problem, mdp, time_limit=seconds, progress=progress)
         except LimitError as limit:
-            checks = (oracle.Check("equivalence", "unknown", detail=str(limit)),)
-    return oracle.Report(checks + answer.checks)
+            unchecked = oracle.Check("equivalence", "unknown", detail=str(limit))
+            statement = f"the translation is NOT PROVED: {limit}"
+            translated = oracle.Report((unchecked,), statement=statement)
+    statement = answer.statement if translated.ok else f"{translated.statement}; {answer.statement}"
+    return oracle.Report(translated.checks + answer.checks, statement=statement)

@@ -7,12 +7,13 @@ import json
 import os
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hypothesis.configuration import set_hypothesis_home_dir
 
 import nmrdp
 from nmrdp.api.options import DEFAULT_EPSILON, check_positive, objective_of
+from nmrdp.api.own_oracle import oracle_module
 from nmrdp.api.thresholds import as_if_large
 from nmrdp.model import InputError, LimitError, Problem
 from nmrdp.model.turns import in_turn
@@ -22,9 +23,13 @@ from nmrdp.runtime.plugins import leave_note, load_function
 from nmrdp.runtime.workers import Workers
 from nmrdp.solvers import fits
 from nmrdp.writers.files import write_text
-from oracle.fuzz.campaign import Campaign, Target, assert_passes, batch_as_json
-from oracle.fuzz.product import Product
-from oracle.fuzz.subjects import UserFunction
+
+if TYPE_CHECKING:
+    from oracle.fuzz import campaign as harness
+    from oracle.fuzz.product import Product
+else:
+    harness = oracle_module("fuzz.campaign")
+    Product = oracle_module("fuzz.product").Product
 
 _BATCH_SECONDS = 3600.0
 # How the batches run their kernels, in turn, unless NMRDP_NATIVE says.
@@ -71,7 +76,7 @@ def batch_in_worker(**batch: Any) -> dict[str, Any]:
     set_hypothesis_home_dir(
         (writable_folder() or cache_folder()) / "hypothesis"
     )  # rather than the user's own folder
-    return batch_as_json(PRODUCT, announce=leave_note, **batch)
+    return harness.batch_as_json(PRODUCT, announce=leave_note, **batch)
 
 
 def _task(batch: dict[str, Any], is_ours: bool) -> Task:
@@ -83,7 +88,7 @@ def _task(batch: dict[str, Any], is_ours: bool) -> Task:
 
 
 def run_campaign(
-    campaign: Campaign,
+    campaign: harness.Campaign,
     workers: Workers,
     *,
     count: int | None,
@@ -116,8 +121,8 @@ def run_campaign(
 @in_turn
 def assert_correct(
     *,
-    translator: UserFunction | None = None,
-    solver: UserFunction | None = None,
+    translator: str | Callable[[Problem], Any] | None = None,
+    solver: str | Callable[[Problem], Any] | None = None,
     count: int = 200,
     seed: int = 0,
     logics: Sequence[str] = (),
@@ -132,5 +137,5 @@ def assert_correct(
     """
     __tracebackhide__ = True
     check_positive(count=count)
-    target = Target(translator, solver, logics, features, minimal, epsilon=epsilon)
-    assert_passes(PRODUCT, target, count, seed)
+    target = harness.Target(translator, solver, logics, features, minimal, epsilon=epsilon)
+    harness.assert_passes(PRODUCT, target, count, seed)

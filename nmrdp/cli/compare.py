@@ -3,12 +3,11 @@ from typing import Any
 
 import click
 
-import oracle
 from nmrdp.api.building import load, load_beside, starting_in
 from nmrdp.api.options import check_positive
+from nmrdp.api.own_oracle import DEFAULT_TIME_LIMIT, oracle
 from nmrdp.cli import shared
 from nmrdp.cli.verify import conclude
-from oracle.checks.reference import DEFAULT_TIME_LIMIT
 
 
 @click.command("compare")

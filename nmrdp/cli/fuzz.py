@@ -1,7 +1,7 @@
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from tqdm import tqdm
@@ -9,11 +9,19 @@ from tqdm import tqdm
 from nmrdp.api.building import load
 from nmrdp.api.fuzzing import PRODUCT, run_campaign
 from nmrdp.api.options import DEFAULT_EPSILON
+from nmrdp.api.own_oracle import oracle_module
 from nmrdp.cli import shared
 from nmrdp.model import InputError, LimitError
 from nmrdp.runtime.workers import Workers
-from oracle.fuzz.campaign import FEATURES, Campaign, Target
-from oracle.fuzz.maker import LOGICS
+
+if TYPE_CHECKING:
+    from oracle.fuzz.campaign import FEATURES, Campaign, Target
+    from oracle.fuzz.maker import LOGICS
+else:
+    FEATURES = oracle_module("fuzz.campaign").FEATURES
+    Campaign = oracle_module("fuzz.campaign").Campaign
+    Target = oracle_module("fuzz.campaign").Target
+    LOGICS = oracle_module("fuzz.maker").LOGICS
 
 _DEFAULT_SECONDS = 60.0
 

@@ -115,6 +115,7 @@ def _solved(
         asked = {name: options[name] for name in ("discount", "horizon", "epsilon", "relative")}
         report = check_solved(problem, solution, options["time_limit"], certificate, **asked)
         exit_code = exit_code_of(report) or exit_code
+        document["statement"] = report.statement
         document["checks"] = report.as_json()
         if not as_json:
             click.echo(f"\n{report}")

@@ -2,15 +2,13 @@ from typing import Any
 
 import click
 
-import oracle
 from nmrdp.api.certificates import check_certificate
 from nmrdp.api.checking import shown_progress, translation
 from nmrdp.api.options import make_budget
+from nmrdp.api.own_oracle import DEFAULT_DEPTH, DEFAULT_TIME_LIMIT, oracle
 from nmrdp.api.translating import load_mdp
 from nmrdp.cli import shared
 from nmrdp.model import OBJECTIVES, InputError
-from oracle.checks.entry import DEFAULT_DEPTH
-from oracle.checks.reference import DEFAULT_TIME_LIMIT
 
 
 def exit_code_of(report: oracle.Report) -> int:
@@ -19,7 +17,9 @@ def exit_code_of(report: oracle.Report) -> int:
 
 def conclude(report: oracle.Report, as_json: bool, **facts: object) -> None:
     if as_json:
-        shared.print_json({"ok": report.ok, "checks": report.as_json(), **facts})
+        shared.print_json(
+            {"ok": report.ok, "statement": report.statement, "checks": report.as_json(), **facts}
+        )
     else:
         click.echo(report)
     shared.finish(exit_code_of(report))
@@ -36,6 +36,7 @@ def conclude(report: oracle.Report, as_json: bool, **facts: object) -> None:
 @click.option("--discount", metavar="NUMBER", help="Likewise.")
 @click.option("--horizon", type=int, metavar="H", help="Likewise.")
 @click.option("--epsilon", type=float, help="Likewise.")
+@click.option("--relative/--absolute", default=None, help="Of --epsilon.  [default: as in solve]")
 @click.option("--minimal", is_flag=True, help="Also check minimality; for fltl, blind too.")
 @click.option("--blind-minimal", is_flag=True, help="Also check blind minimality.")
 @click.option(
@@ -80,7 +81,7 @@ def command(
             )
         return conclude(report, as_json)
     if any(value is not None for value in options.values()):
-        raise InputError("--discount, --horizon and --epsilon go with --certificate")
+        raise InputError("--discount, --horizon, --epsilon and --relative go with --certificate")
     budget = make_budget(time_limit, max_e_states, max_memory, progress=True)
     mdp = load_mdp(mdp_file) if mdp_file else translation(problem, method, budget, max_nodes)
     with shown_progress() as progress:
