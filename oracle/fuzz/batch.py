@@ -16,9 +16,10 @@ from hypothesis import HealthCheck, Phase, Verbosity
 from hypothesis import strategies as st
 
 from nmrdp.model import NmrdpWarning, Problem
-from oracle.fuzz.judge import TWINS, DeclinedError, FaultError, Judge, Subject
-from oracle.fuzz.printer import Printer
-from oracle.fuzz.subjects import QUOTAS
+
+from .judge import TWINS, DeclinedError, FaultError, Judge, Subject
+from .printer import Printer
+from .subjects import QUOTAS
 
 _SECONDS_TO_SHRINK = 60
 

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from nmrdp.model import MDP, EState, Formula, Problem, State, StructuredMDP
-from oracle.meaning import semantics
-from oracle.meaning.dynamics import Domain, leaf, outcomes, start_state
+from nmrdp.model import MDP, EState, Formula, Measure, Problem, State, StructuredMDP, Task
+
+from ..meaning import semantics
+from ..meaning.dynamics import domain_of
+from ..meaning.trees import leaf, outcomes
 
 _MOST_POLICIES = 200
 ENDLESS = 1e300
@@ -24,7 +26,8 @@ def is_equivalent(
 
     Histories that `right` merges are due the same from then on, so one of them stands for all.
     """
-    domain, start = Domain(problem), start_state(problem)
+    domain = domain_of(problem)
+    [start] = domain.starts()
     histories: list[tuple[tuple[State, ...], Hashable, int]] = [((start,), initial, right.initial)]
     seen = {(initial, right.initial)}
     for trace, own, twin in histories:
@@ -82,13 +85,17 @@ class Values:
     minus infinity, for a risk of violation; None, for "cannot
     tell"."""
 
-    def __init__(self, mdp: MDP, discount: Fraction, horizon: int | None, objective: str) -> None:
-        self.sign, kind = -1 if objective.startswith("min-") else 1, objective.split("-")[-1]
+    def __init__(self, mdp: MDP, task: Task) -> None:
+        self.sign = task.sign
         self._must_meet, self._is_met = (
-            kind in ("cost", "steps"),
+            task.measure in (Measure.COST, Measure.STEPS),
             np.array([each.meets_goal for each in mdp.states]),
         )
-        self._discount, self._horizon, self._initial = float(discount), horizon, mdp.initial
+        self._discount, self._horizon, self._initial = (
+            float(task.discount),
+            task.horizon,
+            mdp.initial,
+        )
         size = len(mdp.states)
         self.actions = [list(each.transitions) or [""] for each in mdp.states]
         self._violates = np.array([each.violates for each in mdp.states])
@@ -97,13 +104,13 @@ class Values:
         for number, each in enumerate(mdp.states):
             for column, action in zip(range(width), itertools.cycle(self.actions[number])):
                 paid = each.reward + each.action_rewards.get(action, 0)
-                amounts: dict[str, Any] = {
-                    "reward": paid,
-                    "probability": each.meets_goal,
-                    "cost": -paid * bool(action),
-                    "steps": bool(action),
+                amounts: dict[Measure, Any] = {
+                    Measure.REWARD: paid,
+                    Measure.PROBABILITY: each.meets_goal,
+                    Measure.COST: -paid * bool(action),
+                    Measure.STEPS: bool(action),
                 }
-                self._paid[number, column] = self.sign * amounts[kind]
+                self._paid[number, column] = self.sign * amounts[task.measure]
                 for target, chance in each.transitions.get(action, ()):
                     self._chances[number, column, target] = chance
 

@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from nmrdp.model import InputError, Location, NmrdpWarning, Problem
-from oracle.checks.terms import DEFAULT_EPSILON, checked_epsilon
-from oracle.fuzz import maker, strategies
-from oracle.fuzz.batch import Batch, Failure, judge_all, run_batch
-from oracle.fuzz.judge import TWINS, Subject
-from oracle.fuzz.printer import Printer
-from oracle.fuzz.product import Product
-from oracle.fuzz.subjects import UserFunction, own_subjects, users_subjects
+
+from ..verdicts.question import DEFAULT_EPSILON, checked_epsilon
+from . import maker, strategies
+from .batch import Batch, Failure, judge_all, run_batch
+from .judge import TWINS, Subject
+from .printer import Printer
+from .product import Product
+from .subjects import UserFunction, own_subjects, users_subjects
 
 FEATURES = (*maker.FEATURES, *TWINS)
 BATCH_SIZE = 500

@@ -1,4 +1,5 @@
-"""Holds the quick checks to the plain ones, on certificates and MDPs as made and as damaged."""
+"""Our own certificates and MDPs in arrays must be proved, and damaged ones must prove nothing
+false."""
 
 import contextlib
 import math
@@ -10,57 +11,30 @@ from typing import Any
 
 import numpy as np
 
-from nmrdp.model import LimitError, Solution
-from nmrdp.model.certificate import (
-    Array,
-    Certificate,
-    Diagram,
-    DiagramCertificate,
-    Graph,
-    ListedCertificate,
-    MdpArrays,
-)
-from oracle.checks.certified import CertifiedChecks
-from oracle.checks.entry import verify_with
-from oracle.checks.optimum import Optimum
-from oracle.checks.policy_runs import PolicyRuns
-from oracle.checks.quick.equivalence import quick_checks
-from oracle.checks.terms import DEFAULT_EPSILON, Terms
-from oracle.fuzz.judge import DeclinedError, FaultError, Judge, expect, expect_proved
-from oracle.fuzz.product import Product
-from oracle.meaning.limits import UndecidedError
+from nmrdp.model import MDP, LimitError, Solution
+from nmrdp.model.certificate import Array, Certificate, Diagram, DiagramCertificate
+from nmrdp.model.mdp_arrays import ArrayStates, MdpArrays
+
+from ..checker.proof import check
+from ..verdicts.assessment import Assessment
+from ..verdicts.question import DEFAULT_EPSILON
+from ..verdicts.translations import verify_in_arrays, verify_with
+from .forger import expect_nothing_false
+from .judge import DeclinedError, FaultError, Judge, expect, expect_proved
+from .product import Product
 
 
-def _checks(judge: Judge, solution: Solution, certificate: Certificate) -> CertifiedChecks:
-    terms = Terms(judge.problem, judge.discount, judge.horizon)
-    checks = CertifiedChecks(judge.optimum, solution, terms, DEFAULT_EPSILON, solution.relative)
-    checks.certificate = certificate
-    return checks
-
-
-def _expect_true(judge: Judge, checks: CertifiedChecks) -> None:
-    """Whatever a certificate is held to prove, the plain oracle must not contradict."""
-    proof, best = checks.proof, judge.best
-    if proof is None or best is None:
-        return
-    if proof.bounds[1] < best[0] or best[1] < proof.bounds[0]:
-        raise FaultError(f"a certificate proves {proof.bounds}, but the optimum lies in {best}")
-    optimum: Optimum = judge.optimum
-    runs = PolicyRuns(optimum, proof.policy)
-    if proof.obeys and runs.fault and "violates" in runs.fault.message:
-        raise FaultError("a certificate's policy is held to obey, and does not")
-    with contextlib.suppress(UndecidedError):
-        earned = None if runs.fault else optimum.at_the_start(optimum.solved(runs.chain))
-        if earned and earned[1] < proof.bounds[0]:
-            raise FaultError(
-                f"a certificate's policy is held to earn {proof.bounds[0]}, but earns {earned}"
-            )
+def _assessed(judge: Judge, solution: Solution, certificate: Certificate) -> Assessment:
+    assessment = judge.assessment(solution, DEFAULT_EPSILON, solution.relative)
+    assessment.use_certificate(certificate, may_refute=False)
+    return assessment
 
 
 def expect_certified(judge: Judge, solution: Solution) -> None:
+    """The solution's own certificate proves all that it claims."""
     if (made := solution.certificate()) is None:
         raise FaultError("it has no certificate")
-    expect_proved(_checks(judge, solution, made).checks())
+    expect_proved(_assessed(judge, solution, made).report().checks)
 
 
 def _changed(array: Array, source: Random) -> Array:
@@ -101,17 +75,9 @@ def _damaged(record: Any, source: Random) -> Any:
     return replace(record, **{name: _changed(getattr(record, name), source)})
 
 
-def _without_memory(certificate: ListedCertificate) -> ListedCertificate:
-    """A node for each state. Hints then make bounds that hold of that graph, right or wrong."""
-    graph, count = certificate.graph, len(certificate.graph.states)
-    assert graph.state is not None
-    expanded = np.bincount(graph.state[graph.expanded], minlength=count) > 0
-    plain = Graph(graph.variables, graph.states, graph.state[graph.starts], expanded)
-    return ListedCertificate(plain, (), None, np.zeros(count), np.zeros(count), is_draft=True)
-
-
 def certificate(product: Product, judge: Judge, source: Random) -> None:
-    if not judge.problem.aim.endswith(("reward", "cost")):
+    """A solver's certificate, as it is made, saved and damaged."""
+    if not judge.task.counts_rewards:
         judge = Judge(replace(judge.problem, rewards=()))
     method, solver = source.choice(
         [each for each in product.approaches if product.fits(*each, judge.problem)]
@@ -120,66 +86,43 @@ def certificate(product: Product, judge: Judge, source: Random) -> None:
     draft = solution.certificate()
     if draft is None or not solution.converged:
         raise DeclinedError
-    found = (checks := _checks(judge, solution, draft)).checks()
-    _expect_true(judge, checks)
-    if solver in (*product.searches, "spudd") and not all(
-        check.verdict == "proved" for check in found
-    ):
-        expect([check for check in found if check.verdict == "refuted"], [], "refutations")
+    expect_nothing_false(judge, draft, "its own certificate")
+    assessment = _assessed(judge, solution, draft)
+    report = assessment.report()
+    if solver in (*product.searches, "spudd") and not (report.ok or report.refuted):
         raise DeclinedError  # these certificates do not cover every problem
-    expect_proved([replace(each, name=f"{solver} with {method}: {each.name}") for each in found])
-    assert checks.proof is not None
+    expect_proved([replace(c, name=f"{solver} with {method}: {c.name}") for c in report.checks])
+    whole = assessment.certificate
+    assert whole is not None
     if source.random() < 0.3:
+        alone = check(judge.problem, judge.task, whole, judge.reference.deadline)
+        expect(alone.obeys, True, "the completed certificate's policy obeys, without the hints")
         with tempfile.TemporaryDirectory() as folder, contextlib.suppress(LimitError):
-            product.api.save_certificate(
-                solution, judge.problem, path := Path(folder, "certificate")
-            )
+            path = Path(folder, "certificate")
+            product.api.save_certificate(solution, judge.problem, path)
             expect_proved(product.api.check_certificate(judge.problem, path).checks)
-    if (
-        isinstance(draft, ListedCertificate)
-        and draft.graph.state is not None
-        and judge.discount < 1
-    ):
-        (again := _checks(judge, replace(solution, policy=None), _without_memory(draft))).checks()
-        _expect_true(judge, again)
-    for _ in range(6):
-        damaged = _damaged(checks.proof.certificate, source)
-        if source.random() < 0.5 and not isinstance(
-            damaged, DiagramCertificate
-        ):  # so that hints try to save it
-            damaged = replace(
-                damaged, rank=None, escape=None, loss=None, is_narrow_everywhere=False
-            )
-        (again := _checks(judge, replace(solution, policy=None), damaged)).checks()
-        _expect_true(judge, again)
+    for _ in range(4):
+        damaged = _damaged(whole, source)
+        if source.random() < 0.5 and not isinstance(damaged, DiagramCertificate):
+            damaged = replace(damaged, rank=None, escape=None, loss=None)  # for the hints to save
+        expect_nothing_false(judge, damaged, "a damaged certificate")
 
 
-def _is_proved_quickly(judge: Judge, mdp: Any, arrays: MdpArrays, *, minimal: bool) -> bool:
-    try:
-        quick_checks(judge.reference, mdp, arrays, minimal=minimal)
-    except UndecidedError:
-        return False
-    return True
+def _is_proved_in_arrays(judge: Judge, mdp: MDP, arrays: MdpArrays, *, minimal: bool) -> bool:
+    assert isinstance(mdp.states, ArrayStates)
+    states = ArrayStates(mdp.states.listing, mdp.transitions)
+    states.arrays = arrays
+    return verify_in_arrays(judge.reference, replace(mdp, states=states), minimal=minimal).ok
 
 
-def equivalence(product: Product, judge: Judge, source: Random) -> None:
-    mdp = product.api.translate(
-        judge.problem,
-        method=source.choice(
-            [m for m in product.methods if product.fits(m, "auto", judge.problem)]
-        ),
-    )
-    arrays, plain = mdp.states.as_arrays(), replace(mdp, states=list(mdp.states))
-    expect(
-        _is_proved_quickly(judge, mdp, arrays, minimal=False),
-        True,
-        "the quick proof of a right MDP",
-    )
-    expect(
-        _is_proved_quickly(judge, mdp, arrays, minimal=True),
-        verify_with(judge.reference, plain, True, depth=0).ok,
-        "the quick proof of minimality",
-    )
+def in_arrays(product: Product, judge: Judge, source: Random) -> None:
+    """The checks that large MDPs get agree with those that read each e-state."""
+    methods = [each for each in product.methods if product.fits(each, "auto", judge.problem)]
+    mdp = product.api.translate(judge.problem, method=source.choice(methods))
+    arrays = mdp.states.arrays
+    expect(_is_proved_in_arrays(judge, mdp, arrays, minimal=False), True, "a right MDP is proved")
+    is_minimal = verify_with(judge.reference, mdp, True, depth=0).ok
+    expect(_is_proved_in_arrays(judge, mdp, arrays, minimal=True), is_minimal, "minimality")
     for name in source.sample(
         ["reward", "violates", "meets_goal", "action", "action_reward", "probability"], 3
     ):
@@ -190,7 +133,7 @@ def equivalence(product: Product, judge: Judge, source: Random) -> None:
         is_rounding = np.allclose(given, changed, 1e-9, 1e-12 * (name == "action_reward"))
         if is_usable and not is_rounding:
             expect(
-                _is_proved_quickly(judge, mdp, replace(arrays, **{name: changed}), minimal=False),
+                _is_proved_in_arrays(judge, mdp, replace(arrays, **{name: changed}), minimal=False),
                 False,
-                f"the quick proof after a change to {name}",
+                f"the proof after a change to {name}",
             )

@@ -10,14 +10,14 @@ from random import Random
 from typing import Any
 
 from nmrdp.model import MDP, Branch, Policy, Solution, State, StructuredMDP, Tree
-from oracle.checks.answers import check_solution
-from oracle.checks.entry import verify_with
-from oracle.checks.minimality import MINIMAL
-from oracle.checks.report import Report
-from oracle.fuzz import brute_force
-from oracle.fuzz.judge import DeclinedError, FaultError, Judge
-from oracle.fuzz.maker import Maker
-from oracle.fuzz.product import Product
+
+from ..verdicts.answers import check_solution
+from ..verdicts.report import Report
+from ..verdicts.translations import MINIMAL, verify_with
+from . import brute_force
+from .judge import DeclinedError, FaultError, Judge
+from .maker import Maker
+from .product import Product
 
 _MOST_E_STATES = 60
 _ATTEMPTS = 2
@@ -170,7 +170,7 @@ class _TablePolicy(Policy):
 def solution(product: Product, judge: Judge, source: Random) -> None:
     """The claims are made up around brute force's own figures, clear of their rounding."""
     right = _right(product, judge)
-    values = brute_force.Values(right, judge.discount, judge.horizon, judge.problem.aim)
+    values = brute_force.Values(right, judge.task)
     best = values.best()
     columns = [source.randrange(len(own)) for own in values.actions]
     earned = values.of_policy(columns)

@@ -11,16 +11,17 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from nmrdp.model import MDP, Reward
-from oracle.checks.comparison import same_payments
-from oracle.checks.optimum import MAX_TRANSITIONS, Optimum
-from oracle.checks.reference import Reference
-from oracle.checks.terms import DEFAULT_EPSILON
-from oracle.checks.values import value_bounds
-from oracle.fuzz.judge import Judge, expect, expect_proved
-from oracle.fuzz.playing import expect_near
-from oracle.fuzz.product import Product
-from oracle.meaning.listed import Choice
+from nmrdp.model import MDP, Reward, Task
+
+from ..hints.models import Choice
+from ..hints.optimum import MAX_TRANSITIONS, Optimum
+from ..hints.reference import Reference
+from ..hints.values import value_bounds
+from ..verdicts.problems import same_payments
+from ..verdicts.question import DEFAULT_EPSILON
+from .judge import Judge, expect, expect_proved
+from .playing import expect_near
+from .product import Product
 
 _DISCOUNT = Fraction(9, 10)  # an export holds no terms, so any will do
 
@@ -76,13 +77,13 @@ def _rewarded(judge: Judge) -> Reference:
 def _expect_same_optimum(judge: Judge, model: list[list[Choice]], start: int, reader: str) -> None:
     """At the problem's own discount if that has a value by itself."""
     reference, is_own = _rewarded(judge), judge.discount < 1 and judge.horizon is None
-    optimum = judge.optimum if is_own else Optimum(reference, _DISCOUNT, None)
+    optimum = judge.optimum if is_own else Optimum(reference, Task.named("reward", _DISCOUNT))
     order = [start, *(node for node in range(len(model)) if node != start)]
     number = {node: index for index, node in enumerate(order)}
     model = [
         [(paid, [(number[to], p) for to, p in row]) for paid, row in model[node]] for node in order
     ]
-    found = value_bounds(model, optimum.discount, None, reference.deadline)[0][0]
+    found = value_bounds(model, optimum.task, reference.deadline)[0][0]
     expect_near(
         float(found),
         optimum.values(MAX_TRANSITIONS)[0][0],
@@ -161,12 +162,7 @@ def drn(product: Product, judge: Judge, source: Random) -> None:
 
 
 def fits_prism(judge: Judge) -> bool:
-    return (
-        _has_storm()
-        and judge.is_well_posed
-        and judge.domain.has_trees
-        and not judge.problem.control
-    )
+    return _has_storm() and judge.is_well_posed and judge.has_trees and not judge.problem.control
 
 
 def prism(product: Product, judge: Judge, source: Random) -> None:

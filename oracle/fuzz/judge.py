@@ -9,28 +9,34 @@ from random import Random
 from typing import Any
 
 from nmrdp.model import (
-    DEFAULT_DISCOUNT,
     MDP,
+    CommandDynamics,
     ExplicitDynamics,
+    FactoredDynamics,
     InputError,
+    Measure,
     NoPolicyError,
     Problem,
     Solution,
     StructuredMDP,
+    task_of,
 )
-from oracle.checks.entry import verify_listed, verify_with
-from oracle.checks.optimum import MAX_TRANSITIONS, Optimum
-from oracle.checks.reference import Reference
-from oracle.checks.report import Check
-from oracle.checks.solutions import NO_POLICY, SolutionChecks
-from oracle.checks.structured import listed
-from oracle.checks.terms import terms_of
-from oracle.checks.values import Interval, UnboundedError
-from oracle.checks.well_posed import refuse_abnormal_rewards, refuse_dead_ends
-from oracle.fuzz.networks import commanded
-from oracle.fuzz.printer import Printer
-from oracle.meaning.dynamics import every_state
-from oracle.meaning.expectimax import expectimax
+
+from ..hints.optimum import MAX_TRANSITIONS
+from ..hints.reference import Reference
+from ..hints.values import Interval, UnboundedError
+from ..meaning.limits import Deadline
+from ..meaning.structured import as_explicit
+from ..meaning.trees import every_state
+from ..verdicts.assessment import NO_POLICY, Assessment
+from ..verdicts.proving import Prover
+from ..verdicts.question import Question
+from ..verdicts.report import Check
+from ..verdicts.translations import verify_listed, verify_with
+from ..witnesses.expectimax import expectimax
+from ..witnesses.well_posed import refuse_abnormal_rewards, refuse_dead_ends
+from .networks import commanded
+from .printer import Printer
 
 TWINS = {"explicit": " on explicit dynamics", "commands": " on guarded commands"}
 _TIME_LIMIT = 60.0
@@ -82,11 +88,16 @@ class Judge:
         else:
             problem = tabulated(drawn) if twin else drawn
         self.problem = problem
-        self.reference = Reference(problem, _TIME_LIMIT)
-        self.domain, self.horizon = self.reference.domain, problem.horizon
-        self.discount = DEFAULT_DISCOUNT if problem.discount is None else problem.discount
-        self.discount = self.discount if problem.aim == "reward" else Fraction(1)
-        self.optimum = Optimum(self.reference, self.discount, problem.horizon)
+        self.reference = Reference(problem, Deadline(_TIME_LIMIT))
+        self.domain = self.reference.domain
+        self.has_trees = isinstance(problem.dynamics, FactoredDynamics)
+        self.has_tables = isinstance(problem.dynamics, ExplicitDynamics)
+        self.has_commands = isinstance(problem.dynamics, CommandDynamics)
+        self.task = task_of(problem)
+        self.discount = self.task.discount
+        self.horizon = self.task.horizon
+        self.prover = Prover(self.reference, self.task)
+        self.optimum = self.prover.optimum
 
     @functools.cached_property
     def is_abnormal(self) -> bool:
@@ -103,13 +114,13 @@ class Judge:
 
     @property
     def best(self) -> Interval | None:
-        return self.optimum.bounds(MAX_TRANSITIONS)[0]
+        return self.optimum.bounds(MAX_TRANSITIONS)
 
     @functools.cached_property
     def is_unbounded(self) -> bool:
         """A solver need not sort out cycles that both pay and cost."""
         try:
-            return self.best == (-math.inf, -math.inf) and self.problem.aim == "reward"
+            return self.best == (-math.inf, -math.inf) and self.task.measure is Measure.REWARD
         except UnboundedError:
             return True
 
@@ -141,7 +152,7 @@ class Judge:
 
     @property
     def _has_costs_of_both_signs(self) -> bool:
-        if not self.problem.aim.endswith("cost"):
+        if self.task.measure is not Measure.COST:
             return False
         nodes = self.optimum.listed(MAX_TRANSITIONS)[0]
         amounts = [amount for choices in nodes for amount, _ in choices]
@@ -189,7 +200,7 @@ class Judge:
         if isinstance(mdp, StructuredMDP):
             expect_proved(verify_with(self.reference, mdp, minimal, depth=self.depth).checks)
             expect_proved(verify_listed(self.reference, mdp, [], self.depth).checks)
-            sizes = [(each.e_states, each.transitions) for each in (mdp, listed(mdp)[0])]
+            sizes = [(each.e_states, each.transitions) for each in (mdp, as_explicit(mdp)[0])]
             expect(sizes[0] if mdp.e_states else sizes[1], sizes[1], "the e-states and transitions")
         elif mdp is not None:
             plain = replace(mdp, states=list(mdp.states))
@@ -204,7 +215,7 @@ class Judge:
         sees_every_state: bool = True,
         may_stop: bool = False,
         relative: bool | None = None,
-    ) -> tuple[Solution, SolutionChecks] | None:
+    ) -> tuple[Solution, Assessment] | None:
         """The epsilon is the campaign's: a solver does not set its own terms.
 
         A search may never meet a state without actions, so it is not judged where there is one.
@@ -218,7 +229,7 @@ class Judge:
         expect_proved(
             [
                 c
-                for c in checks.checks()
+                for c in checks.report().checks
                 if not (may_stop and c.verdict == "unknown" and NO_POLICY in c.detail)
             ]
         )
@@ -234,31 +245,32 @@ class Judge:
         self._agrees_with_expectimax  # noqa: B018
         return solution, checks
 
+    def assessment(
+        self, solution: Solution, epsilon: float, relative: bool | None = None
+    ) -> Assessment:
+        """The solution's claims, held to the problem's own terms and yet to be decided."""
+        if relative is None:
+            relative = self.task.measure is not Measure.REWARD
+        return Assessment(
+            self.prover, Question(self.problem, self.task, epsilon, relative), solution
+        )
+
     def solution_checks(
         self, solution: Solution, epsilon: float, relative: bool | None = None
-    ) -> SolutionChecks:
-        terms = terms_of(self.problem, solution, self.discount, None, objective=self.problem.aim)
-        expect(
-            (terms.horizon, terms.problem.goal),
-            (self.horizon, self.problem.goal),
-            "the horizon and the goal",
-        )
-        return SolutionChecks(
-            self.optimum,
-            solution,
-            terms,
-            epsilon,
-            self.problem.aim != "reward" if relative is None else relative,
-        )
+    ) -> Assessment:
+        """The same, decided by solving again."""
+        assessment = self.assessment(solution, epsilon, relative)
+        assessment.solve_again()
+        return assessment
 
     @functools.cached_property
     def _agrees_with_expectimax(self) -> bool:
         if self.horizon is not None and self.horizon <= _LONGEST_EXPECTIMAX:
-            direct, best = expectimax(self.problem, self.discount, self.horizon), self.best
+            direct, best = expectimax(self.problem, self.task), self.best
             agrees = (
                 best is None
                 if direct is None
-                else best and best[0] <= self.optimum.sign * direct <= best[1]
+                else best and best[0] <= self.task.sign * direct <= best[1]
             )
             if not agrees:
                 raise FaultError(

@@ -9,7 +9,8 @@ from typing import Any, cast
 from nmrdp.model import CommandDynamics
 from nmrdp.model.commands import Assign, Chance, Command, Effects, Pay, Variable, When
 from nmrdp.model.expressions import ALWAYS, Expression
-from oracle.fuzz.networks import ACCOUNT, Network
+
+from .networks import ACCOUNT, Network
 
 # PRISM's manual lists its operators in this order, loosest first.
 _LEVELS = {

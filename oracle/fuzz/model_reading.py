@@ -7,11 +7,12 @@ from pathlib import Path
 from random import Random
 
 from nmrdp.model import CommandDynamics, Problem, State
-from oracle.fuzz.judge import Judge, expect
-from oracle.fuzz.model_printer import PddlPrinter, PrismPrinter, jani
-from oracle.fuzz.networks import NetworkMaker
-from oracle.fuzz.product import Product
-from oracle.meaning.dynamics import Domain, start_distribution
+
+from ..meaning.dynamics import domain_of
+from .judge import Judge, expect
+from .model_printer import PddlPrinter, PrismPrinter, jani
+from .networks import NetworkMaker
+from .product import Product
 
 
 def _behaviour(dynamics: CommandDynamics, name: Callable[[State], object] = frozenset) -> object:
@@ -22,7 +23,7 @@ def _behaviour(dynamics: CommandDynamics, name: Callable[[State], object] = froz
         if key not in ("init", "deadlock")
     }
     problem = Problem(dynamics, propositions=tuple(labels), conditions=labels)
-    domain, starts, offers = Domain(problem), start_distribution(problem), {}
+    domain, starts, offers = domain_of(problem), domain_of(problem).starts(), {}
     states = list(starts)
     for state in states:
         rows = [

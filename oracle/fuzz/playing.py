@@ -14,16 +14,18 @@ from pathlib import Path
 from random import Random
 from typing import Any, cast
 
-from nmrdp.model import Solution, State
-from oracle.checks.optimum import MAX_TRANSITIONS
-from oracle.checks.reference import BreadthFirst
-from oracle.checks.terms import DEFAULT_EPSILON
-from oracle.checks.values import UnboundedError
-from oracle.fuzz.judge import DeclinedError, FaultError, Judge, expect, expect_proved
-from oracle.fuzz.printer import Printer
-from oracle.fuzz.product import Product
-from oracle.meaning import objectives, semantics
-from oracle.meaning.listed import Choice, Model, Value, size_of
+from nmrdp.model import Measure, Solution, State
+
+from ..hints import objectives
+from ..hints.models import Choice, Model, Value, size_of
+from ..hints.optimum import MAX_TRANSITIONS
+from ..hints.reference import BreadthFirst
+from ..hints.values import UnboundedError
+from ..meaning import semantics
+from ..verdicts.question import DEFAULT_EPSILON
+from .judge import DeclinedError, FaultError, Judge, expect, expect_proved
+from .printer import Printer
+from .product import Product
 
 _SAMPLES = 150
 _MOST_DEVIATION = 0.28  # of a frequency; by Hoeffding, chance passes it less than once in 10^9
@@ -43,7 +45,7 @@ def _solved(product: Product, judge: Judge, source: Random) -> Solution:
 
 def _earned(judge: Judge, chain: Model) -> Value:
     earned = judge.optimum.at_the_start(judge.optimum.solved(chain))
-    return judge.optimum.sign * (-math.inf if earned is None else earned[0])
+    return judge.task.sign * (-math.inf if earned is None else earned[0])
 
 
 def saved_policy(product: Product, judge: Judge, source: Random) -> None:
@@ -61,7 +63,7 @@ def saved_policy(product: Product, judge: Judge, source: Random) -> None:
             else:
                 raise FaultError("a saved policy is accepted for another problem")
     checks = judge.solution_checks(replace(solution, policy=policy), DEFAULT_EPSILON)
-    expect_proved(checks.checks())
+    expect_proved(checks.report().checks)
     earned = _earned(judge, checks.runs.chain)
     expect_near(product.api.evaluate(judge.problem, policy), earned, "the saved policy's value")
 
@@ -72,7 +74,7 @@ def copies(product: Product, judge: Judge, source: Random) -> None:
     pair = judge.problem, solution
     problem, solution = copy.deepcopy(pair) if source.random() < 0.5 else _through_pickle(pair)
     expect(problem, judge.problem, "the copy of a problem")
-    expect_proved(judge.solution_checks(solution, DEFAULT_EPSILON).checks())
+    expect_proved(judge.solution_checks(solution, DEFAULT_EPSILON).report().checks)
 
 
 def _through_pickle(thing: Any) -> Any:
@@ -98,8 +100,8 @@ def evaluation(product: Product, judge: Judge, source: Random) -> None:
     def policy(state: State) -> object:
         mixture = (
             mixtures[state]
-            if source.random() < 0.5 or not judge.domain.tables
-            else mixtures[judge.domain.states[cast("int", state)]]
+            if source.random() < 0.5 or not judge.has_tables
+            else mixtures[judge.domain.state_of((cast("int", state),))]
         )
         return (
             next(iter(mixture)) if len(mixture) == 1 else {a: float(p) for a, p in mixture.items()}
@@ -108,7 +110,7 @@ def evaluation(product: Product, judge: Judge, source: Random) -> None:
     try:
         due = _earned(judge, chain)
         is_refused = bool(
-            judge.problem.aim == "reward"
+            judge.task.measure is Measure.REWARD
             and due == -math.inf
             and judge.optimum.at_the_start(judge.optimum.solved(chain))
         )
@@ -135,7 +137,7 @@ def simulation(product: Product, judge: Judge, source: Random) -> None:
     )
     played = product.api.simulate(problem, policy, episodes=3, steps=7, traces=3, seed=seed)
     fired = Counter({reward.name: 0 for reward in problem.rewards})
-    aim, sign = problem.aim, judge.optimum.sign
+    task = judge.task
     for trace, found in zip(played.traces, played.returns, strict=True):
         states, earned = [stage.state for stage in trace], Fraction()
         expect(states[0] in judge.reference.starts, True, "a possible start")
@@ -160,21 +162,21 @@ def simulation(product: Product, judge: Judge, source: Random) -> None:
             )
             total = sum(due.values(), Fraction(pays))
             amount = (
-                objectives.going_on(aim, total)
+                objectives.going_on(task, total)
                 if action
-                else objectives.ending(aim, total, is_met=is_met)
+                else objectives.ending(task, total, is_met=is_met)
             )
-            earned += sign * judge.discount**number * amount
+            earned += task.sign * judge.discount**number * amount
             fired.update(due.keys())
         is_stuck = (
             action
-            and aim != "reward"
+            and task.measure is not Measure.REWARD
             and judge.domain.successors(states[-1], action) == {states[-1]: 1}
         )
         if action and not is_stuck:
             expect(len(trace), min(7, judge.horizon or 7), "the length of an episode")
         is_over = not action or len(trace) == judge.horizon or len(trace) < 7
-        is_lost = objectives.must_meet(aim) and not is_met and is_over
+        is_lost = objectives.must_meet(task) and not is_met and is_over
         expect_near(found, math.inf if is_lost else earned, "an episode's return")
     expect_near(played.mean, sum(played.returns) / 3, "the mean")
     expect(played.firings, {name: count / 3 for name, count in fired.items()}, "the firings")
@@ -226,27 +228,23 @@ def environment(product: Product, judge: Judge, source: Random) -> None:
 def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
     problem, domain, names = judge.problem, judge.domain, judge.problem.dynamics.action_names
     (seen, memory), info = env.reset(seed=source.randrange(99))
-    trace, due_memory, aim = [frozenset(info["true"])], 0, problem.aim
+    trace = [frozenset(info["true"])]
+    due_memory = 0
+    task = judge.task
 
     def on_arrival() -> Fraction:
         paid = semantics.reward(problem, trace)
         if semantics.meets_goal(problem, trace):
-            return objectives.ending(aim, paid, is_met=True)
-        return objectives.going_on(aim, paid) - objectives.going_on(aim, Fraction())
+            return objectives.ending(task, paid, is_met=True)
+        return objectives.going_on(task, paid) - objectives.going_on(task, Fraction())
 
     while len(trace) < 7:
         state = trace[-1]
         offered = () if any(semantics.marks(problem, trace)) else domain.choices(state)
         due_memory = env.next_memory(due_memory, state)
-        shown = seen if domain.tables else list(seen)
-        due_shown: object = (
-            domain.number(state) if domain.tables else [p in state for p in problem.propositions]
-        )
-        if domain.commands:
-            values = domain.commands.values[state]
-            due_shown = [
-                values[each.name] - each.low for each in domain.commands.dynamics.variables
-            ]
+        shown = [seen] if judge.has_tables else list(seen)
+        numbers = zip(domain.numbers_of(state) or (), domain.variables, strict=True)
+        due_shown = [number - variable.low for number, variable in numbers]
         expect(
             (shown, memory, info["true"]),
             (due_shown, due_memory, tuple(sorted(state))),
@@ -266,7 +264,7 @@ def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
         expect(truncated, len(trace) == judge.horizon, "truncated")
         if action not in offered:
             return expect((reward, terminated), (-9, True), "an action that is not applicable")
-        due = objectives.going_on(aim, domain.action_reward(state, action))
+        due = objectives.going_on(task, domain.action_reward(state, action))
         trace.append(frozenset(info["true"]))
         expect(trace[-1] in domain.successors(state, action), True, "a possible successor")
         if truncated:
@@ -318,7 +316,7 @@ def command_line(product: Product, judge: Judge, source: Random) -> None:
     keys = ("value", "lower", "upper", "converged", "action", "horizon", "stopped")
     solution = replace(product.api.solve(problem), **{key: answer[key] for key in keys})
     checks = judge.solution_checks(replace(solution, action=None), DEFAULT_EPSILON)
-    expect_proved(checks.checks())
+    expect_proved(checks.report().checks)
     expect(
         (answer["converged"] or judge.may_cancel, answer["discount"]),
         (True, float(judge.discount)),

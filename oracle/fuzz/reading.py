@@ -27,12 +27,14 @@ from nmrdp.model import (
     RewardMachine,
     Tree,
 )
-from oracle.fuzz.judge import Judge, expect
-from oracle.fuzz.maker import FEATURES, LOGICS, Maker
-from oracle.fuzz.printer import Printer, plain_condition
-from oracle.fuzz.product import Product
-from oracle.meaning.dynamics import Domain, every_state
-from oracle.meaning.semantics import machine_step
+
+from ..meaning.dynamics import domain_of
+from ..meaning.semantics import machine_step
+from ..meaning.trees import every_state
+from .judge import Judge, expect
+from .maker import FEATURES, LOGICS, Maker
+from .printer import Printer, plain_condition
+from .product import Product
 
 _ODD_NAMES = ["p", "q1", "2nd", "thé", "Goal", "discount", "prv_", "notx"]
 _ENCODINGS = ["utf-8", "utf-8", "utf-8-sig", "utf-16"]
@@ -50,7 +52,7 @@ def shape(formula: Formula | RewardMachine) -> Any:
 
 def _described(problem: Problem) -> dict[str, Any]:
     """All that the problem says. Trees and preconditions count by what they do in each state."""
-    domain = Domain(problem)
+    domain = domain_of(problem)
     described: dict[str, Any] = {
         "the propositions": problem.propositions,
         "the start": dict(problem.assignments),

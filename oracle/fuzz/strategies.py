@@ -5,20 +5,9 @@ from typing import TypeVar
 
 from hypothesis import strategies as st
 
-from nmrdp.model import (
-    FactoredDynamics,
-    Formula,
-    InputError,
-    Logic,
-    Problem,
-    RewardMachine,
-    Tree,
-)
-from oracle.fuzz.maker import (
-    FEATURES,
-    LOGICS,
-    Maker,
-)
+from nmrdp.model import FactoredDynamics, Formula, InputError, Logic, Problem, RewardMachine, Tree
+
+from .maker import FEATURES, LOGICS, Maker
 
 PROPOSITIONS = ("p", "q", "r", "s")
 

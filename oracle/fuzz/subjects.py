@@ -19,20 +19,24 @@ from nmrdp.model import (
     FactoredDynamics,
     Formula,
     Logic,
+    Measure,
     Op,
     Problem,
     Solution,
     atom,
 )
-from oracle.checks.optimum import MAX_TRANSITIONS
-from oracle.checks.solutions import SolutionChecks
-from oracle.checks.terms import DEFAULT_EPSILON
-from oracle.checks.vectors import check_values
-from oracle.fuzz import certificates, damage, exports, model_reading, playing, reading
-from oracle.fuzz.judge import DeclinedError, FaultError, Judge, Subject, expect, expect_proved
-from oracle.fuzz.networks import NetworkMaker
-from oracle.fuzz.product import Product
-from oracle.meaning.listed import size_of
+
+from ..checker.claims import Precision
+from ..hints import objectives
+from ..hints.models import size_of
+from ..hints.optimum import MAX_TRANSITIONS
+from ..verdicts.assessment import Assessment
+from ..verdicts.by_state import check_vector
+from ..verdicts.question import DEFAULT_EPSILON
+from . import certificates, damage, exports, forger, model_reading, playing, reading
+from .judge import DeclinedError, FaultError, Judge, Subject, expect, expect_proved
+from .networks import NetworkMaker
+from .product import Product
 
 UserFunction = str | Callable[[Problem], Any]
 
@@ -87,7 +91,7 @@ def _call(
     product: Product, function: Any, way: _Way, judge: Judge, source: Random, **options: Any
 ) -> Callable[[Problem], Any]:
     def run(problem: Problem) -> Any:
-        if source.random() < 0.25 and judge.domain.has_trees:  # the start comes as an option
+        if source.random() < 0.25 and judge.has_trees:  # the start comes as an option
             decoys = {name: source.random() < 0.5 for name in problem.propositions}
             problem, options["init"] = replace(problem, assignments=decoys), judge.reference.start
         if source.random() < 0.25 and "solver" in options:  # and so do the terms
@@ -96,7 +100,7 @@ def _call(
             if problem.goal is not None:
                 options.update(goal=problem.goal, objective=problem.aim)
                 problem = replace(problem, goal=None, objective=None)
-        if way.is_wide and not judge.domain.commands:  # which are sometimes wide as they are drawn
+        if way.is_wide and not judge.has_commands:  # which are sometimes wide as they are drawn
             problem = _widened(
                 problem, source, 6 if options.get("solver") == "factored" else _WORD_BITS - 1
             )
@@ -107,7 +111,7 @@ def _call(
             actions = tuple(name for name in answer.actions if name in own.dynamics.action_names)
             return (
                 replace(answer, propositions=own.propositions, actions=actions)
-                if way.is_wide and not judge.domain.commands
+                if way.is_wide and not judge.has_commands
                 else answer
             )
         return answer
@@ -164,7 +168,7 @@ def _solver(product: Product, method: str, solver: str, way: _Way) -> Subject:
             if (
                 solution.converged
                 and not (
-                    judge.domain.commands
+                    judge.has_commands
                     and judge.problem.goal is not None
                     and judge.problem.goal.op is Op.LTLF
                 )  # it may improvise
@@ -174,13 +178,11 @@ def _solver(product: Product, method: str, solver: str, way: _Way) -> Subject:
                 _check_estimates(judge, solution, checks, epsilon)
 
     def fits(judge: Judge) -> bool:
-        aim = judge.problem.aim
-        has_no_crude_bounds = (
-            judge.discount == 1 and judge.horizon is None
-            if aim == "reward"
-            else not aim.endswith("probability")
+        is_total = judge.discount == 1 and judge.horizon is None
+        has_no_crude_bounds = objectives.must_meet(judge.task) or (
+            is_total and judge.task.measure is Measure.REWARD
         )
-        if way is _EVERYWHERE and not judge.domain.tables:
+        if way is _EVERYWHERE and not judge.has_tables:
             return False
         return product.fits(method, solver, judge.problem) and not (
             is_limited and has_no_crude_bounds
@@ -191,16 +193,14 @@ def _solver(product: Product, method: str, solver: str, way: _Way) -> Subject:
     )
 
 
-def _check_estimates(
-    judge: Judge, solution: Solution, checks: SolutionChecks, epsilon: float
-) -> None:
+def _check_estimates(judge: Judge, solution: Solution, checks: Assessment, epsilon: float) -> None:
     """`policy.value` along the policy's own runs."""
     if judge.horizon is None:
         values = judge.optimum.values(MAX_TRANSITIONS)
         for state, past, node, _ in checks.runs.walk.nodes:
             estimate, due = (
                 solution.policy.value(node),
-                judge.optimum.sign * values[judge.optimum.node_of[state, past]][0],
+                judge.task.sign * values[judge.optimum.node_of[state, past]][0],
             )
             if estimate is None or (
                 estimate != due
@@ -286,7 +286,7 @@ def own_subjects(product: Product) -> list[Subject]:
 
     return [
         *subjects,
-        probe("solver", "merged states", _merged_states, lambda judge: not judge.domain.tables),
+        probe("solver", "merged states", _merged_states, lambda judge: not judge.has_tables),
         probe("reader", "world files", reading.world_files),
         probe("reader", "saved worlds", reading.saved_worlds),
         probe("reader", "SPUDD files", reading.spudd_files),
@@ -294,7 +294,7 @@ def own_subjects(product: Product) -> list[Subject]:
         probe("reader", "JANI files", model_reading.jani_files),
         probe("reader", "PPDDL files", model_reading.pddl_files),
         probe("reader", "Python builders", reading.python_builders),
-        probe("reader", "arrays", reading.arrays, lambda judge: bool(judge.domain.tables)),
+        probe("reader", "arrays", reading.arrays, lambda judge: judge.has_tables),
         probe("use", "saved policies", playing.saved_policy, solvable),
         probe("use", "searches for a plan", _planning_search),
         probe("use", "copies", playing.copies, solvable),
@@ -305,14 +305,16 @@ def own_subjects(product: Product) -> list[Subject]:
             "use",
             "the command line",
             playing.command_line,
-            lambda j: solvable(j) and j.domain.has_trees,
+            lambda j: solvable(j) and j.has_trees,
         ),
         probe("use", "MDP files", exports.mdp_file, well_posed),
         probe("use", "DRN", exports.drn, exports.fits_drn),
         probe("use", "PRISM", exports.prism, exports.fits_prism),
         probe("use", "machines", exports.machine, well_posed),
         probe("oracle", "certificates", certificates.certificate, solvable),
-        probe("oracle", "the oracle in arrays", certificates.equivalence, well_posed),
+        probe("oracle", "forged certificates", forger.forge, well_posed),
+        probe("oracle", "forged heads", forger.forge_head, solvable),
+        probe("oracle", "the oracle in arrays", certificates.in_arrays, well_posed),
         probe("oracle", "the oracle on damaged MDPs", damage.listed_mdp, has_one_start),
         probe(
             "oracle",
@@ -354,19 +356,14 @@ def users_subjects(
 
         def check(judge: Judge, _: Random) -> None:
             answer, is_vector = functools.cache(lambda: solve(judge.problem)), False
-            if judge.domain.tables and judge.is_solvable:
+            if judge.has_tables and judge.is_solvable:
                 with contextlib.suppress(Exception):  # the judge meets it again, and words it
                     is_vector = isinstance(answer(), np.ndarray)
             if not is_vector:
                 judge.solver(lambda _: as_solution(answer()), epsilon)
             elif judge.is_solvable_everywhere:
-                expect_proved(
-                    [
-                        check_values(
-                            judge.optimum, answer(), epsilon, relative=judge.problem.aim != "reward"
-                        )
-                    ]
-                )
+                precision = Precision(epsilon, judge.task.measure is not Measure.REWARD)
+                expect_proved([check_vector(judge.prover, answer(), precision)])
             else:
                 raise DeclinedError
 
