@@ -15,7 +15,6 @@ from nmrdp.model.machine import RewardMachine
 from nmrdp.model.numbers import Number, exact_reward
 from nmrdp.model.query import Query
 from nmrdp.model.task import (
-    Measure,
     Task,
     checked_discount,
     checked_horizon,
@@ -179,7 +178,7 @@ class Problem:
     def tariff(self) -> dict[str, Fraction]:
         """Of guarded commands: what each account's amounts are worth as rewards."""
         assert isinstance(self.dynamics, CommandDynamics)
-        is_negated = self.dynamics.amounts_are_unsigned and task_of(self).measure is Measure.COST
+        is_negated = self.dynamics.amounts_are_unsigned and task_of(self).is_cost
         return {name: -w if is_negated else w for name, w in self.dynamics.tariff.items()}
 
     @property
@@ -194,7 +193,7 @@ def task_of(problem: Problem, discount: Number | None = None, horizon: int | Non
 
     The problem's own discount is for its rewards, so an objective about the goal ignores it.
     """
-    if discount is None and Task.named(problem.aim).measure is Measure.REWARD:
+    if discount is None and Task.named(problem.aim).is_discounted:
         discount = problem.discount
     if horizon is None:
         horizon = problem.horizon

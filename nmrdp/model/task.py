@@ -7,6 +7,7 @@ Objectives have names, such as "min-cost", only in the API, on the command line 
 from dataclasses import dataclass
 from enum import Enum
 from fractions import Fraction
+from typing import NamedTuple, assert_never
 
 from nmrdp.model.errors import InputError
 from nmrdp.model.numbers import Number, exact, spell_number
@@ -38,6 +39,27 @@ class Measure(Enum):
     """The number of actions before it meets the goal, or infinity if it never does."""
 
 
+class _Traits(NamedTuple):
+    needs_goal: bool
+    is_discounted: bool
+    counts_rewards: bool
+    is_cost: bool
+
+
+def _traits(measure: Measure) -> _Traits:
+    match measure:
+        case Measure.REWARD:
+            return _Traits(needs_goal=False, is_discounted=True, counts_rewards=True, is_cost=False)
+        case Measure.PROBABILITY | Measure.STEPS:
+            return _Traits(
+                needs_goal=True, is_discounted=False, counts_rewards=False, is_cost=False
+            )
+        case Measure.COST:
+            return _Traits(needs_goal=True, is_discounted=False, counts_rewards=True, is_cost=True)
+        case _:
+            assert_never(measure)
+
+
 _OBJECTIVES = {
     "reward": (Direction.MAX, Measure.REWARD),
     "max-probability": (Direction.MAX, Measure.PROBABILITY),
@@ -67,7 +89,7 @@ class Task:
     def __post_init__(self) -> None:
         if (self.direction, self.measure) not in _NAMES:
             raise InputError("a reward is maximised; negate it to minimise it")
-        if checked_discount(self.discount) != 1 and self.measure is not Measure.REWARD:
+        if checked_discount(self.discount) != 1 and not self.is_discounted:
             raise InputError(f"the objective {self.objective} is not discounted; drop the discount")
         if self.horizon is not None:
             checked_horizon(self.horizon)
@@ -77,7 +99,7 @@ class Task:
         """The task with this objective. A reward has the default discount unless one is given."""
         direction, measure = _OBJECTIVES[checked_objective(objective)]
         if discount is None:
-            discount = DEFAULT_DISCOUNT if measure is Measure.REWARD else 1
+            discount = DEFAULT_DISCOUNT if _traits(measure).is_discounted else 1
         return Task(direction, measure, exact(discount), horizon)
 
     @property
@@ -93,7 +115,22 @@ class Task:
     @property
     def counts_rewards(self) -> bool:
         """Whether the problem's rewards have any bearing on the value."""
-        return self.measure in (Measure.REWARD, Measure.COST)
+        return _traits(self.measure).counts_rewards
+
+    @property
+    def needs_goal(self) -> bool:
+        """Whether the measure is about the goal, and so means nothing without one."""
+        return _traits(self.measure).needs_goal
+
+    @property
+    def is_discounted(self) -> bool:
+        """Whether the measure takes a discount, which may still be 1."""
+        return _traits(self.measure).is_discounted
+
+    @property
+    def is_cost(self) -> bool:
+        """Whether the value is minus a sum of rewards."""
+        return _traits(self.measure).is_cost
 
 
 def checked_objective(name: str) -> str:
@@ -107,7 +144,7 @@ def objective_in_force(name: str | None, *, has_goal: bool) -> str:
     """The objective that is named, or else the default, which depends on there being a goal."""
     if name is None:
         return "max-probability" if has_goal else "reward"
-    if checked_objective(name) != "reward" and not has_goal:
+    if Task.named(name).needs_goal and not has_goal:
         raise InputError(f"the objective {name} needs a goal; give one with --goal or goal=")
     return name
 

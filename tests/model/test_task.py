@@ -12,6 +12,9 @@ def test_a_task_keeps_the_name_that_it_was_made_from(objective):
     assert task.objective == objective
     assert task.sign == (-1 if objective.startswith("min") else 1)
     assert task.counts_rewards == (objective in ("reward", "min-cost", "max-cost"))
+    assert task.needs_goal == (objective != "reward")
+    assert task.is_discounted == (objective == "reward")
+    assert task.is_cost == objective.endswith("cost")
     assert task.discount == (Fraction(19, 20) if objective == "reward" else 1)
 
 
