@@ -9,7 +9,7 @@ import z3
 from nmrdp.solvers.bounds import Certificate, bracket
 from nmrdp.solvers.listed import bellman
 from nmrdp.solvers.listed.bellman import Sweep
-from nmrdp.solvers.result import Objective
+from nmrdp.solvers.result import TaskWithPrecision
 from proofs.lemma import Lemma, Rule, each_path
 
 
@@ -40,7 +40,8 @@ def _certificates(rule: Rule) -> Iterator[Any]:
     """On each path through the code, the bounds hold, and they are within epsilon if it says so."""
     beta, error, least, greatest, computed, optimum, epsilon = z3.Reals(_NAMES)
     premises = _premises(beta, error, least, greatest, computed, optimum)
-    arguments = computed, least, greatest, error, Objective(beta, epsilon)
+    request = SimpleNamespace(discount=beta, epsilon=epsilon)  # a real task has no z3 terms
+    arguments = computed, least, greatest, error, request
     for path, found in each_path(lambda: rule(*arguments)):
         is_narrow = z3.Implies(found.stopped is None, found.upper - found.lower <= epsilon)
         holds = z3.And(found.lower <= optimum, optimum <= found.upper, is_narrow)
@@ -48,12 +49,10 @@ def _certificates(rule: Rule) -> Iterator[Any]:
 
 
 def _certify(
-    value: Any, least: Any, greatest: Any, error: Any, objective: Objective
+    value: Any, least: Any, greatest: Any, error: Any, request: TaskWithPrecision
 ) -> Certificate:
     sweep = Sweep(value, cast("Any", None), least, greatest, error)
-    return bellman.certify(
-        sweep, cast("Any", SimpleNamespace(mean=lambda values: values)), objective
-    )
+    return bellman.certify(sweep, cast("Any", SimpleNamespace(mean=lambda values: values)), request)
 
 
 def _swapped(value: Any, least: Any, greatest: Any, *rest: Any) -> Certificate:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from nmrdp.model import Task
 from nmrdp.solvers.fits import fitting_methods, fitting_solvers
-from nmrdp.solvers.result import Objective
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
@@ -34,9 +34,9 @@ def shared(*parts):
 
 def approaches(problem, discount=0.9, horizon=None):
     """Every method and solver that fits."""
-    objective = Objective(discount, 1e-6, horizon)
+    task = Task.named("reward", discount, horizon)
     methods = fitting_methods(problem)
-    pairs = [(m, s) for m in methods for s in fitting_solvers(problem, m, objective)]
+    pairs = [(m, s) for m in methods for s in fitting_solvers(problem, m, task)]
     return [("auto", "auto"), *pairs]
 
 

@@ -23,12 +23,12 @@ from nmrdp.model import (
     Problem,
     Reward,
     RewardMachine,
+    Task,
     Tree,
     atoms_of,
     exact,
 )
 from nmrdp.model.commands import ON_EXIT
-from nmrdp.model.objectives import counts_rewards
 from nmrdp.model.turns import in_turn
 from nmrdp.readers.conditions import declared_in, with_conditions
 from nmrdp.readers.dialects import IsDeclared
@@ -312,9 +312,9 @@ def _unless_same(problem: Problem, given: object, own: object) -> Problem:
     return problem
 
 
-def without_idle_rewards(problem: Problem) -> Problem:
-    """Rewards that the objective does not count would only make the MDP larger."""
-    if counts_rewards(problem.aim):
+def without_idle_rewards(problem: Problem, task: Task) -> Problem:
+    """Rewards that the task does not count would only make the MDP larger."""
+    if task.counts_rewards:
         return problem
     if isinstance(problem.dynamics, CommandDynamics) and problem.dynamics.tariff:
         problem = with_tariff(problem, {})

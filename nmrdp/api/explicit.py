@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from nmrdp.api.building import ControlKnowledge, Rewards, Start, build, posed, without_idle_rewards
-from nmrdp.api.options import objective_of
+from nmrdp.api.options import solvable_task
 from nmrdp.interop import layouts
 from nmrdp.interop.matrices import matrix_dynamics
 from nmrdp.interop.states import Labelling
@@ -134,6 +134,6 @@ def to_gymnasium(
     require("gymnasium", "gym")
     from nmrdp.interop.environment import Environment
 
-    problem = without_idle_rewards(posed(problem, goal=goal, objective=objective))
-    asked = objective_of(problem, discount, horizon)
-    return Environment(problem, memory, asked.exact_discount, asked.horizon, failure_reward, flat)
+    problem = posed(problem, goal=goal, objective=objective)
+    task = solvable_task(problem, discount, horizon)
+    return Environment(without_idle_rewards(problem, task), task, memory, failure_reward, flat)

@@ -12,7 +12,7 @@ from typing import Any
 from hypothesis.configuration import set_hypothesis_home_dir
 
 import nmrdp
-from nmrdp.api.options import DEFAULT_EPSILON, check_positive, objective_of
+from nmrdp.api.options import DEFAULT_EPSILON, check_positive, solvable_task
 from nmrdp.api.thresholds import as_if_large
 from nmrdp.model import InputError, LimitError, Problem
 from nmrdp.model.turns import in_turn
@@ -34,8 +34,8 @@ _KERNEL_MODES = ("checked", "always", "checked", "never")
 def _fits(method: str, solver: str, problem: Problem) -> bool:
     if method != "auto" and method not in fits.fitting_methods(problem):
         return False
-    objective = objective_of(problem, None, None)
-    return solver == "auto" or solver in fits.fitting_solvers(problem, method, objective)
+    task = solvable_task(problem)
+    return solver == "auto" or solver in fits.fitting_solvers(problem, method, task)
 
 
 def _command(words: Sequence[str]) -> dict[str, Any]:

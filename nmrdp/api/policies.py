@@ -3,13 +3,14 @@
 import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from nmrdp.api.building import Start, posed, without_idle_rewards
-from nmrdp.api.options import objective_of
+from nmrdp.api.options import solvable_task
 from nmrdp.api.own_policies import Decision, as_policy, chances_of
 from nmrdp.api.showing import policy_rows
 from nmrdp.api.solving import solve
@@ -26,11 +27,12 @@ from nmrdp.model import (
     Problem,
     Solution,
     State,
+    Task,
     spell_number,
+    task_of,
 )
 from nmrdp.model.controller import Controller, Node
 from nmrdp.model.numbers import json_number
-from nmrdp.model.objectives import REWARD, sign_of
 from nmrdp.model.query import Query
 from nmrdp.model.turns import in_turn
 from nmrdp.native.interner import Numbering
@@ -44,11 +46,13 @@ from nmrdp.writers.policy_json import write_policy
 MAX_POLICY_TRANSITIONS = 5_000_000
 
 
-def _unrolled(problem: Problem, policy: Policy, horizon: int | None) -> MDP:
+def _unrolled(problem: Problem, policy: Policy, task: Task) -> MDP:
     """The Markov chain of (state, memory, policy's node, stage), with the starts first. Its one
     action, named "", is what the policy does, and its labels are the actions that the policy
     names."""
-    stepper, actions = Stepper(without_idle_rewards(problem)), problem.dynamics.action_names
+    stepper = Stepper(without_idle_rewards(problem, task))
+    actions = problem.dynamics.action_names
+    horizon = task.horizon
     nodes = Numbering[tuple[State, int, Hashable, int]](
         *((s, START, policy.start(s), 0) for s, _ in stepper.walk.starts)
     )
@@ -110,21 +114,21 @@ def evaluate(
     Under explicit dynamics, an array with such an entry for each state will do too.
     """
     problem = posed(problem, init=init, goal=goal, objective=objective)
-    asked = objective_of(problem, discount, horizon)
+    task = solvable_task(problem, discount, horizon)
     reported = (problem.query or Query("")).value_of
-    chain = _unrolled(problem, as_policy(policy, problem), asked.horizon)
+    chain = _unrolled(problem, as_policy(policy, problem), task)
     if any(each.violates for each in chain.states):
-        return reported(-asked.sign * math.inf)
+        return reported(-task.sign * math.inf)
     solution = solve(
         chain,
-        objective=asked.name,
-        discount=asked.exact_discount,
-        horizon=asked.horizon,
+        objective=task.objective,
+        discount=task.discount,
+        horizon=task.horizon,
         epsilon=epsilon,
     )
     # Costs that cancel leave no digits for a relative epsilon to be about.
     cancels = (
-        asked.counts_rewards and solution.lower <= 0 <= solution.upper <= solution.lower + epsilon
+        task.counts_rewards and solution.lower <= 0 <= solution.upper <= solution.lower + epsilon
     )
     if not (solution.converged or cancels):
         raise LimitError(
@@ -139,10 +143,12 @@ def save_policy(
 ) -> None:
     """Writes the policy for every history that its own actions can bring about."""
     if solution.values is not None and init is None:  # it starts anywhere that is safe
-        init = solution.values != -sign_of(solution.objective or REWARD) * math.inf
+        worst = -Task.named(solution.objective or "reward").sign * math.inf
+        init = solution.values != worst
         init = init if init.any() else None
     problem = posed(problem, init=init, goal=solution.goal, objective=solution.objective)
-    chain = _unrolled(problem, solution.policy, solution.horizon)
+    task = replace(task_of(problem), horizon=solution.horizon)
+    chain = _unrolled(problem, solution.policy, task)
     nodes = [
         Node(each.true, each.label or None, [target for target, _ in each.transitions.get("", ())])
         for each in chain.states

@@ -10,13 +10,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from nmrdp.api.building import Start, posed
-from nmrdp.api.options import check_positive, objective_of
+from nmrdp.api.options import check_positive, solvable_task
 from nmrdp.logic.monitor import START
-from nmrdp.model import Formula, InputError, Number, Policy, Problem, State
-from nmrdp.model.objectives import REWARD
+from nmrdp.model import Formula, InputError, Number, Policy, Problem, State, Task
 from nmrdp.model.query import Query
 from nmrdp.model.turns import in_turn
-from nmrdp.solvers.result import Objective
+from nmrdp.translators.normal_form import NormalForm, normal_form
 from nmrdp.translators.stepper import Stepper
 
 _NEGLIGIBLE_WEIGHT = 1e-6
@@ -77,18 +76,21 @@ def simulate(
     if traces < 0:
         raise InputError(f"traces must not be negative, found {traces}")
     problem = posed(problem, init=init, goal=goal, objective=objective)
-    asked = objective_of(problem, discount, horizon)
-    beta, horizon = asked.discount, asked.horizon
+    task = solvable_task(problem, discount, horizon)
+    form = normal_form(task)
+    beta = float(task.discount)
+    horizon = task.horizon
     if steps is None and horizon is None and beta < 1:
         steps = math.ceil(math.log(_NEGLIGIBLE_WEIGHT, beta)) if beta > 0 else 1
     steps = steps or horizon or (_UNDISCOUNTED_STEPS if problem.goal is None else _STEPS_TO_A_GOAL)
-    steps, player = min(steps, horizon or steps), _Player(problem, policy, seed, asked)
+    steps, player = min(steps, horizon or steps), _Player(problem, policy, seed, task)
     returns, kept, violations, goals_met, unfinished = [], [], 0, 0, 0
     firings = Counter({reward.name: 0 for reward in problem.rewards})
     for episode in range(episodes):
         stages = tuple(player.episode(steps))
         is_unfinished = problem.goal is not None and player.was_cut_off and steps != horizon
-        returns.append((problem.query or Query("")).value_of(_worth(stages, asked, is_unfinished)))
+        worth = task.sign * _total(stages, form, beta, is_unfinished) + 0.0  # never -0.0
+        returns.append((problem.query or Query("")).value_of(worth))
         goals_met, unfinished = goals_met + stages[-1].meets_goal, unfinished + is_unfinished
         firings.update(name for stage in stages for name, _ in stage.fired)
         violations += bool(stages[-1].violated)
@@ -110,22 +112,28 @@ def simulate(
     )
 
 
-def _worth(stages: tuple[Stage, ...], asked: Objective, is_unfinished: bool) -> float:
-    paid = [float(s.action_reward) + sum(float(a) for _, a in s.fired) for s in stages]
-    if asked.name == REWARD:
-        return sum(asked.discount**stage * amount for stage, amount in enumerate(paid))
-    if asked.is_probability:
-        return float(stages[-1].meets_goal)
-    if not (stages[-1].meets_goal or is_unfinished):
-        return math.inf
-    before = paid[: len(paid) - stages[-1].meets_goal]
-    return 0.0 - sum(before) if asked.counts_rewards else float(len(before))
+def _total(
+    stages: tuple[Stage, ...], form: NormalForm, discount: float, is_unfinished: bool
+) -> float:
+    """What an episode is paid in the normal form. An unfinished one has not yet missed the goal."""
+    meets_goal = stages[-1].meets_goal
+    if meets_goal and not form.pays_last_stage:
+        stages = stages[:-1]
+    rewards = (float(s.action_reward) + sum(float(a) for _, a in s.fired) for s in stages)
+    total = sum(
+        discount**stage * (form.step_reward + form.reward_weight * reward)
+        for stage, reward in enumerate(rewards)
+    )
+    if meets_goal:
+        return total + form.goal_reward
+    return total if is_unfinished else total + form.miss_reward
 
 
 class _Player:
-    def __init__(self, problem: Problem, policy: Policy, seed: int, asked: Objective) -> None:
+    def __init__(self, problem: Problem, policy: Policy, seed: int, task: Task) -> None:
         self._stepper, self._source, self.was_cut_off = Stepper(problem), random.Random(seed), False
-        self._first, self._ends_if_stuck = functools.cache(policy.start), asked.name != REWARD
+        self._first = functools.cache(policy.start)
+        self._ends_if_stuck = task.needs_goal
         cached = functools.lru_cache(1 << 17)
         self._advance, self._action = cached(policy.advance), cached(policy.action)
         self._action_reward = cached(self._stepper.action_reward)

@@ -15,7 +15,8 @@ from nmrdp.api.options import (
     DEFAULT_MAX_NODES,
     check_positive,
     make_budget,
-    objective_of,
+    solvable,
+    solvable_task,
 )
 from nmrdp.api.showing import policy_rows
 from nmrdp.logic.start import start_state
@@ -30,18 +31,20 @@ from nmrdp.model import (
     Problem,
     Solution,
     State,
+    Task,
 )
+from nmrdp.model.task import objective_in_force
 from nmrdp.model.turns import in_turn
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.auto import Choice, choose_and_solve
 from nmrdp.solvers.bounds import PRECISION_REACHED
 from nmrdp.solvers.certificates import certificate_of
-from nmrdp.solvers.fits import LISTED, STRUCTURED, fitting_solvers, method_for
+from nmrdp.solvers.fits import LISTED, STRUCTURED, method_for
 from nmrdp.solvers.heuristics import HeuristicChoice
 from nmrdp.solvers.listed.cut_short import cut_short
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.queries import answered, verdict
-from nmrdp.solvers.result import Objective, PayingCycleError
+from nmrdp.solvers.result import PayingCycleError, TaskWithPrecision
 from nmrdp.solvers.runs import Run, solve_arrays
 from nmrdp.spaces.commands.walk import CommandWalk
 from nmrdp.translators.array_mdp import arrays_of
@@ -94,44 +97,43 @@ def solve(
                 f"an MDP is solved as it is, by {', '.join(LISTED)}, with no method, init or goal"
             )
         arrays = arrays_of(problem, all_states=all_states)
-        asked = objective_of(None, discount, horizon, objective, has_goal=arrays.has_goal)
+        objective = objective_in_force(objective, has_goal=arrays.has_goal)
+        task = solvable(Task.named(objective, discount, horizon))
     else:
         problem = posed(problem, init=init, goal=goal, objective=objective)
-        asked = objective_of(problem, discount, horizon)
+        task = solvable_task(problem, discount, horizon)
         if all_states and not isinstance(problem.dynamics, ExplicitDynamics):
             raise InputError(
                 "all_states needs numbered states: explicit dynamics, or an MDP from translate"
             )
-    asked = replace(
-        asked,
-        epsilon=epsilon,
-        relative=asked.relative if relative is None else relative,
-        all_states=all_states,
-    )
+    is_property = isinstance(problem, Problem) and problem.query is not None
+    if relative is None:
+        relative = task.needs_goal or is_property
+    request = TaskWithPrecision(task, epsilon, relative, all_states, may_be_infinite=is_property)
     with budget.running():
         if isinstance(problem, MDP):
             starts = [arrays.true_in(each) for each in arrays.starts.weighed[:2]]
 
-            def attempt(terms: Objective) -> Choice:
+            def attempt(terms: TaskWithPrecision) -> Choice:
                 name, result = solve_arrays(arrays, solver, terms, budget)
                 return Choice("", name, "", result)
 
-            choice = _as_precisely_as_asked(attempt, asked)
+            choice = _as_precisely_as_asked(attempt, request)
         else:
-            goal, problem = problem.goal, without_idle_rewards(problem)
-            method = method_for(problem, method, solver, asked)
+            goal, problem = problem.goal, without_idle_rewards(problem, task)
+            method = method_for(problem, method, solver, request)
             with budget.phase("preprocess"):
                 starts = [start_state(problem, budget)]
-            run = Run(problem, starts[0], asked, budget, heuristic, seed, max_nodes, counts)
+            run = Run(problem, starts[0], request, budget, heuristic, seed, max_nodes, counts)
             choice = answered(
                 lambda own: _as_precisely_as_asked(
-                    lambda terms: _run(replace(run, objective=terms), method, solver), own
+                    lambda terms: _run(replace(run, request=terms), method, solver), own
                 ),
-                asked,
+                request,
                 problem.query,
             )
             choice.result.policy.certify = functools.partial(
-                certificate_of, choice.result.policy, problem, starts[0], asked
+                certificate_of, choice.result.policy, problem, starts[0], request
             )
             choice.result.policy.tabulate = functools.partial(
                 policy_rows, choice.result.policy, problem
@@ -144,7 +146,7 @@ def solve(
                 choice.result.policy.numbered_states = problem.dynamics.states
                 starts *= 1 + (len(problem.dynamics.starts) > 1)
     assert not isinstance(goal, str)
-    solution = _solution(choice, starts, asked, goal, budget, counts)
+    solution = _solution(choice, starts, request, goal, budget, counts)
     if isinstance(problem, MDP) or not isinstance(problem.dynamics, CommandDynamics):
         return solution
     holds = verdict(problem.query, solution.lower, solution.upper)
@@ -155,9 +157,7 @@ def _run(run: Run, method: str, solver: str) -> Choice:
     reason = ""
     try:
         if solver == "auto":
-            if method not in STRUCTURED or "spudd" not in fitting_solvers(
-                run.problem, method, run.objective
-            ):
+            if method not in STRUCTURED or not run.fits(method, "spudd"):
                 return choose_and_solve(run, method)
             solver, reason = "spudd", f"{method} is made for it"
         return Choice(method, solver, reason, run.with_solver(method, solver))
@@ -165,7 +165,7 @@ def _run(run: Run, method: str, solver: str) -> Choice:
         raise InputError(error.cause + _hint_of_a_goal(run.problem)) from None
     except MemoryError:
         pass  # what was built may be half changed, and is freed once this clause is left
-    result = cut_short(run.preprocessed("minimal"), run.objective, "the machine ran out of memory")
+    result = cut_short(run.preprocessed("minimal"), run.request, "the machine ran out of memory")
     return Choice(method, solver, reason, result)
 
 
@@ -179,29 +179,33 @@ def _hint_of_a_goal(problem: Problem) -> str:
     return ""
 
 
-def _as_precisely_as_asked(attempt: Callable[[Objective], Choice], asked: Objective) -> Choice:
+def _as_precisely_as_asked(
+    attempt: Callable[[TaskWithPrecision], Choice], request: TaskWithPrecision
+) -> Choice:
     """Where a solver's precision is absolute, it runs again once the value's size is known."""
-    choice, epsilon = attempt(asked), asked.epsilon
-    for _ in range(_MOST_TIGHTENINGS if asked.relative else 0):
+    choice, epsilon = attempt(request), request.epsilon
+    for _ in range(_MOST_TIGHTENINGS if request.relative else 0):
         result, bounds = (
             choice.result,
             choice.result.all_bounds or (choice.result.lower, choice.result.upper),
         )
-        if asked.is_narrow(*bounds):
+        if request.is_narrow(*bounds):
             return replace(choice, result=replace(result, stopped=None))
-        is_as_tight_as_asked = replace(asked, relative=False, epsilon=epsilon).is_narrow(*bounds)
+        is_as_tight_as_asked = replace(request, relative=False, epsilon=epsilon).is_narrow(*bounds)
         if result.stopped not in (None, PRECISION_REACHED) or not is_as_tight_as_asked:
             break
         lower, upper = np.atleast_1d(*bounds)
         sizes = np.maximum(lower, -upper)[lower < upper]
-        epsilon = asked.epsilon * float(sizes.min()) / 2 if sizes.min() > 0 else epsilon * 1e-4
-        tighter = attempt(replace(asked, relative=False, epsilon=max(epsilon, 1e-300)))
+        epsilon = request.epsilon * float(sizes.min()) / 2 if sizes.min() > 0 else epsilon * 1e-4
+        tighter = attempt(replace(request, relative=False, epsilon=max(epsilon, 1e-300)))
         if tighter.result.upper - tighter.result.lower <= result.upper - result.lower:
             choice = tighter
         elif tighter.result.stopped:
             return replace(choice, result=replace(result, stopped=tighter.result.stopped))
     result = choice.result
-    if asked.relative and not asked.is_narrow(*(result.all_bounds or (result.lower, result.upper))):
+    if request.relative and not request.is_narrow(
+        *(result.all_bounds or (result.lower, result.upper))
+    ):
         return replace(choice, result=replace(result, stopped=result.stopped or PRECISION_REACHED))
     return choice
 
@@ -209,7 +213,7 @@ def _as_precisely_as_asked(attempt: Callable[[Objective], Choice], asked: Object
 def _solution(
     choice: Choice,
     starts: list[State],
-    asked: Objective,
+    request: TaskWithPrecision,
     goal: Formula | None,
     budget: Budget,
     counts: dict[str, int],
@@ -220,12 +224,12 @@ def _solution(
     except InputError:  # the run ends at the start
         action = None
     tables: dict[str, Any] = {}
-    if asked.all_states and isinstance(policy, TablePolicy) and policy.values is not None:
+    if request.all_states and isinstance(policy, TablePolicy) and policy.values is not None:
         from nmrdp.solvers.listed.q_values import q_values
 
         tables = {
             "values": policy.values[policy.mdp.starts.e_states],
-            "q_values": q_values(policy, asked),
+            "q_values": q_values(policy, request),
         }
     return Solution(
         value=(result.lower + result.upper) / 2
@@ -242,13 +246,13 @@ def _solution(
         iterations=result.iterations,
         seconds=dict(budget.seconds),
         counts={**counts, **result.counts},
-        discount=asked.exact_discount,
-        epsilon=asked.epsilon,
-        horizon=asked.horizon,
+        discount=request.task.discount,
+        epsilon=request.epsilon,
+        horizon=request.task.horizon,
         stopped=result.stopped,
         reason=choice.reason or None,
         goal=goal,
-        objective=asked.name,
-        relative=asked.relative,
+        objective=request.task.objective,
+        relative=request.relative,
         **tables,
     )

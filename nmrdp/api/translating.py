@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from nmrdp.api.building import Start, posed, starting_in
-from nmrdp.api.options import DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES, make_budget, objective_of
+from nmrdp.api.options import DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES, make_budget, solvable_task
 from nmrdp.diagrams.add import AddManager
 from nmrdp.logic.circuit import Layout
 from nmrdp.logic.start import start_state
@@ -151,8 +151,8 @@ def save_prism(problem: Problem, path: FilePath) -> None:
 
 
 def terms_of(problem: Problem) -> Asked:
-    asked = objective_of(problem, None, None)
-    return Asked(asked.name, asked.exact_discount, asked.horizon)
+    task = solvable_task(problem)
+    return Asked(task.objective, task.discount, task.horizon)
 
 
 def _refuse_dead_ends(problem: Problem, start: State) -> None:

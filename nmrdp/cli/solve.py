@@ -8,7 +8,7 @@ import click
 import nmrdp
 from nmrdp.api.solving import solve
 from nmrdp.cli import shared
-from nmrdp.model import InputError, NmrdpError, Problem, Solution
+from nmrdp.model import InputError, NmrdpError, Problem, Solution, Task
 from nmrdp.model.numbers import json_number
 
 _JSON_KEYS = (
@@ -151,10 +151,11 @@ def _figures(solution: Solution) -> tuple[str, str, str]:
 def _print(solution: Solution) -> None:
     value, lower, upper = _figures(solution)
     counts = [f"{count:,} {name.replace('_', ' ')}" for name, count in solution.counts.items()]
+    needs_goal = solution.objective is not None and Task.named(solution.objective).needs_goal
     shared.print_fields(
         property=solution.query and solution.query.name,
         holds=None if solution.holds is None else str(solution.holds).lower(),
-        objective=None if solution.objective == "reward" or solution.query else solution.objective,
+        objective=solution.objective if needs_goal and not solution.query else None,
         value=value,
         bounds=f"[{lower}, {upper}]" + ("" if solution.converged else "  NOT converged"),
         action=solution.action,

@@ -13,11 +13,19 @@ import numpy
 
 import nmrdp
 from nmrdp.api.building import load
-from nmrdp.api.options import discount_and_horizon, objective_of
+from nmrdp.api.options import solvable_task
 from nmrdp.api.solving import solve
 from nmrdp.diagrams.bdd import skip_networkx
 from nmrdp.domains import generate
-from nmrdp.model import MDP, InputError, LimitError, NoPolicyError, Problem, Solution
+from nmrdp.model import (
+    DEFAULT_DISCOUNT,
+    MDP,
+    InputError,
+    LimitError,
+    NoPolicyError,
+    Problem,
+    Solution,
+)
 from nmrdp.native import compile_seconds
 from nmrdp.runtime.plugins import load_function
 from nmrdp.solvers.fits import fitting_methods, fitting_solvers
@@ -32,11 +40,11 @@ def measure(run: dict[str, Any]) -> dict[str, Any]:
     skip_networkx()
     problem = _problem(run)
     method, solver = run["method"], run["solver"]
-    objective = objective_of(problem, None, None)
+    task = solvable_task(problem)
     facts = {"versions": VERSIONS}
     if ":" not in method:
         fits = method in ("auto", *fitting_methods(problem))
-        if not fits or solver not in ("auto", *fitting_solvers(problem, method, objective)):
+        if not fits or solver not in ("auto", *fitting_solvers(problem, method, task)):
             return {**facts, "status": "unfit"}
         logic = "fltl" if method == "fltl" else "pltl"
         solve(generate("onoff", n=2, reward="ago", logic=logic), method=method, solver=solver)
@@ -66,8 +74,11 @@ def _problem(run: dict[str, Any]) -> Problem:
     else:
         options = {key: run[key] for key in inspect.signature(generate).parameters if key in run}
         problem = generate(**{"logic": "fltl" if run["method"] == "fltl" else "pltl", **options})
-    discount, horizon = discount_and_horizon(problem, run["discount"], run["horizon"])
-    return replace(problem, discount=discount, horizon=horizon)
+    settings = {key: run[key] for key in ("discount", "horizon") if run[key] is not None}
+    problem = replace(problem, **settings)
+    if problem.discount is None:  # a user's own method reads it from the problem
+        return replace(problem, discount=DEFAULT_DISCOUNT)
+    return problem
 
 
 def _timed(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
@@ -81,11 +92,12 @@ def _timed(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
     )
     if isinstance(answer, MDP):
         translating = time.perf_counter() - started
+        task = solvable_task(problem)
         answer = solve(
             answer,
-            objective=problem.aim,
-            discount=objective_of(problem, None, None).exact_discount,
-            horizon=problem.horizon,
+            objective=task.objective,
+            discount=task.discount,
+            horizon=task.horizon,
             **options,
         )
         answer = replace(answer, seconds={**answer.seconds, "expand": translating})

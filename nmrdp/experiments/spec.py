@@ -16,10 +16,10 @@ from pathlib import Path
 from typing import Any
 
 from nmrdp.api.building import load
-from nmrdp.api.options import DEFAULT_EPSILON, discount_and_horizon
+from nmrdp.api.options import DEFAULT_EPSILON, solvable
 from nmrdp.domains import check_options, generate
 from nmrdp.experiments.results import COLUMNS, MEASURES
-from nmrdp.model import InputError, Location, NmrdpWarning, Problem
+from nmrdp.model import InputError, Location, NmrdpWarning, Problem, Task
 from nmrdp.readers.checks import located
 from nmrdp.readers.files import FilePath, read_text
 from nmrdp.readers.policy_json import fingerprint
@@ -148,9 +148,9 @@ def _checked_numbers(settings: Mapping[str, Any], key: Callable[[str], str]) -> 
         if type(seed) is not int:
             raise InputError(f"{key('seeds')}: expected whole numbers, found {seed!r}")
     with _naming(key("discount")):
-        discount_and_horizon(None, settings["discount"], None)
+        solvable(Task.named("reward", discount=settings["discount"]))
     with _naming(key("horizon")):
-        discount_and_horizon(None, None, settings["horizon"])
+        Task.named("reward", horizon=settings["horizon"])
     return {
         name: settings[name]
         for name in ("discount", "horizon", "epsilon", "time_limit", "memory_limit")

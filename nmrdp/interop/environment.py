@@ -10,10 +10,10 @@ from gymnasium import spaces
 
 from nmrdp.logic.monitor import START
 from nmrdp.logic.whole_table import whole_table
-from nmrdp.model import CommandDynamics, ExplicitDynamics, InputError, Policy, Problem, State
-from nmrdp.model.objectives import REWARD, counts_rewards, is_probability, sign_of
+from nmrdp.model import CommandDynamics, ExplicitDynamics, InputError, Policy, Problem, State, Task
 from nmrdp.model.turns import in_turn
 from nmrdp.spaces.commands.walk import CommandWalk
+from nmrdp.translators.normal_form import normal_form
 from nmrdp.translators.stepper import Arrival, Stepper
 
 
@@ -32,16 +32,17 @@ class Environment(gymnasium.Env[Any, Any]):
     def __init__(
         self,
         problem: Problem,
+        task: Task,
         memory: bool,
-        discount: Fraction,
-        horizon: int | None,
         failure_reward: float,
         flat: bool = False,
     ) -> None:
-        self._arguments = problem, memory, discount, horizon, failure_reward, flat
-        self.problem, self.discount, self.horizon = problem, discount, horizon
+        self._arguments = problem, task, memory, failure_reward, flat
+        self.problem = problem
+        self.discount, self.horizon = task.discount, task.horizon
         self.actions, self._failure_reward = problem.dynamics.action_names, failure_reward
-        self._stepper, self._aim = Stepper(problem), problem.aim
+        self._form = normal_form(task)
+        self._stepper = Stepper(problem)
         self._read = frozenset(name for each in problem.monitored for name in each.mentions())
         self._table = None
         self.action_space = spaces.Discrete(len(self.actions))
@@ -129,19 +130,19 @@ class Environment(gymnasium.Env[Any, Any]):
         return self._arrival
 
     def _on_arrival(self) -> Fraction:
-        arrival = self._arrival
-        if is_probability(self._aim):
-            return Fraction(sign_of(self._aim) * arrival.meets_goal)
-        if self._aim == REWARD:
-            return arrival.reward
-        is_charged = counts_rewards(self._aim) and not arrival.meets_goal
-        return -sign_of(self._aim) * arrival.reward * is_charged
+        arrival, form = self._arrival, self._form
+        if arrival.meets_goal and not form.pays_last_stage:
+            return Fraction(form.goal_reward)
+        return self._weighted(arrival.reward)
 
     def _for_action(self, name: str) -> Fraction:
-        paid = self._stepper.action_reward(self._state, name)
-        if counts_rewards(self._aim):
-            return paid if self._aim == REWARD else -sign_of(self._aim) * paid
-        return Fraction(0 if is_probability(self._aim) else sign_of(self._aim))
+        paid = self._weighted(self._stepper.action_reward(self._state, name))
+        return paid + self._form.step_reward if self._form.step_reward else paid
+
+    def _weighted(self, reward: Fraction) -> Fraction:
+        """A weight of 1 is skipped, as arithmetic on fractions is slow beside a step."""
+        weight = self._form.reward_weight
+        return reward if weight == 1 else weight * reward
 
     def _offered(self) -> tuple[str, ...]:
         return () if self._arrival.is_last else self._stepper.applicable(self._state)

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 
 from nmrdp.logic.simplify import with_constants
 from nmrdp.model import CommandDynamics, FactoredDynamics, Formula, LimitError, Logic, Problem
-from nmrdp.solvers.fits import SEARCHES, fitting_solvers
+from nmrdp.solvers.fits import SEARCHES
 from nmrdp.solvers.merging import Merger
-from nmrdp.solvers.result import Criterion, Result
+from nmrdp.solvers.result import Result
 from nmrdp.solvers.runs import Run, Trial
 from nmrdp.spaces.trees import changing_effects
 from nmrdp.translators.expansion import Expansion
+from nmrdp.translators.normal_form import Criterion
 from nmrdp.translators.pltlstr import add_temporal_variables
 
 _SMALL_TRANSITIONS = 20_000
@@ -76,9 +77,9 @@ def choose_and_solve(run: Run, method: str) -> Choice:
 
 def _list_or_search(run: Run) -> Choice:
     """Boolean models are those of planning: vast, and with a heuristic to guide a search."""
-    dynamics, objective = run.problem.dynamics, run.objective
+    dynamics, request = run.problem.dynamics, run.request
     assert isinstance(dynamics, CommandDynamics)
-    may_search = objective.criterion is Criterion.GOAL and objective.horizon is None
+    may_search = request.form.criterion is Criterion.GOAL and request.task.horizon is None
     is_guided = may_search and all(each.is_boolean for each in dynamics.variables)
     try:
         solver, result = run.flat("auto", _STATES_BEFORE_SEARCHING if is_guided else math.inf)
@@ -102,7 +103,7 @@ def _lists_within(run: Run, expansion: Expansion, transitions: float) -> bool:
     """Goes on listing up to that size; whether that was all."""
     expansion.max_transitions = transitions
     try:
-        expansion.expand_all(run.objective.horizon)
+        expansion.expand_all(run.request.task.horizon)
     except LimitError:
         return False
     return len(expansion.targets) <= transitions
@@ -111,7 +112,7 @@ def _lists_within(run: Run, expansion: Expansion, transitions: float) -> bool:
 def _may_try(run: Run, method: str, solver: str) -> bool:
     """A solver with a translation of its own is tried only if no method was named."""
     is_free = method == "auto" or solver in SEARCHES
-    return is_free and solver in fitting_solvers(run.problem, method, run.objective)
+    return is_free and run.fits(method, solver)
 
 
 def _try_merging(merger: Merger | None, most_transitions: float) -> Choice | None:
@@ -159,8 +160,8 @@ def _try_arrays(
 
     def listing_wins(sweep_work: int) -> bool:
         # Array sweeps grow in number with the discount; policy iteration's rounds do not.
-        sweeps = max(1, math.sqrt(0.05 / max(1 - run.objective.discount, 1e-4)))
-        work = sweep_work * (sweeps if run.objective.horizon is None else 1)
+        sweeps = max(1, math.sqrt(0.05 / max(1 - run.request.discount, 1e-4)))
+        work = sweep_work * (sweeps if run.request.task.horizon is None else 1)
         allowed = work * _FIRST_SHARE
         while not _lists_within(run, expansion, allowed):
             in_sight = len(expansion.targets) * len(expansion) / max(expansion.expanded_count, 1)
@@ -188,7 +189,7 @@ def _try_arrays(
         f"listing, which had {len(expansion):,} e-states and no end in sight"
     )
     with run.budget.phase("solve"):
-        return Choice("minimal", "factored", reason, solver.solve(run.objective))
+        return Choice("minimal", "factored", reason, solver.solve(run.request))
 
 
 def _try_beyond_arrays(run: Run, method: str, expansion: Expansion) -> Choice | None:
@@ -198,7 +199,7 @@ def _try_beyond_arrays(run: Run, method: str, expansion: Expansion) -> Choice | 
     if is_listed or count <= _FEW_PROPOSITIONS or _lists_within(run, expansion, _LARGE_TRANSITIONS):
         return None
     too_many = f"{count} propositions gave too many e-states to list quickly"
-    if _may_try(run, method, "lao-vi") and run.objective.criterion is not Criterion.GOAL:
+    if _may_try(run, method, "lao-vi") and run.request.form.criterion is not Criterion.GOAL:
         fresh = Expansion(expansion.space, expansion.monitor, run.budget)
         fresh.max_transitions = _SEARCH_TRANSITIONS
         named = "minimal" if method == "auto" else method

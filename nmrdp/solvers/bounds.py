@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from nmrdp.model.numbers import ROUNDING
-from nmrdp.solvers.result import Objective, no_policy
+from nmrdp.solvers.result import TaskWithPrecision, no_policy
 
 PRECISION_REACHED = "floating point cannot reach this epsilon"
 
@@ -59,26 +59,26 @@ class Certificate:
 
     @staticmethod
     def of(
-        value: float, least: float, greatest: float, error: float, objective: Objective
+        value: float, least: float, greatest: float, error: float, request: TaskWithPrecision
     ) -> "Certificate":
         """From TV at the start, and the range of the residuals. A terminal e-state's residual is
         0, which stands for the worthless sink that follows it."""
         for allowance in (_CHECKERS_ROUNDING * error, error):
-            lower, upper = bracket(value, least, greatest, objective.discount, allowance)
-            if upper - lower <= objective.epsilon:
+            lower, upper = bracket(value, least, greatest, request.discount, allowance)
+            if upper - lower <= request.epsilon:
                 return Certificate(lower, upper, True, None)
         return Certificate(lower, upper, is_noise(greatest - least, error), PRECISION_REACHED)
 
 
 def horizon_bounds(
-    value: float, error: float, objective: Objective
+    value: float, error: float, request: TaskWithPrecision
 ) -> tuple[float, float, str | None]:
     """Bounds around a value of which each stage's backup was right to `error`."""
     if value == -math.inf:
         raise no_policy()
-    error *= discounted_stages(objective.discount, objective.horizon)
+    error *= discounted_stages(request.discount, request.task.horizon)
     return (
         value - error,
         value + error,
-        PRECISION_REACHED if 2 * error > objective.epsilon else None,
+        PRECISION_REACHED if 2 * error > request.epsilon else None,
     )

@@ -10,35 +10,35 @@ from nmrdp.model.certificate import NO_ACTION, Certificate, ListedCertificate
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.merging import MergedPolicy
-from nmrdp.solvers.result import Objective
+from nmrdp.solvers.result import TaskWithPrecision
 from nmrdp.translators.graphs import graph_of
 
 MAX_LISTED_TRANSITIONS = 60_000_000
 
 
 def certificate_of(
-    policy: Policy, problem: Problem, start: State, objective: Objective
+    policy: Policy, problem: Problem, start: State, request: TaskWithPrecision
 ) -> Certificate | None:
     """None where the solver kept nothing that could be checked. It may raise `LimitError`."""
     if isinstance(policy, TablePolicy):
-        return _of_tables(policy, objective)
-    if objective.horizon is not None:
+        return _of_tables(policy, request)
+    if request.task.horizon is not None:
         return None
     if isinstance(policy, MergedPolicy):
         listed = policy.listed(Budget(), MAX_LISTED_TRANSITIONS)
-        return None if listed is None else _of_tables(listed, objective)
+        return None if listed is None else _of_tables(listed, request)
     from nmrdp.solvers.structured.factored import ArrayPolicy
     from nmrdp.solvers.structured.spudd import DiagramPolicy
 
     if isinstance(policy, ArrayPolicy):
         listed = policy.listed(problem, start, Budget(), MAX_LISTED_TRANSITIONS)
-        return None if listed is None else _of_tables(listed, objective)
+        return None if listed is None else _of_tables(listed, request)
     return policy.as_certificate() if isinstance(policy, DiagramPolicy) else None
 
 
-def _of_tables(policy: TablePolicy, objective: Objective) -> ListedCertificate | None:
+def _of_tables(policy: TablePolicy, request: TaskWithPrecision) -> ListedCertificate | None:
     mdp, size = policy.mdp, len(policy.mdp)
-    if mdp.space.merges_states or (policy.bounds is None and objective.horizon is None):
+    if mdp.space.merges_states or (policy.bounds is None and request.task.horizon is None):
         return None
     actions = np.append(mdp.space.action.values, np.int32(NO_ACTION))
 
@@ -47,7 +47,7 @@ def _of_tables(policy: TablePolicy, objective: Objective) -> ListedCertificate |
 
     choices = padded(policy.first_choices(), -1).clip(min=-1)
     certificate = ListedCertificate(graph_of(mdp), mdp.space.actions, actions[choices])
-    if objective.horizon is not None or policy.bounds is None:
+    if request.task.horizon is not None or policy.bounds is None:
         stages, e_states, later = policy.tables.changes()
         return replace(
             certificate,

@@ -12,8 +12,10 @@ from nmrdp.model import (
     InputError,
     Logic,
     Problem,
+    Task,
 )
-from nmrdp.solvers.result import Criterion, Objective
+from nmrdp.solvers.result import TaskWithPrecision
+from nmrdp.translators.normal_form import Criterion, normal_form
 
 _DYNAMICS = {
     FactoredDynamics: "action trees",
@@ -84,15 +86,18 @@ def fitting_methods(problem: Problem) -> list[str]:
     return [method for method, fit in METHOD_FITS.items() if not fit.obstacles(problem)]
 
 
-def fitting_solvers(problem: Problem, method: str, objective: Objective) -> list[str]:
-    """The solvers that go with the method, which fits the problem, under this objective."""
+def fitting_solvers(
+    problem: Problem, method: str, task: Task, *, all_states: bool = False
+) -> list[str]:
+    """The solvers that go with the method, which fits the problem, for this task."""
+    criterion = normal_form(task).criterion
     return [
         solver
         for solver, fit in SOLVER_FITS.items()
         if can_fit(method, solver)
-        and objective.criterion in fit.criteria
+        and criterion in fit.criteria
         and not fit.obstacles(problem)
-        and not (fit.is_search and objective.all_states)
+        and not (fit.is_search and all_states)
     ]
 
 
@@ -106,7 +111,7 @@ def check_method(problem: Problem, method: str) -> None:
         )
 
 
-def method_for(problem: Problem, method: str, solver: str, objective: Objective) -> str:
+def method_for(problem: Problem, method: str, solver: str, request: TaskWithPrecision) -> str:
     """Checks that the two fit. `auto` beside a named solver becomes that solver's default."""
     if solver not in SOLVERS:
         raise InputError(f"unknown solver {solver!r}; choose from {', '.join(SOLVERS)}")
@@ -114,7 +119,8 @@ def method_for(problem: Problem, method: str, solver: str, objective: Objective)
         check_method(problem, method)
     if solver == "auto":
         return method
-    fit, fitting = SOLVER_FITS[solver], fitting_solvers(problem, method, objective)
+    fit = SOLVER_FITS[solver]
+    fitting = fitting_solvers(problem, method, request.task, all_states=request.all_states)
     if solver not in fitting:
         raise InputError(
             f"solver {solver} needs {_needs(fit)}; "

@@ -13,7 +13,7 @@ from nmrdp.model import InputError, State, spell_state
 from nmrdp.native import Floats, Ints
 from nmrdp.native.arrays import Growing, ranges
 from nmrdp.solvers.bounds import discounted_stages
-from nmrdp.solvers.result import Objective
+from nmrdp.solvers.result import TaskWithPrecision
 from nmrdp.translators.expansion import Expansion
 
 HeuristicChoice = Literal["rewards", "crude"] | Callable[[State], float]
@@ -23,14 +23,14 @@ _MAX_CELL_UPDATES = 2_000_000
 
 
 def crude_range(
-    monitor: ProblemMonitor, action_rewards: tuple[float, float], objective: Objective
+    monitor: ProblemMonitor, action_rewards: tuple[float, float], request: TaskWithPrecision
 ) -> tuple[float, float]:
     """Bounds on all that follows a stage's own reward: the paper's heuristic, made admissible."""
     pays = [
         [float(reward.value * payment) for payment in member.payments]
         for reward, member in zip(monitor.rewards, monitor.members, strict=False)
     ]
-    stages = discounted_stages(objective.discount, objective.horizon)
+    stages = discounted_stages(request.discount, request.task.horizon)
     low = sum(min(0, *each) for each in pays) * (stages - 1) + min(0, action_rewards[0]) * stages
     high = sum(max(0, *each) for each in pays) * (stages - 1) + max(0, action_rewards[1]) * stages
     return low * (1 + 1e-12), high * (1 + 1e-12)
@@ -48,16 +48,20 @@ class Heuristic:
     """
 
     def __init__(
-        self, mdp: Expansion, small: ProblemMonitor, objective: Objective, choice: HeuristicChoice
+        self,
+        mdp: Expansion,
+        small: ProblemMonitor,
+        request: TaskWithPrecision,
+        choice: HeuristicChoice,
     ) -> None:
         self._mdp, self._small, self._choice = mdp, small, choice
         self._memory = Growing(np.int32)  # of the small monitors, by e-state
         self._by_memory: list[tuple[Floats, Floats]] = []
         action_rewards = mdp.space.action_reward_bounds
         if choice == "crude":
-            self._low, self._high = crude_range(small, action_rewards, objective)
+            self._low, self._high = crude_range(small, action_rewards, request)
             return
-        stages = discounted_stages(objective.discount, None)
+        stages = discounted_stages(request.discount, None)
         self._low, self._high = (
             min(0, action_rewards[0]) * stages,
             max(0, action_rewards[1]) * stages,
@@ -65,7 +69,7 @@ class Heuristic:
         for reward, member in zip(small.rewards, small.members, strict=False):
             table = tabulate(member, _MAX_TABLE_CELLS)
             most = (
-                _most_to_come(member, table, sign * float(reward.value), objective.discount)
+                _most_to_come(member, table, sign * float(reward.value), request.discount)
                 for sign in (-1, 1)
             )
             self._by_memory.append((-next(most), next(most)))

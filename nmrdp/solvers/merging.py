@@ -15,10 +15,11 @@ from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.policy_iteration import policy_iteration
 from nmrdp.solvers.listed.table_policy import TablePolicy
-from nmrdp.solvers.result import Criterion, Result
+from nmrdp.solvers.result import Result
 from nmrdp.solvers.runs import Run
 from nmrdp.spaces.merged_space import MergedSpace, merged, owners_of
 from nmrdp.translators.expansion import Expansion, batches
+from nmrdp.translators.normal_form import Criterion
 
 _FEWEST_MEMORIES = 8  # with fewer, the states alone are a large part of the work
 _MOST_LETTERS = 1024
@@ -37,7 +38,7 @@ class Merger:
         self._listed = self._levels = 0
         problem = run.problem
         self._is_hopeful = (
-            run.objective.criterion is Criterion.DISCOUNTED
+            run.request.form.criterion is Criterion.DISCOUNTED
             and not (problem.control or self._monitor.has_goal)
             and not isinstance(problem.dynamics, ExplicitDynamics)  # a run may start anywhere
         )
@@ -68,7 +69,7 @@ class Merger:
             return None
         with budget.phase("solve"):
             # Not `topological`, which may fall back on exact probabilities.
-            result = policy_iteration(mdp, self._run.objective, budget)
+            result = policy_iteration(mdp, self._run.request, budget)
         if result.stopped and not budget.stop_reason():
             return None
         assert isinstance(result.policy, TablePolicy)

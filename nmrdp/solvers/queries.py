@@ -8,7 +8,7 @@ from fractions import Fraction
 from nmrdp.model.query import COMPARISONS, Query
 from nmrdp.solvers.auto import Choice
 from nmrdp.solvers.bounds import PRECISION_REACHED
-from nmrdp.solvers.result import Objective
+from nmrdp.solvers.result import TaskWithPrecision
 
 _TIGHTER = (1, 1e-3, 1e-6)
 _TOO_NEAR = "the value is too near the threshold for floating point to tell"
@@ -23,14 +23,14 @@ def verdict(query: Query | None, lower: float, upper: float) -> bool | None:
 
 
 def answered(
-    attempt: Callable[[Objective], Choice], asked: Objective, query: Query | None
+    attempt: Callable[[TaskWithPrecision], Choice], request: TaskWithPrecision, query: Query | None
 ) -> Choice:
     """1 less a chance may need more digits of the chance, and so may a threshold."""
     if query is None:
-        return attempt(asked)
+        return attempt(request)
     kept = None
     for factor in _TIGHTER:
-        choice = attempt(replace(asked, epsilon=asked.epsilon * factor))
+        choice = attempt(replace(request, epsilon=request.epsilon * factor))
         result = choice.result
         if query.taken_from is not None:
             result = replace(
@@ -43,7 +43,7 @@ def answered(
         lower, upper = kept.result.lower, kept.result.upper
         is_undecided = query.comparison is not None and verdict(query, lower, upper) is None
         if (
-            asked.is_narrow(lower, upper)
+            request.is_narrow(lower, upper)
             and not is_undecided
             and (factor < 1 or not result.stopped)
         ):

@@ -1,68 +1,42 @@
 """What a solver is asked, and what it hands back to the API."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import Enum
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from nmrdp.model import InputError, NoPolicyError, Policy, exact, objectives
-
-
-class Criterion(Enum):
-    """The kinds of objective that need different algorithms."""
-
-    DISCOUNTED = "the reward with a discount below 1 and no horizon"
-    HORIZON = "the reward with a horizon"
-    TOTAL = "the reward at discount 1 with no horizon"
-    GOAL = "an objective about a goal"
+from nmrdp.model import InputError, NoPolicyError, Policy, Task
+from nmrdp.translators.normal_form import NormalForm, normal_form
 
 
 @dataclass(frozen=True)
-class Objective:
-    """What `name` asks of stages 0 to `horizon` - 1, or of all stages, and how precisely."""
+class TaskWithPrecision:
+    """A request to a solver: the task, and how narrow the bounds on its value must be."""
 
-    discount: float
+    task: Task
     epsilon: float
-    horizon: int | None = None
-    name: str = objectives.REWARD
-    relative: bool = False
+    relative: bool = False  # whether epsilon is a share of the value
     all_states: bool = False  # whether every root must be solved that precisely
-    given_discount: Fraction | None = None
     may_be_infinite: bool = False  # whether an infinite total is an answer, rather than an error
 
-    @property
-    def exact_discount(self) -> Fraction:
-        return exact(self.discount) if self.given_discount is None else self.given_discount
+    @functools.cached_property
+    def form(self) -> NormalForm:
+        """The task as the maximisation of an expected total."""
+        return normal_form(self.task)
 
-    @property
-    def sign(self) -> int:
-        return objectives.sign_of(self.name)
-
-    @property
-    def counts_rewards(self) -> bool:
-        return objectives.counts_rewards(self.name)
-
-    @property
-    def is_probability(self) -> bool:
-        return objectives.is_probability(self.name)
+    @functools.cached_property
+    def discount(self) -> float:
+        """The task's discount, rounded for the solvers' arithmetic."""
+        return float(self.task.discount)
 
     def is_narrow(self, lower: Any, upper: Any) -> bool:
-        """Of two numbers, or of two arrays throughout."""
+        """Whether two numbers, or two arrays throughout, are as close as is wanted."""
         with np.errstate(invalid="ignore"):
             size = np.minimum(np.abs(lower), np.abs(upper)) if self.relative else 1
             gap = np.subtract(upper, lower)
             return bool(np.all((lower == upper) | ((gap <= self.epsilon * size) & (gap < np.inf))))
-
-    @property
-    def criterion(self) -> Criterion:
-        if self.name != objectives.REWARD:
-            return Criterion.GOAL
-        if self.horizon is not None:
-            return Criterion.HORIZON
-        return Criterion.DISCOUNTED if self.discount < 1 else Criterion.TOTAL
 
 
 @dataclass(frozen=True)

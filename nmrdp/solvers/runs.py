@@ -1,61 +1,57 @@
-"""One problem with one objective, run through a given method and solver."""
+"""One problem with one task, run through a given method and solver."""
 
 import math
 from dataclasses import dataclass, field, replace
 
 from nmrdp.model import CommandDynamics, LimitError, Problem, State
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.fits import SEARCHES
+from nmrdp.solvers.fits import SEARCHES, fitting_solvers
 from nmrdp.solvers.heuristics import Heuristic, HeuristicChoice
 from nmrdp.solvers.listed.bellman import depth_from
 from nmrdp.solvers.listed.cut_short import cut_short
 from nmrdp.solvers.listed.policy_iteration import policy_iteration
 from nmrdp.solvers.listed.value_iteration import value_iteration
-from nmrdp.solvers.result import Criterion, Objective, Result
+from nmrdp.solvers.result import Result, TaskWithPrecision
 from nmrdp.translators.array_mdp import ArrayMdp
 from nmrdp.translators.expansion import Expansion
 from nmrdp.translators.methods import compiled_monitor, preprocess
 from nmrdp.translators.minimal import minimised
+from nmrdp.translators.normal_form import Criterion
 
 _SHALLOW_LEVELS_A_BIT = 4
 _TRIAL_ROUNDS = 16
 
 
 def solve_arrays(
-    mdp: ArrayMdp, solver: str, objective: Objective, budget: Budget
+    mdp: ArrayMdp, solver: str, request: TaskWithPrecision, budget: Budget
 ) -> tuple[str, Result]:
     """On an expanded MDP; also names the solver that `auto` came to. With a horizon they are all
     backward induction, and without a discount all topological."""
     with budget.phase("solve"):
-        if objective.horizon is not None:
+        if request.task.horizon is not None:
             from nmrdp.solvers.listed.finite_horizon import backward_induction
 
-            return "vi" if solver == "auto" else solver, backward_induction(mdp, objective, budget)
-        if objective.discount < 1 and solver in ("vi", "pi"):
+            return "vi" if solver == "auto" else solver, backward_induction(mdp, request, budget)
+        if request.discount < 1 and solver in ("vi", "pi"):
             return solver, (value_iteration if solver == "vi" else policy_iteration)(
-                mdp, objective, budget
+                mdp, request, budget
             )
-        if (
-            objective.discount < 1
-            and solver == "auto"
-            and not objective.relative
-            and _is_shallow(mdp)
-        ):
-            result = policy_iteration(mdp, objective, budget, _TRIAL_ROUNDS)
+        if request.discount < 1 and solver == "auto" and not request.relative and _is_shallow(mdp):
+            result = policy_iteration(mdp, request, budget, _TRIAL_ROUNDS)
             if result.stopped is None or budget.stop_reason():
                 return "pi", result
         from nmrdp.solvers.listed.topological.solver import solve_topologically
 
         try:
             return "topological" if solver == "auto" else solver, solve_topologically(
-                mdp, objective, budget
+                mdp, request, budget
             )
         except LimitError:
-            if objective.discount == 1:
+            if request.discount == 1:
                 raise
             # With a discount, any values give bounds: it stops at once if time is up.
             return "pi" if solver == "auto" else solver, policy_iteration(
-                mdp, replace(objective, relative=False), budget
+                mdp, replace(request, relative=False), budget
             )
 
 
@@ -79,19 +75,25 @@ class Trial:
 class Run:
     problem: Problem
     start: State
-    objective: Objective
+    request: TaskWithPrecision
     budget: Budget
     heuristic: HeuristicChoice
     seed: int
     max_nodes: int
     counts: dict[str, int] = field(default_factory=dict)
 
+    def fits(self, method: str, solver: str) -> bool:
+        """Whether the solver goes with the method, the problem and the request."""
+        request = self.request
+        fitting = fitting_solvers(self.problem, method, request.task, all_states=request.all_states)
+        return solver in fitting
+
     def with_solver(self, method: str, solver: str) -> Result:
         if solver == "spudd":
             return self.spudd(method)
         if solver == "factored":
             return self.factored()
-        if solver in SEARCHES and self.objective.criterion is Criterion.GOAL:
+        if solver in SEARCHES and self.request.form.criterion is Criterion.GOAL:
             return self.search_for_the_goal(method)
         if solver in SEARCHES:
             return self.search(self.preprocessed(method), method, solver)
@@ -105,16 +107,16 @@ class Run:
             return False
         from nmrdp.translators.flat import is_flat
 
-        return is_flat(self.problem)
+        return is_flat(self.problem, self.request.task)
 
     def flat(self, solver: str, most_states: float = math.inf) -> tuple[str, Result]:
         from nmrdp.translators.flat import flat_mdp
 
         try:
-            mdp = flat_mdp(self.problem, self.objective.horizon, self.budget, most_states)
-            solver, result = solve_arrays(mdp, solver, self.objective, self.budget)
+            mdp = flat_mdp(self.problem, self.request.task, self.budget, most_states)
+            solver, result = solve_arrays(mdp, solver, self.request, self.budget)
         except LimitError as limit:
-            result = cut_short(self.preprocessed("minimal"), self.objective, limit.cause)
+            result = cut_short(self.preprocessed("minimal"), self.request, limit.cause)
             return "vi" if solver == "auto" else solver, result
         return solver, replace(result, counts={"transitions": len(mdp.targets), **result.counts})
 
@@ -130,9 +132,9 @@ class Run:
                 expansion = Expansion(
                     space, compiled_monitor(self.problem, self.budget), self.budget
                 )
-            search = GoalSearch(expansion, self.objective, relaxation)
+            search = GoalSearch(expansion, self.request, relaxation)
         else:
-            search = GoalSearch(expansion := self.preprocessed(method), self.objective, None)
+            search = GoalSearch(expansion := self.preprocessed(method), self.request, None)
         with self.budget.phase("solve"):
             result = search.run()
         return replace(
@@ -143,23 +145,23 @@ class Run:
     def preprocessed(self, method: str) -> Expansion:
         with self.budget.phase("preprocess"):
             done = preprocess(
-                self.problem, method, self.start, self.budget, all_states=self.objective.all_states
+                self.problem, method, self.start, self.budget, all_states=self.request.all_states
             )
         self.counts.update(done.counts)
         return done.expansion
 
     def listed(self, expansion: Expansion, solver: str, *, refines: bool) -> tuple[str, Result]:
-        horizon = self.objective.horizon
+        horizon = self.request.task.horizon
         try:
             with self.budget.phase("expand"):
                 expansion.expand_all(horizon)
                 refines = refines and expansion.is_complete
                 mdp = minimised(expansion, self.budget) if refines else expansion
-            solver, result = solve_arrays(mdp, solver, self.objective, self.budget)
+            solver, result = solve_arrays(mdp, solver, self.request, self.budget)
         except LimitError as limit:
             with self.budget.phase("solve"):
                 return "vi" if solver == "auto" else solver, cut_short(
-                    expansion, self.objective, limit.cause
+                    expansion, self.request, limit.cause
                 )
         return solver, replace(result, counts={"transitions": len(mdp.targets), **result.counts})
 
@@ -172,12 +174,12 @@ class Run:
             small = (
                 expansion.monitor if is_compiled else compiled_monitor(self.problem, self.budget)
             )
-            heuristic = Heuristic(expansion, small, self.objective, self.heuristic)
+            heuristic = Heuristic(expansion, small, self.request, self.heuristic)
             if solver == "lrtdp":
-                result = LabelledRtdp(expansion, self.objective, heuristic, self.seed).run()
+                result = LabelledRtdp(expansion, self.request, heuristic, self.seed).run()
             else:
                 kind = LaoWithValueIteration if solver == "lao-vi" else LaoWithPolicyIteration
-                result = kind(expansion, self.objective, heuristic).run()
+                result = kind(expansion, self.request, heuristic).run()
         counts = {"expanded": expansion.expanded_count, "transitions": len(expansion.targets)}
         return replace(result, counts=counts)
 
@@ -191,7 +193,7 @@ class Run:
             )
             solver = FactoredSolver(plan, monitor, *plan.memory_table(monitor), self.start)
         with self.budget.phase("solve"):
-            return solver.solve(self.objective)
+            return solver.solve(self.request)
 
     def spudd(self, method: str, trial: Trial | None = None) -> Result:
         from nmrdp.diagrams.add import BYTES_A_NODE
@@ -204,7 +206,7 @@ class Run:
                 max_nodes = self.budget.max_memory // BYTES_A_NODE
             solver = Spudd(
                 add_temporal_variables(self.problem, self.start),
-                self.objective,
+                self.request,
                 self.budget,
                 prunes_unreachable=method == "pltlstr-a",
                 max_nodes=max_nodes,

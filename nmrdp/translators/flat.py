@@ -10,9 +10,8 @@ import numpy as np
 
 from nmrdp.logic.monitor import START
 from nmrdp.logic.product import MEETS_GOAL, VIOLATES
-from nmrdp.model import CommandDynamics, Formula, LimitError, Logic, Op, Problem, subformulae
+from nmrdp.model import CommandDynamics, Formula, LimitError, Logic, Op, Problem, Task, subformulae
 from nmrdp.model.expressions import ALWAYS, NEVER, Expression
-from nmrdp.model.objectives import REWARD
 from nmrdp.native.arrays import Growing
 from nmrdp.readers.arithmetic import make
 from nmrdp.runtime.budget import Budget
@@ -34,7 +33,7 @@ def _is_plain(formula: object) -> bool:
     )
 
 
-def _as_until(problem: Problem) -> tuple[Formula | None, Formula | None] | None:
+def _as_until(problem: Problem, task: Task) -> tuple[Formula | None, Formula | None] | None:
     """What must hold on the way, and the goal; None if that is not all that there is to it."""
     goal = problem.goal
     if goal is None or _is_plain(goal):
@@ -45,15 +44,15 @@ def _as_until(problem: Problem) -> tuple[Formula | None, Formula | None] | None:
     if body.op is Op.EVENTUALLY:
         return None, body.args[0]
     # Once the way is left, what follows matters only to rewards and to control knowledge.
-    is_over = problem.aim != REWARD and not problem.control
+    is_over = task.needs_goal and not problem.control
     return (body.args[0], body.args[1]) if body.op is Op.UNTIL and is_over else None
 
 
-def is_flat(problem: Problem) -> bool:
+def is_flat(problem: Problem, task: Task) -> bool:
     return (
         isinstance(problem.dynamics, CommandDynamics)
         and all(_is_plain(each.formula) for each in problem.specifications)
-        and _as_until(problem) is not None
+        and _as_until(problem, task) is not None
     )
 
 
@@ -74,11 +73,12 @@ def _expression(formula: Formula, problem: Problem) -> Expression:
 
 
 def flat_mdp(
-    problem: Problem, horizon: int | None, budget: Budget, most_states: float = math.inf
+    problem: Problem, task: Task, budget: Budget, most_states: float = math.inf
 ) -> ArrayMdp:
     """States from which the goal is out of reach for having left the way stay unexpanded."""
+    horizon = task.horizon
     with budget.phase("preprocess"):
-        way, goal = _as_until(problem) or (None, None)
+        way, goal = _as_until(problem, task) or (None, None)
         ends = (
             [~each.formula for each in problem.control]
             + ([] if way is None else [~way])

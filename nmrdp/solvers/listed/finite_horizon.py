@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmrdp.model import Direction, Measure, Task
 from nmrdp.model.numbers import ROUNDING
 from nmrdp.native import Floats, Ints, kernel, reused
 from nmrdp.runtime.budget import Budget
@@ -21,11 +22,10 @@ from nmrdp.solvers.listed.payments import Payments
 from nmrdp.solvers.listed.stage_tables import StageTables
 from nmrdp.solvers.listed.topological.component import TINY
 from nmrdp.solvers.listed.topological.graphs import Rows, first_choice
-from nmrdp.solvers.result import Objective, Result, no_policy
+from nmrdp.solvers.result import Result, TaskWithPrecision, no_policy
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Graph
 
 _PARALLEL_E_STATES = 50_000
-_SURE_IFF_FINITE = {"max-probability": "min-steps", "min-probability": "max-steps"}
 
 
 class _Stage(NamedTuple):
@@ -35,17 +35,17 @@ class _Stage(NamedTuple):
     choices: Ints
 
 
-def backward_induction(mdp: ArrayMdp, objective: Objective, budget: Budget) -> Result:
+def backward_induction(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget) -> Result:
     """The MDP must be expanded to the horizon's depth."""
-    horizon, rows = objective.horizon or 0, Rows(reused(mdp.graph()), budget)
-    payments = Payments(mdp, rows, objective)
-    values, later, tables, magnitude = _induct(mdp, rows, payments, objective, budget)
+    horizon, rows = request.task.horizon or 0, Rows(reused(mdp.graph()), budget)
+    payments = Payments(mdp, rows, request)
+    values, later, tables, magnitude = _induct(mdp, rows, payments, request, budget)
     if np.isnan(values[mdp.starts.weighed]).any():
         raise no_policy()
     values[np.isnan(values)] = -math.inf
     # Where all terms have one sign, rounding is relative to the sum itself.
     stages, sizes = (
-        discounted_stages(objective.discount, horizon),
+        discounted_stages(request.discount, horizon),
         np.abs(np.nan_to_num(values, posinf=0, neginf=0)),
     )
     error = (payments.operations * ROUNDING * magnitude + payments.doubt) * stages + np.zeros(
@@ -58,30 +58,34 @@ def backward_induction(mdp: ArrayMdp, objective: Objective, budget: Budget) -> R
         is_clear = (mdp.target_start.values == LEAF) | (not payments.doubt)
         error = np.where(is_clear, np.minimum(error, relative), error)
     lower, upper = values - error, values + error
-    if objective.is_probability and (sizes + error >= 1)[mdp.starts.e_states].any():
-        steps = replace(objective, name=_SURE_IFF_FINITE[objective.name])
+    if request.form.is_probability and (sizes + error >= 1)[mdp.starts.e_states].any():
+        steps = replace(request, task=_finite_where_sure(request.task))
         taken, _, sure_tables, _ = _induct(mdp, rows, Payments(mdp, rows, steps), steps, budget)
         is_sure = np.isfinite(taken)
-        if objective.sign > 0 and is_sure[mdp.starts.e_states].all():
+        if request.task.sign > 0 and is_sure[mdp.starts.e_states].all():
             tables = sure_tables  # a greedy choice might miss by less than rounding
-        lower[is_sure] = upper[is_sure] = objective.sign
+        lower[is_sure] = upper[is_sure] = request.task.sign
     later = np.where(np.isnan(later), -math.inf, later)
-    return result_from_bounds(mdp, objective, lower, upper, tables, horizon, {}, later)
+    return result_from_bounds(mdp, request, lower, upper, tables, horizon, {}, later)
+
+
+def _finite_where_sure(probability: Task) -> Task:
+    """The task whose value is finite exactly where this probability is 1."""
+    opposite = Direction.MIN if probability.direction is Direction.MAX else Direction.MAX
+    return Task(opposite, Measure.STEPS, horizon=probability.horizon)
 
 
 def _induct(
-    mdp: ArrayMdp, rows: Rows, payments: Payments, objective: Objective, budget: Budget
+    mdp: ArrayMdp, rows: Rows, payments: Payments, request: TaskWithPrecision, budget: Budget
 ) -> tuple[Floats, Floats, StageTables, float]:
     """The values at stages 0 and 1, the policy, and the largest finite size on the way."""
-    horizon, is_leaf = objective.horizon or 0, mdp.target_start.values == LEAF
-    unmet = (
-        0.0 if objective.name == "reward" or objective.is_probability else objective.sign * math.inf
-    )
+    horizon, is_leaf = request.task.horizon or 0, mdp.target_start.values == LEAF
+    unmet = request.form.miss_reward
     ends = np.where(mdp.violates, math.nan, payments.at_the_end())
     later, values = np.full(len(mdp), unmet), np.where(is_leaf, ends, unmet)
     paid = payments.by_row if payments.by_row.any() else payments.by_row[:0]
     stage_of = reused(
-        _Stage(rows.start, paid, objective.discount, np.full(len(mdp), NO_CHOICE, np.int32))
+        _Stage(rows.start, paid, request.discount, np.full(len(mdp), NO_CHOICE, np.int32))
     )
     tables, within = StageTables(horizon, budget), _within_reach(mdp, horizon)
     magnitude = float(np.abs(ends[is_leaf & np.isfinite(ends)]).max(initial=0))

@@ -8,13 +8,13 @@ from nmrdp.native import Floats, Ints, Longs
 from nmrdp.solvers.bounds import PRECISION_REACHED
 from nmrdp.solvers.listed.stage_tables import StageTables
 from nmrdp.solvers.listed.table_policy import TablePolicy
-from nmrdp.solvers.result import Objective, Result
+from nmrdp.solvers.result import Result, TaskWithPrecision
 from nmrdp.translators.array_mdp import ArrayMdp
 
 
 def result_from_bounds(
     mdp: ArrayMdp,
-    objective: Objective,
+    request: TaskWithPrecision,
     lower: Floats,
     upper: Floats,
     choices: Ints | StageTables,
@@ -24,15 +24,15 @@ def result_from_bounds(
     ignored: Longs | None = None,
 ) -> Result:
     """The bounds are signed so that more is better. Their arrays are changed."""
-    if objective.sign < 0:
+    if request.task.sign < 0:
         lower, upper = np.subtract(0.0, upper, out=upper), np.subtract(0.0, lower, out=lower)
-    for each in (lower, upper) if objective.is_probability else ():
+    for each in (lower, upper) if request.form.is_probability else ():
         np.clip(each, 0, 1, out=each, where=np.isfinite(each))
     starts = mdp.starts
     low, high = starts.bound(lower, -1), starts.bound(upper, 1)
-    all_bounds = (lower[starts.e_states], upper[starts.e_states]) if objective.all_states else None
-    is_narrow = objective.is_narrow(*(all_bounds or (low, high)))
-    if objective.is_probability:
+    all_bounds = (lower[starts.e_states], upper[starts.e_states]) if request.all_states else None
+    is_narrow = request.is_narrow(*(all_bounds or (low, high)))
+    if request.form.is_probability:
         low, high = max(low, 0.0), min(high, 1.0)
     values = lower + upper
     values /= 2
@@ -40,13 +40,13 @@ def result_from_bounds(
         mdp,
         choices,
         values,
-        horizon=objective.horizon,
+        horizon=request.task.horizon,
         improvises=mdp.improvises,
-        starts_anywhere=objective.horizon is None,
+        starts_anywhere=request.task.horizon is None,
     )
     if ignored is not None:  # nothing is known of them
         lower[ignored], upper[ignored] = -np.inf, np.inf
     policy.bounds, policy.has_true_bounds = (lower, upper), True
-    policy.later_values = values if later_values is None else objective.sign * later_values
+    policy.later_values = values if later_values is None else request.task.sign * later_values
     stopped = None if is_narrow else PRECISION_REACHED
     return Result(low, high, policy, iterations, len(mdp), stopped, counts, all_bounds)

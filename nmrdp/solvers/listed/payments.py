@@ -1,7 +1,6 @@
-"""What each row pays under an objective, signed so that more is better."""
+"""What each row pays in a task's normal form, signed so that more is better."""
 
 import functools
-import math
 from fractions import Fraction
 
 import numpy as np
@@ -10,7 +9,7 @@ from nmrdp.logic.product import OUTPUT_FLAGS
 from nmrdp.model.numbers import ROUNDING, as_float
 from nmrdp.native import Bools, Floats
 from nmrdp.solvers.listed.topological.graphs import Rows
-from nmrdp.solvers.result import Objective
+from nmrdp.solvers.result import TaskWithPrecision
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp
 
 
@@ -18,22 +17,21 @@ class Payments:
     """`by_row` is exactly 0 where nothing is paid. Elsewhere it has the right sign, and is right
     to `operations` roundings of its own size, plus `doubt` if terms of both signs were added."""
 
-    def __init__(self, mdp: ArrayMdp, rows: Rows, objective: Objective) -> None:
-        self._mdp, self._rows, self._objective = mdp, rows, objective
-        self._scale = -1 if objective.name == "max-cost" else 1
+    def __init__(self, mdp: ArrayMdp, rows: Rows, request: TaskWithPrecision) -> None:
+        self._mdp, self._rows = mdp, rows
+        self._form = request.form
+        self._discount = request.discount
         self.operations = (
             2 * int(np.diff(rows.graph.entry_start).max(initial=0)) + mdp.space.rounding_steps + 8
         )
         self.doubt = 0.0
-        if objective.counts_rewards:
+        if self._form.reward_weight:
             self.by_row = self._rewards(self._stage_rewards())
-            self.by_row *= self._scale
+            self.by_row *= self._form.reward_weight
         else:
-            self.by_row = (
-                np.zeros(rows.count)
-                if objective.is_probability
-                else np.full(rows.count, float(objective.sign))
-            )
+            self.by_row = np.zeros(rows.count)
+        if self._form.step_reward:
+            self.by_row += self._form.step_reward
         ends = self.at_the_end()[mdp.target_start.values == LEAF]
         ends = ends[np.isfinite(ends)]
         gains = self.by_row.max(initial=0) > 0 or ends.max(initial=0) > 0
@@ -45,12 +43,12 @@ class Payments:
 
     def at_the_end(self) -> Floats:
         """What each e-state is worth if the run ends in it."""
-        mdp, objective = self._mdp, self._objective
-        if objective.name == "reward":
+        mdp, form = self._mdp, self._form
+        if form.pays_last_stage:
             return self._stage_rewards()
-        if objective.is_probability:
-            return np.where(mdp.meets_goal, float(objective.sign), 0.0)
-        return np.where(mdp.meets_goal, 0.0 - mdp.cost_to_come, objective.sign * math.inf)
+        return np.where(
+            mdp.meets_goal, float(form.goal_reward) - mdp.cost_to_come, form.miss_reward
+        )
 
     def _rewards(self, rewards: Floats) -> Floats:
         space, rows = self._mdp.space, self._rows
@@ -68,20 +66,20 @@ class Payments:
             may_cancel[:] = True
         if may_cancel.any():
             self.doubt = self.operations * ROUNDING * (most - least + float(np.abs(rewards).max()))
-            if self._objective.discount == 1:  # then the graph analysis needs the signs
+            if self._discount == 1:  # then the graph analysis needs the signs
                 for row in np.flatnonzero(may_cancel & (np.abs(paid) <= self.doubt)).tolist():
-                    paid[row] = as_float(self._scale * self.exactly(row))
+                    paid[row] = as_float(self._form.reward_weight * self.exactly(row))
         return paid
 
     def exactly(self, row: int) -> Fraction:
-        if not self._objective.counts_rewards:
+        if not self._form.reward_weight:
             return Fraction(self.by_row[row])
         mdp, e_state = self._mdp, int(self._rows.owner[row])
         _, acted = mdp.space.exact_choices(int(mdp.state.values[e_state]))[
             row - self._rows.start[e_state]
         ]
         staged: Fraction = mdp.totals[mdp.output.values[e_state] >> OUTPUT_FLAGS]
-        return Fraction(self._scale * (staged + acted))
+        return Fraction(self._form.reward_weight * (staged + acted))
 
     @functools.cached_property
     def is_zero(self) -> Bools:

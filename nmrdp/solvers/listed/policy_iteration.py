@@ -12,17 +12,17 @@ from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.bellman import NO_CHOICE, Bellman, certify, sweep_in_place
 from nmrdp.solvers.listed.policy_graph import PolicyGraph
 from nmrdp.solvers.listed.value_iteration import result_of, should_stop, small_change
-from nmrdp.solvers.result import Objective, Result
+from nmrdp.solvers.result import Result, TaskWithPrecision
 from nmrdp.translators.array_mdp import ArrayMdp, Graph
 
 _MOST_ROUNDS = 64  # between looks at the bounds, should rounding keep the changes from shrinking
 
 
 def policy_iteration(
-    mdp: ArrayMdp, objective: Objective, budget: Budget, most_rounds: float = math.inf
+    mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget, most_rounds: float = math.inf
 ) -> Result:
     """Past `most_rounds` it stops, with the bounds that it has."""
-    bellman = Bellman(mdp, objective.discount)
+    bellman = Bellman(mdp, request.discount)
     values = bellman.safe_start_values()
     order, choices = bellman.backwards(), np.full(len(values), NO_CHOICE, np.int32)
     iterations = 0
@@ -32,13 +32,13 @@ def policy_iteration(
             order,
             values,
             choices,
-            objective,
+            request,
             budget,
             int(min(most_rounds, _MOST_ROUNDS)),
         )
         sweep = bellman.sweep(values)
-        values, certificate = sweep.values, certify(sweep, mdp.starts, objective)
-        if should_stop(certificate, iterations, objective, budget) or iterations >= most_rounds:
+        values, certificate = sweep.values, certify(sweep, mdp.starts, request)
+        if should_stop(certificate, iterations, request, budget) or iterations >= most_rounds:
             return result_of(mdp, sweep, certificate, iterations, budget)
 
 
@@ -47,15 +47,15 @@ def improve_until_stable(
     order: Ints,
     values: Floats,
     choices: Ints,
-    objective: Objective,
+    request: TaskWithPrecision,
     budget: Budget,
     most_rounds: int = _MOST_ROUNDS,
 ) -> int:
     """Improves and evaluates in turn, on the e-states in `order`; returns how often."""
-    tolerance, target = math.inf, small_change(objective)
+    tolerance, target = math.inf, small_change(request)
     own = np.full(len(values), NO_CHOICE, np.int32)  # outside `order`, values stay as they are
     for rounds in range(1, most_rounds + 1):
-        change = sweep_in_place(graph, order, values, choices, objective.discount)
+        change = sweep_in_place(graph, order, values, choices, request.discount)
         budget.report(f"policy improved by {change:.3g}")
         improved = choices[order]
         is_stable, own[order] = np.array_equal(own[order], improved), improved
@@ -66,5 +66,5 @@ def improve_until_stable(
             tolerance = (
                 target / 4 if is_stable else max(min(tolerance / 2, change / 1000), target / 4)
             )
-            PolicyGraph(graph, own, order).evaluate(values, objective.discount, tolerance, budget)
+            PolicyGraph(graph, own, order).evaluate(values, request.discount, tolerance, budget)
     return most_rounds

@@ -7,15 +7,19 @@ import numpy as np
 from nmrdp.native import Floats
 from nmrdp.native.arrays import ranges
 from nmrdp.solvers.listed.table_policy import TablePolicy
-from nmrdp.solvers.result import Objective
+from nmrdp.solvers.result import TaskWithPrecision
 
 _BATCH_E_STATES = 1 << 16
 
 
-def q_values(policy: TablePolicy, objective: Objective) -> Floats:
+def q_values(policy: TablePolicy, request: TaskWithPrecision) -> Floats:
     """By root and action. An action that is not applicable, or not safe, has the worst infinity.
     Where the run ends at once, every action has the root's own value."""
-    mdp, graph, worst = policy.mdp, policy.mdp.graph(), -objective.sign * math.inf
+    mdp = policy.mdp
+    graph = mdp.graph()
+    form = request.form
+    sign = request.task.sign  # the values are the task's own, and not the normal form's
+    worst = -sign * math.inf
     assert policy.values is not None
     assert policy.later_values is not None
     roots = mdp.starts.e_states
@@ -36,16 +40,16 @@ def q_values(policy: TablePolicy, objective: Objective) -> Floats:
         sizes = graph.entry_start[choices + 1] - graph.entry_start[choices]
         starts = np.cumsum(sizes) - sizes
         with np.errstate(invalid="ignore"):
-            worth = objective.discount * np.add.reduceat(
+            worth = request.discount * np.add.reduceat(
                 graph.probability[ranges(entries, lengths)] * later, starts
             )
-        if objective.counts_rewards:
+        if form.reward_weight:
             paid = graph.reward[e_states].repeat(counts) + (
                 graph.action_reward[choices] if len(graph.action_reward) else 0
             )
-            worth += paid if objective.name == "reward" else -paid
-        elif not objective.is_probability:
-            worth += 1
+            worth += sign * form.reward_weight * paid
+        if form.step_reward:
+            worth += sign * form.step_reward
         is_barred = np.logical_or.reduceat(later == worst, starts)
         table[own.repeat(counts), mdp.space.action.values[choices]] = np.where(
             is_barred, worst, worth

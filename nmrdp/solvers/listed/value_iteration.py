@@ -14,7 +14,7 @@ from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.bounds import Certificate, most_useful_iterations
 from nmrdp.solvers.listed.bellman import Bellman, Sweep, certify, sweep_in_place
 from nmrdp.solvers.listed.table_policy import TablePolicy
-from nmrdp.solvers.result import Objective, Result
+from nmrdp.solvers.result import Result, TaskWithPrecision
 from nmrdp.translators.array_mdp import ArrayMdp
 
 _FIRST_TURN = 4
@@ -35,29 +35,29 @@ class Turn:
         return len(self._sizes) > 2 and residual < self._sizes[-3] * _QUICK_CONTRACTION**2
 
 
-def small_change(objective: Objective) -> float:
+def small_change(request: TaskWithPrecision) -> float:
     """After a sweep in place that changes no more than this, the bounds should meet."""
-    return objective.epsilon * (1 - objective.discount) / 2
+    return request.epsilon * (1 - request.discount) / 2
 
 
-def value_iteration(mdp: ArrayMdp, objective: Objective, budget: Budget) -> Result:
-    bellman = Bellman(mdp, objective.discount)
+def value_iteration(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget) -> Result:
+    bellman = Bellman(mdp, request.discount)
     values = bellman.safe_start_values()
     order, choices = bellman.backwards(), np.empty(len(values), np.int32)
     iterations, length = 0, _FIRST_TURN
     while True:
         turn, change = Turn(length), math.inf
-        while change > small_change(objective) and not budget.stop_reason():
-            change = sweep_in_place(bellman.graph, order, values, choices, objective.discount)
+        while change > small_change(request) and not budget.stop_reason():
+            change = sweep_in_place(bellman.graph, order, values, choices, request.discount)
             iterations += 1
             if not turn.goes_on(change):
                 break
         turn = Turn(2 * length)
         while True:
             sweep = bellman.sweep(values)
-            values, certificate = sweep.values, certify(sweep, mdp.starts, objective)
+            values, certificate = sweep.values, certify(sweep, mdp.starts, request)
             iterations += 1
-            if should_stop(certificate, iterations, objective, budget):
+            if should_stop(certificate, iterations, request, budget):
                 return result_of(mdp, sweep, certificate, iterations, budget)
             if not turn.goes_on(sweep.span):
                 break
@@ -65,10 +65,10 @@ def value_iteration(mdp: ArrayMdp, objective: Objective, budget: Budget) -> Resu
 
 
 def should_stop(
-    certificate: Certificate, iterations: int, objective: Objective, budget: Budget
+    certificate: Certificate, iterations: int, request: TaskWithPrecision, budget: Budget
 ) -> bool:
     budget.report(f"iteration {iterations}, in [{certificate.lower:.8g}, {certificate.upper:.8g}]")
-    exhausted = iterations > most_useful_iterations(objective.discount)
+    exhausted = iterations > most_useful_iterations(request.discount)
     return certificate.is_final or exhausted or budget.stop_reason() is not None
 
 

@@ -14,7 +14,7 @@ from nmrdp.solvers.listed.bellman import NO_CHOICE, Bellman
 from nmrdp.solvers.listed.cut_short import cut_short
 from nmrdp.solvers.listed.policy_graph import PolicyGraph
 from nmrdp.solvers.listed.table_policy import TablePolicy
-from nmrdp.solvers.result import Objective, Result, no_policy
+from nmrdp.solvers.result import Result, TaskWithPrecision, no_policy
 from nmrdp.spaces.state_space import UNEXPANDED
 from nmrdp.translators.array_mdp import LEAF
 from nmrdp.translators.expansion import Expansion
@@ -27,8 +27,8 @@ class Search(ABC):
     nearly the same from there and there is no control knowledge to look ahead for.
     """
 
-    def __init__(self, mdp: Expansion, objective: Objective, heuristic: Heuristic) -> None:
-        self.mdp, self.objective, self.budget = mdp, objective, mdp.budget
+    def __init__(self, mdp: Expansion, request: TaskWithPrecision, heuristic: Heuristic) -> None:
+        self.mdp, self.request, self.budget = mdp, request, mdp.budget
         self.iterations = 0
         self.values = Growing(np.float64)
         self.choices = Growing(np.int32)
@@ -51,7 +51,7 @@ class Search(ABC):
         except LimitError as limit:
             upper, count = self.admissible_values(), self.iterations
             return cut_short(
-                self.mdp, self.objective, limit.cause, iterations=count, known_upper=upper
+                self.mdp, self.request, limit.cause, iterations=count, known_upper=upper
             )
 
     def begin_iteration(self) -> None:
@@ -79,7 +79,7 @@ class Search(ABC):
         alive = high > -math.inf
         settled = is_leaf
         if not self.mdp.monitor.control:
-            settled = high - low <= self.objective.epsilon / 8
+            settled = high - low <= self.request.epsilon / 8
             self._doubt = float((high - low)[settled].max(initial=self._doubt))
         self.magnitude = float(np.abs([low[alive], high[alive]]).max(initial=self.magnitude))
         self.values.append(high)
@@ -99,17 +99,17 @@ class Search(ABC):
 
         `excess` is how far a backup anywhere could still raise a value that is not admissible.
         """
-        discount, values = self.objective.discount, self.values.values
+        discount, values = self.request.discount, self.values.values
         start_value = self.mdp.starts.mean(values)
         shortfall = solution.least_residual(values, discount)
         if shortfall == -math.inf or start_value == -math.inf:
             return None
-        if not must and (excess - shortfall) / (1 - discount) > self.objective.epsilon:
+        if not must and (excess - shortfall) / (1 - discount) > self.request.epsilon:
             return None
         error = Bellman(self.mdp, discount).error(2 * self.magnitude)
         lower = start_value + (shortfall - error) / (1 - discount) - self._doubt
         upper = start_value + (excess + error) / (1 - discount)
-        converged = upper - lower <= self.objective.epsilon
+        converged = upper - lower <= self.request.epsilon
         if not (converged or must):
             return None
         choices = np.full(len(values), NO_CHOICE, np.int32)

@@ -20,7 +20,7 @@ from nmrdp.solvers.listed.cut_short import cut_short
 from nmrdp.solvers.listed.policy_graph import PolicyGraph
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.listed.topological.solver import solve_topologically
-from nmrdp.solvers.result import Objective, Result
+from nmrdp.solvers.result import Result, TaskWithPrecision
 from nmrdp.spaces.commands.relaxation import UNREACHABLE, Relaxation
 from nmrdp.spaces.commands.space import CommandSpace
 from nmrdp.spaces.state_space import UNEXPANDED
@@ -32,10 +32,12 @@ _LEAST_GROWTH = 64
 
 
 class GoalSearch:
-    def __init__(self, mdp: Expansion, objective: Objective, relaxation: Relaxation | None) -> None:
-        self._mdp, self._objective, self._relaxation = mdp, objective, relaxation
-        self._inner = replace(objective, epsilon=objective.epsilon / 4)
-        self._wants_the_goal = objective.name in ("max-probability", "min-cost", "min-steps")
+    def __init__(
+        self, mdp: Expansion, request: TaskWithPrecision, relaxation: Relaxation | None
+    ) -> None:
+        self._mdp, self._request, self._relaxation = mdp, request, relaxation
+        self._inner = replace(request, epsilon=request.epsilon / 4)
+        self._wants_the_goal = request.form.seeks_goal
         self._has_control = bool(mdp.monitor.control)
         self._distance = Growing(np.int32)  # by e-state: at most the steps to the goal
         self._effort = Growing(np.int32)  # and a guess at them
@@ -46,14 +48,15 @@ class GoalSearch:
             return self._search()
         except LimitError as limit:
             if not self._known:
-                return cut_short(self._mdp, self._objective, limit.cause)
+                return cut_short(self._mdp, self._request, limit.cause)
             return self._result(self._known[-1], limit.cause)
 
     def _least_cost(self) -> float:
         """Of a step; negative if one may pay, when the frontier has no bound."""
         mdp, space = self._mdp, self._mdp.space
-        if not self._objective.counts_rewards:
-            return 1.0
+        form = self._request.form
+        if not form.reward_weight:
+            return float(abs(form.step_reward))
         paid = (
             reward.value * each
             for reward, member in zip(mdp.monitor.rewards, mdp.monitor.members, strict=False)
@@ -68,24 +71,24 @@ class GoalSearch:
         )[1]
 
     def _search(self) -> Result:
-        mdp, objective = self._mdp, self._objective
-        if objective.horizon is not None or self._least_cost() < 0:
+        mdp, request = self._mdp, self._request
+        if request.task.horizon is not None or self._least_cost() < 0:
             from nmrdp.solvers.runs import solve_arrays
 
-            mdp.expand_all(objective.horizon)
-            return solve_arrays(mdp, "topological", objective, mdp.budget)[1]
+            mdp.expand_all(request.task.horizon)
+            return solve_arrays(mdp, "topological", request, mdp.budget)[1]
         while True:
             self._rounds += 1
             frontier = self._frontier()
             best = self._solved(frontier, meets_goal=self._wants_the_goal)
             self._known, choices = [best], _policy(best).first_choices()
-            if objective.is_probability and not self._has_control:
+            if request.form.is_probability and not self._has_control:
                 worst = self._solved(frontier, meets_goal=not self._wants_the_goal)
                 self._known.append(worst)
-                if objective.is_narrow(*self._bounds()):
+                if request.is_narrow(*self._bounds()):
                     return self._result(worst, None)
                 high, low = (np.asarray(_policy(each).values) for each in self._known)
-                choices[np.abs(high - low) <= objective.epsilon / 8 * np.minimum(high, low)] = -1
+                choices[np.abs(high - low) <= request.epsilon / 8 * np.minimum(high, low)] = -1
             tips = self._tips(choices, frontier)
             if not len(tips) and not len(
                 tips := self._tips(_policy(best).first_choices(), frontier)
@@ -93,7 +96,7 @@ class GoalSearch:
                 self._known = [best]
                 return self._result(
                     best,
-                    best.stopped if not objective.is_narrow(best.lower, best.upper) else None,
+                    best.stopped if not request.is_narrow(best.lower, best.upper) else None,
                     is_closed=True,
                 )
             self._grow(tips)
@@ -158,10 +161,10 @@ class GoalSearch:
     def _result(self, acting: Result, stopped: str | None, *, is_closed: bool = False) -> Result:
         lower, upper = self._bounds()
         if len(self._known) == 1 and not is_closed:  # only the optimistic side is known
-            is_probability = self._objective.is_probability
+            is_probability = self._request.form.is_probability
             lower, upper = (
                 (0.0, upper)
-                if self._objective.sign > 0
+                if self._request.task.sign > 0
                 else (lower, 1.0 if is_probability else math.inf)
             )
         choices = _policy(acting).first_choices()

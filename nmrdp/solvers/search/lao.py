@@ -1,5 +1,7 @@
 """LAO* (Hansen and Zilberstein, 2001), with value or policy iteration as its subroutine."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nmrdp.native import Floats, Ints
@@ -7,7 +9,7 @@ from nmrdp.solvers.bounds import backup_error
 from nmrdp.solvers.listed.bellman import Bellman, sweep_in_place
 from nmrdp.solvers.listed.policy_graph import PolicyGraph
 from nmrdp.solvers.listed.policy_iteration import improve_until_stable
-from nmrdp.solvers.result import Objective, Result
+from nmrdp.solvers.result import Result
 from nmrdp.solvers.search.frontier import Search
 
 _ITERATION_OVERHEAD = 1000  # in backups
@@ -48,7 +50,7 @@ class LaoWithValueIteration(Search):
         order, values = self._to_update(tips, solution), self.values.values
         before = self.choices.values[order]
         change = sweep_in_place(
-            self.mdp.graph(), order, values, self.choices.values, self.objective.discount
+            self.mdp.graph(), order, values, self.choices.values, self.request.discount
         )
         is_noise = change <= backup_error(0, self.magnitude) / 4
         same_graph = np.array_equal(before, self.choices.values[order])
@@ -65,12 +67,12 @@ class LaoWithPolicyIteration(LaoWithValueIteration):
         return None
 
     def _excess(self) -> float:
-        sweep = Bellman(self.mdp, self.objective.discount).sweep(self.values.values)
+        sweep = Bellman(self.mdp, self.request.discount).sweep(self.values.values)
         return max(sweep.greatest_residual, 0.0)
 
     def _update(self, tips: Ints, solution: PolicyGraph) -> bool:
         graph, order = self.mdp.graph(), self._to_update(tips, solution, everything=not len(tips))
-        stricter = Objective(self.objective.discount, self.objective.epsilon / 4)
+        stricter = replace(self.request, epsilon=self.request.epsilon / 4)
         values, choices = self.values.values, self.choices.values
         improve_until_stable(graph, order, values, choices, stricter, self.budget)
         self._updates_without_tips = 0 if len(tips) else self._updates_without_tips + 1

@@ -11,7 +11,7 @@ from nmrdp.native.interner import HASH_MASK, mix
 from nmrdp.solvers.bounds import backup_error
 from nmrdp.solvers.heuristics import Heuristic
 from nmrdp.solvers.listed.bellman import backup_with_loops, sweep_in_place, target_offset
-from nmrdp.solvers.result import Objective, Result
+from nmrdp.solvers.result import Result, TaskWithPrecision
 from nmrdp.solvers.search.frontier import Search
 from nmrdp.spaces.state_space import UNEXPANDED
 from nmrdp.translators.array_mdp import Graph
@@ -41,13 +41,13 @@ class LabelledRtdp(Search):
     """A trial that meets an unexpanded e-state ends there, and asks for its expansion."""
 
     def __init__(
-        self, mdp: Expansion, objective: Objective, heuristic: Heuristic, seed: int = 0
+        self, mdp: Expansion, request: TaskWithPrecision, heuristic: Heuristic, seed: int = 0
     ) -> None:
-        super().__init__(mdp, objective, heuristic)
+        super().__init__(mdp, request, heuristic)
         self._counters = np.array([seed & HASH_MASK, 0, 0, 0], np.int64)
 
     def search(self) -> Result:
-        discount, starts = self.objective.discount, self.mdp.starts.weighed
+        discount, starts = self.request.discount, self.mdp.starts.weighed
         path = np.empty(min(math.ceil(4 / (1 - discount)), 10_000), np.int32)
         is_solved = Growing(np.bool_)
         wanted, swept_at = np.empty(0, np.int32), 0
@@ -62,7 +62,7 @@ class LabelledRtdp(Search):
                 assert result is not None  # what is solved leads only to what is solved
                 return result
             size = len(self.mdp)
-            threshold = self.objective.epsilon * (1 - discount) / 2
+            threshold = self.request.epsilon * (1 - discount) / 2
             trials = _Trials(
                 self.values.values,
                 self.choices.values,
@@ -95,7 +95,7 @@ class LabelledRtdp(Search):
         for _ in range(backups // (len(order) + _SWEEP_OVERHEAD)):
             order = order[::-1].copy()
             sweep_in_place(
-                graph, order, self.values.values, self.choices.values, self.objective.discount
+                graph, order, self.values.values, self.choices.values, self.request.discount
             )
         is_solved[order] = self.values.values[order] == -math.inf  # doomed
 

@@ -29,7 +29,7 @@ from nmrdp.solvers.heuristics import crude_range
 from nmrdp.solvers.listed.stage_tables import StageTables
 from nmrdp.solvers.listed.table_policy import Stages, TablePolicy
 from nmrdp.solvers.listed.value_iteration import should_stop, why_stopped
-from nmrdp.solvers.result import Objective, Result, no_policy
+from nmrdp.solvers.result import Result, TaskWithPrecision, no_policy
 from nmrdp.solvers.structured.elimination import assemble, plan_action
 from nmrdp.solvers.structured.factored_backup import FactoredBackup
 from nmrdp.spaces.kinds import state_space
@@ -140,19 +140,19 @@ class FactoredSolver:
         sizes = [float(np.abs(each).max(where=each > -math.inf, initial=0)) for each in arrays]
         return backup_error(self._operations, sum(sizes) + max(map(abs, self._action_rewards)))
 
-    def solve(self, objective: Objective) -> Result:
+    def solve(self, request: TaskWithPrecision) -> Result:
         if self._start[2] == -math.inf:
             raise no_policy()
-        self._refuse_reachable_dead_ends(objective.horizon)
+        self._refuse_reachable_dead_ends(request.task.horizon)
         is_plain = all(a.precondition is TRUE and not a.rewards for a in self._plan.actions)
         backup = self._backup(skips_spent_memories=is_plain)
-        return (self._iterate if objective.horizon is None else self._induct)(backup, objective)
+        return (self._iterate if request.task.horizon is None else self._induct)(backup, request)
 
-    def _iterate(self, backup: FactoredBackup, objective: Objective) -> Result:
+    def _iterate(self, backup: FactoredBackup, request: TaskWithPrecision) -> Result:
         row, index, reward = self._start
         values, worth_error = np.zeros(self._shape), self._error(self.worth)
         for iterations in itertools.count(1):
-            old, (values, _) = values, backup(values, self.worth, objective.discount)
+            old, (values, _) = values, backup(values, self.worth, request.discount)
             extremes = np.empty(4)
             _measure(old.ravel(), values.ravel(), extremes)
             least, greatest, magnitude, newly_doomed = extremes.tolist()
@@ -161,31 +161,31 @@ class FactoredSolver:
                 raise no_policy()
             if newly_doomed:
                 if reason := self._budget.stop_reason():
-                    return self._crude_result(backup, old, objective, iterations, reason)
+                    return self._crude_result(backup, old, request, iterations, reason)
                 continue
             error = worth_error + backup_error(self._operations, magnitude)
-            certificate = Certificate.of(start_value, least, greatest, error, objective)
-            if should_stop(certificate, iterations, objective, self._budget):
+            certificate = Certificate.of(start_value, least, greatest, error, request)
+            if should_stop(certificate, iterations, request, self._budget):
                 break
-        values, choices = backup(old, self.worth, objective.discount, choose=True)
+        values, choices = backup(old, self.worth, request.discount, choose=True)
         values += (shift := (certificate.lower + certificate.upper) / 2 - start_value)
         policy = ArrayPolicy(self, self._plan, StageTables.constant(choices), values, None)
         policy.shift, stopped = shift, why_stopped(certificate, self._budget)
         return self._result(certificate.lower, certificate.upper, policy, iterations, stopped)
 
-    def _induct(self, backup: FactoredBackup, objective: Objective) -> Result:
-        horizon = objective.horizon or 0
+    def _induct(self, backup: FactoredBackup, request: TaskWithPrecision) -> Result:
+        horizon = request.task.horizon or 0
         stages = StageTables(horizon, self._budget)
         values, error = np.zeros(self._shape), 0.0
         for stage in reversed(range(horizon)):
             if reason := self._budget.stop_reason():
-                return self._crude_result(backup, values, objective, horizon - 1 - stage, reason)
+                return self._crude_result(backup, values, request, horizon - 1 - stage, reason)
             worth = self.worth if stage < horizon - 1 else np.zeros_like(self.worth)
-            old, (values, choices) = values, backup(values, worth, objective.discount, choose=True)
+            old, (values, choices) = values, backup(values, worth, request.discount, choose=True)
             stages.add(stage, choices)
             error = max(error, self._error(old, values, self.worth))
         row, index, reward = self._start
-        lower, upper, stopped = horizon_bounds(reward + float(values[row, index]), error, objective)
+        lower, upper, stopped = horizon_bounds(reward + float(values[row, index]), error, request)
         policy = ArrayPolicy(self, self._plan, stages, values, horizon)
         return self._result(lower, upper, policy, horizon, stopped)
 
@@ -193,14 +193,14 @@ class FactoredSolver:
         self,
         backup: FactoredBackup,
         values: Floats,
-        objective: Objective,
+        request: TaskWithPrecision,
         iterations: int,
         why: str,
     ) -> Result:
-        low, high = crude_range(self.monitor, self._action_rewards, objective)
-        choices = backup(values, self.worth, objective.discount, choose=True)[1]
+        low, high = crude_range(self.monitor, self._action_rewards, request)
+        choices = backup(values, self.worth, request.discount, choose=True)[1]
         stages = StageTables.constant(choices)
-        policy = ArrayPolicy(self, self._plan, stages, None, objective.horizon)
+        policy = ArrayPolicy(self, self._plan, stages, None, request.task.horizon)
         return self._result(self._start[2] + low, self._start[2] + high, policy, iterations, why)
 
     def _result(

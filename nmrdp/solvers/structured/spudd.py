@@ -14,7 +14,7 @@ from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.bounds import Certificate, backup_error, discounted_stages, horizon_bounds
 from nmrdp.solvers.listed.table_policy import Stages
 from nmrdp.solvers.listed.value_iteration import should_stop, why_stopped
-from nmrdp.solvers.result import Objective, Result, no_policy
+from nmrdp.solvers.result import Result, TaskWithPrecision, no_policy
 from nmrdp.spaces.trees import action_reward_range
 from nmrdp.translators.pltlstr import Diagrams, variable_order
 from nmrdp.translators.reachability import SymbolicGraph
@@ -29,16 +29,16 @@ class Spudd:
     def __init__(
         self,
         mdp: StructuredMDP,
-        objective: Objective,
+        request: TaskWithPrecision,
         budget: Budget,
         *,
         prunes_unreachable: bool,
         max_nodes: int,
     ) -> None:
-        self._mdp, self._objective, self._budget = mdp, objective, budget
+        self._mdp, self._request, self._budget = mdp, request, budget
         values = [float(value) for value, _ in mdp.rewards]
         least, most = action_reward_range(mdp.actions)
-        stages = discounted_stages(objective.discount, objective.horizon)
+        stages = discounted_stages(request.discount, request.task.horizon)
         self._crude = (
             (least + sum(min(value, 0) for value in values)) * stages * (1 + 1e-12),
             (most + sum(max(value, 0) for value in values)) * stages * (1 + 1e-12),
@@ -46,14 +46,14 @@ class Spudd:
         operations = 4 + len(values) + max(len(a.effects) + len(a.rewards) for a in mdp.actions)
         magnitude = self._crude[1] - self._crude[0]
         # Each operation may merge its leaf with one that differs by rounding; the bounds allow it.
-        affordable = objective.epsilon / (16 * operations * stages)
+        affordable = request.epsilon / (16 * operations * stages)
         tolerance = min(_MERGED_ULPS * ROUNDING * magnitude, affordable)
         # Thrice, as the policy comes from repeating the last backup, which may merge differently.
         self._error = 3 * (operations * tolerance + backup_error(2 * operations, magnitude))
         order = variable_order(mdp)
         self._manager = AddManager(order, tolerance=tolerance, max_nodes=max_nodes)
         self._diagrams = Diagrams(mdp, self._manager)
-        self._discount = self._manager.constant(objective.discount)
+        self._discount = self._manager.constant(request.discount)
         self._e_states, self._counts = 1 << len(order), {"temporal_variables": len(mdp.updates)}
         domain = self._domain(order, prunes_unreachable, max_nodes)
         self._reward = domain.blend(self._diagrams.reward, self._manager.impossible)
@@ -62,7 +62,7 @@ class Spudd:
             raise no_policy()
 
     def _domain(self, order: list[str], prunes_unreachable: bool, max_nodes: int) -> Add:
-        mdp, horizon = self._mdp, self._objective.horizon
+        mdp, horizon = self._mdp, self._request.task.horizon
         always_acts = any(action.precondition is TRUE for action in mdp.actions)
         if always_acts and mdp.obeys is TRUE and not prunes_unreachable:
             return self._manager.one
@@ -101,7 +101,7 @@ class Spudd:
     def solve(self, most_nodes: float = math.inf, most_iterations: float = math.inf) -> Result:
         """It is cut short if the value diagram, or the number of backups, passes these."""
         self._most_nodes, self._backups_left = most_nodes, most_iterations
-        return self._iterate() if self._objective.horizon is None else self._induct()
+        return self._iterate() if self._request.task.horizon is None else self._induct()
 
     def _iterate(self) -> Result:
         values, start = self._reward, self._mdp.initial
@@ -111,9 +111,9 @@ class Spudd:
                 old, (values, _) = values, self._backup(values, choose=False)
                 residuals = [each for each in (values - old).leaves().tolist() if each > -math.inf]
                 extremes = min(residuals), max(residuals)
-                certificate = Certificate.of(values(start), *extremes, self._error, self._objective)
+                certificate = Certificate.of(values(start), *extremes, self._error, self._request)
                 lower, upper = certificate.lower, certificate.upper
-                if should_stop(certificate, iterations, self._objective, self._budget):
+                if should_stop(certificate, iterations, self._request, self._budget):
                     break
             stopped = why_stopped(certificate, self._budget)
             values, policy = self._backup(old, choose=True)
@@ -126,7 +126,7 @@ class Spudd:
         return result
 
     def _induct(self) -> Result:
-        horizon = self._objective.horizon or 0
+        horizon = self._request.task.horizon or 0
         values = self._manager.zero
         policies: list[Add] = []
         try:
@@ -137,7 +137,7 @@ class Spudd:
         except LimitError as limit:
             return self._result(*self._crude, None, values, len(policies), limit.cause)
         lower, upper, stopped = horizon_bounds(
-            values(self._mdp.initial), self._error, self._objective
+            values(self._mdp.initial), self._error, self._request
         )
         return self._result(lower, upper, policies[::-1], values, horizon, stopped)
 
@@ -152,7 +152,7 @@ class Spudd:
     ) -> Result:
         counts = {**self._counts, "nodes": values.node_count(), "leaves": len(values.leaves())}
         policy = DiagramPolicy(
-            self._diagrams, self._reward, policies, values, self._objective.horizon
+            self._diagrams, self._reward, policies, values, self._request.task.horizon
         )
         return Result(lower, upper, policy, iterations, self._e_states, stopped, counts)
 

@@ -33,7 +33,7 @@ from nmrdp.solvers.listed.topological.sweeps import (
     first_threshold,
     guess,
 )
-from nmrdp.solvers.result import Objective
+from nmrdp.solvers.result import TaskWithPrecision
 from nmrdp.translators.array_mdp import ArrayMdp
 
 if TYPE_CHECKING:
@@ -57,11 +57,11 @@ class Course:
         question: Question,
         whole: Whole,
         part: Component,
-        objective: Objective,
+        request: TaskWithPrecision,
         budget: Budget,
     ) -> None:
         self._mdp, self._question, self._whole, self._part = mdp, question, whole, part
-        self._objective, self._budget = objective, budget
+        self._request, self._budget = request, budget
         self.sweeps = self.policy_rounds = self.wide_solves = 0
 
     def solve(
@@ -224,7 +224,7 @@ class Course:
 
     def _widely(self) -> bool:
         self.wide_solves += 1
-        discount = self._objective.exact_discount
+        discount = self._request.task.discount
         return wide.solve_widely(
             self._mdp, self._question, self._whole, self._part, discount, self._budget
         )

@@ -1,7 +1,8 @@
-"""Each objective as a maximisation, with all that the graph alone decides already fixed."""
+"""A task's normal form on one MDP, with all that the graph alone decides already fixed."""
 
 import math
 from dataclasses import dataclass, field
+from typing import assert_never
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from nmrdp.model import InputError, spell_state
 from nmrdp.native import Bools, Floats, Ints, Longs
 from nmrdp.solvers.listed.payments import Payments
 from nmrdp.solvers.listed.topological.graphs import NO_ROW, Rows
-from nmrdp.solvers.result import Objective, PayingCycleError, no_policy
+from nmrdp.solvers.result import PayingCycleError, TaskWithPrecision, no_policy
 from nmrdp.translators.array_mdp import ArrayMdp
+from nmrdp.translators.normal_form import EndComponents
 
 _LONGEST_CYCLE_SHOWN = 12
 
@@ -51,8 +53,8 @@ class Question:
                 self.allowed &= ~free
 
 
-def pose(mdp: ArrayMdp, rows: Rows, objective: Objective) -> Question:
-    payments, is_leaf = Payments(mdp, rows, objective), mdp.target_start.values < 0
+def pose(mdp: ArrayMdp, rows: Rows, request: TaskWithPrecision) -> Question:
+    payments, is_leaf = Payments(mdp, rows, request), mdp.target_start.values < 0
     doomed, safe = rows.avoid(np.ones(rows.count, np.bool_), mdp.violates)
     if doomed[mdp.starts.weighed].any():
         raise no_policy()
@@ -62,31 +64,47 @@ def pose(mdp: ArrayMdp, rows: Rows, objective: Objective) -> Question:
     if doomed.any():  # what only a risky row reaches must not be a reason to refuse
         question.ignore(rows.components(safe, mdp.starts.e_states).of < 0)
     goals = mdp.meets_goal & ~doomed
-    if objective.name == "reward":
-        _pose_reward(mdp, question, objective)
-    elif objective.name == "max-probability":
-        question.fix(~rows.attract(question.allowed, goals)[0], 0)
-        sure, _, policy = rows.surely_attract(question.allowed, goals)
-        question.fix(sure, 1, policy)
-        question.collapse(may_idle=False)
-    elif objective.name in ("min-cost", "min-steps"):
-        _pose_least_cost(mdp, question, goals)
-    else:
-        # Both ask how the goal can be missed. Where it cannot, no end component is left.
-        meets, avoiding = rows.avoid(question.allowed, goals)
-        may_miss, policy = rows.attract(question.allowed, ~meets & ~doomed)
-        policy = np.where(meets, policy, rows.first(avoiding))
-        if objective.name == "min-probability":
-            question.fix(~meets, 0, policy)
+    match request.form.end_components:
+        case EndComponents.ALLOWED:
+            _pose_reward(mdp, question, request)
+        case EndComponents.WORST:
+            _pose_greatest_probability(question, goals)
+        case EndComponents.FORBIDDEN:
+            _pose_least_cost(mdp, question, goals)
+        case EndComponents.BEST:
+            can_avoid, may_miss, policy = _ways_to_miss(question, goals, doomed)
+            question.fix(can_avoid, 0, policy)
             question.fix(~may_miss, -1)
-        else:
+        case EndComponents.UNBOUNDED:
+            _, may_miss, policy = _ways_to_miss(question, goals, doomed)
             question.fix(may_miss, math.inf, policy)
+        case _:
+            assert_never(request.form.end_components)
     return question
 
 
-def _pose_reward(mdp: ArrayMdp, question: Question, objective: Objective) -> None:
+def _pose_greatest_probability(question: Question, goals: Bools) -> None:
+    rows = question.rows
+    question.fix(~rows.attract(question.allowed, goals)[0], 0)
+    sure, _, policy = rows.surely_attract(question.allowed, goals)
+    question.fix(sure, 1, policy)
+    question.collapse(may_idle=False)
+
+
+def _ways_to_miss(question: Question, goals: Bools, doomed: Bools) -> tuple[Bools, Bools, Ints]:
+    """Where the goal can surely be avoided, where it may be missed, and a policy that does both.
+
+    Every end component lies where the goal can be avoided, so none is left once that is fixed.
+    """
+    rows = question.rows
+    meets, avoiding = rows.avoid(question.allowed, goals)
+    may_miss, policy = rows.attract(question.allowed, ~meets & ~doomed)
+    return ~meets, may_miss, np.where(meets, policy, rows.first(avoiding))
+
+
+def _pose_reward(mdp: ArrayMdp, question: Question, request: TaskWithPrecision) -> None:
     rows, payments = question.rows, question.payments
-    if objective.relative and payments.sign < 0:  # a zero must be exact
+    if request.relative and payments.sign < 0:  # a zero must be exact
         ends_badly = np.isnan(question.fixed) & (
             rows.first(question.allowed & payments.is_zero) == NO_ROW
         )
@@ -94,10 +112,10 @@ def _pose_reward(mdp: ArrayMdp, question: Question, objective: Objective) -> Non
             question.allowed & payments.is_zero, ends_badly | (question.fixed < 0)
         )
         question.fix(~pays, 0, rows.first(unpaid))
-    if objective.discount < 1:
+    if request.discount < 1:
         return
     advice = "Give a discount below 1 or a horizon"
-    if objective.may_be_infinite and payments.sign > 0:
+    if request.may_be_infinite and payments.sign > 0:
         _fix_endless_gains(question)
     elif cycle := _cycle(mdp, question, question.allowed, 1):
         raise PayingCycleError(
@@ -112,7 +130,7 @@ def _pose_reward(mdp: ArrayMdp, question: Question, objective: Objective) -> Non
     if question.free is not None:
         ends[rows.owner[question.free]] = True
     finite, ending, _ = rows.surely_attract(everything, ends)
-    if not finite[mdp.starts.weighed].all() and not objective.may_be_infinite:
+    if not finite[mdp.starts.weighed].all() and not request.may_be_infinite:
         raise InputError(
             "at discount 1 the total reward is minus infinity: every policy risks repeating a "
             f"costly cycle such as {_cycle(mdp, question, everything, -1)}. {advice}"

@@ -24,7 +24,7 @@ from nmrdp.solvers.listed.topological.course import Course
 from nmrdp.solvers.listed.topological.graphs import Components, Rows, first_choice
 from nmrdp.solvers.listed.topological.question import Question, pose
 from nmrdp.solvers.listed.topological.sweeps import solve_in_order
-from nmrdp.solvers.result import Objective, Result
+from nmrdp.solvers.result import Result, TaskWithPrecision
 from nmrdp.translators.array_mdp import ArrayMdp, Graph
 
 _SMALL_ENTRIES = 20_000  # a component up to this size is solved without leaving machine code
@@ -32,22 +32,22 @@ _MOST_SMALL_WORK = 3_000_000
 _FEW_CYCLES = 8
 
 
-def solve_topologically(mdp: ArrayMdp, objective: Objective, budget: Budget) -> Result:
+def solve_topologically(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget) -> Result:
     rows = Rows(reused(mdp.graph()), budget)
-    question = pose(mdp, rows, objective)
+    question = pose(mdp, rows, request)
     rows.forget_predecessors()
-    whole = _whole(question, objective)
-    counts = _solve_components(mdp, question, whole, objective, budget)
+    whole = _whole(question, request)
+    counts = _solve_components(mdp, question, whole, request, budget)
     iterations = max(1, counts.pop("sweeps"))
     choices = rows.as_choices(_policy(question))
     lower, upper, ignored = whole.lower, whole.upper, question.ignored
     del question, whole, rows  # the largest arrays, which need not outlive the solving
     return result_from_bounds(
-        mdp, objective, lower, upper, choices, iterations, counts, ignored=ignored
+        mdp, request, lower, upper, choices, iterations, counts, ignored=ignored
     )
 
 
-def _whole(question: Question, objective: Objective) -> Whole:
+def _whole(question: Question, request: TaskWithPrecision) -> Whole:
     rows, payments = question.rows, question.payments
     leader = next_member = np.empty(0, np.int32)
     if question.free is not None and question.group is not None:
@@ -61,7 +61,8 @@ def _whole(question: Question, objective: Objective) -> Whole:
         leader[members] = members[is_first][np.cumsum(is_first) - 1]
         next_member[members] = np.where(np.roll(is_first, -1), LAST, np.roll(members, -1))
     lower, upper = question.fixed, question.fixed.copy()  # NaN until solved
-    if objective.name == "reward":  # what a leaf pays was rounded; what the graph fixes is exact
+    if request.form.pays_last_stage:
+        # What a leaf pays was rounded, while what the graph fixes is exact.
         paying = np.flatnonzero(np.isfinite(lower) & (lower != 0))
         error = 2 * ROUNDING * np.abs(lower[paying])
         lower[paying] -= error
@@ -73,11 +74,11 @@ def _whole(question: Question, objective: Objective) -> Whole:
         leader,
         next_member,
         int(question.may_idle),
-        objective.discount,
-        float(1 - objective.exact_discount),
+        request.discount,
+        float(1 - request.task.discount),
         payments.operations * ROUNDING,
         payments.doubt,
-        int(objective.relative and payments.sign != 0),
+        int(request.relative and payments.sign != 0),
         lower,
         upper,
         question.policy,
@@ -87,7 +88,7 @@ def _whole(question: Question, objective: Objective) -> Whole:
 
 
 def _solve_components(
-    mdp: ArrayMdp, question: Question, whole: Whole, objective: Objective, budget: Budget
+    mdp: ArrayMdp, question: Question, whole: Whole, request: TaskWithPrecision, budget: Budget
 ) -> dict[str, int]:
     rows, graph = question.rows, question.rows.graph
     moves = question.allowed if question.free is None else question.allowed | question.free
@@ -104,9 +105,9 @@ def _solve_components(
     part = reused(room_for(*room, rows.size))  # type: ignore[call-arg]
     # Gaps add up along a chain of components, so each gets an equal share.
     tolerance = (
-        0.9 * objective.epsilon / _longest_chain(rows, moves, components, first, members, is_cyclic)
+        0.9 * request.epsilon / _longest_chain(rows, moves, components, first, members, is_cyclic)
     )
-    course, progress = Course(mdp, question, whole, part, objective, budget), np.zeros(2, np.int64)
+    course, progress = Course(mdp, question, whole, part, request, budget), np.zeros(2, np.int64)
     allowance, work = min(100 * len(graph.targets), _MOST_SMALL_WORK), 0
     may_underflow = bool(is_cyclic.any()) and graph.probability.min() < RAREST
     largest = -1 if may_underflow else _SMALL_ENTRIES
