@@ -21,8 +21,8 @@ from nmrdp.model import (
     RewardMachine,
     State,
     StructuredMDP,
+    Task,
 )
-from nmrdp.model.mdp import Asked
 from nmrdp.model.turns import in_turn
 from nmrdp.readers.files import FilePath
 from nmrdp.readers.mdp_json import read_mdp
@@ -68,7 +68,7 @@ def listed_translation(problem: Problem, method: str, budget: Budget) -> MDP:
         with budget.phase("expand"):
             expansion.expand_all()
             mdp = (minimised(expansion, budget) if method == "minimal" else expansion).as_model()
-    return replace(mdp, asked=terms_of(problem))
+    return replace(mdp, asked=solvable_task(problem))
 
 
 @in_turn
@@ -133,11 +133,12 @@ def save_mdp(mdp: MDP, path: FilePath) -> None:
     if suffix not in MDP_SUFFIXES:
         where = Location(os.fspath(path))
         raise InputError(f"expected a name ending in .json, .dot or .drn, found {suffix}", where)
-    if suffix == ".json" and mdp.asked.horizon is not None:
-        warn_at(None, f"an MDP file has no horizon; solve it with horizon={mdp.asked.horizon}")
+    task = mdp.asked if isinstance(mdp.asked, Task) else None
+    if suffix == ".json" and task is not None and task.horizon is not None:
+        warn_at(None, f"an MDP file has no horizon; solve it with horizon={task.horizon}")
     with atomic_text(path) as file:
         if suffix == ".drn":
-            write_drn(arrays_of(mdp), mdp.asked, file)
+            write_drn(arrays_of(mdp), task, file)
         else:
             (write_mdp if suffix == ".json" else write_mdp_dot)(mdp, file)
 
@@ -145,14 +146,10 @@ def save_mdp(mdp: MDP, path: FilePath) -> None:
 @in_turn
 def save_prism(problem: Problem, path: FilePath) -> None:
     """Writes the problem in the PRISM language, with variables for the history."""
-    text = spell_prism(problem, start := start_state(problem), terms_of(problem))
+    start = start_state(problem)
+    text = spell_prism(problem, start, solvable_task(problem))
     _refuse_dead_ends(problem, start)
     write_text(path, text)
-
-
-def terms_of(problem: Problem) -> Asked:
-    task = solvable_task(problem)
-    return Asked(task.objective, task.discount, task.horizon)
 
 
 def _refuse_dead_ends(problem: Problem, start: State) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from nmrdp.model.states import State
+from nmrdp.model.task import Task
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,12 @@ class EState:
 
 
 @dataclass(frozen=True)
-class Asked:
-    """What a translated problem asked. Exports pass it on; solving the MDP does not read it."""
+class NoTask:
+    """What `MDP.asked` is where no task is known. Programs may read these three of any MDP."""
 
-    objective: str = "reward"
-    discount: Fraction | None = None
-    horizon: int | None = None
+    objective = "reward"
+    discount = None
+    horizon = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ class MDP:
     `states` may be a view that builds each e-state when it is asked for. `rounded` says that
     some numbers came as floats, and so can be right only within a tolerance. A run starts in
     `initial`, unless `starts` lists (e-state, probability).
+
+    `asked` is the task of the problem that was translated. Exports pass it on, and solving the MDP
+    does not read it.
     """
 
     propositions: tuple[str, ...]
@@ -50,7 +54,7 @@ class MDP:
     rounded: bool = False
     starts: Sequence[tuple[int, Fraction]] = ()
     has_goal: bool = False  # even if no e-state meets it
-    asked: Asked = field(default=Asked(), compare=False, repr=False)
+    asked: Task | NoTask = field(default=NoTask(), compare=False, repr=False)
 
     @property
     def e_states(self) -> int:

@@ -6,19 +6,18 @@ from typing import TextIO
 
 import numpy as np
 
-from nmrdp.model import NmrdpWarning
-from nmrdp.model.mdp import Asked
+from nmrdp.model import NmrdpWarning, Task
 from nmrdp.native import Ints, Longs
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.topological.graphs import Rows
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp
 from nmrdp.writers.prism import identifier
-from nmrdp.writers.storm import counts_costs, header, label_names
+from nmrdp.writers.storm import header, label_names
 
 _CHUNK = 1 << 14  # e-states
 
 
-def write_drn(mdp: ArrayMdp, asked: Asked, file: TextIO) -> None:
+def write_drn(mdp: ArrayMdp, task: Task | None, file: TextIO) -> None:
     """Storm knows no control knowledge, so what could violate it is left out. A terminal e-state
     leads to an extra last state that pays nothing, and so does one with the label `goal`."""
     rows = Rows(mdp.graph(), Budget())
@@ -34,9 +33,10 @@ def write_drn(mdp: ArrayMdp, asked: Asked, file: TextIO) -> None:
             "DRN has no start distribution: every start is marked init, without its probability"
         )
         warnings.warn(message, NmrdpWarning, stacklevel=2)
-    sign, account = (-1, "cost") if counts_costs(asked) else (1, "reward")
+    sign, account = (-1, "cost") if task is not None and task.is_cost else (1, "reward")
     marks = _marks(mdp)
-    file.write(header(asked))
+    if task is not None:
+        file.write(header(task))
     file.write(f"@type: MDP\n@value_type: double\n@parameters\n\n@reward_models\n{account}\n")
     file.write(f"@nr_states\n{sink + bool(leaves)}\n")
     file.write(f"@nr_choices\n{safe.sum() + leaves + bool(leaves)}\n@model\n")

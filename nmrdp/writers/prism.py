@@ -19,18 +19,18 @@ from nmrdp.model import (
     Problem,
     Reward,
     State,
+    Task,
     Tree,
     atom,
     spell_number,
     subformulae,
 )
-from nmrdp.model.mdp import Asked
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.trees import changing_effects
-from nmrdp.writers.storm import counts_costs, header, label_names
+from nmrdp.writers.storm import header, label_names
 
 
-def spell_prism(problem: Problem, start: State, asked: Asked) -> str:
+def spell_prism(problem: Problem, start: State, task: Task) -> str:
     """PLTL gets a variable for each temporal subformula, and
     a reward in another logic one for its smallest memory."""
     if not isinstance(problem.dynamics, FactoredDynamics) or problem.control:
@@ -38,8 +38,8 @@ def spell_prism(problem: Problem, start: State, asked: Asked) -> str:
             "PRISM output needs action trees and cannot express hard control knowledge; "
             "write a .drn file instead"
         )
-    model = _Model(problem, problem.dynamics, start, -1 if counts_costs(asked) else 1)
-    return header(asked) + "\n".join(model.lines()) + "\n"
+    model = _Model(problem, problem.dynamics, start, -1 if task.is_cost else 1)
+    return header(task) + "\n".join(model.lines()) + "\n"
 
 
 def identifier(kind: str, number: int, name: str) -> str:

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable
+from typing import assert_never
 
-from nmrdp.model import spell_number
-from nmrdp.model.mdp import Asked
+from nmrdp.model import Measure, Task, spell_number
 from nmrdp.readers.names import warn_at
 
 _MOST_SHOWN = 5
@@ -30,33 +30,38 @@ def label_names(names: Iterable[str], *, has_goal: bool) -> dict[str, str]:
     return labels
 
 
-def counts_costs(asked: Asked) -> bool:
-    """Storm's totals up to a goal are infinite where it is missed, as costs are; so they are
-    given."""
-    return asked.objective.endswith("-cost")
-
-
-def header(asked: Asked) -> str:
+def header(task: Task) -> str:
     """A comment with the property. Warns of a horizon, which only a property can hold."""
-    if asked.discount is None:
-        return ""
-    extreme, _, measure = asked.objective.partition("-")
-    horizon, discount = (
-        asked.horizon,
-        f"discount={spell_number(asked.discount)}" * (asked.discount < 1),
-    )
-    if not measure:
-        text = f"Rmax=? [C{'' if horizon is None else f'<={horizon}'}{discount}]"
-    elif measure == "probability":
-        text = f'P{extreme}=? [F{"" if horizon is None else f"<={horizon - 1}"} "goal"]'
-    elif horizon is None:
-        text = f'{"R" if measure == "cost" else "T"}{extreme}=? [F "goal"]'
-    else:
+    text = _property(task)
+    if text is None:
         warn_at(
             None,
-            f"the file has no horizon, and Storm has no property for {asked.objective} with one",
+            f"the file has no horizon, and Storm has no property for {task.objective} with one",
         )
         return ""
-    if horizon is not None:
+    if task.horizon is not None:
         warn_at(None, f"the file has no horizon; ask for {text}")
     return f"// {text}\n"
+
+
+def _property(task: Task) -> str | None:
+    """The task in Storm's property language, or None if that cannot express it.
+
+    Storm's totals up to a goal are infinite where it is missed, as costs are. So for a cost, the
+    exports write costs in place of rewards.
+    """
+    direction, horizon = task.direction.value, task.horizon
+    match task.measure:
+        case Measure.REWARD:
+            bound = "" if horizon is None else f"<={horizon}"
+            discount = f"discount={spell_number(task.discount)}" if task.discount < 1 else ""
+            return f"R{direction}=? [C{bound}{discount}]"
+        case Measure.PROBABILITY:
+            bound = "" if horizon is None else f"<={horizon - 1}"
+            return f'P{direction}=? [F{bound} "goal"]'
+        case Measure.COST:
+            return f'R{direction}=? [F "goal"]' if horizon is None else None
+        case Measure.STEPS:
+            return f'T{direction}=? [F "goal"]' if horizon is None else None
+        case _:
+            assert_never(task.measure)

@@ -44,3 +44,12 @@ def test_options_come_before_the_problems_own_terms():
 def test_a_goal_objective_ignores_the_discount_of_the_rewards():
     problem = nmrdp.parse("discount 0.5 goal: p action a p (0.5) endaction")
     assert task_of(problem) == Task(Direction.MAX, Measure.PROBABILITY)
+
+
+def test_a_translation_carries_its_task_and_a_file_does_not(tmp_path):
+    problem = nmrdp.parse("discount 0.5 horizon 4 action a p (0.5) endaction")
+    mdp = nmrdp.translate(problem)
+    assert mdp.asked == task_of(problem)
+    nmrdp.save_mdp(mdp, tmp_path / "mdp.json")
+    asked = nmrdp.load_mdp(tmp_path / "mdp.json").asked
+    assert (asked.objective, asked.discount, asked.horizon) == ("reward", None, None)
