@@ -163,9 +163,8 @@ class MergedPolicy(Policy):
         kinds = inner.first_choices()[image]
         choices, acts = np.full(len(mdp), -1, np.int32), kinds >= 0
         choices[acts] = firsts[offered.searchsorted(pairs(states[acts], kinds[acts]))]
-        policy = TablePolicy(mdp, choices, inner.values[image])
-        policy.bounds = inner.bounds[0][image], inner.bounds[1][image]
-        return policy
+        bounds = inner.bounds[0][image], inner.bounds[1][image]
+        return TablePolicy(mdp, choices, inner.values[image], bounds=bounds)
 
 
 def _keys(mdp: Expansion, blocks: Ints) -> Longs:

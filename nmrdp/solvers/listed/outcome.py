@@ -36,6 +36,8 @@ def result_from_bounds(
         low, high = max(low, 0.0), min(high, 1.0)
     values = lower + upper
     values /= 2
+    if ignored is not None:  # nothing is known of them
+        lower[ignored], upper[ignored] = -np.inf, np.inf
     policy = TablePolicy(
         mdp,
         choices,
@@ -43,10 +45,9 @@ def result_from_bounds(
         horizon=request.task.horizon,
         improvises=mdp.improvises,
         starts_anywhere=request.task.horizon is None,
+        bounds=(lower, upper),
+        has_true_bounds=True,
+        later_values=None if later_values is None else request.task.sign * later_values,
     )
-    if ignored is not None:  # nothing is known of them
-        lower[ignored], upper[ignored] = -np.inf, np.inf
-    policy.bounds, policy.has_true_bounds = (lower, upper), True
-    policy.later_values = values if later_values is None else request.task.sign * later_values
     stopped = None if is_narrow else PRECISION_REACHED
     return Result(low, high, policy, iterations, len(mdp), stopped, counts, all_bounds)

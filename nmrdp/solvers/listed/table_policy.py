@@ -37,10 +37,10 @@ class TablePolicy(Policy):
     Where a search has left no choice, it `improvises` the first action that applies. Past an
     unexpanded e-state a node holds just the state: running a policy never grows the MDP. If it is
     right in every e-state, it `starts_anywhere` that the MDP happens to have.
-    """
 
-    bounds: tuple[Floats, Floats] | None = None  # by e-state, for a certificate
-    has_true_bounds = False  # else they are estimates
+    `bounds` are by e-state, for a certificate, and are estimates unless it `has_true_bounds`.
+    `later_values` are the values at stage 1, where a horizon makes them differ from `values`.
+    """
 
     def __init__(
         self,
@@ -51,8 +51,14 @@ class TablePolicy(Policy):
         horizon: int | None = None,
         improvises: bool = False,
         starts_anywhere: bool = False,
+        bounds: tuple[Floats, Floats] | None = None,
+        has_true_bounds: bool = False,
+        later_values: Floats | None = None,
     ) -> None:
-        self.mdp, self.values, self.later_values = mdp, values, values
+        self.mdp = mdp
+        self.values = values
+        self.later_values = values if later_values is None else later_values
+        self.bounds, self.has_true_bounds = bounds, has_true_bounds
         self.tables = choices if isinstance(choices, StageTables) else StageTables.constant(choices)
         self._stages, self._improvises = Stages(horizon), improvises
         self._starts_anywhere, self._size = (

@@ -82,8 +82,9 @@ def result_of(
     # Every e-state's bounds lie the same distance from its backed-up value as the start's do.
     shift = (certificate.lower + certificate.upper) / 2 - mdp.starts.mean(sweep.values)
     values = sweep.values + shift
-    policy = TablePolicy(mdp, sweep.choices, values, starts_anywhere=True)
-    policy.bounds = sweep.values, sweep.values
+    policy = TablePolicy(
+        mdp, sweep.choices, values, starts_anywhere=True, bounds=(sweep.values, sweep.values)
+    )
     stopped = why_stopped(certificate, budget)
     roots, doubt = values[mdp.starts.e_states], (certificate.upper - certificate.lower) / 2
     all_bounds = (roots - doubt, roots + doubt) if len(roots) > len(mdp.starts.weighed) else None

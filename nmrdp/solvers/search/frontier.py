@@ -115,7 +115,12 @@ class Search(ABC):
         choices = np.full(len(values), NO_CHOICE, np.int32)
         choices[solution.order] = self.choices.values[solution.order]
         known = np.where((choices >= 0) | self.is_settled.values, values, math.nan)
-        policy = TablePolicy(self.mdp, choices, known, improvises=not self.mdp.monitor.control)
-        policy.bounds = values, values
+        policy = TablePolicy(
+            self.mdp,
+            choices,
+            known,
+            improvises=not self.mdp.monitor.control,
+            bounds=(values, values),
+        )
         stopped = None if converged else PRECISION_REACHED
         return Result(lower, upper, policy, self.iterations, len(self.mdp), stopped)

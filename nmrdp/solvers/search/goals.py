@@ -171,9 +171,11 @@ class GoalSearch:
         if is_closed:  # elsewhere, its choices lead to the frontier
             order = PolicyGraph(self._mdp.graph(), choices, self._mdp.starts.weighed).order
             choices[np.setdiff1d(np.arange(len(choices)), order)] = -1
-        policy = TablePolicy(self._mdp, choices, None, improvises=not self._has_control)
         lows, highs = zip(*(_policy(each).bounds or () for each in self._known), strict=True)
-        policy.bounds = None if stopped else (np.minimum.reduce(lows), np.maximum.reduce(highs))
+        bounds = None if stopped else (np.minimum.reduce(lows), np.maximum.reduce(highs))
+        policy = TablePolicy(
+            self._mdp, choices, None, improvises=not self._has_control, bounds=bounds
+        )
         return Result(lower, upper, policy, self._rounds, len(self._mdp), stopped)
 
 

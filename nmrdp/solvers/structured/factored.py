@@ -169,8 +169,8 @@ class FactoredSolver:
                 break
         values, choices = backup(old, self.worth, request.discount, choose=True)
         values += (shift := (certificate.lower + certificate.upper) / 2 - start_value)
-        policy = ArrayPolicy(self, self._plan, StageTables.constant(choices), values, None)
-        policy.shift, stopped = shift, why_stopped(certificate, self._budget)
+        policy = ArrayPolicy(self, self._plan, StageTables.constant(choices), values, None, shift)
+        stopped = why_stopped(certificate, self._budget)
         return self._result(certificate.lower, certificate.upper, policy, iterations, stopped)
 
     def _induct(self, backup: FactoredBackup, request: TaskWithPrecision) -> Result:
@@ -269,9 +269,11 @@ class ArrayPolicy(Policy):
         choices: StageTables,
         values: Floats | None,
         horizon: int | None,
+        shift: float = 0.0,
     ) -> None:
         self._enter, self._plan, self._choices = solver.enter, plan, choices
-        self._monitor, self._row_of, self.shift = solver.monitor, solver.table.row_of, 0.0
+        self._monitor, self._row_of = solver.monitor, solver.table.row_of
+        self._shift = shift  # what was added to the values to centre them in their bounds
         self._values, self._stages = values, Stages(horizon)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -314,7 +316,5 @@ class ArrayPolicy(Policy):
             found = np.flatnonzero((mdp.target_start.values >= 0) & (first + offset < stop))
             found = found[space.action.values[first[found] + offset] == actions[found]]
             choices[found] = first[found] + offset
-        values = mdp.reward.values + (self._values.reshape(-1)[cells] - self.shift)
-        policy = TablePolicy(mdp, choices, values)
-        policy.bounds = values, values
-        return policy
+        values = mdp.reward.values + (self._values.reshape(-1)[cells] - self._shift)
+        return TablePolicy(mdp, choices, values, bounds=(values, values))

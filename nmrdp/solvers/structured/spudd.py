@@ -121,9 +121,7 @@ class Spudd:
         except LimitError as limit:
             lower, upper = max(lower, self._crude[0]), min(upper, self._crude[1])
             return self._result(lower, upper, None, values, iterations, limit.cause)
-        result = self._result(lower, upper, [policy], shifted, iterations, stopped)
-        cast("DiagramPolicy", result.policy).greedy_for = old
-        return result
+        return self._result(lower, upper, [policy], shifted, iterations, stopped, greedy_for=old)
 
     def _induct(self) -> Result:
         horizon = self._request.task.horizon or 0
@@ -149,10 +147,11 @@ class Spudd:
         values: Add,
         iterations: int,
         stopped: str | None,
+        greedy_for: Add | None = None,
     ) -> Result:
         counts = {**self._counts, "nodes": values.node_count(), "leaves": len(values.leaves())}
         policy = DiagramPolicy(
-            self._diagrams, self._reward, policies, values, self._request.task.horizon
+            self._diagrams, self._reward, policies, values, self._request.task.horizon, greedy_for
         )
         return Result(lower, upper, policy, iterations, self._e_states, stopped, counts)
 
@@ -163,8 +162,6 @@ class DiagramPolicy(Policy):
     A run that was stopped has no diagram for it, and takes the first action that applies.
     """
 
-    greedy_for: Add | None = None
-
     def __init__(
         self,
         diagrams: Diagrams,
@@ -172,9 +169,11 @@ class DiagramPolicy(Policy):
         policies: Sequence[Add] | None,
         values: Add,
         horizon: int | None,
+        greedy_for: Add | None,
     ) -> None:
         self._diagrams, self._reward, self._policies = diagrams, reward, policies
         self._values, self._stages = values, Stages(horizon)
+        self.greedy_for = greedy_for  # the values whose backup chose the policy
         self._propositions = frozenset(diagrams.mdp.propositions)
 
     def _known(self, state: State) -> State:
