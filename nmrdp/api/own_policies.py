@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from nmrdp.model import (
-    ExplicitDynamics,
     InputError,
     NumberedState,
     Policy,
@@ -80,7 +79,8 @@ def as_policy(given: Any, problem: Problem) -> Policy:
         return MemorylessPolicy(given)
     if isinstance(given, Mapping):
         return MemorylessPolicy(given.__getitem__)
-    count = len(problem.dynamics.states) if isinstance(problem.dynamics, ExplicitDynamics) else None
+    numbered = problem.dynamics.numbered
+    count = None if numbered is None else len(numbered)
     if np.ndim(given) == 0 or len(given) != count:
         array = f", or an array with an entry for each of the {count} states" if count else ""
         raise InputError(f"a policy is a Policy or a function of the state{array}")

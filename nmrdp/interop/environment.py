@@ -217,8 +217,7 @@ def _sizes(space: spaces.Space[Any]) -> list[int]:
 class _ObservationPolicy(Policy):
     def __init__(self, environment: Environment, act: Callable[[Any], Any]) -> None:
         self._environment, self._act = environment, act
-        dynamics = environment.problem.dynamics
-        self.numbered_states = dynamics.states if isinstance(dynamics, ExplicitDynamics) else ()
+        self.numbered_states = environment.problem.dynamics.numbered or ()
 
     def start(self, state: State) -> Hashable:
         return state, self._environment.next_memory(0, state)

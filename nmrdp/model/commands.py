@@ -141,6 +141,16 @@ class CommandDynamics:
     def action_names(self) -> tuple[str, ...]:
         return (STEP,) if self.is_chain else (*(move.name for move in self.moves), STAY)
 
+    @property
+    def numbered(self) -> None:
+        """None, as these states have no numbers."""
+        return None
+
+    @property
+    def start_count(self) -> int:
+        """The number of states in which a run may start."""
+        return len(self.starts)
+
     def mentions(self) -> list[str]:
         """None: a variable is a proposition only once a formula reads it."""
         return []

@@ -96,6 +96,16 @@ class FactoredDynamics:
     def action_names(self) -> tuple[str, ...]:
         return tuple(action.name for action in self.actions)
 
+    @property
+    def numbered(self) -> None:
+        """None, as these states have no numbers."""
+        return None
+
+    @property
+    def start_count(self) -> int:
+        """The number of states in which a run may start."""
+        return 1
+
     def mentions(self) -> list[str]:
         return list(dict.fromkeys(name for action in self.actions for name in action.mentions()))
 
@@ -154,6 +164,11 @@ class ExplicitDynamics:
     def numbered(self) -> States:
         assert isinstance(self.states, States)
         return self.states
+
+    @property
+    def start_count(self) -> int:
+        """The number of states in which a run may start."""
+        return len(self.starts) or 1
 
     @property
     def start_distribution(self) -> Starts:
