@@ -1,6 +1,5 @@
 """Exact evaluation of anyone's policy, and policies in files."""
 
-import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
@@ -9,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from nmrdp.api.bound_policies import bound_to_problem
 from nmrdp.api.building import Start, posed, without_idle_rewards
 from nmrdp.api.options import solvable_task
 from nmrdp.api.own_policies import Decision, as_policy, chances_of
-from nmrdp.api.showing import policy_rows
 from nmrdp.api.solving import solve
 from nmrdp.logic.monitor import START
 from nmrdp.model import (
     MDP,
     CommandDynamics,
     EState,
-    ExplicitDynamics,
     Formula,
     LimitError,
     Number,
@@ -38,7 +36,7 @@ from nmrdp.model.turns import in_turn
 from nmrdp.native.interner import Numbering
 from nmrdp.readers.files import FilePath
 from nmrdp.readers.policy_json import read_policy
-from nmrdp.spaces.commands.walk import CommandWalk
+from nmrdp.spaces.kinds import state_key
 from nmrdp.translators.stepper import Stepper
 from nmrdp.writers.files import atomic_text
 from nmrdp.writers.policy_json import write_policy
@@ -167,12 +165,6 @@ def save_policy(
 @in_turn
 def load_policy(path: FilePath, problem: Problem) -> Policy:
     """Reads a saved policy; one that was saved for another problem is refused."""
-    policy = read_policy(path, problem)
-    policy.tabulate = functools.partial(policy_rows, policy, posed(problem))
-    if isinstance(problem.dynamics, ExplicitDynamics):
-        policy.numbered_states = problem.dynamics.states
-    if isinstance(problem.dynamics, CommandDynamics):
-        walk = CommandWalk(posed(problem), problem.dynamics)
-        policy.read_state = walk.observed
-        policy.identify(walk.values_of)
-    return policy
+    observed = posed(problem)
+    controller = read_policy(path, problem, state_key(observed))
+    return bound_to_problem(controller, observed)

@@ -1,13 +1,15 @@
-"""`solve`: settles what is asked, runs a method and a solver that fit, and reports."""
+"""`solve`, as a pipeline.
+
+It checks the options, settles the task and its precision, runs a method and a solver that fit,
+binds the solver's controller to the problem, and reports. An MDP needs no method.
+"""
 
 import functools
 import math
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
-import numpy as np
-
+from nmrdp.api.bound_policies import bound_to_mdp, bound_to_problem
 from nmrdp.api.building import Start, posed, without_idle_rewards
 from nmrdp.api.options import (
     DEFAULT_EPSILON,
@@ -18,16 +20,14 @@ from nmrdp.api.options import (
     solvable,
     solvable_task,
 )
-from nmrdp.api.showing import policy_rows
 from nmrdp.logic.start import start_state
 from nmrdp.model import (
     MDP,
-    CommandDynamics,
-    ExplicitDynamics,
     Formula,
     InputError,
     Logic,
     Number,
+    Policy,
     Problem,
     Solution,
     State,
@@ -35,21 +35,29 @@ from nmrdp.model import (
 )
 from nmrdp.model.task import objective_in_force
 from nmrdp.model.turns import in_turn
+from nmrdp.native import Floats
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.auto import Choice, choose_and_solve
-from nmrdp.solvers.bounds import PRECISION_REACHED
 from nmrdp.solvers.certificates import certificate_of
 from nmrdp.solvers.fits import LISTED, STRUCTURED, method_for
 from nmrdp.solvers.heuristics import HeuristicChoice
 from nmrdp.solvers.listed.cut_short import cut_short
 from nmrdp.solvers.listed.table_policy import TablePolicy
+from nmrdp.solvers.precision import solve_to_precision
 from nmrdp.solvers.queries import answered, verdict
-from nmrdp.solvers.result import PayingCycleError, TaskWithPrecision
+from nmrdp.solvers.result import PayingCycleError, Result, TaskWithPrecision
 from nmrdp.solvers.runs import Run, solve_arrays
-from nmrdp.spaces.commands.walk import CommandWalk
-from nmrdp.translators.array_mdp import arrays_of
+from nmrdp.translators.array_mdp import ArrayMdp, arrays_of
 
-_MOST_TIGHTENINGS = 4
+
+@dataclass(frozen=True)
+class _Answer:
+    """What the solver found, with its policy as the user gets it."""
+
+    choice: Choice
+    policy: Policy
+    first_action: str | None
+    translation_counts: Mapping[str, int]
 
 
 @in_turn
@@ -83,77 +91,96 @@ def solve(
     `converged`, or a `LimitError` if there is nothing to report yet. An `MDP` is solved as it is.
     """
     check_positive(epsilon=epsilon, max_nodes=max_nodes)
-    if not callable(heuristic) and heuristic not in ("rewards", "crude"):
-        raise InputError(f"the heuristic is 'rewards', 'crude' or a function, not {heuristic!r}")
-    budget, counts = make_budget(time_limit, max_e_states, max_memory, progress), dict[str, int]()
+    _check_heuristic(heuristic)
+    budget = make_budget(time_limit, max_e_states, max_memory, progress)
+
     if isinstance(problem, MDP):
-        if (
-            method != "auto"
-            or init is not None
-            or goal is not None
-            or solver not in ("auto", *LISTED)
-        ):
-            raise InputError(
-                f"an MDP is solved as it is, by {', '.join(LISTED)}, with no method, init or goal"
-            )
+        _check_options_for_an_mdp(method, solver, init, goal)
         arrays = arrays_of(problem, all_states=all_states)
         objective = objective_in_force(objective, has_goal=arrays.has_goal)
         task = solvable(Task.named(objective, discount, horizon))
-    else:
-        problem = posed(problem, init=init, goal=goal, objective=objective)
-        task = solvable_task(problem, discount, horizon)
-        if all_states and not isinstance(problem.dynamics, ExplicitDynamics):
-            raise InputError(
-                "all_states needs numbered states: explicit dynamics, or an MDP from translate"
-            )
-    is_property = isinstance(problem, Problem) and problem.query is not None
+        request = _request(task, epsilon, relative, all_states, is_property=False)
+        with budget.running():
+            answer = _answer_for_an_mdp(arrays, solver, request, budget)
+        return _solution(answer, request, budget, None)
+
+    problem = posed(problem, init=init, goal=goal, objective=objective)
+    task = solvable_task(problem, discount, horizon)
+    _check_all_states(problem, all_states)
+    request = _request(task, epsilon, relative, all_states, is_property=problem.query is not None)
+    with budget.running():
+        problem = without_idle_rewards(problem, task)
+        method = method_for(problem, method, solver, request)
+        with budget.phase("preprocess"):
+            start = start_state(problem, budget)
+        run = Run(problem, start, request, budget, heuristic, seed, max_nodes)
+        answer = _answer_for_a_problem(run, method, solver)
+    return _solution(answer, request, budget, problem)
+
+
+def _check_heuristic(heuristic: HeuristicChoice) -> None:
+    if not callable(heuristic) and heuristic not in ("rewards", "crude"):
+        raise InputError(f"the heuristic is 'rewards', 'crude' or a function, not {heuristic!r}")
+
+
+def _check_options_for_an_mdp(
+    method: str, solver: str, init: Start | None, goal: str | Formula | None
+) -> None:
+    if method != "auto" or init is not None or goal is not None or solver not in ("auto", *LISTED):
+        raise InputError(
+            f"an MDP is solved as it is, by {', '.join(LISTED)}, with no method, init or goal"
+        )
+
+
+def _check_all_states(problem: Problem, all_states: bool) -> None:
+    if all_states and problem.dynamics.numbered is None:
+        raise InputError(
+            "all_states needs numbered states: explicit dynamics, or an MDP from translate"
+        )
+
+
+def _request(
+    task: Task, epsilon: float, relative: bool | None, all_states: bool, *, is_property: bool
+) -> TaskWithPrecision:
+    """Goals and properties follow the model checkers: by default their epsilon is relative. A
+    property's total may be infinite, as it may there."""
     if relative is None:
         relative = task.needs_goal or is_property
-    request = TaskWithPrecision(task, epsilon, relative, all_states, may_be_infinite=is_property)
-    with budget.running():
-        if isinstance(problem, MDP):
-            starts = [arrays.true_in(each) for each in arrays.starts.weighed[:2]]
-
-            def attempt(terms: TaskWithPrecision) -> Choice:
-                name, result = solve_arrays(arrays, solver, terms, budget)
-                return Choice("", name, "", result)
-
-            choice = _as_precisely_as_asked(attempt, request)
-        else:
-            goal, problem = problem.goal, without_idle_rewards(problem, task)
-            method = method_for(problem, method, solver, request)
-            with budget.phase("preprocess"):
-                starts = [start_state(problem, budget)]
-            run = Run(problem, starts[0], request, budget, heuristic, seed, max_nodes, counts)
-            choice = answered(
-                lambda own: _as_precisely_as_asked(
-                    lambda terms: _run(replace(run, request=terms), method, solver), own
-                ),
-                request,
-                problem.query,
-            )
-            choice.result.policy.certify = functools.partial(
-                certificate_of, choice.result.policy, problem, starts[0], request
-            )
-            choice.result.policy.tabulate = functools.partial(
-                policy_rows, choice.result.policy, problem
-            )
-            if isinstance(problem.dynamics, CommandDynamics):
-                walk = CommandWalk(problem, problem.dynamics)
-                choice.result.policy.read_state = walk.observed
-                starts = [walk.state(values) for values, _ in problem.dynamics.starts[:2]]
-            if isinstance(problem.dynamics, ExplicitDynamics):
-                choice.result.policy.numbered_states = problem.dynamics.states
-                starts *= 1 + (len(problem.dynamics.starts) > 1)
-    assert not isinstance(goal, str)
-    solution = _solution(choice, starts, request, goal, budget, counts)
-    if isinstance(problem, MDP) or not isinstance(problem.dynamics, CommandDynamics):
-        return solution
-    holds = verdict(problem.query, solution.lower, solution.upper)
-    return replace(solution, query=problem.query, holds=holds, conditions=problem.conditions)
+    return TaskWithPrecision(task, epsilon, relative, all_states, may_be_infinite=is_property)
 
 
-def _run(run: Run, method: str, solver: str) -> Choice:
+def _answer_for_an_mdp(
+    arrays: ArrayMdp, solver: str, request: TaskWithPrecision, budget: Budget
+) -> _Answer:
+    attempt = functools.partial(_attempt_on_arrays, arrays, solver, budget)
+    choice = solve_to_precision(attempt, request)
+    policy = bound_to_mdp(choice.result.policy)
+    starts = arrays.starts.weighed
+    action = _first_action(policy, arrays.true_in(starts[0])) if len(starts) == 1 else None
+    return _Answer(choice, policy, action, {})
+
+
+def _attempt_on_arrays(
+    arrays: ArrayMdp, solver: str, budget: Budget, request: TaskWithPrecision
+) -> Choice:
+    solver, result = solve_arrays(arrays, solver, request, budget)
+    return Choice("", solver, "", result)
+
+
+def _answer_for_a_problem(run: Run, method: str, solver: str) -> _Answer:
+    problem = run.problem
+    attempt = functools.partial(_attempt, run, method, solver)
+    choice = answered(attempt, run.request, problem.query)
+    controller = choice.result.policy
+    certify = functools.partial(certificate_of, controller, problem, run.start, run.request.task)
+    policy = bound_to_problem(controller, problem, certify)
+    action = _first_action(policy, run.start) if problem.dynamics.start_count == 1 else None
+    return _Answer(choice, policy, action, run.counts)
+
+
+def _attempt(run: Run, method: str, solver: str, request: TaskWithPrecision) -> Choice:
+    """One run of the method and the solver, at the precision of this request."""
+    run = replace(run, request=request)
     reason = ""
     try:
         if solver == "auto":
@@ -179,80 +206,67 @@ def _hint_of_a_goal(problem: Problem) -> str:
     return ""
 
 
-def _as_precisely_as_asked(
-    attempt: Callable[[TaskWithPrecision], Choice], request: TaskWithPrecision
-) -> Choice:
-    """Where a solver's precision is absolute, it runs again once the value's size is known."""
-    choice, epsilon = attempt(request), request.epsilon
-    for _ in range(_MOST_TIGHTENINGS if request.relative else 0):
-        result, bounds = (
-            choice.result,
-            choice.result.all_bounds or (choice.result.lower, choice.result.upper),
-        )
-        if request.is_narrow(*bounds):
-            return replace(choice, result=replace(result, stopped=None))
-        is_as_tight_as_asked = replace(request, relative=False, epsilon=epsilon).is_narrow(*bounds)
-        if result.stopped not in (None, PRECISION_REACHED) or not is_as_tight_as_asked:
-            break
-        lower, upper = np.atleast_1d(*bounds)
-        sizes = np.maximum(lower, -upper)[lower < upper]
-        epsilon = request.epsilon * float(sizes.min()) / 2 if sizes.min() > 0 else epsilon * 1e-4
-        tighter = attempt(replace(request, relative=False, epsilon=max(epsilon, 1e-300)))
-        if tighter.result.upper - tighter.result.lower <= result.upper - result.lower:
-            choice = tighter
-        elif tighter.result.stopped:
-            return replace(choice, result=replace(result, stopped=tighter.result.stopped))
-    result = choice.result
-    if request.relative and not request.is_narrow(
-        *(result.all_bounds or (result.lower, result.upper))
-    ):
-        return replace(choice, result=replace(result, stopped=result.stopped or PRECISION_REACHED))
-    return choice
+def _first_action(policy: Policy, start: State) -> str | None:
+    """None if the run ends at the start."""
+    if policy.read_state is not None:
+        start = policy.read_state(start)
+    try:
+        return policy.action(policy.start(start))
+    except InputError:
+        return None
 
 
 def _solution(
-    choice: Choice,
-    starts: list[State],
-    request: TaskWithPrecision,
-    goal: Formula | None,
-    budget: Budget,
-    counts: dict[str, int],
+    answer: _Answer, request: TaskWithPrecision, budget: Budget, problem: Problem | None
 ) -> Solution:
-    result, policy = choice.result, choice.result.policy
-    try:
-        action = policy.action(policy.start(starts[0])) if len(starts) == 1 else None
-    except InputError:  # the run ends at the start
-        action = None
-    tables: dict[str, Any] = {}
-    if request.all_states and isinstance(policy, TablePolicy) and policy.values is not None:
-        from nmrdp.solvers.listed.q_values import q_values
-
-        tables = {
-            "values": policy.values[policy.mdp.starts.e_states],
-            "q_values": q_values(policy, request),
-        }
+    """The report. There is no `problem` where an MDP was solved."""
+    choice = answer.choice
+    result = choice.result
+    query = None if problem is None else problem.query
+    values, q_values = _values_by_state(result, request)
     return Solution(
-        value=(result.lower + result.upper) / 2
-        if math.isfinite(result.upper - result.lower)
-        else min(result.lower, result.upper, key=abs),
+        value=_estimate(result.lower, result.upper),
         lower=result.lower,
         upper=result.upper,
         converged=result.stopped is None,
-        policy=policy,
-        action=action,
+        policy=answer.policy,
+        action=answer.first_action,
         method=choice.method,
         solver=choice.solver,
         e_states=result.e_states,
         iterations=result.iterations,
         seconds=dict(budget.seconds),
-        counts={**counts, **result.counts},
+        counts={**answer.translation_counts, **result.counts},
         discount=request.task.discount,
         epsilon=request.epsilon,
         horizon=request.task.horizon,
         stopped=result.stopped,
         reason=choice.reason or None,
-        goal=goal,
+        goal=None if problem is None else problem.goal,
         objective=request.task.objective,
         relative=request.relative,
-        **tables,
+        values=values,
+        q_values=q_values,
+        query=query,
+        holds=verdict(query, result.lower, result.upper),
+        conditions={} if problem is None else problem.conditions,
     )
+
+
+def _estimate(lower: float, upper: float) -> float:
+    """The midpoint or, if a bound is infinite, the bound that is nearer to 0."""
+    if math.isfinite(upper - lower):
+        return (lower + upper) / 2
+    return min(lower, upper, key=abs)
+
+
+def _values_by_state(
+    result: Result, request: TaskWithPrecision
+) -> tuple[Floats | None, Floats | None]:
+    """The values and the Q-values of all states, if they were asked for and found."""
+    tables = result.policy
+    if not request.all_states or not isinstance(tables, TablePolicy) or tables.values is None:
+        return None, None
+    from nmrdp.solvers.listed.q_values import q_values
+
+    return tables.values[tables.mdp.starts.e_states], q_values(tables, request)

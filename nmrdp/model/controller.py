@@ -34,15 +34,17 @@ class Node:
 
 class Controller(Policy):
     """The first `start_count` nodes are the starts. They differ in their states, and so do a
-    node's successors."""
+    node's successors. Two states are the same if `key` gives the same for both."""
 
-    def __init__(self, nodes: Sequence[Node], start_count: int = 1) -> None:
+    def __init__(
+        self,
+        nodes: Sequence[Node],
+        start_count: int = 1,
+        key: Callable[[State], Hashable] = frozenset,
+    ) -> None:
         self.nodes, self.start_count = nodes, start_count
-        self.identify(frozenset)
-
-    def identify(self, key: Callable[[State], Hashable]) -> None:
-        """From now on, states are the same if their keys are."""
-        self._key, self._keys = key, [key(node.true) for node in self.nodes]
+        self._key = key
+        self._keys = [key(node.true) for node in nodes]
         self._starts = {own: number for number, own in enumerate(self._keys[: self.start_count])}
 
     def start(self, state: State) -> Hashable:

@@ -32,8 +32,8 @@ class Policy(ABC):
     _node: Hashable = None
     numbered_states: Sequence[State] = ()  # of explicit dynamics, so that `step(3)` works
     read_state: Callable[[Any], State] | None = None  # of guarded commands, for `step({"x": 3})`
-    certify: Callable[[], Certificate | None] | None = None  # set by `solve`
-    tabulate: Callable[[], Iterable[Sequence[object]]] | None = None  # and by `load_policy` too
+    certify: Callable[[], Certificate | None] | None = None  # of a policy from `solve`
+    tabulate: Callable[[], Iterable[Sequence[object]]] | None = None  # the rows that it shows
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: run it with reset() and step(state)>"

@@ -3,11 +3,11 @@
 import hashlib
 import json
 import os
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from nmrdp.model import (
     Branch,
-    ExplicitDynamics,
     FactoredDynamics,
     Formula,
     InputError,
@@ -116,7 +116,8 @@ def _digest(formula: Formula | RewardMachine) -> str:
     return digests[formula]
 
 
-def read_policy(path: FilePath, problem: Problem) -> Controller:
+def read_policy(path: FilePath, problem: Problem, key: Callable[[State], Hashable]) -> Controller:
+    """The saved controller, which tells states apart by their `key`."""
     where, document = Location(os.fspath(path)), read_json(path, FORMAT, VERSION)
     goal = document.get("goal")
     if goal is not None and problem.goal is not None and goal != str(problem.goal):
@@ -136,7 +137,7 @@ def read_policy(path: FilePath, problem: Problem) -> Controller:
             f'"starts" must be a number of nodes, found {json.dumps(starts)[:40]}', where
         )
     propositions, actions = set(problem.propositions), {None, *problem.dynamics.action_names}
-    numbered = problem.dynamics.numbered if isinstance(problem.dynamics, ExplicitDynamics) else None
+    numbered = problem.dynamics.numbered
 
     has_variables = isinstance(problem.dynamics, CommandDynamics)
 
@@ -166,4 +167,4 @@ def read_policy(path: FilePath, problem: Problem) -> Controller:
         ):
             raise InputError(f"node {number} is damaged: {json.dumps(record)[:80]}", where)
         nodes.append(Node(state, action, record["next"]))
-    return Controller(nodes, starts)
+    return Controller(nodes, starts, key)

@@ -5,40 +5,39 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmrdp.model import Policy, Problem, State
+from nmrdp.model import Policy, Problem, State, Task
 from nmrdp.model.certificate import NO_ACTION, Certificate, ListedCertificate
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.merging import MergedPolicy
-from nmrdp.solvers.result import TaskWithPrecision
 from nmrdp.translators.graphs import graph_of
 
 MAX_LISTED_TRANSITIONS = 60_000_000
 
 
 def certificate_of(
-    policy: Policy, problem: Problem, start: State, request: TaskWithPrecision
+    policy: Policy, problem: Problem, start: State, task: Task
 ) -> Certificate | None:
     """None where the solver kept nothing that could be checked. It may raise `LimitError`."""
     if isinstance(policy, TablePolicy):
-        return _of_tables(policy, request)
-    if request.task.horizon is not None:
+        return _of_tables(policy, task)
+    if task.horizon is not None:
         return None
     if isinstance(policy, MergedPolicy):
         listed = policy.listed(Budget(), MAX_LISTED_TRANSITIONS)
-        return None if listed is None else _of_tables(listed, request)
+        return None if listed is None else _of_tables(listed, task)
     from nmrdp.solvers.structured.factored import ArrayPolicy
     from nmrdp.solvers.structured.spudd import DiagramPolicy
 
     if isinstance(policy, ArrayPolicy):
         listed = policy.listed(problem, start, Budget(), MAX_LISTED_TRANSITIONS)
-        return None if listed is None else _of_tables(listed, request)
+        return None if listed is None else _of_tables(listed, task)
     return policy.as_certificate() if isinstance(policy, DiagramPolicy) else None
 
 
-def _of_tables(policy: TablePolicy, request: TaskWithPrecision) -> ListedCertificate | None:
+def _of_tables(policy: TablePolicy, task: Task) -> ListedCertificate | None:
     mdp, size = policy.mdp, len(policy.mdp)
-    if mdp.space.merges_states or (policy.bounds is None and request.task.horizon is None):
+    if mdp.space.merges_states or (policy.bounds is None and task.horizon is None):
         return None
     actions = np.append(mdp.space.action.values, np.int32(NO_ACTION))
 
@@ -47,7 +46,7 @@ def _of_tables(policy: TablePolicy, request: TaskWithPrecision) -> ListedCertifi
 
     choices = padded(policy.first_choices(), -1).clip(min=-1)
     certificate = ListedCertificate(graph_of(mdp), mdp.space.actions, actions[choices])
-    if request.task.horizon is not None or policy.bounds is None:
+    if task.horizon is not None or policy.bounds is None:
         stages, e_states, later = policy.tables.changes()
         return replace(
             certificate,

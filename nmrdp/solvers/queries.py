@@ -1,13 +1,13 @@
 """From the bounds on an optimum to the answer to a property."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
 from nmrdp.model.query import COMPARISONS, Query
 from nmrdp.solvers.auto import Choice
 from nmrdp.solvers.bounds import PRECISION_REACHED
+from nmrdp.solvers.precision import Attempt, solve_to_precision
 from nmrdp.solvers.result import TaskWithPrecision
 
 _TIGHTER = (1, 1e-3, 1e-6)
@@ -22,15 +22,16 @@ def verdict(query: Query | None, lower: float, upper: float) -> bool | None:
     return low if low == high else None
 
 
-def answered(
-    attempt: Callable[[TaskWithPrecision], Choice], request: TaskWithPrecision, query: Query | None
-) -> Choice:
-    """1 less a chance may need more digits of the chance, and so may a threshold."""
+def answered(attempt: Attempt, request: TaskWithPrecision, query: Query | None) -> Choice:
+    """Solves to the request's precision, in the property's terms if there is one.
+
+    1 less a chance may need more digits of the chance, and so may a threshold.
+    """
     if query is None:
-        return attempt(request)
+        return solve_to_precision(attempt, request)
     kept = None
     for factor in _TIGHTER:
-        choice = attempt(replace(request, epsilon=request.epsilon * factor))
+        choice = solve_to_precision(attempt, replace(request, epsilon=request.epsilon * factor))
         result = choice.result
         if query.taken_from is not None:
             result = replace(

@@ -1,5 +1,8 @@
 """Which space holds which kind of dynamics."""
 
+from collections.abc import Callable, Hashable
+from typing import Any
+
 import numpy as np
 
 from nmrdp.model import CommandDynamics, FactoredDynamics, Problem, State
@@ -43,3 +46,21 @@ def walk_of(problem: Problem) -> Walk:
         if isinstance(dynamics, FactoredDynamics)
         else TableWalk(dynamics)
     )
+
+
+def state_reader(problem: Problem) -> Callable[[Any], State] | None:
+    """What makes a state of an observation; None where that is just its true propositions."""
+    if not isinstance(problem.dynamics, CommandDynamics):
+        return None
+    from nmrdp.spaces.commands.walk import CommandWalk
+
+    return CommandWalk(problem, problem.dynamics).observed
+
+
+def state_key(problem: Problem) -> Callable[[State], Hashable]:
+    """What identifies a state, whichever of the problem's conditions are listed in it."""
+    if not isinstance(problem.dynamics, CommandDynamics):
+        return frozenset
+    from nmrdp.spaces.commands.walk import CommandWalk
+
+    return CommandWalk(problem, problem.dynamics).values_of

@@ -31,8 +31,7 @@ class Stages:
 
 
 class TablePolicy(Policy):
-    """A node is (e-state, stage), for which `choices` says what to do. Under explicit dynamics, a
-    state's number also stands for the node of a run that starts there.
+    """A node is (e-state, stage), for which `choices` says what to do.
 
     Where a search has left no choice, it `improvises` the first action that applies. Past an
     unexpanded e-state a node holds just the state: running a policy never grows the MDP. If it is
@@ -74,31 +73,27 @@ class TablePolicy(Policy):
         """A copy of the table of stage 0."""
         return self.tables.earliest.copy()
 
-    def start(self, state: State) -> Hashable:
+    def start(self, state: State, numbered: States | None = None) -> Hashable:
+        """Given the `numbered` states of explicit dynamics, it may start beyond the MDP's roots."""
         mdp = self.mdp
         e_state = mdp.entrance(state)
-        if e_state is None and self._starts_anywhere and isinstance(self.numbered_states, States):
-            number = self.numbered_states.number_of(state)
+        if e_state is None and self._starts_anywhere and numbered is not None:
+            number = numbered.number_of(state)
             e_state = None if number is None else mdp.other_entrance(number)
         if e_state is None:
             error = other_start([mdp.true_in(each) for each in mdp.starts.weighed[:2]], state)
-            hint = "; solve with all_states=True to start anywhere" * bool(self.numbered_states)
+            hint = "" if numbered is None else "; solve with all_states=True to start anywhere"
             raise InputError(error.cause + hint)
         return e_state, 0
 
-    def _parts(self, node: Hashable) -> _Node:
-        if not isinstance(node, tuple):
-            node = self.start(self._true_propositions(cast("int", node)))
-        return cast("_Node", node)
-
     def advance(self, node: Hashable, state: State) -> Hashable:
-        here, stage = self._parts(node)
+        here, stage = cast("_Node", node)
         if isinstance(here, int) and self.mdp.target_start.values[here] != UNEXPANDED:
             return self.mdp.successor(here, state), self._stages.after(stage)
         return state, self._stages.after(stage)
 
     def action(self, node: Hashable) -> str:
-        here, stage = self._parts(node)
+        here, stage = cast("_Node", node)
         space = self.mdp.space
         if isinstance(here, int):
             if here < self._size and (choice := self.tables.choice(stage, here)) >= 0:
@@ -111,7 +106,7 @@ class TablePolicy(Policy):
         raise no_action(here)
 
     def value(self, node: Hashable) -> float | None:
-        here, stage = self._parts(node)
+        here, stage = cast("_Node", node)
         if self.values is None or stage or not isinstance(here, int) or here >= len(self.values):
             return None
         return None if math.isnan(self.values[here]) else float(self.values[here])
