@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NMRDP := $(BIN)/nmrdp
 
-.PHONY: demo install test test-lowest test-newest verify lint types proofs examples campaign fuzz mutants bench paper paper-full
+.PHONY: demo install test test-lowest test-newest verify lint types proofs examples campaign wheel-check fuzz mutants bench paper paper-full
 
 demo: $(VENV)/base
 	$(NMRDP) solve examples/rover.prism --goal 'ltlf "F(crater) & F(ridge)"' --objective min-cost --verify
@@ -59,6 +59,17 @@ examples: $(VENV)/base
 
 campaign: $(VENV)/dev
 	$(NMRDP) fuzz --count 1000 --seed 0
+
+# The example is proved outside the source tree, so that only what the wheel holds can be imported.
+wheel-check:
+	set -e; unset PYTHONPATH; \
+	folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT; \
+	$(PYTHON) -m venv "$$folder/venv"; \
+	"$$folder/venv/bin/python" -m pip wheel -q --no-deps --wheel-dir "$$folder/dist" .; \
+	"$$folder/venv/bin/python" -m pip install -q "$$folder"/dist/*.whl; \
+	cp examples/coffee.pltl "$$folder"; \
+	cd "$$folder"; \
+	venv/bin/nmrdp solve coffee.pltl --verify
 
 FUZZ ?= --count 20000 --seed $(shell date +%s)
 fuzz: $(VENV)/dev
