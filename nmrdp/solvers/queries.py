@@ -1,14 +1,14 @@
 """From the bounds on an optimum to the answer to a property."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
 from nmrdp.model.query import COMPARISONS, Query
 from nmrdp.solvers.auto import Choice
 from nmrdp.solvers.bounds import PRECISION_REACHED
-from nmrdp.solvers.result import Objective
+from nmrdp.solvers.precision import Attempt, solve_to_precision
+from nmrdp.solvers.result import TaskWithPrecision
 
 _TIGHTER = (1, 1e-3, 1e-6)
 _TOO_NEAR = "the value is too near the threshold for floating point to tell"
@@ -22,15 +22,16 @@ def verdict(query: Query | None, lower: float, upper: float) -> bool | None:
     return low if low == high else None
 
 
-def answered(
-    attempt: Callable[[Objective], Choice], asked: Objective, query: Query | None
-) -> Choice:
-    """1 less a chance may need more digits of the chance, and so may a threshold."""
+def answered(attempt: Attempt, request: TaskWithPrecision, query: Query | None) -> Choice:
+    """Solves to the request's precision, in the property's terms if there is one.
+
+    1 less a chance may need more digits of the chance, and so may a threshold.
+    """
     if query is None:
-        return attempt(asked)
+        return solve_to_precision(attempt, request)
     kept = None
     for factor in _TIGHTER:
-        choice = attempt(replace(asked, epsilon=asked.epsilon * factor))
+        choice = solve_to_precision(attempt, replace(request, epsilon=request.epsilon * factor))
         result = choice.result
         if query.taken_from is not None:
             result = replace(
@@ -43,7 +44,7 @@ def answered(
         lower, upper = kept.result.lower, kept.result.upper
         is_undecided = query.comparison is not None and verdict(query, lower, upper) is None
         if (
-            asked.is_narrow(lower, upper)
+            request.is_narrow(lower, upper)
             and not is_undecided
             and (factor < 1 or not result.stopped)
         ):

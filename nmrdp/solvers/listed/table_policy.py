@@ -31,16 +31,15 @@ class Stages:
 
 
 class TablePolicy(Policy):
-    """A node is (e-state, stage), for which `choices` says what to do. Under explicit dynamics, a
-    state's number also stands for the node of a run that starts there.
+    """A node is (e-state, stage), for which `choices` says what to do.
 
     Where a search has left no choice, it `improvises` the first action that applies. Past an
     unexpanded e-state a node holds just the state: running a policy never grows the MDP. If it is
     right in every e-state, it `starts_anywhere` that the MDP happens to have.
-    """
 
-    bounds: tuple[Floats, Floats] | None = None  # by e-state, for a certificate
-    has_true_bounds = False  # else they are estimates
+    `bounds` are by e-state, for a certificate, and are estimates unless it `has_true_bounds`.
+    `later_values` are the values at stage 1, where a horizon makes them differ from `values`.
+    """
 
     def __init__(
         self,
@@ -51,8 +50,14 @@ class TablePolicy(Policy):
         horizon: int | None = None,
         improvises: bool = False,
         starts_anywhere: bool = False,
+        bounds: tuple[Floats, Floats] | None = None,
+        has_true_bounds: bool = False,
+        later_values: Floats | None = None,
     ) -> None:
-        self.mdp, self.values, self.later_values = mdp, values, values
+        self.mdp = mdp
+        self.values = values
+        self.later_values = values if later_values is None else later_values
+        self.bounds, self.has_true_bounds = bounds, has_true_bounds
         self.tables = choices if isinstance(choices, StageTables) else StageTables.constant(choices)
         self._stages, self._improvises = Stages(horizon), improvises
         self._starts_anywhere, self._size = (
@@ -68,31 +73,27 @@ class TablePolicy(Policy):
         """A copy of the table of stage 0."""
         return self.tables.earliest.copy()
 
-    def start(self, state: State) -> Hashable:
+    def start(self, state: State, numbered: States | None = None) -> Hashable:
+        """Given the `numbered` states of explicit dynamics, it may start beyond the MDP's roots."""
         mdp = self.mdp
         e_state = mdp.entrance(state)
-        if e_state is None and self._starts_anywhere and isinstance(self.numbered_states, States):
-            number = self.numbered_states.number_of(state)
+        if e_state is None and self._starts_anywhere and numbered is not None:
+            number = numbered.number_of(state)
             e_state = None if number is None else mdp.other_entrance(number)
         if e_state is None:
             error = other_start([mdp.true_in(each) for each in mdp.starts.weighed[:2]], state)
-            hint = "; solve with all_states=True to start anywhere" * bool(self.numbered_states)
+            hint = "" if numbered is None else "; solve with all_states=True to start anywhere"
             raise InputError(error.cause + hint)
         return e_state, 0
 
-    def _parts(self, node: Hashable) -> _Node:
-        if not isinstance(node, tuple):
-            node = self.start(self._true_propositions(cast("int", node)))
-        return cast("_Node", node)
-
     def advance(self, node: Hashable, state: State) -> Hashable:
-        here, stage = self._parts(node)
+        here, stage = cast("_Node", node)
         if isinstance(here, int) and self.mdp.target_start.values[here] != UNEXPANDED:
             return self.mdp.successor(here, state), self._stages.after(stage)
         return state, self._stages.after(stage)
 
     def action(self, node: Hashable) -> str:
-        here, stage = self._parts(node)
+        here, stage = cast("_Node", node)
         space = self.mdp.space
         if isinstance(here, int):
             if here < self._size and (choice := self.tables.choice(stage, here)) >= 0:
@@ -105,7 +106,7 @@ class TablePolicy(Policy):
         raise no_action(here)
 
     def value(self, node: Hashable) -> float | None:
-        here, stage = self._parts(node)
+        here, stage = cast("_Node", node)
         if self.values is None or stage or not isinstance(here, int) or here >= len(self.values):
             return None
         return None if math.isnan(self.values[here]) else float(self.values[here])
