@@ -32,6 +32,16 @@ def backup_error(operations: int, magnitude: float) -> float:
     return (operations + 8) * ROUNDING * magnitude
 
 
+def extrapolation_error(least_residual: float, greatest_residual: float, discount: float) -> float:
+    """What to add to the `error` of `bracket`, for its own five operations and the rounded β.
+
+    Rounding β moves r·β / (1 - β) by less than ROUNDING·|r| / (1 - β)². A backup's error does not
+    cover that while the values are still far smaller than r / (1 - β).
+    """
+    residual = max(0, greatest_residual, -least_residual)
+    return ROUNDING * residual * (5 + 1 / (1 - discount))
+
+
 def is_noise(residual_span: float, error: float) -> bool:
     """Whether more iterations can no longer narrow the bounds."""
     return residual_span <= error / 2
@@ -63,6 +73,7 @@ class Certificate:
     ) -> "Certificate":
         """From TV at the start, and the range of the residuals. A terminal e-state's residual is
         0, which stands for the worthless sink that follows it."""
+        error += extrapolation_error(least, greatest, objective.discount)
         for allowance in (_CHECKERS_ROUNDING * error, error):
             lower, upper = bracket(value, least, greatest, objective.discount, allowance)
             if upper - lower <= objective.epsilon:
