@@ -37,10 +37,10 @@ class Question:
         if policy is not None:
             self.policy[e_states] = policy[e_states]
 
-    def ignore(self, e_states: Bools) -> None:
+    def ignore(self, e_states: Bools, *, keeps_actions: bool = False) -> None:
         """They count as barred, as no row that is worth taking leads there."""
         self.ignored = np.append(self.ignored, np.flatnonzero(e_states & np.isnan(self.fixed)))
-        self.fix(e_states, -math.inf, np.full_like(self.policy, NO_ROW))
+        self.fix(e_states, -math.inf, None if keeps_actions else np.full_like(self.policy, NO_ROW))
 
     def collapse(self, *, may_idle: bool) -> None:
         unpaid = self.allowed & self.payments.is_zero
@@ -139,7 +139,8 @@ def _pose_least_cost(mdp: ArrayMdp, question: Question, goals: Bools) -> None:
     question.fix(~finite, -math.inf)
     if (question.allowed & (payments.by_row > 0)).any():
         reached = rows.components(question.allowed, mdp.starts.e_states).of >= 0
-        question.ignore(~reached)
+        # From a start of infinite cost every safe row is optimal, so the policy may go anywhere.
+        question.ignore(~reached, keeps_actions=not finite[mdp.starts.e_states].all())
         if cycle := _cycle(mdp, question, question.allowed, 1):
             raise InputError(
                 "a policy can repeat a cycle with a negative cost, so the least cost has no "
