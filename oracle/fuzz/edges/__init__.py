@@ -1,0 +1,1 @@
+"""Subjects for the edge cases that small random problems do not reach."""
