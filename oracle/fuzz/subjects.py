@@ -29,6 +29,7 @@ from oracle.checks.solutions import SolutionChecks
 from oracle.checks.terms import DEFAULT_EPSILON
 from oracle.checks.vectors import check_values
 from oracle.fuzz import certificates, damage, exports, model_reading, playing, reading
+from oracle.fuzz.edges.subjects import edge_subjects
 from oracle.fuzz.judge import DeclinedError, FaultError, Judge, Subject, expect, expect_proved
 from oracle.fuzz.networks import NetworkMaker
 from oracle.fuzz.product import Product
@@ -37,7 +38,7 @@ from oracle.meaning.listed import size_of
 UserFunction = str | Callable[[Problem], Any]
 
 # How many subjects of each group a problem goes to.
-QUOTAS = {"translator": 2, "solver": 4, "reader": 3, "use": 2, "oracle": 2}
+QUOTAS = {"translator": 2, "solver": 4, "reader": 3, "use": 2, "oracle": 2, "edge": 1}
 _WORD_BITS = 62
 
 
@@ -286,6 +287,7 @@ def own_subjects(product: Product) -> list[Subject]:
 
     return [
         *subjects,
+        *edge_subjects(product),
         probe("solver", "merged states", _merged_states, lambda judge: not judge.domain.tables),
         probe("reader", "world files", reading.world_files),
         probe("reader", "saved worlds", reading.saved_worlds),
