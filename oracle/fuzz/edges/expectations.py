@@ -74,9 +74,13 @@ def expect_behaviour(
     meant: dict[Any, Counter[Any]],
     key: Callable[[State], frozenset[str]] = frozenset,
 ) -> None:
-    """The product's own exploration must find the states and choices that were meant."""
+    """The product's own exploration must find the states and choices that were meant.
+
+    The first state of `meant` is the start.
+    """
     # The limit ends an exploration that has gone astray in a wide range.
     mdp = product.api.translate(problem, max_e_states=10 * len(meant) + 100)
+    expect(key(mdp.states[mdp.initial].true), next(iter(meant)), "the start")
     found = behaviour_of(mdp, key)
     for state, offers in meant.items():
         expect(found.get(state), offers, f"the choices of {sorted(state)}")
