@@ -1,5 +1,6 @@
 """Guarded commands that the harness interprets itself, and writes in PRISM and in JANI."""
 
+import functools
 import json
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -79,6 +80,7 @@ class Program:
             choices.append(Choice(Fraction(value_of(command.reward, values)), successors))
         return choices or [Choice(Fraction(0), {state: Fraction(1)})]
 
+    @functools.cached_property
     def reachable(self) -> dict[Values, list[Choice]]:
         """The choices of every reachable state."""
         table = {}
@@ -90,10 +92,20 @@ class Program:
                 pending += [after for choice in table[state] for after in choice.successors]
         return table
 
+    @functools.cached_property
+    def observations(self) -> dict[Values, dict[str, Any]]:
+        """The values of the variables and the labels in every reachable state."""
+        observations = {}
+        for state in self.reachable:
+            values = self.named(state)
+            truths = {name: value_of(test, values) for name, test in self.labels.items()}
+            observations[state] = values | truths
+        return observations
+
     def behaviour(self) -> dict[Any, Counter[Any]]:
         """What each reachable state offers, in the form of `expectations.behaviour_of`."""
         offers = {}
-        for state, choices in self.reachable().items():
+        for state, choices in self.reachable.items():
             state_reward = value_of(self.state_reward, self.named(state))
             offers[self._key(state)] = Counter(
                 (

@@ -35,7 +35,7 @@ _LAST_STATE = 5
 _FIRST_ABSORBING_STATE = 4
 _DISTRIBUTIONS = [["1"], ["1/2", "1/2"], ["1/4", "3/4"], ["1/10", "9/10"], ["1/3", "2/3"]]
 _CONVERSES = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
-_PROPERTIES_A_MODEL = 3
+_PROPERTIES_A_MODEL = 4
 _MOST_REDRAWS = 6
 _CLEAR_MARGIN = Fraction(1, 10**4)
 
@@ -88,17 +88,13 @@ def acyclic_program(source: Random) -> Program:
 
 def expectimax(program: Program, of_run: Callable[[Run], Exact], direction: str) -> Exact:
     """The least or greatest expectation over all policies, which may depend on the history."""
-    table = program.reachable()
     best = min if direction == "min" else max
-    observed = {}
-    for state in table:
-        values = program.named(state)
-        observed[state] = values | {n: value_of(test, values) for n, test in program.labels.items()}
+    observed = program.observations
 
     def value(past: Run, state: Values) -> Exact:
         state_reward = Fraction(value_of(program.state_reward, observed[state]))
         expectations: list[Exact] = []
-        for reward, successors in table[state]:
+        for reward, successors in program.reachable[state]:
             run = [*past, Step(observed[state], state_reward, reward)]
             if state in successors:
                 return of_run(run)

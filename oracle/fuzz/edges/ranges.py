@@ -157,9 +157,9 @@ def wide_ranges(product: Product, source: Random) -> None:
         # The solvers see rewards and probabilities in floats, which a listed MDP does not show.
         best = max(
             choice.reward
-            for first in program.choices(program.start)
+            for first in program.reachable[program.start]
             for state in first.successors
-            for choice in program.choices(state)
+            for choice in program.reachable[state]
         )
         expect_enclosed(product.api.solve(problem, discount=1, horizon=2), best, best)
 

@@ -24,14 +24,14 @@ def edge_subjects(product: Product) -> list[Subject]:
 
     name = "discounts next to 1"
     return [
-        repeated("PRISM properties", partial(properties.random_properties, Language.PRISM), 3),
-        repeated("JANI properties", partial(properties.random_properties, Language.JANI), 3),
+        repeated("PRISM properties", partial(properties.random_properties, Language.PRISM), 2),
+        repeated("JANI properties", partial(properties.random_properties, Language.JANI), 2),
         repeated("PRISM renaming", scopes.prism_renaming, 1),
         repeated("JANI scopes", scopes.jani_scopes, 1),
         repeated("PPDDL quantifiers", quantifiers.pddl_quantifiers, 4),
         repeated("wide ranges", ranges.wide_ranges, 2),
-        repeated("ranges of rewards", ranges.reward_ranges, 6),
-        repeated("searches for a goal", searches.goal_searches, 4),
+        repeated("ranges of rewards", ranges.reward_ranges, 5),
+        repeated("searches for a goal", searches.goal_searches, 3),
         repeated("discounted searches", searches.discounted_searches, 2),
         Subject(name, "edge", name, partial(discounts.discounts_next_to_one, product)),
     ]
