@@ -134,7 +134,7 @@ def fits_drn(judge: Judge) -> bool:
     return (
         judge.is_well_posed
         and len(judge.reference.starts) == 1
-        and bool(Optimum(_rewarded(judge), Fraction(), None).values(MAX_TRANSITIONS))
+        and bool(Optimum(_rewarded(judge), Task.named("reward", 0)).values(MAX_TRANSITIONS))
     )
 
 

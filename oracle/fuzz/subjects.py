@@ -34,6 +34,7 @@ from ..verdicts.assessment import Assessment
 from ..verdicts.by_state import check_vector
 from ..verdicts.question import DEFAULT_EPSILON
 from . import certificates, damage, exports, forger, model_reading, playing, reading
+from .edges.subjects import edge_subjects
 from .judge import DeclinedError, FaultError, Judge, Subject, expect, expect_proved
 from .networks import NetworkMaker
 from .product import Product
@@ -41,7 +42,7 @@ from .product import Product
 UserFunction = str | Callable[[Problem], Any]
 
 # How many subjects of each group a problem goes to.
-QUOTAS = {"translator": 2, "solver": 4, "reader": 3, "use": 2, "oracle": 2}
+QUOTAS = {"translator": 2, "solver": 4, "reader": 3, "use": 2, "oracle": 2, "edge": 1}
 _WORD_BITS = 62
 
 
@@ -286,6 +287,7 @@ def own_subjects(product: Product) -> list[Subject]:
 
     return [
         *subjects,
+        *edge_subjects(product),
         probe("solver", "merged states", _merged_states, lambda judge: not judge.has_tables),
         probe("reader", "world files", reading.world_files),
         probe("reader", "saved worlds", reading.saved_worlds),

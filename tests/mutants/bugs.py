@@ -13,6 +13,144 @@ class Mutant(NamedTuple):
 
 MUTANTS = [
     Mutant(
+        "F>k is read as F>=k",
+        "nmrdp/readers/prism/properties.py",
+        'steps[0] + (relation == ">")',
+        "steps[0]",
+    ),
+    Mutant(
+        "JANI's 1 ≤ P is mirrored as P > 1",
+        "nmrdp/readers/jani/properties.py",
+        '"<=": ">=", ">"',
+        '"<=": ">", ">"',
+    ),
+    Mutant(
+        "a PPDDL parameter hides a quantifier's variable",
+        "nmrdp/readers/pddl/instances.py",
+        "{**binding, **dict(zip(ranges, own, strict=True))}",
+        "{**dict(zip(ranges, own, strict=True)), **binding}",
+    ),
+    Mutant(
+        "the least of x - y is too high",
+        "nmrdp/spaces/commands/spans.py",
+        "lows[0] - highs[1], highs[0]",
+        "lows[0] - lows[1], highs[0]",
+    ),
+    Mutant(
+        "a variable straddles two words",
+        "nmrdp/spaces/commands/packing.py",
+        "if used + bits > WORD_BITS",
+        "if used >= WORD_BITS",
+    ),
+    Mutant(
+        "a search's heuristic sums distances",
+        "nmrdp/solvers/search/goals.py",
+        "self._distance.append(most)",
+        "self._distance.append(np.where(most < 0, most, sums))",
+    ),
+    Mutant(
+        "a search overlooks rewards that pay",
+        "nmrdp/solvers/search/goals.py",
+        "if max(paid, default=0) > 0 or space",
+        "if space",
+    ),
+    Mutant(
+        "1 - β is taken after rounding",
+        "nmrdp/solvers/listed/topological/solver.py",
+        "float(1 - request.task.discount)",
+        "1 - objective.discount",
+    ),
+    Mutant(
+        "C<k counts k steps",
+        "nmrdp/readers/prism/properties.py",
+        'self._steps(parser.expression(SUM)) - (relation == "<")',
+        "self._steps(parser.expression(SUM))",
+    ),
+    Mutant(
+        "JANI's exclusive lower bound is inclusive",
+        "nmrdp/readers/jani/properties.py",
+        ' + (bounds.value.get("lower-exclusive") is True)',
+        "",
+    ),
+    Mutant(
+        "P>p is asked of the best policy",
+        "nmrdp/readers/properties.py",
+        'comparison in (">", ">=")',
+        'comparison == ">="',
+    ),
+    Mutant(
+        "an interval of one step is empty",
+        "nmrdp/readers/properties.py",
+        "own.last < own.first:",
+        "own.last <= own.first:",
+    ),
+    Mutant(
+        "a threshold is rounded to a float",
+        "nmrdp/solvers/queries.py",
+        "(end, query.threshold)",
+        "(end, float(query.threshold))",
+    ),
+    Mutant(
+        "a renamed module's init is not renamed",
+        "nmrdp/readers/prism/model.py",
+        'kind, "init", renaming)',
+        'kind, "init")',
+    ),
+    Mutant(
+        "a JANI function sees its caller's names",
+        "nmrdp/readers/jani/expressions.py",
+        "inside = Names(home)",
+        "inside = Names(self)",
+    ),
+    Mutant(
+        "a JANI local may hide a global",
+        "nmrdp/readers/jani/expressions.py",
+        "if name.text in self.meanings:",
+        "if name.text in self.meanings.maps[0]:",
+    ),
+    Mutant(
+        "a product's range comes from like ends",
+        "nmrdp/spaces/commands/spans.py",
+        "[a * b for a in spans[0] for b in factors]",
+        "[a * b for a, b in zip(spans[0], factors, strict=True)]",
+    ),
+    Mutant(
+        "the range of floor is truncated",
+        "nmrdp/spaces/commands/spans.py",
+        "math.floor(lows[0]), math",
+        "int(lows[0]), math",
+    ),
+    Mutant(
+        "machine integers are trusted past 64 bits",
+        "nmrdp/spaces/commands/spans.py",
+        "_LARGEST = 1 << 60",
+        "_LARGEST = 1 << 70",
+    ),
+    Mutant(
+        "a search takes the dearest step for the cheapest",
+        "nmrdp/solvers/search/goals.py",
+        "        )[1]\n",
+        "        )[0]\n",
+    ),
+    Mutant(
+        "the relaxation needs each side of a disjunctive goal",
+        "nmrdp/spaces/commands/relaxation.py",
+        "if goal.op is Op.AND else",
+        "if goal.op in (Op.AND, Op.OR) else",
+    ),
+    Mutant(
+        "the heuristic discounts rewards twice",
+        "nmrdp/solvers/heuristics.py",
+        "discount * (paid + most[table.next_row])",
+        "discount * (paid + discount * most[table.next_row])",
+    ),
+    Mutant(
+        "extrapolation ignores the rounding of β",
+        "nmrdp/solvers/bounds.py",
+        "(5 + 1 / (1 - discount))",
+        "5",
+    ),
+    Mutant(
         "states merge whatever the rewards read",
         "nmrdp/solvers/merging.py",
         "merged(self._space, letters,",
@@ -181,8 +319,8 @@ MUTANTS = [
     Mutant(
         "early stop",
         "nmrdp/solvers/bounds.py",
-        "if upper - lower <= objective.epsilon:",
-        "if greatest - least <= objective.epsilon:",
+        "if upper - lower <= request.epsilon:",
+        "if greatest - least <= request.epsilon:",
     ),
     Mutant(
         "upper bound lacks the tail",
@@ -223,7 +361,7 @@ MUTANTS = [
     Mutant(
         "RTDP labels too soon",
         "nmrdp/solvers/search/lrtdp.py",
-        "self.objective.epsilon * (1 - discount) / 2",
+        "self.request.epsilon * (1 - discount) / 2",
         "0.05",
     ),
     Mutant(
@@ -290,7 +428,7 @@ MUTANTS = [
     Mutant(
         "the first action is read from the empty state",
         "nmrdp/api/solving.py",
-        "policy.start(starts[0])",
+        "policy.start(start)",
         "policy.start(frozenset())",
     ),
     Mutant(
