@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NMRDP := $(BIN)/nmrdp
 
-.PHONY: demo install test test-lowest test-newest verify lint types proofs examples campaign fuzz mutants bench paper paper-full
+.PHONY: demo install test test-lowest test-newest verify lint types proofs examples campaign fuzz mutants mutants-sample seeded-bugs bench paper paper-full
 
 demo: $(VENV)/base
 	$(NMRDP) solve examples/rover.prism --goal 'ltlf "F(crater) & F(ridge)"' --objective min-cost --verify
@@ -65,6 +65,13 @@ fuzz: $(VENV)/dev
 	$(NMRDP) fuzz $(FUZZ)
 
 mutants: $(VENV)/dev
+	$(BIN)/python -m tools.mutation trusted
+
+SAMPLE ?= --count 200 --seed $(shell date +%s)
+mutants-sample: $(VENV)/dev
+	$(BIN)/python -m tools.mutation sample $(SAMPLE)
+
+seeded-bugs: $(VENV)/dev
 	$(BIN)/python -m tests.mutants
 
 bench: $(VENV)/bench
