@@ -5,7 +5,7 @@ import os
 import resource
 import signal
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
@@ -22,8 +22,33 @@ _EXTRA_MEMORY = 4 << 30
 # a fork that waits for ever, and is given this many times as long.
 _CLOCK_FACTOR = 10
 
-Begin = Callable[[str, float], None]
-"""Announces a step of the work by its name, and gives it that many seconds of processor time."""
+_LONGEST_PAUSE = 60.0
+
+
+class Timer:
+    """Ends the fork that it is in, if a step of the work takes too long."""
+
+    def __init__(self, sender: Connection) -> None:
+        self._sender = sender
+
+    def begin(self, step: str, seconds: float) -> None:
+        """Announces a step by its name, and gives it that much processor time."""
+        self._sender.send(("step", step))
+        self._allow(seconds)
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """The time inside is not charged to the step."""
+        left, _ = signal.getitimer(signal.ITIMER_PROF)
+        self._allow(_LONGEST_PAUSE)
+        try:
+            yield
+        finally:
+            self._allow(left)
+
+    def _allow(self, seconds: float) -> None:
+        self._sender.send(("seconds", seconds))
+        signal.setitimer(signal.ITIMER_PROF, seconds)  # Its signal ends the process.
 
 
 @dataclass(frozen=True)
@@ -34,7 +59,7 @@ class Ending(Generic[_Result]):
     result: _Result | None
 
 
-def in_fork(work: Callable[[Begin], _Result]) -> Ending[_Result]:
+def in_fork(work: Callable[[Timer], _Result]) -> Ending[_Result]:
     """Calls `work` in a fork, which leaves no output, temporary files or processes behind."""
     receiver, sender = Pipe(duplex=False)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, receiver:
@@ -42,7 +67,7 @@ def in_fork(work: Callable[[Begin], _Result]) -> Ending[_Result]:
         if child == 0:
             try:
                 _isolate(Path(scratch))
-                _work_and_report(work, sender)
+                sender.send(("result", work(Timer(sender))))
             finally:
                 os._exit(0)
         sender.close()
@@ -97,14 +122,6 @@ def _use_private_kernel_cache(scratch: Path) -> None:
     os.environ["NMRDP_CACHE_DIR"] = str(private)
 
 
-def _work_and_report(work: Callable[[Begin], object], sender: Connection) -> None:
-    def begin(step: str, seconds: float) -> None:
-        sender.send(("step", (step, seconds)))
-        signal.setitimer(signal.ITIMER_PROF, seconds)  # Its signal ends the process.
-
-    sender.send(("result", work(begin)))
-
-
 def _listen(receiver: Connection) -> Ending[_Result]:
     steps: list[str] = []
     seconds = 10.0
@@ -113,6 +130,8 @@ def _listen(receiver: Connection) -> Ending[_Result]:
             kind, content = receiver.recv()
             if kind == "result":
                 return Ending(steps, content)
-            step, seconds = content
-            steps.append(step)
+            if kind == "step":
+                steps.append(content)
+            else:
+                seconds = max(content, 1.0)
     return Ending(steps, None)

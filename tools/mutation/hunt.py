@@ -2,6 +2,7 @@
 
 import builtins
 import gc
+import importlib
 import itertools
 import multiprocessing
 import os
@@ -15,7 +16,7 @@ from pathlib import Path
 
 from cosmic_ray.exceptions import CosmicRayTestingException
 
-from tools.mutation.forks import Begin, Ending, in_fork
+from tools.mutation.forks import Ending, Timer, in_fork
 from tools.mutation.install import LiveFunctions, Swap, import_afresh
 from tools.mutation.mutants import Key, Mutant
 from tools.mutation.suite import Items, Suite, passes, processor_seconds, with_collected
@@ -79,13 +80,11 @@ class Hunter:
             if culprit == _IMPORT:
                 raise HuntError(f"{mutant.file} cannot be imported afresh, even unchanged")
             unreliable.append(culprit)
-            if mutant.may_be_compiled:
-                break  # The tests that remain are larger, and would be too slow interpreted too.
             tests = [test for test in tests if test != culprit]
-        return Verdict(mutant, Fate.OUTLASTED if unreliable else Fate.UNCOVERED, None, unreliable)
+        return Verdict(mutant, Fate.UNCOVERED, None, unreliable)
 
     def _swap_for(self, mutant: Mutant) -> Swap:
-        if mutant.body is None or mutant.may_be_compiled:
+        if mutant.body is None:
             return []
         # What a function made during the imports, such as a table or a closure, would stay right.
         if not self._suite.lines_at_import.get(mutant.file, set()).isdisjoint(mutant.body):
@@ -101,7 +100,7 @@ class Hunter:
             lines = record.lines.get(mutant.file, set())
             if not lines.isdisjoint(mutant.statement):
                 chance = 1.0
-            elif is_swapped:
+            elif is_swapped and not mutant.may_be_compiled:
                 continue
             else:
                 # Coverage sees neither who reads a constant, nor what machine code runs.
@@ -113,6 +112,13 @@ class Hunter:
                 chance *= 3
             chance *= 1 + 20 * self._kills[mutant.file, mutant.function, test]
             costs[test] = 0 if test == last_killer else record.seconds / chance
+
+        # Each case of a parametrised test that passes makes it likelier that the others will.
+        cases: Counter[str] = Counter()
+        for test in sorted(costs, key=costs.__getitem__):
+            family = test.partition("[")[0]
+            costs[test] *= 1 + cases[family] / 4
+            cases[family] += 1
         return sorted(costs, key=costs.__getitem__)
 
     def _passes_unchanged(self, mutant: Mutant, swap: Swap, tests: list[str]) -> bool:
@@ -127,41 +133,51 @@ class Hunter:
     def _run(
         self, mutant: Mutant, source: str, swap: Swap, tests: list[str], budget: float
     ) -> Ending[Fate]:
-        def work(begin: Begin) -> Fate:
-            begin(_IMPORT, _IMPORT_SECONDS)
+        def work(timer: Timer) -> Fate:
+            timer.begin(_IMPORT, _IMPORT_SECONDS)
             # cosmic-ray disables an `except` clause by naming this class in it.
             vars(builtins)[CosmicRayTestingException.__name__] = CosmicRayTestingException
             if mutant.may_be_compiled:
-                os.environ["NMRDP_NATIVE"] = "never"
+                # Interpreted, the mutant would time out in large tests, whatever it computes.
+                os.environ["NMRDP_NATIVE"] = "checked"
+            for function, code in swap:
+                function.__code__ = code
+            if not swap:
+                import_afresh(mutant.file, source)
+            if mutant.file.startswith("nmrdp/"):
+                _pause_while_compiling(timer)
             if swap:
-                for function, code in swap:
-                    function.__code__ = code
-                return self._run_tests(tests, budget, begin, self._suite.items)
-            import_afresh(mutant.file, source)
-            return self._collect_and_run(tests, budget, begin)
+                return self._run_tests(tests, budget, timer, self._suite.items)
+            return self._collect_and_run(tests, budget, timer)
 
         return in_fork(work)
 
-    def _collect_and_run(self, tests: list[str], budget: float, begin: Begin) -> Fate:
+    def _collect_and_run(self, tests: list[str], budget: float, timer: Timer) -> Fate:
         # Most mutants die at their first test, so its file is collected before all the others.
         for batch in filter(None, (tests[:1], tests[1:])):
-            begin(_IMPORT, _IMPORT_SECONDS)
+            timer.begin(_IMPORT, _IMPORT_SECONDS)
             files = sorted({test.partition("::")[0] for test in batch})
-            fate = with_collected(files, partial(self._run_tests, batch, budget, begin))
+            fate = with_collected(files, partial(self._run_tests, batch, budget, timer))
             if fate is not Fate.PASSED:
                 return fate
         return Fate.PASSED
 
-    def _run_tests(self, tests: list[str], budget: float, begin: Begin, items: Items) -> Fate:
+    def _run_tests(self, tests: list[str], budget: float, timer: Timer, items: Items) -> Fate:
         # A mutated constant may rename the tests that it is a parameter of.
         present = [test for test in tests if test in items]
         for test, following in itertools.zip_longest(present, present[1:]):
             if processor_seconds() > budget:
                 return Fate.OUTLASTED
-            begin(test, _SLOWDOWN * self._suite.records[test].seconds + _SPARE_SECONDS)
+            timer.begin(test, _SLOWDOWN * self._suite.records[test].seconds + _SPARE_SECONDS)
             if not passes(items[test], items.get(following)):
                 return Fate.FAILED
         return Fate.PASSED
+
+
+def _pause_while_compiling(timer: Timer) -> None:
+    """A changed kernel is not in the cache, and compiling it takes longer than most tests."""
+    kernel = importlib.import_module("nmrdp.native.dispatch")._Kernel
+    kernel._compile = timer.paused()(kernel._compile)
 
 
 _judge: Callable[[Mutant], Verdict]  # Workers inherit it, as collected tests cannot be pickled.

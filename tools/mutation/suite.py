@@ -17,7 +17,7 @@ import coverage
 import pytest
 from tqdm import tqdm
 
-from tools.mutation.forks import Begin, in_fork
+from tools.mutation.forks import Timer, in_fork
 from tools.mutation.install import module_name
 
 _Result = TypeVar("_Result")
@@ -162,9 +162,9 @@ def _record_all(
 
 
 def _record(
-    item: pytest.Item, files: Sequence[Path], seconds: float, begin: Begin
+    item: pytest.Item, files: Sequence[Path], seconds: float, timer: Timer
 ) -> Record | None:
-    begin(item.nodeid, seconds)
+    timer.begin(item.nodeid, seconds)
     modules_before = set(sys.modules)
     lines: Lines = {}
     with _tracing(files, lines):
@@ -173,7 +173,7 @@ def _record(
         spent = processor_seconds() - started
     imported = [name for name in sys.modules if name not in modules_before]
     libraries = [name for name in imported if name.partition(".")[0] in _SLOW_LIBRARIES]
-    return Record(spent, lines, libraries) if has_passed else None
+    return Record(spent, lines, libraries) if has_passed and spent <= seconds else None
 
 
 def _import_if_possible(module: str) -> None:
