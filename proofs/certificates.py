@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 import z3
+from oracle.meaning.arrays import gains
+from oracle.meaning.ranks import is_met
 
 from nmrdp.model import OBJECTIVES
 from oracle.meaning import objectives
-from oracle.meaning.arrays import gains
-from oracle.meaning.ranks import is_met
 from proofs.lemma import Lemma, Rule
 
 _ONE_ROW = np.array([0, 2])

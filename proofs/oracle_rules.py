@@ -7,10 +7,10 @@ from typing import Any
 import z3
 
 from nmrdp.model import FALSE, TRUE, Formula, Op, atom, atoms_of, subformulae
-from oracle.meaning.continuations import ways_to_meet
 from oracle.checker.laws import EDGE, Laws
-from oracle.meaning.limits import Deadline
 from oracle.checker.smt import Script
+from oracle.meaning.continuations import ways_to_meet
+from oracle.meaning.limits import Deadline
 from proofs.lemma import Lemma, Rule
 from proofs.meaning import LAST, NOW, OTHERS, A, B, applied, holds, instances
 from proofs.mistakes import CONNECTIVES, FINITE, FUTURE, PAST, for_each

@@ -12,29 +12,9 @@ from nmrdp.logic.circuit import Layout
 from nmrdp.logic.progression import holds_at_end, progress
 from nmrdp.logic.registers import compact_variables, gather_lags
 from nmrdp.logic.regression import holds_initially, regress, temporal_variables, unfold
-from nmrdp.model import (
-    DOLLAR,
-    Formula,
-    Op,
-    atoms_of,
-    nxt,
-    pdi,
-    prv,
-    subformulae,
-)
+from nmrdp.model import DOLLAR, Formula, Op, atoms_of, nxt, pdi, prv, subformulae
 from proofs.lemma import Rule
-from proofs.meaning import (
-    LAST,
-    NOW,
-    OTHERS,
-    A,
-    B,
-    C,
-    applied,
-    holds,
-    instances,
-    state_is,
-)
+from proofs.meaning import LAST, NOW, OTHERS, A, B, C, applied, holds, instances, state_is
 from proofs.mistakes import CONNECTIVES, FINITE, FUTURE, PAST, for_each, lemma_on
 
 _STATES = [frozenset(s) for n in range(4) for s in itertools.combinations(["a", "b", "$"], n)]

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 from hypothesis.configuration import set_hypothesis_home_dir
 
 import nmrdp
-from nmrdp.api.own_oracle import oracle_module
 from nmrdp.api.options import DEFAULT_EPSILON, check_positive, solvable_task
+from nmrdp.api.own_oracle import oracle_module
 from nmrdp.api.thresholds import as_if_large
 from nmrdp.model import InputError, LimitError, Problem
 from nmrdp.model.turns import in_turn

@@ -7,15 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nmrdp.model import (
-    InputError,
-    NumberedState,
-    Policy,
-    Problem,
-    State,
-    exact,
-    spell_state,
-)
+from nmrdp.model import InputError, NumberedState, Policy, Problem, State, exact, spell_state
 
 _SUM_TOLERANCE = 1e-6
 

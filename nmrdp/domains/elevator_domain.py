@@ -4,20 +4,7 @@ import random
 from fractions import Fraction
 
 from nmrdp.domains.rewards import Twins
-from nmrdp.model import (
-    DOLLAR,
-    Action,
-    Branch,
-    Formula,
-    Tree,
-    atom,
-    fbx,
-    fut,
-    nxt,
-    pdi,
-    prv,
-    snc,
-)
+from nmrdp.model import DOLLAR, Action, Branch, Formula, Tree, atom, fbx, fut, nxt, pdi, prv, snc
 
 ARRIVAL, NON_STOP, ONE_DIRECTION = Fraction(10), Fraction(3), Fraction(2)
 CALL_CHANCE = Fraction(1, 4)

@@ -10,14 +10,7 @@ from dataclasses import replace
 
 from nmrdp.model import InputError, Location
 from nmrdp.model.problem import NAME
-from nmrdp.readers.tokens import (
-    CLASSICAL,
-    MAX_BRACKETS,
-    Dialect,
-    Token,
-    each,
-    reserve,
-)
+from nmrdp.readers.tokens import CLASSICAL, MAX_BRACKETS, Dialect, Token, each, reserve
 
 IsDeclared = Callable[[str], bool]
 

@@ -5,12 +5,7 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
-from nmrdp.model import (
-    Control,
-    Location,
-    NmrdpWarning,
-    Reward,
-)
+from nmrdp.model import Control, Location, NmrdpWarning, Reward
 
 
 def nearest_name(name: str, known: Iterable[str]) -> str:

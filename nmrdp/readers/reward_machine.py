@@ -6,14 +6,7 @@ import re
 from collections import Counter
 from fractions import Fraction
 
-from nmrdp.model import (
-    TRUE,
-    Edge,
-    InputError,
-    Location,
-    Op,
-    RewardMachine,
-)
+from nmrdp.model import TRUE, Edge, InputError, Location, Op, RewardMachine
 from nmrdp.model.numbers import exact_reward
 from nmrdp.readers.checks import located
 from nmrdp.readers.files import FilePath, read_text

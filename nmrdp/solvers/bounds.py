@@ -73,7 +73,7 @@ class Certificate:
     ) -> "Certificate":
         """From TV at the start, and the range of the residuals. A terminal e-state's residual is
         0, which stands for the worthless sink that follows it."""
-        error += extrapolation_error(least, greatest, objective.discount)
+        error += extrapolation_error(least, greatest, request.discount)
         for allowance in (_CHECKERS_ROUNDING * error, error):
             lower, upper = bracket(value, least, greatest, request.discount, allowance)
             if upper - lower <= request.epsilon:

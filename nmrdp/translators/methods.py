@@ -7,14 +7,7 @@ from nmrdp.logic.circuit import Layout
 from nmrdp.logic.compile import compile_monitor
 from nmrdp.logic.monitor import Monitor
 from nmrdp.logic.product import ProblemMonitor
-from nmrdp.model import (
-    Control,
-    Formula,
-    Problem,
-    Reward,
-    State,
-    subformulae,
-)
+from nmrdp.model import Control, Formula, Problem, Reward, State, subformulae
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.kinds import state_space
 from nmrdp.translators.expansion import Expansion

@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import TextIO
 
 from nmrdp.model import InputError, Location
-from nmrdp.readers.files import (
-    FilePath,
-)
+from nmrdp.readers.files import FilePath
 
 
 @contextlib.contextmanager

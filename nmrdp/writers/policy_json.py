@@ -3,19 +3,10 @@
 import json
 from typing import Any, TextIO
 
-from nmrdp.model import (
-    FactoredDynamics,
-    NumberedState,
-    Problem,
-    State,
-)
+from nmrdp.model import FactoredDynamics, NumberedState, Problem, State
 from nmrdp.model.commands import Valuation
 from nmrdp.model.controller import Controller
-from nmrdp.readers.policy_json import (
-    FORMAT,
-    VERSION,
-    fingerprint,
-)
+from nmrdp.readers.policy_json import FORMAT, VERSION, fingerprint
 
 
 def state_as_json(state: State) -> dict[str, Any]:

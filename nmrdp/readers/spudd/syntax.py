@@ -6,12 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from nmrdp.model import (
-    InputError,
-    Location,
-    exact,
-    spell_number,
-)
+from nmrdp.model import InputError, Location, exact, spell_number
 from nmrdp.model.commands import SUM_TOLERANCE
 from nmrdp.model.numbers import exact_reward
 from nmrdp.model.task import checked_discount, checked_horizon

@@ -11,15 +11,7 @@ import numpy as np
 from nmrdp.logic.circuit import Circuit, Layout
 from nmrdp.logic.product import ProblemMonitor
 from nmrdp.logic.tables import Table, tabulate
-from nmrdp.model import (
-    TRUE,
-    FactoredDynamics,
-    LimitError,
-    Policy,
-    Problem,
-    State,
-    any_of,
-)
+from nmrdp.model import TRUE, FactoredDynamics, LimitError, Policy, Problem, State, any_of
 from nmrdp.model.controller import no_action
 from nmrdp.native import Floats, Ints, Longs, kernel
 from nmrdp.runtime.budget import Budget

@@ -7,9 +7,10 @@ from random import Random
 from typing import Any
 
 from nmrdp.model import TRUE, LimitError, Problem, Reward
-from .expectations import expect_enclosed, showing
+
 from ..judge import DeclinedError, Judge
 from ..product import Product
+from .expectations import expect_enclosed, showing
 
 # Floats round 1 - 1/10^n up for some of these n, and down for others. The limit is 12.
 _DIGITS = [5, 7, 8, 9, 9, 10, 11, 12, 12]

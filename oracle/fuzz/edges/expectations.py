@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from nmrdp.model import MDP, InputError, NmrdpError, Problem, Solution, State
+
 from ..judge import FaultError, expect
 from ..product import Product
 

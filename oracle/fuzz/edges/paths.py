@@ -7,15 +7,7 @@ from random import Random
 from typing import Any
 
 from .programs import Language
-from .terms import (
-    JANI_SYMBOLS,
-    Term,
-    apply,
-    in_jani,
-    in_prism,
-    substituted,
-    value_of,
-)
+from .terms import JANI_SYMBOLS, Term, apply, in_jani, in_prism, substituted, value_of
 
 # The values of the variables and labels at each step. The last step repeats for ever.
 Word = Sequence[Mapping[str, Any]]

@@ -13,6 +13,9 @@ from random import Random
 from typing import Any, NamedTuple
 
 from nmrdp.model import Solution
+
+from ..judge import FaultError, expect
+from ..product import Product
 from .expectations import Exact, expect_enclosed, loaded, showing
 from .paths import (
     LABELS,
@@ -28,8 +31,6 @@ from .paths import (
 )
 from .programs import Branch, Command, Language, Program, Values, Variable, surely
 from .terms import JANI_SYMBOLS, Term, apply, in_jani, value_of
-from ..judge import FaultError, expect
-from ..product import Product
 
 _LAST_STATE = 5
 _FIRST_ABSORBING_STATE = 4

@@ -9,8 +9,9 @@ from random import Random
 from typing import Any, NamedTuple
 
 from nmrdp.model import CommandDynamics
-from .expectations import expect_behaviour, loaded, showing
+
 from ..product import Product
+from .expectations import expect_behaviour, loaded, showing
 
 # Types, predicates and objects have separate names, so `a` and `p` are each two things.
 _MEMBERS = {"p": ("a", "b"), "other": ("c",), "object": ("a", "b", "c")}

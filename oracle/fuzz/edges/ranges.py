@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from random import Random
 
+from ..product import Product
 from .expectations import expect_behaviour, expect_enclosed, loaded, showing
 from .programs import Branch, Command, Language, Program, Variable, surely
 from .terms import Term, apply, value_of
-from ..product import Product
 
 _LIMIT = 1 << 53  # of a variable's range, either way
 _NEAR_LOWS = [-7, -4, -3, -2, -1, 0, 1, 2, 5]

@@ -12,6 +12,7 @@ from fractions import Fraction
 from random import Random
 from typing import Any, NamedTuple
 
+from ..product import Product
 from .expectations import expect_behaviour, expect_refusal, loaded, showing
 from .programs import (
     Branch,
@@ -24,7 +25,6 @@ from .programs import (
     rewritten,
 )
 from .terms import Application, Term, apply, in_jani, in_prism, substituted
-from ..product import Product
 
 _VALUES = 3  # of each variable
 

@@ -36,10 +36,11 @@ from nmrdp.model.commands import (
     When,
 )
 from nmrdp.model.expressions import ALWAYS, NEVER, Expression, constant
-from .expectations import expect_enclosed, showing
+
 from ..judge import DeclinedError, Judge
 from ..networks import ACCOUNT, term
 from ..product import Product
+from .expectations import expect_enclosed, showing
 
 _PRIZES = ("g0", "g1", "g2")
 _COSTS = [["1"], ["1"], ["2", "3"], ["1/4", "1/2"], ["0", "1"]]  # of one problem's moves

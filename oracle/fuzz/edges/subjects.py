@@ -5,10 +5,10 @@ from collections.abc import Callable
 from functools import partial
 from random import Random
 
-from . import discounts, properties, quantifiers, ranges, scopes, searches
-from .programs import Language
 from ..judge import DeclinedError, Judge, Subject
 from ..product import Product
+from . import discounts, properties, quantifiers, ranges, scopes, searches
+from .programs import Language
 
 
 def edge_subjects(product: Product) -> list[Subject]:

@@ -7,14 +7,7 @@ import numpy as np
 from nmrdp.native import Bools, Ints, Longs, kernel, reused
 from nmrdp.runtime.budget import Budget
 from nmrdp.runtime.threads import core_count, in_parallel
-from nmrdp.solvers.listed.topological.component import (
-    ENTRIES,
-    NODES,
-    ROWS,
-    SLOTS,
-    Component,
-    Whole,
-)
+from nmrdp.solvers.listed.topological.component import ENTRIES, NODES, ROWS, SLOTS, Component, Whole
 from nmrdp.solvers.listed.topological.sweeps import SETTLE, update
 
 _CHUNK_NODES = 32
