@@ -319,5 +319,5 @@ def test_a_deep_narrow_mdp_is_listed_many_levels_at_a_time(monkeypatch):
     quick = nmrdp.translate(problem, method="pltlsim")
     monkeypatch.setattr("nmrdp.translators.expansion._LEVELS_BEFORE_RUNNING", 10**9)
     slow = nmrdp.translate(problem, method="pltlsim")
-    assert quick.states.arrays._levels < 300 < 1000 < slow.states.arrays._levels
+    assert quick.states.listing._levels < 300 < 1000 < slow.states.listing._levels
     assert list(quick.states) == list(slow.states)
