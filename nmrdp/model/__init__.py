@@ -1,5 +1,6 @@
 """Plain immutable data, shared by the planner and the oracle. It holds syntax, not semantics."""
 
+from nmrdp.model.certificate import Array, Automaton, Graph, Memory, RewardBounds
 from nmrdp.model.commands import CommandDynamics
 from nmrdp.model.dynamics import (
     Action,
@@ -58,6 +59,8 @@ __all__ = [
     "OBJECTIVES",
     "TRUE",
     "Action",
+    "Array",
+    "Automaton",
     "Branch",
     "CommandDynamics",
     "Control",
@@ -70,11 +73,13 @@ __all__ = [
     "ExplicitDynamics",
     "FactoredDynamics",
     "Formula",
+    "Graph",
     "InputError",
     "LimitError",
     "Location",
     "Logic",
     "Measure",
+    "Memory",
     "NmrdpError",
     "NmrdpWarning",
     "NoPolicyError",
@@ -84,6 +89,7 @@ __all__ = [
     "Policy",
     "Problem",
     "Reward",
+    "RewardBounds",
     "RewardMachine",
     "Solution",
     "State",

@@ -69,6 +69,11 @@ class ListedCertificate:
     reward_bounds: Sequence[RewardBounds] = ()  # by reward, for the frontier of a search
     version: int = VERSION
 
+    @property
+    def has_fractions(self) -> bool:
+        """Whether either bound is given in fractions."""
+        return any(each is not None and each.dtype == object for each in (self.lower, self.upper))
+
 
 @dataclass(frozen=True)
 class Diagram:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nmrdp.model.certificate import Array
+from nmrdp.model import Array
 
 from .findings import FlawError, require
 
 MISSING = -1
+BATCH_ENTRIES = 1 << 19
 _MOST_KEYS = 1 << 62
 _MOST_COUNTED = 1 << 20
 
@@ -29,11 +30,11 @@ def checked_indices(array: object, name: str, allowed: range, length: int | None
     return indices if indices.dtype == np.int32 else indices.astype(np.int64)
 
 
-def checked_offsets(array: object, name: str, count: int, total: int) -> Array:
-    """A certificate's offsets, if they cut `total` items into `count` consecutive parts."""
-    offsets = checked_indices(array, name, range(total + 1), count + 1).astype(np.int64)
+def checked_offsets(array: object, name: str, count: int, items: Array) -> Array:
+    """A certificate's offsets, if they cut the items into `count` consecutive parts."""
+    offsets = checked_indices(array, name, range(len(items) + 1), count + 1).astype(np.int64)
     is_ordered = (np.diff(offsets) >= 0).all()
-    require(is_ordered and offsets[0] == 0 and offsets[-1] == total, f"`{name}` does not fit")
+    require(is_ordered and offsets[0] == 0 and offsets[-1] == len(items), f"`{name}` does not fit")
     return offsets
 
 
@@ -51,8 +52,7 @@ def ranges(starts: Array, counts: Array) -> Array:
 
 def paired(first: Array, second: Array | int) -> Array:
     """One key for each pair of numbers below 2^31. The keys are ordered as the pairs are."""
-    keys: Array = first.astype(np.int64) << 31 | second
-    return keys
+    return np.asarray(first.astype(np.int64) << 31 | second)
 
 
 def unpaired(keys: Array) -> tuple[Array, Array]:
@@ -70,8 +70,24 @@ def is_first_of_run(ordered: Array) -> Array:
 def each_once(numbers: Array) -> Array:
     """The distinct numbers, in order. `np.unique` is many times slower on large arrays."""
     ordered = np.sort(numbers)
-    distinct: Array = ordered[is_first_of_run(ordered)]
-    return distinct
+    return np.asarray(ordered[is_first_of_run(ordered)])
+
+
+def grouped(keys: Array) -> tuple[Array, Array]:
+    """The order that sorts the keys, and where each run of equal ones starts in that order."""
+    order = np.argsort(keys, kind="stable")
+    return order, np.flatnonzero(is_first_of_run(keys[order]))
+
+
+def batches(count: int, work: int) -> list[Array]:
+    """The numbers below `count`, in parts that are small enough for `work` entries in all."""
+    return np.array_split(np.arange(count), 1 + work // BATCH_ENTRIES)
+
+
+def spans(offsets: Array, parts: Array) -> tuple[Array, Array]:
+    """The items of these parts, end to end, and how many each part has."""
+    counts = offsets[parts + 1] - offsets[parts]
+    return ranges(offsets[parts], counts), counts
 
 
 def positions_in(ordered: Array, wanted: Array) -> Array:
@@ -92,7 +108,7 @@ def classes_of(columns: Sequence[tuple[Array, int]], count: int) -> tuple[Array,
     for column, size in columns:
         if bound * size > _MOST_KEYS:  # the keys would overflow, so both are renumbered first
             _, keys = _classes_of_keys(keys, bound)
-            _, column = _classes_of_keys(column, size)
+            _, column = _classes_of_keys(column.astype(np.int64), size)
             bound = size = count
         keys = keys * size + column
         bound *= size

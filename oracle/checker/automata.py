@@ -10,10 +10,9 @@ import functools
 import itertools
 from collections.abc import Callable, Iterable
 
-from nmrdp.model import Formula, Logic, State, atoms_of
-from nmrdp.model.certificate import Automaton
+from nmrdp.model import Automaton, Formula, Logic, State, atoms_of
 
-from ..meaning.limits import Deadline
+from ..meaning import Deadline
 from ..meaning.semantics import holds
 from .findings import require
 from .laws import EDGE, PAID, Laws
@@ -55,10 +54,7 @@ class CheckedAutomaton:
         self.reads = [frozenset(atoms_of(*(case for case, _ in own))) for own in self.cases]
         self._deadline = deadline
         self._target = functools.cache(self._find_target)
-        self.holds_at_the_edge = functools.cache(self._holds_at_the_edge)
-
-    def _holds_at_the_edge(self, test: int) -> bool:
-        return holds(self.tests[test], [frozenset([EDGE.name])])
+        self.holds_at_the_edge = [holds(test, [frozenset([EDGE.name])]) for test in self.tests]
 
     def _find_target(self, test: int, letter: State) -> int:
         return next(target for condition, target in self.cases[test] if holds(condition, [letter]))

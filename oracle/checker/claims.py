@@ -7,21 +7,19 @@ raises `UndecidedError`, and the caller may come back with a better proof.
 import math
 import numbers
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from nmrdp.model import Problem, Solution, State, Task, exact
+from nmrdp.model import Problem, Solution, Task, exact
 from nmrdp.model.query import COMPARISONS
 
-from ..meaning import semantics
-from ..meaning.limits import UndecidedError
+from ..meaning import Numbers, UndecidedError, give_up_if, semantics
 from .context import Context
 from .findings import Finding, require
-from .intervals import Value
+from .intervals import Interval, Value
 from .proof import Proof
 from .start import check_starts
-
-Interval = tuple[Value, Value]
 
 
 class Precision(NamedTuple):
@@ -58,39 +56,33 @@ def _widened(bound: Value, towards: float) -> Value:
     return math.nextafter(bound, towards) if is_rounded else bound
 
 
+@dataclass(frozen=True)
 class Claims:
     """The claims of an answer that has no `contradiction`, against some proofs."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        task: Task,
-        precision: Precision,
-        answer: Solution,
-        proofs: Sequence[Proof],
-    ) -> None:
-        require(
-            [(p.problem, p.task) == (problem, task) for p in proofs], "a proof is of another task"
-        )
-        self._problem = problem
-        self._task = task
-        self._margin = precision.margin
-        self._answer = answer
-        self._proofs = proofs
+    problem: Problem
+    task: Task
+    precision: Precision
+    answer: Solution
+    proofs: Sequence[Proof]
+
+    def __post_init__(self) -> None:
+        is_own = [(each.problem, each.task) == (self.problem, self.task) for each in self.proofs]
+        require(is_own, "a proof is of another task")
 
     def reported(self, lower: Value, upper: Value) -> Interval:
         """Signed bounds, in the terms in which the answer is given."""
-        query = self._problem.query
-        ends = [self._task.sign * each for each in (lower, upper)]
+        query = self.problem.query
+        ends = [self.task.sign * each for each in (lower, upper)]
         if query is not None and query.taken_from is not None:
             ends = [query.taken_from - each for each in ends]
         return min(ends), max(ends)
 
     def _signed_optimum(self) -> Interval:
-        earned = [each.lower for each in self._proofs if each.obeys]
-        if not earned:  # then perhaps no policy obeys, and there would be no optimum
-            raise UndecidedError("no policy is shown to obey the control knowledge")
-        uppers = [each.upper for each in self._proofs if not each.is_of_one_policy]
+        earned = [each.lower for each in self.proofs if each.obeys]
+        # If no policy obeys, there is no optimum.
+        give_up_if(not earned, "no policy is shown to obey the control knowledge")
+        uppers = [each.upper for each in self.proofs if not each.is_of_one_policy]
         return max(earned), min(uppers, default=math.inf)
 
     def optimum(self) -> Interval:
@@ -99,50 +91,37 @@ class Claims:
 
     def bounds(self) -> Finding:
         """`lower` ≤ optimum ≤ `upper`; and if it has converged, they are within epsilon."""
-        answer = self._answer
+        answer = self.answer
         low, high = self.optimum()
-        margin = self._margin(min(abs(answer.lower), abs(answer.upper)))
-        if (
-            answer.converged
-            and answer.lower < answer.upper
-            and answer.upper - answer.lower > margin
-        ):
+        margin = self.precision.margin(min(abs(answer.lower), abs(answer.upper)))
+        if answer.converged and answer.upper - answer.lower > margin:  # ∞ - ∞ is above nothing
             return Finding(False, "its bounds are further apart than epsilon, yet it has converged")
         lower = _widened(answer.lower, -math.inf)
         upper = _widened(answer.upper, math.inf)
         if high < lower or upper < low:
-            return Finding(False, f"the optimum is outside [{answer.lower!r}, {answer.upper!r}]")
-        if lower <= low and high <= upper:
-            return Finding(True)
-        raise UndecidedError("the proved bounds are too wide")
+            claimed = f"[{answer.lower!r}, {answer.upper!r}]"
+            return Finding(False, f"the optimum is outside the claimed {claimed}")
+        give_up_if(low < lower or upper < high, "the proved bounds are too wide")
+        return Finding(True)
 
     def threshold(self) -> Finding:
-        """`holds` is the verdict of the property's threshold."""
-        query = self._problem.query
-        if query is None or query.comparison is None:
-            return Finding(False, "there is no threshold to meet")
-        return _finding(
-            self.meets_threshold() == self._answer.holds, "the verdict is the other one"
-        )
+        """`holds` is the truth of the property, or None if it has no threshold."""
+        return _finding(self.meets_threshold() == self.answer.holds, "the property says otherwise")
 
-    def meets_threshold(self) -> bool:
-        """The truth of the property, if it has a threshold."""
-        query = self._problem.query
+    def meets_threshold(self) -> bool | None:
+        """The truth of the property, or None if it has no threshold."""
+        query = self.problem.query
         if query is None or query.comparison is None:
-            raise UndecidedError("there is no threshold")
-        at_least, at_most = (
-            COMPARISONS[query.comparison](x, query.threshold) for x in self.optimum()
-        )
-        if at_least != at_most:
-            raise UndecidedError("the proved bounds lie on both sides of the threshold")
-        return bool(at_least)
+            return None
+        truths = {COMPARISONS[query.comparison](end, query.threshold) for end in self.optimum()}
+        give_up_if(len(truths) > 1, "the proved bounds lie on both sides of the threshold")
+        return all(truths)
 
     def obeys(self, policy: Proof) -> Finding:
         """The policy of this proof takes applicable actions and violates nothing, on every run."""
-        is_answers = policy.policy is None or policy.policy is self._answer.policy
-        require(is_answers and policy in self._proofs, "the proof is of another policy")
-        if not policy.obeys:
-            raise UndecidedError("the policy is not shown to obey the control knowledge")
+        is_answers = policy.policy is None or policy.policy is self.answer.policy
+        require(is_answers and policy in self.proofs, "the proof is of another policy")
+        give_up_if(not policy.obeys, "the policy is not shown to obey the control knowledge")
         return Finding(True)
 
     def near_optimal(self, policy: Proof) -> Finding:
@@ -150,21 +129,24 @@ class Claims:
         self.obeys(policy)
         lower, upper = self._signed_optimum()
         low, high = self.optimum()
-        if policy.lower >= upper - self._margin(max(low, -high, 0)):
+        if policy.lower >= upper - self.precision.margin(max(low, -high, 0)):
             return Finding(True)
-        if policy.is_of_one_policy and policy.upper < lower - self._margin(max(-low, high)):
+        if policy.is_of_one_policy and policy.upper < lower - self.precision.margin(
+            max(-low, high)
+        ):
             return Finding(False, "the policy earns less than the optimum by more than epsilon")
         raise UndecidedError("the proved bounds are too wide")
 
-    def first_step(self, context: Context, starts: Sequence[State]) -> Finding:
+    def first_step(self, context: Context, start_numbers: Sequence[Numbers]) -> Finding:
         """`action` is applicable and is the policy's first, and the policy's own estimate of the
         start fits the bounds. Either may be None, which claims nothing."""
-        answer = self._answer
+        answer = self.answer
+        starts = [context.domain.state_of(each) for each in start_numbers]
         check_starts(context, starts)
         if len(starts) > 1:
             return _finding(answer.action is None, "there are several starts")
         ends_at_once = any(semantics.marks(context.problem, starts))
-        allowed = () if ends_at_once else context.domain.applicable(starts[0])
+        allowed = [] if ends_at_once else context.domain.actions_at(start_numbers[0])
         if answer.action not in (None, *allowed):
             return Finding(False, f"the first action, {answer.action}, is not applicable")
         if answer.policy is None:
@@ -175,24 +157,24 @@ class Claims:
         estimate = answer.policy.value(node) if answer.converged else None
         if estimate is None:
             return Finding(True)
-        query = self._problem.query
+        query = self.problem.query
         reported = query.value_of(estimate) if query else estimate
-        margin = self._margin(answer.value)
+        margin = self.precision.margin(answer.value)
         is_near = answer.lower - margin <= reported <= answer.upper + margin
         return _finding(is_near, f"the policy puts the start's value at {estimate!r}")
 
     def terms(self) -> Finding:
         """Whatever the answer says of the question is so."""
-        answer = self._answer
+        answer = self.answer
         discount = None if answer.discount is None else exact(answer.discount)
         terms = {
-            "goal": (answer.goal, self._problem.goal),
-            "objective": (answer.objective, self._task.objective),
-            "discount": (discount, self._task.discount),
-            "horizon": (answer.horizon, self._task.horizon),
+            "goal": (answer.goal, self.problem.goal),
+            "objective": (answer.objective, self.task.objective),
+            "discount": (discount, self.task.discount),
+            "horizon": (answer.horizon, self.task.horizon),
         }
         for name, (own, due) in terms.items():
             if own is not None and own != due:
                 advice = f"if that is meant, pass it as {name}="
                 return Finding(False, f"it is for {name} {own!s:.200}, not {due!s:.200}; {advice}")
-        return _finding(answer.query == self._problem.query, "it is for another property")
+        return _finding(answer.query == self.problem.query, "it is for another property")

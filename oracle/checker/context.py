@@ -1,29 +1,83 @@
 """A problem with what every check of it needs: its domain, its monitors and a deadline."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
 
-from nmrdp.model import Formula, Problem
-from nmrdp.model.certificate import Automaton
+from nmrdp.model import Automaton, Formula, Logic, Op, Problem, RewardMachine
 
-from ..meaning.dynamics import domain_of
-from ..meaning.limits import Deadline
-from .monitors import Monitors
+from ..meaning import Deadline, UndecidedError, domain_of
+from .automata import CheckedAutomaton
+from .monitors import FutureMonitor, LawsMonitor, LtlfMonitor, MachineMonitor, Monitor, PastMonitor
+
+Automata = Mapping[Formula, Automaton]
+
+
+def ltlf_conjuncts(formula: Formula) -> list[Formula]:
+    """`ltlf` formulae whose conjunction is this one."""
+    [body] = formula.args
+    return [Formula(Op.LTLF, [each]) for each in body.args] if body.op is Op.AND else [formula]
+
+
+class Due(NamedTuple):
+    """What holds at the last stage of a history."""
+
+    reward: Fraction
+    violates: bool
+    meets_goal: bool
+
+    @property
+    def ends(self) -> bool:
+        """Whether the run stops here."""
+        return self.violates or self.meets_goal
 
 
 class Context:
     """The automata come from a certificate or from the hints, and are checked before any use."""
 
-    def __init__(
-        self, problem: Problem, automata: Mapping[Formula, Automaton], deadline: Deadline
-    ) -> None:
+    def __init__(self, problem: Problem, automata: Automata, deadline: Deadline) -> None:
         self.problem = problem
         self.automata = automata
         self.deadline = deadline
         self.domain = domain_of(problem)
         self.action_number = {name: n for n, name in enumerate(problem.dynamics.action_names)}
+        self.reads = [frozenset(each.mentions()) for each in problem.monitored]  # by monitor
+        self.automaton = functools.cache(self._checked_automaton)
+        self.due = functools.cache(self._due)
 
     @functools.cached_property
-    def monitors(self) -> Monitors:
-        """Made when first needed, so that a check of the dynamics alone needs no automaton."""
-        return Monitors(self.problem, self.automata, self.deadline)
+    def monitors(self) -> list[Monitor]:
+        """One for each reward, then for each part of the control knowledge, then for the goal.
+
+        They are made when first needed, so that a check of the dynamics alone needs no automaton.
+        """
+        formulae = [each.formula for each in self.problem.monitored]
+        return [self._monitor(f, n < len(self.problem.rewards)) for n, f in enumerate(formulae)]
+
+    def _checked_automaton(self, formula: Formula) -> CheckedAutomaton:
+        if formula not in self.automata:
+            raise UndecidedError(f"there is no small enough automaton for {formula.abridged(60)}")
+        return CheckedAutomaton(self.automata[formula], formula, self.deadline)
+
+    def _monitor(self, formula: Formula | RewardMachine, is_reward: bool) -> Monitor:
+        if isinstance(formula, RewardMachine):
+            return MachineMonitor(formula)
+        if formula.logic is Logic.FLTL:
+            return FutureMonitor(self.automaton(formula), is_reward=is_reward)
+        if formula.logic is Logic.LTLF:
+            conjuncts = [formula] if formula in self.automata else ltlf_conjuncts(formula)
+            return LtlfMonitor([self.automaton(each) for each in conjuncts])
+        if formula in self.automata:
+            return PastMonitor(self.automaton(formula))
+        return LawsMonitor(formula)
+
+    def payments(self, outputs: Sequence[Fraction | bool]) -> list[Fraction]:
+        """What each reward pays, given the output of every monitor."""
+        return [each.value * out for each, out in zip(self.problem.rewards, outputs, strict=False)]
+
+    def _due(self, outputs: tuple[Fraction | bool, ...]) -> Due:
+        problem = self.problem
+        violates = not all(outputs[len(problem.rewards) : len(problem.specifications)])
+        meets_goal = problem.goal is not None and bool(outputs[-1]) and not violates
+        return Due(sum(self.payments(outputs), Fraction()), violates, meets_goal)

@@ -11,35 +11,29 @@ import functools
 import operator
 from fractions import Fraction
 
-from nmrdp.model import InputError, StructuredMDP, Task
+from nmrdp.model import StructuredMDP, Task
 from nmrdp.model.certificate import DiagramCertificate
 
-from ..meaning.limits import UndecidedError
+from ..meaning import give_up_if
 from .context import Context
-from .diagrams import UNDEFINED, Diagrams
-from .findings import FlawError, require
-from .intervals import Value
+from .diagrams import UNDEFINED, Diagrams, is_equal
+from .findings import input_errors_as_flaws, require
+from .intervals import Interval
 from .structured import StructuredEquivalence
 
 MAX_VARIABLES = 300  # diagrams are walked by recursion
 
 
-def diagram_bounds(
-    context: Context, task: Task, certificate: DiagramCertificate
-) -> tuple[Value, Value]:
+def diagram_bounds(context: Context, task: Task, certificate: DiagramCertificate) -> Interval:
     """What the certificate's policy earns at least, and what any policy earns at most."""
-    if task.discount == 1 or task.horizon is not None or len(certificate.order) > MAX_VARIABLES:
-        raise UndecidedError(
-            f"diagrams certify only a discount below 1, no horizon and {MAX_VARIABLES} variables"
-        )
+    give_up_if(task.discount == 1 or task.horizon, "diagrams need a discount, and no horizon")
+    give_up_if(len(certificate.order) > MAX_VARIABLES, "the diagrams have too many variables")
     mdp = certificate.mdp
-    try:
+    with input_errors_as_flaws("its MDP"):
         StructuredEquivalence(context, mdp).check_all()
-    except InputError as error:
-        raise FlawError(error.cause) from None
     diagrams = Diagrams(certificate.order, context.deadline)
     values = diagrams.of_given(certificate.values)
-    inside = diagrams.apply(_is_defined, values)
+    inside = diagrams.where_defined(values)
     require(diagrams.value_at(inside, mdp.initial) == 1, "it has no value for the start")
     obeys = diagrams.mix(inside, diagrams.of_formula(mdp.obeys), diagrams.one)
     require(obeys == diagrams.one, "it has a value where the control knowledge is violated")
@@ -47,9 +41,9 @@ def diagram_bounds(
     best = taken = diagrams.leaf(UNDEFINED)
     for place, gain in enumerate(_gains(diagrams, mdp, task.discount, values, inside)):
         best = diagrams.apply(max, best, gain)
-        is_taken = diagrams.apply(_is_equal, policy, diagrams.leaf(Fraction(place)))
+        is_taken = diagrams.apply(is_equal, policy, diagrams.leaf(Fraction(place)))
         taken = diagrams.mix(is_taken, gain, taken)
-    require(diagrams.apply(_is_defined, taken) == inside, "its policy's action is not applicable")
+    require(diagrams.where_defined(taken) == inside, "its policy's action is not applicable")
     start = diagrams.value_at(values, mdp.initial)
     for_ever = task.discount / (1 - task.discount)
     least = min(diagrams.values(taken) - {UNDEFINED})
@@ -79,11 +73,3 @@ def _gains(
         gain = functools.reduce(add, terms, before_acting)
         gains.append(diagrams.mix(applies, gain, diagrams.leaf(UNDEFINED)))
     return gains
-
-
-def _is_defined(value: Value) -> Fraction:
-    return Fraction(value != UNDEFINED)
-
-
-def _is_equal(left: Value, right: Value) -> Fraction:
-    return Fraction(left == right)

@@ -4,23 +4,29 @@ import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from nmrdp.model import Branch, Formula, Op, State, Tree, subformulae
 from nmrdp.model.certificate import Diagram
 
-from ..meaning.limits import Deadline, UndecidedError
+from ..meaning import Deadline, give_up_if
 from .findings import FlawError, require
 from .intervals import Value
 
 MAX_NODES = 3_000_000
 UNDEFINED = -math.inf  # the one leaf that is not a fraction
 
-_CONNECTIVES: dict[Op, Callable[[Any, Any], Any]] = {
+
+def is_equal(left: Value, right: Value) -> Fraction:
+    """1 if the two are equal, and 0 otherwise."""
+    return Fraction(left == right)
+
+
+_CONNECTIVES: dict[Op, Callable[..., Value]] = {
     Op.AND: min,
     Op.OR: max,
     Op.IMPLIES: lambda premise, conclusion: max(1 - premise, conclusion),
-    Op.IFF: lambda left, right: Fraction(left == right),
+    Op.IFF: is_equal,
 }
 
 
@@ -28,8 +34,7 @@ class _Node(NamedTuple):
     """A leaf has a `value`, and a level below that of every variable."""
 
     level: int
-    if_true: int = 0
-    if_false: int = 0
+    children: tuple[int, ...] = ()  # where the variable is true, and where it is false
     value: Value = UNDEFINED
 
 
@@ -47,7 +52,8 @@ class Diagrams:
         self._deadline = deadline
         self._nodes: list[_Node] = []
         self._numbers: dict[_Node, int] = {}
-        self._results: dict[tuple[Any, ...], int] = {}
+        self.apply = functools.cache(self._apply)
+        self.variable = functools.cache(self._variable)
         self.zero = self.leaf(Fraction(0))
         self.one = self.leaf(Fraction(1))
 
@@ -56,43 +62,40 @@ class Diagrams:
         if number == len(self._nodes):
             self._nodes.append(node)
             self._deadline.check("decision diagrams")
-            if number > MAX_NODES:
-                raise UndecidedError("the diagrams are too large")
+            give_up_if(number > MAX_NODES, "the diagrams are too large")
         return number
 
     def leaf(self, value: Value) -> int:
         """The constant function."""
         return self._number(_Node(len(self._order), value=value))
 
-    def variable(self, name: str) -> int:
+    def _variable(self, name: str) -> int:
         """The function that is 1 where the variable is true, and 0 elsewhere."""
         require(name in self._order, f"its order lacks {name}")
-        return self._number(_Node(self._order.index(name), self.one, self.zero))
+        return self._number(_Node(self._order.index(name), (self.one, self.zero)))
 
-    def apply(self, function: Callable[..., Value], *roots: int) -> int:
+    def _apply(self, function: Callable[..., Value], *roots: int) -> int:
         """The diagram of a function of the values of these diagrams."""
         if function is _mixture and (roots[0] == self.one or roots[1] == roots[2]):
             return roots[1]
         if function is _mixture and roots[0] == self.zero:
             return roots[2]
-        key = (function, *roots)
-        if key not in self._results:
-            self._results[key] = self._expand(function, roots)
-        return self._results[key]
-
-    def _expand(self, function: Callable[..., Value], roots: Sequence[int]) -> int:
         nodes = [self._nodes[root] for root in roots]
-        top = min(node.level for node in nodes)
+        top = min([node.level for node in nodes])
         if top == len(self._order):
             return self.leaf(function(*[node.value for node in nodes]))
-        pairs = list(zip(roots, nodes, strict=True))
-        if_true = self.apply(function, *[n.if_true if n.level == top else r for r, n in pairs])
-        if_false = self.apply(function, *[n.if_false if n.level == top else r for r, n in pairs])
-        return if_true if if_true == if_false else self._number(_Node(top, if_true, if_false))
+        pairs = zip(roots, nodes, strict=True)
+        cofactors = [node.children if node.level == top else (root, root) for root, node in pairs]
+        if_true, if_false = [self.apply(function, *side) for side in zip(*cofactors, strict=True)]
+        return if_true if if_true == if_false else self._number(_Node(top, (if_true, if_false)))
 
     def mix(self, chance: int, if_true: int, if_false: int) -> int:
         """The expectation over a coin. With a chance of 0 or 1, it is if-then-else."""
         return self.apply(_mixture, chance, if_true, if_false)
+
+    def where_defined(self, root: int) -> int:
+        """The function that is 0 where this one is UNDEFINED, and 1 elsewhere."""
+        return self.apply(lambda value: Fraction(value != UNDEFINED), root)
 
     def of_tree(self, tree: Tree) -> int:
         """The diagram of a decision tree."""
@@ -139,27 +142,25 @@ class Diagrams:
         @functools.cache
         def mean(number: int) -> int:
             node = self._nodes[number]
-            if node.level == len(self._order):
+            if not node.children:
                 return number
             name = self._order[node.level]
-            chance = chances.get(name, self.variable(name))
-            return self.mix(chance, mean(node.if_true), mean(node.if_false))
+            return self.mix(chances.get(name, self.variable(name)), *map(mean, node.children))
 
         return mean(root)
 
     def values(self, root: int) -> set[Value]:
         """Every value that the function takes."""
-        found = {root}
-        for number in reversed(range(root + 1)):  # a node's children have lower numbers
-            node = self._nodes[number]
-            if number in found and node.level < len(self._order):
-                found |= {node.if_true, node.if_false}
-        nodes = (self._nodes[number] for number in found)
-        return {node.value for node in nodes if node.level == len(self._order)}
+        numbers = {root}
+        for level in range(len(self._order)):
+            tests = {number for number in numbers if self._nodes[number].level == level}
+            numbers -= tests
+            numbers.update(child for number in tests for child in self._nodes[number].children)
+        return {self._nodes[number].value for number in numbers}
 
     def value_at(self, root: int, true: State) -> Value:
         """The function's value where exactly these variables are true."""
         node = self._nodes[root]
-        while node.level < len(self._order):
-            node = self._nodes[node.if_true if self._order[node.level] in true else node.if_false]
+        while node.children:
+            node = self._nodes[node.children[0 if self._order[node.level] in true else 1]]
         return node.value

@@ -1,16 +1,15 @@
 """Reads the e-states of an explicit MDP into checked arrays."""
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from nmrdp.model import MDP, State, exact
 from nmrdp.model.mdp_arrays import ArrayStates, MdpArrays
 
-from ..meaning.limits import Deadline
+from ..meaning import Deadline
 from .arrays import checked, checked_indices, checked_offsets, offsets_of
-from .findings import require
+from .findings import FlawError, require
 from .histories import Numbering
 
 _LEAST_FLOAT = 1e-300  # a smaller probability may have lost digits to underflow
@@ -65,18 +64,18 @@ def read_arrays(mdp: MDP) -> tuple[MdpArrays, list[int]]:
 
     Any other object might have e-states that differ from its arrays, so no other will do.
     """
-    states: Any = mdp.states
-    require(type(states) is ArrayStates, "its e-states are not read from arrays")
-    arrays: MdpArrays = states.arrays
-    count = len(states)
+    if type(mdp.states) is not ArrayStates:
+        raise FlawError("its e-states are not read from arrays")
+    arrays = mdp.states.arrays
+    count = len(mdp.states)
     rows = len(checked_indices(arrays.action, "action", range(len(arrays.actions))))
     entries = len(checked_indices(arrays.target, "target", range(count)))
     checked_indices(arrays.state, "state", range(len(arrays.states)), count)
     checked_indices(arrays.reward, "reward", range(len(arrays.rewards)), count)
     checked(arrays.violates, "violates", "b", count)
     checked(arrays.meets_goal, "meets_goal", "b", count)
-    checked_offsets(arrays.row_start, "row_start", count, rows)
-    checked_offsets(arrays.entry_start, "entry_start", rows, entries)
+    checked_offsets(arrays.row_start, "row_start", count, arrays.action)
+    checked_offsets(arrays.entry_start, "entry_start", rows, arrays.target)
     checked(arrays.action_reward, "action_reward", "f", rows)
     checked(arrays.probability, "probability", "f", entries)
     _check_rows(arrays, least=_LEAST_FLOAT)

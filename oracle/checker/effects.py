@@ -10,16 +10,13 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from nmrdp.model import Action, Branch, Formula, Tree
-from nmrdp.model.certificate import Array
+from nmrdp.model import Action, Array, Branch, Formula, Tree
 from nmrdp.model.commands import Assign, Chance, Effects, Pay, When, every_effect
 from nmrdp.model.expressions import ALWAYS, NEVER, Expression, constant
 
+from ..meaning import Domain, TreeDomain, give_up_if
 from ..meaning.commands import CommandDomain, distribution, in_range, is_idle
-from ..meaning.domain import Domain
-from ..meaning.limits import UndecidedError
-from ..meaning.trees import TreeDomain
-from .arrays import is_first_of_run, paired, unpaired
+from .arrays import grouped, paired, unpaired
 from .findings import require
 from .intervals import Intervals
 from .rows import Rows
@@ -28,6 +25,7 @@ from .states import StateTable, formula_truth
 MAX_OUTCOMES = 30_000_000
 _ACTION_REWARD = "reward"  # the one account of a tree's action
 
+_Payments = list[tuple[Array, Intervals]]  # origins, and what each is expected to be paid
 _Part = list[tuple[Array, Effects]]  # for each command: where its guard holds, and its effects
 
 
@@ -51,8 +49,7 @@ class _Outcomes(NamedTuple):
 
 def _joined(parts: Sequence[_Outcomes]) -> _Outcomes:
     origins, chances, cleared, put = zip(*parts, strict=True)
-    if sum(map(len, origins)) > MAX_OUTCOMES:
-        raise UndecidedError("the actions have too many outcomes")
+    give_up_if(sum(map(len, origins)) > MAX_OUTCOMES, "the actions have too many outcomes")
     chance = Intervals.joined(chances)
     return _Outcomes(np.concatenate(origins), chance, np.concatenate(cleared), np.concatenate(put))
 
@@ -91,7 +88,7 @@ class Expansion:
         self._states = states
         self._numbers = functools.partial(Intervals.around, exactly=exactly)
         self._known: dict[Expression, Array] = {}
-        self._payments: list[tuple[Array, Intervals]] = []  # of the move in hand, by origin
+        self._payments: _Payments = []  # of the move in hand
         self._weights = {_ACTION_REWARD: Fraction(1)}
         self._is_chain = False
         if isinstance(domain, CommandDomain):
@@ -120,10 +117,8 @@ class Expansion:
         """One for each of the problem's actions, in their order, or for each move of a chain."""
         domain = self._domain
         if isinstance(domain, TreeDomain):
-            actions = domain.actions.values()
-            return [
-                _Move([[(self._holds(a.precondition), ())]], _action_effects(a)) for a in actions
-            ]
+            guards = [(self._holds(each.precondition), each) for each in domain.actions.values()]
+            return [_Move([[(guard, ())]], _action_effects(action)) for guard, action in guards]
         assert isinstance(domain, CommandDomain)
         moves = []
         is_stuck = np.ones(len(self._states), bool)
@@ -219,28 +214,18 @@ class Expansion:
             branches.append(self._after(effects, forked.where(is_possible)))
         return _joined(branches)
 
-    def _gathered(
-        self, outcomes: _Outcomes, payments: list[tuple[Array, Intervals]]
-    ) -> tuple[Rows, Array]:
+    def _gathered(self, outcomes: _Outcomes, payments: _Payments) -> tuple[Rows, Array]:
         """Makes a row of the outcomes, and of the payments, that have the same key for origin."""
-        order = np.argsort(outcomes.origin, kind="stable")
-        firsts = np.flatnonzero(is_first_of_run(outcomes.origin[order]))
+        order, firsts = grouped(outcomes.origin)
         keys = outcomes.origin[order[firsts]]
         before = self._table.words[self._states[unpaired(outcomes.origin)[0]]]
         target = self._table.find(before & ~outcomes.cleared | outcomes.put)
         nothing = self._numbers([Fraction()])[np.zeros(len(keys), int)]  # so every row has a term
-        payers = np.concatenate([keys, *(payer for payer, _ in payments)])
-        by_payer = np.argsort(payers, kind="stable")
+        by_payer, first_terms = grouped(np.concatenate([keys, *(payer for payer, _ in payments)]))
         terms = Intervals.joined([nothing, *(paid for _, paid in payments)])[by_payer]
-        first_terms = np.flatnonzero(is_first_of_run(payers[by_payer]))
         sizes = np.maximum(terms.low, -terms.high).clip(min=0)
         origin, action = unpaired(keys)
-        rows = Rows(
-            owner=self._states[origin].astype(np.int32),
-            action=action.astype(np.int32),
-            reward=terms.sums(first_terms),
-            entry_start=np.append(firsts, len(order)),
-            target=target[order],
-            chance=outcomes.chance[order],
-        )
+        owner = self._states[origin].astype(np.int32)
+        by_entry = np.append(firsts, len(order)), target[order], outcomes.chance[order]
+        rows = Rows(owner, action.astype(np.int32), terms.sums(first_terms), *by_entry)
         return rows, Intervals(sizes, sizes).sums(first_terms).low

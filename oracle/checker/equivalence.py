@@ -1,32 +1,34 @@
 """The four conditions under which an explicit MDP is equivalent to a problem, and its marks.
 
 They are those of Gretton, Price and Thiébaux (UAI 2003, §2.1). An e-state's label is never read.
+Two problems are equivalent if one graph is a product of both, with the same payments.
 """
 
 import functools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
 
-from nmrdp.model import MDP, exact
-from nmrdp.model.certificate import Array
+from nmrdp.model import MDP, Array, FactoredDynamics, Graph, InputError, Problem, State, exact
 
-from ..meaning.commands import CommandDomain
+from ..meaning import CommandDomain
 from . import e_states
-from .arrays import MISSING, each_once, is_first_of_run, offsets_of, paired, ranges, unpaired
+from .arrays import MISSING, batches, each_once, grouped, offsets_of, paired, spans, unpaired
 from .context import Context
-from .findings import Finding, FlawError, listed_states_have_meaning, require
-from .histories import Histories, Successors, every_node, walk
+from .findings import Finding, FlawError, input_errors_as_flaws, require
+from .histories import Histories, Successors
 from .intervals import Intervals
+from .product import Product
 from .rows import Rows
 from .start import check_starts
 from .states import StateTable
-from .transitions import BATCH_ENTRIES, Transitions, is_terminal, transitions_of
+from .transitions import Transitions, is_terminal, transitions_of
 
 # An e-state agrees with its arrays within 4e-13, and they with the problem within 5e-13.
 _ARRAY_TOLERANCE = Fraction(5, 10**13)
-_IN_ARRAYS = "in arrays, within a relative 1e-12"
+_Terms = list[Fraction]
+_Hint = Callable[[State], Sequence[int] | None]
 
 
 class Equivalence:
@@ -34,10 +36,10 @@ class Equivalence:
 
     With a `tolerance`, the reachable e-states are read one by one, in fractions. It is relative: to
     a probability, or to the summed sizes of a reward's terms. Without one, the MDP's arrays are
-    read, in floats.
+    read, in floats. The `hint` gives the values of the variables in a state, and is not trusted.
     """
 
-    def __init__(self, context: Context, mdp: MDP, tolerance: Fraction | None) -> None:
+    def __init__(self, context: Context, mdp: MDP, tolerance: Fraction | None, hint: _Hint) -> None:
         self.context = context
         self.mdp = mdp
         self._exactly = tolerance is not None
@@ -49,28 +51,25 @@ class Equivalence:
         arrays = self.arrays
         self.count = len(arrays.state)
         self._true: set[str] = set()
-        self.table = self._state_table()
+        self.table = self._state_table(hint)
         known = context.action_number
         action = np.array([known.get(name, len(known)) for name in arrays.actions], np.int32)
-        self._given = Rows(
-            owner=np.repeat(np.arange(self.count, dtype=np.int32), np.diff(arrays.row_start)),
-            action=action[arrays.action],
-            reward=Intervals(arrays.action_reward, arrays.action_reward),
-            entry_start=arrays.entry_start,
-            target=arrays.target,
-            chance=Intervals(arrays.probability, arrays.probability),
-        )
+        action = action[arrays.action]
+        owner = np.repeat(np.arange(self.count, dtype=np.int32), np.diff(arrays.row_start))
+        reward = Intervals(arrays.action_reward, arrays.action_reward)
+        chance = Intervals(arrays.probability, arrays.probability)
+        self._given = Rows(owner, action, reward, arrays.entry_start, arrays.target, chance)
         self._goes_on = ~(arrays.violates | arrays.meets_goal)
 
-    def _state_table(self) -> StateTable:
+    def _state_table(self, hint: _Hint) -> StateTable:
         domain = self.context.domain
         matrix = np.empty((len(self.arrays.states), len(domain.variables)), np.int64)
         for number, state in enumerate(self.arrays.states):
             self.context.deadline.check("reading the states")
-            with listed_states_have_meaning():
-                numbers = domain.numbers_of(state)
-            if numbers is None:
-                raise FlawError("an e-state is over no state of the problem")
+            with input_errors_as_flaws():
+                numbers = hint(state)
+                if numbers is None or domain.state_of(tuple(numbers)) != state:
+                    raise FlawError("an e-state is over no state of the problem")
             matrix[number] = numbers
             self._true |= state
         return StateTable(domain.variables, [each.name for each in domain.variables], matrix)
@@ -87,17 +86,15 @@ class Equivalence:
 
     def _batches(self) -> Iterator[Array]:
         """The MDP's rows, in batches that keep those of each e-state together."""
-        first = self.arrays.row_start
-        batch_count = 1 + len(self._given.target) // BATCH_ENTRIES
-        for nodes in np.array_split(np.arange(self.count), batch_count):
+        for nodes in batches(self.count, len(self._given.target)):
             self.context.deadline.check(f"the transitions of {self.count:,} e-states")
-            yield ranges(first[nodes], first[nodes + 1] - first[nodes])
+            yield spans(self.arrays.row_start, nodes)[0]
 
     @functools.cached_property
     def graph(self) -> Successors:
         """Each e-state with each of its successors once."""
-        batches = map(self._given.take, self._batches())
-        edges = [each_once(paired(rows.by_entry(rows.owner), rows.target)) for rows in batches]
+        parts = map(self._given.take, self._batches())
+        edges = [each_once(paired(rows.by_entry(rows.owner), rows.target)) for rows in parts]
         source, target = unpaired(np.concatenate(edges))
         first = offsets_of(np.bincount(source, minlength=self.count))
         return Successors(self.arrays.state, np.array(self._starts), first, target.astype(np.int32))
@@ -110,9 +107,7 @@ class Equivalence:
     @functools.cached_property
     def visits(self) -> tuple[Array, Array]:
         """Each e-state with each history that leads to it."""
-        if self.context.problem.logics:
-            return walk(self.context, self.histories, self.graph)
-        return every_node(self.histories, self.graph)
+        return self.histories.along(self.graph, has_memory=False)
 
     def _is_inexact(self, given: Intervals, due: Intervals, size: Array, flaw: str) -> bool:
         """Checks that the numbers agree within the tolerance, and tells whether that is needed."""
@@ -122,28 +117,24 @@ class Equivalence:
         require(error <= -tolerance.product_at_most(-size), flaw)
         return bool((error > 0).any())
 
-    def _fractions_differ(
-        self, given: list[Fraction], terms: list[list[Fraction]], flaw: str
-    ) -> bool:
+    def _sums_are_inexact(self, given: _Terms, terms: list[_Terms], flaw: str) -> bool:
+        """The same for fractions, each of which should be the sum of some terms."""
         due = Intervals.around([sum(each, Fraction()) for each in terms], exactly=True)
         size = np.array([sum(map(abs, each)) for each in terms], object)
         return self._is_inexact(Intervals.around(given, exactly=True), due, size, flaw)
 
     def _how(self, is_inexact: bool, otherwise: str = "in fractions") -> str:
         if not self._exactly:
-            return _IN_ARRAYS
+            return "in arrays, within a relative 1e-12"
         return f"within a relative {float(self._tolerance):g}" if is_inexact else otherwise
 
     def start(self) -> Finding:
         """Condition 1: it starts in the problem's start states, with their probabilities."""
-        due = check_starts(
-            self.context, [self.arrays.states[n] for n in self.arrays.state[self._starts]]
-        )
+        states = [self.arrays.states[n] for n in self.arrays.state[self._starts]]
+        due = [[chance] for chance in check_starts(self.context, states)]
         _, given = e_states.start_distribution(self.mdp)
         require([chance > 0 for chance in given], "a start has no positive probability")
-        is_inexact = self._fractions_differ(
-            given, [[p] for p in due], "a start's probability differs"
-        )
+        is_inexact = self._sums_are_inexact(given, due, "a start's probability differs")
         known = self.context.problem.propositions
         if isinstance(self.context.domain, CommandDomain):  # whose states name values too
             known += tuple(self.mdp.propositions)
@@ -154,9 +145,7 @@ class Equivalence:
         """Condition 2: an e-state offers exactly the actions of its state, unless it is marked."""
         given = self._given
         require(self._due_row != MISSING, "an action is offered but not applicable")
-        require(
-            len(each_once(paired(given.owner, given.action))) == len(given), "an action repeats"
-        )
+        require(len(each_once(paired(given.owner, given.action))) == len(given), "a row repeats")
         counts = np.diff(self._due.rows.row_start(self.table.count))[self.arrays.state]
         require(np.diff(self.arrays.row_start) == counts * self._goes_on, "the actions differ")
         is_stuck = self._goes_on & (counts == 0)
@@ -175,12 +164,10 @@ class Equivalence:
             batch = batch[self._due_row[batch] != MISSING]  # condition 2 speaks of the others
             given = self._given.take(batch)
             due = self._due.rows.take(self._due_row[batch])
-            given_keys, given_chance = _merged(given, state[given.target])
-            due_keys, due_chance = _merged(due, due.target)
+            given_keys, chance = _merged(given, state[given.target])
+            due_keys, true = _merged(due, due.target)
             require(np.array_equal(given_keys, due_keys), "a successor differs")
-            is_inexact |= self._is_inexact(
-                given_chance, due_chance, due_chance.low, "a probability differs"
-            )
+            is_inexact |= self._is_inexact(chance, true, true.low, "a probability differs")
         source = np.repeat(np.arange(self.count), np.diff(self.graph.first))
         distinct = each_once(paired(source, state[self.graph.target]))
         require(len(distinct) == len(source), "a successor is split into two e-states")
@@ -192,27 +179,21 @@ class Equivalence:
         places, pasts = unpaired(each_once(paired(self.arrays.reward[nodes], pasts)))
         paid = [exact(self.arrays.rewards[place]) for place in places.tolist()]
         cases = list({*zip(paid, map(self.histories.outputs, pasts.tolist()), strict=True)})
-        terms = [self.context.monitors.payments(outputs) for _, outputs in cases]
-        is_inexact = self._fractions_differ(
-            [given for given, _ in cases], terms, "a reward differs"
-        )
+        terms = [self.context.payments(outputs) for _, outputs in cases]
+        is_inexact = self._sums_are_inexact([each for each, _ in cases], terms, "a reward differs")
         rows, size = self._due
         for batch in self._batches():
             batch = batch[self._due_row[batch] != MISSING]
             due = self._due_row[batch]
-            is_inexact |= self._is_inexact(
-                self._given.reward[batch], rows.reward[due], size[due], "an action's reward differs"
-            )
+            given = self._given.reward[batch]
+            is_inexact |= self._is_inexact(given, rows.reward[due], size[due], "a reward differs")
         return Finding(True, f"{self._induction()}; {self._how(is_inexact)}")
 
     def marks(self) -> Finding:
         """Exactly the e-states that violate the control knowledge, or meet the goal, are marked."""
         nodes, pasts = self.visits
-        dues = self.histories.dues.items
-        due = self.histories.due[pasts]
-        violates = np.array([each.violates for each in dues])[due]
+        violates, meets_goal = self.histories.marks(pasts)
         require(self.arrays.violates[nodes] == violates, "a violation is marked wrongly")
-        meets_goal = np.array([each.meets_goal for each in dues])[due]
         require(self.arrays.meets_goal[nodes] == meets_goal, "the goal is marked wrongly")
         return Finding(True, self._induction())
 
@@ -223,11 +204,36 @@ class Equivalence:
 def _merged(rows: Rows, states: Array) -> tuple[Array, Intervals]:
     """Each pair of a row and a successor state once, in order, with its whole chance."""
     keys = paired(rows.by_entry(np.arange(len(rows))), states)
-    order = np.argsort(keys, kind="stable")
-    firsts = np.flatnonzero(is_first_of_run(keys[order]))
+    order, firsts = grouped(keys)
     return keys[order[firsts]], rows.chance[order].sums(firsts)
 
 
 def _check_header(listed: Sequence[str], used: Collection[str], known: Collection[str]) -> None:
     is_right = len(set(listed)) == len(listed) and set(used) <= set(listed) <= set(known)
     require(is_right, "it must list each name that it uses once, and none that the problem lacks")
+
+
+def refuse_other_dynamics(first: Problem, second: Problem) -> None:
+    """An `InputError` unless the two have the same actions, in whichever order."""
+    if _actions(first) != _actions(second):
+        raise InputError("the two problems have different actions, so they share no domain")
+
+
+def _actions(problem: Problem) -> object:
+    if isinstance(problem.dynamics, FactoredDynamics):
+        return {action.name: action for action in problem.dynamics.actions}
+    return problem.dynamics
+
+
+def check_same_payments(first: Context, second: Context, graph: Graph) -> Finding:
+    """The graph is a whole product of both problems, and each of its nodes is due the same."""
+    refuse_other_dynamics(first.problem, second.problem)
+    dues = []
+    for context in (first, second):
+        product = Product(context, graph, exactly=True)
+        check_starts(context, [product.state_at(node) for node in product.starts.tolist()])
+        require(~product.is_frontier, "the graph does not cover every run")
+        reached = product.is_reached.nonzero()[0].tolist()
+        dues.append({node: product.dues[product.due[node]] for node in reached})
+    require(dues[0] == dues[1], "a node is paid or marked differently")
+    return Finding(True, f"on runs of every length, by induction over {len(dues[0]):,} cases")

@@ -8,7 +8,7 @@ import numpy as np
 
 from nmrdp.model import InputError
 
-from ..meaning.limits import UndecidedError
+from ..meaning import UndecidedError
 
 
 class Finding(NamedTuple):
@@ -29,9 +29,9 @@ def require(truth: Any, flaw: str) -> None:
 
 
 @contextlib.contextmanager
-def listed_states_have_meaning() -> Iterator[None]:
+def input_errors_as_flaws(culprit: str = "a state that it lists") -> Iterator[None]:
     """An error in a listed state is the fault of the list, since no run may reach that state."""
     try:
         yield
     except InputError as error:
-        raise FlawError(f"it lists a state that has no meaning: {error}") from None
+        raise FlawError(f"{culprit} has no meaning: {error}") from None

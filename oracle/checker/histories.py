@@ -10,15 +10,14 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from nmrdp.model import Formula, Logic, Op, RewardMachine, all_of, any_of, subformulae
-from nmrdp.model.certificate import Array, Memory
+from nmrdp.model import Array, Formula, Logic, Memory, Op, RewardMachine, subformulae
 
-from ..meaning.limits import UndecidedError
-from .arrays import classes_of, each_once, paired, ranges, unpaired
-from .context import Context
-from .monitors import Due, LawsMonitor, Output, Step
+from ..meaning import give_up_if
+from .arrays import batches, classes_of, each_once, paired, spans, unpaired
+from .context import Context, Due
+from .monitors import LawsMonitor, Output, Step
 from .states import StateTable, formula_truth
-from .transitions import BATCH_ENTRIES, proposition_truth
+from .transitions import proposition_truth
 
 MAX_PAIRS = 7_500_000
 EMPTY = 0  # the history before the first state
@@ -29,9 +28,9 @@ _Item = TypeVar("_Item", bound=Hashable)
 class Numbering(Generic[_Item]):
     """Numbers items in the order in which they first come."""
 
-    def __init__(self) -> None:
-        self._numbers: dict[_Item, int] = {}
-        self.items: list[_Item] = []
+    def __init__(self, firsts: Iterable[_Item] = ()) -> None:
+        self.items = list(dict.fromkeys(firsts))
+        self._numbers = {item: number for number, item in enumerate(self.items)}
 
     def add(self, items: Iterable[_Item]) -> Array:
         """The number of each item."""
@@ -53,8 +52,8 @@ def _state_formulae(formula: Formula | RewardMachine) -> list[Formula]:
     for each in subformulae(formula):
         if each.logic is not Logic.PROPOSITIONAL:
             plain = [arg for arg in each.args if arg.logic is Logic.PROPOSITIONAL]
-            join = {Op.AND: all_of, Op.OR: any_of}.get(each.op)
-            found += [join(plain)] if join else plain
+            can_join = each.op in (Op.AND, Op.OR) and len(plain) > 1
+            found += [Formula(each.op, plain)] if can_join else plain
     return found
 
 
@@ -66,14 +65,13 @@ class _Track:
     """
 
     def __init__(self, context: Context, index: int, truths: dict[str, Array], count: int) -> None:
-        self._monitor = context.monitors.each[index]
+        self._monitor = context.monitors[index]
         parts = _state_formulae(context.problem.monitored[index].formula)
         columns = [(formula_truth(part, truths.__getitem__, count), 2) for part in parts]
         examples, self.letter = classes_of(columns, count)
-        self._truths = {name: truths[name][examples] for name in context.monitors.reads[index]}
+        self._truths = {name: truths[name][examples] for name in context.reads[index]}
         self._example = functools.cache(self._example_of)
-        self.steps = Numbering[Step]()
-        self.steps.add([(self._monitor.initial, False)])
+        self.steps = Numbering[Step]([(self._monitor.initial, False)])
         self._known: dict[int, int] = {}  # the next step, by the key of a step and a letter
 
     def _example_of(self, letter: int) -> frozenset[str]:
@@ -92,33 +90,39 @@ class _Track:
         memories = [self.steps.items[each][0] for each in distinct.tolist()]
         if not isinstance(self._monitor, LawsMonitor):
             pairs = zip(which.tolist(), letters.tolist(), strict=True)
-            return self.steps.add(
-                self._monitor.step(memories[m], self._example(n)) for m, n in pairs
-            )
+            steps_taken = (self._monitor.step(memories[m], self._example(n)) for m, n in pairs)
+            return self.steps.add(steps_taken)
         truths = {name: truth[letters] for name, truth in self._truths.items()}
         columns = self._monitor.step_all(np.array(memories)[which], truths)
         members, same = classes_of([(column, 2) for column in columns], len(steps))
         rows = np.column_stack(columns)[members].tolist()
-        numbers: Array = self.steps.add((tuple(after), output) for *after, output in rows)[same]
-        return numbers
+        return self.steps.add((tuple(after), output) for *after, output in rows).take(same)
+
+
+class Successors(NamedTuple):
+    """A graph whose nodes are over the states of a table."""
+
+    state: Array  # by node
+    starts: Array
+    first: Array  # by node, and one more: where its targets start
+    target: Array
 
 
 class Histories:
     """The histories over a table of states."""
 
     def __init__(self, context: Context, table: StateTable) -> None:
-        self._monitors = context.monitors
-        names = {name for reads in context.monitors.reads for name in reads}
+        self._context = context
+        names = {name for reads in context.reads for name in reads}
         truths = {name: proposition_truth(context, table, name) for name in names}
-        indices = range(len(context.monitors.each))
+        indices = range(len(context.monitors))
         self._tracks = [_Track(context, index, truths, table.count) for index in indices]
         letters = [(track.letter, int(track.letter.max()) + 1) for track in self._tracks]
         examples, self._letter = classes_of(letters, table.count)
         self._letter_count = len(examples)
-        self._steps = Numbering[tuple[int, ...]]()  # a history is a step of each track
-        self._steps.add([(0,) * len(self._tracks)])
+        self._steps = Numbering([(0,) * len(self._tracks)])  # a history is a step of each track
         self.dues = Numbering[Due]()
-        self.due = self.dues.add([self._monitors.due(self.outputs(EMPTY))])  # by history
+        self.due = self.dues.add([context.due(self.outputs(EMPTY))])  # by history
 
     def __len__(self) -> int:
         return len(self._steps.items)
@@ -146,57 +150,46 @@ class Histories:
         columns = [(steps[:, n], len(track.steps.items)) for n, track in enumerate(self._tracks)]
         firsts, alike = classes_of(columns, len(steps))
         longer: Array = self._steps.add(map(tuple, steps[firsts].tolist()))[alike][same]
-        new = (self._monitors.due(self.outputs(each)) for each in range(len(self.due), len(self)))
-        self.due = np.append(self.due, self.dues.add(new))
+        new = map(self.outputs, range(len(self.due), len(self)))
+        self.due = np.append(self.due, self.dues.add(map(self._context.due, new)))
         return longer
 
-    def ends(self, histories: Array) -> Array:
-        """Whether each history violates the control knowledge or meets the goal."""
-        is_end: Array = np.array([due.ends for due in self.dues.items])[self.due[histories]]
-        return is_end
+    def marks(self, histories: Array) -> tuple[Array, Array]:
+        """Whether each history violates the control knowledge, and whether it meets the goal."""
+        violates = np.array([due.violates for due in self.dues.items])
+        meets_goal = np.array([due.meets_goal for due in self.dues.items])
+        return violates[self.due[histories]], meets_goal[self.due[histories]]
 
+    def along(self, graph: Successors, *, has_memory: bool) -> tuple[Array, Array]:
+        """The pairs of `walk`. If neither the graph nor any formula has a memory, it is quicker to
+        take every node as a start, which covers those pairs."""
+        if has_memory or self._context.problem.logics:
+            return self.walk(graph)
+        nodes = np.arange(len(graph.state))
+        return nodes, self.extended(np.full(len(nodes), EMPTY), graph.state)
 
-class Successors(NamedTuple):
-    """A graph whose nodes are over the states of a table."""
+    def walk(self, graph: Successors) -> tuple[Array, Array]:
+        """Every pair of a node and a history that leads to it, as two arrays.
 
-    state: Array  # by node
-    starts: Array
-    first: Array  # by node, and one more: where its targets start
-    target: Array
-
-
-def walk(context: Context, histories: Histories, graph: Successors) -> tuple[Array, Array]:
-    """Every pair of a node and a history that leads to it, as two arrays.
-
-    The pairs include the starts and are closed under the edges of the graph, except where the run
-    ends. So by induction they cover every path, of whatever length.
-    """
-    seen: set[int] = set()
-    found = []
-    waiting = deque([paired(np.full(len(graph.starts), EMPTY), graph.starts)])
-    while waiting:
-        context.deadline.check(f"{len(seen):,} histories of {len(graph.state):,} nodes")
-        before, nodes = unpaired(waiting.popleft())
-        keys = each_once(paired(histories.extended(before, graph.state[nodes]), nodes))
-        keys = np.array([each for each in keys.tolist() if each not in seen], np.int64)
-        seen.update(keys.tolist())
-        if len(seen) > MAX_PAIRS:
-            raise UndecidedError("there are too many histories to walk")
-        found.append(keys)
-        keys = keys[~histories.ends(unpaired(keys)[0])]
-        _, nodes = unpaired(keys)
-        edge_count = (graph.first[nodes + 1] - graph.first[nodes]).sum()
-        for part in np.array_split(keys, 1 + edge_count // BATCH_ENTRIES):
-            pasts, nodes = unpaired(part)
-            counts = graph.first[nodes + 1] - graph.first[nodes]
-            targets = graph.target[ranges(graph.first[nodes], counts)]
-            if len(targets):
-                waiting.append(each_once(paired(np.repeat(pasts, counts), targets)))
-    pasts, nodes = unpaired(np.concatenate(found))
-    return nodes, pasts
-
-
-def every_node(histories: Histories, graph: Successors) -> tuple[Array, Array]:
-    """The same as if every node were a start. It covers all paths if no formula is temporal."""
-    nodes = np.arange(len(graph.state))
-    return nodes, histories.extended(np.full(len(nodes), EMPTY), graph.state)
+        The pairs include the starts and are closed under the edges of the graph, except where the
+        run ends. So by induction they cover every path, of whatever length.
+        """
+        seen: set[int] = set()
+        waiting = deque([paired(np.full(len(graph.starts), EMPTY), graph.starts)])
+        while waiting:
+            self._context.deadline.check(f"{len(seen):,} histories of {len(graph.state):,} nodes")
+            before, nodes = unpaired(waiting.popleft())
+            keys = each_once(paired(self.extended(before, graph.state[nodes]), nodes))
+            new = [each for each in keys.tolist() if each not in seen]
+            seen.update(new)
+            give_up_if(len(seen) > MAX_PAIRS, "there are too many histories to walk")
+            pasts, nodes = unpaired(np.array(new, np.int64))
+            goes_on = np.flatnonzero(~np.logical_or(*self.marks(pasts)))
+            edge_count = (graph.first[nodes + 1] - graph.first[nodes]).sum()
+            for part in batches(len(goes_on), edge_count):
+                edges, counts = spans(graph.first, nodes[goes_on[part]])
+                if len(edges):
+                    sources = np.repeat(pasts[goes_on[part]], counts)
+                    waiting.append(each_once(paired(sources, graph.target[edges])))
+        pasts, nodes = unpaired(np.fromiter(seen, np.int64))
+        return nodes, pasts

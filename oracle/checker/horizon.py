@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from nmrdp.model.certificate import Array
+from nmrdp.model import Array
 
 from .arrays import MISSING
 from .intervals import is_finite, rounding_upward
@@ -29,20 +29,14 @@ class Backup:
         self._discount = form.numbers([form.task.discount])
         self._is_discounted = form.task.discount < 1
 
-    def _matrix(self, entries: Array) -> Any:
+    @functools.cached_property
+    def _chances(self) -> list[Any]:
         from scipy.sparse import csr_array
 
         rows = self._rows
-        offsets = rows.entry_start.astype(np.int32)
-        return csr_array((entries, rows.target, offsets), shape=(len(rows), self._size))
-
-    @functools.cached_property
-    def _chances(self) -> tuple[Any, Any]:
-        return self._matrix(self._rows.chance.low), self._matrix(self._rows.chance.high)
-
-    @functools.cached_property
-    def _edges(self) -> Any:
-        return self._matrix(np.ones(len(self._rows.target)))
+        layout = rows.target, rows.entry_start.astype(np.int32)
+        shape = len(rows), self._size
+        return [csr_array((each, *layout), shape) for each in (rows.chance.low, rows.chance.high)]
 
     def _mean_at_most(self, values: Array) -> Array:
         rows = self._rows
@@ -67,54 +61,49 @@ class Backup:
                 later = self._discount.product_at_most(later)
             worth: Array = side * (self._rows.reward.at_most(side) + later)
         if not is_number.all():
-            infinities = self._edges @ np.where(is_number, 0, values).astype(float)
-            worth[infinities != 0] = -math.inf  # as is ∞ - ∞, which is not a number
-            worth[infinities == math.inf] = math.inf
+            worth[self._rows.may_reach(values == math.inf)] = math.inf
+            worth[self._rows.may_reach(values == -math.inf)] = -math.inf
         return worth
+
+
+def _sweep(
+    form: NormalForm, stages: Stages | None, worth: Callable[[Array], Array], ends: Array, last: Any
+) -> tuple[Array, Array]:
+    """Each node's value at stage 0 and at stage 1, if `worth` gives the rows' from the nodes'.
+
+    A node without an action has its value in `ends`, and past the horizon every value is `last`.
+    The policy is the one with these `stages`, or else the best one.
+    """
+    product = form.product
+    inner = np.flatnonzero(product.is_inner)
+    first_rows = product.row_start[inner]
+    values = later = np.full(product.size, last)
+    policy = stages() if stages else None
+    for stage in reversed(range(form.task.horizon or 0)):
+        product.context.deadline.check(f"stage {stage}")
+        later = values
+        values = ends.copy()
+        if policy is None:
+            values[inner] = np.maximum.reduceat(worth(later), first_rows)
+        else:
+            rows = next(policy)
+            values[inner] = np.where(rows == MISSING, ends[inner], worth(later)[rows])
+    return values, later
 
 
 def induct(form: NormalForm, side: int, stages: Stages | None, origin: int) -> tuple[Array, Array]:
     """Bounds on each node's value at stage 0 and at stage 1: upper ones if `side` is 1.
 
-    They are of the policy with these `stages`, or else of the best one. All are less `origin`,
-    which a task without a discount allows. A sure chance is then exactly 0, even in floats.
+    All are less `origin`, which a task without a discount allows. A sure chance is then exactly 0,
+    even in floats.
     """
-    product = form.product
-    backup = Backup(form)
-    inner = np.flatnonzero(product.is_inner)
-    first_rows = product.row_start[inner]
     ends = (form.ceiling if side == 1 else form.floor) - origin
-    values = form.numbers([form.scoring.unmet - origin]).low.repeat(product.size)
-    later = values
-    policy = stages() if stages else None
-    for stage in reversed(range(form.task.horizon or 0)):
-        product.context.deadline.check(f"stage {stage}")
-        later = values
-        worth = backup.worth(later, side)
-        values = ends.copy()
-        if policy is None:
-            values[inner] = np.maximum.reduceat(worth, first_rows)
-        else:
-            rows = next(policy)
-            values[inner] = np.where(rows == MISSING, ends[inner], worth[rows])
-    return values, later
+    last = form.numbers([form.scoring.unmet - origin]).low
+    return _sweep(form, stages, functools.partial(Backup(form).worth, side=side), ends, last)
 
 
 def obeys_throughout(form: NormalForm, stages: Stages | None) -> Array:
     """Whether the policy, or else some policy, is allowed at every stage from each node."""
-    product = form.product
-    is_unsafe = np.zeros(product.size, bool)
     if form.is_safe.all():
-        return ~is_unsafe
-    inner = np.flatnonzero(product.is_inner)
-    policy = stages() if stages else None
-    for _ in range(form.task.horizon or 0):
-        product.context.deadline.check("the control knowledge")
-        is_risky = form.rows.may_reach(is_unsafe)
-        is_unsafe = ~form.is_safe
-        if policy is None:
-            is_unsafe[inner] = np.logical_and.reduceat(is_risky, product.row_start[inner])
-        else:
-            rows = next(policy)
-            is_unsafe[inner] = (rows == MISSING) | is_risky[rows]
-    return ~is_unsafe
+        return form.is_safe
+    return _sweep(form, stages, lambda obeys: ~form.rows.may_reach(~obeys), form.is_safe, True)[0]

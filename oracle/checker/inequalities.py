@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmrdp.model.certificate import Array
+from nmrdp.model import Array
 
-from ..meaning.limits import UndecidedError
-from .arrays import MISSING
+from ..meaning import give_up_if
+from .arrays import MISSING, batches
 from .findings import FlawError
 from .intervals import Intervals, as_fractions, is_finite, rounding_upward
 from .normal_form import Endless, NormalForm
 from .rows import Rows
 
-CHUNK_ROWS = 1 << 16
+_ROW_WORK = 8  # a row's inequality takes about as much room as this many entries
 
 
 class RankDemand(NamedTuple):
@@ -42,10 +42,6 @@ def _refuse(nodes: Array, flaw: str) -> None:
         raise FlawError(f"at node {nodes[0]}, {flaw}")
 
 
-def _chunks(count: int) -> list[Array]:
-    return np.array_split(np.arange(count), 1 + count // CHUNK_ROWS)
-
-
 def gains_at_most(rows: Rows, discount: Fraction, values: Array, side: int) -> Array:
     """An upper bound on `side` times each row's gain.
 
@@ -58,8 +54,7 @@ def gains_at_most(rows: Rows, discount: Fraction, values: Array, side: int) -> A
         rises = side * values[rows.target] - rows.by_entry(own)
         mean_rise = np.add.reduceat(rows.chance.product_at_most(rises), rows.entry_start[:-1])
         later = factors[:1].product_at_most(mean_rise) + factors[1:].product_at_most(-own)
-        gains: Array = rows.reward.at_most(side) + later
-    return gains
+        return np.asarray(rows.reward.at_most(side) + later)
 
 
 def gain_signs(form: NormalForm, chosen: Array, values: Array, side: int) -> Array:
@@ -69,7 +64,7 @@ def gain_signs(form: NormalForm, chosen: Array, values: Array, side: int) -> Arr
     """
     discount = form.task.discount
     signs = np.ones(len(chosen), np.int8)
-    for chunk in _chunks(len(chosen)):
+    for chunk in batches(len(chosen), _ROW_WORK * len(chosen)):
         form.product.context.deadline.check(f"{len(chosen):,} inequalities")
         high = gains_at_most(form.rows.take(chosen[chunk]), discount, values, side)
         signs[chunk[high <= 0]] = np.sign(high[high <= 0])
@@ -118,21 +113,18 @@ def check_no_row_gains(form: NormalForm, upper: Array) -> tuple[Array, Array]:
 def upper_demands(form: NormalForm, upper: Array) -> dict[str, RankDemand]:
     """Checks the inequalities of U, and says what the ranks `escape` and `loss` must show."""
     check_upper_at_leaves(form, upper)
-    finite, finite_may_stay = _demand_where_finite(form, upper, *check_no_row_gains(form, upper))
+    finite, finite_may_stay = _demand_where_finite(form, upper)
     is_lost = upper == -math.inf
     lost = np.flatnonzero(is_lost[form.rows.owner])
     lost_may_stay, free = _demand_where_lost(form, upper, lost)
     may_stay = np.append(finite_may_stay, lost_may_stay)
-    return {
-        "escape": RankDemand(np.append(finite, lost), may_stay, is_lost),
-        "loss": RankDemand(free, np.zeros(len(free), bool), is_lost),
-    }
+    escape = RankDemand(np.append(finite, lost), may_stay, is_lost)
+    return {"escape": escape, "loss": RankDemand(free, np.zeros(len(free), bool), is_lost)}
 
 
-def _demand_where_finite(
-    form: NormalForm, upper: Array, rows: Array, is_tight: Array
-) -> tuple[Array, Array]:
+def _demand_where_finite(form: NormalForm, upper: Array) -> tuple[Array, Array]:
     """A policy must gain nothing by staying in an end component, however long it stays."""
+    rows, is_tight = check_no_row_gains(form, upper)
     if form.task.discount < 1:  # what is put off for ever is then worth nothing
         return _nothing()
     if form.scoring.endless is Endless.BEST:  # staying would be worth infinity
@@ -178,7 +170,7 @@ def check_lower_at_leaves(form: NormalForm, lower: Array, policy: Array) -> None
 
 def check_policy_does_not_lose(form: NormalForm, lower: Array, policy: Array) -> Array:
     """The policy's rows do not lose against L. Returns those where L is above minus infinity."""
-    chosen = policy[(policy != MISSING) & (lower > -math.inf)]
+    chosen: Array = policy[(policy != MISSING) & (lower > -math.inf)]
     rows = form.rows.take(chosen)
     _refuse(rows.owner[rows.may_reach(lower == -math.inf)], "the lower bound leads to -infinity")
     finite = chosen[is_finite(lower)[rows.owner] & ~rows.may_reach(lower == math.inf)]
@@ -200,8 +192,7 @@ def lower_demands(form: NormalForm, lower: Array, policy: Array) -> dict[str, Ra
     if form.scoring.endless is Endless.BEST:  # it must be able to stay for ever where L is infinite
         rows = rows[bound == math.inf]
         return {"rank": RankDemand(rows, np.ones(len(rows), bool), region)}
-    if (bound == math.inf).any():
-        raise UndecidedError("an infinite total reward cannot be certified")
+    give_up_if((bound == math.inf).any(), "an infinite total reward cannot be certified")
     if form.task.discount < 1:
         return {}
     if form.scoring.endless is Endless.WORST:
@@ -216,13 +207,12 @@ def meets_demand(rows: Rows, may_stay: Array, region: Array, rank: Array) -> Arr
     leaves = region[rows.target] != region[source]
     descends = rows.has_entry(~leaves & (rank[rows.target] < rank[source]))
     stays = ~rows.has_entry(leaves | (rank[rows.target] > rank[source]))
-    is_met: Array = descends | (may_stay & stays)
-    return is_met
+    return np.asarray(descends | (may_stay & stays))
 
 
 def check_ranks(form: NormalForm, demand: RankDemand, rank: Array, name: str) -> None:
     """The ranks show what is demanded of them."""
-    for chunk in _chunks(len(demand.rows)):
+    for chunk in batches(len(demand.rows), _ROW_WORK * len(demand.rows)):
         rows = form.rows.take(demand.rows[chunk])
         is_met = meets_demand(rows, demand.may_stay[chunk], demand.region, rank)
         _refuse(rows.owner[~is_met], f"`{name}` shows no way down")

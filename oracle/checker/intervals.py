@@ -7,7 +7,6 @@ underflows. A lower bound is minus the upper bound of the negation.
 
 import contextlib
 import ctypes
-import functools
 import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,11 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from nmrdp.model.certificate import Array
+from nmrdp.model import Array
 
-from ..meaning.limits import UndecidedError
+from ..meaning import UndecidedError, give_up_if
 
 Value = Fraction | float  # a float only if it is infinite
+Interval = tuple[Value, Value]
 
 _C_LIBRARY = ctypes.CDLL("ucrtbase" if os.name == "nt" else None)
 _UPWARD_MODES = (0x800, 0x400000, 0x200)  # C's FE_UPWARD on x86, on ARM, and on Windows
@@ -50,14 +50,6 @@ def _rounds_up() -> bool:
     return 1 + tiny > 1 and tiny * tiny > 0
 
 
-@functools.cache
-def can_round_upward() -> bool:
-    """Whether floats can be used at all. If not, everything is checked in fractions."""
-    with contextlib.suppress(UndecidedError), rounding_upward(np.zeros(1)):
-        return True
-    return False
-
-
 def is_finite(values: Array) -> Array:
     """`np.isfinite`, for fractions too."""
     return (values > -math.inf) & (values < math.inf)
@@ -69,8 +61,7 @@ def as_fractions(numbers: Iterable[Any]) -> Array:
 
 
 def _float_at_least(number: Value) -> float:
-    if _LARGEST < max(number, -number) < math.inf:
-        raise UndecidedError("a number is too large for floats")
+    give_up_if(_LARGEST < max(number, -number) < math.inf, "a number is too large for floats")
     nearest = float(number)
     return nearest if nearest >= number else math.nextafter(nearest, math.inf)
 
@@ -114,11 +105,9 @@ class Intervals:
     def product_at_most(self, factors: Array) -> Array:
         """An upper bound on the products with these factors, of whichever sign."""
         if self.low.dtype == object:
-            exact: Array = self.low * factors
-            return exact
+            return np.asarray(self.low * factors)
         with rounding_upward(self.low):
-            bound: Array = np.maximum(self.low * factors, self.high * factors)
-        return bound
+            return np.asarray(np.maximum(self.low * factors, self.high * factors))
 
     def times(self, other: "Intervals") -> "Intervals":
         """The products. The numbers of `self` must not be negative, nor may its bounds be."""

@@ -6,18 +6,16 @@ continuations, as in Moore's algorithm. So two with different signatures are tol
 however poor the hash that makes the signatures is.
 """
 
+import itertools
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from nmrdp.model import State
-from nmrdp.model.certificate import Array, Memory
+from nmrdp.model import Array, State
 
-from .arrays import each_once, offsets_of, paired, ranges
+from .arrays import each_once, offsets_of, paired, spans
 from .equivalence import Equivalence
 from .findings import Finding, require
-from .histories import walk
-from .monitors import Due, Monitors
 
 
 def check_minimal(mdp: Equivalence) -> Finding:
@@ -36,10 +34,7 @@ def check_blind_minimal(mdp: Equivalence, continuations: Sequence[Sequence[State
         mdp.context.deadline.check("continuations")
         keys = _undecided(keys)
         for (node, history), key in keys.items():
-            is_over = mdp.histories.dues.items[mdp.histories.due[history]].ends
-            memories = mdp.histories.memories(history)
-            dues = () if is_over else _along(mdp.context.monitors, memories, states)
-            keys[node, history] = hash((key, dues))
+            keys[node, history] = hash((key, _along(mdp, history, states)))
     require(not _undecided(keys), "some histories were not told apart")
     return Finding(True, f"by partition refinement and {len(continuations):,} continuations")
 
@@ -52,14 +47,15 @@ def _undecided(keys: dict[tuple[int, int], Hashable]) -> dict[tuple[int, int], H
     return {case: key for case, key in keys.items() if len(e_states[key]) > 1}
 
 
-def _along(monitors: Monitors, memories: Sequence[Memory], states: Sequence[State]) -> Hashable:
-    dues: list[Due] = []
-    for state in states:
-        steps = monitors.step(memories, state)
+def _along(mdp: Equivalence, history: int, states: Sequence[State]) -> Hashable:
+    """What is due at the last stage of the history, and at each of these later ones."""
+    monitors = mdp.context.monitors
+    memories = mdp.histories.memories(history)
+    dues = [mdp.context.due(mdp.histories.outputs(history))]
+    for state in itertools.takewhile(lambda _: not dues[-1].ends, states):
+        steps = [each.step(memory, state) for each, memory in zip(monitors, memories, strict=True)]
         memories = [memory for memory, _ in steps]
-        dues.append(monitors.due(tuple(output for _, output in steps)))
-        if dues[-1].ends:
-            break
+        dues.append(mdp.context.due(tuple(output for _, output in steps)))
     return tuple(dues)
 
 
@@ -67,7 +63,7 @@ def _classes(mdp: Equivalence) -> Array:
     """A class for each e-state, such that feasible continuations tell different classes apart."""
     graph = mdp.graph
     has_memory = bool(mdp.context.problem.logics)  # if not, `visits` takes each to be reached
-    nodes, pasts = mdp.visits if has_memory else walk(mdp.context, mdp.histories, graph)
+    nodes, pasts = mdp.visits if has_memory else mdp.histories.walk(graph)
     require(len(each_once(nodes)) == len(mdp.mdp.states), "an e-state cannot be reached")
     due = np.empty(mdp.count, np.int64)
     due[nodes] = mdp.histories.due[pasts]
@@ -80,7 +76,7 @@ def _classes(mdp: Equivalence) -> Array:
         known = classes.max() + 1
         mdp.context.deadline.check(f"{known:,} of {mdp.count:,} e-states told apart")
         nodes = np.flatnonzero((np.bincount(classes)[classes] > 1) & (degree > 0))
-        terms = salt[classes][graph.target[ranges(graph.first[nodes], degree[nodes])]]
+        terms = salt[classes][graph.target[spans(graph.first, nodes)[0]]]
         signatures = own_salt[classes]
         signatures[nodes] += np.add.reduceat(terms, offsets_of(degree[nodes])[:-1])
         _, classes = np.unique(signatures, return_inverse=True)

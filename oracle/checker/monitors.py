@@ -7,12 +7,9 @@ import functools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
 
-from nmrdp.model import Formula, Logic, Op, Problem, RewardMachine, State
-from nmrdp.model.certificate import Array, Automaton, Memory
+from nmrdp.model import Array, Formula, Memory, RewardMachine, State
 
-from ..meaning.limits import Deadline, UndecidedError
 from ..meaning.semantics import holds, machine_step
 from .automata import CheckedAutomaton
 from .laws import EDGE, Laws
@@ -75,7 +72,7 @@ class PastMonitor(Monitor):
 
     def __init__(self, automaton: CheckedAutomaton) -> None:
         tests = range(len(automaton.tests))
-        self.initial = tuple(map(automaton.holds_at_the_edge, tests))
+        self.initial = tuple(automaton.holds_at_the_edge)
         self._targets = functools.cache(lambda state: [automaton.after(n, state) for n in tests])
 
     def step(self, memory: Memory, state: State) -> Step:
@@ -93,9 +90,8 @@ class LtlfMonitor(Monitor):
 
     def step(self, memory: Memory, state: State) -> Step:
         tests = tuple(a.after(test, state) for a, test in zip(self._automata, memory, strict=True))
-        return tests, all(
-            a.holds_at_the_edge(n) for a, n in zip(self._automata, tests, strict=True)
-        )
+        pairs = zip(self._automata, tests, strict=True)
+        return tests, all(automaton.holds_at_the_edge[test] for automaton, test in pairs)
 
     def is_hopeless(self, memory: Memory) -> bool:
         return any(test in a.false_tests for a, test in zip(self._automata, memory, strict=True))
@@ -115,73 +111,3 @@ class FutureMonitor(Monitor):
         if self._is_reward:  # it is due if the formula may fail for want of this one payment
             return (after,), automaton.after(memory[0], state, paid=False) in automaton.at_risk
         return (after,), after not in automaton.doomed
-
-
-def ltlf_conjuncts(formula: Formula) -> list[Formula]:
-    """`ltlf` formulae whose conjunction is this one."""
-    [body] = formula.args
-    return [Formula(Op.LTLF, [each]) for each in body.args] if body.op is Op.AND else [formula]
-
-
-class Due(NamedTuple):
-    """What holds at the last stage of a history."""
-
-    reward: Fraction
-    violates: bool
-    meets_goal: bool
-
-    @property
-    def ends(self) -> bool:
-        """Whether the run stops here."""
-        return self.violates or self.meets_goal
-
-
-class Monitors:
-    """A monitor for each of a problem's rewards, then for its control knowledge, then its goal."""
-
-    def __init__(
-        self, problem: Problem, automata: Mapping[Formula, Automaton], deadline: Deadline
-    ) -> None:
-        self._problem = problem
-        self._automata = automata
-        self._deadline = deadline
-        self.automaton = functools.cache(self._checked_automaton)
-        self.each = [self._monitor(each.formula, is_reward=True) for each in problem.rewards]
-        others = problem.monitored[len(problem.rewards) :]
-        self.each += [self._monitor(each.formula, is_reward=False) for each in others]
-        self.reads = [frozenset(each.mentions()) for each in problem.monitored]
-        self.initial = tuple(monitor.initial for monitor in self.each)
-        self.due = functools.cache(self._due)
-        self._steps = [functools.cache(monitor.step) for monitor in self.each]
-
-    def _checked_automaton(self, formula: Formula) -> CheckedAutomaton:
-        if formula not in self._automata:
-            raise UndecidedError(f"there is no small enough automaton for {formula.abridged(60)}")
-        return CheckedAutomaton(self._automata[formula], formula, self._deadline)
-
-    def _monitor(self, formula: Formula | RewardMachine, *, is_reward: bool) -> Monitor:
-        if isinstance(formula, RewardMachine):
-            return MachineMonitor(formula)
-        if formula.logic is Logic.FLTL:
-            return FutureMonitor(self.automaton(formula), is_reward=is_reward)
-        if formula.logic is Logic.LTLF:
-            conjuncts = [formula] if formula in self._automata else ltlf_conjuncts(formula)
-            return LtlfMonitor([self.automaton(each) for each in conjuncts])
-        if formula in self._automata:
-            return PastMonitor(self.automaton(formula))
-        return LawsMonitor(formula)
-
-    def step(self, memories: Sequence[Memory], state: State) -> list[Step]:
-        """The step of every monitor."""
-        parts = zip(self._steps, memories, self.reads, strict=True)
-        return [step(memory, state & reads) for step, memory, reads in parts]
-
-    def payments(self, outputs: Sequence[Output]) -> list[Fraction]:
-        """What each reward pays, given the output of every monitor."""
-        return [each.value * out for each, out in zip(self._problem.rewards, outputs, strict=False)]
-
-    def _due(self, outputs: tuple[Output, ...]) -> Due:
-        problem = self._problem
-        violates = not all(outputs[len(problem.rewards) : len(problem.specifications)])
-        meets_goal = problem.goal is not None and bool(outputs[-1]) and not violates
-        return Due(sum(self.payments(outputs), Fraction()), violates, meets_goal)

@@ -2,7 +2,8 @@
 
 A run adds up the reward of each row that it takes, discounted, and then the value of the end at
 which it stops. What differs between tasks is only those amounts, and what a run that never ends is
-worth. Values are signed, so that more is always better.
+worth. Values are signed, so that more is always better. Where a graph stops before the run does,
+the memories of the histories alone bound what is still to come.
 """
 
 import math
@@ -14,10 +15,13 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from nmrdp.model import Measure, Task
-from nmrdp.model.certificate import Array, RewardBounds
+from nmrdp.model import Array, Measure, Memory, RewardBounds, Task
 
-from .frontier import check_reward_bounds, hopeless_nodes
+from ..meaning import TableDomain
+from ..meaning.trees import every_state
+from .context import Context
+from .findings import require
+from .histories import Numbering
 from .intervals import Intervals, Value
 from .product import Product
 from .rows import Rows
@@ -57,9 +61,8 @@ def scoring_of(task: Task) -> Scoring:
             return Scoring(endless, per_payment=-sign, unmet=sign * math.inf)
         case Measure.STEPS:
             unmet = sign * math.inf
-            return Scoring(
-                endless, per_step=sign, unmet=unmet, least=min(0, unmet), most=max(0, unmet)
-            )
+            least, most = sorted([0, unmet])
+            return Scoring(endless, per_step=sign, unmet=unmet, least=least, most=most)
         case _:
             assert_never(task.measure)
 
@@ -79,7 +82,7 @@ class NormalForm:
         self.is_leaf = product.is_reached & ~product.is_inner
         has_no_duty = not product.context.problem.control and not product.is_restricted
         # Whatever is done from such a node on is allowed.
-        self.is_safe = product.meets_goal | product.is_terminal | has_no_duty
+        self.is_safe: Array = product.meets_goal | product.is_terminal | has_no_duty
         before_the_end = self._before_the_end(reward_bounds)
         self.floor = np.where(has_no_duty, before_the_end.low, -math.inf)
         self.ceiling = before_the_end.high
@@ -119,3 +122,65 @@ class NormalForm:
     def exact_rows(self, chosen: Array) -> Rows:
         """These rows again in fractions."""
         return self._scored(self.product.exact_rows(chosen), exactly=True)
+
+
+def hopeless_nodes(product: Product) -> Array:
+    """The nodes from which the goal cannot be met later, whichever history has led there."""
+    if product.context.problem.goal is None:
+        return np.zeros(product.size, bool)
+    goal = product.context.monitors[-1]
+    histories = product.histories
+    has_hope = [not goal.is_hopeless(histories.memories(n)[-1]) for n in range(len(histories))]
+    is_hopeless = np.ones(product.size, bool)
+    is_hopeless[product.visited[np.array(has_hope)[product.visitor]]] = False
+    return is_hopeless
+
+
+def counts_only_formulae(context: Context, task: Task) -> bool:
+    """Whether the value is a discounted sum, over every stage, of what the formulae pay."""
+    may_end = context.problem.goal is not None or isinstance(context.domain, TableDomain)
+    is_discounted = task.measure is Measure.REWARD and task.discount < 1 and task.horizon is None
+    return is_discounted and not may_end and not context.domain.has_action_rewards
+
+
+def check_reward_bounds(product: Product, task: Task, given: Sequence[RewardBounds]) -> Intervals:
+    """Bounds on the value of each node, as if each reward could choose all later states."""
+    context = product.context
+    histories = product.histories
+    require(counts_only_formulae(context, task), "bounds by reward do not bound this task")
+    require(len(given) == len(context.problem.rewards), "it needs bounds for each reward")
+    memories = [histories.memories(history) for history in range(len(histories))]
+    least = [histories.dues.items[due].reward for due in histories.due.tolist()]
+    most = least.copy()
+    for index, bounds in enumerate(given):
+        _check_inductive(context, task.discount, index, bounds, [each[index] for each in memories])
+        for history, each in enumerate(memories):
+            least[history] += bounds[each[index]][0]
+            most[history] += bounds[each[index]][1]
+    floor = Intervals.around(least, exactly=product.exactly).low
+    ceiling = Intervals.around(most, exactly=product.exactly).high
+    widest = Intervals.around([math.inf], exactly=product.exactly)[np.zeros(product.size, int)]
+    widest = Intervals(widest.low, -widest.high)  # empty, until each history has widened it
+    np.minimum.at(widest.low, product.visited, floor[product.visitor])
+    np.maximum.at(widest.high, product.visited, ceiling[product.visitor])
+    return widest
+
+
+def _check_inductive(
+    context: Context, discount: Fraction, index: int, bounds: RewardBounds, firsts: list[Memory]
+) -> None:
+    """Whatever state is read next, its payment and the bounds after it fit the bounds before it.
+    The discount is below 1, so by induction the bounds hold of all the later stages together."""
+    monitor = context.monitors[index]
+    value = context.problem.rewards[index].value
+    states = every_state(context.reads[index])
+    memories = Numbering(firsts)
+    for memory in memories.items:
+        context.deadline.check("bounds on what each reward can still pay")
+        steps = {monitor.step(memory, state) for state in states}
+        require(memory in bounds and all(m in bounds for m, _ in steps), "a memory has no bounds")
+        memories.add(after for after, _ in steps)
+        least, most = bounds[memory]
+        for after, output in steps:
+            low, high = (discount * (value * output + later) for later in bounds[after])
+            require(least <= low and high <= most, "a reward can pay outside its bounds")

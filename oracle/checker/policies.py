@@ -13,6 +13,8 @@ from .findings import require
 from .horizon import Stages
 from .product import Product
 
+Actor = tuple[Policy, Sequence[Hashable]]  # an object, and its own node for each of a product's
+
 
 def policy_rows(product: Product, names: Sequence[str], nodes: Array, actions: object) -> Array:
     """The row for each node's action, or MISSING. An action at a leaf is ignored."""
@@ -52,12 +54,13 @@ def policy_stages(product: Product, certificate: ListedCertificate, horizon: int
     return last_stage_first
 
 
-def check_follows(product: Product, policy: Policy, memories: Sequence[Hashable]) -> None:
+def check_follows(product: Product, actor: Actor) -> None:
     """The object takes the product's one action at each node, on every run.
 
-    `memories` has the object's own node for each of the product's. They are right at the starts and
-    along every edge, so by induction on every run, if the object depends on its arguments alone.
+    Its own nodes are right at the starts and along every edge, and so by induction on every run, if
+    the object depends on its arguments alone.
     """
+    policy, memories = actor
     flaw = "the policy is not the one that was checked"
     require(product.is_restricted and len(memories) == product.size, flaw)
     state_at = functools.cache(product.state_at)

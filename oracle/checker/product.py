@@ -9,26 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmrdp.model import State
-from nmrdp.model.certificate import Array, Graph
+from nmrdp.model import Array, Graph, State
 
-from .arrays import (
-    MISSING,
-    checked,
-    checked_indices,
-    checked_offsets,
-    each_once,
-    is_first_of_run,
-    paired,
-    positions_in,
-    ranges,
-)
+from . import arrays
+from .arrays import MISSING, checked, checked_indices, each_once, is_first_of_run, paired, spans
 from .context import Context
 from .findings import require
-from .histories import Histories, Successors, every_node, walk
+from .histories import Histories, Successors
 from .rows import Rows
 from .states import StateTable
-from .transitions import BATCH_ENTRIES, is_terminal, refuse_too_many, transitions_of
+from .transitions import is_terminal, refuse_too_many, transitions_of
 
 
 class Product:
@@ -75,9 +65,8 @@ class Product:
         if graph.successors is not None:
             first = rows.row_start(self.table.count)
             refuse_too_many(np.diff(rows.entry_start[first])[states].sum())
-            counts = np.diff(first)[states]
-            owner = np.repeat(nodes.astype(np.int32), counts)
-            rows = replace(rows.take(ranges(first[states], counts)), owner=owner)
+            chosen, counts = spans(first, states)
+            rows = replace(rows.take(chosen), owner=np.repeat(nodes.astype(np.int32), counts))
         if only is not None:
             action = checked(only, "action", "iu", self.size)
             rows = rows.take(np.flatnonzero(rows.action == action[rows.owner]))
@@ -89,20 +78,20 @@ class Product:
     def _nodes_that_follow(self, graph: Graph, rows: Rows) -> Array:
         """For each entry, the one successor of its node that is over the entry's state."""
         given = checked_indices(graph.successors, "successors", range(self.size))
-        first = checked_offsets(graph.successor_start, "successor_start", self.size, len(given))
+        first = arrays.checked_offsets(graph.successor_start, "successor_start", self.size, given)
         first_entry = rows.entry_start[rows.row_start(self.size)]
         targets = []
-        for nodes in np.array_split(np.arange(self.size), 1 + len(rows.target) // BATCH_ENTRIES):
-            counts = first[nodes + 1] - first[nodes]
-            successors = given[ranges(first[nodes], counts)]
+        for nodes in arrays.batches(self.size, len(rows.target)):
+            places, counts = spans(first, nodes)
+            successors = given[places]
             keys = paired(np.repeat(nodes, counts), self.state[successors])
             order = np.argsort(keys, kind="stable")
             is_new = is_first_of_run(keys[order])
             is_other = is_first_of_run(successors[order])
             require(is_new | ~is_other, "a node has two successors over one state")
-            counts = first_entry[nodes + 1] - first_entry[nodes]
-            states = rows.target[ranges(first_entry[nodes], counts)]
-            found = positions_in(keys[order], paired(np.repeat(nodes, counts), states))
+            entries, counts = spans(first_entry, nodes)
+            wanted = paired(np.repeat(nodes, counts), rows.target[entries])
+            found = arrays.positions_in(keys[order], wanted)
             require(found != MISSING, "a node lacks a successor over a state that can follow it")
             targets.append(successors[order[found]].astype(np.int32))
         return np.concatenate(targets)
@@ -112,10 +101,7 @@ class Product:
         self.histories = Histories(self.context, self.table)
         first = rows.entry_start[rows.row_start(self.size)]
         graph = Successors(self.state, self.starts, first, rows.target)
-        if has_memory or self.context.problem.logics:
-            self.visited, self.visitor = walk(self.context, self.histories, graph)
-        else:
-            self.visited, self.visitor = every_node(self.histories, graph)
+        self.visited, self.visitor = self.histories.along(graph, has_memory=has_memory)
         self.dues = self.histories.dues.items
         self.due = np.full(self.size, MISSING)  # by node: a place in `dues`
         self.due[self.visited] = self.histories.due[self.visitor]

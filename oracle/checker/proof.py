@@ -1,23 +1,30 @@
-"""The checker's entry: `check` takes a problem, a task and a certificate, and gives an interval."""
+"""The checker's entry: `check` takes a problem, a task and a certificate, and gives an interval.
+
+Its steps are public, so that the hints can fill in, between two steps, what a certificate leaves
+out. Each step takes only what the step before has checked.
+"""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from nmrdp.model import Policy, Problem, Task
-from nmrdp.model.certificate import Array, Certificate, DiagramCertificate
+from nmrdp.model.certificate import Array, Certificate, DiagramCertificate, ListedCertificate
 
-from ..meaning.limits import Deadline
+from ..meaning import Deadline
+from . import inequalities
+from .arrays import MISSING, checked
 from .context import Context
 from .diagram_bounds import diagram_bounds
-from .findings import Finding, listed_states_have_meaning
+from .findings import input_errors_as_flaws, require
+from .horizon import induct, obeys_throughout
 from .intervals import Value, as_fractions
-from .listed import Inequalities, NodeBounds, by_induction, product_of
 from .normal_form import NormalForm
-from .policies import check_follows
+from .policies import Actor, check_follows, policy_rows, policy_stages
+from .product import Product
 from .start import check_starts
 
 
@@ -39,17 +46,13 @@ class Proof:
     policy: Policy | None = None  # an object that is proved to act as the certificate's policy
     largest_reward: Value = Fraction()  # the size of the largest that one stage can add
 
-    @property
-    def finding(self) -> Finding:
-        """That the certificate has no flaw."""
-        return Finding(True, self.how)
-
 
 def check(problem: Problem, task: Task, certificate: Certificate, deadline: Deadline) -> Proof:
     """What a complete certificate proves. It raises `FlawError` at a hypothesis that is false."""
     if isinstance(certificate, DiagramCertificate):
         return of_diagrams(Context(problem, {}, deadline), task, certificate)
-    product = product_of(Context(problem, certificate.automata, deadline), certificate)
+    context = Context(problem, certificate.automata, deadline)
+    product = Product(context, certificate.graph, exactly=certificate.has_fractions)
     form = NormalForm(product, task, certificate.reward_bounds)
     if task.horizon is not None:
         return at_the_start(by_induction(form, certificate))
@@ -64,12 +67,95 @@ def of_diagrams(context: Context, task: Task, certificate: DiagramCertificate) -
     return Proof(context.problem, task, lower, upper, obeys=True, how=how)
 
 
+@dataclass(frozen=True)
+class NodeBounds:
+    """Proved, for each node that runs reach. Values are signed, and less `origin`.
+
+    No policy of the product earns more than `upper`. The certificate's policy earns at least
+    `lower`, and where it `obeys` it violates nothing. The `later` bounds are for stage 1.
+    """
+
+    form: NormalForm
+    lower: Array
+    upper: Array
+    obeys: Array
+    later_lower: Array
+    later_upper: Array
+    how: str
+    origin: int = 0
+
+
+def signed_bounds(form: NormalForm, certificate: ListedCertificate) -> tuple[Array, Array]:
+    """The certificate's L and U, turned so that more is better."""
+    lower = _checked_values(form.product, certificate.lower, "lower")
+    upper = _checked_values(form.product, certificate.upper, "upper")
+    return (lower, upper) if form.task.sign == 1 else (-upper, -lower)
+
+
+def _checked_values(product: Product, given: object, name: str) -> Array:
+    values = checked(given, name, "fO" if product.exactly else "f", product.size)
+    if values.dtype == object:
+        require([type(each) in (Fraction, float) for each in values], "a bound is not a number")
+    else:
+        values = values.astype(float)
+    require(values == values, "a bound is not a number")
+    return as_fractions(values.tolist()) if product.exactly else values
+
+
+def _arithmetic(product: Product) -> str:
+    return "in fractions" if product.exactly else "in floats rounded outwards"
+
+
+class Inequalities:
+    """A certificate whose inequalities hold. Its bounds are true if ranks meet its `demands`."""
+
+    def __init__(self, form: NormalForm, certificate: ListedCertificate) -> None:
+        require(form.task.horizon is None, "bounds by node do not hold of a horizon")
+        self._form = form
+        self._lower, self._upper = signed_bounds(form, certificate)
+        nodes = np.arange(form.product.size)
+        self._policy = policy_rows(form.product, certificate.actions, nodes, certificate.action)
+        demands = inequalities.upper_demands(form, self._upper)
+        demands |= inequalities.lower_demands(form, self._lower, self._policy)
+        self.demands = {name: demand for name, demand in demands.items() if len(demand.rows)}
+
+    def with_ranks(self, ranks: Mapping[str, object]) -> NodeBounds:
+        """The bounds, if these ranks meet the demands."""
+        form = self._form
+        for name, demand in self.demands.items():
+            rank = checked(ranks.get(name), name, "iu", form.product.size)
+            inequalities.check_ranks(form, demand, rank, name)
+        obeys = (self._policy != MISSING) | form.is_safe  # as the policy is closed
+        how = f"{len(form.rows):,} inequalities {_arithmetic(form.product)}"
+        return NodeBounds(form, self._lower, self._upper, obeys, self._lower, self._upper, how)
+
+
+def by_induction(
+    form: NormalForm, certificate: ListedCertificate, *, is_nearly_sure: bool = False
+) -> NodeBounds:
+    """The bounds under a horizon. If the certificate has no policy, they are for the best one.
+
+    If a probability `is_nearly_sure`, what it lacks of 1 is bounded instead, which is more precise.
+    """
+    task = form.task
+    require(task.horizon is not None, "backward induction needs a horizon")
+    stages = None
+    if certificate.action is not None:
+        stages = policy_stages(form.product, certificate, task.horizon or 0)
+    origin = form.scoring.met if is_nearly_sure else 0  # which is 0 for all but a probability
+    lower, later_lower = induct(form, -1, stages, origin)
+    upper, later_upper = induct(form, 1, None, origin)
+    obeys = obeys_throughout(form, stages)
+    how = f"backward induction {_arithmetic(form.product)}"
+    return NodeBounds(form, lower, upper, obeys, later_lower, later_upper, how, origin)
+
+
 def at_the_start(bounds: NodeBounds) -> Proof:
     """Checks that the graph starts as the problem does, and weighs the bounds of its starts."""
     form = bounds.form
     product = form.product
     starts = product.starts
-    with listed_states_have_meaning():
+    with input_errors_as_flaws():
         states = [product.state_at(node) for node in starts.tolist()]
     chances = check_starts(product.context, states)
     return Proof(
@@ -84,10 +170,10 @@ def at_the_start(bounds: NodeBounds) -> Proof:
     )
 
 
-def of_policy(bounds: NodeBounds, policy: Policy, memories: Sequence[Hashable]) -> Proof:
+def of_policy(bounds: NodeBounds, actor: Actor) -> Proof:
     """What is proved of a `Policy` object, given the bounds of its Markov chain."""
-    check_follows(bounds.form.product, policy, memories)
-    return replace(at_the_start(bounds), policy=policy)
+    check_follows(bounds.form.product, actor)
+    return replace(at_the_start(bounds), policy=actor[0])
 
 
 def _mean(chances: Sequence[Fraction], values: Array) -> Value:

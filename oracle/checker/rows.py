@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrdp.model.certificate import Array
+from nmrdp.model import Array
 
-from .arrays import offsets_of, paired, positions_in, ranges
+from .arrays import offsets_of, paired, positions_in, spans
 from .intervals import Intervals
 
 
@@ -30,14 +30,13 @@ class Rows:
     @staticmethod
     def joined(parts: Sequence["Rows"]) -> "Rows":
         """The parts, end to end."""
-        return Rows(
-            owner=np.concatenate([each.owner for each in parts]),
-            action=np.concatenate([each.action for each in parts]),
-            reward=Intervals.joined([each.reward for each in parts]),
-            entry_start=offsets_of(np.concatenate([each.lengths for each in parts])),
-            target=np.concatenate([each.target for each in parts]),
-            chance=Intervals.joined([each.chance for each in parts]),
-        )
+        owner = np.concatenate([each.owner for each in parts])
+        action = np.concatenate([each.action for each in parts])
+        reward = Intervals.joined([each.reward for each in parts])
+        entry_start = offsets_of(np.concatenate([each.lengths for each in parts]))
+        target = np.concatenate([each.target for each in parts])
+        chance = Intervals.joined([each.chance for each in parts])
+        return Rows(owner, action, reward, entry_start, target, chance)
 
     def __len__(self) -> int:
         return len(self.owner)
@@ -49,16 +48,9 @@ class Rows:
 
     def take(self, chosen: Array) -> "Rows":
         """The rows with these numbers."""
-        lengths = self.lengths[chosen]
-        entries = ranges(self.entry_start[chosen], lengths)
-        return Rows(
-            owner=self.owner[chosen],
-            action=self.action[chosen],
-            reward=self.reward[chosen],
-            entry_start=offsets_of(lengths),
-            target=self.target[entries],
-            chance=self.chance[entries],
-        )
+        entries, lengths = spans(self.entry_start, chosen)
+        by_row = self.owner[chosen], self.action[chosen], self.reward[chosen]
+        return Rows(*by_row, offsets_of(lengths), self.target[entries], self.chance[entries])
 
     def row_start(self, owner_count: int) -> Array:
         """Where the rows of each owner start, and where the last ones end."""

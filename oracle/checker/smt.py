@@ -9,7 +9,7 @@ import z3
 
 from nmrdp.model import Branch, Formula, Op, Tree, subformulae
 
-from ..meaning.limits import Deadline, UndecidedError
+from ..meaning import Deadline, UndecidedError
 
 _MOST_SECONDS = 1e6
 CONNECTIVES = {Op.NOT: "not", Op.AND: "and", Op.OR: "or", Op.IMPLIES: "=>", Op.IFF: "="}

@@ -5,8 +5,7 @@ from fractions import Fraction
 
 from nmrdp.model import Formula, Logic, State
 
-from ..meaning import semantics
-from ..meaning.trees import TreeDomain
+from ..meaning import TreeDomain, semantics
 from .context import Context
 from .findings import require
 from .laws import EDGE, PAID, Laws
@@ -44,7 +43,7 @@ def obeys_at_the_start(context: Context, domain: TreeDomain, script: Script) -> 
 def _holds_at_first(context: Context, formula: Formula, encode: Callable[[Formula], str]) -> str:
     if formula.logic is not Logic.FLTL:  # a sequence of one state has an edge on both sides
         return encode(Laws(formula).now[formula])
-    automaton = context.monitors.automaton(formula)
+    automaton = context.automaton(formula)
     return some(encode(case) for case, test in automaton.cases[0] if test not in automaton.doomed)
 
 

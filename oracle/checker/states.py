@@ -10,18 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from nmrdp.model import Formula, Op, subformulae
-from nmrdp.model.certificate import Array
+from nmrdp.model import Array, Formula, Op, subformulae
 from nmrdp.model.commands import Variable
 from nmrdp.model.expressions import Expression
 
+from ..meaning import Numbers
 from ..meaning.expressions import value
-from ..meaning.limits import UndecidedError
-from .arrays import MISSING, classes_of, positions_in
+from .arrays import MISSING, classes_of, each_once, paired, positions_in
 from .findings import require
 
 _WORD_BITS = 62
-HASH_MULTIPLIERS = (0x2545F4914F6CDD1D, 0x5851F42D4C957F2D, 0x27BB2EE687B0B0FD)
 
 _CONNECTIVES: dict[Op, Callable[..., Array]] = {
     Op.NOT: np.logical_not,
@@ -45,6 +43,10 @@ def formula_truth(formula: Formula, truth_of: Callable[[str], Array], count: int
     return truths[formula]
 
 
+def _evaluate(terms: Sequence[Expression], names: Sequence[str], numbers: Numbers) -> list[Any]:
+    return [value(each, dict(zip(names, numbers, strict=True))) for each in terms]
+
+
 class StateTable:
     """Distinct states, numbered. Each is also a row of `words`, with bits for each variable."""
 
@@ -53,9 +55,7 @@ class StateTable:
         self.variables = {each.name: each for each in variables}
         require(sorted(names) == sorted(self.variables), "its variables are not the problem's")
         is_table = matrix.dtype.kind in "iub" and matrix.shape[1:] == (len(names),)
-        require(
-            is_table and len(matrix), "`states` must have a row of whole numbers for each state"
-        )
+        require(is_table and len(matrix), "`states` must be a table of whole numbers")
         self.count = len(matrix)
         self.column = {name: matrix[:, place] for place, name in enumerate(names)}
         self.field: dict[str, tuple[int, int]] = {}  # a variable's word, and its shift in that
@@ -73,41 +73,36 @@ class StateTable:
         self.words = np.zeros((self.count, word + 1), np.int64)
         for name, (word, shift) in self.field.items():
             self.words[:, word] |= self._above_low(name, slice(None)) << shift
-        self._index_words()
-        self._values = functools.cache(self._evaluate)
+        self._listed: list[tuple[Array, Array]] = []
+        self._ordered, self._order = np.unique(self._keys(self.words), return_index=True)
+        require(len(self._order) == self.count, "a state is listed twice")
+        self._values = functools.cache(_evaluate)
 
     def _above_low(self, name: str, states: Array | slice) -> Array:
         return self.column[name][states].astype(np.int64) - self.variables[name].low
 
-    def _index_words(self) -> None:
-        """Sorts the states by a hash. If two that differ share a hash, it takes another hash."""
-        for multiplier in HASH_MULTIPLIERS:
-            self._multiplier = multiplier
-            hashes = self._hashes(self.words)
-            self._order = np.argsort(hashes)
-            self._ordered = hashes[self._order]
-            ties = np.flatnonzero(self._ordered[1:] == self._ordered[:-1])
-            differ = self.words[self._order[ties]] != self.words[self._order[ties + 1]]
-            require(differ.any(axis=1), "a state is listed twice")
-            if not len(ties):
-                return
-        raise UndecidedError("two states have the same hashes")
+    def _keys(self, words: Array) -> Array:
+        """One number for each row of words. Listed states that differ have different numbers.
 
-    def _hashes(self, words: Array) -> Array:
-        hashes: Array = words[:, 0]
-        for column in words.T[1:]:
-            hashes = (hashes ^ hashes >> 29) * self._multiplier + column
-        return hashes
+        Each further word is paired with the key so far, both as places among the listed states'.
+        """
+        keys = words[:, 0]
+        for place, word in enumerate(words.T[1:]):
+            if place == len(self._listed):  # so this is the first call, on the listed states
+                self._listed.append((each_once(keys), each_once(word)))
+            listed_keys, listed_words = self._listed[place]
+            keys = paired(np.searchsorted(listed_keys, keys), np.searchsorted(listed_words, word))
+        return keys
 
     def find(self, words: Array) -> Array:
         """The number of the state that each row of words is, or MISSING."""
-        hashes = self._hashes(words)
-        order = np.argsort(hashes)  # searching in order is quicker
+        keys = self._keys(words)
+        order = np.argsort(keys)  # searching in order is quicker
         candidates = np.empty(len(words), np.int32)
-        candidates[order] = self._order[positions_in(self._ordered, hashes[order])]
+        candidates[order] = self._order[positions_in(self._ordered, keys[order])]
         return np.where((self.words[candidates] == words).all(axis=1), candidates, MISSING)
 
-    def numbers(self, state: int) -> tuple[int, ...]:
+    def numbers(self, state: int) -> Numbers:
         """The state's value of each variable, in the problem's order."""
         return tuple(int(self.column[name][state]) for name in self.variables)
 
@@ -122,12 +117,6 @@ class StateTable:
             examples[:, place] = self.column[name][states[members]]
         key = tuple(expressions)
         return [self._values(key, names, tuple(each)) for each in examples.tolist()], case
-
-    @staticmethod
-    def _evaluate(
-        expressions: Sequence[Expression], names: Sequence[str], numbers: Sequence[int]
-    ) -> list[Any]:
-        return [value(each, dict(zip(names, numbers, strict=True))) for each in expressions]
 
     def truth(self, test: Expression, states: Array, known: dict[Expression, Array]) -> Array:
         """Its truth in each of the states. `known` keeps what is found for these same states."""

@@ -9,9 +9,9 @@ from fractions import Fraction
 
 from nmrdp.model import Action, Branch, Formula, InputError, Logic, StructuredMDP, atom, atoms_of
 
-from ..meaning.trees import TreeDomain
+from ..meaning import TreeDomain
 from .context import Context
-from .findings import Finding, require
+from .findings import Finding, FlawError, require
 from .laws import EDGE, Laws
 from .smt import Script, every, real, some, total, tree_term, truth
 from .start import check_starts
@@ -55,8 +55,8 @@ class StructuredEquivalence:
         logics = problem.logics | {meaning.logic for meaning in mdp.meanings.values()}
         is_past = logics <= {Logic.PLTL, Logic.PROPOSITIONAL} and problem.goal is None
         require(is_past, "a structured MDP is for PLTL rewards, with no goal")
-        require(isinstance(context.domain, TreeDomain), "a structured MDP is for action trees")
-        assert isinstance(context.domain, TreeDomain)
+        if not isinstance(context.domain, TreeDomain):
+            raise FlawError("a structured MDP is for action trees")
         due = context.domain.actions
         require({action.name for action in mdp.actions} == set(due), "the actions have other names")
         self._pairs = [(action, due[action.name]) for action in mdp.actions]
@@ -88,9 +88,8 @@ class StructuredEquivalence:
     def _prove_inductively(self, claims: list[str]) -> Finding:
         """The invariant holds at the start, survives any next state, and implies the claims."""
         step = every([self._invariant(self._next), *claims])
-        return self._prove(
-            [self._invariant(self._first), f"(=> {self._invariant(self._now)} {step})"]
-        )
+        induction = f"(=> {self._invariant(self._now)} {step})"
+        return self._prove([self._invariant(self._first), induction])
 
     def _invariant(self, encode: Callable[[Formula], str]) -> str:
         meanings = self._mdp.meanings.items()
@@ -112,10 +111,8 @@ class StructuredEquivalence:
 
     def actions(self) -> Finding:
         """Condition 2."""
-        now = self._now
-        return self._prove(
-            [f"(= {now(a.precondition)} {now(b.precondition)})" for a, b in self._pairs]
-        )
+        pairs = [(given.precondition, due.precondition) for given, due in self._pairs]
+        return self._prove([f"(= {self._now(given)} {self._now(due)})" for given, due in pairs])
 
     def transitions(self) -> Finding:
         """Condition 3. Temporal variables are functions of the e-state before, so each successor
@@ -137,10 +134,8 @@ class StructuredEquivalence:
         else:
             claims = [f"(= {_paid(amounts, given)} {_paid(due_amounts, due)})"]
         for pair in self._pairs:
-            ours, theirs = (
-                total(tree_term(tree, self._script.variable) for tree in a.rewards) for a in pair
-            )
-            claims.append(f"(= {ours} {theirs})")
+            paid = [total(tree_term(t, self._script.variable) for t in a.rewards) for a in pair]
+            claims.append(f"(= {' '.join(paid)})")
         return self._prove_inductively(claims)
 
     def marks(self) -> Finding:

@@ -4,24 +4,24 @@ The dynamics are explicit, and the graph has one start over each of their states
 """
 
 import math
-from collections.abc import Hashable, Sequence
 from fractions import Fraction
 
 import numpy as np
 
-from nmrdp.model import Policy
 from nmrdp.model.certificate import STATE_NUMBER, Array
 
-from ..meaning.limits import UndecidedError
+from ..meaning import give_up_if
 from .claims import Precision
 from .findings import Finding, require
 from .horizon import Backup
-from .intervals import Value, as_fractions, is_finite
-from .listed import NodeBounds
-from .policies import check_follows
+from .intervals import Interval, Value, as_fractions, is_finite
+from .policies import Actor, check_follows
+from .proof import NodeBounds
+
+_TOO_NEAR = "a value lies too near the edge of epsilon"
 
 
-def _by_state(bounds: NodeBounds) -> dict[int, tuple[Value, Value]]:
+def _by_state(bounds: NodeBounds) -> dict[int, Interval]:
     """The bounds at each start, by the number of its state."""
     product = bounds.form.product
     require(bounds.origin == 0, "the bounds have another origin")
@@ -30,7 +30,7 @@ def _by_state(bounds: NodeBounds) -> dict[int, tuple[Value, Value]]:
     return dict(zip(states, zip(lower, upper, strict=True), strict=True))
 
 
-def _optimum_by_state(bounds: NodeBounds) -> list[tuple[Value, Value]]:
+def _optimum_by_state(bounds: NodeBounds) -> list[Interval]:
     product = bounds.form.product
     optimum = _by_state(bounds)
     count = product.table.variables[STATE_NUMBER].high + 1
@@ -44,8 +44,7 @@ def _is_near(claimed: Value, low: Value, high: Value, margin: Fraction) -> bool:
     centre = claimed if abs(claimed) == math.inf else Fraction(claimed)
     if centre - margin <= low and high <= centre + margin:
         return True
-    if centre - margin <= high and low <= centre + margin:
-        raise UndecidedError("a value lies too near the edge of epsilon")
+    give_up_if(centre - margin <= high and low <= centre + margin, _TOO_NEAR)
     return False
 
 
@@ -67,10 +66,8 @@ def check_q_values(bounds: NodeBounds, q_values: Array, precision: Precision) ->
     form = bounds.form
     product = form.product
     optimum = _optimum_by_state(bounds)
-    if (
-        q_values.shape != (len(optimum), len(product.context.action_number))
-        or np.isnan(q_values).any()
-    ):
+    action_count = len(product.context.action_number)
+    if q_values.shape != (len(optimum), action_count) or np.isnan(q_values).any():
         return Finding(False, "there must be a Q-value for each state and action")
     require(~product.is_frontier[product.starts], "a start is not expanded")
     backup = Backup(form)
@@ -90,21 +87,17 @@ def check_q_values(bounds: NodeBounds, q_values: Array, precision: Precision) ->
     return Finding(True)
 
 
-def check_policy(
-    bounds: NodeBounds,
-    chain: NodeBounds,
-    policy: Policy,
-    memories: Sequence[Hashable],
-    precision: Precision,
-) -> Finding:
-    """From each state whose optimum is above minus infinity, the policy is within epsilon of it."""
-    check_follows(chain.form.product, policy, memories)
-    require(chain.obeys[chain.form.product.starts], "the policy is not shown to obey")
-    earned = _by_state(chain)
-    for state, (low, high) in enumerate(_optimum_by_state(bounds)):
+def check_policy(best: NodeBounds, own: NodeBounds, actor: Actor, precision: Precision) -> Finding:
+    """From each state whose optimum is above minus infinity, the policy is within epsilon of it.
+
+    `best` bounds the optimum, and `own` what the policy earns.
+    """
+    check_follows(own.form.product, actor)
+    require(own.obeys[own.form.product.starts], "the policy is not shown to obey")
+    earned = _by_state(own)
+    for state, (low, high) in enumerate(_optimum_by_state(best)):
         least, most = earned.get(state, (-math.inf, math.inf))
         if most < low - precision.margin(low):
             return Finding(False, f"from state {state}, the policy is not within epsilon")
-        if least < high - precision.margin(low):
-            raise UndecidedError("the policy's value lies too near the edge of epsilon")
+        give_up_if(least < high - precision.margin(low), _TOO_NEAR)
     return Finding(True)

@@ -4,23 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmrdp.model import ExplicitDynamics
 from nmrdp.model.certificate import STATE_NUMBER, Array
+from nmrdp.model.tables import Tables
 
-from ..meaning.commands import CommandDomain
-from ..meaning.limits import UndecidedError
-from ..meaning.tables import TableDomain
-from .arrays import offsets_of, paired, ranges
+from ..meaning import CommandDomain, TableDomain, give_up_if
+from .arrays import BATCH_ENTRIES, offsets_of, paired, spans
 from .context import Context
 from .effects import Expansion
-from .findings import listed_states_have_meaning
+from .findings import input_errors_as_flaws
 from .intervals import Intervals, rounding_upward
 from .rows import Rows
 from .states import StateTable
 
 MAX_ENTRIES = 60_000_000
 FIRST_BATCH_STATES = 256
-BATCH_ENTRIES = 1 << 19
 
 
 class Transitions(NamedTuple):
@@ -35,14 +32,14 @@ def transitions_of(
 ) -> Transitions:
     """The rows of these states, which are in order. Batches keep the memory in use small."""
     if isinstance(context.domain, TableDomain):
-        return _from_tables(context.domain.dynamics, table, states, exactly)
+        return _from_tables(context.domain.dynamics.tables, table, states, exactly)
     parts: list[Transitions] = []
     done = entries = 0
     size = FIRST_BATCH_STATES
     while done < len(states) or not parts:
         context.deadline.check(f"the actions of {done:,} of {len(states):,} states")
         batch = states[done : done + size]
-        with listed_states_have_meaning():
+        with input_errors_as_flaws():
             parts.append(Transitions(*Expansion(context.domain, table, batch, exactly).rows()))
         done += size
         entries += len(parts[-1].rows.target)
@@ -54,21 +51,14 @@ def transitions_of(
 
 def refuse_too_many(entries: int) -> None:
     """Gives up before the memory runs out."""
-    if entries > MAX_ENTRIES:
-        raise UndecidedError(f"there are more than {MAX_ENTRIES:,} transitions")
+    give_up_if(entries > MAX_ENTRIES, f"there are more than {MAX_ENTRIES:,} transitions")
 
 
-def _from_tables(
-    dynamics: ExplicitDynamics, table: StateTable, states: Array, exactly: bool
-) -> Transitions:
-    tables = dynamics.tables
-    numbers = table.column[STATE_NUMBER][states].astype(np.int64)
-    counts = tables.choice_start[numbers + 1] - tables.choice_start[numbers]
+def _from_tables(tables: Tables, table: StateTable, states: Array, exactly: bool) -> Transitions:
+    choices, counts = spans(tables.choice_start, table.column[STATE_NUMBER][states].astype(int))
     owner = np.repeat(states.astype(np.int32), counts)
-    choices = ranges(tables.choice_start[numbers], counts)
     choices = choices[np.argsort(paired(owner, tables.action[choices]), kind="stable")]
-    lengths = tables.entry_start[choices + 1] - tables.entry_start[choices]
-    entries = ranges(tables.entry_start[choices], lengths)
+    entries, lengths = spans(tables.entry_start, choices)
     entry_start = offsets_of(lengths)
     if exactly:
         reward = Intervals.around([tables.reward(each) for each in choices.tolist()], exactly=True)
@@ -98,7 +88,7 @@ def proposition_truth(context: Context, table: StateTable, name: str) -> Array:
     """The truth of one of the problem's propositions in each state of the table."""
     domain = context.domain
     if isinstance(domain, CommandDomain):
-        with listed_states_have_meaning():
+        with input_errors_as_flaws():
             return table.truth(domain.conditions[name], np.arange(table.count), {})
     if not isinstance(domain, TableDomain):
         return table.column[name].astype(bool)

@@ -10,8 +10,8 @@ import numpy as np
 
 from nmrdp.model import MDP, EState, Formula, Measure, Problem, State, StructuredMDP, Task
 
+from ..hints.stepwise import stepwise_domain_of
 from ..meaning import semantics
-from ..meaning.dynamics import domain_of
 from ..meaning.trees import leaf, outcomes
 
 _MOST_POLICIES = 200
@@ -26,7 +26,7 @@ def is_equivalent(
 
     Histories that `right` merges are due the same from then on, so one of them stands for all.
     """
-    domain = domain_of(problem)
+    domain = stepwise_domain_of(problem)
     [start] = domain.starts()
     histories: list[tuple[tuple[State, ...], Hashable, int]] = [((start,), initial, right.initial)]
     seen = {(initial, right.initial)}

@@ -55,7 +55,7 @@ def expect_nothing_false(judge: Judge, certificate: Certificate, what: str) -> N
         else:
             bounds, whole = judge.prover.certified(certificate, _ANY_BOUNDS)
             proof = proofs.at_the_start(bounds)
-            policy = TablePolicy(bounds.form.product, whole)
+            policy = TablePolicy(judge.reference.domain, bounds.form.product, whole)
     except UndecidedError:
         return
     with contextlib.suppress(UnboundedError):

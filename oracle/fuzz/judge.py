@@ -26,8 +26,7 @@ from ..hints.optimum import MAX_TRANSITIONS
 from ..hints.reference import Reference
 from ..hints.values import Interval, UnboundedError
 from ..meaning.limits import Deadline
-from ..meaning.structured import as_explicit
-from ..meaning.trees import every_state
+from ..meaning.trees import as_explicit, every_state
 from ..verdicts.assessment import NO_POLICY, Assessment
 from ..verdicts.proving import Prover
 from ..verdicts.question import Question

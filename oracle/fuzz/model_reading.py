@@ -8,7 +8,7 @@ from random import Random
 
 from nmrdp.model import CommandDynamics, Problem, State
 
-from ..meaning.dynamics import domain_of
+from ..hints.stepwise import stepwise_domain_of
 from .judge import Judge, expect
 from .model_printer import PddlPrinter, PrismPrinter, jani
 from .networks import NetworkMaker
@@ -23,7 +23,7 @@ def _behaviour(dynamics: CommandDynamics, name: Callable[[State], object] = froz
         if key not in ("init", "deadlock")
     }
     problem = Problem(dynamics, propositions=tuple(labels), conditions=labels)
-    domain, starts, offers = domain_of(problem), domain_of(problem).starts(), {}
+    domain, starts, offers = stepwise_domain_of(problem), stepwise_domain_of(problem).starts(), {}
     states = list(starts)
     for state in states:
         rows = [

@@ -28,7 +28,7 @@ from nmrdp.model import (
     Tree,
 )
 
-from ..meaning.dynamics import domain_of
+from ..hints.stepwise import stepwise_domain_of
 from ..meaning.semantics import machine_step
 from ..meaning.trees import every_state
 from .judge import Judge, expect
@@ -52,7 +52,7 @@ def shape(formula: Formula | RewardMachine) -> Any:
 
 def _described(problem: Problem) -> dict[str, Any]:
     """All that the problem says. Trees and preconditions count by what they do in each state."""
-    domain = domain_of(problem)
+    domain = stepwise_domain_of(problem)
     described: dict[str, Any] = {
         "the propositions": problem.propositions,
         "the start": dict(problem.assignments),

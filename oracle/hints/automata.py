@@ -24,8 +24,8 @@ from nmrdp.model import (
 )
 from nmrdp.model.certificate import Automaton
 
+from ..checker.context import ltlf_conjuncts
 from ..checker.laws import EDGE, PAID, Laws
-from ..checker.monitors import ltlf_conjuncts
 from ..meaning.limits import Deadline, UndecidedError
 
 MAX_CASES = 20_000

@@ -10,10 +10,11 @@ from nmrdp.model.certificate import Array
 from nmrdp.model.numbers import ROUNDING
 
 from ..checker.arrays import MISSING
-from ..checker.inequalities import CHUNK_ROWS, gains_at_most
+from ..checker.inequalities import gains_at_most
 from ..checker.normal_form import NormalForm
 from .ranks import distances
 
+_CHUNK_ROWS = 1 << 16
 _MOST_ROUNDS = 60
 _SWEEPS_A_ROUND = 25
 _PUSH = 1e-11  # how far past its backup, relatively, a wrong undiscounted bound is moved
@@ -75,7 +76,7 @@ class Estimator:
     def _gains_at_most(self, chosen: Array, values: Array, side: int) -> Array:
         form = self._form
         discount = form.task.discount
-        chunks = np.array_split(chosen, 1 + len(chosen) // CHUNK_ROWS)
+        chunks = np.array_split(chosen, 1 + len(chosen) // _CHUNK_ROWS)
         parts = [gains_at_most(form.rows.take(c), discount, values, side) for c in chunks]
         return np.concatenate(parts)
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from nmrdp.model import State
 
-from ..checker.monitors import Monitors
+from ..checker.context import Context
 
 EMPTY = 0  # the number of the history before the first state
 
@@ -15,10 +15,11 @@ class History:
     """For each history: the monitors' memories, what each reward pays at its last stage and their
     sum, and whether that stage violates the control knowledge or meets the goal."""
 
-    def __init__(self, monitors: Monitors) -> None:
-        self._monitors = monitors
-        self.mentioned = frozenset[str]().union(*monitors.reads)
-        self.memories = [monitors.initial]
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._steps = [functools.cache(monitor.step) for monitor in context.monitors]
+        self.mentioned = frozenset[str]().union(*context.reads)
+        self.memories = [tuple(monitor.initial for monitor in context.monitors)]
         self.payments: list[tuple[Fraction, ...]] = [()]
         self.reward = [Fraction()]
         self.violates = [False]
@@ -36,13 +37,14 @@ class History:
         return self.violates[past], self.meets_goal[past]
 
     def _read(self, past: int, state: State) -> int:
-        steps = tuple(self._monitors.step(self.memories[past], state))
+        parts = zip(self._steps, self.memories[past], self._context.reads, strict=True)
+        steps = tuple(step(memory, state & reads) for step, memory, reads in parts)
         number = self._numbers.setdefault(steps, len(self.memories))
         if number == len(self.memories):
             outputs = tuple(output for _, output in steps)
-            due = self._monitors.due(outputs)
+            due = self._context.due(outputs)
             self.memories.append(tuple(memory for memory, _ in steps))
-            self.payments.append(tuple(self._monitors.payments(outputs)))
+            self.payments.append(tuple(self._context.payments(outputs)))
             self.reward.append(due.reward)
             self.violates.append(due.violates)
             self.meets_goal.append(due.meets_goal)

@@ -7,7 +7,7 @@ from fractions import Fraction
 from nmrdp.model import State, Task
 from nmrdp.model.certificate import RewardBounds
 
-from ..checker.frontier import counts_only_formulae
+from ..checker.normal_form import counts_only_formulae
 from ..meaning.limits import UndecidedError
 from ..meaning.trees import every_state
 from . import objectives
@@ -126,14 +126,14 @@ class Optimum:
 
     def _bounds_of(self, index: int) -> RewardBounds:
         deadline = self.reference.deadline
-        monitors = self.reference.context.monitors
+        monitor = self.reference.context.monitors[index]
         value = self.reference.problem.rewards[index].value
-        states = every_state(monitors.reads[index])
-        walk = BreadthFirst(monitors.initial[index])
+        states = every_state(self.reference.context.reads[index])
+        walk = BreadthFirst(monitor.initial)
         model: list[list[Choice]] = []
         for memory in walk.nodes:
             deadline.check("bounds on what each reward can still pay")
-            steps = {monitors.each[index].step(memory, state) for state in states}
+            steps = {monitor.step(memory, state) for state in states}
             model.append([(value * out, [(walk.reach(m, 0, ""), Fraction(1))]) for m, out in steps])
         negated = [[(-paid, row) for paid, row in choices] for choices in model]
         least = value_bounds(negated, self.task, deadline)

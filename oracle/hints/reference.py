@@ -14,6 +14,7 @@ from ..meaning.limits import Deadline
 from .automata import automata_for
 from .history import EMPTY, History
 from .start import find_starts
+from .stepwise import stepwise_domain_of
 
 DEFAULT_TIME_LIMIT = 600.0
 
@@ -33,7 +34,7 @@ class Reference:
         self.deadline = deadline or Deadline(DEFAULT_TIME_LIMIT)
         automata = automata_for(problem, self.deadline, given or {})
         self.context = Context(problem, automata, self.deadline)
-        self.domain = self.context.domain
+        self.domain = stepwise_domain_of(problem)
 
     @functools.cached_property
     def starts(self) -> dict[State, Fraction]:
@@ -59,7 +60,7 @@ class Reference:
     @functools.cached_property
     def history(self) -> History:
         """The problem's histories, numbered as they are met."""
-        return History(self.context.monitors)
+        return History(self.context)
 
 
 class BreadthFirst(Generic[_Node]):

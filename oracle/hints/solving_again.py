@@ -11,14 +11,17 @@ from nmrdp.model import State, Task
 from nmrdp.model.certificate import NO_ACTION, Array, Graph, ListedCertificate
 
 from ..checker.arrays import offsets_of
-from ..meaning.domain import Domain
 from . import objectives
 from .models import Choice, Model, repeatable_part, safe_part, ways_to_end, worth
+from .stepwise.domain import StepwiseDomain
 from .values import Interval
 
 
 def graph_of(
-    domain: Domain, states: Sequence[State], successors: Sequence[Sequence[int]], start_count: int
+    domain: StepwiseDomain,
+    states: Sequence[State],
+    successors: Sequence[Sequence[int]],
+    start_count: int,
 ) -> Graph:
     """The graph whose nodes are over these states. Those with successors are expanded."""
     number = {state: place for place, state in enumerate(dict.fromkeys(states))}

@@ -6,11 +6,12 @@ subformulae, the graph of them is finite and is searched whole.
 """
 
 import functools
+import itertools
 from collections.abc import Iterator
 
 from nmrdp.model import Formula, Op
 
-from .limits import UndecidedError
+from .limits import give_up_if
 
 Demand = tuple[Formula, bool]  # a formula, and the truth that it must have
 Demands = frozenset[Demand]
@@ -26,8 +27,8 @@ def can_be_met(demands: Demands, *, for_ever: bool) -> bool:
     One that is wanted true may be put off for ever, so a cycle of demands is a model. One that is
     wanted false must fail at some position, so only running out of demands is.
     """
-    allowance = iter(range(MAX_BRANCHES))
-    path = {demands: _next_demands(demands, allowance)}  # of a depth-first search
+    tried = itertools.count(1)
+    path = {demands: _next_demands(demands, tried)}  # of a depth-first search
     seen = {demands}
     while path:
         deepest = next(reversed(path))
@@ -38,17 +39,16 @@ def can_be_met(demands: Demands, *, for_ever: bool) -> bool:
             return True
         elif following not in seen:
             seen.add(following)
-            path[following] = _next_demands(following, allowance)
+            path[following] = _next_demands(following, tried)
     return False
 
 
-def _next_demands(demands: Demands, allowance: Iterator[int]) -> Iterator[Demands]:
+def _next_demands(demands: Demands, tried: Iterator[int]) -> Iterator[Demands]:
     """What is left for the next position, for each consistent way to meet the demands at this."""
     ordered = sorted(demands, key=lambda demand: demand[0].digest)
     branches = [(ordered, set[Demand](), set[Demand]())]
     while branches:
-        if next(allowance, None) is None:
-            raise UndecidedError("a future formula has too many continuations to try")
+        give_up_if(next(tried) > MAX_BRANCHES, "a future formula has too many continuations to try")
         waiting, met, later = branches.pop()
         choices = _meet_forced(waiting, met, later)
         if choices == []:
@@ -63,13 +63,11 @@ def _next_demands(demands: Demands, allowance: Iterator[int]) -> Iterator[Demand
                 branches.append(([*choices, *here], met | {demand}, later.union(following)))
 
 
-def _meet_forced(
-    waiting: list[Demand], met: set[Demand], later: set[Demand]
-) -> list[Demand] | None:
+def _meet_forced(todo: list[Demand], met: set[Demand], later: set[Demand]) -> list[Demand] | None:
     """Meets each demand that leaves no choice, and returns the others; None on a contradiction."""
     choices = []
-    while waiting:
-        demand = waiting.pop()
+    while todo:
+        demand = todo.pop()
         formula, truth = demand
         ways = ways_to_meet(formula, truth)
         if not ways or (formula, not truth) in met:
@@ -81,7 +79,7 @@ def _meet_forced(
         else:
             [(here, following)] = ways
             met.add(demand)
-            waiting += here
+            todo += here
             later.update(following)
     return choices
 

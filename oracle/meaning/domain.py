@@ -1,10 +1,10 @@
-"""What every kind of dynamics must say: where runs start, which actions apply, and what they do."""
+"""What every kind of dynamics must say: its variables, its states, and where runs start."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
 
-from nmrdp.model import InputError, State, spell_state
+from nmrdp.model import State
 from nmrdp.model.commands import Variable
 
 Numbers = tuple[int, ...]  # a value for each of a domain's variables
@@ -21,42 +21,9 @@ class Domain(ABC):
         """The distribution of the first state."""
 
     @abstractmethod
-    def applicable(self, state: State) -> Sequence[str]:
-        """The actions that apply in the state, which the paper calls A(s)."""
-
-    @abstractmethod
-    def successors(self, state: State, action: str) -> dict[State, Fraction]:
-        """The states that may follow, each with its probability."""
-
-    @abstractmethod
-    def action_payments(self, state: State, action: str) -> list[Fraction]:
-        """The terms whose sum is the action's expected reward."""
-
-    @abstractmethod
     def state_of(self, numbers: Numbers) -> State:
         """The state in which the variables have these values."""
 
     @abstractmethod
-    def _read_numbers(self, state: State) -> Numbers | None:
-        """The values that the set names. They need to be right only if it is a state."""
-
-    def numbers_of(self, state: State) -> Numbers | None:
-        """The values of the variables, or None if the set is no state of this domain."""
-        numbers = self._read_numbers(state)
-        if numbers is None or self.state_of(numbers) != state:
-            return None
-        return numbers
-
-    def is_terminal(self, state: State) -> bool:
-        """Whether the run ends in this state."""
-        return False
-
-    def choices(self, state: State) -> Sequence[str]:
-        """The actions of a reachable state, which only a terminal state may be without."""
-        if not self.applicable(state) and not self.is_terminal(state):
-            raise InputError(f"no action is applicable in the reachable state {spell_state(state)}")
-        return self.applicable(state)
-
-    def action_reward(self, state: State, action: str) -> Fraction:
-        """What the action is expected to pay."""
-        return sum(self.action_payments(state, action), Fraction())
+    def actions_at(self, numbers: Numbers) -> Sequence[str]:
+        """The actions that apply where the variables have these values: the paper's A(s)."""

@@ -9,7 +9,7 @@ from typing import Any
 from nmrdp.model import InputError
 from nmrdp.model.expressions import MAX_POWER_BITS, Expression
 
-from .limits import UndecidedError
+from .limits import give_up_if
 
 Values = Mapping[str, int]
 _MOST_WHOLE_LOGARITHM = 2000
@@ -57,8 +57,7 @@ def _modulo(dividend: int, divisor: int) -> int:
 def _power(base: Fraction, exponent: Fraction) -> Fraction:
     if exponent != int(exponent):
         return Fraction(repr(math.pow(base, exponent)))
-    if abs(base) not in (0, 1) and abs(exponent) > MAX_POWER_BITS:
-        raise UndecidedError("a power is too large")
+    give_up_if(abs(base) not in (0, 1) and abs(exponent) > MAX_POWER_BITS, "a power is too large")
     return Fraction(base) ** int(exponent)
 
 

@@ -10,6 +10,12 @@ class UndecidedError(Exception):
     """A check ran out of time or room. It becomes the verdict `unknown`, never a pass."""
 
 
+def give_up_if(condition: object, reason: str) -> None:
+    """Raises `UndecidedError` if the condition holds."""
+    if condition:
+        raise UndecidedError(reason)
+
+
 class Deadline:
     """A time limit. Whenever the clock is read, `progress` is told what is being done."""
 
@@ -27,6 +33,5 @@ class Deadline:
         if self._progress:
             self._progress(status)
         left = self._end - time.monotonic()
-        if left <= 0:
-            raise UndecidedError("the time limit was reached")
+        give_up_if(left <= 0, "the time limit was reached")
         return left

@@ -142,10 +142,8 @@ def _some_continuation(formula: Formula, trace: Trace, unpaid: int | None, wante
         case = cases.pop()
         # `fut` and `fbx` are never negated. So if a formula that has one is assumed to be unhelpful
         # and turns out otherwise, no harm is done: the assumption need not be demanded.
-        demands = frozenset(
-            (f, t) for f, t in case.items() if t is wanted or _has_bounded_future(f)
-        )
-        if not can_be_met(demands, for_ever=wanted):
+        demands = [(f, t) for f, t in case.items() if t is wanted or _has_bounded_future(f)]
+        if not can_be_met(frozenset(demands), for_ever=wanted):
             continue
         truth = _truth(formula, 0, trace, unpaid, lambda f: case.get(f, f))  # noqa: B023
         if truth is wanted:

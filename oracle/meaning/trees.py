@@ -1,16 +1,28 @@
-"""Actions as decision trees: each proposition is true next with a probability of its own."""
+"""Actions as decision trees: each proposition is true next with a probability of its own.
 
-import functools
+A structured MDP has such actions too, and stands for the explicit MDP of `as_explicit`.
+"""
+
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from fractions import Fraction
 
-from nmrdp.model import Action, Branch, FactoredDynamics, Problem, State, Tree
+from nmrdp.model import (
+    MDP,
+    Action,
+    Branch,
+    EState,
+    FactoredDynamics,
+    Problem,
+    State,
+    StructuredMDP,
+    Tree,
+)
 from nmrdp.model.commands import Variable
 
-from . import semantics
 from .domain import Domain, Numbers
-from .limits import UndecidedError
+from .limits import give_up_if
+from .semantics import holds, violates
 
 MAX_COINS = 20
 MAX_ENUMERATED_NAMES = 12
@@ -27,8 +39,7 @@ def outcomes(action: Action, state: State) -> dict[State, Fraction]:
     """The distribution of the next state. A proposition without an effect keeps its truth."""
     chances = {name: leaf(tree, state) for name, tree in action.effects.items()}
     coins = {name: chance for name, chance in chances.items() if 0 < chance < 1}
-    if len(coins) > MAX_COINS:
-        raise UndecidedError(f"action {action.name} has 2^{len(coins)} successors")
+    give_up_if(len(coins) > MAX_COINS, f"action {action.name} has 2^{len(coins)} successors")
     surely_true = state.difference(chances).union(n for n, chance in chances.items() if chance == 1)
     found = {surely_true: Fraction(1)}
     for name, chance in coins.items():
@@ -41,8 +52,7 @@ def outcomes(action: Action, state: State) -> dict[State, Fraction]:
 def every_state(names: Iterable[str]) -> list[State]:
     """Every set of these propositions."""
     ordered = sorted(names)
-    if len(ordered) > MAX_ENUMERATED_NAMES:
-        raise UndecidedError(f"it would take every state over {len(ordered)} propositions")
+    give_up_if(len(ordered) > MAX_ENUMERATED_NAMES, "it would take every state over too many names")
     states = [frozenset[str]()]
     for name in ordered:
         states += [state | {name} for state in states]
@@ -65,33 +75,55 @@ class TreeDomain(Domain):
         mentioned = {name for each in problem.control for name in each.mentions()}
         unassigned = mentioned.difference(problem.assignments)
         self.free = [name for name in problem.propositions if name in unassigned]
-        self._applicable = functools.cache(self._find_applicable)
-        self._outcomes = functools.cache(lambda state, name: outcomes(self.actions[name], state))
 
     def starts(self) -> dict[State, Fraction]:
         """The fewest free propositions are true that obey the control knowledge at stage 0, and of
         those sets the first in order. If no set obeys it, none is true."""
         for count in range(len(self.free) + 1):
             for added in itertools.combinations(self.free, count):
-                if not semantics.violates(self._problem, [self.assigned.union(added)]):
+                if not violates(self._problem, [self.assigned.union(added)]):
                     return {self.assigned.union(added): Fraction(1)}
         return {self.assigned: Fraction(1)}
-
-    def _find_applicable(self, state: State) -> Sequence[str]:
-        actions = self.actions.values()
-        return [each.name for each in actions if semantics.holds(each.precondition, [state])]
-
-    def applicable(self, state: State) -> Sequence[str]:
-        return self._applicable(state)
-
-    def successors(self, state: State, action: str) -> dict[State, Fraction]:
-        return self._outcomes(state, action)
-
-    def action_payments(self, state: State, action: str) -> list[Fraction]:
-        return [leaf(tree, state) for tree in self.actions[action].rewards]
 
     def state_of(self, numbers: Numbers) -> State:
         return frozenset(itertools.compress(self._problem.propositions, numbers))
 
-    def _read_numbers(self, state: State) -> Numbers:
-        return tuple(int(name in state) for name in self._problem.propositions)
+    def actions_at(self, numbers: Numbers) -> list[str]:
+        trace = [self.state_of(numbers)]
+        return [a.name for a in self.actions.values() if holds(a.precondition, trace)]
+
+
+MAX_LISTED_TRANSITIONS = 200_000
+
+
+def as_explicit(mdp: StructuredMDP) -> tuple[MDP, list[int]]:
+    """The MDP of its reachable e-states, and those of them that its `reachable` leaves out.
+
+    Every formula and tree is read on the whole e-state, temporal variables included.
+    """
+    found = [mdp.initial]
+    number = {mdp.initial: 0}
+    e_states = []
+    count = 0
+    for true in found:
+        obeys = holds(mdp.obeys, [true])
+        actions = [each for each in mdp.actions if obeys and holds(each.precondition, [true])]
+        temporal = {name for name, update in mdp.updates.items() if holds(update, [true])}
+        transitions: dict[str, list[tuple[int, Fraction]]] = {each.name: [] for each in actions}
+        for action in actions:
+            for after, chance in outcomes(action, true).items():
+                successor: State = after.difference(mdp.updates) | temporal
+                if successor not in number:
+                    number[successor] = len(found)
+                    found.append(successor)
+                transitions[action.name].append((number[successor], chance))
+                count += 1
+        give_up_if(count > MAX_LISTED_TRANSITIONS, "too many e-states to list")
+        reward = sum((value for value, test in mdp.rewards if holds(test, [true])), Fraction())
+        pays = {a.name: sum((leaf(tree, true) for tree in a.rewards), Fraction()) for a in actions}
+        state = true.difference(mdp.updates)
+        e_states.append(EState(state, reward, transitions, violates=not obeys, action_rewards=pays))
+    explicit = MDP(mdp.propositions, tuple(action.name for action in mdp.actions), e_states)
+    if mdp.reachable is None:
+        return explicit, []
+    return explicit, [number[true] for true in found if not holds(mdp.reachable, [true])]

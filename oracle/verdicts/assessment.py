@@ -14,9 +14,8 @@ from nmrdp.model.certificate import Array, Certificate, DiagramCertificate, List
 from ..checker import proof as proofs
 from ..checker.claims import Claims, contradiction
 from ..checker.findings import Finding, FlawError
-from ..checker.listed import NodeBounds
 from ..checker.product import Product
-from ..checker.proof import Proof
+from ..checker.proof import NodeBounds, Proof
 from ..hints.optimum import FEW_TRANSITIONS, MAX_TRANSITIONS
 from ..meaning.limits import UndecidedError
 from ..witnesses.objections import AtOddsError, Counterexample
@@ -156,7 +155,7 @@ class Assessment:
             outcome: Outcome = Finding(False, str(error)) if is_refuted else error
             self._certificate_check = verdict_of(CERTIFICATE, outcome)
             return
-        self._certificate_check = verdict_of(CERTIFICATE, proof.finding)
+        self._certificate_check = verdict_of(CERTIFICATE, Finding(True, proof.how))
         whose: str | None = "the certificate's policy"
         obstacle = None
         if self._answer.policy is not None and self._answer.converged and proof.obeys:
@@ -185,7 +184,7 @@ class Assessment:
         if certificate.is_narrow_everywhere and not is_narrow:
             raise FlawError("its bounds are not within epsilon at every node, as it says")
         self.certificate = replace(whole, is_narrow_everywhere=is_narrow)
-        return proof, TablePolicy(bounds.form.product, whole)
+        return proof, TablePolicy(prover.reference.domain, bounds.form.product, whole)
 
     def _aim(self) -> Aim:
         """The claimed bounds, signed."""
@@ -275,11 +274,15 @@ class Assessment:
             self._object(NEAR_OPTIMAL, Counterexample("the policy is not a legal one"))
             return
         bounds = self._prover.of_chain(self.runs, exactly=exactly)
-        self._add(proofs.of_policy(bounds, self._answer.policy, self.runs.memories), "")
+        self._add(proofs.of_policy(bounds, (self._answer.policy, self.runs.memories)), "")
 
     def _first_step(self) -> Check:
         reference = self._prover.reference
         answer = self._answer
+
+        def start_numbers() -> list[tuple[int, ...]]:
+            return [reference.domain.read_numbers(start) or () for start in reference.starts]
+
         try:
             if answer.policy is not None and not isinstance(answer.policy, Policy):
                 raise PolicyFaultError(f"expected a Policy, found {type(answer.policy).__name__}")
@@ -287,7 +290,7 @@ class Assessment:
             question = self._question
             precision, _ = question.precision(answer, self.proofs)
             claims = Claims(question.problem, question.task, precision, guarded, [])
-            outcome = outcome_of(lambda: claims.first_step(reference.context, [*reference.starts]))
+            outcome = outcome_of(lambda: claims.first_step(reference.context, start_numbers()))
         except PolicyFaultError as error:
             outcome = Finding(False, str(error))
         return verdict_of(FIRST_STEP, outcome)

@@ -12,7 +12,7 @@ from nmrdp.model.certificate import STATE_NUMBER, Array, Graph, ListedCertificat
 from ..checker import tables
 from ..checker.claims import Precision
 from ..checker.findings import Finding, FlawError
-from ..checker.listed import NodeBounds
+from ..checker.proof import NodeBounds
 from ..hints.optimum import MAX_TRANSITIONS
 from ..meaning.tables import TableDomain
 from ..witnesses.objections import Counterexample
@@ -66,7 +66,7 @@ def check_all_states(prover: Prover, solution: Solution, precision: Precision) -
             faults.append(runs.fault)
             return Finding(False)
         earned = from_safe.of_chain(runs, exactly=bounds.form.product.exactly)
-        return tables.check_policy(bounds, earned, solution.policy, runs.memories, precision)
+        return tables.check_policy(bounds, earned, (solution.policy, runs.memories), precision)
 
     outcome = _first_finding(_solving_again(prover, domain), judge)
     return verdict_of(ALL_STATES, outcome, lambda: next(iter(faults), None))

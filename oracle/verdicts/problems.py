@@ -19,7 +19,7 @@ from nmrdp.model import (
 from nmrdp.model.turns import in_turn
 
 from ..checker.automata import CheckedAutomaton
-from ..checker.comparison import check_same_payments, refuse_other_dynamics
+from ..checker.equivalence import check_same_payments, refuse_other_dynamics
 from ..checker.findings import FlawError
 from ..hints import automata
 from ..hints.models import Value

@@ -16,17 +16,16 @@ from nmrdp.model import Task
 from nmrdp.model.certificate import NO_ACTION, VERSION, Array, Graph, ListedCertificate
 
 from ..checker.findings import FlawError
-from ..checker.frontier import counts_only_formulae
 from ..checker.inequalities import RankDemand, check_ranks
-from ..checker.intervals import can_round_upward
-from ..checker.listed import Inequalities, NodeBounds, by_induction, product_of, signed_bounds
-from ..checker.normal_form import Endless, NormalForm
+from ..checker.normal_form import Endless, NormalForm, counts_only_formulae
 from ..checker.policies import policy_rows
 from ..checker.product import Product
+from ..checker.proof import Inequalities, NodeBounds, by_induction, signed_bounds
 from ..hints import solving_again
 from ..hints.completion import Estimator
 from ..hints.models import Model
 from ..hints.optimum import Optimum
+from ..hints.precision import can_round_upward
 from ..hints.ranks import ranks_for
 from ..hints.reference import Reference
 from ..hints.values import Interval
@@ -56,7 +55,8 @@ class Prover:
     def certified(self, given: ListedCertificate, aim: Aim) -> Proved:
         """What a certificate proves; and the certificate, with all that the hints filled in."""
         context = self.reference.context
-        product = product_of(context, given)
+        exactly = given.has_fractions or not can_round_upward()
+        product = Product(context, given.graph, exactly=exactly)
         certificate = replace(given, automata=context.automata, is_draft=False, version=VERSION)
         may_bound_frontier = counts_only_formulae(context, self.task) and product.is_frontier.any()
         if may_bound_frontier and not given.reward_bounds:
@@ -95,7 +95,7 @@ class Prover:
             places = solving_again.optimal_choices(model, self.task, lower)
             for (state, _), node in self.optimum.node_of.items():
                 if product.is_inner[node] and places[node] != NO_ACTION:
-                    name = context.domain.applicable(state)[places[node]]
+                    name = self.reference.domain.applicable(state)[places[node]]
                     action[node] = context.action_number[name]
         else:  # what lies past the frontier was guessed at its best
             lower[:] = -math.inf

@@ -9,8 +9,8 @@ from typing import assert_never
 
 from nmrdp.model import Direction, Measure, Problem, Task, spell_number, task_of
 
-from ..checker.claims import Claims, Interval
-from ..checker.intervals import Value
+from ..checker.claims import Claims
+from ..checker.intervals import Interval, Value
 from ..meaning.limits import UndecidedError
 from .report import Check, Report
 
@@ -94,5 +94,5 @@ def spell_optimum(problem: Problem, task: Task, claims: Claims) -> str:
     if task != task_of(problem):  # the caller has changed the property's own terms
         subject = " ".join([subject, *_terms(task)])
     with contextlib.suppress(UndecidedError):
-        subject += " is TRUE" if claims.meets_threshold() else " is FALSE"
+        subject += {True: " is TRUE", False: " is FALSE", None: ""}[claims.meets_threshold()]
     return f"{subject}: the {_nouns(task)[0]} lies in {interval}"

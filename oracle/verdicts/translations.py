@@ -17,7 +17,7 @@ from ..checker.structured import StructuredEquivalence, check_none_left_out, ref
 from ..hints.optimum import FEW_TRANSITIONS
 from ..hints.reference import DEFAULT_TIME_LIMIT, Reference
 from ..meaning.limits import Progress, UndecidedError
-from ..meaning.structured import as_explicit
+from ..meaning.trees import as_explicit
 from ..witnesses.equivalence import PlainEquivalence
 from ..witnesses.minimality import PlainMinimality
 from ..witnesses.objections import Counterexample
@@ -91,9 +91,13 @@ def _conditions(checker: Callable[[], Equivalence | StructuredEquivalence]) -> d
     return dict(zip(names, map(outcome_of, conditions), strict=True))
 
 
+def _equivalence(reference: Reference, mdp: MDP, tolerance: Fraction | None) -> Equivalence:
+    return Equivalence(reference.context, mdp, tolerance, reference.domain.read_numbers)
+
+
 def verify_in_arrays(reference: Reference, mdp: MDP, *, minimal: bool) -> Report:
     """By the checker alone. What it does not prove here needs the e-states, and the witnesses."""
-    checker = functools.cache(lambda: Equivalence(reference.context, mdp, None))
+    checker = functools.cache(lambda: _equivalence(reference, mdp, None))
     checks = [verdict_of(name, outcome) for name, outcome in _conditions(checker).items()]
     if minimal and are_proved(checks):
         checks.append(verdict_of(MINIMAL, outcome_of(lambda: check_minimal(checker()))))
@@ -150,7 +154,7 @@ def _verify_e_states(
 ) -> Report:
     reference = plain.reference
     undecided = unless_well_posed(reference, refuse_abnormal_rewards)
-    checker = functools.cache(lambda: Equivalence(reference.context, plain.mdp, plain.tolerance))
+    checker = functools.cache(lambda: _equivalence(reference, plain.mdp, plain.tolerance))
     outcomes = _conditions(checker)
     checks = [
         verdict_of(START, outcomes[START], plain.start_fault),

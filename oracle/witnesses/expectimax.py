@@ -8,8 +8,8 @@ from typing import assert_never
 from nmrdp.model import Direction, Measure, Problem, State, Task
 
 from ..hints.models import Value, mean
+from ..hints.stepwise import stepwise_domain_of
 from ..meaning import semantics
-from ..meaning.dynamics import domain_of
 
 
 def _worth(task: Task, paid: Fraction) -> tuple[Fraction, Value, Value]:
@@ -31,7 +31,7 @@ def _worth(task: Task, paid: Fraction) -> tuple[Fraction, Value, Value]:
 def expectimax(problem: Problem, task: Task) -> Value | None:
     """The optimum over histories, with no translation and no memory; None if no policy obeys. The
     task must have a horizon."""
-    domain = domain_of(problem)
+    domain = stepwise_domain_of(problem)
     best = max if task.direction is Direction.MAX else min
     _, _, cut_off = _worth(task, Fraction())
 

@@ -17,7 +17,7 @@ from nmrdp.model.certificate import NO_ACTION, Array, DiagramCertificate, Listed
 
 from ..checker.product import Product
 from ..hints.reference import Reference
-from ..meaning.domain import Domain
+from ..hints.stepwise.domain import StepwiseDomain
 from ..meaning.semantics import holds
 from ..meaning.trees import TreeDomain, leaf
 from .policy_runs import PolicyFaultError, ask
@@ -31,13 +31,16 @@ ANY_ACTION = ""
 class TablePolicy(Policy):
     """The policy of a listed certificate. Its nodes are pairs of the graph's node and the stage."""
 
-    def __init__(self, product: Product, certificate: ListedCertificate) -> None:
+    def __init__(
+        self, domain: StepwiseDomain, product: Product, certificate: ListedCertificate
+    ) -> None:
+        self._domain = domain
         self._product = product
         self._certificate = certificate
 
     def _over(self, nodes: Array, state: State) -> int:
         table = self._product.table
-        numbers = self._product.context.domain.numbers_of(state) or ()
+        numbers = self._domain.numbers_of(state) or ()
         for name, number in zip(table.variables, numbers, strict=True):
             nodes = nodes[table.column[name][self._product.state[nodes]] == number]
         return int(nodes[0])
@@ -123,7 +126,9 @@ def _steps_alike(
                 theirs = ask(policy.advance, theirs, state)
 
 
-def _some_successor(domain: Domain, state: State, action: str, source: random.Random) -> State:
+def _some_successor(
+    domain: StepwiseDomain, state: State, action: str, source: random.Random
+) -> State:
     if not isinstance(domain, TreeDomain):
         return source.choice(list(domain.successors(state, action)))
     effects = domain.actions[action].effects  # whose outcomes may be too many to list

@@ -20,7 +20,7 @@ def refuse_abnormal_rewards(reference: Reference) -> None:
         formula = reward.formula
         if not isinstance(formula, Formula) or formula.logic is not Logic.FLTL:
             continue
-        if not is_normal(reference.context.monitors.automaton(formula), reference.deadline):
+        if not is_normal(reference.context.automaton(formula), reference.deadline):
             raise InputError(f"reward {reward.name} is not reward-normal", reward.where)
 
 
