@@ -1,6 +1,6 @@
 import sys
 
-from proofs import boolean, certificates, oracle_rules, stopping, temporal
+from proofs import boolean, certificates, forgery, oracle_rules, stopping, temporal
 
 LEMMAS = [
     *temporal.LEMMAS,
@@ -8,6 +8,7 @@ LEMMAS = [
     *oracle_rules.LEMMAS,
     *stopping.LEMMAS,
     *certificates.LEMMAS,
+    *forgery.LEMMAS,
 ]
 
 

@@ -1,95 +1,112 @@
-"""That the oracle's local checks imply a certificate's bounds.
+"""The steps of the theorem in docs/proof.md that are plain algebra or plain graph theory.
 
-For each objective: one node with two successors, whose own bounds are assumed. That is the step of
-an induction over stages. Then the ranks: on three nodes, a set that rows never leave may rest.
+For each objective, a row that does not gain carries a bound from its successors to its node. That
+is the step of an induction over stages. Then the ranks: on three nodes, a set that rows never
+leave has only rows that may stay.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
 import z3
-from oracle.meaning.arrays import gains
-from oracle.meaning.ranks import is_met
 
-from nmrdp.model import OBJECTIVES
-from oracle.meaning import objectives
+from nmrdp.model import OBJECTIVES, Measure, Task
+from oracle.checker.inequalities import gains_at_most, meets_demand
+from oracle.checker.intervals import Intervals
+from oracle.checker.normal_form import scoring_of
+from oracle.checker.rows import Rows
 from proofs.lemma import Lemma, Rule
+from proofs.symbolic import Explorer
 
-_ONE_ROW = np.array([0, 2])
+_DISCOUNTS = (Fraction(0), Fraction(1, 3), Fraction(19, 20), Fraction(1))
 
 
-def _of(*terms: Any) -> Any:
-    return np.array(terms, object)
+def exactly(numbers: Sequence[Any]) -> Intervals:
+    """Intervals of no width, which may hold z3's terms."""
+    array = np.array(numbers, object)
+    return Intervals(array, array)
+
+
+def rows_of(targets: Sequence[Sequence[int]], rewards: Sequence[Any], chances: Any) -> Rows:
+    """One row for each of the first nodes. `chances` is by entry."""
+    return Rows(
+        owner=np.arange(len(targets)),
+        action=np.zeros(len(targets), int),
+        reward=exactly(rewards),
+        entry_start=np.cumsum([0, *map(len, targets)]),
+        target=np.concatenate(targets),
+        chance=exactly(chances),
+    )
 
 
 def _step(objective: str, rule: Rule) -> Iterator[Any]:
-    """By the definition, a stage adds its reward, nothing, its cost or 1."""
-    paid, p, own, discount = z3.Reals("paid p own discount")
-    bounds, values = z3.RealVector("bound", 2), z3.RealVector("value", 2)
-    beta, sign = discount if objective == "reward" else z3.RealVal(1), objectives.sign(objective)
-    added = {"reward": paid, "probability": 0, "cost": -paid, "steps": 1}[objective.split("-")[-1]]
-    worth = added + beta * (p * values[0] + (1 - p) * values[1])
-    base, at_one = (objectives.going_on(objective, Fraction(n)) for n in (0, 1))
-    amount = int(base) + int(at_one - base) * paid
-    (gain,), _ = rule(
-        _of(amount), _of(beta), _of(1 - beta), _of(own), _of(p, 1 - p), _of(*bounds), _ONE_ROW
-    )
-    for side in (1, -1):
-        later = [
-            side * (bound - sign * value) >= 0 for bound, value in zip(bounds, values, strict=True)
-        ]
-        premises = z3.And(p >= 0, p <= 1, beta >= 0, beta <= 1, side * gain <= 0, *later)
-        yield z3.Implies(premises, side * (own - sign * worth) >= 0)
+    """By the definitions, a stage adds its reward, nothing, its cost or 1."""
+    paid, chance = z3.Reals("paid chance")
+    bounds = z3.RealVector("bound", 3)
+    values = z3.RealVector("value", 3)
+    discounts = _DISCOUNTS if Task.named(objective).is_discounted else (Fraction(1),)
+    for discount, side in itertools.product(discounts, (1, -1)):
+        task = Task.named(objective, discount)
+        added = {Measure.REWARD: paid, Measure.COST: -paid, Measure.STEPS: 1}.get(task.measure, 0)
+        worth = added + task.discount * (chance * values[1] + (1 - chance) * values[2])
+        scoring = scoring_of(task)
+        reward = scoring.per_step + scoring.per_payment * paid
+        rows = rows_of([[1, 2]], [reward], [chance, 1 - chance])
+        (gain,) = rule(rows, task.discount, np.array(bounds, object), side)
+        later = [side * (bounds[node] - task.sign * values[node]) >= 0 for node in (1, 2)]
+        premises = z3.And(chance >= 0, chance <= 1, gain <= 0, *later)
+        yield z3.Implies(premises, side * (bounds[0] - task.sign * worth) >= 0)
 
 
-def _forgets_a_successor(
-    paid: Any, beta: Any, leak: Any, own: Any, chances: Any, later: Any, starts: Any
-) -> Any:
-    return gains(paid, beta, leak, own, chances * _of(1, 0), later, starts)
+def _forgets_a_successor(rows: Rows, discount: Fraction, values: Any, side: int) -> Any:
+    first_only = rows_of([[1]], rows.reward.low.tolist(), rows.chance.low[:1])
+    return gains_at_most(first_only, discount, values, side)
 
 
-def _lingering(rule: Rule) -> Iterator[Any]:
-    ranks, rests = z3.IntVector("rank", 3), z3.BoolVector("rests", 3)
-    for rows in itertools.product(itertools.combinations_with_replacement(range(3), 2), repeat=3):
-        if all(_reached(rows, node) == {0, 1, 2} for node in range(3)):
-            met = [
-                rule(
-                    _of(*(ranks[t] < ranks[s] for t in row)),
-                    _of(*(ranks[t] <= ranks[s] for t in row)),
-                    _of(rests[s]),
-                    _ONE_ROW,
-                )[0]
-                for s, row in enumerate(rows)
-            ]
-            yield z3.Implies(z3.And(met), z3.And(rests))
+def _end_components(rule: Rule) -> Iterator[Any]:
+    """If rows that form an end component meet their demand, then each of them may stay."""
+    explorer = Explorer(prunes=True)
+    ranks = np.array([explorer.real(f"rank {node}") for node in range(3)], object)
+    one_region = np.zeros(3, bool)
+    for targets in itertools.product(itertools.combinations(range(3), 2), repeat=3):
+        if all(reached_from(node, targets) == {0, 1, 2} for node in range(3)):
+            rows = rows_of(targets, [0] * 3, [Fraction(1, 2)] * 6)
+            may_stay = np.array([False, True, True])
+            paths = explorer.each_path(partial(rule, rows, may_stay, one_region, ranks))
+            yield z3.Not(z3.Or([condition for condition, is_met in paths if is_met.all()]))
 
 
-def _reached(rows: Any, node: int) -> set[int]:
+def reached_from(node: int, targets: Sequence[Sequence[int]]) -> set[int]:
+    """The nodes on the paths from this one. Those past the last row have no successor."""
     found = {node}
-    for _ in rows:
-        found |= {target for each in found for target in rows[each]}
+    for _ in targets:
+        found |= {target for each in found if each < len(targets) for target in targets[each]}
     return found
+
+
+def _lets_any_row_stay(rows: Rows, may_stay: Any, region: Any, rank: Any) -> Any:
+    return meets_demand(rows, np.ones_like(may_stay), region, rank)
 
 
 LEMMAS = [
     *(
         Lemma(
-            f"local_checks_bound_{name.replace('-', '_')}",
+            f"a_row_that_does_not_gain_keeps_a_bound_on_{name.replace('-', '_')}",
             partial(_step, name),
-            gains,
+            gains_at_most,
             _forgets_a_successor,
             is_linear=False,
         )
         for name in OBJECTIVES
     ),
     Lemma(
-        "ranks_let_runs_linger_only_where_they_may_rest",
-        _lingering,
-        is_met,
-        lambda _, no_higher, rests, starts: is_met(no_higher, no_higher, rests, starts),
+        "in_an_end_component_every_ranked_row_may_stay",
+        _end_components,
+        meets_demand,
+        _lets_any_row_stay,
     ),
 ]

@@ -1,9 +1,8 @@
 """A lemma is a claim about a shipped rule, with a wrong rule for which the claim must fail."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
-from unittest import mock
 
 import z3
 
@@ -33,22 +32,3 @@ class Lemma:
     def rejects_the_wrong_rule(self) -> bool:
         """By a counter-model: a time-out does not count."""
         return any(answer == z3.sat for answer in self._answers(self.wrong))
-
-
-def each_path(call: Callable[[], Any]) -> Iterator[tuple[Any, Any]]:
-    """Runs shipped code on z3's numbers once for each way that its tests can go. Gives the
-    condition of each path, and its result."""
-    plans: list[list[bool]] = [[]]
-    while plans:
-        plan, conditions = plans.pop(), list[Any]()
-
-        def decide(test: Any, plan: list[bool] = plan, conditions: list[Any] = conditions) -> bool:
-            if len(conditions) == len(plan):
-                plans.append([*plan, False])
-                plan.append(True)
-            conditions.append(test if plan[len(conditions)] else z3.Not(test))
-            return plan[len(conditions) - 1]
-
-        with mock.patch.object(z3.BoolRef, "__bool__", decide, create=True):
-            result = call()
-        yield z3.And(conditions), result

@@ -10,7 +10,8 @@ from nmrdp.solvers.bounds import Certificate, bracket
 from nmrdp.solvers.listed import bellman
 from nmrdp.solvers.listed.bellman import Sweep
 from nmrdp.solvers.result import TaskWithPrecision
-from proofs.lemma import Lemma, Rule, each_path
+from proofs.lemma import Lemma, Rule
+from proofs.symbolic import each_path
 
 
 def _premises(beta: Any, error: Any, least: Any, greatest: Any, computed: Any, optimum: Any) -> Any:
