@@ -19,7 +19,7 @@ from . import inequalities
 from .arrays import MISSING, checked
 from .context import Context
 from .diagram_bounds import diagram_bounds
-from .findings import input_errors_as_flaws, require
+from .findings import Finding, input_errors_as_flaws, require
 from .horizon import induct, obeys_throughout
 from .intervals import Value, as_fractions
 from .normal_form import NormalForm
@@ -41,7 +41,7 @@ class Proof:
     lower: Value
     upper: Value
     obeys: bool
-    how: str
+    finding: Finding  # that the certificate has no flaw
     is_of_one_policy: bool = False
     policy: Policy | None = None  # an object that is proved to act as the certificate's policy
     largest_reward: Value = Fraction()  # the size of the largest that one stage can add
@@ -64,7 +64,7 @@ def of_diagrams(context: Context, task: Task, certificate: DiagramCertificate) -
     """What a certificate of diagrams proves."""
     lower, upper = diagram_bounds(context, task, certificate)
     how = "z3 for the translation, and one backup in fractions on decision diagrams"
-    return Proof(context.problem, task, lower, upper, obeys=True, how=how)
+    return Proof(context.problem, task, lower, upper, obeys=True, finding=Finding(True, how))
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,7 @@ def at_the_start(bounds: NodeBounds) -> Proof:
         lower=_mean(chances, bounds.lower[starts]) + bounds.origin,
         upper=_mean(chances, bounds.upper[starts]) + bounds.origin,
         obeys=bool(bounds.obeys[starts].all()),
-        how=bounds.how,
+        finding=Finding(True, bounds.how),
         is_of_one_policy=product.is_restricted,
         largest_reward=Fraction(np.abs(form.rows.reward.low).max(initial=0)),
     )

@@ -155,7 +155,7 @@ class Assessment:
             outcome: Outcome = Finding(False, str(error)) if is_refuted else error
             self._certificate_check = verdict_of(CERTIFICATE, outcome)
             return
-        self._certificate_check = verdict_of(CERTIFICATE, Finding(True, proof.how))
+        self._certificate_check = verdict_of(CERTIFICATE, proof.finding)
         whose: str | None = "the certificate's policy"
         obstacle = None
         if self._answer.policy is not None and self._answer.converged and proof.obeys:

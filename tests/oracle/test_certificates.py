@@ -12,7 +12,11 @@ from hypothesis import given, settings
 import nmrdp
 import oracle
 from nmrdp import domains
+from nmrdp.model import task_of
+from nmrdp.readers.certificate import read_certificate
 from oracle import strategies
+from oracle.checker.proof import check
+from oracle.meaning import Deadline
 from oracle.verdicts.answers import check_certified
 from tests.support import EXAMPLES, ROOT
 
@@ -200,6 +204,15 @@ def test_the_command_line(cli):
     assert cli("verify", world, "--certificate", "proof").exit_code == 0
     assert cli("verify", world, "--certificate", "proof", "--objective", "min-steps").exit_code == 1
     assert cli("verify", world, "--certificate", world).exit_code == 2
+
+
+def test_a_stored_certificate_of_version_2_is_whole_without_the_hints():
+    problem = nmrdp.load(ROOT / "tests" / "stored" / "world-2.world")
+    head, certificate = read_certificate(ROOT / "tests" / "stored" / "certificate-2.zip", problem)
+    proof = check(problem, task_of(problem), certificate, Deadline(60))
+    lower, upper = sorted(proof.task.sign * bound for bound in (proof.lower, proof.upper))
+    assert head["version"] == 2
+    assert head["lower"] <= lower <= upper <= head["upper"]
 
 
 def test_a_stored_certificate_of_version_1():
