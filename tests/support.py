@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from nmrdp.model import Task
-from nmrdp.solvers.fits import fitting_methods, fitting_solvers
+from nmrdp.solvers.compatibility import fitting_methods, fitting_solvers
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"

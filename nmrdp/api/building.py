@@ -29,7 +29,7 @@ from nmrdp.model import (
     exact,
 )
 from nmrdp.model.commands import ON_EXIT
-from nmrdp.model.turns import in_turn
+from nmrdp.model.library_lock import in_turn
 from nmrdp.readers.conditions import declared_in, with_conditions
 from nmrdp.readers.dialects import IsDeclared
 from nmrdp.readers.files import FilePath, read_text
@@ -275,7 +275,7 @@ def starting_in(problem: Problem, init: Start | None) -> Problem:
 
 def _restarted(problem: Problem, dynamics: CommandDynamics, init: Start) -> CommandDynamics:
     """Variables that `init` leaves out start as in the file."""
-    from nmrdp.spaces.commands.walk import CommandWalk
+    from nmrdp.spaces.commands.interpreter import CommandWalk
 
     if dynamics.vocabulary.objects:
         raise InputError("a PPDDL problem is grounded from its own :init; change that instead")

@@ -6,7 +6,7 @@ from typing import Any
 from nmrdp.api.building import posed
 from nmrdp.api.own_oracle import DEFAULT_TIME_LIMIT, Progress, check_certified, oracle
 from nmrdp.model import InputError, LimitError, Location, Problem, Solution, exact
-from nmrdp.model.turns import in_turn
+from nmrdp.model.library_lock import in_turn
 from nmrdp.readers.certificate import read_certificate
 from nmrdp.readers.checks import located
 from nmrdp.readers.files import FilePath

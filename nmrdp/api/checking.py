@@ -11,7 +11,7 @@ from nmrdp.api.own_oracle import DEFAULT_TIME_LIMIT, Progress, oracle
 from nmrdp.api.translating import listed_translation, structured_translation
 from nmrdp.model import MDP, LimitError, Problem, Solution, StructuredMDP
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.fits import STRUCTURED
+from nmrdp.solvers.compatibility import STRUCTURED
 
 MAX_CHECKED_E_STATES = 1_000_000
 

@@ -10,7 +10,7 @@ from nmrdp.interop.matrices import matrix_dynamics
 from nmrdp.interop.states import Labelling
 from nmrdp.interop.toy_text import gymnasium_dynamics
 from nmrdp.model import Formula, InputError, Number, Problem
-from nmrdp.model.turns import in_turn
+from nmrdp.model.library_lock import in_turn
 from nmrdp.runtime.plugins import require
 
 if TYPE_CHECKING:

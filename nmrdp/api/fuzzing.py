@@ -16,12 +16,12 @@ from nmrdp.api.options import DEFAULT_EPSILON, check_positive, solvable_task
 from nmrdp.api.own_oracle import oracle_module
 from nmrdp.api.thresholds import as_if_large
 from nmrdp.model import InputError, LimitError, Problem
-from nmrdp.model.turns import in_turn
+from nmrdp.model.library_lock import in_turn
 from nmrdp.native.object_cache import cache_folder, writable_folder
 from nmrdp.runtime.isolation import Task
 from nmrdp.runtime.plugins import leave_note, load_function
 from nmrdp.runtime.workers import Workers
-from nmrdp.solvers import fits
+from nmrdp.solvers import compatibility
 from nmrdp.writers.files import write_text
 
 if TYPE_CHECKING:
@@ -37,10 +37,10 @@ _KERNEL_MODES = ("checked", "always", "checked", "never")
 
 
 def _fits(method: str, solver: str, problem: Problem) -> bool:
-    if method != "auto" and method not in fits.fitting_methods(problem):
+    if method != "auto" and method not in compatibility.fitting_methods(problem):
         return False
     task = solvable_task(problem)
-    return solver == "auto" or solver in fits.fitting_solvers(problem, method, task)
+    return solver == "auto" or solver in compatibility.fitting_solvers(problem, method, task)
 
 
 def _command(words: Sequence[str]) -> dict[str, Any]:
@@ -56,13 +56,17 @@ def _command(words: Sequence[str]) -> dict[str, Any]:
 
 PRODUCT = Product(
     api=nmrdp,
-    methods=list(fits.METHOD_FITS),
-    structured=fits.STRUCTURED,
+    methods=list(compatibility.METHOD_FITS),
+    structured=compatibility.STRUCTURED,
     approaches=[
         ("auto", "auto"),
-        *((method, solver) for solver, fit in fits.SOLVER_FITS.items() for method in fit.methods),
+        *(
+            (method, solver)
+            for solver, fit in compatibility.SOLVER_FITS.items()
+            for method in fit.methods
+        ),
     ],
-    searches=fits.SEARCHES,
+    searches=compatibility.SEARCHES,
     fits=_fits,
     as_if_large=as_if_large,
     command=_command,

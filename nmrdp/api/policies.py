@@ -30,9 +30,9 @@ from nmrdp.model import (
     task_of,
 )
 from nmrdp.model.controller import Controller, Node
+from nmrdp.model.library_lock import in_turn
 from nmrdp.model.numbers import json_number
 from nmrdp.model.query import Query
-from nmrdp.model.turns import in_turn
 from nmrdp.native.interner import Numbering
 from nmrdp.readers.files import FilePath
 from nmrdp.readers.policy_json import read_policy

@@ -13,8 +13,8 @@ from nmrdp.api.building import Start, posed
 from nmrdp.api.options import check_positive, solvable_task
 from nmrdp.logic.monitor import START
 from nmrdp.model import Formula, InputError, Number, Policy, Problem, State, Task
+from nmrdp.model.library_lock import in_turn
 from nmrdp.model.query import Query
-from nmrdp.model.turns import in_turn
 from nmrdp.translators.normal_form import NormalForm, normal_form
 from nmrdp.translators.stepper import Stepper
 

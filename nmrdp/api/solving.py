@@ -33,15 +33,15 @@ from nmrdp.model import (
     State,
     Task,
 )
+from nmrdp.model.library_lock import in_turn
 from nmrdp.model.task import objective_in_force
-from nmrdp.model.turns import in_turn
 from nmrdp.native import Floats
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.auto import Choice, choose_and_solve
 from nmrdp.solvers.certificates import certificate_of
-from nmrdp.solvers.fits import LISTED, STRUCTURED, method_for
+from nmrdp.solvers.compatibility import LISTED, STRUCTURED, method_for
 from nmrdp.solvers.heuristics import HeuristicChoice
-from nmrdp.solvers.listed.cut_short import cut_short
+from nmrdp.solvers.listed.partial_expansion import cut_short
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.precision import solve_to_precision
 from nmrdp.solvers.queries import answered, verdict

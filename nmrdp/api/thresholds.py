@@ -25,10 +25,10 @@ LOWERED: dict[str, dict[str, list[Any]]] = {
         "_LEVELS_BEFORE_RUNNING": [1, 2, 200],
     },
     "spaces.commands.space": {"_FIRST_OUTCOMES": [1, 4], "_MOST_STATES_A_CALL": [1, 3, 1 << 16]},
-    "spaces.merged_space": {"_MOST_KEPT": [1]},
-    "solvers.merging": {"_FEWEST_MEMORIES": [0, 0, 0, 8]},
-    "translators.flat": {"_BATCH_STATES": [2]},
-    "solvers.search.goals": {"_LEAST_GROWTH": [0], "_GROWTH": [0, 0.5]},
+    "spaces.quotient_space": {"_MOST_KEPT": [1]},
+    "solvers.bisimulation": {"_FEWEST_MEMORIES": [0, 0, 0, 8]},
+    "translators.memoryless": {"_BATCH_STATES": [2]},
+    "solvers.search.goal_lao": {"_LEAST_GROWTH": [0], "_GROWTH": [0, 0.5]},
     "translators.minimal": {"_FULL_ROUNDS": [1]},
     "solvers.heuristics": {"_MAX_TABLE_CELLS": [0, 16384], "_MAX_CELL_UPDATES": [8, 2000]},
     "solvers.listed.bellman": {"_PARALLEL_TRANSITIONS": [0]},
@@ -39,14 +39,17 @@ LOWERED: dict[str, dict[str, list[Any]]] = {
         "_FEW_CYCLES": [0, 8],
         "RAREST": [1e-90, 1e-90, 1e-90, 0.3],
     },
-    "solvers.listed.topological.large": {"_CHUNK_NODES": [1, 2], "_BLOCK_ENTRIES": [1, 8, 100_000]},
-    "solvers.listed.topological.course": {
+    "solvers.listed.topological.gauss_seidel": {
+        "_CHUNK_NODES": [1, 2],
+        "_BLOCK_ENTRIES": [1, 8, 100_000],
+    },
+    "solvers.listed.topological.component_solver": {
         "_FIRST_SWEEPS": [1, 1, 300, 300],
         "_SWEEPS_A_LOOK": [1],
         "_ALIKE": [0, 0.9],
         "RAREST": [0.3],
     },
-    "solvers.listed.topological.slow": {
+    "solvers.listed.topological.component_policy_iteration": {
         "_ALWAYS_DIRECT_NODES": [0, 1500],
         "_WORK_A_NODE": [300, 1e9],
     },
@@ -57,7 +60,10 @@ LOWERED: dict[str, dict[str, list[Any]]] = {
         "_BACKUPS_BEFORE_SWEEPING": [0],
         "_SWEEP_OVERHEAD": [1],
     },
-    "solvers.structured.elimination": {"_BLOCK_BITS": [1, 2], "_FEWEST_RUN_BITS": [0, 1, 4]},
+    "solvers.structured.variable_elimination": {
+        "_BLOCK_BITS": [1, 2],
+        "_FEWEST_RUN_BITS": [0, 1, 4],
+    },
     "solvers.structured.factored": {"_LETTER_BATCH": [3], "_SMALL_TABLE": [4, 1 << 14]},
     "solvers.structured.factored_backup": {"_PARALLEL_WORK": [0]},
     "solvers.auto": {

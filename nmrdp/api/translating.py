@@ -23,12 +23,12 @@ from nmrdp.model import (
     StructuredMDP,
     Task,
 )
-from nmrdp.model.turns import in_turn
+from nmrdp.model.library_lock import in_turn
 from nmrdp.readers.files import FilePath
 from nmrdp.readers.mdp_json import read_mdp
 from nmrdp.readers.names import warn_at
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.fits import STRUCTURED, check_method
+from nmrdp.solvers.compatibility import STRUCTURED, check_method
 from nmrdp.translators.array_mdp import arrays_of
 from nmrdp.translators.methods import compiled_monitor, preprocess
 from nmrdp.translators.minimal import minimised

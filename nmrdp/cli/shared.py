@@ -13,7 +13,7 @@ from nmrdp.api.options import DEFAULT_EPSILON, DEFAULT_MAX_E_STATES, DEFAULT_MAX
 from nmrdp.cli import OWES_JSON
 from nmrdp.model import OBJECTIVES, InputError, Problem
 from nmrdp.readers.formats import read_source
-from nmrdp.solvers.fits import METHODS, SOLVERS
+from nmrdp.solvers.compatibility import METHODS, SOLVERS
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 

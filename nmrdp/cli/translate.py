@@ -7,7 +7,7 @@ from nmrdp.api import translating
 from nmrdp.api.options import make_budget
 from nmrdp.cli import shared
 from nmrdp.model import MDP, InputError, Location, StructuredMDP
-from nmrdp.solvers.fits import STRUCTURED
+from nmrdp.solvers.compatibility import STRUCTURED
 
 _PRISM_SUFFIXES = (".prism", ".nm", ".pm")
 

@@ -8,7 +8,7 @@ from nmrdp.domains.office_grid import office
 from nmrdp.domains.rewards import REWARDS as _BUILDERS
 from nmrdp.domains.rewards import Shape, Twins
 from nmrdp.model import Action, FactoredDynamics, InputError, Number, Problem, Reward, exact
-from nmrdp.model.turns import in_turn
+from nmrdp.model.library_lock import in_turn
 
 DOMAINS = (*families.HAND_CODED, "random", "elevator")
 REWARDS = tuple(_BUILDERS)

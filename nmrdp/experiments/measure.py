@@ -28,7 +28,7 @@ from nmrdp.model import (
 )
 from nmrdp.native import compile_seconds
 from nmrdp.runtime.plugins import load_function
-from nmrdp.solvers.fits import fitting_methods, fitting_solvers
+from nmrdp.solvers.compatibility import fitting_methods, fitting_solvers
 
 VERSIONS = (
     f"nmrdp {nmrdp.__version__}, python {platform.python_version()}, numpy {numpy.__version__}"

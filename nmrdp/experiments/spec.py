@@ -24,7 +24,7 @@ from nmrdp.readers.checks import located
 from nmrdp.readers.files import FilePath, read_text
 from nmrdp.readers.policy_json import fingerprint
 from nmrdp.runtime.plugins import load_function, require
-from nmrdp.solvers.fits import METHODS, SOLVERS, can_fit
+from nmrdp.solvers.compatibility import METHODS, SOLVERS, can_fit
 
 VERSION = 1
 MAX_RUNS = 1_000_000

@@ -11,8 +11,8 @@ from gymnasium import spaces
 from nmrdp.logic.monitor import START
 from nmrdp.logic.whole_table import whole_table
 from nmrdp.model import CommandDynamics, ExplicitDynamics, InputError, Policy, Problem, State, Task
-from nmrdp.model.turns import in_turn
-from nmrdp.spaces.commands.walk import CommandWalk
+from nmrdp.model.library_lock import in_turn
+from nmrdp.spaces.commands.interpreter import CommandWalk
 from nmrdp.translators.normal_form import normal_form
 from nmrdp.translators.stepper import Arrival, Stepper
 

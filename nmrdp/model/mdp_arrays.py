@@ -7,11 +7,11 @@ from fractions import Fraction
 from typing import Protocol, final
 
 from nmrdp.model.certificate import Array
+from nmrdp.model.library_lock import in_turn
 from nmrdp.model.mdp import EState
 from nmrdp.model.numbers import as_float
 from nmrdp.model.states import State
 from nmrdp.model.tables import View
-from nmrdp.model.turns import in_turn
 
 FLOAT_AGREEMENT = 4e-13  # how near, relatively, an exact number must be to the float it refines
 

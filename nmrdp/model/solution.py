@@ -14,10 +14,10 @@ from nmrdp.model.display import html_table
 from nmrdp.model.errors import InputError
 from nmrdp.model.expressions import Expression
 from nmrdp.model.formula import Formula
+from nmrdp.model.library_lock import in_turn
 from nmrdp.model.query import Query
 from nmrdp.model.states import State
 from nmrdp.model.structured import Drawing
-from nmrdp.model.turns import in_turn
 
 Observation = Iterable[str] | Mapping[str, Any] | int
 

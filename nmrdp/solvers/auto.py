@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 from nmrdp.logic.simplify import with_constants
 from nmrdp.model import CommandDynamics, FactoredDynamics, Formula, LimitError, Logic, Problem
-from nmrdp.solvers.fits import SEARCHES
-from nmrdp.solvers.merging import Merger
+from nmrdp.solvers.bisimulation import Merger
+from nmrdp.solvers.compatibility import SEARCHES
 from nmrdp.solvers.result import Result
 from nmrdp.solvers.runs import Run, Trial
 from nmrdp.spaces.trees import changing_effects

@@ -8,9 +8,9 @@ import numpy as np
 from nmrdp.model import Policy, Problem, State, Task
 from nmrdp.model.certificate import NO_ACTION, Certificate, ListedCertificate
 from nmrdp.runtime.budget import Budget
+from nmrdp.solvers.bisimulation import MergedPolicy
 from nmrdp.solvers.listed.table_policy import TablePolicy
-from nmrdp.solvers.merging import MergedPolicy
-from nmrdp.translators.graphs import graph_of
+from nmrdp.translators.plain_arrays import graph_of
 
 MAX_LISTED_TRANSITIONS = 60_000_000
 

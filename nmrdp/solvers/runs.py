@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 from nmrdp.model import CommandDynamics, LimitError, Problem, State
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.fits import SEARCHES, fitting_solvers
+from nmrdp.solvers.compatibility import SEARCHES, fitting_solvers
 from nmrdp.solvers.heuristics import Heuristic, HeuristicChoice
 from nmrdp.solvers.listed.bellman import depth_from
-from nmrdp.solvers.listed.cut_short import cut_short
+from nmrdp.solvers.listed.partial_expansion import cut_short
 from nmrdp.solvers.listed.policy_iteration import policy_iteration
 from nmrdp.solvers.listed.value_iteration import value_iteration
 from nmrdp.solvers.result import Result, TaskWithPrecision
@@ -105,12 +105,12 @@ class Run:
     def is_flat(self) -> bool:
         if not isinstance(self.problem.dynamics, CommandDynamics):
             return False
-        from nmrdp.translators.flat import is_flat
+        from nmrdp.translators.memoryless import is_flat
 
         return is_flat(self.problem, self.request.task)
 
     def flat(self, solver: str, most_states: float = math.inf) -> tuple[str, Result]:
-        from nmrdp.translators.flat import flat_mdp
+        from nmrdp.translators.memoryless import flat_mdp
 
         try:
             mdp = flat_mdp(self.problem, self.request.task, self.budget, most_states)
@@ -121,8 +121,8 @@ class Run:
         return solver, replace(result, counts={"transitions": len(mdp.targets), **result.counts})
 
     def search_for_the_goal(self, method: str) -> Result:
-        from nmrdp.solvers.search.goals import GoalSearch
-        from nmrdp.spaces.commands.relaxation import Relaxation
+        from nmrdp.solvers.search.goal_lao import GoalSearch
+        from nmrdp.spaces.commands.delete_relaxation import Relaxation
         from nmrdp.spaces.commands.space import CommandSpace
 
         if method == "minimal" and Relaxation.fits(self.problem):

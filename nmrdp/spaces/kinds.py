@@ -7,10 +7,10 @@ import numpy as np
 
 from nmrdp.model import CommandDynamics, FactoredDynamics, Problem, State
 from nmrdp.runtime.budget import Budget
+from nmrdp.spaces.interpreters import TableWalk, TreeWalk, Walk
 from nmrdp.spaces.state_space import StateSpace
 from nmrdp.spaces.table_space import TableSpace
 from nmrdp.spaces.tree_space import TreeSpace
-from nmrdp.spaces.walks import TableWalk, TreeWalk, Walk
 
 
 def state_space(
@@ -38,7 +38,7 @@ def state_space(
 def walk_of(problem: Problem) -> Walk:
     dynamics = problem.dynamics
     if isinstance(dynamics, CommandDynamics):
-        from nmrdp.spaces.commands.walk import CommandWalk
+        from nmrdp.spaces.commands.interpreter import CommandWalk
 
         return CommandWalk(problem, dynamics)
     return (
@@ -52,7 +52,7 @@ def state_reader(problem: Problem) -> Callable[[Any], State] | None:
     """What makes a state of an observation; None where that is just its true propositions."""
     if not isinstance(problem.dynamics, CommandDynamics):
         return None
-    from nmrdp.spaces.commands.walk import CommandWalk
+    from nmrdp.spaces.commands.interpreter import CommandWalk
 
     return CommandWalk(problem, problem.dynamics).observed
 
@@ -61,6 +61,6 @@ def state_key(problem: Problem) -> Callable[[State], Hashable]:
     """What identifies a state, whichever of the problem's conditions are listed in it."""
     if not isinstance(problem.dynamics, CommandDynamics):
         return frozenset
-    from nmrdp.spaces.commands.walk import CommandWalk
+    from nmrdp.spaces.commands.interpreter import CommandWalk
 
     return CommandWalk(problem, problem.dynamics).values_of

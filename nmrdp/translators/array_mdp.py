@@ -24,7 +24,7 @@ from nmrdp.native.arrays import Growing
 from nmrdp.native.interner import Numbering
 from nmrdp.spaces.state_space import StateSpace
 from nmrdp.spaces.table_space import TableSpace
-from nmrdp.translators.graphs import arrays_by_e_state
+from nmrdp.translators.plain_arrays import arrays_by_e_state
 
 LEAF = -2  # in `target_start`: terminal or violating, so worth its reward and no more
 ROW_SUM_TOLERANCE = 1e-9

@@ -15,7 +15,7 @@ from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import UNEXPANDED, StateSpace
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Entrances
-from nmrdp.translators.narrow import Growth, Known, expand_in_order
+from nmrdp.translators.deep_expansion import Growth, Known, expand_in_order
 
 _BATCH_ENTRIES = 1 << 16  # the arrays of one batch stay in the processor's cache
 _SLICE_E_STATES = 1 << 14

@@ -13,8 +13,8 @@ from nmrdp.logic.monitor import START
 from nmrdp.logic.product import MEETS_GOAL
 from nmrdp.model import InputError, Problem, State, spell_state
 from nmrdp.runtime.budget import Budget
+from nmrdp.spaces.interpreters import CACHE_SIZE, Source
 from nmrdp.spaces.kinds import walk_of
-from nmrdp.spaces.walks import CACHE_SIZE, Source
 from nmrdp.translators.methods import compiled_monitor
 
 

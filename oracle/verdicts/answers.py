@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from nmrdp.model import Formula, Number, Problem, Solution
 from nmrdp.model.certificate import Certificate, ListedCertificate
-from nmrdp.model.turns import in_turn
+from nmrdp.model.library_lock import in_turn
 
 from ..hints.reference import DEFAULT_TIME_LIMIT, Reference
 from ..meaning.limits import Deadline, Progress

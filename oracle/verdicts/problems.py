@@ -16,7 +16,7 @@ from nmrdp.model import (
     spell_state,
     task_of,
 )
-from nmrdp.model.turns import in_turn
+from nmrdp.model.library_lock import in_turn
 
 from ..checker.automata import CheckedAutomaton
 from ..checker.equivalence import check_same_payments, refuse_other_dynamics

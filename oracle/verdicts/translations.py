@@ -7,8 +7,8 @@ from dataclasses import replace
 from fractions import Fraction
 
 from nmrdp.model import MDP, InputError, Number, Problem, StructuredMDP, exact
+from nmrdp.model.library_lock import in_turn
 from nmrdp.model.mdp_arrays import ArrayStates
-from nmrdp.model.turns import in_turn
 
 from ..checker.equivalence import Equivalence
 from ..checker.findings import Finding, FlawError

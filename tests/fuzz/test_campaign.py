@@ -16,7 +16,7 @@ from hypothesis import given, settings
 
 import nmrdp
 from nmrdp.api.fuzzing import PRODUCT
-from nmrdp.solvers.fits import METHODS, SOLVERS
+from nmrdp.solvers.compatibility import METHODS, SOLVERS
 from oracle import strategies
 from oracle.fuzz.batch import Batch, judge_all
 from oracle.fuzz.campaign import Target, assert_passes

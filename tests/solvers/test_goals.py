@@ -112,15 +112,15 @@ def test_the_time_limit_holds_while_solving():
         [walk], {"end": [n - 1]}, terminal=[0, n - 1], initial=np.arange(1, n - 1)
     )
     with pytest.MonkeyPatch.context() as patch:
-        from nmrdp.solvers.listed.topological import large
+        from nmrdp.solvers.listed.topological import gauss_seidel
 
-        real, run = time.perf_counter, large.Sweeper.run
+        real, run = time.perf_counter, gauss_seidel.Sweeper.run
 
         def late(*arguments, **options):
             patch.setattr(time, "perf_counter", lambda: real() + 1e6)
             return run(*arguments, **options)
 
-        patch.setattr(large.Sweeper, "run", late)
+        patch.setattr(gauss_seidel.Sweeper, "run", late)
         solution = nmrdp.solve(problem, goal="end", time_limit=1e5)
     assert "time limit" in solution.stopped
     assert solution.lower <= 0.5 <= solution.upper

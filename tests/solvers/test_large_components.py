@@ -12,7 +12,7 @@ from scipy import sparse
 
 import nmrdp
 from nmrdp import MDP, EState
-from nmrdp.solvers.listed.topological.extrapolation import cosine
+from nmrdp.solvers.listed.topological.anderson import cosine
 
 
 def walk(length, up, **options):

@@ -8,7 +8,7 @@ import nmrdp
 import oracle
 from nmrdp.domains import generate
 from nmrdp.runtime.budget import Budget
-from nmrdp.spaces import merged_space
+from nmrdp.spaces import quotient_space
 from nmrdp.spaces.kinds import state_space
 from tests.support import assert_worth
 
@@ -84,7 +84,7 @@ def _blocks(chance, paid):
     space = state_space(problem, frozenset(), Budget())
     for _ in range(3):
         space.expand(np.arange(len(space), dtype=np.int32))
-    merged = merged_space.merged(space, space.labels(np.arange(4))["p"] + 0, 9, Budget())
+    merged = quotient_space.merged(space, space.labels(np.arange(4))["p"] + 0, 9, Budget())
     return merged and len(merged)
 
 
@@ -95,5 +95,5 @@ def test_states_that_differ_by_less_than_the_hashes_see_do_not_merge():
 
 
 def test_hashes_that_all_collide_merge_nothing_wrongly(monkeypatch):
-    monkeypatch.setattr(merged_space, "_hash_choices", lambda *given: given[-1].fill(0))
+    monkeypatch.setattr(quotient_space, "_hash_choices", lambda *given: given[-1].fill(0))
     assert "blocks" not in nmrdp.solve(AGO).counts

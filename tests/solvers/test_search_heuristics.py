@@ -3,8 +3,8 @@
 import pytest
 
 import nmrdp
-from nmrdp.solvers.fits import SEARCHES
-from nmrdp.solvers.search import goals
+from nmrdp.solvers.compatibility import SEARCHES
+from nmrdp.solvers.search import goal_lao
 
 # The quick route wins all three prizes in its third step, and the slow one takes four steps.
 ROUTES = """
@@ -23,8 +23,8 @@ ROUTES = """
 
 @pytest.fixture(autouse=True)
 def _expand_only_the_tips(monkeypatch):
-    monkeypatch.setattr(goals, "_GROWTH", 0)
-    monkeypatch.setattr(goals, "_LEAST_GROWTH", 0)
+    monkeypatch.setattr(goal_lao, "_GROWTH", 0)
+    monkeypatch.setattr(goal_lao, "_LEAST_GROWTH", 0)
 
 
 def routes(folder, third_slow_cost=1, rewards=None):

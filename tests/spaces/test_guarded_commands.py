@@ -17,10 +17,10 @@ import nmrdp
 from nmrdp import InputError
 from nmrdp.api.building import posed
 from nmrdp.runtime.budget import Budget
+from nmrdp.spaces.commands.delete_relaxation import UNREACHABLE, Relaxation
+from nmrdp.spaces.commands.interval_analysis import Spans
 from nmrdp.spaces.commands.packing import Packing
-from nmrdp.spaces.commands.relaxation import UNREACHABLE, Relaxation
 from nmrdp.spaces.commands.space import CommandSpace
-from nmrdp.spaces.commands.spans import Spans
 from tests.readers.editing import loaded
 from tests.sizes import at_some_size
 

@@ -8,8 +8,8 @@ import pytest
 
 import nmrdp
 from nmrdp.model.commands import Variable
+from nmrdp.spaces.commands.interval_analysis import Spans
 from nmrdp.spaces.commands.packing import Packing
-from nmrdp.spaces.commands.spans import Spans
 from oracle.fuzz.networks import term
 
 RANGES = [(-5, -2), (-3, 2), (-1, 4), (0, 3), (2, 5)]

@@ -17,9 +17,9 @@ from nmrdp.runtime.budget import Budget
 from nmrdp.runtime.threads import core_count, in_parallel
 from nmrdp.solvers.bounds import discounted_stages
 from nmrdp.solvers.listed.bellman import NO_CHOICE, target_offset
-from nmrdp.solvers.listed.outcome import result_from_bounds
-from nmrdp.solvers.listed.payments import Payments
+from nmrdp.solvers.listed.row_rewards import Payments
 from nmrdp.solvers.listed.stage_tables import StageTables
+from nmrdp.solvers.listed.start_bounds import result_from_bounds
 from nmrdp.solvers.listed.topological.component import TINY
 from nmrdp.solvers.listed.topological.graphs import Rows, first_choice
 from nmrdp.solvers.result import Result, TaskWithPrecision, no_policy

@@ -8,8 +8,8 @@ import numpy as np
 
 from nmrdp.model import InputError, Policy, State
 from nmrdp.model.controller import no_action, other_start
+from nmrdp.model.library_lock import in_turn
 from nmrdp.model.tables import States
-from nmrdp.model.turns import in_turn
 from nmrdp.native import Floats, Ints
 from nmrdp.solvers.listed.stage_tables import StageTables
 from nmrdp.spaces.state_space import UNEXPANDED

@@ -10,7 +10,7 @@ from nmrdp.solvers.listed.bellman import Bellman, sweep_in_place
 from nmrdp.solvers.listed.policy_graph import PolicyGraph
 from nmrdp.solvers.listed.policy_iteration import improve_until_stable
 from nmrdp.solvers.result import Result
-from nmrdp.solvers.search.frontier import Search
+from nmrdp.solvers.search.heuristic_search import Search
 
 _ITERATION_OVERHEAD = 1000  # in backups
 _PATIENCE = 50  # full solves of one graph, after which only rounding can be in the way

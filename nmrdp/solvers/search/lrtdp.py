@@ -12,7 +12,7 @@ from nmrdp.solvers.bounds import backup_error
 from nmrdp.solvers.heuristics import Heuristic
 from nmrdp.solvers.listed.bellman import backup_with_loops, sweep_in_place, target_offset
 from nmrdp.solvers.result import Result, TaskWithPrecision
-from nmrdp.solvers.search.frontier import Search
+from nmrdp.solvers.search.heuristic_search import Search
 from nmrdp.spaces.state_space import UNEXPANDED
 from nmrdp.translators.array_mdp import Graph
 from nmrdp.translators.expansion import Expansion

@@ -22,8 +22,8 @@ from nmrdp.solvers.listed.stage_tables import StageTables
 from nmrdp.solvers.listed.table_policy import Stages, TablePolicy
 from nmrdp.solvers.listed.value_iteration import should_stop, why_stopped
 from nmrdp.solvers.result import Result, TaskWithPrecision, no_policy
-from nmrdp.solvers.structured.elimination import assemble, plan_action
 from nmrdp.solvers.structured.factored_backup import FactoredBackup
+from nmrdp.solvers.structured.variable_elimination import assemble, plan_action
 from nmrdp.spaces.kinds import state_space
 from nmrdp.spaces.state_space import dead_end_error
 from nmrdp.spaces.trees import action_reward_range

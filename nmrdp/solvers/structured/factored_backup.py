@@ -8,7 +8,7 @@ import numpy as np
 from nmrdp.logic.tables import Table
 from nmrdp.native import Floats, Ints, inline, kernel
 from nmrdp.runtime.threads import core_count, in_parallel
-from nmrdp.solvers.structured.elimination import ADD_AND_MAXIMISE, BLEND, Program
+from nmrdp.solvers.structured.variable_elimination import ADD_AND_MAXIMISE, BLEND, Program
 
 _PARALLEL_WORK = 300_000
 

@@ -10,7 +10,7 @@ from nmrdp.model import State
 from nmrdp.model.commands import Variable
 from nmrdp.native import Longs
 from nmrdp.native.arrays import WORD_BITS, Rows, pack
-from nmrdp.spaces.commands.walk import CommandWalk, Values
+from nmrdp.spaces.commands.interpreter import CommandWalk, Values
 
 
 class Field(NamedTuple):

@@ -12,17 +12,15 @@ import numpy as np
 
 from nmrdp.model import CommandDynamics, LimitError, Problem, State
 from nmrdp.model.expressions import NEVER, Expression
+from nmrdp.model.library_lock import in_turn
 from nmrdp.model.numbers import MAX_REWARD
 from nmrdp.model.tables import Starts
-from nmrdp.model.turns import in_turn
 from nmrdp.native import Bools, Ints, Longs, reused
 from nmrdp.native.arrays import Growing, Rows
 from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
-from nmrdp.spaces.commands import explore
-from nmrdp.spaces.commands.circuit import LANES, NO_LANE, STRIDE, LaneCircuit
-from nmrdp.spaces.commands.code import Compiler
-from nmrdp.spaces.commands.explore import (
+from nmrdp.spaces.commands import exploration
+from nmrdp.spaces.commands.exploration import (
     CHOICES,
     CULPRIT,
     ENTRIES,
@@ -30,9 +28,16 @@ from nmrdp.spaces.commands.explore import (
     NEXT,
     PENDING_ENTRIES,
 )
+from nmrdp.spaces.commands.expression_compiler import LANES, NO_LANE, STRIDE, LaneCircuit
+from nmrdp.spaces.commands.interpreter import (
+    MAX_OUTCOMES,
+    CommandWalk,
+    conditions_of,
+    too_many_outcomes,
+)
+from nmrdp.spaces.commands.interval_analysis import Spans
+from nmrdp.spaces.commands.move_compiler import Compiler
 from nmrdp.spaces.commands.packing import CommandLayout, Packing
-from nmrdp.spaces.commands.spans import Spans
-from nmrdp.spaces.commands.walk import MAX_OUTCOMES, CommandWalk, conditions_of, too_many_outcomes
 from nmrdp.spaces.state_space import UNEXPANDED, StateSpace
 
 _FIRST_OUTCOMES = 256
@@ -99,7 +104,7 @@ class CommandSpace(StateSpace):
     def __len__(self) -> int:
         return len(self._states)
 
-    def _room_for_outcomes(self, count: int) -> explore.Scratch:
+    def _room_for_outcomes(self, count: int) -> exploration.Scratch:
         width, depth, moves = (
             self._packing.width,
             self._compiler.depth + 1,
@@ -113,7 +118,7 @@ class CommandSpace(StateSpace):
             np.zeros(depth),
         )
         return reused(
-            explore.Scratch._make(
+            exploration.Scratch._make(
                 [np.zeros(width * STRIDE, np.int64), *lanes, *pending, *forks, np.zeros(2)]
             )
         )
@@ -136,7 +141,7 @@ class CommandSpace(StateSpace):
             self.probability.buffer(len(successor)),
         )
         self._store = reused(
-            explore.Store._make(
+            exploration.Store._make(
                 [
                     self._counters,
                     self._extremes,
@@ -155,7 +160,7 @@ class CommandSpace(StateSpace):
         compiler, counters = self._compiler, self._counters
         program, machine, failure = reused(compiler.program), reused(compiler.circuit.machine), None
         while True:
-            reason = explore.explore(
+            reason = exploration.explore(
                 program, machine, self._store, self._scratch, order, stop, int(bool(self._merge))
             )
             if self._merge and counters[PENDING_ENTRIES]:
@@ -163,23 +168,23 @@ class CommandSpace(StateSpace):
                     self._scratch.pending.reshape(-1, program.width)[: counters[PENDING_ENTRIES]]
                 )
             if counters[PENDING_ENTRIES]:
-                explore.explore(program, machine, self._store, self._scratch, order, 0, 0)
+                exploration.explore(program, machine, self._store, self._scratch, order, 0, 0)
             self._take_sizes()
-            if reason == explore.DONE:
+            if reason == exploration.DONE:
                 return
-            if reason == explore.FAILS:
+            if reason == exploration.FAILS:
                 self._report_failure(self.packed[counters[CULPRIT]])
             self._check_limits()
-            if reason == explore.NEEDS_ANSWERS:
+            if reason == exploration.NEEDS_ANSWERS:
                 compiler.circuit.answer()
                 program, machine = reused(compiler.program), reused(compiler.circuit.machine)
-            elif reason == explore.NEEDS_BUFFER:
+            elif reason == exploration.NEEDS_BUFFER:
                 if len(self._scratch.numbers) < MAX_OUTCOMES:
                     self._scratch = self._room_for_outcomes(4 * len(self._scratch.numbers))
                 elif failure == counters[CULPRIT]:
                     raise too_many_outcomes()
                 failure = counters[CULPRIT]
-            elif reason == explore.NEEDS_ROOM:
+            elif reason == exploration.NEEDS_ROOM:
                 self._make_room()
 
     def _take_sizes(self) -> None:
@@ -251,11 +256,11 @@ class CommandSpace(StateSpace):
             counters,
         )
         while len(rows) and (
-            reason := explore.read_propositions(
+            reason := exploration.read_propositions(
                 self._conditions.machine, self._outputs, self._conditions_fail, *arrays
             )
         ):
-            if reason == explore.FAILS:
+            if reason == exploration.FAILS:
                 self._report_failure(packed[counters[CULPRIT]])
             self._conditions.answer()
         return rows

@@ -10,7 +10,7 @@ from nmrdp.native import Bools, Ints, kernel, reused
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.bounds import PRECISION_REACHED
 from nmrdp.solvers.listed.bellman import target_offset
-from nmrdp.solvers.listed.outcome import result_from_bounds
+from nmrdp.solvers.listed.start_bounds import result_from_bounds
 from nmrdp.solvers.listed.topological.component import (
     ALONE,
     LAST,
@@ -20,9 +20,9 @@ from nmrdp.solvers.listed.topological.component import (
     room_for,
     store,
 )
-from nmrdp.solvers.listed.topological.course import Course
+from nmrdp.solvers.listed.topological.component_solver import Course
 from nmrdp.solvers.listed.topological.graphs import Components, Rows, first_choice
-from nmrdp.solvers.listed.topological.question import Question, pose
+from nmrdp.solvers.listed.topological.precomputation import Question, pose
 from nmrdp.solvers.listed.topological.sweeps import solve_in_order
 from nmrdp.solvers.result import Result, TaskWithPrecision
 from nmrdp.translators.array_mdp import ArrayMdp, Graph

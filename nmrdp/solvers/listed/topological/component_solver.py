@@ -10,7 +10,8 @@ import numpy as np
 from nmrdp.model.numbers import ROUNDING
 from nmrdp.native import Floats, Ints
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.listed.topological import wide
+from nmrdp.solvers.listed.topological import high_precision
+from nmrdp.solvers.listed.topological.anderson import cosine, extrapolate
 from nmrdp.solvers.listed.topological.component import (
     ENTRIES,
     IS_PAID,
@@ -22,9 +23,8 @@ from nmrdp.solvers.listed.topological.component import (
     gap_of,
     load,
 )
-from nmrdp.solvers.listed.topological.extrapolation import cosine, extrapolate
-from nmrdp.solvers.listed.topological.large import Sweeper, estimate_in_order, nearest_first
-from nmrdp.solvers.listed.topological.question import Question
+from nmrdp.solvers.listed.topological.gauss_seidel import Sweeper, estimate_in_order, nearest_first
+from nmrdp.solvers.listed.topological.precomputation import Question
 from nmrdp.solvers.listed.topological.sweeps import (
     LOWER,
     RAISE,
@@ -37,7 +37,7 @@ from nmrdp.solvers.result import TaskWithPrecision
 from nmrdp.translators.array_mdp import ArrayMdp
 
 if TYPE_CHECKING:
-    from nmrdp.solvers.listed.topological.slow import PolicyIteration
+    from nmrdp.solvers.listed.topological.component_policy_iteration import PolicyIteration
 
 _FIRST_SWEEPS = 300  # about what a few rounds of policy iteration cost
 _SWEEPS_A_LOOK = 16
@@ -73,7 +73,7 @@ class Course:
         self._may_extrapolate = True
         self._true: dict[int, tuple[Floats, Ints]] = {}
         if may_underflow and not (part.weight[: part.sizes[ENTRIES]] >= RAREST).all():
-            return bool(part.sizes[NODES] <= wide.MOST_NODES) and self._widely()
+            return bool(part.sizes[NODES] <= high_precision.MOST_NODES) and self._widely()
         if not has_stalled:
             load(graph, whole, part, part.e_state[nearest_first(part)])
         if part.sizes[IS_PAID] and whole.complement == 0:
@@ -91,11 +91,11 @@ class Course:
         work = _FIRST_SWEEPS * self._sweeper.size
         if self._by_sweeps(work):
             return True
-        from nmrdp.solvers.listed.topological.slow import PolicyIteration
+        from nmrdp.solvers.listed.topological.component_policy_iteration import PolicyIteration
 
         policies, is_small = (
             PolicyIteration(self._part, self._budget),
-            self._part.sizes[NODES] <= wide.MOST_NODES,
+            self._part.sizes[NODES] <= high_precision.MOST_NODES,
         )
         for _ in range(_MOST_TURNS):
             work = max(2 * work, _LEAST_WORK)
@@ -225,7 +225,7 @@ class Course:
     def _widely(self) -> bool:
         self.wide_solves += 1
         discount = self._request.task.discount
-        return wide.solve_widely(
+        return high_precision.solve_widely(
             self._mdp, self._question, self._whole, self._part, discount, self._budget
         )
 

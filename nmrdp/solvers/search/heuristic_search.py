@@ -11,7 +11,7 @@ from nmrdp.native.arrays import Growing
 from nmrdp.solvers.bounds import PRECISION_REACHED
 from nmrdp.solvers.heuristics import Heuristic
 from nmrdp.solvers.listed.bellman import NO_CHOICE, Bellman
-from nmrdp.solvers.listed.cut_short import cut_short
+from nmrdp.solvers.listed.partial_expansion import cut_short
 from nmrdp.solvers.listed.policy_graph import PolicyGraph
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.result import Result, TaskWithPrecision, no_policy

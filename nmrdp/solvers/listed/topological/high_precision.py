@@ -13,7 +13,7 @@ from fractions import Fraction
 from nmrdp.native import Floats
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.topological.component import NODES, SLOTS, Component, Whole
-from nmrdp.solvers.listed.topological.question import Question
+from nmrdp.solvers.listed.topological.precomputation import Question
 from nmrdp.translators.array_mdp import ArrayMdp
 
 MOST_NODES = 400

@@ -7,7 +7,7 @@ import numpy as np
 
 from nmrdp.native import Floats
 from nmrdp.solvers.listed.topological.component import NODES, TINY, Component, Whole
-from nmrdp.solvers.listed.topological.large import Sweeper
+from nmrdp.solvers.listed.topological.gauss_seidel import Sweeper
 from nmrdp.solvers.listed.topological.sweeps import SETTLE
 
 _SWEEPS_A_STEP = 4

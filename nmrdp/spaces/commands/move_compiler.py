@@ -14,10 +14,10 @@ from nmrdp.model.numbers import as_float, exact_reward
 from nmrdp.native import Floats, Longs
 from nmrdp.native.arrays import Growing
 from nmrdp.readers.arithmetic import evaluate
-from nmrdp.spaces.commands.circuit import EVERY_LANE, FAILED, NO_LANE, LaneCircuit
+from nmrdp.spaces.commands.expression_compiler import EVERY_LANE, FAILED, NO_LANE, LaneCircuit
+from nmrdp.spaces.commands.interpreter import distribution
+from nmrdp.spaces.commands.interval_analysis import Spans
 from nmrdp.spaces.commands.packing import Packing
-from nmrdp.spaces.commands.spans import Spans
-from nmrdp.spaces.commands.walk import distribution
 
 # Each is followed by its operands. A *source* is a register, or if negative a place in `numbers`.
 END = 0

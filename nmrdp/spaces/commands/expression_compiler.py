@@ -17,8 +17,8 @@ from nmrdp.native import Longs, inline, kernel
 from nmrdp.native.arrays import WORD_BITS
 from nmrdp.native.interner import mix
 from nmrdp.readers.arithmetic import evaluate
+from nmrdp.spaces.commands.interval_analysis import Spans, whole_division
 from nmrdp.spaces.commands.packing import Packing
-from nmrdp.spaces.commands.spans import Spans, whole_division
 
 LANES, STRIDE = WORD_BITS, 64
 NO_LANE, EVERY_LANE = 0, 1  # the two constant masks

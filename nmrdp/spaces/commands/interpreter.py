@@ -32,7 +32,7 @@ from nmrdp.model.expressions import Expression, spell_value
 from nmrdp.model.numbers import exact_reward
 from nmrdp.readers.arithmetic import Known, evaluate
 from nmrdp.readers.names import nearest_name
-from nmrdp.spaces.walks import CACHE_SIZE, Source, Walk, drawn
+from nmrdp.spaces.interpreters import CACHE_SIZE, Source, Walk, drawn
 
 MAX_OUTCOMES = 1 << 20
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from nmrdp.model import InputError, spell_state
 from nmrdp.native import Bools, Floats, Ints, Longs
-from nmrdp.solvers.listed.payments import Payments
+from nmrdp.solvers.listed.row_rewards import Payments
 from nmrdp.solvers.listed.topological.graphs import NO_ROW, Rows
 from nmrdp.solvers.result import PayingCycleError, TaskWithPrecision, no_policy
 from nmrdp.translators.array_mdp import ArrayMdp

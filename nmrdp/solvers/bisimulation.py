@@ -17,7 +17,7 @@ from nmrdp.solvers.listed.policy_iteration import policy_iteration
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.result import Result
 from nmrdp.solvers.runs import Run
-from nmrdp.spaces.merged_space import MergedSpace, merged, owners_of
+from nmrdp.spaces.quotient_space import MergedSpace, merged, owners_of
 from nmrdp.translators.expansion import Expansion, batches
 from nmrdp.translators.normal_form import Criterion
 

@@ -5,8 +5,15 @@ from typing import NamedTuple
 from nmrdp.native import Floats, Ints, Longs, inline, kernel
 from nmrdp.native.arrays import WORD_BITS
 from nmrdp.native.interner import add_hashed
-from nmrdp.spaces.commands.circuit import FAILED, LANES, STRIDE, Machine, lowest_lane, run
-from nmrdp.spaces.commands.code import (
+from nmrdp.spaces.commands.expression_compiler import (
+    FAILED,
+    LANES,
+    STRIDE,
+    Machine,
+    lowest_lane,
+    run,
+)
+from nmrdp.spaces.commands.move_compiler import (
     ASSIGN,
     ASSIGN_BIT,
     CHANCE,

@@ -14,7 +14,7 @@ from nmrdp.model.commands import Assign, Chance, Effects, Pay, When
 from nmrdp.model.expressions import NEVER, Expression
 from nmrdp.native import Ints, Longs, inline, kernel
 from nmrdp.native.arrays import WORD_BITS, Rows
-from nmrdp.spaces.commands.walk import conditions_of
+from nmrdp.spaces.commands.interpreter import conditions_of
 
 UNREACHABLE = -1
 

@@ -16,12 +16,12 @@ from nmrdp.logic.product import MEETS_GOAL
 from nmrdp.model import LimitError
 from nmrdp.native import Bools, Ints
 from nmrdp.native.arrays import Growing, ranges
-from nmrdp.solvers.listed.cut_short import cut_short
+from nmrdp.solvers.listed.partial_expansion import cut_short
 from nmrdp.solvers.listed.policy_graph import PolicyGraph
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.listed.topological.solver import solve_topologically
 from nmrdp.solvers.result import Result, TaskWithPrecision
-from nmrdp.spaces.commands.relaxation import UNREACHABLE, Relaxation
+from nmrdp.spaces.commands.delete_relaxation import UNREACHABLE, Relaxation
 from nmrdp.spaces.commands.space import CommandSpace
 from nmrdp.spaces.state_space import UNEXPANDED
 from nmrdp.translators.array_mdp import LEAF
