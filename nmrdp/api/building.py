@@ -35,7 +35,7 @@ from nmrdp.readers.dialects import IsDeclared
 from nmrdp.readers.files import FilePath, read_text
 from nmrdp.readers.formats import language_of, read_source
 from nmrdp.readers.names import nearest_name, warn_of_stray_names
-from nmrdp.readers.properties import with_tariff
+from nmrdp.readers.properties import with_account_weights
 from nmrdp.writers.files import write_text
 
 Specification = str | Formula | RewardMachine
@@ -92,7 +92,7 @@ def completed(problem: Problem, rewards: FilePath | None, structure: str | None)
             else f"there is no reward structure {structure}; {listed}"
         )
     if accounts and not problem.query and (structure is not None or len(problem.rewards) > own):
-        return with_tariff(
+        return with_account_weights(
             problem,
             dict.fromkeys(
                 [] if structure is None else [structure, structure + ON_EXIT], Fraction(1)
@@ -316,6 +316,6 @@ def without_idle_rewards(problem: Problem, task: Task) -> Problem:
     """Rewards that the task does not count would only make the MDP larger."""
     if task.counts_rewards:
         return problem
-    if isinstance(problem.dynamics, CommandDynamics) and problem.dynamics.tariff:
-        problem = with_tariff(problem, {})
+    if isinstance(problem.dynamics, CommandDynamics) and problem.dynamics.account_weights:
+        problem = with_account_weights(problem, {})
     return replace(problem, rewards=()) if problem.rewards else problem

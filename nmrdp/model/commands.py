@@ -120,7 +120,7 @@ class CommandDynamics:
     which changes nothing. In a chain the one action is STEP: each of those with the same chance.
 
     Every action also has the `stage_effects`, which only pay. An action's reward is what it is
-    expected to pay into each account, times that account's weight in the `tariff`. Where
+    expected to pay into each account, times that account's weight in the `account_weights`. Where
     `amounts_are_unsigned`, as in PRISM, a cost objective takes them as costs.
     """
 
@@ -129,7 +129,7 @@ class CommandDynamics:
     starts: tuple[tuple[tuple[int, ...], Fraction], ...]
     stage_effects: Effects = ()
     accounts: tuple[str, ...] = ()
-    tariff: Mapping[str, Fraction] = field(default_factory=dict)
+    account_weights: Mapping[str, Fraction] = field(default_factory=dict)
     amounts_are_unsigned: bool = False
     is_chain: bool = False
     vocabulary: Vocabulary = field(default_factory=Vocabulary)

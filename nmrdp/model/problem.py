@@ -175,11 +175,16 @@ class Problem:
         return objective_in_force(self.objective, has_goal=self.goal is not None)
 
     @property
-    def tariff(self) -> dict[str, Fraction]:
+    def account_weights(self) -> dict[str, Fraction]:
         """Of guarded commands: what each account's amounts are worth as rewards."""
         assert isinstance(self.dynamics, CommandDynamics)
         is_negated = self.dynamics.amounts_are_unsigned and task_of(self).is_cost
-        return {name: -w if is_negated else w for name, w in self.dynamics.tariff.items()}
+        return {name: -w if is_negated else w for name, w in self.dynamics.account_weights.items()}
+
+    @property
+    def tariff(self) -> dict[str, Fraction]:
+        """Another name for `account_weights`."""
+        return self.account_weights
 
     @property
     def logics(self) -> frozenset[Logic]:

@@ -86,33 +86,39 @@ def probability(problem: Problem, query: Query, way: str, wanted: Path) -> Probl
 
 
 def expectation(
-    problem: Problem, query: Query, way: str, wanted: Path, tariff: Mapping[str, Fraction] | None
+    problem: Problem,
+    query: Query,
+    way: str,
+    wanted: Path,
+    account_weights: Mapping[str, Fraction] | None,
 ) -> Problem:
-    """Without a tariff, of the steps."""
+    """Without a account_weights, of the steps."""
     try:
-        asked = _with_goal(with_tariff(problem, tariff or {}), wanted, False)
+        asked = _with_goal(with_account_weights(problem, account_weights or {}), wanted, False)
     except _NotCoSafeError:
         raise InputError("an expected reward or time needs a co-safe formula") from None
-    return replace(asked, objective=f"{way}-{'steps' if tariff is None else 'cost'}", query=query)
+    return replace(
+        asked, objective=f"{way}-{'steps' if account_weights is None else 'cost'}", query=query
+    )
 
 
 def cumulative(
     problem: Problem,
     query: Query,
     way: str,
-    tariff: Mapping[str, Fraction],
+    account_weights: Mapping[str, Fraction],
     steps: int | None = None,
     discount: Fraction = Fraction(1),
 ) -> Problem:
     if way == "min":
-        query, tariff = (
+        query, account_weights = (
             replace(query, taken_from=0),
-            {name: -weight for name, weight in tariff.items()},
+            {name: -weight for name, weight in account_weights.items()},
         )
     if steps is not None and steps < 1:
-        tariff, steps = {}, 1
+        account_weights, steps = {}, 1
     return replace(
-        with_tariff(problem, tariff),
+        with_account_weights(problem, account_weights),
         objective="reward",
         discount=discount,
         horizon=steps,
@@ -120,9 +126,9 @@ def cumulative(
     )
 
 
-def with_tariff(problem: Problem, tariff: Mapping[str, Fraction]) -> Problem:
+def with_account_weights(problem: Problem, account_weights: Mapping[str, Fraction]) -> Problem:
     assert isinstance(problem.dynamics, CommandDynamics)
-    return replace(problem, dynamics=replace(problem.dynamics, tariff=tariff))
+    return replace(problem, dynamics=replace(problem.dynamics, account_weights=account_weights))
 
 
 def _with_goal(problem: Problem, wanted: Path, negated: bool) -> Problem:

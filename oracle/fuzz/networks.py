@@ -281,7 +281,7 @@ class NetworkMaker:
             tuple(Variable(name, is_boolean=True) for name in idle + facts),
             tuple(moves),
             tuple((each, Fraction(1, len(starts))) for each in sorted(starts)),
-            tariff={ACCOUNT: Fraction(1)},
+            account_weights={ACCOUNT: Fraction(1)},
             vocabulary=Vocabulary(labels={name: condition() for name in names}),
         )
 

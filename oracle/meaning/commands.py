@@ -41,7 +41,7 @@ class CommandDomain(Domain):
         self.dynamics = dynamics
         self.variables = dynamics.variables
         self.conditions = {name: problem.conditions[name] for name in problem.propositions}
-        self.weights = dict(dynamics.tariff)
+        self.weights = dict(dynamics.account_weights)
         if dynamics.amounts_are_unsigned and task_of(problem).measure is Measure.COST:
             self.weights = {account: -weight for account, weight in self.weights.items()}
         self.has_action_rewards = bool(self.weights)

@@ -141,16 +141,16 @@ class _Reader:
             )
         if "reach" in node and "step-instant" in node:
             raise node.unsupported("rewards with both reach and step-instant")
-        problem, tariff, way = self._model.problem, dict[str, Fraction](), node.op[1:]
+        problem, account_weights, way = self._model.problem, dict[str, Fraction](), node.op[1:]
         assert isinstance(problem.dynamics, CommandDynamics)
         stage = list(problem.dynamics.stage_effects)
         if "exit" in when:
             stage.append(
                 Pay(_OWN_ACCOUNT + ON_EXIT, self._names.typed(node["exp"], "real", "a reward"))
             )
-            tariff[_OWN_ACCOUNT + ON_EXIT] = Fraction(1)
+            account_weights[_OWN_ACCOUNT + ON_EXIT] = Fraction(1)
         if "steps" in when:
-            tariff |= self._on_steps(node["exp"])
+            account_weights |= self._on_steps(node["exp"])
             stage.append(Pay(_OWN_ACCOUNT, Expression("constant", "int", (), 1)))
         problem = replace(problem, dynamics=replace(problem.dynamics, stage_effects=tuple(stage)))
         if "reach" not in node:
@@ -158,12 +158,16 @@ class _Reader:
                 problem,
                 query,
                 way,
-                tariff,
+                account_weights,
                 self._steps(node["step-instant"]) if "step-instant" in node else None,
             )
         wanted = properties.path("F", self._names.typed(node["reach"], "bool", "reach"))
         return properties.expectation(
-            problem, query, way, wanted, None if tariff == {_OWN_ACCOUNT: 1} else tariff
+            problem,
+            query,
+            way,
+            wanted,
+            None if account_weights == {_OWN_ACCOUNT: 1} else account_weights,
         )
 
     def _on_steps(self, node: Node) -> dict[str, Fraction]:

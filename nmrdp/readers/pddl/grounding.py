@@ -216,7 +216,7 @@ class Grounding:
                 (tuple(int(name in facts) for name in variables), p)
                 for facts, p in self._starts.items()
             ),
-            tariff={ACCOUNT: Fraction(1)},
+            account_weights={ACCOUNT: Fraction(1)},
             vocabulary=Vocabulary(
                 {name: ALWAYS for name in sorted(self._sure) if name not in variables},
                 labels,

@@ -85,7 +85,7 @@ class PropertyReader:
                     )
                 )
             parser.take_a("name")
-            tariff = self._tariff(problem) if head[1] == "R" else None
+            account_weights = self._account_weights(problem) if head[1] == "R" else None
             stated, query = head[2] or parser.takes("min", "max") or None, Query(name)
             if comparison := parser.takes(*COMPARISONS):
                 threshold = self._scope.value(
@@ -96,13 +96,13 @@ class PropertyReader:
                 parser.take("=", "?")
             way = properties.direction(stated, query.comparison, problem)
             parser.take("[")
-            if tariff is not None and parser.peek() in ("C", "Cdiscount", "I", "S", "LRA"):
-                asked = self._cumulative(problem, query, way, tariff)
+            if account_weights is not None and parser.peek() in ("C", "Cdiscount", "I", "S", "LRA"):
+                asked = self._cumulative(problem, query, way, account_weights)
             elif head[1] == "P":
                 asked = properties.probability(problem, query, way, self._path(parser.expression()))
             else:
                 asked = properties.expectation(
-                    problem, query, way, self._path(parser.expression()), tariff
+                    problem, query, way, self._path(parser.expression()), account_weights
                 )
         if parser.peek() == "{":
             raise parser.unsupported("filters")
@@ -111,7 +111,7 @@ class PropertyReader:
             raise parser.unsupported("properties that are expressions, rather than one P, R or T,")
         return asked
 
-    def _tariff(self, problem: Problem) -> dict[str, Fraction]:
+    def _account_weights(self, problem: Problem) -> dict[str, Fraction]:
         parser = self._parser
         assert isinstance(problem.dynamics, CommandDynamics)
         accounts, place = problem.dynamics.accounts, 1
@@ -133,7 +133,7 @@ class PropertyReader:
         return {accounts[place - 1]: Fraction(1)}
 
     def _cumulative(
-        self, problem: Problem, query: Query, way: str, tariff: dict[str, Fraction]
+        self, problem: Problem, query: Query, way: str, account_weights: dict[str, Fraction]
     ) -> Problem:
         parser, steps, discount = self._parser, None, Fraction(1)
         if parser.takes("Cdiscount"):
@@ -145,7 +145,7 @@ class PropertyReader:
             raise self._refusal(parser.expected("C"))
         elif relation := parser.takes("<=", "<"):
             steps = self._steps(parser.expression(SUM)) - (relation == "<")
-        return properties.cumulative(problem, query, way, tariff, steps, discount)
+        return properties.cumulative(problem, query, way, account_weights, steps, discount)
 
     def _steps(self, tree: Tree) -> int:
         steps: int = self._scope.value(tree, self._file, "int", "a step bound")

@@ -243,6 +243,6 @@ def _as_commands(read: SpuddFile, start: dict[str, Leaf]) -> Problem:
         tuple(moves),
         tuple(starts),
         paid(read.reward),
-        tariff={_ACCOUNT: Fraction(1)},
+        account_weights={_ACCOUNT: Fraction(1)},
     )
     return Problem(dynamics, discount=read.discount, horizon=read.horizon)

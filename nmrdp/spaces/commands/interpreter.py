@@ -61,7 +61,11 @@ def conditions_of(problem: Problem) -> list[Expression]:
 
 class CommandWalk(Walk):
     def __init__(self, problem: Problem, dynamics: CommandDynamics) -> None:
-        self.problem, self.dynamics, self._tariff = problem, dynamics, problem.tariff
+        self.problem, self.dynamics, self._account_weights = (
+            problem,
+            dynamics,
+            problem.account_weights,
+        )
         self._conditions = dict(zip(problem.propositions, conditions_of(problem), strict=True))
         self._keys = [each.expression for each in dynamics.variables]
         self._place = {each.name: place for place, each in enumerate(dynamics.variables)}
@@ -180,7 +184,9 @@ class CommandWalk(Walk):
     def action_reward(self, state: State, action: str) -> Fraction:
         values = self.values_of(state)
         known, ways, paid = self._known(values), self._ways(values)[action], Fraction()
-        for effects, where in (step for steps in ways for step in steps) if self._tariff else ():
+        for effects, where in (
+            (step for steps in ways for step in steps) if self._account_weights else ()
+        ):
             with self._blaming(values, where):
                 paid += self._paid(effects, known)
         return paid / len(ways)
@@ -192,8 +198,10 @@ class CommandWalk(Walk):
     def _paid(self, effects: Effects, known: Known) -> Fraction:
         paid = Fraction()
         for effect in effects:
-            if isinstance(effect, Pay) and effect.account in self._tariff:
-                paid += exact_reward(self._tariff[effect.account] * evaluate(effect.amount, known))
+            if isinstance(effect, Pay) and effect.account in self._account_weights:
+                paid += exact_reward(
+                    self._account_weights[effect.account] * evaluate(effect.amount, known)
+                )
             elif (
                 isinstance(effect, When)
                 and self._matters(effect)
@@ -209,7 +217,8 @@ class CommandWalk(Walk):
     def _matters(self, effect: When) -> bool:
         """The guard of a reward that is not counted is not evaluated."""
         return any(
-            not isinstance(each, Pay) or each.account in self._tariff for each in effect.effects
+            not isinstance(each, Pay) or each.account in self._account_weights
+            for each in effect.effects
         )
 
     def _change(self, assign: Assign, known: Known) -> tuple[int, int]:

@@ -122,23 +122,26 @@ class Spans:
                 found.append(evaluate(amount, dict(zip(ranges, values, strict=True))))
         return min(found, default=0), max(found, default=0)
 
-    def of_payments(self, effects: Effects, tariff: dict[str, Fraction]) -> Span:
+    def of_payments(self, effects: Effects, account_weights: dict[str, Fraction]) -> Span:
         low = high = Fraction()
         for effect in effects:
             spans: list[Span] = [(0, 0)]
-            if isinstance(effect, Pay) and tariff.get(effect.account):
+            if isinstance(effect, Pay) and account_weights.get(effect.account):
                 spans = [
                     tuple(
                         sorted(
-                            tariff[effect.account] * end for end in self._of_amount(effect.amount)
+                            account_weights[effect.account] * end
+                            for end in self._of_amount(effect.amount)
                         )
                     )
                 ]
             elif isinstance(effect, When):
                 spans = spans * (effect.condition.value is not True) + [
-                    self.of_payments(effect.effects, tariff)
+                    self.of_payments(effect.effects, account_weights)
                 ]
             elif isinstance(effect, Chance):
-                spans = [self.of_payments(branch, tariff) for _, branch in effect.branches] or spans
+                spans = [
+                    self.of_payments(branch, account_weights) for _, branch in effect.branches
+                ] or spans
             low, high = low + min(span[0] for span in spans), high + max(span[1] for span in spans)
         return low, high

@@ -47,13 +47,13 @@ class Compiler:
     def __init__(
         self,
         dynamics: CommandDynamics,
-        tariff: dict[str, Fraction],
+        account_weights: dict[str, Fraction],
         packing: Packing,
         spans: Spans,
         halts: Expression,
     ) -> None:
         self.circuit = circuit = LaneCircuit(packing, spans)
-        self._tariff, self._packing, self._spans = tariff, packing, spans
+        self._account_weights, self._packing, self._spans = account_weights, packing, spans
         self._code: list[int] = []
         self._numbers, self._places = Growing(np.float64), dict[tuple[Fraction, ...], int]()
         self._looked_up = functools.cache(circuit.looked_up)
@@ -145,9 +145,10 @@ class Compiler:
     def _matters(self, effect: Assign | Pay | When | Chance) -> bool:
         if isinstance(effect, When):
             return any(
-                not isinstance(each, Pay) or each.account in self._tariff for each in effect.effects
+                not isinstance(each, Pay) or each.account in self._account_weights
+                for each in effect.effects
             )
-        return not isinstance(effect, Pay) or effect.account in self._tariff
+        return not isinstance(effect, Pay) or effect.account in self._account_weights
 
     def _effects(self, effects: Effects) -> None:
         code, fixed = self._code, dict[int, tuple[int, int]]()
@@ -155,7 +156,7 @@ class Compiler:
             if isinstance(effect, Assign):
                 self._assign(effect, fixed)
             elif isinstance(effect, Pay):
-                weight = self._tariff[effect.account]
+                weight = self._account_weights[effect.account]
                 code += [
                     PAY,
                     self._source(

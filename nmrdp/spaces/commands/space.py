@@ -65,10 +65,16 @@ class CommandSpace(StateSpace):
         super().__init__(problem.propositions, dynamics.action_names)
         self.walk, self._budget, self._merge = CommandWalk(problem, dynamics), budget, merge
         self._packing, self._spans = Packing(dynamics.variables), Spans(dynamics.variables)
-        self._tariff, self.has_dead_ends, self.sums_rewards = problem.tariff, False, True
+        self._account_weights, self.has_dead_ends, self.sums_rewards = (
+            problem.account_weights,
+            False,
+            True,
+        )
         self.layout = CommandLayout(problem.propositions, self.walk, self._packing, merge)
         self.merges_states = merge is not None
-        self._compiler = Compiler(dynamics, self._tariff, self._packing, self._spans, halts)
+        self._compiler = Compiler(
+            dynamics, self._account_weights, self._packing, self._spans, halts
+        )
         self._conditions = LaneCircuit(self._packing, self._spans)
         truths = list(map(self._conditions.truth, conditions_of(problem)))
         self._outputs = np.array([holds for holds, _ in truths], np.int64)
@@ -134,7 +140,7 @@ class CommandSpace(StateSpace):
             self.action.buffer(len(self.action) + more),
             self.successor.buffer(len(self.successor) + more),
         )
-        paid = self.action_reward.buffer(len(action)) if self._tariff else np.empty(0)
+        paid = self.action_reward.buffer(len(action)) if self._account_weights else np.empty(0)
         by_entry = (
             self.entry_start.buffer(len(action) + 1),
             successor,
@@ -192,7 +198,7 @@ class CommandSpace(StateSpace):
         self.choice_start.resize(len(self))
         self.choice_stop.resize(len(self))
         self.action.resize(choices)
-        self.action_reward.resize(choices if self._tariff else 0)
+        self.action_reward.resize(choices if self._account_weights else 0)
         self.entry_start.resize(choices + 1)
         self.successor.resize(entries)
         self.probability.resize(entries)
@@ -299,10 +305,10 @@ class CommandSpace(StateSpace):
         """Of every move that any state can have; staying is none."""
         dynamics, paid = (
             self.walk.dynamics,
-            functools.partial(self._spans.of_payments, tariff=self._tariff),
+            functools.partial(self._spans.of_payments, account_weights=self._account_weights),
         )
         lows, highs = [], []
-        for move in dynamics.moves if self._tariff else ():
+        for move in dynamics.moves if self._account_weights else ():
             parts = [
                 [paid(move.effects + dynamics.stage_effects)],
                 *([paid(c.effects) for c in part] for part in move.parts),
@@ -314,7 +320,7 @@ class CommandSpace(StateSpace):
     @property
     def action_reward_bounds(self) -> tuple[float, float]:
         staying = _outwards(
-            *self._spans.of_payments(self.walk.dynamics.stage_effects, self._tariff)
+            *self._spans.of_payments(self.walk.dynamics.stage_effects, self._account_weights)
         )
         return min(staying[0], self.move_reward_bounds[0]), max(
             staying[1], self.move_reward_bounds[1]

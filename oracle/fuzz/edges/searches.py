@@ -129,7 +129,7 @@ class RouteMaker:
             tuple(Variable(name, is_boolean=True) for name in names),
             tuple(self._moves),
             ((start, Fraction(1)),),
-            tariff={ACCOUNT: Fraction(1)},
+            account_weights={ACCOUNT: Fraction(1)},
             vocabulary=Vocabulary(labels=conditions),
         )
         return Problem(dynamics, conditions=conditions)
