@@ -40,7 +40,8 @@ def measure(command: Sequence[object], limit: float = 600) -> Measured:
         timer = threading.Timer(limit, process.kill)
         timer.start()
         _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - started, status
+        seconds = time.perf_counter() - started
+        process.returncode = status
         timer.cancel()
         output.seek(0)
         answer = None if status else json.loads(output.read().splitlines()[-1])
@@ -80,7 +81,8 @@ def quickest(commands: Mapping[str, Sequence[object]], limit: float) -> str | No
     best = None
     for name, command in commands.items():
         if (run := measure(command, limit)).answer and run.seconds < limit:
-            best, limit = name, run.seconds
+            best = name
+            limit = run.seconds
     return best
 
 

@@ -81,7 +81,8 @@ def specification(full: bool) -> dict[str, Any]:
         "expon": [{"domain": "expon", "reward": "stage", "n": sized([4, 8, 12], [12, 16])}],
         "lags": [{"domain": "onoff", "reward": lags, "n": 3, "k": sized(14, [14, 18])}],
     }
-    both, with_nodes = ["seconds", "e_states"], ["seconds", "e_states", "nodes"]
+    both = ["seconds", "e_states"]
+    with_nodes = ["seconds", "e_states", "nodes"]
     figures: dict[str, dict[str, Any]] = {
         "1": {"title": "Changing the degree of structure", "x": "structure"},
         "2": {"title": "Changing the degree of uncertainty", "x": "uncertainty"},
@@ -131,7 +132,8 @@ def table_1(records: Sequence[Record]) -> Iterator[str]:
             for r in own
             if r["group"] == "sizes"
         ]
-        means, cells = {}, []
+        means = {}
+        cells = []
         for name in names:
             runs = [r for r in own if r["group"] == "table" and r["approach"] == name]
             means[name] = statistics.geometric_mean(

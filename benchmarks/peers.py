@@ -16,7 +16,8 @@ def storm(path: str, discount: str) -> dict[str, Any]:
 
     text = f"Rmax=? [Cdiscount={discount}]"
     if path.endswith(".drn"):
-        model, properties = stormpy.build_model_from_drn(path), stormpy.parse_properties(text)
+        model = stormpy.build_model_from_drn(path)
+        properties = stormpy.parse_properties(text)
     else:
         program = stormpy.parse_prism_program(path)
         properties = stormpy.parse_properties(text, program)
@@ -36,7 +37,8 @@ ROUTES = ("sparse", "hybrid", "dd", "bisimulation")
 
 def _with_a_chance_of_stopping(path: str, discount: str) -> str:
     """Storm's symbolic engines have no discount, so each action ends the run with 1 minus that."""
-    text, target = Path(path).read_text(), Path(path).with_suffix(".stopping.prism")
+    text = Path(path).read_text()
+    target = Path(path).with_suffix(".stopping.prism")
     outcomes = f"{discount}:(alive'=true) + 1-{discount}:(alive'=false)"
     labels = dict.fromkeys(re.findall(r"^  \[(\w+)\]", text, re.MULTILINE))
     lines = [

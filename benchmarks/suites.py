@@ -61,7 +61,8 @@ def _against_storm(
             route = quickest(routes, _STORM_SECONDS)
             commands = {"ours": command, **({"storm": routes[route]} if route else {})}
             ours, *peers = in_turn(commands, rounds).values()
-            answer, cells = answer_of(ours), [f"none in {_STORM_SECONDS} s", "", "", "", ""]
+            answer = answer_of(ours)
+            cells = [f"none in {_STORM_SECONDS} s", "", "", "", ""]
             for storm in peers:
                 _check_agreement(name, answer["value"], answer_of(storm)["value"])
                 ratios.append(storm.seconds / ours.seconds)
@@ -116,7 +117,8 @@ def solver(rounds: int) -> None:
                     "mdpsolver": [*PEERS, "mdpsolver", path, discount],
                 }
                 ours, *peers = in_turn(commands, rounds, limit=15, inner_clock=True).values()
-                value, cells = answer_of(ours)["value"], []
+                value = answer_of(ours)["value"]
+                cells = []
                 for peer in peers:
                     error = peer.answer and abs(peer.answer["value"] - value)
                     cells.append(
@@ -157,7 +159,8 @@ def tours(rounds: int) -> None:
                     answer_of(measure([*TOURS, "export", n, question, drn]))
                 commands["storm"] = [*PEERS, "storm", drn, question]
             ours, *peers = in_turn(commands, rounds, inner_clock=True).values()
-            answer, cells = answer_of(ours), ["", "", ""]
+            answer = answer_of(ours)
+            cells = ["", "", ""]
             for peer in peers:
                 _check_agreement(f"tour {n}", answer["value"], answer_of(peer)["value"])
                 cells = [

@@ -26,7 +26,8 @@ def grid(n: int, question: str) -> dict[str, Any]:
     def moved(down: int, right: int) -> Any:
         return np.clip(row + down, 0, n - 1) * n + np.clip(column + right, 0, n - 1)
 
-    chances, sources = np.repeat([0.8, 0.1, 0.1], n * n), np.tile(cells, 3)
+    chances = np.repeat([0.8, 0.1, 0.1], n * n)
+    sources = np.tile(cells, 3)
     moves = {
         name: sparse.csr_matrix(
             (chances, (sources, np.concatenate([moved(d, r), moved(r, d), moved(-r, -d)])))
@@ -52,7 +53,8 @@ def _asked(question: str) -> dict[str, Any]:
 
 def ours(n: str, question: str) -> dict[str, Any]:
     """`seconds` covers `from_arrays` and `solve`, with the modules and kernels that they load."""
-    arrays, started = grid(int(n), question), time.perf_counter()
+    arrays = grid(int(n), question)
+    started = time.perf_counter()
     solution = nmrdp.solve(nmrdp.from_arrays(**arrays), **_asked(question))
     seconds = time.perf_counter() - started
     assert solution.converged
@@ -94,7 +96,8 @@ def building(entries: str, form: str) -> dict[str, Any]:
             sparse.csr_array((each.ravel(), columns.ravel(), starts), (states, states))
             for each in chances
         ]
-    rewards, started = random.random((states, 4)), time.perf_counter()
+    rewards = random.random((states, 4))
+    started = time.perf_counter()
     nmrdp.from_arrays(matrices, action_rewards=rewards)
     return {"seconds": time.perf_counter() - started}
 

@@ -5,7 +5,8 @@ from nmrdp import MDP, EState, Op, subformulae
 
 def truths(formulae, state, before):
     """The subformulae that hold now, from those that held a stage ago (None at the start)."""
-    now, past = set(), before or set()
+    now = set()
+    past = before or set()
     for f in formulae:
         a = [arg in now for arg in f.args]
         rules = {
@@ -28,7 +29,8 @@ def truths(formulae, state, before):
 def translate(problem):
     formulae = subformulae(*(reward.formula for reward in problem.rewards))
     start = frozenset(name for name, true in problem.assignments.items() if true)
-    keys, e_states = [(start, truths(formulae, start, None))], []
+    keys = [(start, truths(formulae, start, None))]
+    e_states = []
     for state, true in keys:
         transitions = {action.name: [] for action in problem.dynamics.actions}
         for action in problem.dynamics.actions:

@@ -11,7 +11,9 @@ from matplotlib.figure import Figure
 
 import nmrdp
 
-EPISODES, CHECK_EVERY, DISCOUNT = 4000, 200, 0.95
+EPISODES = 4000
+CHECK_EVERY = 200
+DISCOUNT = 0.95
 
 lake = gymnasium.make("FrozenLake-v1", map_name="4x4", is_slippery=True)
 problem = nmrdp.from_gymnasium(

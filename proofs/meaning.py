@@ -11,7 +11,9 @@ import z3
 from nmrdp.model import DOLLAR, Formula, Op, atom, subformulae
 
 NOW, LAST = z3.Ints("now last")  # LAST is the end of an LTLf sequence
-A, B, C = atom("a"), atom("b"), atom("c")
+A = atom("a")
+B = atom("b")
+C = atom("c")
 OTHERS = [atom(f"x{number}") for number in range(6)]  # so `and` and `or` are tried up to this width
 
 

@@ -62,10 +62,8 @@ def _swapped(value: Any, least: Any, greatest: Any, *rest: Any) -> Certificate:
 
 def _one_mdp(rule: Rule) -> Iterator[Any]:
     """With no premise taken on trust: three states, two actions, any rewards and any V."""
-    beta, rows = (
-        z3.Q(9, 10),
-        [[(1, 0, 3), (0, 4, 0)], [(2, 2, 0), (0, 0, 4)], [(4, 0, 0), (1, 1, 2)]],
-    )
+    beta = z3.Q(9, 10)
+    rows = [[(1, 0, 3), (0, 4, 0)], [(2, 2, 0), (0, 0, 4)], [(4, 0, 0), (1, 1, 2)]]
     guess, optimum, earned = (z3.RealVector(name, 3) for name in ("v", "optimum", "earned"))
     least, greatest = z3.Reals("least greatest")
 

@@ -15,11 +15,9 @@ from typing import Any
 from hatchling import build
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-build_editable, build_sdist, build_wheel = (
-    build.build_editable,
-    build.build_sdist,
-    build.build_wheel,
-)
+build_editable = build.build_editable
+build_sdist = build.build_sdist
+build_wheel = build.build_wheel
 get_requires_for_build_editable = build.get_requires_for_build_editable
 
 _TO_COMPILE = ("llvmlite", "numba", "numpy")

@@ -110,7 +110,8 @@ def load_beside(path: FilePath, base: Problem, **options: Any) -> Problem:
     """`load`, except that a world without actions is added to `base`."""
     from nmrdp.readers.world import has_actions, parse_world
 
-    text, file = read_text(path), os.fspath(path)
+    text = read_text(path)
+    file = os.fspath(path)
     if language_of(text, file) != "world" or has_actions(text, file):
         return load(path, **options)
     return parse_world(text, file=file, onto=base)
@@ -216,7 +217,8 @@ def build(
     if isinstance(rewards, str):
         from nmrdp.readers.world import parse_world
 
-        base, rewards = parse_world(rewards, onto=base), None
+        base = parse_world(rewards, onto=base)
+        rewards = None
     declared = declared_in(base, *true)
     paying = [
         Reward(name, exact(value), _as_specification(given, declared))
@@ -298,7 +300,8 @@ def posed(
     """The problem with these in place of its own."""
     problem = starting_in(problem, init)
     if goal is not None:
-        known, goal = set(problem.propositions), _as_formula(goal, declared_in(problem))
+        known = set(problem.propositions)
+        goal = _as_formula(goal, declared_in(problem))
         problem = with_conditions(replace(_unless_same(problem, goal, problem.goal), goal=goal))
         warn_of_stray_names(problem.monitored[-1:], {*known, *problem.conditions})
     if objective is not None:

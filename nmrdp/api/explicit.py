@@ -50,7 +50,8 @@ def from_arrays(
     if foreign:
         if len(foreign) > 1 or action_rewards is not None:
             raise InputError("there are two arrays of rewards; give one, as action_rewards")
-        action_rewards, if_ambiguous = foreign[0], "refuse"
+        action_rewards = foreign[0]
+        if_ambiguous = "refuse"
         labels, rewards = (None, rewards) if labels is foreign[0] else (labels, None)
     if s_indices is not None or a_indices is not None:
         transitions, action_rewards = layouts.from_pairs(

@@ -103,7 +103,8 @@ def run_campaign(
 ) -> None:
     check_positive(count=count, time=seconds)
     campaign.target.subjects(PRODUCT)  # a bad name fails here, once
-    started, is_ours = time.monotonic(), campaign.target.is_ours
+    started = time.monotonic()
+    is_ours = campaign.target.is_ours
     for _, outcome in workers.run(
         _task(each, is_ours) for each in campaign.batches(count, seconds, seed)
     ):
@@ -119,7 +120,8 @@ def run_campaign(
         if campaign.failures and not keep_going:
             workers.stop()
         on_progress()
-    campaign.seconds, campaign.was_interrupted = time.monotonic() - started, workers.was_interrupted
+    campaign.seconds = time.monotonic() - started
+    campaign.was_interrupted = workers.was_interrupted
 
 
 @in_turn

@@ -34,7 +34,9 @@ class _Key(NumberedState):
     """A state that hashes as its number or as its set, and notes how it fared as a key."""
 
     def __init__(self, *_: object) -> None:
-        self.as_number, self.was_hashed, self.was_found = False, False, False
+        self.as_number = False
+        self.was_hashed = False
+        self.was_found = False
 
     def __hash__(self) -> int:
         self.was_hashed = True
@@ -49,7 +51,8 @@ class _Key(NumberedState):
 def _asked(decide: Callable[[Any], Any], state: NumberedState) -> Any:
     """A function may look the state up in a table of sets or in one of numbers, and no object can
     hash as both. So if it looks the set up in vain, it is asked again with the number."""
-    as_set, as_number = _Key(state, state.number), _Key(state, state.number)
+    as_set = _Key(state, state.number)
+    as_number = _Key(state, state.number)
     as_number.as_number = True
     try:
         decision = decide(as_set)

@@ -54,7 +54,8 @@ def _unrolled(problem: Problem, policy: Policy, task: Task) -> MDP:
     nodes = Numbering[tuple[State, int, Hashable, int]](
         *((s, START, policy.start(s), 0) for s, _ in stepper.walk.starts)
     )
-    chain, transitions = [], 0
+    chain = []
+    transitions = 0
     for state, memory, node, stage in nodes.items:
         arrival = stepper.arrive(state, memory)
         if arrival.is_last or not stepper.applicable(state):

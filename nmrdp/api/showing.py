@@ -15,7 +15,8 @@ def policy_rows(policy: Policy, problem: Problem) -> Iterator[Sequence[object]]:
     starts = ((state, policy.start(state)) for state, _ in walk.starts[:_MOST_SUCCESSORS])
     nodes = Numbering[tuple[State, Hashable]](*starts)
     for number, (state, node) in enumerate(nodes.items):
-        action, following = None, ""
+        action = None
+        following = ""
         try:
             action = policy.action(node)
             if (count := walk.successor_count(state, action)) > _MOST_SUCCESSORS:

@@ -83,15 +83,21 @@ def simulate(
     if steps is None and horizon is None and beta < 1:
         steps = math.ceil(math.log(_NEGLIGIBLE_WEIGHT, beta)) if beta > 0 else 1
     steps = steps or horizon or (_UNDISCOUNTED_STEPS if problem.goal is None else _STEPS_TO_A_GOAL)
-    steps, player = min(steps, horizon or steps), _Player(problem, policy, seed, task)
-    returns, kept, violations, goals_met, unfinished = [], [], 0, 0, 0
+    steps = min(steps, horizon or steps)
+    player = _Player(problem, policy, seed, task)
+    returns = []
+    kept = []
+    violations = 0
+    goals_met = 0
+    unfinished = 0
     firings = Counter({reward.name: 0 for reward in problem.rewards})
     for episode in range(episodes):
         stages = tuple(player.episode(steps))
         is_unfinished = problem.goal is not None and player.was_cut_off and steps != horizon
         worth = task.sign * _total(stages, form, beta, is_unfinished) + 0.0  # never -0.0
         returns.append((problem.query or Query("")).value_of(worth))
-        goals_met, unfinished = goals_met + stages[-1].meets_goal, unfinished + is_unfinished
+        goals_met = goals_met + stages[-1].meets_goal
+        unfinished = unfinished + is_unfinished
         firings.update(name for stage in stages for name, _ in stage.fired)
         violations += bool(stages[-1].violated)
         kept += [stages] if episode < traces else []
@@ -131,16 +137,21 @@ def _total(
 
 class _Player:
     def __init__(self, problem: Problem, policy: Policy, seed: int, task: Task) -> None:
-        self._stepper, self._source, self.was_cut_off = Stepper(problem), random.Random(seed), False
+        self._stepper = Stepper(problem)
+        self._source = random.Random(seed)
+        self.was_cut_off = False
         self._first = functools.cache(policy.start)
         self._ends_if_stuck = task.needs_goal
         cached = functools.lru_cache(1 << 17)
-        self._advance, self._action = cached(policy.advance), cached(policy.action)
+        self._advance = cached(policy.advance)
+        self._action = cached(policy.action)
         self._action_reward = cached(self._stepper.action_reward)
 
     def episode(self, steps: int) -> Iterator[Stage]:
-        stepper, self.was_cut_off = self._stepper, False
-        state, memory = stepper.sample_start(self._source), START
+        stepper = self._stepper
+        self.was_cut_off = False
+        state = stepper.sample_start(self._source)
+        memory = START
         node = self._first(state)
         for remaining in reversed(range(steps)):
             arrival = stepper.arrive(state, memory)
@@ -149,10 +160,12 @@ class _Player:
                     state, arrival.fired, arrival.violated, None, Fraction(), arrival.meets_goal
                 )
                 return
-            action, before = self._action(node), (state, memory, node)
+            action = self._action(node)
+            before = (state, memory, node)
             yield Stage(state, arrival.fired, (), action, self._action_reward(state, action))
             if remaining:
-                state, memory = stepper.walk.sample(state, action, self._source), arrival.memory
+                state = stepper.walk.sample(state, action, self._source)
+                memory = arrival.memory
                 node = self._advance(node, state)
                 if (
                     self._ends_if_stuck

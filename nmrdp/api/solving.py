@@ -186,7 +186,8 @@ def _attempt(run: Run, method: str, solver: str, request: TaskWithPrecision) -> 
         if solver == "auto":
             if method not in STRUCTURED or not run.fits(method, "spudd"):
                 return choose_and_solve(run, method)
-            solver, reason = "spudd", f"{method} is made for it"
+            solver = "spudd"
+            reason = f"{method} is made for it"
         return Choice(method, solver, reason, run.with_solver(method, solver))
     except PayingCycleError as error:
         raise InputError(error.cause + _hint_of_a_goal(run.problem)) from None

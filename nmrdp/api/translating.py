@@ -162,10 +162,8 @@ def _refuse_dead_ends(problem: Problem, start: State) -> None:
     except InputError:
         if problem.goal is None:
             raise
-        unpaid, budget = (
-            replace(problem, rewards=()),
-            make_budget(None, DEFAULT_MAX_E_STATES, None, False),
-        )
+        unpaid = replace(problem, rewards=())
+        budget = make_budget(None, DEFAULT_MAX_E_STATES, None, False)
         preprocess(unpaid, "minimal", start, budget).expansion.expand_all(problem.horizon)
 
 

@@ -84,7 +84,8 @@ def command(
         raise InputError("--thorough and --subjects contradict each other")
     if replay:
         return _replay(target, replay, as_json)
-    campaign, workers = Campaign(target, Path(out)), Workers(jobs=jobs, scheduler=scheduler)
+    campaign = Campaign(target, Path(out))
+    workers = Workers(jobs=jobs, scheduler=scheduler)
     with tqdm(total=count, unit=" problems", leave=False, disable=not sys.stderr.isatty()) as bar:
         run_campaign(
             campaign,

@@ -71,12 +71,14 @@ def _solve_each(
     options: dict[str, Any],
 ) -> None:
     """One that fails does not stop the others. The exit code is the gravest."""
-    documents, codes = [], {0}
+    documents = []
+    codes = {0}
     for name, read in problems.items():
         try:
             _, document, code = _solved(read(), verify, as_json, options)
         except NmrdpError as error:
-            document, code = {"property": name, "error": str(error)}, error.exit_code
+            document = {"property": name, "error": str(error)}
+            code = error.exit_code
             click.echo(f"error: property {name}: {error}", err=True)
         documents.append(document)
         codes.add(code)

@@ -32,7 +32,8 @@ class Add:
     __slots__ = ("__weakref__", "manager", "node")
 
     def __init__(self, manager: "AddManager", node: int) -> None:
-        self.manager, self.node = manager, node
+        self.manager = manager
+        self.node = node
 
     def _with(self, operation: int, other: "Add") -> "Add":
         return self.manager.run(lambda s: kernels.apply(s, operation, self.node, other.node, ZERO))
@@ -65,7 +66,8 @@ class Add:
         return self.manager.expectation(self, chances) if chances else self
 
     def __call__(self, true: Container[str]) -> float:
-        store, node = self.manager.store, self.node
+        store = self.manager.store
+        node = self.node
         while (level := store.nodes[3 * node]) != LEAF_LEVEL:
             node = int(store.nodes[3 * node + (1 if self.manager.variables[level] in true else 2)])
         return float(store.values[node])
@@ -77,7 +79,8 @@ class Add:
         return len(self.manager.below(self))
 
     def leaves(self) -> Floats:
-        store, nodes = self.manager.store, self.manager.below(self)
+        store = self.manager.store
+        nodes = self.manager.below(self)
         values: Floats = store.values[nodes[store.nodes[3 * nodes] == LEAF_LEVEL]]
         return values
 
@@ -89,7 +92,9 @@ class Add:
 
     def drawing(self, spell: Callable[[float], str]) -> Drawing:
         """The nodes as plain data, children first."""
-        store, branches, leaves = self.manager.store, {}, {}
+        store = self.manager.store
+        branches = {}
+        leaves = {}
         for node in self.manager.below(self).tolist():
             level, high, low = store.nodes[3 * node : 3 * node + 3].tolist()
             if level == LEAF_LEVEL:
@@ -109,7 +114,8 @@ class AddManager:
         tolerance: float = 0.0,
         max_nodes: int = DEFAULT_MAX_NODES,
     ) -> None:
-        self.variables, self.tolerance = list(variables), tolerance
+        self.variables = list(variables)
+        self.tolerance = tolerance
         self.max_nodes = max(min(max_nodes, MOST_NODES), 4)
         self._levels = {name: level for level, name in enumerate(variables)}
         self._handles: weakref.WeakValueDictionary[int, Add] = weakref.WeakValueDictionary()
@@ -123,12 +129,16 @@ class AddManager:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         """A copy's diagrams can be read, but not combined."""
-        (self.variables, nodes, values), self.tolerance = state, 0.0
+        self.variables, nodes, values = state
+        self.tolerance = 0.0
         self._allocate(len(values))
-        self.store.nodes[:], self.store.values[:], self.store.used[0] = nodes, values, len(values)
+        self.store.nodes[:] = nodes
+        self.store.values[:] = values
+        self.store.used[0] = len(values)
 
     def _allocate(self, capacity: int) -> None:
-        word, slots = np.zeros(1), 1 << (2 * capacity - 1).bit_length()
+        word = np.zeros(1)
+        slots = 1 << (2 * capacity - 1).bit_length()
         store = Store(
             np.empty(3 * capacity, np.int32),
             np.empty(capacity),
@@ -141,7 +151,8 @@ class AddManager:
             self.tolerance,
         )
         self.store = reused(store)
-        self._marks, self._stamp = np.zeros(capacity, np.int32), 0
+        self._marks = np.zeros(capacity, np.int32)
+        self._stamp = 0
         self._results, self._listing = np.empty((2, capacity), np.int32)
         self._listed: tuple[int, Ints] | None = None
 
@@ -173,7 +184,8 @@ class AddManager:
 
     def _children_first(self, roots: list[int]) -> Ints:
         self._stamp += 1
-        store, starts = self.store, np.array(roots, np.int32)
+        store = self.store
+        starts = np.array(roots, np.int32)
         count = kernels.children_first(
             store.nodes, starts, self._marks, self._stamp, store.stack, self._listing
         )
@@ -181,7 +193,8 @@ class AddManager:
 
     def run(self, operation: Callable[[Store], int]) -> Add:
         """Runs a kernel, making room and starting it again for as long as it runs out."""
-        node, must_grow = operation(self.store), False
+        node = operation(self.store)
+        must_grow = False
         while node == FULL:
             if must_grow and len(self.store.values) >= self.max_nodes:
                 raise LimitError(
@@ -189,7 +202,8 @@ class AddManager:
                     "raise --max-nodes, or try --method auto"
                 )
             self.collect_garbage(must_grow=must_grow)
-            node, must_grow = operation(self.store), True
+            node = operation(self.store)
+            must_grow = True
         handle = self._handles.get(node)
         if handle is None:
             handle = self._handles[node] = Add(self, node)
@@ -197,7 +211,9 @@ class AddManager:
 
     def collect_garbage(self, *, must_grow: bool = False) -> None:
         """Copies what is still referred to into a new store, with room for several times that."""
-        old, renumbered, handles = self.store, self._results, list(self._handles.values())
+        old = self.store
+        renumbered = self._results
+        handles = list(self._handles.values())
         live = self._children_first(sorted(handle.node for handle in handles))
         capacity = len(old.values)
         if must_grow or 8 * len(live) > capacity or capacity < 1 << 16:

@@ -11,8 +11,16 @@ from nmrdp.native.interner import mix
 LEAF_LEVEL = 1 << 30
 FULL = -1
 _UNKNOWN = -2
-ZERO, ONE, MINUS_INFINITY = 0, 1, 2  # these leaves always exist, at these numbers
-PLUS, MINUS, TIMES, MAXIMUM, GREATER, BLEND = 0, 1, 2, 3, 4, 5
+# these leaves always exist, at these numbers
+ZERO = 0
+ONE = 1
+MINUS_INFINITY = 2
+PLUS = 0
+MINUS = 1
+TIMES = 2
+MAXIMUM = 3
+GREATER = 4
+BLEND = 5
 FRAME = 5  # f, g, h, level, and the result for true
 
 
@@ -65,8 +73,11 @@ def _append(store: Store, slot: int, level: int, high: int, low: int) -> int:
         return FULL
     while store.slots[slot]:
         slot = (slot + 1) & (len(store.slots) - 1)
-    store.nodes[3 * node], store.nodes[3 * node + 1], store.nodes[3 * node + 2] = level, high, low
-    store.slots[slot], store.used[0] = node + 1, node + 1
+    store.nodes[3 * node] = level
+    store.nodes[3 * node + 1] = high
+    store.nodes[3 * node + 2] = low
+    store.slots[slot] = node + 1
+    store.used[0] = node + 1
     return node
 
 
@@ -89,7 +100,8 @@ def _leaf(store: Store, value: float, tolerance: float) -> int:
 def _branch(store: Store, level: int, high: int, low: int) -> int:
     if high == low:
         return high
-    nodes, mask = store.nodes, len(store.slots) - 1
+    nodes = store.nodes
+    mask = len(store.slots) - 1
     slot = mix(level, high * 2**31 + low) & mask
     while store.slots[slot]:
         node: int = store.slots[slot] - 1
@@ -117,7 +129,8 @@ def _shortcut(operation: int, f: int, g: int, h: int) -> int:
 
 @inline
 def _on_leaves(store: Store, operation: int, f: int, g: int, h: int) -> int:
-    first, second = store.values[f], store.values[g]
+    first = store.values[f]
+    second = store.values[g]
     if operation == MAXIMUM:
         return f if first > second else g
     if operation == GREATER:
@@ -147,7 +160,10 @@ def _child(nodes: Ints, node: int, level: int, side: int) -> int:
 @inline
 def _apply(store: Store, operation: int, f: int, g: int, h: int) -> int:
     """The usual recursion on the top variable, with a stack of its own."""
-    nodes, cache, stack, top = store.nodes, store.cache, store.stack, 0
+    nodes = store.nodes
+    cache = store.cache
+    stack = store.stack
+    top = 0
     while True:
         result = _shortcut(operation, f, g, h)
         if result == _UNKNOWN:
@@ -158,27 +174,28 @@ def _apply(store: Store, operation: int, f: int, g: int, h: int) -> int:
             elif cache[at] == 8 * f + operation + 1 and cache[at + 1] == g and cache[at + 2] == h:
                 result = cache[at + 3]
             else:
-                stack[top], stack[top + 1], stack[top + 2], stack[top + 3] = f, g, h, level
+                stack[top] = f
+                stack[top + 1] = g
+                stack[top + 2] = h
+                stack[top + 3] = level
                 stack[top + 4] = _UNKNOWN
                 top += FRAME
-                f, g, h = (
-                    _child(nodes, f, level, 1),
-                    _child(nodes, g, level, 1),
-                    _child(nodes, h, level, 1),
-                )
+                f = _child(nodes, f, level, 1)
+                g = _child(nodes, g, level, 1)
+                h = _child(nodes, h, level, 1)
                 continue
         while result != FULL and top > 0 and stack[top - 1] != _UNKNOWN:
             top -= FRAME
-            f, g, h = stack[top], stack[top + 1], stack[top + 2]
+            f = stack[top]
+            g = stack[top + 1]
+            h = stack[top + 2]
             result = _branch(store, stack[top + 3], stack[top + 4], result)
             if result != FULL:
                 at = _cache_entry(store, operation, f, g, h)
-                cache[at], cache[at + 1], cache[at + 2], cache[at + 3] = (
-                    8 * f + operation + 1,
-                    g,
-                    h,
-                    result,
-                )
+                cache[at] = 8 * f + operation + 1
+                cache[at + 1] = g
+                cache[at + 2] = h
+                cache[at + 3] = result
         if result == FULL or top == 0:
             return result
         stack[top - 1], level = result, stack[top - 2]
@@ -220,7 +237,8 @@ def children_first(nodes: Ints, roots: Ints, marks: Ints, stamp: int, path: Ints
                 path[depth] = nodes[3 * node + 2]
                 depth += 1
             else:
-                marks[node], out[count] = stamp, node
+                marks[node] = stamp
+                out[count] = node
                 count += 1
                 depth -= 1
     return count
@@ -230,12 +248,14 @@ def children_first(nodes: Ints, roots: Ints, marks: Ints, stamp: int, path: Ints
 def expectation(store: Store, order: Ints, chances: Ints, alone: Ints, results: Ints) -> int:
     """Sums out the next value of each variable, bottom up. `chances[level]` is the diagram of its
     being true next, and `alone[level]` that of the variable itself."""
-    nodes, result = store.nodes, FULL
+    nodes = store.nodes
+    result = FULL
     for index in range(len(order)):
         result = node = order[index]
         level = nodes[3 * node]
         if level != LEAF_LEVEL:
-            high, low = results[nodes[3 * node + 1]], results[nodes[3 * node + 2]]
+            high = results[nodes[3 * node + 1]]
+            low = results[nodes[3 * node + 2]]
             if chances[level] != alone[level] or min(nodes[3 * high], nodes[3 * low]) <= level:
                 result = _apply(store, BLEND, chances[level], high, low)
             elif high != nodes[3 * node + 1] or low != nodes[3 * node + 2]:
@@ -254,5 +274,6 @@ def copy_nodes(nodes: Ints, values: Floats, order: Ints, store: Store, renumbere
         if nodes[3 * node] == LEAF_LEVEL:
             renumbered[node] = _leaf(store, values[node], 0.0)
         else:
-            high, low = renumbered[nodes[3 * node + 1]], renumbered[nodes[3 * node + 2]]
+            high = renumbered[nodes[3 * node + 1]]
+            low = renumbered[nodes[3 * node + 2]]
             renumbered[node] = _branch(store, nodes[3 * node], high, low)

@@ -154,7 +154,8 @@ class Encoder:
         best: dict[Bdd, list[Formula] | None] = {self.manager.true: [], self.manager.false: None}
         for node in self.bottom_up(root):
             leaf, high, low = self.branches(node)
-            if_true, if_false = best[high], best[low]
+            if_true = best[high]
+            if_false = best[low]
             takes_leaf = if_true is not None and (if_false is None or len(if_true) < len(if_false))
             best[node] = [leaf, *(if_true or [])] if takes_leaf else if_false
         return best[root]

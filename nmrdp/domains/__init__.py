@@ -39,7 +39,8 @@ def generate(
     `k` is the reward's lag (by default n), and `r` the value of the reward that competes with a
     guard. `actions` (by default n) and the three shares shape a random domain.
     """
-    k, actions = n if k is None else k, n if actions is None else actions
+    k = n if k is None else k
+    actions = n if actions is None else actions
     shares = {"structure": structure, "uncertainty": uncertainty, "reachable": reachable}
     counts = {"n": n, "k": k, "actions": actions, "passengers": passengers}
     check_options(domain=domain, reward=reward, logic=logic, r=r, **counts, **shares)
@@ -61,11 +62,14 @@ def check_options(**options: Any) -> None:
     for name, given in options.items():
         least = 2 if name == "n" and options["domain"] == "elevator" else 1
         if name in choices:
-            is_valid, wanted = given in choices[name], f"one of {', '.join(choices[name])}"
+            is_valid = given in choices[name]
+            wanted = f"one of {', '.join(choices[name])}"
         elif name in ("structure", "uncertainty", "reachable"):
-            is_valid, wanted = type(given) in (int, float) and 0 <= given <= 1, "in [0, 1]"
+            is_valid = type(given) in (int, float) and 0 <= given <= 1
+            wanted = "in [0, 1]"
         elif name == "r":
-            is_valid, wanted = exact(given) >= 0, "at least 0"
+            is_valid = exact(given) >= 0
+            wanted = "at least 0"
         else:
             is_valid = type(given) is int and least <= given <= MAX_SIZE
             wanted = f"a whole number from {least} to {MAX_SIZE}"

@@ -6,9 +6,12 @@ from fractions import Fraction
 from nmrdp.domains.rewards import Twins
 from nmrdp.model import DOLLAR, Action, Branch, Formula, Tree, atom, fbx, fut, nxt, pdi, prv, snc
 
-ARRIVAL, NON_STOP, ONE_DIRECTION = Fraction(10), Fraction(3), Fraction(2)
+ARRIVAL = Fraction(10)
+NON_STOP = Fraction(3)
+ONE_DIRECTION = Fraction(2)
 CALL_CHANCE = Fraction(1, 4)
-_ZERO, _ONE = Fraction(0), Fraction(1)
+_ZERO = Fraction(0)
+_ONE = Fraction(1)
 
 
 def trips(floors: int, passengers: int, seed: int) -> list[tuple[int, int]]:
@@ -41,7 +44,9 @@ def _serve(floor: int, floors: int, journeys: list[tuple[int, int]]) -> Action:
     effects: dict[str, Tree] = {f"floor{f}": Fraction(f == floor) for f in range(1, floors + 1)}
     effects |= {"up": if_at_any(range(1, floor)), "down": if_at_any(range(floor + 1, floors + 1))}
     for i, (origin, destination) in enumerate(journeys, 1):
-        waiting, aboard, arrived = f"waiting{i}", f"aboard{i}", f"arrived{i}"
+        waiting = f"waiting{i}"
+        aboard = f"aboard{i}"
+        arrived = f"arrived{i}"
         calls = Branch(aboard, _ZERO, Branch(arrived, _ZERO, CALL_CHANCE))
         effects[waiting] = Branch(waiting, Fraction(floor != origin), calls)
         if floor == origin:

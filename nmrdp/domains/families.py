@@ -5,7 +5,8 @@ from fractions import Fraction
 
 from nmrdp.model import Action, Branch, Tree
 
-_ZERO, _ONE = Fraction(0), Fraction(1)
+_ZERO = Fraction(0)
+_ONE = Fraction(1)
 
 
 def names(n: int) -> list[str]:
@@ -20,7 +21,8 @@ def linear(n: int) -> list[Action]:
 
 def expon(n: int) -> list[Action]:
     """SPUDD-EXPON: ai makes pi true iff every earlier proposition is, and those false."""
-    p, actions = names(n), []
+    p = names(n)
+    actions = []
     for i in range(n):
         tree: Tree = _ONE
         for earlier in reversed(p[:i]):

@@ -23,7 +23,8 @@ def random_actions(
     effects until the share `reachable` of the states can be reached, or warns after MAX_TRIES."""
     if n > MAX_PROPOSITIONS and reachable > 0:
         raise InputError(f"with more than {MAX_PROPOSITIONS} propositions, reachable must be 0")
-    source, propositions = random.Random(seed), names(n)
+    source = random.Random(seed)
+    propositions = names(n)
 
     # Only `random()` is promised to give the same numbers in every version of Python.
     def below(count: int) -> int:
@@ -60,9 +61,11 @@ def random_actions(
 
 def reachable_share(actions: list[Action], n: int) -> float:
     problem = Problem(FactoredDynamics(tuple(actions)), propositions=tuple(names(n)))
-    space, done = state_space(problem, frozenset()), 0
+    space = state_space(problem, frozenset())
+    done = 0
     while done < len(space.rows) < 1 << n:
-        frontier, done = np.arange(done, len(space.rows), dtype=np.int32), len(space.rows)
+        frontier = np.arange(done, len(space.rows), dtype=np.int32)
+        done = len(space.rows)
         for batch in batches(space.most_entries(frontier)):
             space.expand(frontier[batch])
     return len(space.rows) / (1 << n)

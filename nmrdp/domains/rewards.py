@@ -81,12 +81,15 @@ def _all_last(s: Shape) -> list[Twins]:
 
 def _guard(s: Shape, trigger: Formula | None = None, goal: Formula | None = None) -> list[Twins]:
     """The goal (pn) exactly k steps after the trigger (p1)."""
-    c, g = s.p[0] if trigger is None else trigger, s.p[-1] if goal is None else goal
+    c = s.p[0] if trigger is None else trigger
+    g = s.p[-1] if goal is None else goal
     return [Twins(g & prv(c, s.k), fbx(c >> nxt(g >> DOLLAR, s.k)))]
 
 
 def _guard_within(s: Shape) -> list[Twins]:
-    c, g, lags = s.p[0], s.p[-1], range(1, s.k + 1)
+    c = s.p[0]
+    g = s.p[-1]
+    lags = range(1, s.k + 1)
     future = fbx(c >> all_of(nxt(g >> DOLLAR, i) for i in lags))
     return [Twins(g & any_of(prv(c, i) for i in lags), future)]
 

@@ -67,7 +67,9 @@ def _plot(
     xs = _distinct(rows, figure.x)
     xs = sorted(xs) if all(isinstance(x, int | float) for x in xs) else xs
     for index, name in enumerate(series):
-        points, failed, colour = {}, [], f"C{index % 10}"
+        points = {}
+        failed = []
+        colour = f"C{index % 10}"
         for x in xs:
             runs = [
                 row for row in rows if row.get(figure.series) == name and row.get(figure.x) == x
@@ -77,10 +79,9 @@ def _plot(
             elif values := [run[measure] for run in runs if run.get(measure) is not None]:
                 points[x] = float(statistics.median(values))
         if points:
-            marker, size = (
-                _MARKERS[index % len(_MARKERS)],
-                8 - index % 5,
-            )  # equal lines stay visible
+            # equal lines stay visible
+            marker = _MARKERS[index % len(_MARKERS)]
+            size = 8 - index % 5
             axes.plot(
                 list(points),
                 list(points.values()),

@@ -39,7 +39,8 @@ def measure(run: dict[str, Any]) -> dict[str, Any]:
     """Times exclude starting Python, making the problem, and loading or compiling kernels."""
     skip_networkx()
     problem = _problem(run)
-    method, solver = run["method"], run["solver"]
+    method = run["method"]
+    solver = run["solver"]
     task = solvable_task(problem)
     facts = {"versions": VERSIONS}
     if ":" not in method:
@@ -49,7 +50,8 @@ def measure(run: dict[str, Any]) -> dict[str, Any]:
         logic = "fltl" if method == "fltl" else "pltl"
         solve(generate("onoff", n=2, reward="ago", logic=logic), method=method, solver=solver)
     try:
-        compiled, answer = compile_seconds(), _timed(problem, run)
+        compiled = compile_seconds()
+        answer = _timed(problem, run)
         if compile_seconds() > compiled:
             answer = _timed(problem, run)
     except NoPolicyError:

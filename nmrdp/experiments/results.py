@@ -64,7 +64,8 @@ class ResultLog:
 
     def _read(self) -> None:
         self._file.seek(0)
-        lines, size = self._file.readlines(), 0
+        lines = self._file.readlines()
+        size = 0
         for number, line in enumerate(lines, 1):
             where = Location(str(self.path), number)
             try:
@@ -119,10 +120,8 @@ def disagreements(records: Sequence[Record]) -> list[str]:
         refusing = [run for run in runs if run["status"] == "no-policy"]
         pair = (solved[0], refusing[0]) if solved and refusing else None
         if bounded:
-            low, high = (
-                min(bounded, key=lambda r: r["upper"]),
-                max(bounded, key=lambda r: r["lower"]),
-            )
+            low = min(bounded, key=lambda r: r["upper"])
+            high = max(bounded, key=lambda r: r["lower"])
             pair = (low, high) if low["upper"] < high["lower"] else pair
         if pair:
             named = ", ".join(

@@ -126,7 +126,8 @@ def _approaches(settings: Mapping[str, Any], key: Callable[[str], str]) -> list[
         )
     )
     if settings["approaches"] is not None:
-        pairs, keys = _values(settings["approaches"], key("approaches")), (key("approaches"),) * 2
+        pairs = _values(settings["approaches"], key("approaches"))
+        keys = (key("approaches"),) * 2
     for pair in pairs:
         if not isinstance(pair, list | tuple) or len(pair) != 2:
             raise InputError(
@@ -179,7 +180,8 @@ def _runs(
     settings = {**shared, **table}
     if "methods" in table or "solvers" in table:
         settings["approaches"] = table.get("approaches")
-    numbers, approaches = _checked_numbers(settings, key), _approaches(settings, key)
+    numbers = _checked_numbers(settings, key)
+    approaches = _approaches(settings, key)
     grid = {name: _values(table[name], key(name)) for name in own if name in table}
     seeds = _values(settings["seeds"], "seeds")
     if math.prod(map(len, [*grid.values(), approaches, seeds])) > MAX_RUNS:
@@ -223,13 +225,16 @@ def _hash(data: object) -> str:
 
 def _figure(table: Mapping[str, Any], place: str) -> Figure:
     _check_keys(table, _FIGURE_KEYS, place)
-    name, where = table.get("name"), table.get("where", {})
+    name = table.get("name")
+    where = table.get("where", {})
     if not isinstance(name, str) or not re.fullmatch(r"[\w-]+", name):
         raise InputError(f"{place}name: expected letters, digits, - and _, found {name!r}")
     if not isinstance(where, dict):
         raise InputError(f'{place}where: expected a table such as {{ reward = "first" }}')
     _check_keys(where, COLUMNS, place + "where.")
-    x, series, panels = table.get("x", "n"), table.get("series", "approach"), table.get("panels")
+    x = table.get("x", "n")
+    series = table.get("series", "approach")
+    panels = table.get("panels")
     for key, column in [
         ("x", x),
         ("series", series),

@@ -39,8 +39,10 @@ class Environment(gymnasium.Env[Any, Any]):
     ) -> None:
         self._arguments = problem, task, memory, failure_reward, flat
         self.problem = problem
-        self.discount, self.horizon = task.discount, task.horizon
-        self.actions, self._failure_reward = problem.dynamics.action_names, failure_reward
+        self.discount = task.discount
+        self.horizon = task.horizon
+        self.actions = problem.dynamics.action_names
+        self._failure_reward = failure_reward
         self._form = normal_form(task)
         self._stepper = Stepper(problem)
         self._read = frozenset(name for each in problem.monitored for name in each.mentions())
@@ -78,7 +80,8 @@ class Environment(gymnasium.Env[Any, Any]):
             "_observed",
         )
         state = {name: vars(self)[name] for name in kept if name in vars(self)}
-        way, memory = [], START if self._stage is None else self._before
+        way = []
+        memory = START if self._stage is None else self._before
         while memory != START:
             memory, read = self._ways[memory]
             way.append(read)
@@ -119,18 +122,21 @@ class Environment(gymnasium.Env[Any, Any]):
         return seen if self._table is None else (seen, memory)
 
     def _enter(self, state: State, memory: int, observed: int) -> Arrival:
-        self._state, self._observed = state, self.next_memory(observed, state)
+        self._state = state
+        self._observed = self.next_memory(observed, state)
         return self._arrive(state, memory)
 
     def _arrive(self, state: State, memory: int) -> Arrival:
-        self._before, self._arrival = memory, self._stepper.arrive(state, memory)
+        self._before = memory
+        self._arrival = self._stepper.arrive(state, memory)
         self._ways.setdefault(self._arrival.memory, (memory, state))
         if self.horizon is not None and (self._stage or 0) >= self.horizon:  # nothing counts here
             self._arrival = Arrival(self._arrival.memory, Fraction(), (), (), False)
         return self._arrival
 
     def _on_arrival(self) -> Fraction:
-        arrival, form = self._arrival, self._form
+        arrival = self._arrival
+        form = self._form
         if arrival.meets_goal and not form.pays_last_stage:
             return Fraction(form.goal_reward)
         return self._weighted(arrival.reward)
@@ -182,7 +188,9 @@ class Environment(gymnasium.Env[Any, Any]):
             raise InputError(
                 f"an action is a number from 0 to {len(self.actions) - 1}, found {action}"
             )
-        name, failed, paid = self.actions[int(action)], False, Fraction()
+        name = self.actions[int(action)]
+        failed = False
+        paid = Fraction()
         self._stage += 1
         truncated = self.horizon is not None and self._stage >= self.horizon
         if name not in self._offered():
@@ -191,7 +199,8 @@ class Environment(gymnasium.Env[Any, Any]):
             paid = self._for_action(name)
             successor = self._stepper.walk.sample(self._state, name, self.np_random)
             arrival = self._enter(successor, self._arrival.memory, self._observed)
-            paid, failed = paid + self.discount * self._on_arrival(), bool(arrival.violated)
+            paid = paid + self.discount * self._on_arrival()
+            failed = bool(arrival.violated)
         reward = float(paid) + (self._failure_reward if failed else 0)
         ended = failed or not self._offered()
         return self.observe(self._state, self._observed), reward, ended, truncated, self._info()
@@ -216,7 +225,8 @@ def _sizes(space: spaces.Space[Any]) -> list[int]:
 
 class _ObservationPolicy(Policy):
     def __init__(self, environment: Environment, act: Callable[[Any], Any]) -> None:
-        self._environment, self._act = environment, act
+        self._environment = environment
+        self._act = act
         self.numbered_states = environment.problem.dynamics.numbered or ()
 
     def start(self, state: State) -> Hashable:
@@ -226,7 +236,8 @@ class _ObservationPolicy(Policy):
         return state, self._environment.next_memory(node[1], state)
 
     def action(self, node: Any) -> Any:
-        decision, names = self._act(self._environment.observe(*node)), self._environment.actions
+        decision = self._act(self._environment.observe(*node))
+        names = self._environment.actions
         if np.ndim(decision) and len(decision) == len(names):
             return dict(zip(names, decision, strict=True))
         if np.ndim(decision) or decision not in range(len(names)):

@@ -9,7 +9,8 @@ from nmrdp.interop.states import as_numbers
 from nmrdp.model import InputError
 from nmrdp.readers.names import warn_at
 
-BY_ACTION, BY_STATE = "action,state,next", "state,action,next"
+BY_ACTION = "action,state,next"
+BY_STATE = "state,action,next"
 _BOTH = f'layout="{BY_ACTION}" as in pymdptoolbox, or layout="{BY_STATE}" as in QuantEcon'
 
 
@@ -72,7 +73,9 @@ def from_pairs(rows: Any, paid: Any, states: Any, actions: Any) -> tuple[list[An
 
     try:
         matrix = sparse.coo_array(rows if is_sparse(rows) else np.asarray(rows))
-        (pairs, count), states, actions = matrix.shape, np.asarray(states), np.asarray(actions)
+        pairs, count = matrix.shape
+        states = np.asarray(states)
+        actions = np.asarray(actions)
         amounts = np.zeros(pairs) if paid is None else np.asarray(paid, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"with s_indices, expected a (pairs, states) matrix: {error}") from None
@@ -144,14 +147,14 @@ def _spread(given: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
 
 def _expected(paid: Any, matrix: Any) -> np.ndarray:
     """Of each row. One whose rewards are all the same keeps that number exactly."""
-    lengths, found = np.diff(matrix.row_start), np.zeros(matrix.shape[0])
-    rows, firsts = np.arange(len(lengths)).repeat(lengths), matrix.row_start[:-1][lengths > 0]
+    lengths = np.diff(matrix.row_start)
+    found = np.zeros(matrix.shape[0])
+    rows = np.arange(len(lengths)).repeat(lengths)
+    firsts = matrix.row_start[:-1][lengths > 0]
     if len(rows):
         amounts = (paid.tocsr() if is_sparse(paid) else paid)[rows, matrix.column]
-        amounts, weights = (
-            as_numbers(np.asarray(amounts).ravel()).floats,
-            as_numbers(matrix.data).floats,
-        )
+        amounts = as_numbers(np.asarray(amounts).ravel()).floats
+        weights = as_numbers(matrix.data).floats
         least, most = (each.reduceat(amounts, firsts) for each in (np.minimum, np.maximum))
         with np.errstate(all="ignore"):
             mean = np.add.reduceat(weights * amounts, firsts) / np.add.reduceat(weights, firsts)

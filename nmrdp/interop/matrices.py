@@ -75,7 +75,8 @@ def matrix_dynamics(
     layout: str | None = None,
 ) -> ExplicitDynamics:
     if isinstance(transitions, Mapping):
-        actions, transitions = list(transitions), transitions.values()
+        actions = list(transitions)
+        transitions = transitions.values()
     try:
         matrices = list(map(_compressed, transitions))
     except (TypeError, ValueError) as error:
@@ -84,7 +85,8 @@ def matrix_dynamics(
     if not count or any(matrix.shape != (count, count) for matrix in matrices):
         shapes = [matrix.shape for matrix in matrices[:3]]
         raise InputError(f"expected a (states, states) matrix for each action, found {shapes}")
-    shape, ends = (count, len(matrices)), state_numbers(terminal, count, "terminal")
+    shape = (count, len(matrices))
+    ends = state_numbers(terminal, count, "terminal")
     offered = np.ones(shape, np.bool_)
     if applicable is not None:
         offered &= _by_state_and_action(applicable, shape, "applicable").astype(np.bool_)
@@ -110,10 +112,8 @@ def _interleaved(matrices: list[_Matrix], offered: Bools, names: tuple[str, ...]
         raise LimitError(f"the matrices have {total:,} entries; the limit is {MAX_ENTRIES:,}")
     stops = np.cumsum(lengths, dtype=np.int32).reshape(lengths.shape)
     are_objects = any(matrix.data.dtype == object for matrix in matrices)
-    successor, weights = (
-        np.empty(total, np.int32),
-        np.empty(total, object if are_objects else np.float64),
-    )
+    successor = np.empty(total, np.int32)
+    weights = np.empty(total, object if are_objects else np.float64)
     for action, matrix in enumerate(matrices):
         own = lengths[:, action]
         kept = (
@@ -141,13 +141,15 @@ def _place(tables: Tables, choice: int) -> str:
 
 
 def _check_rows(tables: Tables, tolerance: float) -> None:
-    weights, starts = tables.weight.floats, tables.entry_start
+    weights = tables.weight.floats
+    starts = tables.entry_start
     if not 0 < weights.min(initial=1) <= weights.max(initial=1) < np.inf:
         entry = int(np.flatnonzero(~((weights > 0) & (weights < np.inf)))[0])
         place = _place(tables, int(np.searchsorted(starts, entry, "right")) - 1)
         fault = "is negative" if weights[entry] < 0 else "is not a finite number"
         raise InputError(f"{place}: the probability {weights[entry]} {fault}")
-    sums, has_entries = np.zeros(len(tables.action)), starts[1:] > starts[:-1]
+    sums = np.zeros(len(tables.action))
+    has_entries = starts[1:] > starts[:-1]
     sums[has_entries] = np.add.reduceat(weights, starts[:-1][has_entries])
     for choice in np.flatnonzero(np.abs(sums - 1) > tolerance)[:1].tolist():
         raise InputError(

@@ -79,7 +79,8 @@ def read_table(table: Any) -> OutcomeTable:
     }
     if not any(given.values()):
         raise InputError("the table P has no action")
-    states, actions = _numbering(given), _numbering(a for own in given.values() for a in own)
+    states = _numbering(given)
+    actions = _numbering(a for own in given.values() for a in own)
     for state, own in given.items():
         for action, row in own.items():
             for _, target, _, ends in (each for each in row if each[0] and each[1] not in given):

@@ -37,8 +37,10 @@ def _as_printed(short: np.ndarray) -> np.ndarray:
         scale = 10.0 ** (places + digits)  # exact up to 10^22
         rounded = np.rint(wide[left] * scale) / scale
         fits = rounded.astype(short.dtype) == short[left]
-        wide[left[fits]], done[left[fits]] = rounded[fits], True
-        left, places = left[~fits], places[~fits]
+        wide[left[fits]] = rounded[fits]
+        done[left[fits]] = True
+        left = left[~fits]
+        places = places[~fits]
     distinct, which = np.unique(short[~done], return_inverse=True)
     wide[~done] = distinct.astype(str).astype(np.float64)[which]
     return wide
@@ -114,10 +116,12 @@ def labels_of(labelling: Labelling, count: int) -> Mapping[str, Indices]:
 
 def labelled_states(labels: Mapping[str, Indices], count: int) -> States:
     """Where labels do not tell the states apart, the bits of their numbers are added."""
-    kind, kinds = np.zeros(count, np.int64), 1
+    kind = np.zeros(count, np.int64)
+    kinds = 1
     for at in labels.values():
         distinct, which = np.unique(kind[at], return_inverse=True)
-        kind[at], kinds = kinds + which, kinds + len(distinct)
+        kind[at] = kinds + which
+        kinds = kinds + len(distinct)
     has_bits = bool(np.bincount(kind).max() > 1)
     for name in (
         name

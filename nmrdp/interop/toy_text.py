@@ -27,7 +27,9 @@ def gymnasium_dynamics(
     """Gymnasium ends an episode on a transition. A state that is entered both ways gets a terminal
     twin, numbered after the environment's own states."""
     played = Played(env, own_rewards=own_rewards)
-    given, table, count = played.table, played.table.rows, len(played.table.rows)
+    given = played.table
+    table = played.table.rows
+    count = len(played.table.rows)
     if initial is None and played.start is None:
         raise InputError("the environment does not say where it starts; give initial=")
     starts = starts_of(
@@ -55,7 +57,8 @@ def gymnasium_dynamics(
 
 def _ways_in(table: Any, starts: Starts) -> tuple[set[int], set[int]]:
     """The states that an episode can go on from, and those that it can end in."""
-    queue, ending = starts.states.tolist(), set[int]()
+    queue = starts.states.tolist()
+    ending = set[int]()
     seen = set(queue)
     for state in queue:
         for chance, target, _, ends in (entry for row in table[state].values() for entry in row):
@@ -70,8 +73,12 @@ def _ways_in(table: Any, starts: Starts) -> tuple[set[int], set[int]]:
 def _tables(
     table: Any, names: tuple[str, ...], twins: dict[int, int], terminal: set[int], own_rewards: bool
 ) -> Tables:
-    choice_start, entry_start, action, successor = [0], [0], list[int](), list[int]()
-    weights, paid = list[Fraction](), list[Fraction]()
+    choice_start = [0]
+    entry_start = [0]
+    action = list[int]()
+    successor = list[int]()
+    weights = list[Fraction]()
+    paid = list[Fraction]()
     merged = functools.cache(_merged)  # most rows share one of a few patterns
     for state in range(len(table) + len(twins)):
         for number, row in () if state in terminal else table[state].items():
@@ -101,7 +108,8 @@ def _tables(
 
 def _merged(entries: tuple[tuple[int, str, str], ...]) -> tuple[list[Fraction], Fraction]:
     """The chance of each distinct successor, and the expected reward."""
-    chances, paid = dict[int, Fraction](), Fraction()
+    chances = dict[int, Fraction]()
+    paid = Fraction()
     for place, probability, reward in entries:
         if (chance := exact(probability)) < 0:
             raise InputError(f"the probability {probability} is negative")

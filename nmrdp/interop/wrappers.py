@@ -19,7 +19,8 @@ _PASSIVE = (
     "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "RecordEpisodeStatistics", "RecordVideo",
     "RenderCollection", "HumanRendering", "Monitor",
 )  # fmt: skip
-_PLAYED_STEPS, _LONGEST_EPISODE = 6000, 100
+_PLAYED_STEPS = 6000
+_LONGEST_EPISODE = 100
 _UNLIKELY = 20  # a frequency whose chance is below e to the minus this is a fault
 
 
@@ -55,7 +56,8 @@ class Played:
     """The table of the outermost layer that has one, through the wrappers around that."""
 
     def __init__(self, env: Any, *, own_rewards: bool) -> None:
-        layers, self._own_rewards = _layers(env), own_rewards
+        layers = _layers(env)
+        self._own_rewards = own_rewards
         found = (_own(each, name) for each in layers for name in ("initial_state_distrib", "isd"))
         self.start = next((each for each in found if each is not None), None)
         self._copy: Any = None
@@ -70,7 +72,8 @@ class Played:
             layers = self._copied(layers, depth, table)
         for layer in reversed(layers[:depth]):
             if self._apply(layer) and self._copy is not None:
-                layer.env, self._copy = self._copy, layer
+                layer.env = self._copy
+                self._copy = layer
 
     def _copied(self, layers: list[Any], depth: int, table: Any) -> list[Any]:
         """The copy draws nothing, and wrappers that are not applied are never played."""
@@ -88,7 +91,8 @@ class Played:
 
     def _apply(self, layer: Any) -> bool:
         """Whether the layer changes the table."""
-        name, rows = type(layer).__name__, self.table.rows
+        name = type(layer).__name__
+        rows = self.table.rows
         if _is_a(layer, "RewardWrapper") and not _overrides(layer, "RewardWrapper"):
             for row in (row for own in rows for row in own.values() if self._own_rewards):
                 row[:] = [(p, target, layer.reward(paid), ends) for p, target, paid, ends in row]
@@ -126,7 +130,9 @@ class Played:
 
 class _Trial:
     def __init__(self, env: Any, table: OutcomeTable, own_rewards: bool) -> None:
-        self._env, self._table, self._own_rewards = env, table, own_rewards
+        self._env = env
+        self._table = table
+        self._own_rewards = own_rewards
         self._counts: dict[tuple[int, int], Counter[int]] = {}
 
     def _number(self, observation: Any) -> int:
@@ -134,14 +140,16 @@ class _Trial:
         return int(observation) if known is None else known[observation]
 
     def fault(self, starts: Collection[int] | None) -> str | None:
-        source, left = random.Random(0), _PLAYED_STEPS
+        source = random.Random(0)
+        left = _PLAYED_STEPS
         while left > 0:
             first = self._env.reset(seed=source.randrange(1 << 30))
             is_pair = isinstance(first, tuple) and isinstance(first[-1], dict)
             state = self._number(first[0] if is_pair else first)
             if starts is not None and state not in starts:
                 return f"it started in state {state}"
-            seen, left = {state}, left - 1
+            seen = {state}
+            left = left - 1
             for _ in range(_LONGEST_EPISODE):
                 if not (own := self._table.rows[state]):
                     break
@@ -149,7 +157,8 @@ class _Trial:
                 fresh = [a for a, row in own.items() if any(e[1] not in seen for e in row)]
                 action = source.choice(fresh or list(own))
                 observation, paid, ends, *rest = self._env.step(action)
-                after, left = self._number(observation), left - 1
+                after = self._number(observation)
+                left = left - 1
                 if not any(self._fits(each, after, paid, ends) for each in own[action]):
                     outcome = f"state {after}, reward {paid}{', terminated' * bool(ends)}"
                     return f"action {action} in state {state} gave {outcome}"
@@ -166,7 +175,8 @@ class _Trial:
     def _unlikely_frequency(self) -> str | None:
         """By Hoeffding's inequality."""
         for (state, action), counts in self._counts.items():
-            row, tries = self._table.rows[state][action], counts.total()
+            row = self._table.rows[state][action]
+            tries = counts.total()
             for target, count in counts.items():
                 chance = sum(float(each[0]) for each in row if each[1] == target)
                 if 2 * tries * (count / tries - chance) ** 2 > _UNLIKELY:

@@ -46,7 +46,8 @@ class Alphabet:
     def _part(self, part: Formula) -> Formula:
         negated = False
         while part.op is Op.NOT:
-            part, negated = part.args[0], not negated
+            part = part.args[0]
+            negated = not negated
         if part not in self._atoms:
             name = part.name or f"({part.abridged(_LONGEST_NAME)})"
             if name in self.parts:

@@ -10,7 +10,12 @@ from nmrdp.model import Formula, InputError, Op, State, atom, subformulae
 from nmrdp.native import Ints, Longs, kernel
 from nmrdp.native.arrays import WORD_BITS, Rows, pack, unpack, words_for
 
-_INPUT, _ALL, _ANY, _NOT, _IMPLIES, _IFF = 0, 1, 2, 3, 4, 5
+_INPUT = 0
+_ALL = 1
+_ANY = 2
+_NOT = 3
+_IMPLIES = 4
+_IFF = 5
 _KINDS = {
     Op.TRUE: _ALL, Op.AND: _ALL, Op.FALSE: _ANY, Op.OR: _ANY,
     Op.NOT: _NOT, Op.IMPLIES: _IMPLIES, Op.IFF: _IFF,
@@ -80,10 +85,12 @@ def _evaluate(
     for first in range(0, count, WORD_BITS):
         used = min(WORD_BITS, count - first)
         for gate in range(len(gates.kind)):
-            kind, at = gates.kind[gate], gates.argument_start[gate]
+            kind = gates.kind[gate]
+            at = gates.argument_start[gate]
             value = 0
             if kind == _INPUT:
-                word, bit = gates.arguments[at], gates.arguments[at + 1]
+                word = gates.arguments[at]
+                bit = gates.arguments[at + 1]
                 for lane in range(used):
                     value |= (rows[(first + lane) * width + word] >> bit & 1) << lane
             elif kind == _ALL:
@@ -102,6 +109,7 @@ def _evaluate(
             lanes[gate] = value
         for output in range(len(gates.outputs)):
             value = lanes[gates.outputs[output]]
-            word, bit = output // WORD_BITS, output % WORD_BITS
+            word = output // WORD_BITS
+            bit = output % WORD_BITS
             for lane in range(used):
                 results[(first + lane) * result_width + word] |= (value >> lane & 1) << bit

@@ -61,7 +61,8 @@ class Monitor(ABC):
         numbers = self.steps.add(memory_letter_pairs)
         new = self.steps.rows[len(self.output) :, 0]
         if len(new):
-            memories, letters = (new >> 32).astype(np.int32), (new & LOW_HALF).astype(np.int32)
+            memories = (new >> 32).astype(np.int32)
+            letters = (new & LOW_HALF).astype(np.int32)
             next_memories, outputs = self._compute(memories, letters)
             self.next_memory.append(next_memories)
             self.output.append(outputs)
@@ -101,7 +102,8 @@ class StepwiseMonitor(AlphabetMonitor, Generic[_Memory]):
 
     def _compute(self, memories: Ints, letters: Ints) -> tuple[Ints, Ints]:
         true_parts = {letter: self.alphabet.true_parts(letter) for letter in set(letters.tolist())}
-        next_memories, outputs = [], []
+        next_memories = []
+        outputs = []
         for memory, letter in zip(memories.tolist(), letters.tolist(), strict=True):
             after, output = self.advance(self.memories.items[memory], true_parts[letter])
             next_memories.append(self.memories.number(after))

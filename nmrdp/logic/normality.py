@@ -111,7 +111,8 @@ def is_evidently_normal(root: Formula) -> bool:
     reach: dict[Formula, int] = {}  # of a condition: the furthest offset that it reads
     delay: dict[Formula, float] = {TRUE: math.inf, DOLLAR: 0}  # of a normal one: its nearest `$`
     for formula in subformulae(root):
-        op, args = formula.op, formula.args
+        op = formula.op
+        args = formula.args
         if op not in (Op.DOLLAR, Op.FUT, Op.FBX) and all(arg in reach for arg in args):
             reach[formula] = max([reach[arg] for arg in args], default=0) + (op is Op.NXT)
         elif op in (Op.AND, Op.NXT, Op.FBX) and all(arg in delay for arg in args):

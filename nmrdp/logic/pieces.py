@@ -42,7 +42,8 @@ class _Registers:
 def in_registers(monitor: ProgressionMonitor) -> RegisterMonitor | None:
     """A monitor with the same outputs, of an LTLf formula or an $FLTL reward; None if that takes
     too many pieces."""
-    registers, formula = _Registers(), monitor.formula
+    registers = _Registers()
+    formula = monitor.formula
     with contextlib.suppress(_TooManyError):
         output = _output(monitor, formula.args[0] if formula.op is Op.LTLF else formula, registers)
         return RegisterMonitor(
@@ -89,7 +90,8 @@ def _edges(monitor: ProgressionMonitor, formula: Formula, join: Op | None) -> _G
             dict.fromkeys(map(monitor.obligations.label, _split(label, join) if join else [label]))
         )
 
-    graph, count = _Graph(pieces_of(formula), {}), itertools.count()
+    graph = _Graph(pieces_of(formula), {})
+    count = itertools.count()
     waiting = list(graph.first)
     for piece in (each for each in waiting if each not in graph.edges):
         if len(graph.edges) == (_MOST_PIECES if join else _MOST_WHOLE_LABELS):
@@ -104,7 +106,8 @@ def _edges(monitor: ProgressionMonitor, formula: Formula, join: Op | None) -> _G
 
 def _cases(unfolded: Formula, count: Iterator[int]) -> list[tuple[list[Formula], State]]:
     """Literals that leave no atom in the formula, and the true atoms among them."""
-    found, stack = [], [(unfolded, list[Formula]())]
+    found = []
+    stack = [(unfolded, list[Formula]())]
     while stack:
         if next(count) > _MOST_CASES:
             raise _TooManyError
@@ -121,7 +124,8 @@ def _cases(unfolded: Formula, count: Iterator[int]) -> list[tuple[list[Formula],
 
 def _split(label: Formula, join: Op) -> list[Formula]:
     """The clauses of its conjunctive normal form, or the terms of its disjunctive one."""
-    root, other = substitute(label, {}), Op.OR if join is Op.AND else Op.AND
+    root = substitute(label, {})
+    other = Op.OR if join is Op.AND else Op.AND
     done: dict[Formula, list[Formula]] = {}
     for each in subformulae(root, descend=lambda formula: formula.op in (join, other)):
         if each.op is join:

@@ -15,7 +15,9 @@ from nmrdp.native import Ints
 from nmrdp.native.arrays import Growing, Rows
 from nmrdp.native.interner import Interner, Numbering
 
-VIOLATES, MEETS_GOAL, OUTPUT_FLAGS = 1, 2, 2
+VIOLATES = 1
+MEETS_GOAL = 2
+OUTPUT_FLAGS = 2
 
 
 class _Tuples:
@@ -100,7 +102,8 @@ class ProblemMonitor(Product):
         self, rewards: Sequence[Reward], control: Sequence[Control], members: Sequence[Monitor]
     ) -> None:
         super().__init__(members)
-        self.rewards, self.control = rewards, control
+        self.rewards = rewards
+        self.control = control
         self.has_goal = len(members) > len(rewards) + len(control)
         amounts = [
             [reward.value * payment for payment in member.payments]

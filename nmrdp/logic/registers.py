@@ -41,7 +41,8 @@ class RegisterMonitor(AlphabetMonitor):
         labels: Sequence[str] = (),
     ) -> None:
         super().__init__(alphabet)
-        self._variables, self._labels = list(variables), labels
+        self._variables = list(variables)
+        self._labels = labels
         first_bit = alphabet.layout.width * WORD_BITS
         inputs = {variable: first_bit + bit for bit, variable in enumerate(variables)}
         inputs.update(alphabet.layout.inputs)
@@ -69,16 +70,15 @@ def gather_lags(formula: Formula) -> Formula:
     done: dict[Formula, Formula] = {}
     for each in subformulae(formula):
         args = [done[arg] for arg in each.args]
-        lagged, others = (
-            [a for a in args if a.op is Op.PRV],
-            [a for a in args if a.op is not Op.PRV],
-        )
+        lagged = [a for a in args if a.op is Op.PRV]
+        others = [a for a in args if a.op is not Op.PRV]
         if each.op not in (Op.AND, Op.OR) or len(lagged) < 2:
             done[each] = Formula(each.op, args, each.name)
             continue
         lag = 0
         while all(arg.op is Op.PRV for arg in lagged):
-            lagged, lag = [arg.args[0] for arg in lagged], lag + 1
+            lagged = [arg.args[0] for arg in lagged]
+            lag = lag + 1
         gathered = prv(Formula(each.op, lagged), lag)
         done[each] = Formula(each.op, [*others, gathered]) if others else gathered
     return done[formula]

@@ -70,7 +70,8 @@ def _at_stage_zero(control: Control, problem: Problem, budget: Budget) -> Formul
     if control.formula.logic is not Logic.FLTL:
         return at_start(control.formula)
     monitor = FltlControlMonitor(control.formula, Layout(problem.propositions), budget)
-    first, parts = monitor.obligations.first, monitor.alphabet.parts
+    first = monitor.obligations.first
+    parts = monitor.alphabet.parts
     names = monitor.obligations.reads(first)
     return disjoin(
         conjoin(parts[name] if name in true else negate(parts[name]) for name in names)

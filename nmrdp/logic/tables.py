@@ -63,7 +63,9 @@ def tabulate(
             return None
     seen = Interner()
     seen.add(np.array([START]))
-    next_rows, outputs, done = [], [], 0
+    next_rows = []
+    outputs = []
+    done = 0
     while done < len(seen):
         if len(seen) * len(letters) > max_cells:
             return None
@@ -84,7 +86,8 @@ class TableMonitor(Monitor):
     def __init__(self, original: Monitor, table: Table) -> None:
         super().__init__()
         self.payments = original.payments
-        self._original, self._table = original, table.minimised()
+        self._original = original
+        self._table = table.minimised()
         self._column = np.zeros(int(table.letters.max()) + 1, np.int32)
         self._column[table.letters] = np.arange(len(table.letters))
 

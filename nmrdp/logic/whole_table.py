@@ -70,7 +70,8 @@ def whole_table(monitor: Monitor, owners: list[Reward | Control], states: Layout
 def minimal_machine(monitor: ProblemMonitor, states: Layout) -> RewardMachine:
     """The smallest machine that pays what the rewards do; its terminal state pays no more."""
     whole = whole_table(monitor, [*monitor.rewards], states)
-    table, encode = whole.table, Encoder(map(atom, states.names))
+    table = whole.table
+    encode = Encoder(map(atom, states.names))
     is_spent = (monitor.worth[table.output] == 0).all(axis=1)
     is_spent &= (np.arange(len(is_spent)) == table.next_row.T).all(axis=0)
     edges = [

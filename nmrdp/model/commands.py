@@ -11,7 +11,9 @@ from typing import Any, Self
 from nmrdp.model.errors import InputError, Location
 from nmrdp.model.expressions import Expression
 
-STAY, STEP = "(stay)", "(step)"  # the actions of a state without moves, and of a Markov chain
+# the actions of a state without moves, and of a Markov chain
+STAY = "(stay)"
+STEP = "(step)"
 SUM_TOLERANCE = Fraction(1, 10**5)  # PRISM's own
 ON_EXIT = " on exit"  # after a JANI reward's name: the account of what locations pay
 MAX_BOUND = 1 << 53
@@ -173,7 +175,8 @@ class Valuation(frozenset[str]):
             if number or not each.is_boolean
         ]
         state = super().__new__(cls, [*own, *true])
-        state.variables, state.numbers = variables, numbers
+        state.variables = variables
+        state.numbers = numbers
         return state
 
     def __reduce__(self) -> tuple[Any, ...]:

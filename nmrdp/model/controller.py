@@ -42,7 +42,8 @@ class Controller(Policy):
         start_count: int = 1,
         key: Callable[[State], Hashable] = frozenset,
     ) -> None:
-        self.nodes, self.start_count = nodes, start_count
+        self.nodes = nodes
+        self.start_count = start_count
         self._key = key
         self._keys = [key(node.true) for node in nodes]
         self._starts = {own: number for number, own in enumerate(self._keys[: self.start_count])}
@@ -53,7 +54,8 @@ class Controller(Policy):
         return self._starts[key]
 
     def advance(self, node: Hashable, state: State) -> Hashable:
-        before, key = self.nodes[cast("int", node)], self._key(state)
+        before = self.nodes[cast("int", node)]
+        key = self._key(state)
         for successor in before.successors:
             if self._keys[successor] == key:
                 return successor

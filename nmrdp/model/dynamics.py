@@ -148,7 +148,8 @@ class ExplicitDynamics:
         """Those that the fields are views of, if they all are."""
         if not isinstance(self.transitions, Transitions):
             return None
-        tables, pays = self.transitions.tables, self.action_rewards
+        tables = self.transitions.tables
+        pays = self.action_rewards
         pays_alike = (
             pays.tables is tables
             if isinstance(pays, ActionRewards)

@@ -96,7 +96,8 @@ class Expression:
 
     def variables(self) -> Iterator[Expression]:
         """Each once."""
-        found, seen = [self], {self}
+        found = [self]
+        seen = {self}
         for each in found:
             if each.op == "variable":
                 yield each
@@ -113,4 +114,5 @@ def spell_value(value: Value) -> str:
     return str(value).lower() if isinstance(value, bool) else spell_number(Fraction(value))
 
 
-ALWAYS, NEVER = constant(True), constant(False)
+ALWAYS = constant(True)
+NEVER = constant(False)

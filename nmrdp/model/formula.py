@@ -294,9 +294,11 @@ def _spell_level(formula: Formula, word: str) -> list[Formula | str]:
         return ['ltlf "', formula.args[0], '"']
     if formula.op in _INFIX:
         return [piece for arg in formula.args for piece in (f" {word} ", *operand(arg))][1:]
-    inner, steps = formula.args[0], 1
+    inner = formula.args[0]
+    steps = 1
     while formula.op in (Op.PRV, Op.NXT) and inner.op is formula.op and steps < MAX_STEPS:
-        inner, steps = inner.args[0], steps + 1
+        inner = inner.args[0]
+        steps = steps + 1
     if steps > 1:
         word = f"{word}^{steps}"
     return [word if formula.op is Op.NOT else f"{word} ", *operand(inner)]

@@ -162,7 +162,8 @@ class States(View[State]):
     propositions too, so that no two states are the same set."""
 
     def __init__(self, count: int, labels: Mapping[str, Indices], *, has_bits: bool) -> None:
-        self._count, self.labels = count, {name: at for name, at in labels.items() if len(at)}
+        self._count = count
+        self.labels = {name: at for name, at in labels.items() if len(at)}
         self.bits = [f"{STATE_BIT}{bit}" for bit in range((count - 1).bit_length())] * has_bits
 
     @staticmethod
@@ -217,7 +218,8 @@ class Starts(View[tuple[int, Fraction]]):
     """A distribution over distinct states: positive weights, scaled to sum to exactly 1."""
 
     def __init__(self, states: Indices, weights: Numbers) -> None:
-        self.states, self.weights = states, weights
+        self.states = states
+        self.weights = weights
 
     @staticmethod
     def of(pairs: Sequence[tuple[int, Any]]) -> "Starts":

@@ -48,7 +48,8 @@ class Growing(Generic[_Element]):
             # Pages that are never written cost nothing, so grow boldly and copy seldom.
             larger = np.empty(max(size, 4 * used), self._buffer.dtype)
             larger[:used] = self.values
-            self._buffer, self.values = larger, larger[:used]
+            self._buffer = larger
+            self.values = larger[:used]
         return self._buffer
 
     def resize(self, size: int) -> None:

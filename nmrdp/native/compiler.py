@@ -50,7 +50,9 @@ def _flat_entry(function: Callable[..., Any], make_array: Any) -> tuple[Any, Any
     parameters: dict[str, Any] = {}
 
     def rebuild(annotation: Any) -> str:
-        name, fields, dtype = f"a{len(parameters)}", field_types(annotation), dtype_of(annotation)
+        name = f"a{len(parameters)}"
+        fields = field_types(annotation)
+        dtype = dtype_of(annotation)
         if fields is not None:
             scope[annotation.__name__] = annotation
             return f"{annotation.__name__}({', '.join(map(rebuild, fields))})"

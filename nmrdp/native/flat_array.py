@@ -17,7 +17,8 @@ from numba.extending import intrinsic, make_attribute_wrapper, models, overload,
 
 class FlatArray(types.Type):
     def __init__(self, pointer: Any, is_checked: bool) -> None:
-        self.pointer, self.is_checked = pointer, is_checked
+        self.pointer = pointer
+        self.is_checked = is_checked
         super().__init__(f"FlatArray({pointer}, {is_checked})")
 
 
@@ -44,7 +45,8 @@ def _constructor(is_checked: bool) -> Any:
     return construct
 
 
-flat_array, checked_flat_array = _constructor(False), _constructor(True)
+flat_array = _constructor(False)
+checked_flat_array = _constructor(True)
 
 
 @intrinsic

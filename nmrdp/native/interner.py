@@ -77,10 +77,8 @@ class Interner:
             self._low_bits = None
             self._make_room(self._keys[:0])
         while (len(self) + more) * self.width > len(self._keys):
-            known, self._keys = (
-                self.rows.reshape(-1),
-                np.empty((4 if len(self) < _MANY_ROWS else 2) * len(self._keys), np.int64),
-            )
+            known = self.rows.reshape(-1)
+            self._keys = np.empty((4 if len(self) < _MANY_ROWS else 2) * len(self._keys), np.int64)
             self._keys[: len(known)] = known
             self._make_room(known[:0])
         return self._slots, self._keys, self._count
@@ -92,7 +90,8 @@ class Interner:
         return _add_direct(flat, self._low_bits, start, *table, numbers)
 
     def _make_room(self, waiting: Longs) -> None:
-        count, known = len(self), self.rows.reshape(-1)
+        count = len(self)
+        known = self.rows.reshape(-1)
         if len(known) == len(self._keys):
             self._keys = np.empty(4 * len(known), np.int64)
             self._keys[: len(known)] = known
@@ -101,10 +100,12 @@ class Interner:
         slots = 1 << (len(self._keys) // self.width).bit_length()  # so at most half full
         if self._low_bits is not None:
             used = int(np.bitwise_or.reduce(waiting) | np.bitwise_or.reduce(known))
-            low, high = (used & _LOW_HALF).bit_length(), (used >> 32).bit_length()
+            low = (used & _LOW_HALF).bit_length()
+            high = (used >> 32).bit_length()
             is_small = used >= 0 and low + high <= _DIRECT_BITS
             self._low_bits, slots = (low, 1 << low + high) if is_small else (None, slots)
-        self._slots, self._count[0] = np.zeros(slots, np.int32), 0
+        self._slots = np.zeros(slots, np.int32)
+        self._count[0] = 0
         self._add_from(0, known, np.empty(count, np.int32))
         assert len(self) == count  # or the numbers handed out would now mean other rows
 
@@ -124,7 +125,8 @@ def _add_direct(
     """Numbers words from `start` until one does not fit; returns how far it got."""
     for index in range(start, len(numbers)):
         word = words[index]
-        high, low = word >> 32, word & _LOW_HALF
+        high = word >> 32
+        low = word & _LOW_HALF
         if low >> low_bits or not 0 <= high < len(slots) >> low_bits:
             return index
         slot = high << low_bits | low

@@ -46,7 +46,8 @@ def shipped_key_of(function: Callable[..., Any]) -> str:
 def _key(function: Callable[..., Any], tools: bytes, text_of: Callable[[CodeType], bytes]) -> str:
     sources = [_source(Path(__file__).with_name(name)) for name in ("compiler.py", "flat_array.py")]
     machine = repr((sys.platform, platform.machine(), _features())).encode()
-    digest, pending = hashlib.sha256(b"".join([*sources, tools, machine])), [function]
+    digest = hashlib.sha256(b"".join([*sources, tools, machine]))
+    pending = [function]
     digest.update(repr(_described(function.__annotations__)).encode())
     while pending:
         each = pending.pop()
@@ -140,7 +141,8 @@ def read_from(folder: Path | None, key: str) -> bytes | None:
         stored = (folder / f"{key}.kernel").read_bytes() if folder else b""
     except OSError:
         return None
-    checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+    checksum = stored[:_CHECKSUM_BYTES]
+    code = stored[_CHECKSUM_BYTES:]
     return code if hashlib.sha256(code).digest() == checksum else None
 
 

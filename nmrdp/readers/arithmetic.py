@@ -19,7 +19,8 @@ from nmrdp.model.expressions import (
 )
 
 Known = Mapping[Expression, Any]
-ZERO, ONE = constant(0), constant(1)
+ZERO = constant(0)
+ONE = constant(1)
 
 _KINDS = {"bool": "a truth value", "int": "an integer", "real": "a real number"}
 
@@ -72,7 +73,8 @@ _STRICT: dict[str, Callable[..., Any]] = {
 
 def evaluate(expression: Expression, known: Known) -> Any:
     """`known` has the variables, or subexpressions that cover them."""
-    op, args = expression.op, expression.args
+    op = expression.op
+    args = expression.args
     if op == "constant":
         return expression.value
     if expression in known:
@@ -161,7 +163,8 @@ def _cases(args: tuple[Expression, ...]) -> Expression:
     kind: Kind = "real" if any(each.kind == "real" for each in values) else values[0].kind
     for value in values:
         of_kind(value, kind, "each branch of a conditional")
-    kept, otherwise = list[Expression](), args[-1]
+    kept = list[Expression]()
+    otherwise = args[-1]
     for test, value in zip(args[:-1:2], args[1::2], strict=True):
         if of_kind(test, "bool", "the test of a conditional") is ALWAYS:
             otherwise = value

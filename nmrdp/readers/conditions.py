@@ -32,10 +32,8 @@ def _as_fact(name: str, arities: Mapping[str, int]) -> str:
 
 def with_conditions(problem: Problem) -> Problem:
     """The problem, with a condition for each of its propositions."""
-    dynamics, names = (
-        problem.dynamics,
-        [name for name in problem.propositions if name not in problem.conditions],
-    )
+    dynamics = problem.dynamics
+    names = [name for name in problem.propositions if name not in problem.conditions]
     if not isinstance(dynamics, CommandDynamics) or not names:
         return problem
     known = {
@@ -60,7 +58,8 @@ def with_conditions(problem: Problem) -> Problem:
 
 
 def _named(name: str, dynamics: CommandDynamics, known: dict[str, Expression]) -> Expression:
-    labels, own = dynamics.vocabulary.labels, known.get(name)
+    labels = dynamics.vocabulary.labels
+    own = known.get(name)
     if name in labels:
         if own is not None and own.kind == "bool" and own is not labels[name]:
             raise InputError(
@@ -99,7 +98,8 @@ def _in_braces(text: str, dynamics: CommandDynamics, known: dict[str, Expression
     from nmrdp.readers.prism.syntax import Parser, Tree, words_of
 
     values = {each.name: each.value_names for each in dynamics.variables if each.value_names}
-    scope, parser = Scope({}), Parser(words_of(text), "")
+    scope = Scope({})
+    parser = Parser(words_of(text), "")
     scope.known |= {**vocabulary.labels, **known}
     scope.known |= {f'"{name}"': test for name, test in vocabulary.labels.items()}
 

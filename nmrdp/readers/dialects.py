@@ -103,7 +103,9 @@ def dialect_of(text: str, asked: Dialect) -> Dialect:
 def field_tokens(
     text: str, dialect: Dialect, start: Location, is_declared: IsDeclared
 ) -> list[Token]:
-    words, tokens, depth = list(_scan(text, dialect, start)), list[Token](), 0
+    words = list(_scan(text, dialect, start))
+    tokens = list[Token]()
+    depth = 0
     for at, word in enumerate(words):
         if word.kind != "word":
             tokens.append(word)
@@ -133,9 +135,11 @@ def _has_operand(following: list[Token], dialect: Dialect, is_name: bool) -> boo
 
 
 def _scan(text: str, dialect: Dialect, start: Location) -> Iterator[Token]:
-    line, line_start = start.line, 1 - start.column
+    line = start.line
+    line_start = 1 - start.column
     for match in _PATTERN.finditer(text):
-        word, where = match[0], Location(start.file, line, match.start() - line_start + 1)
+        word = match[0]
+        where = Location(start.file, line, match.start() - line_start + 1)
         if match["bounds"]:
             yield from _bounded(Token("word", match["word"], "", where), match, dialect)
         elif word in dialect.words:
@@ -156,7 +160,8 @@ def _scan(text: str, dialect: Dialect, start: Location) -> Iterator[Token]:
 
 def _bounded(word: Token, match: re.Match[str], dialect: Dialect) -> list[Token]:
     """`X[!]`, `X[3]`, `F[1:4]` and `G[1:4!]`, perhaps after other operators."""
-    before, letter = word._replace(text=word.text[:-1]), word.text[-1]
+    before = word._replace(text=word.text[:-1])
+    letter = word.text[-1]
     joined = _prefix_words(before.text, dialect)
     if dialect is not SPOT:
         cause = 'has weak steps, in spot "..."; with ! before the ] they are strong'
@@ -182,7 +187,8 @@ def _tokens(word: Token, meanings: list[str]) -> list[Token]:
 def _as_infix(word: Token, dialect: Dialect) -> list[Token]:
     if word.text == "xor":
         return [word._replace(kind="OR")]
-    head, joined = word.text[0], _prefix_words(word.text[1:], dialect)
+    head = word.text[0]
+    joined = _prefix_words(word.text[1:], dialect)
     if (
         head not in dialect.infixes
         or (word.text[1:] and not joined)
@@ -202,14 +208,16 @@ def _before_one(word: Token, dialect: Dialect) -> list[Token]:
 
 def _as_operand(word: Token, dialect: Dialect, is_declared: IsDeclared) -> list[Token]:
     """An undeclared word may be a constant, or operators joined to a name, as in `GFb`."""
-    text, constants = word.text, dialect.constants
+    text = word.text
+    constants = dialect.constants
     if is_declared(text):
         return []
     if text.lower() in constants:
         return [_constant(word, text, constants)]
     run = re.match(f"(?:{'|'.join(dialect.prefixes)})*", text[:MAX_BRACKETS])
     for cut in range(1, min(run.end() if run else 0, len(text) - 1) + 1):
-        joined, rest = _prefix_words(text[:cut], dialect), text[cut:]
+        joined = _prefix_words(text[:cut], dialect)
+        rest = text[cut:]
         if joined and (is_declared(rest) or re.fullmatch(r"[a-z]\d*", rest)):
             return [*_tokens(word, joined), Token("NAME", rest, rest, word.where)]
         if joined and rest.lower() in constants and rest.isalpha():

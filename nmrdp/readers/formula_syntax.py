@@ -51,7 +51,8 @@ def _parsed(tokens: list[Token], dialect: Dialect, start: Location) -> Formula:
 
 def build_formula(chain: Node, dialect: Dialect) -> Formula:
     """The formula of a `chain` node."""
-    nodes, built = [chain], dict[int, Formula]()
+    nodes = [chain]
+    built = dict[int, Formula]()
     for node in nodes:  # parents first, without recursion
         nodes += [c for c in node.children if getattr(c, "data", "prefix") != "prefix"]
     for node in reversed(nodes):
@@ -111,7 +112,8 @@ def _prefixed(tokens: Sequence[Token], formula: Formula) -> Formula:
 def _within(bounds: re.Match[str], formula: Formula) -> Formula:
     """Spot's `X[3]`, and `F[1:4]` and `G[1:4]`, which join the offsets in that range."""
     low = int(bounds["low"] or 1)
-    high, step = int(bounds["high"] or low), Op.NEXT if bounds["strong"] else Op.WEAK_NEXT
+    high = int(bounds["high"] or low)
+    step = Op.NEXT if bounds["strong"] else Op.WEAK_NEXT
     if not low <= high <= MAX_STEPS:
         raise InputError(f"the bounds of {bounds[0]} must rise, up to the limit of {MAX_STEPS}")
     rest = formula

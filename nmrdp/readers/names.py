@@ -20,9 +20,11 @@ _CONSTANTS = {"true": "; the constant is tt", "false": "; the constant is ff"}
 
 def warn_at(where: Location | None, message: str) -> None:
     """Python shows it beside the caller's own line."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("nmrdp."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(f"{where}: {message}" if where else message, NmrdpWarning, stacklevel=level)
 
 

@@ -54,7 +54,8 @@ def fingerprint(problem: Problem, version: int = VERSION) -> str:
                 [[[str(c.guard), _effects(c.effects)] for c in part] for part in move.parts],
             ]
     elif version > 1:
-        tables, labels = dynamics.tables, dynamics.numbered.labels
+        tables = dynamics.tables
+        labels = dynamics.numbered.labels
         arrays: list[Any] = [
             tables.choice_start,
             tables.action,
@@ -118,7 +119,8 @@ def _digest(formula: Formula | RewardMachine) -> str:
 
 def read_policy(path: FilePath, problem: Problem, key: Callable[[State], Hashable]) -> Controller:
     """The saved controller, which tells states apart by their `key`."""
-    where, document = Location(os.fspath(path)), read_json(path, FORMAT, VERSION)
+    where = Location(os.fspath(path))
+    document = read_json(path, FORMAT, VERSION)
     goal = document.get("goal")
     if goal is not None and problem.goal is not None and goal != str(problem.goal):
         raise InputError(f"this policy was saved for another goal: {str(goal)[:200]}", where)
@@ -136,13 +138,15 @@ def read_policy(path: FilePath, problem: Problem, key: Callable[[State], Hashabl
         raise InputError(
             f'"starts" must be a number of nodes, found {json.dumps(starts)[:40]}', where
         )
-    propositions, actions = set(problem.propositions), {None, *problem.dynamics.action_names}
+    propositions = set(problem.propositions)
+    actions = {None, *problem.dynamics.action_names}
     numbered = problem.dynamics.numbered
 
     has_variables = isinstance(problem.dynamics, CommandDynamics)
 
     def state_of(record: dict[str, Any]) -> State | None:
-        true, number = record.get("true"), record.get("state")
+        true = record.get("true")
+        number = record.get("state")
         if isinstance(true, list) and all(
             isinstance(name, str) and (name in propositions or has_variables) for name in true
         ):

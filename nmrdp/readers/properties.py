@@ -61,9 +61,11 @@ def direction(stated: str | None, comparison: str | None, problem: Problem) -> s
 
 def probability(problem: Problem, query: Query, way: str, wanted: Path) -> Problem:
     """A safety formula is asked as the co-safe one that is its negation."""
-    negated, horizon = False, None
+    negated = False
+    horizon = None
     while isinstance(wanted, Temporal) and wanted.op == "not":
-        wanted, negated = wanted.args[0], not negated
+        wanted = wanted.args[0]
+        negated = not negated
     if (
         isinstance(wanted, Temporal)
         and wanted.last is not None
@@ -78,7 +80,8 @@ def probability(problem: Problem, query: Query, way: str, wanted: Path) -> Probl
         except _NotCoSafeError:
             continue
         if inverted != negated:
-            query, way = replace(query, taken_from=1), "min" if way == "max" else "max"
+            query = replace(query, taken_from=1)
+            way = "min" if way == "max" else "max"
         return replace(asked, objective=f"{way}-probability", horizon=horizon, query=query)
     raise InputError(
         "ω-regular goals are not supported: the formula is neither co-safe nor a safety formula"
@@ -111,12 +114,11 @@ def cumulative(
     discount: Fraction = Fraction(1),
 ) -> Problem:
     if way == "min":
-        query, account_weights = (
-            replace(query, taken_from=0),
-            {name: -weight for name, weight in account_weights.items()},
-        )
+        query = replace(query, taken_from=0)
+        account_weights = {name: -weight for name, weight in account_weights.items()}
     if steps is not None and steps < 1:
-        account_weights, steps = {}, 1
+        account_weights = {}
+        steps = 1
     return replace(
         with_account_weights(problem, account_weights),
         objective="reward",
@@ -138,7 +140,8 @@ def _with_goal(problem: Problem, wanted: Path, negated: bool) -> Problem:
         for name, test in problem.dynamics.vocabulary.labels.items()
         if name.isidentifier()
     }
-    conditions, done = dict(problem.conditions), dict[tuple[int, bool], Formula]()
+    conditions = dict(problem.conditions)
+    done = dict[tuple[int, bool], Formula]()
 
     def proposition(test: Expression, negated: bool) -> Formula:
         if test.kind != "bool":

@@ -95,7 +95,8 @@ class Synchroniser:
     def _comparison(self, test: Expression, truth: bool) -> _Box:
         read = [self._variables[each] for each in test.variables()]
         if len(read) == 1 and read[0].high - read[0].low < _LONGEST_RANGE and not test.may_fail:
-            own, values = read[0].expression, range(read[0].low, read[0].high + 1)
+            own = read[0].expression
+            values = range(read[0].low, read[0].high + 1)
             if test.op == "=" and test.args[0] is own and test.args[1].op == "constant":
                 bit = 1 << values.index(test.args[1].value) if test.args[1].value in values else 0
                 return {own: bit if truth else (1 << len(values)) - 1 - bit}

@@ -152,9 +152,11 @@ def tokenize(text: str, dialect: Dialect, start: Location) -> list[Token]:
 
 
 def _scan(text: str, dialect: Dialect, start: Location) -> Iterator[Token]:
-    line, line_start = start.line, 1 - start.column
+    line = start.line
+    line_start = 1 - start.column
     for match in _PATTERN.finditer(text):
-        kind, word = match.lastgroup or "", match[0]
+        kind = match.lastgroup or ""
+        word = match[0]
         if kind != "space" and not (kind == "comment" and dialect.is_world):
             where = Location(start.file, line, match.start() - line_start + 1)
             if word in dialect.words:

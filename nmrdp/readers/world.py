@@ -61,7 +61,8 @@ def parse_world(
         raise InputError(f"this release reads version {VERSION}, found {stamp[1]}", origin)
     tokens = _world_tokens(text, origin)
     is_free = may_idle and all(token.kind != "_ACTION" for token in tokens)  # any name is an input
-    own, inherited = _unquoted_names(tokens), declared_in(onto)
+    own = _unquoted_names(tokens)
+    inherited = declared_in(onto)
     world = _World(Path(file).parent, lambda name: is_free or name in own or inherited(name))
     for statement in parse_tokens(tokens, "world", origin, WORLD).children:
         with located(token_of(statement.children[0]).where):
@@ -137,7 +138,8 @@ def _specification(node: Node, folder: Path, is_declared: IsDeclared) -> Formula
     if node.data == "chain":
         return build_formula(node, WORLD)
     kind, quoted = map(token_of, node.children)
-    text, start = quoted.text[1:-1], replace(quoted.where, column=quoted.where.column + 1)
+    text = quoted.text[1:-1]
+    start = replace(quoted.where, column=quoted.where.column + 1)
     if kind.text in DIALECTS:
         body = parse_quoted(text, DIALECTS[kind.text], start, is_declared)
         return body if kind.text == "ppltl" else Formula(Op.LTLF, [body])
@@ -189,7 +191,8 @@ class _World:
             raise InputError(f"this {kind} of {name} contradicts the one on line {earlier}")
 
     def _last_stands(self, kind: str, name: Any) -> None:
-        earlier, where = self._earlier_line(kind, name), token_of(name).where
+        earlier = self._earlier_line(kind, name)
+        where = token_of(name).where
         if earlier:
             warn_at(where, f"{kind} {name} on line {where.line} replaces the one on line {earlier}")
 
@@ -253,7 +256,8 @@ class _World:
 
     def _action(self, name: Any, *clauses: Node) -> None:
         effects: dict[str, Tree] = {}
-        preconditions, rewards = [], []
+        preconditions = []
+        rewards = []
         for head, body in (clause.children for clause in clauses):
             kind = token_of(head).kind
             with located(token_of(head).where):

@@ -90,10 +90,12 @@ class Budget:
             self._switch(outer)
 
     def _switch(self, name: str | None) -> str | None:
-        now, left = time.perf_counter(), self._phase
+        now = time.perf_counter()
+        left = self._phase
         if left is not None:
             self.seconds[left] = self.seconds.get(left, 0) + now - self._phase_started
-        self._phase, self._phase_started = name, now
+        self._phase = name
+        self._phase_started = now
         return left
 
     def report(self, status: str) -> None:

@@ -64,7 +64,8 @@ def call(task: Task, interrupt: threading.Event | None = None) -> Outcome:
 
 def _call(task: Task, interrupt: threading.Event | None) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="nmrdp-") as name:
-        folder, started = Path(name), time.perf_counter()
+        folder = Path(name)
+        started = time.perf_counter()
         request = {"function": task.function, "arguments": task.arguments, "path": task.path}
         (folder / "request").write_text(json.dumps(request))
         with open(folder / "log", "wb") as log:
@@ -131,7 +132,9 @@ def _watch(
     interrupt: threading.Event,
 ) -> tuple[Literal["timeout", "memory"] | None, int]:
     """Waits for the end, or for a limit to be passed; also gives the most memory seen."""
-    deadline, peak, was_told = time.perf_counter() + (task.seconds or float("inf")), 0, False
+    deadline = time.perf_counter() + (task.seconds or float("inf"))
+    peak = 0
+    was_told = False
     while True:
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(_POLL_SECONDS)
@@ -139,7 +142,8 @@ def _watch(
         peak = max(peak, _bytes_held(process.pid, family))
         if interrupt.is_set() and not was_told:
             process.send_signal(signal.SIGINT)
-            deadline, was_told = min(deadline, time.perf_counter() + _GRACE_SECONDS), True
+            deadline = min(deadline, time.perf_counter() + _GRACE_SECONDS)
+            was_told = True
         if task.memory_bytes is not None and peak > task.memory_bytes:
             return "memory", peak
         if time.perf_counter() > deadline:

@@ -21,7 +21,8 @@ class Workers:
     """After a Ctrl-C, `run` yields what the local tasks in progress hand over, and then ends."""
 
     def __init__(self, *, jobs: int | None = None, scheduler: str | None = None) -> None:
-        self._jobs, self._scheduler = jobs or core_count(), scheduler
+        self._jobs = jobs or core_count()
+        self._scheduler = scheduler
         self._stop = threading.Event()
         self.was_interrupted = False
         self.loss: str | None = None  # why a cluster's run ended early

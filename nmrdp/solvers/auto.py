@@ -32,7 +32,8 @@ _FEW_VARIABLES = 14  # so few that diagrams have nothing to gain
 _SMALL_DIAGRAMS = Trial(store_nodes=1 << 15, value_nodes=4096, iterations=400)
 _LARGE_DIAGRAMS = Trial(store_nodes=1 << 19, value_nodes=1 << 15, iterations=math.inf)
 # Solving on arrays takes about as long as listing one transition for each element of a sweep.
-_FIRST_SHARE, _LAST_SHARE = 1 / 4, 3 / 2
+_FIRST_SHARE = 1 / 4
+_LAST_SHARE = 3 / 2
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,8 @@ def choose_and_solve(run: Run, method: str) -> Choice:
 
 def _list_or_search(run: Run) -> Choice:
     """Boolean models are those of planning: vast, and with a heuristic to guide a search."""
-    dynamics, request = run.problem.dynamics, run.request
+    dynamics = run.problem.dynamics
+    request = run.request
     assert isinstance(dynamics, CommandDynamics)
     may_search = request.form.criterion is Criterion.GOAL and request.task.horizon is None
     is_guided = may_search and all(each.is_boolean for each in dynamics.variables)
@@ -118,7 +120,8 @@ def _may_try(run: Run, method: str, solver: str) -> bool:
 def _try_merging(merger: Merger | None, most_transitions: float) -> Choice | None:
     if merger is None or (result := merger.solve(most_transitions)) is None:
         return None
-    states, blocks = result.counts["states"], result.counts["blocks"]
+    states = result.counts["states"]
+    blocks = result.counts["blocks"]
     reason = f"{states:,} states merge into {blocks:,} that the rewards can tell apart"
     return Choice("minimal", "pi", reason, result)
 

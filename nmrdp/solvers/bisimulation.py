@@ -34,7 +34,9 @@ class Merger:
     """
 
     def __init__(self, run: Run, expansion: Expansion) -> None:
-        self._run, self._space, self._monitor = run, expansion.space, expansion.monitor
+        self._run = run
+        self._space = expansion.space
+        self._monitor = expansion.monitor
         self._listed = self._levels = 0
         problem = run.problem
         self._is_hopeful = (
@@ -81,7 +83,8 @@ class Merger:
         return _ROUNDS_A_BIT * (len(self._space).bit_length() + 4)
 
     def _lists_states(self, most_transitions: float) -> bool:
-        space, budget = self._space, self._run.budget
+        space = self._space
+        budget = self._run.budget
         while self._is_hopeful and not space.may_have_unreachable_states:
             if self._listed == len(space):
                 return True
@@ -96,7 +99,8 @@ class Merger:
                 budget.check()
                 budget.check_size(len(space), len(space.successor), 4 * space.bytes_used)
                 space.expand(level[batch])
-            self._listed, self._levels = self._listed + len(level), self._levels + 1
+            self._listed = self._listed + len(level)
+            self._levels = self._levels + 1
         return False
 
     def _expanded_count(self) -> int:
@@ -108,7 +112,8 @@ class MergedPolicy(Policy):
     the blocks what the `inner` policy's choice does."""
 
     def __init__(self, space: MergedSpace, inner: TablePolicy, mdp: Expansion) -> None:
-        self._space, self._inner = space, inner
+        self._space = space
+        self._inner = inner
         self._expansion: Expansion | None = mdp
 
     def __getstate__(self) -> dict[str, Any]:
@@ -129,7 +134,8 @@ class MergedPolicy(Policy):
         raise other_start([whole.state(each) for each in whole.starts.states[:2]], state)
 
     def advance(self, node: Hashable, state: State) -> Hashable:
-        (here, e_state), whole = cast("tuple[int, int]", node), self._space.whole
+        here, e_state = cast("tuple[int, int]", node)
+        whole = self._space.whole
         (first,), (count,) = whole.entry_ranges(np.array([here], np.int32))
         successors = whole.successor.values[first : first + count]
         if after := self._among(state, successors, self._inner.mdp.targets_of(e_state)):
@@ -138,7 +144,8 @@ class MergedPolicy(Policy):
         raise InputError(f"the state {spell_state(state)} cannot follow {before}")
 
     def action(self, node: Hashable) -> str:
-        (here, e_state), whole = cast("tuple[int, int]", node), self._space.whole
+        here, e_state = cast("tuple[int, int]", node)
+        whole = self._space.whole
         own = slice(whole.choice_start.values[here], whole.choice_stop.values[here])
         is_alike = self._space.kind[own] == self._inner.tables.choice(0, e_state)
         for action in whole.action.values[own][is_alike]:
@@ -150,18 +157,21 @@ class MergedPolicy(Policy):
 
     def listed(self, budget: Budget, most_transitions: int) -> TablePolicy | None:
         """The same choices and values, on the e-states of the states themselves."""
-        inner, space = self._inner, self._space
+        inner = self._inner
+        space = self._space
         if self._expansion is None or inner.values is None or inner.bounds is None:
             return None
         mdp = Expansion(space.whole, self._expansion.monitor, budget)
         mdp.max_transitions = most_transitions
         mdp.expand_all()
-        numbering, states = Interner(2), mdp.state.values
+        numbering = Interner(2)
+        states = mdp.state.values
         numbering.add(_keys(self._expansion, self._expansion.state.values))
         image = numbering.add(_keys(mdp, space.block[states]))
         offered, firsts = np.unique(pairs(owners_of(space.whole), space.kind), return_index=True)
         kinds = inner.first_choices()[image]
-        choices, acts = np.full(len(mdp), -1, np.int32), kinds >= 0
+        choices = np.full(len(mdp), -1, np.int32)
+        acts = kinds >= 0
         choices[acts] = firsts[offered.searchsorted(pairs(states[acts], kinds[acts]))]
         bounds = inner.bounds[0][image], inner.bounds[1][image]
         return TablePolicy(mdp, choices, inner.values[image], bounds=bounds)

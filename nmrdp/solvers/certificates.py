@@ -36,7 +36,8 @@ def certificate_of(
 
 
 def _of_tables(policy: TablePolicy, task: Task) -> ListedCertificate | None:
-    mdp, size = policy.mdp, len(policy.mdp)
+    mdp = policy.mdp
+    size = len(policy.mdp)
     if mdp.space.merges_states or (policy.bounds is None and task.horizon is None):
         return None
     actions = np.append(mdp.space.action.values, np.int32(NO_ACTION))

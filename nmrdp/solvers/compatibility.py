@@ -43,11 +43,10 @@ class Fit:
 
 
 STRUCTURED = ("pltlstr", "pltlstr-a")
-_TREES, _PAST = (FactoredDynamics,), (Logic.PLTL,)
-_SEARCHED, _BOUNDED = (
-    (Criterion.DISCOUNTED, Criterion.GOAL),
-    (Criterion.DISCOUNTED, Criterion.HORIZON),
-)
+_TREES = (FactoredDynamics,)
+_PAST = (Logic.PLTL,)
+_SEARCHED = (Criterion.DISCOUNTED, Criterion.GOAL)
+_BOUNDED = (Criterion.DISCOUNTED, Criterion.HORIZON)
 
 METHOD_FITS = {
     "pltlsim": Fit(logics=_PAST),

@@ -54,7 +54,9 @@ class Heuristic:
         request: TaskWithPrecision,
         choice: HeuristicChoice,
     ) -> None:
-        self._mdp, self._small, self._choice = mdp, small, choice
+        self._mdp = mdp
+        self._small = small
+        self._choice = choice
         self._memory = Growing(np.int32)  # of the small monitors, by e-state
         self._by_memory: list[tuple[Floats, Floats]] = []
         action_rewards = mdp.space.action_reward_bounds
@@ -62,10 +64,8 @@ class Heuristic:
             self._low, self._high = crude_range(small, action_rewards, request)
             return
         stages = discounted_stages(request.discount, None)
-        self._low, self._high = (
-            min(0, action_rewards[0]) * stages,
-            max(0, action_rewards[1]) * stages,
-        )
+        self._low = min(0, action_rewards[0]) * stages
+        self._high = max(0, action_rewards[1]) * stages
         for reward, member in zip(small.rewards, small.members, strict=False):
             table = tabulate(member, _MAX_TABLE_CELLS)
             most = (
@@ -90,7 +90,8 @@ class Heuristic:
         """Below and above, with their own rewards, for all the e-states that an expansion added."""
         mdp = self._mdp
         reward = mdp.reward.values[e_states]
-        low, high = reward + self._low, reward + self._high
+        low = reward + self._low
+        high = reward + self._high
         memories = self._small.member_memories(self._new_memories(e_states, expanded))
         for own, (least, most) in zip(memories, self._by_memory, strict=False):
             low += least.take(own, mode="clip")

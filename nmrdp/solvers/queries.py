@@ -41,7 +41,8 @@ def answered(attempt: Attempt, request: TaskWithPrecision, query: Query | None) 
             )
         if kept is None or result.upper - result.lower <= kept.result.upper - kept.result.lower:
             kept = replace(choice, result=result)
-        lower, upper = kept.result.lower, kept.result.upper
+        lower = kept.result.lower
+        upper = kept.result.upper
         is_undecided = query.comparison is not None and verdict(query, lower, upper) is None
         if (
             request.is_narrow(lower, upper)

@@ -187,10 +187,8 @@ class Run:
         from nmrdp.solvers.structured.factored import FactoredPlan, FactoredSolver
 
         with self.budget.phase("preprocess"):
-            plan, monitor = (
-                FactoredPlan(self.problem, self.budget),
-                compiled_monitor(self.problem, self.budget),
-            )
+            plan = FactoredPlan(self.problem, self.budget)
+            monitor = compiled_monitor(self.problem, self.budget)
             solver = FactoredSolver(plan, monitor, *plan.memory_table(monitor), self.start)
         with self.budget.phase("solve"):
             return solver.solve(self.request)

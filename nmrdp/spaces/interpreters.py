@@ -55,8 +55,10 @@ class Walk(ABC):
 
 class TableWalk(Walk):
     def __init__(self, dynamics: ExplicitDynamics) -> None:
-        self._dynamics, cached = dynamics, functools.lru_cache(CACHE_SIZE)
-        self._state, self._rows = cached(dynamics.states.__getitem__), cached(self._row)
+        self._dynamics = dynamics
+        cached = functools.lru_cache(CACHE_SIZE)
+        self._state = cached(dynamics.states.__getitem__)
+        self._rows = cached(self._row)
 
     @functools.cached_property
     def starts(self) -> Sequence[tuple[State, Fraction]]:
@@ -85,7 +87,8 @@ class TreeWalk(Walk):
     """Samples an action's effects one by one, so the number of successors does not matter."""
 
     def __init__(self, problem: Problem, dynamics: FactoredDynamics) -> None:
-        self._problem, self._layout = problem, Layout(problem.propositions)
+        self._problem = problem
+        self._layout = Layout(problem.propositions)
         self._actions = {action.name: action for action in dynamics.actions}
         self._applies = Circuit([a.precondition for a in dynamics.actions], self._layout.inputs)
         self._effects = functools.lru_cache(CACHE_SIZE)(self._certain_and_coins)
@@ -95,7 +98,8 @@ class TreeWalk(Walk):
         return [(start_state(self._problem), Fraction(1))]
 
     def applicable(self, state: State) -> tuple[str, ...]:
-        numbers, names = unpack(self._applies(self._layout.rows([state]))[0]), list(self._actions)
+        numbers = unpack(self._applies(self._layout.rows([state]))[0])
+        names = list(self._actions)
         if not numbers:
             raise dead_end_error(state)
         return tuple(names[number] for number in numbers)

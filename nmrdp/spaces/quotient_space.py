@@ -41,7 +41,9 @@ class MergedSpace(StateSpace):
     def __init__(self, whole: StateSpace, block: Ints, kind: Ints, models: Ints) -> None:
         """`models` has a choice of each kind; kinds are in the order of their blocks."""
         super().__init__(whole.layout.names, whole.actions)
-        self.whole, self.block, self.kind = whole, block, kind
+        self.whole = whole
+        self.block = block
+        self.kind = kind
         self._rows = whole.rows_of(np.unique(block, return_index=True)[1].astype(np.int32))
         # Starts that share a block stay apart in the list, which is only ever summed over.
         self.starts = Starts(block[whole.starts.states], whole.starts.weights)
@@ -54,8 +56,10 @@ class MergedSpace(StateSpace):
             self.action_reward.append(whole.action_reward.values[models])
         self._sum_entries(models)
         self.action_reward_range = whole.action_reward_range
-        self.has_terminal_states, self.has_dead_ends = whole.has_terminal_states, False
-        self.merges_states, self.sums_rewards = True, whole.sums_rewards
+        self.has_terminal_states = whole.has_terminal_states
+        self.has_dead_ends = False
+        self.merges_states = True
+        self.sums_rewards = whole.sums_rewards
 
     def _sum_entries(self, models: Ints) -> None:
         start, successor, probability = _Entries.of(self.whole)
@@ -72,7 +76,8 @@ class MergedSpace(StateSpace):
     def is_faithful(self) -> bool:
         """Whether each state has every kind of choice of its block, and each choice is as its kind
         but for rounding. Any such difference is counted into `rounding_steps`."""
-        whole, paid = self.whole, self.whole.action_reward.values
+        whole = self.whole
+        paid = self.whole.action_reward.values
         # Kinds are its block's own, so only with all of them does a state come to this sum.
         first, stop = (
             each.values.astype(np.int64) for each in (self.choice_start, self.choice_stop)
@@ -108,7 +113,8 @@ class MergedSpace(StateSpace):
 def owners_of(space: StateSpace) -> Ints:
     """By choice: its state. Every state must be expanded."""
     first = space.choice_start.values
-    counts, owners = space.choice_stop.values - first, np.empty(len(space.action), np.int32)
+    counts = space.choice_stop.values - first
+    owners = np.empty(len(space.action), np.int32)
     owners[ranges(first, counts)] = np.arange(len(first), dtype=np.int32).repeat(counts)
     return owners
 
@@ -118,7 +124,8 @@ def merged(
 ) -> MergedSpace | None:
     """Of a fully expanded space, by state the `letters` that rewards read. None if too few states
     merge, or if finding out takes more rounds."""
-    paid, hashes = space.action_reward.values, np.empty(len(space.action), np.int64)
+    paid = space.action_reward.values
+    hashes = np.empty(len(space.action), np.int64)
     payments = Interner().add(paid.view(np.int64))
     block = Interner().add(letters.astype(np.int64))
     for _ in range(most_rounds):
@@ -131,7 +138,8 @@ def merged(
             kinds = Interner(may_index=False)
             kind = kinds.add(pairs(block[owners_of(space)], hashes))
             order = kinds.rows[:, 0].argsort()
-            kind, models = order.argsort()[kind].astype(np.int32), np.empty(len(order), np.int32)
+            kind = order.argsort()[kind].astype(np.int32)
+            models = np.empty(len(order), np.int32)
             models[kind] = np.arange(len(kind))
             result = MergedSpace(space, block, kind, models)
             return result if result.is_faithful() else None
@@ -141,7 +149,8 @@ def merged(
 
 def _distinct_sums(space: StateSpace, words: Longs) -> Longs:
     """By state: the sum of word + 1 over the distinct words of its choices."""
-    starts, stops = space.choice_start.values, space.choice_stop.values
+    starts = space.choice_start.values
+    stops = space.choice_stop.values
     seen = np.empty(2 << int((stops - starts).max()).bit_length(), np.int64)
     _sum_distinct(starts, stops, words, seen, sums := np.empty(len(space), np.int64))
     return sums
@@ -161,7 +170,8 @@ def _hash_choices(entries: _Entries, block: Ints, payments: Ints, hashes: Longs)
 def _sum_distinct(starts: Ints, stops: Ints, words: Longs, seen: Longs, sums: Longs) -> None:
     """`seen` is a hash table with room for any state's words."""
     for state in range(len(sums)):
-        sums[state], size = 0, 2
+        sums[state] = 0
+        size = 2
         while size < 2 * (stops[state] - starts[state]):
             size *= 2
         for slot in range(size):
@@ -186,7 +196,8 @@ def _largest_deviation(
         for entry in range(whole.start[choice], whole.start[choice + 1]):
             mass[block[whole.successor[entry]]] += whole.probability[entry]
         for entry in range(kinds.start[kind[choice]], kinds.start[kind[choice] + 1]):
-            target, due = kinds.successor[entry], kinds.probability[entry]
+            target = kinds.successor[entry]
+            due = kinds.probability[entry]
             if mass[target] != due:
                 largest = max(largest, abs(mass[target] - due) / max(mass[target], due))
             mass[target] = 0.0

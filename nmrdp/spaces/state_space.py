@@ -83,7 +83,8 @@ class StateSpace(ABC):
 
     def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], np.ndarray]:
         """The variables, and a row of their values for each of these states."""
-        names, rows = self.layout.names, self.rows_of(states)
+        names = self.layout.names
+        rows = self.rows_of(states)
         matrix = np.empty((len(rows), len(names)), np.int8, order="F")
         for place in range(len(names)):
             matrix[:, place] = rows[:, place // WORD_BITS] >> place % WORD_BITS & 1

@@ -19,7 +19,8 @@ class TableSpace(StateSpace):
         self, propositions: Sequence[str], states: Sequence[State], tables: Tables, may_end: Bools
     ) -> None:
         super().__init__(propositions, tables.action_names)
-        self._states, self._tables = states, tables
+        self._states = states
+        self._tables = tables
         self._rows = (
             self._packed(states) if isinstance(states, States) else self.layout.rows(states)
         )
@@ -37,7 +38,8 @@ class TableSpace(StateSpace):
         self.has_dead_ends = bool(self._is_dead_end.any())
 
     def _packed(self, states: States) -> Rows:
-        rows, numbers = np.zeros((len(states), self.layout.width), np.int64), np.arange(len(states))
+        rows = np.zeros((len(states), self.layout.width), np.int64)
+        numbers = np.arange(len(states))
         for name, at in states.labels.items():
             word, bit = divmod(self.layout.position[name], WORD_BITS)
             rows[at, word] |= 1 << bit
@@ -48,7 +50,8 @@ class TableSpace(StateSpace):
 
     def _probabilities(self) -> Floats:
         """The weights themselves, if scaling them would change no more than rounding does."""
-        weights, starts = self._tables.weight.floats, self._tables.entry_start
+        weights = self._tables.weight.floats
+        starts = self._tables.entry_start
         longest = int(np.diff(starts).max(initial=0))
         self.rounding_steps = 2 * longest + 4
         sums = np.add.reduceat(weights, starts[:-1]) if len(weights) else weights

@@ -73,9 +73,15 @@ class TreeSpace(StateSpace):
         self._exact: dict[int, list[tuple[list[Fraction], Fraction]]] = {}
 
     def _flatten_actions(self) -> None:
-        position, width = self.layout.position, self.layout.width
+        position = self.layout.position
+        width = self.layout.width
         builder = ForestBuilder(self.layout)
-        keep, set_, effect_start, effects, reward_start, rewards = [], [], [0], [], [0], []
+        keep = []
+        set_ = []
+        effect_start = [0]
+        effects = []
+        reward_start = [0]
+        rewards = []
         for action, changes in zip(self._dynamics.actions, self._effects, strict=True):
             keep += [~word for word in pack([position[name] for name in changes], width)]
             set_ += pack([position[name] for name, tree in changes.items() if tree == 1], width)
@@ -148,7 +154,8 @@ class TreeSpace(StateSpace):
         batch, choices, entries = self._count(states)
         if not choices.all():
             raise self.dead_end(int(states[choices.argmin()]))
-        first_entry, entry_count = len(self.successor), int(entries.sum())
+        first_entry = len(self.successor)
+        entry_count = int(entries.sum())
         if first_entry + entry_count > MAX_ENTRIES:
             raise LimitError(f"the dynamics have more than {MAX_ENTRIES:,} transitions")
         stops = len(self.action) + np.cumsum(choices)
@@ -172,7 +179,8 @@ class TreeSpace(StateSpace):
 
     def _exact_choices(self, state: int) -> list[tuple[list[Fraction], Fraction]]:
         true = self.state(state)
-        first, stop = self.choice_start.values[state], self.choice_stop.values[state]
+        first = self.choice_start.values[state]
+        stop = self.choice_stop.values[state]
         choices = []
         for action in self.action.values[first:stop].tolist():
             leaves = [leaf_in(tree, true) for tree in self._effects[action].values()]
@@ -217,7 +225,8 @@ def _list_entries(
     actions: _Actions, forest: Forest, batch: _Batch, out: _Output, first_entry: int
 ) -> None:
     """Each uncertain effect doubles a choice's entries: false in the old half, true in the new."""
-    width, rows = batch.width, out.successor_rows
+    width = batch.width
+    rows = out.successor_rows
     choice = entry = 0
     for index in range(len(batch.rows) // width):
         for action in range(len(actions.effect_start) - 1):
@@ -231,7 +240,8 @@ def _list_entries(
             for effect in range(actions.effect_start[action], actions.effect_start[action + 1]):
                 leaf = find_leaf(forest, actions.effect_root[effect], batch.rows, index * width)
                 position = actions.effect_position[effect]
-                changed, mask = position // WORD_BITS, 1 << position % WORD_BITS
+                changed = position // WORD_BITS
+                mask = 1 << position % WORD_BITS
                 if forest.word[leaf] == SURELY:
                     for old in range(entry, entry + count):
                         rows[old * width + changed] |= mask

@@ -12,7 +12,10 @@ from nmrdp.model.numbers import as_float
 from nmrdp.native import Floats, Ints, Longs, inline
 from nmrdp.native.arrays import WORD_BITS
 
-NEVER, SURELY, PERHAPS = -1, -2, -3  # in `Forest.word`: a leaf of 0, of 1, or of anything else
+# in `Forest.word`: a leaf of 0, of 1, or of anything else
+NEVER = -1
+SURELY = -2
+PERHAPS = -3
 
 
 def leaf_in(tree: Tree, state: State) -> Fraction:

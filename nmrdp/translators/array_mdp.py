@@ -66,7 +66,8 @@ class Entrances:
 
     def bound(self, values: Floats, side: int) -> float:
         """The mean, rounded up if `side` is 1 and down if it is -1."""
-        mean, own = self.mean(values), values[self.weighed]
+        mean = self.mean(values)
+        own = values[self.weighed]
         if own.min() == own.max() or not math.isfinite(mean):
             return mean
         return mean + side * (8 * ROUNDING * self.mean(np.abs(values)) + math.ulp(0))
@@ -92,7 +93,9 @@ class ArrayMdp:
     def __init__(
         self, space: StateSpace, totals: Sequence[Fraction], label: Callable[[int], str]
     ) -> None:
-        self.space, self.totals, self.label = space, totals, label
+        self.space = space
+        self.totals = totals
+        self.label = label
         self.has_goal = False
         self.state = Growing(np.int32)
         self.output = Growing(np.int32)
@@ -113,11 +116,9 @@ class ArrayMdp:
 
     def entrance(self, state: State) -> int | None:
         """The e-state of a run that starts in this state, if it is a root's."""
-        row, roots, weighed = (
-            self.space.layout.rows([state]),
-            self.starts.e_states,
-            self.starts.weighed,
-        )
+        row = self.space.layout.rows([state])
+        roots = self.starts.e_states
+        weighed = self.starts.weighed
         # An MDP may have many e-states over one state, so a start comes first. Where every state is
         # a root, its number says which.
         likely = (
@@ -226,7 +227,8 @@ def arrays_of(mdp: MDP, *, all_states: bool = False) -> ArrayMdp:
     space = TableSpace(mdp.propositions, true, tables, is_leaf)
     totals = Numbering[Fraction]()
     arrays = ArrayMdp(space, totals.items, lambda e_state: states[e_state].label)
-    arrays.starts, arrays.has_goal = starts, mdp.has_goal or any(each.meets_goal for each in states)
+    arrays.starts = starts
+    arrays.has_goal = mdp.has_goal or any(each.meets_goal for each in states)
     arrays.state.append(np.arange(len(states)))
     flags = [VIOLATES if each.violates else MEETS_GOAL * each.meets_goal for each in states]
     arrays.output.append(

@@ -40,8 +40,10 @@ def expand_in_order(known: Known, growth: Growth, first: int) -> int:
     for done in range(len(growth.starts)):
         if first + done == growth.found[0]:
             return done
-        key, filled = growth.keys[first + done], growth.filled[0]
-        state, outcome = key & LOW_HALF, known.outcomes[key >> 32]
+        key = growth.keys[first + done]
+        filled = growth.filled[0]
+        state = key & LOW_HALF
+        outcome = known.outcomes[key >> 32]
         if not outcome & (VIOLATES | MEETS_GOAL):
             if known.choice_start[state] == UNEXPANDED:
                 return done

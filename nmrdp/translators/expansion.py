@@ -35,7 +35,8 @@ class Expansion(ArrayMdp):
 
     def __init__(self, space: StateSpace, monitor: ProblemMonitor, budget: Budget) -> None:
         super().__init__(space, monitor.totals, self._label)
-        self.monitor, self.budget = monitor, budget
+        self.monitor = monitor
+        self.budget = budget
         self.memory = Growing(np.int32)
         self.max_transitions: float = np.inf
         self._letter = Growing(np.int32)  # by state
@@ -44,7 +45,8 @@ class Expansion(ArrayMdp):
         self._e_states = Interner()  # (outcome, state)
         self._labels: dict[int, str] = {}
         self._scanned = self._level_end = self._levels = 0
-        self._next_run, self._wait = _LEVELS_BEFORE_RUNNING, 1
+        self._next_run = _LEVELS_BEFORE_RUNNING
+        self._wait = 1
         self._may_step_ahead = all(member.takes_any_step for member in monitor.members)
         self.has_goal = monitor.has_goal
         self._read_new_states()
@@ -63,7 +65,8 @@ class Expansion(ArrayMdp):
             with contextlib.suppress(NmrdpError):
                 step = self.monitor.step(np.array([START], np.int32), letters[place : place + 1])
                 outcomes[place] = pairs(*step)[0]
-        states, found = self.state.values, np.full(len(which), -1, np.int32)
+        states = self.state.values
+        found = np.full(len(which), -1, np.int32)
         entered = np.flatnonzero(
             pairs(self.memory.values, self.output.values) == outcomes[which[states]]
         )
@@ -85,7 +88,8 @@ class Expansion(ArrayMdp):
                 if depth is None and self._levels >= self._next_run:
                     self._run_ahead()
                     continue
-                self._level_end, self._levels = len(self), self._levels + 1
+                self._level_end = len(self)
+                self._levels = self._levels + 1
             stop = min(self._level_end, self._scanned + _SLICE_E_STATES)
             self.expand(np.arange(self._scanned, stop, dtype=np.int32))
             self._scanned = stop
@@ -93,8 +97,11 @@ class Expansion(ArrayMdp):
     def _run_ahead(self) -> None:
         """From a narrow level, goes on for as long as nothing new needs Python. If that was not
         far, the next try comes later."""
-        first, space, width = self._scanned, self.space, len(self) - self._scanned
-        self._next_run, self._wait = self._levels + self._wait, min(2 * self._wait, 256)
+        first = self._scanned
+        space = self.space
+        width = len(self) - self._scanned
+        self._next_run = self._levels + self._wait
+        self._wait = min(2 * self._wait, 256)
         waiting = self.target_start.values[first:]
         if width > _NARROW_E_STATES or (waiting >= 0).any():
             return
@@ -117,11 +124,9 @@ class Expansion(ArrayMdp):
         known = Known(
             choice_start, choice_stop, entry_start, successor, letter, slots, keys, *outcomes
         )
-        starts, targets, filled = (
-            np.empty(_BATCH_ENTRIES, np.int64),
-            np.empty(_BATCH_ENTRIES, np.int32),
-            np.zeros(1, np.int64),
-        )
+        starts = np.empty(_BATCH_ENTRIES, np.int64)
+        targets = np.empty(_BATCH_ENTRIES, np.int32)
+        filled = np.zeros(1, np.int64)
         done = expand_in_order(
             known, Growth(*self._e_states.with_room(len(targets)), starts, targets, filled), first
         )
@@ -133,7 +138,8 @@ class Expansion(ArrayMdp):
         self.targets.append(targets[: filled[0]])
         self._scanned = self._level_end = first + done
         if done > width:
-            self._next_run, self._wait = self._levels, 1
+            self._next_run = self._levels
+            self._wait = 1
 
     def _step_ahead(self, memory: int) -> None:
         """Once every state is expanded, guesses a memory for each, and takes all the steps from
@@ -178,7 +184,8 @@ class Expansion(ArrayMdp):
                 self._expand_batch(e_states[batch], counts[batch])
 
     def _check_limits(self, new_entries: int) -> None:
-        budget, transitions = self.budget, len(self.targets) + new_entries
+        budget = self.budget
+        transitions = len(self.targets) + new_entries
         budget.check()
         budget.report(f"{len(self):,} e-states, {len(self.targets):,} transitions")
         if transitions > self.max_transitions:
@@ -189,13 +196,15 @@ class Expansion(ArrayMdp):
         budget.check_size(len(self), transitions, size)
 
     def _expand_batch(self, e_states: Ints, counts: Longs) -> None:
-        space, states = self.space, self.state.values[e_states]
+        space = self.space
+        states = self.state.values[e_states]
         space.expand(states)
         self._read_new_states()
         steps = np.empty(int(counts.sum()), np.int64)
         successors = np.empty(len(steps), np.int32)
         first, lengths = space.entry_ranges(states)
-        memories, letters = self.memory.values[e_states], self._letter.values
+        memories = self.memory.values[e_states]
+        letters = self._letter.values
         _list_steps(memories, first, lengths, space.successor.values, letters, steps, successors)
         targets = self._enter(steps, successors)
         starts = len(self.targets) + np.cumsum(counts) - counts
@@ -218,7 +227,8 @@ class Expansion(ArrayMdp):
         return e_states
 
     def _number_outcomes(self) -> None:
-        monitor, known = self.monitor, len(self._outcome)
+        monitor = self.monitor
+        known = len(self._outcome)
         if known < len(monitor.output):
             new = pairs(monitor.next_memory.values[known:], monitor.output.values[known:])
             self._outcome.append(self._outcomes.add(new).astype(np.int64) << 32)

@@ -89,12 +89,15 @@ def flat_mdp(
         )
         monitor = compiled_monitor(replace(problem, goal=goal), budget)
     with budget.phase("expand"):
-        done, level_end, levels = 0, len(space), 1
+        done = 0
+        level_end = len(space)
+        levels = 1
         while done < len(space):
             if done == level_end:
                 if levels == horizon:
                     break
-                level_end, levels = len(space), levels + 1
+                level_end = len(space)
+                levels = levels + 1
             done = space.expand_in_order(done, 1 << 31 if horizon is None else level_end)
             level_end = level_end if horizon else -1
             if len(space) > most_states:
@@ -104,24 +107,20 @@ def flat_mdp(
         for first in range(0, len(space), _BATCH_STATES):
             letters = monitor.letters(space.rows_of(slice(first, first + _BATCH_STATES)))
             mdp.output.append(monitor.step(np.full_like(letters, START), letters)[1])
-        outputs, choices = mdp.output.values, space.choice_start.values
+        outputs = mdp.output.values
+        choices = space.choice_start.values
         starts = np.where(
             choices == UNEXPANDED, UNEXPANDED, space.entry_start.values[choices]
         ).astype(np.int64)
         starts[outputs & (VIOLATES | MEETS_GOAL) != 0] = LEAF
-        mdp.state, mdp.reward = (
-            Growing.around(np.arange(len(space), dtype=np.int32)),
-            Growing.around(
-                monitor.worth[outputs] if problem.specifications else np.zeros(len(space))
-            ),
+        mdp.state = Growing.around(np.arange(len(space), dtype=np.int32))
+        mdp.reward = Growing.around(
+            monitor.worth[outputs] if problem.specifications else np.zeros(len(space))
         )
-        mdp.target_start, mdp.targets = (
-            Growing.around(starts),
-            Growing.around(space.successor.values),
-        )
-        mdp.starts, mdp.has_goal = (
-            Entrances(space.roots, space.roots, space.starts.weights),
-            goal is not None,
-        )
-        mdp.is_flat, mdp.improvises = True, way is not None
+        mdp.target_start = Growing.around(starts)
+        mdp.targets = Growing.around(space.successor.values)
+        mdp.starts = Entrances(space.roots, space.roots, space.starts.weights)
+        mdp.has_goal = goal is not None
+        mdp.is_flat = True
+        mdp.improvises = way is not None
     return mdp

@@ -20,23 +20,29 @@ def minimised(mdp: ArrayMdp, budget: Budget) -> ArrayMdp:
     lengths = np.where(starts < 0, 0, mdp.space.entry_ranges(mdp.state.values)[1]).astype(np.int32)
     blocks = Interner().add(pairs(mdp.state.values, mdp.output.values))
     sizes = np.bincount(blocks, minlength=len(mdp)).astype(np.int64)
-    count, rounds, neighbours = int(blocks.max()) + 1, 0, None
+    count = int(blocks.max()) + 1
+    rounds = 0
+    neighbours = None
     active = np.arange(len(mdp), dtype=np.int32)
     while count < len(mdp):
         budget.check()
         budget.report(f"{count:,} of {len(mdp):,} e-states told apart")
         active = active[sizes[blocks[active]] > 1]
-        slots, first = np.full(2 << len(active).bit_length(), -1, np.int32), np.empty_like(active)
+        slots = np.full(2 << len(active).bit_length(), -1, np.int32)
+        first = np.empty_like(active)
         _find_twins(starts, lengths, mdp.targets.values, blocks, active, slots, first)
         # The twins of a block's first e-state keep its number.
         keeps = first[np.unique(blocks[active], return_index=True)[1]]
         moves = ~np.isin(first, keeps, kind="table") if len(active) else np.zeros(0, np.bool_)
         if not moves.any():
             return _quotient(mdp, Interner().add(blocks.astype(np.int64)), lengths)
-        moved, fresh = active[moves], count + np.unique(first[moves], return_inverse=True)[1]
+        moved = active[moves]
+        fresh = count + np.unique(first[moves], return_inverse=True)[1]
         np.subtract.at(sizes, blocks[moved], 1)
         np.add.at(sizes, fresh, 1)
-        blocks[moved], count, rounds = fresh, int(fresh.max()) + 1, rounds + 1
+        blocks[moved] = fresh
+        count = int(fresh.max()) + 1
+        rounds = rounds + 1
         if rounds >= _FULL_ROUNDS:
             neighbours = neighbours or _Neighbours(mdp)
             active = neighbours.before(moved)
@@ -47,7 +53,8 @@ class _Neighbours:
     """Blocks never mix states, so the e-states over some states are whole blocks."""
 
     def __init__(self, mdp: ArrayMdp) -> None:
-        self._state, space = mdp.state.values, mdp.space
+        self._state = mdp.state.values
+        space = mdp.space
         expanded = np.unique(self._state[mdp.target_start.values >= 0])
         first, counts = space.entry_ranges(expanded)
         successors = space.successor.values[ranges(first, counts)]
@@ -61,10 +68,8 @@ class _Neighbours:
 
 class _Groups:
     def __init__(self, keys: Ints, items: Ints, count: int) -> None:
-        self._items, self._counts = (
-            items[keys.argsort(kind="stable")],
-            np.bincount(keys, minlength=count),
-        )
+        self._items = items[keys.argsort(kind="stable")]
+        self._counts = np.bincount(keys, minlength=count)
         self._starts = np.cumsum(self._counts) - self._counts
 
     def of(self, keys: Ints) -> Ints:
@@ -75,8 +80,10 @@ class _Groups:
 class _Quotient(ArrayMdp):
     def __init__(self, whole: ArrayMdp, blocks: Ints, kept: Longs) -> None:
         super().__init__(whole.space, whole.totals, lambda e_state: whole.label(int(kept[e_state])))
-        self._whole, self._blocks = whole, blocks
-        self.starts, self.has_goal = whole.starts.renumbered(blocks), whole.has_goal
+        self._whole = whole
+        self._blocks = blocks
+        self.starts = whole.starts.renumbered(blocks)
+        self.has_goal = whole.has_goal
 
     @functools.cached_property
     def other_entrances(self) -> Ints:
@@ -90,7 +97,8 @@ def _quotient(mdp: ArrayMdp, blocks: Ints, lengths: Ints) -> ArrayMdp:
     quotient.state.append(mdp.state.values[kept])
     quotient.output.append(mdp.output.values[kept])
     quotient.reward.append(mdp.reward.values[kept])
-    starts, lengths = mdp.target_start.values[kept], lengths[kept]
+    starts = mdp.target_start.values[kept]
+    lengths = lengths[kept]
     quotient.target_start.append(np.where(starts < 0, starts, np.cumsum(lengths) - lengths))
     quotient.targets.append(blocks[mdp.targets.values[ranges(starts, lengths)]])
     return quotient
@@ -110,8 +118,10 @@ def _find_twins(
     own."""
     mask = len(slots) - 1
     for place in range(len(active)):
-        e_state, twin = active[place], -1
-        start, length = starts[e_state], lengths[e_state]
+        e_state = active[place]
+        twin = -1
+        start = starts[e_state]
+        length = lengths[e_state]
         hashed = mix(0, blocks[e_state])
         for entry in range(length):
             hashed = mix(hashed, blocks[targets[start + entry]])

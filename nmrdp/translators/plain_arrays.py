@@ -27,7 +27,8 @@ def _starts(counts: np.ndarray) -> np.ndarray:
 
 
 def graph_of(mdp: "ArrayMdp") -> Graph:
-    first, (used, state) = mdp.target_start.values, np.unique(mdp.state.values, return_inverse=True)
+    first = mdp.target_start.values
+    used, state = np.unique(mdp.state.values, return_inverse=True)
     variables, matrix = mdp.space.as_matrix(used.astype(np.int32))
     graph = Graph(
         variables,

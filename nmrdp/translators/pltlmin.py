@@ -19,7 +19,9 @@ from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import StateSpace
 from nmrdp.translators.expansion import batches
 
-_FALSE, _TRUE = 0, 1  # the numbers of the constants, which need no memory
+# the numbers of the constants, which need no memory
+_FALSE = 0
+_TRUE = 1
 
 
 class StateGraph:
@@ -31,12 +33,16 @@ class StateGraph:
 
     def __init__(self, space: StateSpace, budget: Budget) -> None:
         self.space = space
-        reached, edges, done = Interner(), Interner(), 0
+        reached = Interner()
+        edges = Interner()
+        done = 0
         reached.add(space.roots.astype(np.int64))
         while done < len(reached):
-            states, done = reached.rows[done:, 0].astype(np.int32), len(reached)
+            states = reached.rows[done:, 0].astype(np.int32)
+            done = len(reached)
             counts = space.most_entries(states)
-            states, counts = states[counts > 0], counts[counts > 0]
+            states = states[counts > 0]
+            counts = counts[counts > 0]
             for batch in batches(counts):
                 entries = int(counts[batch].sum())
                 check_size(budget, len(reached), space.bytes_used + 40 * (len(edges) + entries))
@@ -67,13 +73,15 @@ class _Regressions:
     """Numbers the formulae that regression yields; propositionally equal ones share a number."""
 
     def __init__(self, alphabet: Alphabet, budget: Budget) -> None:
-        self._alphabet, self._budget = alphabet, budget
+        self._alphabet = alphabet
+        self._budget = budget
         self._encode = Encoder(subformulae(alphabet.formulae[0]))
         self._nodes = Numbering(self._encode(FALSE), self._encode(TRUE))
         self.formulae = [FALSE, TRUE]
         self._reads: dict[int, list[str]] = {}
         self._by_parts: dict[tuple[int, State], int] = {}
-        self._steps, self._results = Interner(), Growing(np.int32)
+        self._steps = Interner()
+        self._results = Growing(np.int32)
 
     def number(self, formula: Formula) -> int:
         number = self._nodes.number(self._encode(formula))
@@ -106,7 +114,8 @@ class PltlminMonitor(Monitor):
 
     def __init__(self, formula: Formula, graph: StateGraph, budget: Budget) -> None:
         super().__init__()
-        self._graph, self._budget = graph, budget
+        self._graph = graph
+        self._budget = budget
         self._alphabet = Alphabet([formula], graph.space.layout)
         self._regressions = _Regressions(self._alphabet, budget)
         self._root = self._regressions.number(self._alphabet.formulae[0])
@@ -130,10 +139,13 @@ class PltlminMonitor(Monitor):
     def _fixpoint(self, parts: Ints) -> Longs:
         """Every pair (s, ψ) with ψ in l(s)."""
         graph = self._graph
-        labels, passed_back, done = Interner(), Interner(), 0
+        labels = Interner()
+        passed_back = Interner()
+        done = 0
         labels.add(pairs(graph.reachable, np.full(len(graph.reachable), self._root)))
         while done < len(labels):
-            new, done = labels.rows[done:, 0], len(labels)
+            new = labels.rows[done:, 0]
+            done = len(labels)
             regressed = self._regressions.regress(new & LOW_HALF, parts[new >> 32])
             known = len(passed_back)
             passed_back.add(pairs(new >> 32, regressed)[regressed > _TRUE])
@@ -157,12 +169,14 @@ class PltlminMonitor(Monitor):
         return np.arange(count, dtype=np.int32) if count <= limit else None
 
     def _compute(self, memories: Ints, letters: Ints) -> tuple[Ints, Ints]:
-        next_memories, outputs = [], []
+        next_memories = []
+        outputs = []
         for memory, letter in zip(memories.tolist(), letters.tolist(), strict=True):
             before = self._memories.items[memory]
             parts, rules = self._letters.items[letter]
             if before is None:
-                state, formulae = self._alphabet.true_parts(parts), self._regressions.formulae
+                state = self._alphabet.true_parts(parts)
+                formulae = self._regressions.formulae
                 now = frozenset([new for new, _ in rules if holds_initially(formulae[new], state)])
             else:
                 now = frozenset([new for new, old in rules if old == _TRUE or old in before])

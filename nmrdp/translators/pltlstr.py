@@ -94,7 +94,8 @@ class Diagrams:
     """A structured MDP's formulae and trees as ADDs."""
 
     def __init__(self, mdp: StructuredMDP, manager: AddManager) -> None:
-        self.mdp, self.manager = mdp, manager
+        self.mdp = mdp
+        self.manager = manager
         self._known = {TRUE: manager.one, FALSE: manager.zero}
         self.updates = {name: self.indicator(update) for name, update in mdp.updates.items()}
         self.rewarded = [self.indicator(formula) for _, formula in mdp.rewards]
@@ -134,7 +135,9 @@ class Diagrams:
 
     def indicator(self, root: Formula) -> Add:
         """1 where the propositional formula holds, else 0."""
-        one, zero, known = self.manager.one, self.manager.zero, self._known
+        one = self.manager.one
+        zero = self.manager.zero
+        known = self._known
         root = substitute(root, {})  # leaves only ~, and, or
         for formula in subformulae(root, skip=known):
             if formula.op is Op.ATOM:

@@ -56,9 +56,13 @@ class SymbolicGraph:
     def __init__(
         self, mdp: StructuredMDP, order: list[str], budget: Budget, max_nodes: int
     ) -> None:
-        self._mdp, self._order, self._budget, self._max_nodes = mdp, order, budget, max_nodes
+        self._mdp = mdp
+        self._order = order
+        self._budget = budget
+        self._max_nodes = max_nodes
         self.encode = Encoder(leaf for name in order for leaf in (atom(name), _primed(name)))
-        self._manager, self._nothing = self.encode.manager, self.encode(FALSE)
+        self._manager = self.encode.manager
+        self._nothing = self.encode(FALSE)
         self._obeys = self.encode(mdp.obeys)
         self._moves = [
             (list(changing_effects(a)), self._build(_possible_moves(a))) for a in mdp.actions
@@ -86,7 +90,8 @@ class SymbolicGraph:
 
     def _image(self, sources: Bdd) -> Bdd:
         """The temporal variables move first, as that is the same for every action."""
-        moved, temporal = sources & self._obeys, list(self._updates)
+        moved = sources & self._obeys
+        temporal = list(self._updates)
         for name, update in self._mdp.updates.items():
             moved = self._checked(moved & self.encode(iff(_primed(name), update)))
         moved = self._manager.exist(self._names(temporal), moved)
@@ -126,9 +131,11 @@ class SymbolicGraph:
     def safe(self, within: Bdd) -> Bdd:
         """The greatest subset in which some action surely stays, obeying the control knowledge."""
         updates = dict(zip(self._names(self._updates), self._updates.values(), strict=True))
-        safe, before = within & self._obeys, None
+        safe = within & self._obeys
+        before = None
         while safe != before:
-            before, can_stay = safe, self._nothing
+            before = safe
+            can_stay = self._nothing
             for (changed, relation), action in zip(self._moves, self._mdp.actions, strict=True):
                 outside = ~self._renamed(safe, changed, to_primed=True)
                 leaves = self._manager.exist(self._names(changed, primed=True), relation & outside)

@@ -37,11 +37,14 @@ class Stepper:
     """A walk of the dynamics, with the monitors beside it."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.layout = problem, Layout(problem.propositions)
-        self.monitor, self.walk = compiled_monitor(problem, Budget()), walk_of(problem)
+        self.problem = problem
+        self.layout = Layout(problem.propositions)
+        self.monitor = compiled_monitor(problem, Budget())
+        self.walk = walk_of(problem)
         self._read = frozenset(name for each in problem.monitored for name in each.mentions())
         cached = functools.lru_cache(CACHE_SIZE)
-        self._arrivals, self.applicable = cached(self._arrive), cached(self.walk.applicable)
+        self._arrivals = cached(self._arrive)
+        self.applicable = cached(self.walk.applicable)
 
     @functools.cached_property
     def _start_thresholds(self) -> list[float]:

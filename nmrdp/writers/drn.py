@@ -22,12 +22,15 @@ def write_drn(mdp: ArrayMdp, task: Task | None, file: TextIO) -> None:
     leads to an extra last state that pays nothing, and so does one with the label `goal`."""
     rows = Rows(mdp.graph(), Budget())
     doomed, safe = rows.avoid(np.ones(rows.count, np.bool_), mdp.violates)
-    kept, number = np.flatnonzero(~doomed), np.cumsum(~doomed) - 1
+    kept = np.flatnonzero(~doomed)
+    number = np.cumsum(~doomed) - 1
     ends = mdp.target_start.values == LEAF
-    sink, leaves = len(kept), int(ends[kept].sum())
+    sink = len(kept)
+    leaves = int(ends[kept].sum())
     ending = f"\taction end [0]\n\t\t{sink} : 1\n"
     labels = [identifier("a", n, name) for n, name in enumerate(mdp.space.actions)]
-    starts, meets_goal = set(mdp.starts.weighed.tolist()), mdp.meets_goal
+    starts = set(mdp.starts.weighed.tolist())
+    meets_goal = mdp.meets_goal
     if len(starts) > 1:
         message = (
             "DRN has no start distribution: every start is marked init, without its probability"

@@ -57,7 +57,9 @@ class _Model:
     def __init__(
         self, problem: Problem, dynamics: FactoredDynamics, start: State, sign: int
     ) -> None:
-        self.problem, self.start, self.sign = problem, start, sign
+        self.problem = problem
+        self.start = start
+        self.sign = sign
         self.actions = {identifier("a", n, a.name): a for n, a in enumerate(dynamics.actions)}
         self.names = {atom(p): identifier("p", n, p) for n, p in enumerate(problem.propositions)}
         self.declarations: list[str] = []
@@ -96,7 +98,8 @@ class _Model:
     def _add_memory(self, name: str, reward: Reward) -> None:
         layout = Layout(self.problem.propositions)
         monitor = compile_monitor(reward, layout, Budget())
-        whole, choices = whole_table(monitor, [reward], layout), []
+        whole = whole_table(monitor, [reward], layout)
+        choices = []
         for row in range(len(whole.table.memories)):
             for (target, output), case in whole.cases(row).items():
                 guard = f"({name}={row} & {self.expression(case)})"
@@ -107,7 +110,8 @@ class _Model:
         self.updates.append(f"({name}'={' + '.join(choices) or 0})")
 
     def expression(self, formula: Formula) -> str:
-        root, texts = substitute(formula, {}), dict(self.names)
+        root = substitute(formula, {})
+        texts = dict(self.names)
         for each in subformulae(root, descend=is_connective, skip=self.names):
             args = [texts[arg] for arg in each.args]
             if each.op is Op.NOT:

@@ -43,7 +43,8 @@ def portable(machine: RewardMachine) -> RewardMachine:
     copies = collections.defaultdict[tuple[int, int], int](lambda: next(fresh))
     rows: dict[int, list[tuple[int, Formula, Fraction]]] = {end: [(end, TRUE, Fraction())]}
     for source, own in cases.items():
-        rows[source], used = [], collections.Counter[int]()
+        rows[source] = []
+        used = collections.Counter[int]()
         for (target, reward), condition in own.items():
             target = target if target in cases else end
             rows[source].append(
@@ -67,13 +68,15 @@ def _from_zero(machine: RewardMachine) -> RewardMachine:
 
 def _disjoint_cases(machine: RewardMachine) -> dict[int, dict[tuple[int, Fraction], Formula]]:
     """For each state that goes on: when it takes each (target, reward)."""
-    encode, taken = Encoder(), dict[int, Formula]()
+    encode = Encoder()
+    taken = dict[int, Formula]()
     found: dict[int, dict[tuple[int, Fraction], Formula]] = {}
     for edge in (each for each in machine.edges if each.source not in machine.terminal):
         earlier = taken.get(edge.source, FALSE)
         taken[edge.source] = earlier | edge.condition
         if encode(own := edge.condition & ~earlier) != encode(FALSE):
-            cases, key = found.setdefault(edge.source, {}), (edge.target, edge.reward)
+            cases = found.setdefault(edge.source, {})
+            key = (edge.target, edge.reward)
             cases[key] = any_of(map(all_of, encode.cubes(encode(cases.get(key, FALSE) | own))))
     return found
 
@@ -87,7 +90,8 @@ def spell_condition(condition: Formula) -> str:
         return texts[formula] if is_bare else f"({texts[formula]})"
 
     for formula in subformulae(condition):
-        op, args = formula.op, formula.args
+        op = formula.op
+        args = formula.args
         if op is Op.ATOM and not is_plain_name(formula.name, CONDITION):
             raise InputError(f"{formula.name!r} cannot be a name in a reward machine")
         if not args:

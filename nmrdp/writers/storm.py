@@ -13,7 +13,8 @@ _MOST_SHOWN = 5
 def label_names(names: Iterable[str], *, has_goal: bool) -> dict[str, str]:
     """A label for each proposition: its own name, unless Storm could not read it or has taken
     it."""
-    names, labels = list(names), dict[str, str]()
+    names = list(names)
+    labels = dict[str, str]()
     reserved = {"init", "deadlock", *["goal"] * has_goal}
     taken = {*reserved, *names}
     for name in names:
@@ -50,7 +51,8 @@ def _property(task: Task) -> str | None:
     Storm's totals up to a goal are infinite where it is missed, as costs are. So for a cost, the
     exports write costs in place of rewards.
     """
-    direction, horizon = task.direction.value, task.horizon
+    direction = task.direction.value
+    horizon = task.horizon
     match task.measure:
         case Measure.REWARD:
             bound = "" if horizon is None else f"<={horizon}"

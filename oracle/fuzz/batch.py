@@ -121,7 +121,8 @@ def judge_all(
 
     A subject's own randomness comes from the problem and its name, so a replay repeats it.
     """
-    judge, text = Judge(problem, twin=twin, depth=depth), Printer().world(problem)
+    judge = Judge(problem, twin=twin, depth=depth)
+    text = Printer().world(problem)
     for subject in (
         _in_rotation(subjects, judge, choose, most)
         if choose
@@ -167,7 +168,9 @@ def run_batch(
     An interrupt ends the batch with the smallest failure so far. `announce` sees each problem
     first, in case judging it kills the process.
     """
-    batch, choose, seen = Batch(), random.Random(seed), set[str]()
+    batch = Batch()
+    choose = random.Random(seed)
+    seen = set[str]()
     deadline = time.monotonic() + (seconds or float("inf"))
 
     def attempt(problem: Problem) -> None:
@@ -191,7 +194,8 @@ def run_batch(
             return
         else:
             seen.add(text)
-            before, depth = batch.runs.total(), 3 if thorough or choose.random() < 1 / 8 else 0
+            before = batch.runs.total()
+            depth = 3 if thorough or choose.random() < 1 / 8 else 0
             twin = choose.choice([*twins, *[""] * (5 - len(twins))])
             few = None if thorough else choose
             failure = judge_all(

@@ -31,7 +31,9 @@ def is_equivalent(
     histories: list[tuple[tuple[State, ...], Hashable, int]] = [((start,), initial, right.initial)]
     seen = {(initial, right.initial)}
     for trace, own, twin in histories:
-        here, state, marks = e_state(own), trace[-1], semantics.marks(problem, trace)
+        here = e_state(own)
+        state = trace[-1]
+        marks = semantics.marks(problem, trace)
         actions = [] if any(marks) else domain.choices(state)
         due = state, semantics.reward(problem, trace), marks, set(actions)
         if (here.true, here.reward, (here.violates, here.meets_goal), set(here.transitions)) != due:
@@ -87,20 +89,17 @@ class Values:
 
     def __init__(self, mdp: MDP, task: Task) -> None:
         self.sign = task.sign
-        self._must_meet, self._is_met = (
-            task.measure in (Measure.COST, Measure.STEPS),
-            np.array([each.meets_goal for each in mdp.states]),
-        )
-        self._discount, self._horizon, self._initial = (
-            float(task.discount),
-            task.horizon,
-            mdp.initial,
-        )
+        self._must_meet = task.measure in (Measure.COST, Measure.STEPS)
+        self._is_met = np.array([each.meets_goal for each in mdp.states])
+        self._discount = float(task.discount)
+        self._horizon = task.horizon
+        self._initial = mdp.initial
         size = len(mdp.states)
         self.actions = [list(each.transitions) or [""] for each in mdp.states]
         self._violates = np.array([each.violates for each in mdp.states])
         width = max(map(len, self.actions))
-        self._paid, self._chances = np.zeros((size, width)), np.zeros((size, width, size))
+        self._paid = np.zeros((size, width))
+        self._chances = np.zeros((size, width, size))
         for number, each in enumerate(mdp.states):
             for column, action in zip(range(width), itertools.cycle(self.actions[number])):
                 paid = each.reward + each.action_rewards.get(action, 0)
@@ -115,7 +114,8 @@ class Values:
                     self._chances[number, column, target] = chance
 
     def _induct(self, paid: Any, chances: Any, stages: int) -> float:
-        values, is_doomed = np.zeros(len(paid)), np.zeros(len(paid), bool)
+        values = np.zeros(len(paid))
+        is_doomed = np.zeros(len(paid), bool)
         may_miss = np.full(len(paid), self._must_meet)
         for _ in range(stages):
             is_risky = (chances @ is_doomed > 0) | self._violates[:, None]
@@ -124,7 +124,8 @@ class Values:
             )
             worths = np.where(misses, self.sign * ENDLESS, paid + self._discount * chances @ values)
             best = np.where(is_risky, -math.inf, worths).max(axis=1)
-            is_doomed, may_miss = best == -math.inf, np.abs(best) == ENDLESS
+            is_doomed = best == -math.inf
+            may_miss = np.abs(best) == ENDLESS
             values = np.where(is_doomed | may_miss, 0, best)
         return float(best[self._initial])
 
@@ -136,7 +137,8 @@ class Values:
 
     def of_policy(self, columns: Sequence[int]) -> float | None:
         rows = np.arange(len(columns))
-        paid, chances = self._paid[rows, columns], self._chances[rows, columns]
+        paid = self._paid[rows, columns]
+        chances = self._chances[rows, columns]
         if self._stages is not None:
             return self._induct(paid[:, None], chances[:, None], self._stages)
         if self._induct(paid[:, None], chances[:, None], len(rows) + 1) == -math.inf:
@@ -144,7 +146,8 @@ class Values:
         reach = np.linalg.matrix_power((chances + np.eye(len(rows))) > 0, len(rows))
         if self._must_meet and not (reach @ self._is_met)[reach[self._initial]].all():
             return self.sign * ENDLESS
-        sums, one_step = [paid], chances
+        sums = [paid]
+        one_step = chances
         for _ in range(18):  # the sum of 2^n stages
             sums.append(sums[-1] + chances @ sums[-1])
             chances = chances @ chances

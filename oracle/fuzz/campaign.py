@@ -73,7 +73,8 @@ class Target:
 
     def replay(self, product: Product, problem: Problem) -> tuple[Failure | None, int]:
         """Judges every subject on a saved problem; also says how many runs that was."""
-        batch, subjects = Batch(), self.subjects(product)
+        batch = Batch()
+        subjects = self.subjects(product)
         for twin in ["", *(name for name in TWINS if name in self._features)]:
             if failure := judge_all(problem, subjects, batch, twin=twin, depth=3):
                 return failure, batch.runs.total()

@@ -39,10 +39,8 @@ def expect_certified(judge: Judge, solution: Solution) -> None:
 
 def _changed(array: Array, source: Random) -> Array:
     copy = array.copy()
-    flat, place = (
-        copy.reshape(-1) if copy.flags.c_contiguous else copy.T.reshape(-1),
-        source.randrange(copy.size),
-    )
+    flat = copy.reshape(-1) if copy.flags.c_contiguous else copy.T.reshape(-1)
+    place = source.randrange(copy.size)
     if copy.dtype.kind == "f":
         places = slice(None) if source.random() < 0.3 else place
         flat[places] = source.choice(

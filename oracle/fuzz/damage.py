@@ -39,12 +39,16 @@ def _right(product: Product, judge: Judge) -> MDP:
 
 
 def _damaged_mdp(mdp: MDP, source: Random) -> MDP:
-    states, number = list(mdp.states), source.randrange(mdp.e_states)
-    here, nudge, kind = states[number], source.choice(_NUDGES), source.randrange(13)
+    states = list(mdp.states)
+    number = source.randrange(mdp.e_states)
+    here = states[number]
+    nudge = source.choice(_NUDGES)
+    kind = source.randrange(13)
     action = source.choice(list(here.transitions) or mdp.actions)
     row = list(here.transitions.get(action, [(number, Fraction(1))]))
     source.shuffle(row)
-    (target, chance), rest = row[0], row[1:]
+    target, chance = row[0]
+    rest = row[1:]
     twins = [n for n, each in enumerate(states) if each.true == states[target].true]
 
     def with_row(*entries: tuple[int, Fraction]) -> Any:
@@ -98,12 +102,11 @@ def listed_mdp(product: Product, judge: Judge, source: Random) -> None:
 
 def _damaged_structure(mdp: StructuredMDP, source: Random) -> StructuredMDP:
     names = [*mdp.propositions, *mdp.updates, *mdp.updates]
-    maker, name, number = (
-        Maker(source.randrange, names),
-        source.choice(names),
-        source.randrange(len(mdp.actions)),
-    )
-    action, written = mdp.actions[number], source.choice(mdp.propositions)
+    maker = Maker(source.randrange, names)
+    name = source.choice(names)
+    number = source.randrange(len(mdp.actions))
+    action = mdp.actions[number]
+    written = source.choice(mdp.propositions)
 
     def changed(formula: Any) -> Any:
         other = maker.formula(1)
@@ -154,7 +157,8 @@ def structured_mdp(product: Product, judge: Judge, source: Random) -> None:
 
 class _TablePolicy(Policy):
     def __init__(self, mdp: MDP, actions: Sequence[str]) -> None:
-        self._mdp, self._actions = mdp, actions
+        self._mdp = mdp
+        self._actions = actions
 
     def start(self, state: State) -> Hashable:
         return self._mdp.initial
@@ -177,16 +181,16 @@ def solution(product: Product, judge: Judge, source: Random) -> None:
     if best is None or earned is None:
         raise DeclinedError
     actions = [own[column] for own, column in zip(values.actions, columns, strict=True)]
-    is_finite, loss = abs(best) < brute_force.ENDLESS, best - earned
+    is_finite = abs(best) < brute_force.ENDLESS
+    loss = best - earned
     centre = values.sign * best if is_finite else 0.0
     epsilon = source.choice(
         [1e-3, *(abs(loss) * factor + 1e-3 for factor in (0.8, 1.2) if abs(loss) < 1e299)]
     )
-    shift, width = (
-        source.choice([0, 0, 0, 0, 2e-4, -2e-4, 1, -100]),
-        source.choice([1e-4, 1e-4, 1e-4, epsilon]),
-    )
-    converged, own = source.random() < 0.7, actions[right.initial] or None
+    shift = source.choice([0, 0, 0, 0, 2e-4, -2e-4, 1, -100])
+    width = source.choice([1e-4, 1e-4, 1e-4, epsilon])
+    converged = source.random() < 0.7
+    own = actions[right.initial] or None
     action = source.choice([own, own, None, source.choice(right.actions)])
     claim = Solution(
         centre + shift,

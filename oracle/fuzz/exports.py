@@ -76,7 +76,8 @@ def _rewarded(judge: Judge) -> Reference:
 
 def _expect_same_optimum(judge: Judge, model: list[list[Choice]], start: int, reader: str) -> None:
     """At the problem's own discount if that has a value by itself."""
-    reference, is_own = _rewarded(judge), judge.discount < 1 and judge.horizon is None
+    reference = _rewarded(judge)
+    is_own = judge.discount < 1 and judge.horizon is None
     optimum = judge.optimum if is_own else Optimum(reference, Task.named("reward", _DISCOUNT))
     order = [start, *(node for node in range(len(model)) if node != start)]
     number = {node: index for index, node in enumerate(order)}
@@ -113,7 +114,8 @@ def _read_drn(text: str) -> tuple[list[list[Choice]], int]:
 
 
 def _storms(model: Any) -> tuple[list[list[Choice]], int]:
-    matrix, (rewards,) = model.transition_matrix, model.reward_models.values()
+    matrix = model.transition_matrix
+    (rewards,) = model.reward_models.values()
     choices: list[list[Choice]] = []
     for state in range(model.nr_states):
         choices.append([])

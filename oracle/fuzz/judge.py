@@ -81,7 +81,8 @@ class Judge:
     of dynamics in place of those `drawn`."""
 
     def __init__(self, drawn: Problem, *, twin: str = "", depth: int = 0) -> None:
-        self.drawn, self.depth = drawn, depth
+        self.drawn = drawn
+        self.depth = depth
         if twin == "commands":
             problem = commanded(drawn, Random(Printer().world(drawn)))
         else:
@@ -265,7 +266,8 @@ class Judge:
     @functools.cached_property
     def _agrees_with_expectimax(self) -> bool:
         if self.horizon is not None and self.horizon <= _LONGEST_EXPECTIMAX:
-            direct, best = expectimax(self.problem, self.task), self.best
+            direct = expectimax(self.problem, self.task)
+            best = self.best
             agrees = (
                 best is None
                 if direct is None
@@ -290,7 +292,8 @@ def tabulated(problem: Problem) -> Problem:
     """A twin with explicit dynamics, which ends wherever all of two or more propositions hold. Some
     have a start distribution."""
     reference = Reference(problem)
-    domain, states = reference.domain, every_state(problem.propositions)
+    domain = reference.domain
+    states = every_state(problem.propositions)
     number = {state: index for index, state in enumerate(states)}
     terminal = frozenset([len(states) - 1] if len(states) > 2 else [])
     offered = [() if number[state] in terminal else domain.applicable(state) for state in states]

@@ -68,7 +68,8 @@ class Maker:
     """Every choice is one small integer whose 0 is the simplest option, so failures shrink well."""
 
     def __init__(self, below: Callable[[int], int], names: Sequence[str]) -> None:
-        self.below, self.names = below, names
+        self.below = below
+        self.names = names
 
     def pick(self, items: Sequence[_Item]) -> _Item:
         return items[self.below(len(items))]
@@ -123,7 +124,8 @@ class Maker:
         kind = self.below(9) if depth else 0
         if kind == 0:
             return DOLLAR
-        inner, condition = self.normal(depth - 1), self.formula(1)
+        inner = self.normal(depth - 1)
+        condition = self.formula(1)
         if kind == 8:
             return condition >> self.shifted(Op.NXT, inner, 2 + self.below(3))
         if kind == 6:
@@ -205,10 +207,8 @@ class Maker:
     def stepping_stones(self, others: FactoredDynamics) -> FactoredDynamics:
         """Each proposition can be set once the one before it is, at some risk of losing all. The
         first action does nothing, so a policy that is merely greedy gets nowhere."""
-        actions, lost = (
-            [Action("wait")],
-            self.names[-1] if len(self.names) > 2 and self.below(2) else None,
-        )
+        actions = [Action("wait")]
+        lost = self.names[-1] if len(self.names) > 2 and self.below(2) else None
         for before, name in itertools.pairwise(["", *(n for n in self.names if n != lost)]):
             chance = self.pick([Fraction(1), Fraction(1, 2), Fraction(1, 10)])
             effects: dict[str, Tree] = {
@@ -250,7 +250,8 @@ class Maker:
     def chain(self) -> Formula:
         """Each case of a state forces the next, and the last may be forbidden: a violation that
         only a long look ahead shows."""
-        names, links = self.names[:3], list[Formula]()
+        names = self.names[:3]
+        links = list[Formula]()
         cases = [
             all_of(
                 atom(name) if number >> bit & 1 else ~atom(name) for bit, name in enumerate(names)
@@ -259,7 +260,8 @@ class Maker:
         ]
         last = cases.pop(self.below(len(cases)))
         for _ in range(len(cases) - self.below(len(cases))):
-            before, last = last, cases.pop(self.below(len(cases)))
+            before = last
+            last = cases.pop(self.below(len(cases)))
             links.append(before >> nxt(last))
         always = fbx(all_of([*links, *([] if self.rarely(5) else [~last])]))
         return self.literal() | always if self.rarely(4) else always
@@ -293,7 +295,8 @@ class Maker:
         if has_goal and objective not in ("reward", "min-cost", "max-cost"):
             features = [name for name in features if name != "refusals"]  # rewards are not read
         is_total = (horizon or "undiscounted" in features) and self.rarely(2 if horizon else 6)
-        dynamics, rewards = self.domain(features), list[Reward]()
+        dynamics = self.domain(features)
+        rewards = list[Reward]()
         must_be_finite = (
             (is_total or objective == "min-cost") and not horizon and not self.rarely(4)
         )
@@ -303,7 +306,8 @@ class Maker:
             costs = [replace(a, rewards=tuple(map(_as_cost, a.rewards))) for a in dynamics.actions]
             dynamics = FactoredDynamics(tuple(costs))
         for number in range(self.pick([1, 1, 2, 2, 3])):
-            logic, repeats = self.pick(mixture), rewards and self.rarely(8)
+            logic = self.pick(mixture)
+            repeats = rewards and self.rarely(8)
             if must_be_finite and logic != "machine":
                 formula: Formula | RewardMachine = self.first_time(logic)
             else:
@@ -319,7 +323,8 @@ class Maker:
         control = []
         for number in range(self.pick([0, 0, 1, 1, 1, 2]) if "control" in features else 0):
             # It binds if it bears on a reward, and can be kept if some action is sure to obey.
-            name, truth = self.pick(rewards[0].mentions() or self.names), self.rarely(3)
+            name = self.pick(rewards[0].mentions() or self.names)
+            truth = self.rarely(3)
             demand = atom(name) if truth else ~atom(name)
             control.append(Control(f"c{number}", self.control(self.pick(mixture), demand)))
             if not must_be_finite and self.below(2):

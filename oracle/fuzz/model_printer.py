@@ -45,16 +45,15 @@ def _branches(command: Command) -> list[tuple[Expression, list[Assign]]]:
 
 class PrismPrinter:
     def __init__(self, source: Random) -> None:
-        self._source, self._definitions = source, list[str]()
+        self._source = source
+        self._definitions = list[str]()
 
     def text(self, expression: Expression, loosest: int = 0) -> str:
         text, level = self._spelled(expression)
         if self._source.random() < 0.08:
             kind = {"bool": "bool", "int": "int", "real": "double"}[expression.kind]
-            name, keyword = (
-                f"d{len(self._definitions)}",
-                f"const {kind}" if expression.op == "constant" else "formula",
-            )
+            name = f"d{len(self._definitions)}"
+            keyword = f"const {kind}" if expression.op == "constant" else "formula"
             self._definitions.insert(
                 self._source.randint(0, len(self._definitions)), f"{keyword} {name} = {text};"
             )
@@ -62,7 +61,9 @@ class PrismPrinter:
         return f"({text})" if level < loosest or self._source.random() < 0.1 else text
 
     def _spelled(self, expression: Expression) -> tuple[str, int]:
-        op, args, varies = expression.op, expression.args, self._source.random() < 0.5
+        op = expression.op
+        args = expression.args
+        varies = self._source.random() < 0.5
         if not args:
             text = str(expression.value)
             text = text.lower() if op == "constant" else text
@@ -81,7 +82,8 @@ class PrismPrinter:
         if varies and op in ("<", "<="):
             symbol, left, right = symbol.replace("<", ">"), right, left
         elif varies and op == "or" and left.op == "not":
-            symbol, left = "=>", left.args[0]
+            symbol = "=>"
+            left = left.args[0]
         elif varies and op == "=" and left.kind == "bool":
             symbol = "<=>"
         level = _LEVELS[symbol]
@@ -124,7 +126,8 @@ class PrismPrinter:
 
 
 def _jani(expression: Expression) -> Any:
-    op, args = expression.op, list(map(_jani, expression.args))
+    op = expression.op
+    args = list(map(_jani, expression.args))
     if isinstance(expression.value, Fraction):
         return {
             "op": "/",
@@ -168,7 +171,9 @@ def jani(network: Network) -> str:
         )
 
     has = [{label for label, _ in commands} for _, commands in network.modules]
-    labels, automata, variables = sorted(set[str]().union(*has) - {""}), [], list[Any]()
+    labels = sorted(set[str]().union(*has) - {""})
+    automata = []
+    variables = list[Any]()
     for number, (own, commands) in enumerate(network.modules):
         for each in own:
             kind = (
@@ -252,7 +257,8 @@ class PddlPrinter:
     predicate that singles the object out."""
 
     def __init__(self, source: Random) -> None:
-        self._source, self._parameter = source, ""
+        self._source = source
+        self._parameter = ""
 
     def _fact(self, name: str, form: str, quantified: list[str]) -> str:
         plain = form.format(f"(on {'?p' if name == self._parameter else name})")
@@ -295,9 +301,11 @@ class PddlPrinter:
         return f"(probabilistic {' '.join(branches)})"
 
     def problem(self, dynamics: CommandDynamics, goal: Expression) -> str:
-        names, actions = [each.name for each in dynamics.variables], []
+        names = [each.name for each in dynamics.variables]
+        actions = []
         for move in dynamics.moves:
-            self._parameter, command = self._source.choice(names), move.parts[0][0]
+            self._parameter = self._source.choice(names)
+            command = move.parts[0][0]
             precondition = f"(and (is {self._parameter} ?p) {self.condition(command.guard)})"
             actions.append(
                 f"(:action {move.name} :parameters (?p - fact)\n :precondition {precondition} ; "

@@ -23,7 +23,9 @@ def _behaviour(dynamics: CommandDynamics, name: Callable[[State], object] = froz
         if key not in ("init", "deadlock")
     }
     problem = Problem(dynamics, propositions=tuple(labels), conditions=labels)
-    domain, starts, offers = stepwise_domain_of(problem), stepwise_domain_of(problem).starts(), {}
+    domain = stepwise_domain_of(problem)
+    starts = stepwise_domain_of(problem).starts()
+    offers = {}
     states = list(starts)
     for state in states:
         rows = [

@@ -53,7 +53,8 @@ class Network:
 
     def dynamics(self) -> CommandDynamics:
         """Each combination of commands is a move; but a command and its opposite share a part."""
-        variables, moves = tuple(each for own, _ in self.modules for each in own), list[Move]()
+        variables = tuple(each for own, _ in self.modules for each in own)
+        moves = list[Move]()
         for label in dict.fromkeys(label for _, own in self.modules for label, _ in own):
             owned = [
                 own
@@ -90,19 +91,20 @@ class Network:
 
 class NetworkMaker:
     def __init__(self, source: Random, *, signs: Sequence[int] = (1, -1)) -> None:
-        self._source, self._pick, self._signs = source, source.choice, signs
+        self._source = source
+        self._pick = source.choice
+        self._signs = signs
         low = self._pick([0, 0, -1, 2])
-        self._x, self._b = (
-            Variable("x", low, low + self._pick([1, 2, 3])),
-            Variable("b", is_boolean=True),
-        )
+        self._x = Variable("x", low, low + self._pick([1, 2, 3]))
+        self._b = Variable("b", is_boolean=True)
         self._y = self._pick(
             [Variable("y", is_boolean=True), Variable("y", 0, 1), Variable("y", 3, 3)]
         )
 
     def number(self, depth: int) -> Expression:
         """An integer, which always has a value."""
-        x, kind = self._x.expression, self._source.randrange(9) if depth else 0
+        x = self._x.expression
+        kind = self._source.randrange(9) if depth else 0
         if kind < 2:
             return self._pick(
                 [
@@ -112,7 +114,8 @@ class NetworkMaker:
                     x if self._y.is_boolean else self._y.expression,
                 ]
             )
-        a, b = self.number(depth - 1), self.number(depth - 1)
+        a = self.number(depth - 1)
+        b = self.number(depth - 1)
         return [
             term(self._pick(["+", "-", "*"]), a, b),
             term(self._pick(["min", "max"]), a, b),
@@ -139,7 +142,9 @@ class NetworkMaker:
                 else [self.number(depth - 1), self.number(depth - 1)]
             )
             return term(self._pick(["=", "<", "<="]), *self._source.sample(sides, 2))
-        a, b, x = self.test(depth - 1), self.test(depth - 1), self._x.expression
+        a = self.test(depth - 1)
+        b = self.test(depth - 1)
+        x = self._x.expression
         return [
             term("not", a),
             term(self._pick(["and", "or", "or", "="]), a, b),
@@ -151,7 +156,8 @@ class NetworkMaker:
         """Nested so that every two Boolean operators meet, which tests their precedence."""
         if not depth:
             return self.test(0)
-        left, right = self.connectives(depth - 1), self.connectives(self._source.randrange(depth))
+        left = self.connectives(depth - 1)
+        right = self.connectives(self._source.randrange(depth))
         left = self._pick([left, term("not", left)])
         return term(self._pick(["and", "or", "or", "="]), left, right)
 
@@ -229,7 +235,8 @@ class NetworkMaker:
 
     def planning(self, names: Sequence[str]) -> CommandDynamics:
         """Few facts are ever made true again, so some stop mattering and some goals are lost."""
-        source, facts = self._source, [f"f{n}" for n in range(self._source.randint(2, 4))]
+        source = self._source
+        facts = [f"f{n}" for n in range(self._source.randint(2, 4))]
         atoms = [Variable(name, is_boolean=True).expression for name in facts]
 
         def condition() -> Expression:
@@ -289,7 +296,8 @@ class NetworkMaker:
 def commanded(problem: Problem, source: Random) -> Problem:
     """The problem's formulae, over the labels of fresh guarded commands. Many are left with nothing
     to remember, as the properties of published models are."""
-    is_planning, is_cost = source.random() < 0.4, problem.aim.endswith("cost")
+    is_planning = source.random() < 0.4
+    is_cost = problem.aim.endswith("cost")
     is_total = problem.horizon is None and (is_cost or problem.discount == 1)
     maker = NetworkMaker(
         source,

@@ -83,7 +83,8 @@ def _through_pickle(thing: Any) -> Any:
 
 def evaluation(product: Product, judge: Judge, source: Random) -> None:
     """A random function of the state, which may draw its action."""
-    model, mixtures = judge.optimum.listed(MAX_TRANSITIONS)[0], dict[State, dict[str, Fraction]]()
+    model = judge.optimum.listed(MAX_TRANSITIONS)[0]
+    mixtures = dict[State, dict[str, Fraction]]()
     chain: list[list[Choice]] = [[] for _ in model]
     for (state, past), node in judge.optimum.node_of.items():
         actions = judge.domain.applicable(state)
@@ -130,16 +131,15 @@ def _expect_frequencies(judge: Judge, due: dict[State, Fraction], seen: Sequence
 
 
 def simulation(product: Product, judge: Judge, source: Random) -> None:
-    problem, policy, seed = (
-        judge.problem,
-        _solved(product, judge, source).policy,
-        source.randrange(99),
-    )
+    problem = judge.problem
+    policy = _solved(product, judge, source).policy
+    seed = source.randrange(99)
     played = product.api.simulate(problem, policy, episodes=3, steps=7, traces=3, seed=seed)
     fired = Counter({reward.name: 0 for reward in problem.rewards})
     task = judge.task
     for trace, found in zip(played.traces, played.returns, strict=True):
-        states, earned = [stage.state for stage in trace], Fraction()
+        states = [stage.state for stage in trace]
+        earned = Fraction()
         expect(states[0] in judge.reference.starts, True, "a possible start")
         policy.reset()
         for number, stage in enumerate(trace):
@@ -192,7 +192,9 @@ def simulation(product: Product, judge: Judge, source: Random) -> None:
 def environment(product: Product, judge: Judge, source: Random) -> None:
     if importlib.util.find_spec("gymnasium") is None:
         raise DeclinedError
-    problem, history, start = judge.problem, judge.reference.history, judge.reference.start
+    problem = judge.problem
+    history = judge.reference.history
+    start = judge.reference.start
     env = product.api.to_gymnasium(problem, failure_reward=-9)
     for _ in range(3):
         _play_an_episode(judge, env, source)
@@ -218,7 +220,8 @@ def environment(product: Product, judge: Judge, source: Random) -> None:
         judge, judge.reference.starts, [frozenset(env.reset()[1]["true"]) for _ in range(_SAMPLES)]
     )
     if judge.horizon != 1 and len(judge.reference.starts) == 1 and judge.optimum.actions_at(0):
-        action, seen = source.choice(judge.optimum.actions_at(0)), []
+        action = source.choice(judge.optimum.actions_at(0))
+        seen = []
         for _ in range(_SAMPLES):
             env.reset()
             seen.append(frozenset(env.step(problem.dynamics.action_names.index(action))[4]["true"]))
@@ -226,7 +229,9 @@ def environment(product: Product, judge: Judge, source: Random) -> None:
 
 
 def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
-    problem, domain, names = judge.problem, judge.domain, judge.problem.dynamics.action_names
+    problem = judge.problem
+    domain = judge.domain
+    names = judge.problem.dynamics.action_names
     (seen, memory), info = env.reset(seed=source.randrange(99))
     trace = [frozenset(info["true"])]
     due_memory = 0
@@ -285,7 +290,8 @@ def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
 
 def command_line(product: Product, judge: Judge, source: Random) -> None:
     """The terms and the start come as options, over others in the file."""
-    problem, horizon = judge.problem, judge.horizon
+    problem = judge.problem
+    horizon = judge.horizon
     start = ",".join(judge.reference.start)
     words = [
         "--discount",
@@ -306,7 +312,8 @@ def command_line(product: Product, judge: Judge, source: Random) -> None:
     if problem.goal is not None:
         words += ["--goal", Printer(source).specification(problem.goal), "--objective", problem.aim]
     with tempfile.TemporaryDirectory() as folder:
-        world, rewards = Path(folder, "world"), Path(folder, "rewards")
+        world = Path(folder, "world")
+        rewards = Path(folder, "rewards")
         world.write_text(Printer().world(decoy), "utf-8")
         rewards.write_text(
             "".join(Printer().specifications(problem.rewards[:1])) + "// more", "utf-8"

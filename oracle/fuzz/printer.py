@@ -72,7 +72,8 @@ class Printer:
         return self._source.sample(items, len(items)) if self._source else list(items)
 
     def number(self, value: Fraction, *, may_divide: bool = True) -> str:
-        sign, size = "-" * (value < 0), abs(value)
+        sign = "-" * (value < 0)
+        size = abs(value)
         places = next((n for n in range(30) if (size * 10**n).denominator == 1), None)
         ways = []
         if places is not None:
@@ -83,14 +84,16 @@ class Printer:
         return sign + self.pick(ways + [f"{size.numerator}/{size.denominator}"] * may_divide)
 
     def formula(self, formula: Formula, words: _Words) -> str:
-        op, args = formula.op, formula.args
+        op = formula.op
+        args = formula.args
         if op is Op.ATOM:
             return (
                 formula.name
                 if Op.DOLLAR in words or words is _MACHINE
                 else self.pick(["{}", "{}", '"{}"']).format(formula.name)
             )
-        word, is_world = self.pick(words[op].split()), Op.DOLLAR in words
+        word = self.pick(words[op].split())
+        is_world = Op.DOLLAR in words
         if is_world and (short := self._abbreviated(formula, words)):
             return short
         if words is _PPLTL and _unwrapped(formula, Op.NOT, Op.PRV, Op.NOT) and self.pick([0, 1]):
@@ -114,17 +117,21 @@ class Printer:
         return f" {word} ".join(texts)
 
     def _operand(self, formula: Formula, words: _Words, needed: int) -> str:
-        text, own = self.formula(formula, words), _TIGHTNESS.get(formula.op, _PREFIX)
+        text = self.formula(formula, words)
+        own = _TIGHTNESS.get(formula.op, _PREFIX)
         is_bare = own >= needed and (self.pick([1, 1, 1, 0]) if self._source else own == _PREFIX)
         return text if is_bare else f"({text})"
 
     def _abbreviated(self, formula: Formula, words: _Words) -> str | None:
         """`prv ^ k f`, or `prv and < k f` and its like."""
-        op, args = formula.op, formula.args
+        op = formula.op
+        args = formula.args
         if op in (Op.PRV, Op.NXT):
-            steps, inner = 1, args[0]
+            steps = 1
+            inner = args[0]
             while inner.op is op and self.pick([1, 1, 1, 1, 0]):
-                steps, inner = steps + 1, inner.args[0]
+                steps = steps + 1
+                inner = inner.args[0]
             if steps > 1:
                 word = f"{op.value}{self.pick(['^', ' ^ '])}{steps}"
                 return f"{word} {self._operand(inner, words, _PREFIX)}"
@@ -233,7 +240,8 @@ class Printer:
         parts += [f"horizon {problem.horizon}"] if problem.horizon else []
         for action in problem.dynamics.actions:
             lines = [f"{name} " + tree(each, f"{name}'") for name, each in action.effects.items()]
-            costs, head = list(action.rewards), f"action {action.name}"
+            costs = list(action.rewards)
+            head = f"action {action.name}"
             if costs and not isinstance(costs[-1], Branch) and self.pick([0, 1]):
                 head += " " + tree(costs.pop(), sign=-1)[1:-1]
             lines += [f"cost [+ {' '.join(tree(each, sign=-1) for each in costs)}]"] * bool(costs)

@@ -119,7 +119,8 @@ def saved_worlds(product: Product, judge: Judge, source: Random) -> None:
 
 
 def _table(machine: RewardMachine, problem: Problem) -> object:
-    states, sources = every_state(problem.propositions), sorted({e.source for e in machine.edges})
+    states = every_state(problem.propositions)
+    sources = sorted({e.source for e in machine.edges})
     return machine.initial, [(at, machine_step(machine, at, s)) for at in sources for s in states]
 
 
@@ -143,11 +144,10 @@ def spudd_files(product: Product, judge: Judge, source: Random) -> None:
         goal=None,
         objective=None,
     )
-    printer, reward = Printer(source), Maker(source.randrange, problem.propositions).amounts(2)
-    text, added = (
-        printer.spudd(problem, reward),
-        "\n".join(printer.specifications(problem.specifications)),
-    )
+    printer = Printer(source)
+    reward = Maker(source.randrange, problem.propositions).amounts(2)
+    text = printer.spudd(problem, reward)
+    added = "\n".join(printer.specifications(problem.specifications))
     read = _load(
         product, source, text, {**printer.files, "rewards": added + "// more"}, rewards=True
     )
@@ -165,7 +165,9 @@ def python_builders(product: Product, judge: Judge, source: Random) -> None:
     }  # fmt: skip
 
     def visit(formula: Formula) -> list[Any]:
-        op, args, steps = formula.op, formula.args, source.randrange(8)
+        op = formula.op
+        args = formula.args
+        steps = source.randrange(8)
         for order in [args[::-1], args, args[:1] * len(args)] if op in builders else []:
             expect(shape(builders[op](*order)), (op.name, *map(shape, order)), "a built formula")
         if op in (Op.PRV, Op.NXT):
@@ -219,8 +221,10 @@ def arrays(product: Product, judge: Judge, source: Random) -> None:
 
     meant = judge.problem.dynamics
     assert isinstance(meant, ExplicitDynamics)
-    names, count = meant.action_names, len(meant.states)
-    matrices, paid = np.zeros((len(names), count, count)), np.zeros((count, len(names)))
+    names = meant.action_names
+    count = len(meant.states)
+    matrices = np.zeros((len(names), count, count))
+    paid = np.zeros((count, len(names)))
     table: dict[int, dict[int, list[Any]]] = {state: {} for state in range(count)}
     for state, rows in enumerate(meant.transitions):
         for name, row in rows.items():
@@ -272,7 +276,8 @@ def arrays(product: Product, judge: Judge, source: Random) -> None:
     for state, rows in enumerate(meant.transitions):
         expect(sorted(read.transitions[state]), sorted(rows), f"the actions of state {state}")
         for name, row in rows.items():
-            found, place = dict(read.transitions[state][name]), f"state {state}, action {name}"
+            found = dict(read.transitions[state][name])
+            place = f"state {state}, action {name}"
             expect(
                 (sorted(found), sum(found.values())),
                 (sorted(dict(row)), 1),

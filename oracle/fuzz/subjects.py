@@ -56,7 +56,8 @@ class _Way:
     is_wide: bool = False
 
 
-_PLAIN, _LARGE = _Way(), _Way(", as if large", is_large=True)
+_PLAIN = _Way()
+_LARGE = _Way(", as if large", is_large=True)
 _WIDE = _Way(", on wide rows", is_wide=True)
 # A loose epsilon exposes bounds that are not true, which a tight one would hide.
 _LOOSE = _Way(", epsilon 0.3", (("epsilon", 0.3),))
@@ -94,7 +95,8 @@ def _call(
     def run(problem: Problem) -> Any:
         if source.random() < 0.25 and judge.has_trees:  # the start comes as an option
             decoys = {name: source.random() < 0.5 for name in problem.propositions}
-            problem, options["init"] = replace(problem, assignments=decoys), judge.reference.start
+            problem = replace(problem, assignments=decoys)
+            options["init"] = judge.reference.start
         if source.random() < 0.25 and "solver" in options:  # and so do the terms
             options.update(discount=judge.discount, horizon=judge.horizon)
             problem = replace(problem, discount=Fraction(1, 3), horizon=judge.horizon and 2)
@@ -137,7 +139,8 @@ def _translator(
 
 
 def _solver(product: Product, method: str, solver: str, way: _Way) -> Subject:
-    is_limited, epsilon = way is _CUT_SHORT, dict(way.options).get("epsilon", DEFAULT_EPSILON)
+    is_limited = way is _CUT_SHORT
+    epsilon = dict(way.options).get("epsilon", DEFAULT_EPSILON)
     is_partial = is_limited or solver in product.searches or (solver == "auto" and way.is_large)
 
     def check(judge: Judge, source: Random) -> None:
@@ -199,10 +202,8 @@ def _check_estimates(judge: Judge, solution: Solution, checks: Assessment, epsil
     if judge.horizon is None:
         values = judge.optimum.values(MAX_TRANSITIONS)
         for state, past, node, _ in checks.runs.walk.nodes:
-            estimate, due = (
-                solution.policy.value(node),
-                judge.task.sign * values[judge.optimum.node_of[state, past]][0],
-            )
+            estimate = solution.policy.value(node)
+            due = judge.task.sign * values[judge.optimum.node_of[state, past]][0]
             if estimate is None or (
                 estimate != due
                 and not abs(estimate - due) <= epsilon * max(1, abs(due) * solution.relative)
@@ -357,7 +358,8 @@ def users_subjects(
             return Solution(value, value - epsilon, value + epsilon, False, None)  # type: ignore[arg-type]
 
         def check(judge: Judge, _: Random) -> None:
-            answer, is_vector = functools.cache(lambda: solve(judge.problem)), False
+            answer = functools.cache(lambda: solve(judge.problem))
+            is_vector = False
             if judge.has_tables and judge.is_solvable:
                 with contextlib.suppress(Exception):  # the judge meets it again, and words it
                     is_vector = isinstance(answer(), np.ndarray)

@@ -92,7 +92,9 @@ def _search(formula: Formula, max_cases: int, deadline: Deadline) -> Automaton |
     diagrams = _Diagrams([*letters, EDGE.name, *sorted(laws.stands_for, key=lambda n: int(n[1:]))])
     substitution = {diagrams.variables[name]: diagrams.of(law) for name, law in shifted.items()}
     nodes = [diagrams.of(itself)]
-    number, cases, count = {nodes[0]: 0}, [], 0
+    number = {nodes[0]: 0}
+    cases = []
+    count = 0
     for node in nodes:
         deadline.check()
         found = diagrams.cases(_manager().let(substitution, node), len(letters), max_cases - count)

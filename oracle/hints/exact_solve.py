@@ -22,11 +22,13 @@ def _improve(model: Model, discount: Fraction, deadline: Deadline) -> list[Fract
     policy = {node: own[0] for node, own in enumerate(model) if own} | ways_to_end(model)
     allowance = [_MAX_BIT_OPERATIONS]
     while True:
-        values, is_stable = _evaluate(policy, len(model), discount, deadline, allowance), True
+        values = _evaluate(policy, len(model), discount, deadline, allowance)
+        is_stable = True
         for node in policy:
             best = max(model[node], key=lambda choice: worth(choice, values, discount))
             if worth(best, values, discount) > values[node]:
-                policy[node], is_stable = best, False
+                policy[node] = best
+                is_stable = False
         if is_stable:
             return values
 

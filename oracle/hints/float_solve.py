@@ -10,13 +10,16 @@ _DENSE_NODES = 400
 
 def propose(model: Model, rewards: list[float], discount: float, deadline: Deadline) -> list[float]:
     """Policy iteration in floats. A mistake here only widens the bounds."""
-    size, rows = len(model), [row for own in model for _, row in own]
+    size = len(model)
+    rows = [row for own in model for _, row in own]
     first = np.cumsum([0, *map(len, model)])
-    owner, paid = np.repeat(np.arange(size), np.diff(first)), np.array(rewards)
+    owner = np.repeat(np.arange(size), np.diff(first))
+    paid = np.array(rewards)
     row_of = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
     column = np.array([target for row in rows for target, _ in row], int)
     weight = discount * np.array([float(chance) for row in rows for _, chance in row])
-    values, seen = np.zeros(size), set()
+    values = np.zeros(size)
+    seen = set()
     while True:
         deadline.check()
         worth = paid + np.bincount(row_of, weight * values[column], len(rows))

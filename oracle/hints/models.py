@@ -34,7 +34,8 @@ def within(model: Model, nodes: Collection[int]) -> Model:
 
 def safe_part(model: Model) -> Model:
     """The choices with which a run can avoid nodes without choices for ever."""
-    choices, count = [list(own) for own in model], None
+    choices = [list(own) for own in model]
+    count = None
     while count != (count := sum(map(len, choices))):
         for own in reversed(choices):
             own[:] = [choice for choice in own if all(choices[target] for target, _ in choice[1])]
@@ -83,7 +84,8 @@ def repeatable_part(model: Model) -> Model:
     """The choices that a policy can take again and again for ever: those of end components."""
     from scipy.sparse import csgraph, csr_array
 
-    model, count = [[choice for choice in own if choice[1]] for own in model], None
+    model = [[choice for choice in own if choice[1]] for own in model]
+    count = None
     while count != (count := sum(map(len, model))) and count:
         edges = {(n, to) for n, own in enumerate(model) for _, row in own for to, _ in row}
         sources, targets = zip(*edges, strict=True)

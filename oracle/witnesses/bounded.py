@@ -27,14 +27,18 @@ def bounded_faults(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
 
 
 def _run_by_run(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
-    problem, e_states = mdp.reference.problem, mdp.e_states
+    problem = mdp.reference.problem
+    e_states = mdp.e_states
     formulae = [each.formula for each in problem.monitored]
     size = len(subformulae(*(each for each in formulae if isinstance(each, Formula))))
-    runs, faults, truths = [[number] for number, _ in mdp.starts], Faults([None, None]), 0
+    runs = [[number] for number, _ in mdp.starts]
+    faults = Faults([None, None])
+    truths = 0
     for stage in range(depth + 1):
         for run in runs:
             mdp.reference.deadline.check()
-            trace, last = [e_states[number].true for number in run], e_states[run[-1]]
+            trace = [e_states[number].true for number in run]
+            last = e_states[run[-1]]
             if not mdp.is_close(last.reward, semantics.payments(problem, trace)):
                 faults[0] = faults[0] or run
             if semantics.marks(problem, trace) != marks_of(last):
@@ -47,14 +51,18 @@ def _run_by_run(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
 
 
 def _all_at_once(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
-    reference, e_states, successors = mdp.reference, mdp.e_states, mdp.successors
-    layers, edges = [[number for number, _ in mdp.starts]], 0
+    reference = mdp.reference
+    e_states = mdp.e_states
+    successors = mdp.successors
+    layers = [[number for number, _ in mdp.starts]]
+    edges = 0
     while len(layers) <= depth:
         edges += sum(len(successors[number]) for number in layers[-1])
         if edges > MAX_EDGES:
             break
         layers.append(list({target: None for n in layers[-1] for target in successors[n]}))
-    script, problem = Script(reference.deadline), reference.problem
+    script = Script(reference.deadline)
+    problem = reference.problem
     trace = SymbolicTrace(script)
     names = {name for each in problem.monitored for name in each.mentions()}
     faults: Faults = [None, None]
@@ -84,7 +92,8 @@ def _all_at_once(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
             state = [f"(= {trace.proposition(stage, p)} {truth(p in true)})" for p in sorted(names)]
             run.append(f"(=> {at(stage, number)} {every([*state, some(sources[number])])})")
         paid = [script.define(each, "Real") for each in trace.payments(problem, stage)]
-        due, size = total(paid), total(f"(abs {each})" for each in paid)
+        due = total(paid)
+        size = total(f"(abs {each})" for each in paid)
         obeys = script.define(trace.obeys(problem, stage))
         rewards = {n: close(e_states[n].reward, due, size, mdp.tolerance) for n in layer}
         holds = "false" if problem.goal is None else trace.holds(problem.goal, stage)

@@ -54,7 +54,9 @@ class PlainEquivalence:
     """Each `_fault` method gives a shortest run to a fault of one condition, or None."""
 
     def __init__(self, reference: Reference, mdp: MDP, tolerance: Fraction) -> None:
-        self.reference, self.mdp, self.tolerance = reference, mdp, tolerance
+        self.reference = reference
+        self.mdp = mdp
+        self.tolerance = tolerance
         self.e_states = list(mdp.states)
         self.starts = list(mdp.starts) or [(mdp.initial, Fraction(1))]
         self.walk = BreadthFirst(*(number for number, _ in self.starts))
@@ -120,12 +122,14 @@ class PlainEquivalence:
 
     def actions_fault(self) -> Counterexample | None:
         """Condition 2."""
-        domain, claims = self.reference.domain, Statements[Fault](self.reference.deadline)
+        domain = self.reference.domain
+        claims = Statements[Fault](self.reference.deadline)
         trees = domain.actions if isinstance(domain, TreeDomain) else {}
         seen = set()
         for position, number in enumerate(self.walk.nodes):
             e_state = self.e_states[number]
-            state, given = e_state.true, tuple(e_state.transitions)
+            state = e_state.true
+            given = tuple(e_state.transitions)
             if any(marks_of(e_state)) and given:
                 claims.add(
                     "false", (position, "an e-state that ends the run must have no transitions")
@@ -154,12 +158,14 @@ class PlainEquivalence:
 
     def transitions_fault(self) -> Counterexample | None:
         """Condition 3."""
-        domain, claims = self.reference.domain, Statements[Fault](self.reference.deadline)
+        domain = self.reference.domain
+        claims = Statements[Fault](self.reference.deadline)
         checked: dict[tuple[State, str], object] = {}
         true = {number: e_state.true for number, e_state in enumerate(self.e_states)}
         for position, number in enumerate(self.walk.nodes):
             self.reference.deadline.check()
-            state, over = true[number], dict[State, int]()
+            state = true[number]
+            over = dict[State, int]()
             # One e-state for each successor, whichever the action: a policy's history is of states.
             for target in self.successors[number]:
                 if over.setdefault(true[target], target) != target:
@@ -212,7 +218,8 @@ class PlainEquivalence:
 
         It has the start and is closed under transitions, so by induction it covers all runs.
         """
-        history, e_states = self.reference.history, self.e_states
+        history = self.reference.history
+        e_states = self.e_states
         walk = BreadthFirst(*((n, history.read(EMPTY, e_states[n].true)) for n, _ in self.starts))
         for position, (number, past) in enumerate(walk.nodes):
             self.reference.deadline.check()

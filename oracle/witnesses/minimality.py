@@ -32,8 +32,10 @@ class PlainMinimality:
     """`continuations` collects those that tell histories apart blindly, for the checker."""
 
     def __init__(self, equivalence: PlainEquivalence) -> None:
-        self._equivalence, self._reference = equivalence, equivalence.reference
-        self._history, e_states = self._reference.history, equivalence.e_states
+        self._equivalence = equivalence
+        self._reference = equivalence.reference
+        self._history = self._reference.history
+        e_states = equivalence.e_states
         self._past = dict(reversed(equivalence.invariant.nodes))  # of a shortest run to each
         self._next = {
             number: {e_states[target].true: target for target in targets}
@@ -101,18 +103,18 @@ class PlainMinimality:
         continuation = []
         apart = next(k for k, blocks in enumerate(self._rounds) if blocks[first] != blocks[second])
         for blocks in reversed(self._rounds[:apart]):
-            ours, theirs = self._next[first], self._next[second]
+            ours = self._next[first]
+            theirs = self._next[second]
             continuation.append(next(s for s in ours if blocks[ours[s]] != blocks[theirs[s]]))
-            first, second = ours[continuation[-1]], theirs[continuation[-1]]
+            first = ours[continuation[-1]]
+            second = theirs[continuation[-1]]
         return continuation, first, second
 
     def _replay_witnesses(self) -> None:
         """One witness for each split of a block: the summaries check all, the definitions some."""
-        e_states, history, problem = (
-            self._equivalence.e_states,
-            self._history,
-            self._reference.problem,
-        )
+        e_states = self._equivalence.e_states
+        history = self._history
+        problem = self._reference.problem
         order = sorted(
             self._next, key=lambda n: (sorted(e_states[n].true), [r[n] for r in self._rounds])
         )
@@ -146,7 +148,8 @@ class PlainMinimality:
             return [group for group in finer if len({cases[n][0] for n in group}) > 1]
 
         groups = split([range(len(cases))], lambda n: self._rounds[-1][cases[n][0]])
-        source, names = random.Random(0), sorted(self._history.mentioned)
+        source = random.Random(0)
+        names = sorted(self._history.mentioned)
         # The same summaries agree for ever. Otherwise, random continuations tell most pairs apart.
         same = split(groups, lambda n: cases[n][1])
         for _ in range(0 if same or not groups else _RANDOM_CONTINUATIONS):
@@ -170,7 +173,8 @@ class PlainMinimality:
         return tuple(outcomes)
 
     def _always_agree(self, first: int, second: int) -> bool:
-        history, walk = self._history, BreadthFirst((first, second))
+        history = self._history
+        walk = BreadthFirst((first, second))
         last_read: dict[int, State] = {}  # on the way to each pair
         for number, (ours, theirs) in enumerate(walk.nodes):
             self._reference.deadline.check()

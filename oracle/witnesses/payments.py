@@ -84,7 +84,8 @@ def _inductive_faults(mdp: PlainEquivalence) -> Faults:
 
 
 def _action_rewards_fault(mdp: PlainEquivalence) -> Counterexample | None:
-    domain, claims = mdp.reference.domain, Statements[Fault](mdp.reference.deadline)
+    domain = mdp.reference.domain
+    claims = Statements[Fault](mdp.reference.deadline)
     for position, number in enumerate(mdp.walk.nodes):
         e_state = mdp.e_states[number]
         if not (domain.has_action_rewards or e_state.action_rewards):

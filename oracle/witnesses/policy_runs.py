@@ -61,7 +61,9 @@ class PolicyRuns:
     before the horizon."""
 
     def __init__(self, optimum: Optimum, policy: Policy) -> None:
-        self._optimum, self._policy, self._transitions = optimum, policy, 0
+        self._optimum = optimum
+        self._policy = policy
+        self._transitions = 0
         self.chain: list[list[Choice]] = []
         self.fault: Counterexample | None = None
         firsts: list[_Node] = []
@@ -89,12 +91,11 @@ class PolicyRuns:
         return [memory for _, _, memory, _ in self.walk.nodes]
 
     def _choices(self, number: int) -> list[Choice]:
-        reference, horizon, policy = (
-            self._optimum.reference,
-            self._optimum.task.horizon,
-            self._policy,
-        )
-        history, domain = reference.history, reference.domain
+        reference = self._optimum.reference
+        horizon = self._optimum.task.horizon
+        policy = self._policy
+        history = reference.history
+        domain = reference.domain
         state, past, node, stage = self.walk.nodes[number]
         reference.deadline.check()
         if stage == horizon:  # the run was cut off before this stage
@@ -106,7 +107,8 @@ class PolicyRuns:
         action = self.actions[number] = ask(policy.action, node)
         if action not in domain.choices(state):
             raise PolicyFaultError(f"the policy takes {action}, which is not applicable")
-        later, row = 0 if horizon is None else stage + 1, []
+        later = 0 if horizon is None else stage + 1
+        row = []
         for s, chance in domain.successors(state, action).items():
             memory = None if later == horizon else ask(policy.advance, node, s)
             after = s, history.read(past, s), memory, later

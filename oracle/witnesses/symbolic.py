@@ -13,7 +13,8 @@ from ..checker.smt import CONNECTIVES, Script, every, real, some, truth
 
 def _term_at(op: Op, args: list[list[str]], i: int, last: int) -> str:
     f, g = (args[0], args[-1]) if args else ([], [])
-    earlier, later = range(i + 1), range(i, last + 1)
+    earlier = range(i + 1)
+    later = range(i, last + 1)
     match op:
         case Op.TRUE | Op.FALSE:
             return truth(op is Op.TRUE)
@@ -77,10 +78,12 @@ class SymbolicTrace:
         return f"(ite {self.holds(formula, stage)} 1.0 0.0)"
 
     def _machine_payment(self, machine: RewardMachine, stage: int) -> str:
-        at, ended = real(machine.initial), "0.5"
+        at = real(machine.initial)
+        ended = "0.5"
         for i in range(stage + 1):
             condition = self.script.encoder(partial(self.proposition, i))
-            after, paid = ended, "0.0"
+            after = ended
+            paid = "0.0"
             for edge in reversed([e for e in machine.edges if e.source not in machine.terminal]):
                 taken = every([f"(= {at} {real(edge.source)})", condition(edge.condition)])
                 after = f"(ite {taken} {real(edge.target)} {after})"

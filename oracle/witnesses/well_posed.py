@@ -36,7 +36,8 @@ def refuse_dead_ends(reference: Reference) -> None:
             return
     else:  # under guarded commands, a state without moves stays as it is
         return
-    history, count = reference.history, 0
+    history = reference.history
+    count = 0
     walk = BreadthFirst(*reference.entrances)
     for state, past in walk.nodes:
         reference.deadline.check()

@@ -16,7 +16,8 @@ _TYPES = {str: "a string", list: "a list", dict: "an object", bool: "true or fal
 
 class _Text:
     def __init__(self, text: str, file: str) -> None:
-        self.text, self.file = text, file
+        self.text = text
+        self.file = file
         self.children = functools.cache(self._children)
 
     @functools.cached_property
@@ -29,11 +30,9 @@ class _Text:
 
     def _children(self, start: int) -> dict[str | int, int]:
         """Where each member of the container that begins there begins."""
-        decode, found, start = (
-            json.JSONDecoder().raw_decode,
-            dict[str | int, int](),
-            self._skip(start),
-        )
+        decode = json.JSONDecoder().raw_decode
+        found = dict[str | int, int]()
+        start = self._skip(start)
         at = self._skip(start + 1)
         while self.text[at] not in "]}":
             key: str | int = len(found)
@@ -50,7 +49,10 @@ class Node:
     def __init__(
         self, value: Any, text: _Text, parent: "Node | None" = None, key: str | int = 0
     ) -> None:
-        self.value, self._text, self._parent, self._key = value, text, parent, key
+        self.value = value
+        self._text = text
+        self._parent = parent
+        self._key = key
 
     @staticmethod
     def of(text: str, file: str) -> "Node":
@@ -58,7 +60,9 @@ class Node:
 
     @property
     def where(self) -> Location:
-        keys, node, at = [], self, 0
+        keys = []
+        node = self
+        at = 0
         while node._parent is not None:
             keys.append(node._key)
             node = node._parent

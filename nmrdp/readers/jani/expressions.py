@@ -99,9 +99,11 @@ class Names:
         return meaning if isinstance(meaning, Expression) else meaning()
 
     def _operator(self, node: Node) -> Expression:
-        op, operands = node.op, []
+        op = node.op
+        operands = []
         if op in BINARY:
-            pending, is_chain = [node], op in ("∧", "∨", "+", "min", "max")
+            pending = [node]
+            is_chain = op in ("∧", "∨", "+", "min", "max")
             while pending:  # a long chain is deep in the file, and flat here
                 each = pending.pop()
                 if each is node or (is_chain and each.op == op):
@@ -133,7 +135,8 @@ class Names:
         raise node.unsupported(f"{what} ({op[:40]})" if op else what)
 
     def _call(self, node: Node) -> Expression:
-        name, args = node["function"].text, [self.expression(each) for each in node["args"]]
+        name = node["function"].text
+        args = [self.expression(each) for each in node["args"]]
         if name not in self.functions:
             raise InputError(f"the function {name} is not declared")
         self._work["calls"] += 1

@@ -101,7 +101,8 @@ class JaniModel:
             "system",
             "functions",
         )
-        self.names, self.transients = Names(), dict[str, Transient]()
+        self.names = Names()
+        self.transients = dict[str, Transient]()
         self._variables: list[Variable] = []
         self._start: list[int | None] = []
         self._declare_constants(given)
@@ -135,10 +136,8 @@ class JaniModel:
             self.names.declare(node["name"], functools.partial(value_of, name))
 
     def _declare(self, node: Node, name: str, names: Names) -> Variable | Transient:
-        declared, kind = (
-            node.only("name", "type", "transient", "initial-value")["type"],
-            kind_of(node["type"]),
-        )
+        declared = node.only("name", "type", "transient", "initial-value")["type"]
+        kind = kind_of(node["type"])
         initial = (
             names.value(node["initial-value"], kind, f"the initial value of {name}")
             if "initial-value" in node
@@ -164,7 +163,8 @@ class JaniModel:
         return variable
 
     def _instances(self) -> list[_Automaton]:
-        declared, automata = self._root.by_name("automata"), []
+        declared = self._root.by_name("automata")
+        automata = []
         elements = [
             each.only("automaton")["automaton"]
             for each in self._root["system"].only("elements", "syncs")["elements"]
@@ -279,11 +279,13 @@ class JaniModel:
 
     def _moves(self) -> list[Move]:
         """An edge's name is its automaton's, and its place there from 1."""
-        actions, moves = self._root.by_name("actions"), []
+        actions = self._root.by_name("actions")
+        moves = []
         labelled = defaultdict[tuple[int, str], list[Named]](list)
         for place, own in enumerate(self._automata):
             for number, edge in enumerate(own.node["edges"], 1):
-                name, command = f"{own.name}.{number}", self._command(own, edge)
+                name = f"{own.name}.{number}"
+                command = self._command(own, edge)
                 if "action" not in edge:
                     moves.append(Move(name, ((command,),)))
                 elif edge["action"].text in actions:
@@ -314,23 +316,19 @@ class JaniModel:
         return moves
 
     def _dynamics(self) -> CommandDynamics:
-        moves, numeric = (
-            self._moves(),
-            [each for each in self.transients.values() if each.default.kind != "bool"],
-        )
+        moves = self._moves()
+        numeric = [each for each in self.transients.values() if each.default.kind != "bool"]
         on_exit = [
             When(ALWAYS, (Pay(each.name + ON_EXIT, each.in_a_state()),))
             for each in numeric
             if each.cases or each.default.value
         ]
-        defined, labels = (
-            dict[str, Expression](),
-            {
-                n: each.in_a_state()
-                for n, each in self.transients.items()
-                if each.default.kind == "bool"
-            },
-        )
+        defined = dict[str, Expression]()
+        labels = {
+            n: each.in_a_state()
+            for n, each in self.transients.items()
+            if each.default.kind == "bool"
+        }
         for name, meaning in self.names.meanings.items():
             with contextlib.suppress(
                 InputError

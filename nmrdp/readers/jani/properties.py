@@ -44,10 +44,12 @@ def read_jani(text: str, file: str, constants: Mapping[str, object]) -> Source:
 
 class _Reader:
     def __init__(self, model: JaniModel) -> None:
-        self._model, self._names = model, model.names
+        self._model = model
+        self._names = model.names
 
     def ask(self, name: str, declared: Node) -> Problem:
-        node, query = declared["expression"], Query(name)
+        node = declared["expression"]
+        query = Query(name)
         if node.op == "filter":  # over one state, these all give that state's value
             if node["states"].op != "initial" or node["fun"].text not in (
                 "values",
@@ -108,7 +110,8 @@ class _Reader:
         ):
             return self._names.typed(node, "bool", "a condition")
         keys = ["exp"] if op in ("F", "G", "not") else ["left", "right"]
-        first, last = 0, None
+        first = 0
+        last = None
         if "step-bounds" in self._checked(node).only("op", "step-bounds", *keys):
             bounds = node["step-bounds"].only(
                 "lower", "upper", "lower-exclusive", "upper-exclusive"
@@ -141,7 +144,9 @@ class _Reader:
             )
         if "reach" in node and "step-instant" in node:
             raise node.unsupported("rewards with both reach and step-instant")
-        problem, account_weights, way = self._model.problem, dict[str, Fraction](), node.op[1:]
+        problem = self._model.problem
+        account_weights = dict[str, Fraction]()
+        way = node.op[1:]
         assert isinstance(problem.dynamics, CommandDynamics)
         stage = list(problem.dynamics.stage_effects)
         if "exit" in when:
@@ -173,7 +178,8 @@ class _Reader:
     def _on_steps(self, node: Node) -> dict[str, Fraction]:
         """The weights of a sum of transient variables, and of a constant."""
         assert isinstance(self._model.problem.dynamics, CommandDynamics)
-        accounts, names = self._model.problem.dynamics.accounts, Names(self._names)
+        accounts = self._model.problem.dynamics.accounts
+        names = Names(self._names)
         names.meanings.update(
             {name: Expression("variable", "real", (), name) for name in self._model.transients}
         )

@@ -64,23 +64,23 @@ def _summed(starts: Sequence[tuple[frozenset[str], Fraction]]) -> dict[frozenset
 
 class Grounding:
     def __init__(self, task: Task) -> None:
-        self._task, self._instances = task, Instances(task.objects, task.arities, _variable)
+        self._task = task
+        self._instances = Instances(task.objects, task.arities, _variable)
         with located(task.where):
             self._starts = _starts(
                 tuple(each for form in task.init for each in self._initial(form)),
                 {frozenset(): Fraction(1)},
             )
-        self._sure, possible = (
-            frozenset.intersection(*self._starts),
-            frozenset[str]().union(*self._starts),
-        )
+        self._sure = frozenset.intersection(*self._starts)
+        possible = frozenset[str]().union(*self._starts)
         changing = {name for schema in task.schemas for name in _assigned(schema.effect)}
         self._instances.truth = lambda name: (
             _variable(name)
             if name.partition(" ")[0] in changing or (name in possible) != (name in self._sure)
             else self._settled(name)
         )
-        self._reached, self._lost = dict.fromkeys(sorted(possible)), set[str]()
+        self._reached = dict.fromkeys(sorted(possible))
+        self._lost = set[str]()
         self._facts = defaultdict[tuple[str, int, str], list[_Pattern]](list)  # by an argument
         self._ground: dict[str, tuple[Schema, Binding] | None] = {}
         self._explore()
@@ -178,7 +178,8 @@ class Grounding:
         return list(fresh)
 
     def problem(self) -> Problem:
-        task, instances = self._task, self._instances
+        task = self._task
+        instances = self._instances
         variables = {
             name: Variable(name, is_boolean=True)
             for name in sorted(self._reached)
@@ -224,7 +225,8 @@ class Grounding:
                 task.arities,
             ),
         )
-        goal, amount = atom("goal"), task.goal_reward and number_of(task.goal_reward)
+        goal = atom("goal")
+        amount = task.goal_reward and number_of(task.goal_reward)
         rewards = (
             (Reward("goal-reward", amount, goal & ~prv(pdi(goal))),) if amount and labels else ()
         )

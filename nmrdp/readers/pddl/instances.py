@@ -38,8 +38,11 @@ class Instances:
         arities: Mapping[str, int],
         truth: Callable[[str], Expression],
     ) -> None:
-        self._objects, self._arities, self.truth = objects, arities, truth
-        self._known, self._steps = frozenset(objects["object"]), 0
+        self._objects = objects
+        self._arities = arities
+        self.truth = truth
+        self._known = frozenset(objects["object"])
+        self._steps = 0
 
     def count_step(self, form: Form) -> None:
         self._steps += 1

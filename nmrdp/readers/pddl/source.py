@@ -15,7 +15,8 @@ def read_pddl(text: str, file: str, domain: FilePath | None) -> Problem:
     """A domain that is given stands in for one in the problem's file. With neither, it is looked
     for beside the problem."""
     forms = parse_forms(text, file)
-    problems, domains = definitions(forms, "problem"), definitions(forms, "domain")
+    problems = definitions(forms, "problem")
+    domains = definitions(forms, "domain")
     if not problems:
         raise InputError(
             "this is a domain; give a problem, and this file as --domain", Location(file)

@@ -74,7 +74,8 @@ def parse_forms(text: str, file: str) -> tuple[Form, ...]:
 
 def typed_list(forms: Sequence[Form]) -> Iterator[tuple[Form, tuple[str, ...]]]:
     """Each name with its types, of which it has several after `either`."""
-    waiting, rest = list[Form](), iter(forms)
+    waiting = list[Form]()
+    rest = iter(forms)
     for form in rest:
         if form.word != "-":
             if not form.word:

@@ -76,7 +76,8 @@ def fluent_of(form: Form) -> str:
 
 class Task:
     def __init__(self, domain: Form, problem: Form) -> None:
-        general, own = _parts(domain, _DOMAIN_PARTS), _parts(problem, _PROBLEM_PARTS)
+        general = _parts(domain, _DOMAIN_PARTS)
+        own = _parts(problem, _PROBLEM_PARTS)
         name = domain.items[1].operands(1)[0].name()
         for wanted in (form.operands(1)[0] for form in own[":domain"]):
             if wanted.word != name:

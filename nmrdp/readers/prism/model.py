@@ -29,7 +29,9 @@ from nmrdp.readers.synchronisation import Named, Synchroniser
 
 class ModelBuilder:
     def __init__(self, statements: Statements, scope: Scope, file: str) -> None:
-        self._statements, self._scope, self._file = statements, scope, file
+        self._statements = statements
+        self._scope = scope
+        self._file = file
         self._variables: dict[str, Variable] = {}
         self._owners: dict[str, str | None] = {}
 
@@ -37,9 +39,11 @@ class ModelBuilder:
         return Location(self._file, word.line, word.column)
 
     def problem(self) -> Problem:
-        statements, scope = self._statements, self._scope
+        statements = self._statements
+        scope = self._scope
         start = self._declare_variables()
-        moves, paid = self._moves(rewards := self._rewards()), rewards[None]
+        moves = self._moves(rewards := self._rewards())
+        paid = rewards[None]
         defined = scope.defined()
         is_start = [
             make("=", each.expression, constant(bool(n) if each.is_boolean else n))
@@ -71,7 +75,9 @@ class ModelBuilder:
 
     def _declare_variables(self) -> tuple[int, ...]:
         """Returns the start."""
-        statements, scope, file = self._statements, self._scope, self._file
+        statements = self._statements
+        scope = self._scope
+        file = self._file
         declared: list[tuple[str, Declaration, Renaming]] = []
         owned = [(None, Module(statements.globals, [], Renaming())), *statements.modules.items()]
         for owner, module in owned:
@@ -112,7 +118,8 @@ class ModelBuilder:
 
     def _rewards(self) -> dict[str | None, Effects]:
         """By label; those of states under None."""
-        scope, paid = self._scope, defaultdict[str | None, Effects](tuple)
+        scope = self._scope
+        paid = defaultdict[str | None, Effects](tuple)
         labels = {
             module.renaming.get(rule.label, rule.label)
             for module in self._statements.modules.values()
@@ -132,10 +139,12 @@ class ModelBuilder:
 
     def _moves(self, rewards: dict[str | None, Effects]) -> list[Move]:
         """A command's name is its module's, and its place there from 1."""
-        moves, by_label = [], defaultdict[str, dict[str, list[Named]]](dict)
+        moves = []
+        by_label = defaultdict[str, dict[str, list[Named]]](dict)
         for owner, module in self._statements.modules.items():
             for place, rule in enumerate(module.rules, 1):
-                name, command = f"{owner}.{place}", self._command(owner, rule, module.renaming)
+                name = f"{owner}.{place}"
+                command = self._command(owner, rule, module.renaming)
                 if rule.label:
                     by_label[module.renaming.get(rule.label, rule.label)].setdefault(
                         owner, []
@@ -148,7 +157,9 @@ class ModelBuilder:
         return moves
 
     def _command(self, owner: str, rule: Rule, renaming: Renaming) -> Command:
-        scope, file, branches = self._scope, self._file, list[tuple[Expression, Effects]]()
+        scope = self._scope
+        file = self._file
+        branches = list[tuple[Expression, Effects]]()
         for update in rule.updates:
             assigned: dict[str, Assign] = {}
             for word, tree in update.assignments:

@@ -63,7 +63,8 @@ class Statements:
 
 
 def parse_statements(parser: Parser, scope: Scope) -> Statements:
-    found, copies = Statements(), dict[str, Word]()
+    found = Statements()
+    copies = dict[str, Word]()
     while parser.peek():
         if scope.reads_definition(parser):
             parser.take(";")
@@ -118,7 +119,8 @@ def _unexpected(parser: Parser, wanted: str) -> InputError:
 
 
 def _declaration(parser: Parser) -> Declaration:
-    name, bounds = parser.take_a("name"), None
+    name = parser.take_a("name")
+    bounds = None
     parser.take(":")
     if parser.takes("["):
         low = parser.expression()
@@ -156,7 +158,8 @@ def _module(parser: Parser) -> Module:
     while parser.peek() != "endmodule":
         word = parser.word
         if parser.takes("["):
-            label, guard = _label(parser), parser.expression()
+            label = _label(parser)
+            guard = parser.expression()
             parser.take("->")
             updates = [_update(parser)]
             while parser.takes("+"):
@@ -171,7 +174,8 @@ def _module(parser: Parser) -> Module:
 
 
 def _update(parser: Parser) -> Update:
-    weight, assignments = None, list[tuple[Word, Tree]]()
+    weight = None
+    assignments = list[tuple[Word, Tree]]()
     if parser.peek() == "[":
         raise parser.unsupported("intervals of probabilities")
     if parser.peek() != "true" and (parser.peek(), parser.peek(2)) != ("(", "'"):
@@ -190,7 +194,8 @@ def _update(parser: Parser) -> Update:
 def _reward_items(parser: Parser) -> list[RewardItem]:
     items = []
     while not parser.takes("endrewards"):
-        label, guard = _label(parser) if parser.takes("[") else None, parser.expression()
+        label = _label(parser) if parser.takes("[") else None
+        guard = parser.expression()
         parser.take(":")
         items.append(RewardItem(label, guard, parser.expression()))
         parser.take(";")

@@ -63,7 +63,9 @@ def _statements(words: list[Word]) -> list[list[Word]]:
 
 class PropertyReader:
     def __init__(self, words: list[Word], file: str, scope: Scope) -> None:
-        self._parser, self._file, self._scope = Parser(words, file, is_temporal=True), file, scope
+        self._parser = Parser(words, file, is_temporal=True)
+        self._file = file
+        self._scope = scope
 
     def _refusal(self, otherwise: InputError) -> InputError:
         parser = self._parser
@@ -86,7 +88,8 @@ class PropertyReader:
                 )
             parser.take_a("name")
             account_weights = self._account_weights(problem) if head[1] == "R" else None
-            stated, query = head[2] or parser.takes("min", "max") or None, Query(name)
+            stated = head[2] or parser.takes("min", "max") or None
+            query = Query(name)
             if comparison := parser.takes(*COMPARISONS):
                 threshold = self._scope.value(
                     parser.expression(SUM), self._file, "real", "a threshold"
@@ -114,7 +117,8 @@ class PropertyReader:
     def _account_weights(self, problem: Problem) -> dict[str, Fraction]:
         parser = self._parser
         assert isinstance(problem.dynamics, CommandDynamics)
-        accounts, place = problem.dynamics.accounts, 1
+        accounts = problem.dynamics.accounts
+        place = 1
         if parser.takes("{"):
             if parser.word.kind == "label":
                 name = parser.take_a("label").text[1:-1]
@@ -135,7 +139,9 @@ class PropertyReader:
     def _cumulative(
         self, problem: Problem, query: Query, way: str, account_weights: dict[str, Fraction]
     ) -> Problem:
-        parser, steps, discount = self._parser, None, Fraction(1)
+        parser = self._parser
+        steps = None
+        discount = Fraction(1)
         if parser.takes("Cdiscount"):
             parser.take("=")
             discount = checked_discount(
@@ -156,9 +162,11 @@ class PropertyReader:
     def _path(self, tree: Tree) -> Path:
         if not (tree.op.isupper() or tree.op in ("not", "and", "or", "=>", "<=>")):
             return self._scope.expression(tree, self._file)
-        first, last = 0, None
+        first = 0
+        last = None
         if tree.bound:
-            steps, relation = list(map(self._steps, tree.bound.args)), tree.bound.op
+            steps = list(map(self._steps, tree.bound.args))
+            relation = tree.bound.op
             first = 0 if "<" in relation else steps[0] + (relation == ">")
             last = None if ">" in relation else steps[-1] - (relation == "<")
         return properties.path(

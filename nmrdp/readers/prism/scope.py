@@ -45,8 +45,11 @@ class Scope:
 
     def __init__(self, given: Mapping[str, object]) -> None:
         self.known: dict[str, Expression] = {"true": ALWAYS, "false": NEVER}
-        self._given, self._definitions = given, dict[str, _Definition]()
-        self._unrenamed, self._open, self._depth = Renaming(), set[str](), 0
+        self._given = given
+        self._definitions = dict[str, _Definition]()
+        self._unrenamed = Renaming()
+        self._open = set[str]()
+        self._depth = 0
 
     def declare(self, name: str, where: Location, variable: Expression | None = None) -> None:
         if name in self.known or name in self._definitions:
@@ -56,7 +59,8 @@ class Scope:
 
     def reads_definition(self, parser: Parser) -> bool:
         """Takes one, if that is what comes next."""
-        keyword, kind = parser.takes("const", "prob", "rate", "formula", "label"), None
+        keyword = parser.takes("const", "prob", "rate", "formula", "label")
+        kind = None
         if not keyword:
             return False
         if keyword not in ("formula", "label"):
@@ -103,7 +107,8 @@ class Scope:
             return as_constant(self.expression(tree, file, renaming), kind, what)
 
     def expression(self, tree: Tree, file: str, renaming: Renaming | None = None) -> Expression:
-        renaming, self._depth = self._unrenamed if renaming is None else renaming, self._depth + 1
+        renaming = self._unrenamed if renaming is None else renaming
+        self._depth = self._depth + 1
         try:
             if self._depth > 2 * MAX_DEPTH:
                 raise InputError(
@@ -125,7 +130,8 @@ class Scope:
             self._depth -= 1
 
     def _look_up(self, word: Word, renaming: Renaming) -> Expression:
-        name, definition = word.text, self._definitions.get(word.text)
+        name = word.text
+        definition = self._definitions.get(word.text)
         if definition is None or definition.kind:  # formulas are expanded before renaming
             name = renaming.get(name, name)
         if name in self._definitions:
@@ -145,7 +151,8 @@ class Scope:
         self._open.add(name)
         self._depth += 1
         try:
-            body, kind = definition.body, definition.kind
+            body = definition.body
+            kind = definition.kind
             if body is None:
                 with located(definition.where):
                     if kind is None or name not in self._given:

@@ -17,7 +17,12 @@ _WORD = re.compile(
           | (?P<label>"[^"\n]*") | (?P<symbol><=>|=>|->|<=|>=|!=|\.\.|\S) | \Z)""",
     re.VERBOSE | re.DOTALL,
 )
-_UNTIL, _EVENTUALLY, _CONDITIONAL, _NOT, SUM, _NEGATION = 0, 1, 2, 7, 10, 13
+_UNTIL = 0
+_EVENTUALLY = 1
+_CONDITIONAL = 2
+_NOT = 7
+SUM = 10
+_NEGATION = 13
 _INFIX = {
     "=>": (3, "=>"), "<=>": (4, "<=>"), "|": (5, "or"), "&": (6, "and"), "=": (8, "="),
     "!=": (8, "!="), **{op: (9, op) for op in ("<", "<=", ">", ">=")}, "+": (SUM, "+"),
@@ -44,13 +49,17 @@ class Tree(NamedTuple):
 
 
 def words_of(text: str) -> list[Word]:
-    words, line, line_start, done = [], 1, 0, 0
+    words = []
+    line = 1
+    line_start = 0
+    done = 0
     for match in _WORD.finditer(text):
         kind = match.lastgroup
         if kind:
             start = match.start(kind)
             if breaks := text.count("\n", done, start):
-                line, line_start = line + breaks, text.rindex("\n", done, start) + 1
+                line = line + breaks
+                line_start = text.rindex("\n", done, start) + 1
             words.append(Word(kind, match[kind], line, start - line_start + 1))
             done = start
     return words
@@ -60,7 +69,10 @@ class Parser:
     def __init__(self, words: list[Word], file: str, *, is_temporal: bool = False) -> None:
         last = words[-1] if words else Word("", "", 1, 1)
         self._words = [*words, *[Word("", "", last.line, last.column + len(last.text))] * 4]
-        self.file, self._at, self._is_temporal, self._depth = file, 0, is_temporal, 0
+        self.file = file
+        self._at = 0
+        self._is_temporal = is_temporal
+        self._depth = 0
 
     def peek(self, ahead: int = 0) -> str:
         return self._words[self._at + ahead].text
@@ -103,7 +115,8 @@ class Parser:
             raise InputError(
                 f"an expression is nested deeper than the limit of {MAX_DEPTH}", self.where()
             )
-        left, length = self._operand(), 0
+        left = self._operand()
+        length = 0
         while True:
             word = self.word
             level, op = _INFIX.get(word.text, (-1, ""))
@@ -111,7 +124,8 @@ class Parser:
                 operands = [left]
                 while (len(operands) == 1 or op in ("and", "or", "+")) and self.takes(word.text):
                     operands.append(self.expression(level + (op != "=>")))
-                left, length = Tree(op, tuple(operands), word), length + 1
+                left = Tree(op, tuple(operands), word)
+                length = length + 1
                 if length > MAX_DEPTH:
                     raise InputError(
                         f"a chain of operators is past the limit of {MAX_DEPTH}", self.where()

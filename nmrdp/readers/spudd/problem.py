@@ -45,7 +45,8 @@ def parse_spudd(text: str, file: str = "<text>") -> Problem:
             for n, own in read.variables.items()
         }
     else:
-        start, is_classic = read.start, False
+        start = read.start
+        is_classic = False
     is_plain = not read.is_correlated and all(
         len(chances) == 2 and max(chances) == 1 for chances in start.values()
     )
@@ -142,7 +143,9 @@ def _drawn_first(read: SpuddFile, action: str, effects: dict[str, Diagram]) -> l
 
 
 def _as_commands(read: SpuddFile, start: dict[str, Leaf]) -> Problem:
-    variables, numbers = {}, {}  # by name; the number of each value
+    # by name; the number of each value
+    variables = {}
+    numbers = {}
     for name, values in read.variables.items():
         true = _true_place(values)
         variables[name] = Variable(

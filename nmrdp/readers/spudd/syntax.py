@@ -39,7 +39,10 @@ Diagram = Test | Leaf
 
 class SpuddFile:
     def __init__(self, text: str, file: str) -> None:
-        self.file, self.position, self.depth, self.taken = file, 0, 0, 0
+        self.file = file
+        self.position = 0
+        self.depth = 0
+        self.taken = 0
         self.words = [
             (match[0], number, match.start() + 1)
             for number, line in enumerate(text.split("\n"), 1)
@@ -75,7 +78,8 @@ class SpuddFile:
         word = self.peek()
         if word not in allowed:
             raise self.expected(what or " or ".join(map(repr, allowed)))
-        self.position, self.taken = self.position + 1, self.taken + 1
+        self.position = self.position + 1
+        self.taken = self.taken + 1
         if self.taken > _MOST_WORDS + len(self.words):
             raise InputError(
                 f"named diagrams expand to more than the limit of {_MOST_WORDS:,} words",
@@ -135,7 +139,9 @@ class SpuddFile:
         self.take("(")
         self.take("variables")
         while self.take("(", ")") == "(":
-            where, name, values = self.where(), self.name(), []
+            where = self.where()
+            name = self.name()
+            values = []
             while self.peek() != ")":
                 values.append(self.name())
             self.take(")")
@@ -146,7 +152,8 @@ class SpuddFile:
 
     def name_diagram(self) -> None:
         """It is read where it is used, as only there is it known what its leaves are."""
-        where, name = self.where(), self.name()
+        where = self.where()
+        name = self.name()
         if name in self.named or name in self.variables:
             raise InputError(f"{name} is declared twice", where)
         self.named[name] = self.position
@@ -170,7 +177,8 @@ class SpuddFile:
 
     def action(self) -> tuple[str, dict[str, Diagram], list[Diagram]]:
         name = self.take(self.peek())[1:-1] if re.fullmatch('".+"', self.peek()) else self.name()
-        effects, paid = dict[str, Diagram](), list[Diagram]()
+        effects = dict[str, Diagram]()
+        paid = list[Diagram]()
         if _NUMBER.fullmatch(self.peek()):
             paid.append((-self.number(exact_reward),))
         while True:
@@ -201,7 +209,8 @@ class SpuddFile:
         """Its leaves are numbers or, in an effect, distributions: lists, or over the primed
         variable."""
         self.take("(")
-        word, where = self.peek(), self.where()
+        word = self.peek()
+        where = self.where()
         if word == f"{next_value_of}'" and next_value_of:
             return self.distribution(self.take(word)[:-1])
         if word.endswith("'") and not next_value_of:
@@ -211,14 +220,16 @@ class SpuddFile:
         leaf: Diagram
         if word in self.named:
             self.take(word)
-            back, self.position = self.position, self.named[word]
+            back = self.position
+            self.position = self.named[word]
             leaf = self.tree(next_value_of=next_value_of, sign=sign)
             self.take("enddd")
             self.position = back
         elif not _NUMBER.fullmatch(word) or (
             next_value_of and word in self.variables and self.peek(1) == "("
         ):
-            name, sides = word.removesuffix("'"), dict[str, Diagram]()
+            name = word.removesuffix("'")
+            sides = dict[str, Diagram]()
             self.take(*[word] * (name in self.variables), what="a variable")
             is_labelled = self.peek(1) in self.variables[name] and self.peek(2) == "("
             is_labelled |= not _NUMBER.fullmatch(self.peek(1)) and self.peek(1).removesuffix(
@@ -235,11 +246,9 @@ class SpuddFile:
             leaf = Test(name, tuple(sides[value] for value in self.variables[name]), name != word)
             self.is_correlated |= name != word
         elif next_value_of:
-            self.has_lists, chances, count = (
-                True,
-                [self.number()],
-                len(self.variables[next_value_of]),
-            )
+            self.has_lists = True
+            chances = [self.number()]
+            count = len(self.variables[next_value_of])
             if count == 2 and self.peek() == ")":  # the first value's chance alone
                 chances.append(1 - chances[0])
             leaf = _checked(
@@ -252,7 +261,8 @@ class SpuddFile:
 
     def distribution(self, name: str) -> Leaf:
         """From the branches that follow a variable's name."""
-        where, chances = self.where(1), dict[str, Fraction]()
+        where = self.where(1)
+        chances = dict[str, Fraction]()
         for _ in self.variables[name]:
             self.take("(")
             side = self.take(*(value for value in self.variables[name] if value not in chances))

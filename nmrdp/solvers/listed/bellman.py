@@ -37,7 +37,8 @@ def choice_reward(graph: Graph, e_state: int, choice: int) -> float:
 
 @inline
 def q_value(graph: Graph, values: Floats, e_state: int, choice: int, discount: float) -> float:
-    offset, expected = target_offset(graph, e_state), 0.0
+    offset = target_offset(graph, e_state)
+    expected = 0.0
     for entry in range(graph.entry_start[choice], graph.entry_start[choice + 1]):
         expected += graph.probability[entry] * values[graph.targets[offset + entry]]
     return choice_reward(graph, e_state, choice) + discount * expected
@@ -46,11 +47,14 @@ def q_value(graph: Graph, values: Floats, e_state: int, choice: int, discount: f
 @inline
 def backup(graph: Graph, values: Floats, e_state: int, discount: float) -> tuple[float, int]:
     """TV at an expanded e-state, and the first choice that attains it."""
-    best, best_choice, state = -math.inf, NO_CHOICE, graph.state[e_state]
+    best = -math.inf
+    best_choice = NO_CHOICE
+    state = graph.state[e_state]
     for choice in range(graph.choice_start[state], graph.choice_stop[state]):
         value = q_value(graph, values, e_state, choice, discount)
         if value > best:
-            best, best_choice = value, choice
+            best = value
+            best_choice = choice
     return best, best_choice
 
 
@@ -59,7 +63,9 @@ def backup_with_loops(
     graph: Graph, values: Floats, e_state: int, discount: float
 ) -> tuple[float, int]:
     """`backup`, with each choice repeated for as long as it stays in the e-state."""
-    best, best_choice, state = -math.inf, NO_CHOICE, graph.state[e_state]
+    best = -math.inf
+    best_choice = NO_CHOICE
+    state = graph.state[e_state]
     offset = target_offset(graph, e_state)
     for choice in range(graph.choice_start[state], graph.choice_stop[state]):
         expected = stay = 0.0
@@ -73,7 +79,8 @@ def backup_with_loops(
         if stay > 0:
             value /= 1 - discount * stay
         if value > best:
-            best, best_choice = value, choice
+            best = value
+            best_choice = choice
     return best, best_choice
 
 
@@ -88,7 +95,8 @@ def sweep_in_place(
         if graph.target_start[e_state] >= 0 and values[e_state] > -math.inf:
             value, choice = backup_with_loops(graph, values, e_state, discount)
             change = max(change, abs(value - values[e_state]))
-            values[e_state], choices[e_state] = value, choice
+            values[e_state] = value
+            choices[e_state] = choice
     return change
 
 
@@ -103,9 +111,12 @@ def _sweep(
     discount: float,
     extremes: Floats,
 ) -> None:
-    least, greatest, magnitude = math.inf, -math.inf, 0.0
+    least = math.inf
+    greatest = -math.inf
+    magnitude = 0.0
     for e_state in range(start, stop):
-        value, choice = values[e_state], NO_CHOICE
+        value = values[e_state]
+        choice = NO_CHOICE
         if graph.target_start[e_state] >= 0:
             value, choice = backup(graph, values, e_state, discount)
         elif graph.target_start[e_state] == LEAF:
@@ -116,8 +127,11 @@ def _sweep(
             magnitude = max(
                 magnitude, abs(value) + abs(graph.reward[e_state]), abs(values[e_state])
             )
-        new_values[e_state], choices[e_state] = value, choice
-    extremes[0], extremes[1], extremes[2] = least, greatest, magnitude
+        new_values[e_state] = value
+        choices[e_state] = choice
+    extremes[0] = least
+    extremes[1] = greatest
+    extremes[2] = magnitude
 
 
 @dataclass(frozen=True)
@@ -140,7 +154,9 @@ class Bellman:
     """The operator T of the MDP as it stands. It leaves unexpanded e-states as they are."""
 
     def __init__(self, mdp: ArrayMdp, discount: float) -> None:
-        self.mdp, self.graph, self.discount = mdp, reused(mdp.graph()), discount
+        self.mdp = mdp
+        self.graph = reused(mdp.graph())
+        self.discount = discount
         longest_row = int(np.diff(self.graph.entry_start).max(initial=0))
         self._operations = (
             longest_row + mdp.space.rounding_steps + 8 * (len(mdp.starts.weighed) > 1)
@@ -152,7 +168,8 @@ class Bellman:
         return backup_error(self._operations, magnitude + paid)
 
     def sweep(self, values: Floats) -> Sweep:
-        new_values, choices = np.empty_like(values), np.empty(len(values), np.int32)
+        new_values = np.empty_like(values)
+        choices = np.empty(len(values), np.int32)
         extremes = np.empty((self._parts, 3))
 
         def work(part: int) -> None:
@@ -162,7 +179,8 @@ class Bellman:
             )
 
         in_parallel(work, self._parts)
-        least, (greatest, magnitude) = extremes[:, 0].min(), extremes[:, 1:].max(axis=0)
+        least = extremes[:, 0].min()
+        greatest, magnitude = extremes[:, 1:].max(axis=0)
         return Sweep(
             new_values, choices, float(least), float(greatest), self.error(float(magnitude))
         )
@@ -174,7 +192,8 @@ class Bellman:
     def safe_start_values(self) -> Floats:
         """Each e-state's reward, or minus infinity outside the greatest safe set."""
         values = self.graph.reward.copy()
-        order, choices = self.backwards(), np.empty(len(values), np.int32)
+        order = self.backwards()
+        choices = np.empty(len(values), np.int32)
         if values.min() == -math.inf:
             while sweep_in_place(self.graph, order, values, choices, 0.0) == math.inf:
                 order = order[::-1].copy()
@@ -190,8 +209,10 @@ def certify(sweep: Sweep, starts: Entrances, request: TaskWithPrecision) -> Cert
 
 def depth_from(mdp: ArrayMdp, roots: Ints, most: int) -> int:
     """The steps to the farthest e-state that the roots reach, counted up to `most`."""
-    queue, seen = np.empty(len(mdp), np.int32), np.zeros(len(mdp), np.bool_)
-    queue[: len(roots)], seen[roots] = roots, True
+    queue = np.empty(len(mdp), np.int32)
+    seen = np.zeros(len(mdp), np.bool_)
+    queue[: len(roots)] = roots
+    seen[roots] = True
     return _count_levels(mdp.graph(), queue, len(roots), seen, most)
 
 
@@ -201,7 +222,8 @@ def _count_levels(graph: Graph, queue: Ints, count: int, seen: Bools, most: int)
     while done < count < len(queue) and depth < most:
         stop = count
         for index in range(done, stop):
-            e_state, state = queue[index], graph.state[queue[index]]
+            e_state = queue[index]
+            state = graph.state[queue[index]]
             if graph.target_start[e_state] < 0:
                 continue
             offset = target_offset(graph, e_state)
@@ -211,7 +233,9 @@ def _count_levels(graph: Graph, queue: Ints, count: int, seen: Bools, most: int)
             ):
                 target = graph.targets[offset + entry]
                 if not seen[target]:
-                    seen[target], queue[count] = True, target
+                    seen[target] = True
+                    queue[count] = target
                     count += 1
-        done, depth = stop, depth + 1
+        done = stop
+        depth = depth + 1
     return depth

@@ -37,17 +37,16 @@ class _Stage(NamedTuple):
 
 def backward_induction(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget) -> Result:
     """The MDP must be expanded to the horizon's depth."""
-    horizon, rows = request.task.horizon or 0, Rows(reused(mdp.graph()), budget)
+    horizon = request.task.horizon or 0
+    rows = Rows(reused(mdp.graph()), budget)
     payments = Payments(mdp, rows, request)
     values, later, tables, magnitude = _induct(mdp, rows, payments, request, budget)
     if np.isnan(values[mdp.starts.weighed]).any():
         raise no_policy()
     values[np.isnan(values)] = -math.inf
     # Where all terms have one sign, rounding is relative to the sum itself.
-    stages, sizes = (
-        discounted_stages(request.discount, horizon),
-        np.abs(np.nan_to_num(values, posinf=0, neginf=0)),
-    )
+    stages = discounted_stages(request.discount, horizon)
+    sizes = np.abs(np.nan_to_num(values, posinf=0, neginf=0))
     error = (payments.operations * ROUNDING * magnitude + payments.doubt) * stages + np.zeros(
         len(values)
     )
@@ -57,7 +56,8 @@ def backward_induction(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget
         # Doubt is about rows, and a leaf has none.
         is_clear = (mdp.target_start.values == LEAF) | (not payments.doubt)
         error = np.where(is_clear, np.minimum(error, relative), error)
-    lower, upper = values - error, values + error
+    lower = values - error
+    upper = values + error
     if request.form.is_probability and (sizes + error >= 1)[mdp.starts.e_states].any():
         steps = replace(request, task=_finite_where_sure(request.task))
         taken, _, sure_tables, _ = _induct(mdp, rows, Payments(mdp, rows, steps), steps, budget)
@@ -79,15 +79,18 @@ def _induct(
     mdp: ArrayMdp, rows: Rows, payments: Payments, request: TaskWithPrecision, budget: Budget
 ) -> tuple[Floats, Floats, StageTables, float]:
     """The values at stages 0 and 1, the policy, and the largest finite size on the way."""
-    horizon, is_leaf = request.task.horizon or 0, mdp.target_start.values == LEAF
+    horizon = request.task.horizon or 0
+    is_leaf = mdp.target_start.values == LEAF
     unmet = request.form.miss_reward
     ends = np.where(mdp.violates, math.nan, payments.at_the_end())
-    later, values = np.full(len(mdp), unmet), np.where(is_leaf, ends, unmet)
+    later = np.full(len(mdp), unmet)
+    values = np.where(is_leaf, ends, unmet)
     paid = payments.by_row if payments.by_row.any() else payments.by_row[:0]
     stage_of = reused(
         _Stage(rows.start, paid, request.discount, np.full(len(mdp), NO_CHOICE, np.int32))
     )
-    tables, within = StageTables(horizon, budget), _within_reach(mdp, horizon)
+    tables = StageTables(horizon, budget)
+    within = _within_reach(mdp, horizon)
     magnitude = float(np.abs(ends[is_leaf & np.isfinite(ends)]).max(initial=0))
     for stage in reversed(range(horizon)):
         budget.check()
@@ -124,7 +127,8 @@ def _farthest_so_far(graph: Graph, farthest: Ints) -> None:
     most = 0
     for e_state in range(len(farthest)):
         if graph.target_start[e_state] >= 0:
-            state, offset = graph.state[e_state], target_offset(graph, e_state)
+            state = graph.state[e_state]
+            offset = target_offset(graph, e_state)
             for entry in range(
                 graph.entry_start[graph.choice_start[state]],
                 graph.entry_start[graph.choice_stop[state]],
@@ -141,18 +145,22 @@ def _back_up(
     for e_state in range(first, stop):
         if graph.target_start[e_state] < 0:
             continue
-        shift, offset = first_choice(graph, stage.row_start, e_state), target_offset(graph, e_state)
-        best, best_choice = math.nan, NO_CHOICE
+        shift = first_choice(graph, stage.row_start, e_state)
+        offset = target_offset(graph, e_state)
+        best = math.nan
+        best_choice = NO_CHOICE
         for row in range(stage.row_start[e_state], stage.row_start[e_state + 1]):
             worth = 0.0
             for entry in range(graph.entry_start[row + shift], graph.entry_start[row + shift + 1]):
                 worth += graph.probability[entry] * later[graph.targets[offset + entry]]
             worth = stage.discount * worth + (stage.paid[row] if len(stage.paid) else 0.0)
             if worth == worth and not worth <= best:
-                best, best_choice = worth, row + shift
+                best = worth
+                best_choice = row + shift
         if abs(best) < math.inf:
             largest = max(largest, abs(best))
             if 0 < abs(best) < TINY:  # so that it never underflows to an exact 0
                 best = TINY if best > 0 else -TINY
-        values[e_state], stage.choices[e_state] = best, best_choice
+        values[e_state] = best
+        stage.choices[e_state] = best_choice
     return largest

@@ -53,7 +53,8 @@ def cut_short(
         _sweep_briefly(bellman, high, choices)
         if not has_control:  # with it, an e-state on the frontier may be doomed
             _sweep_briefly(bellman, low, choices)
-    lower, upper = mdp.starts.bound(low, -1) - error, mdp.starts.bound(high, 1) + error
+    lower = mdp.starts.bound(low, -1) - error
+    upper = mdp.starts.bound(high, 1) + error
     if upper == -math.inf:
         raise no_policy()
     policy = TablePolicy(mdp, choices, None, horizon=request.task.horizon, improvises=True)
@@ -63,13 +64,15 @@ def cut_short(
 def _crude_bounds(mdp: Expansion, request: TaskWithPrecision) -> tuple[Floats, Floats]:
     reward = mdp.reward.values
     to_come = crude_range(mdp.monitor, mdp.space.action_reward_bounds, request)
-    low, high = reward + to_come[0], reward + to_come[1]
+    low = reward + to_come[0]
+    high = reward + to_come[1]
     is_leaf = mdp.target_start.values == LEAF
     return np.where(is_leaf, reward, low), np.where(is_leaf, reward, high)
 
 
 def _sweep_briefly(bellman: Bellman, values: Floats, choices: Ints) -> None:
-    order, deadline = bellman.backwards(), time.perf_counter() + _MOST_SECONDS
+    order = bellman.backwards()
+    deadline = time.perf_counter() + _MOST_SECONDS
     for _ in range(_MOST_SWEEPS):
         change = sweep_in_place(bellman.graph, order, values, choices, bellman.discount)
         if change == 0 or time.perf_counter() > deadline:

@@ -11,7 +11,8 @@ from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.bellman import choice_reward, q_value, target_offset
 from nmrdp.translators.array_mdp import Graph
 
-_UNSEEN, _OUTSIDE = -1, -2
+_UNSEEN = -1
+_OUTSIDE = -2
 _MOST_KRYLOV_STEPS = 200
 
 
@@ -41,8 +42,11 @@ class PolicyGraph:
         scratch = (np.empty(size, np.int32) for _ in range(4))
         walk = _Walk._make([np.full(size, _UNSEEN, np.int32), *scratch, np.zeros(3, np.int64)])
         _depth_first(graph, choices, roots, walk)
-        self._graph, self._choices, self._position = graph, choices, walk.position
-        self.order, self.fringe = walk.order[: walk.counts[0]], walk.fringe[: walk.counts[1]]
+        self._graph = graph
+        self._choices = choices
+        self._position = walk.position
+        self.order = walk.order[: walk.counts[0]]
+        self.fringe = walk.fringe[: walk.counts[1]]
         self._entries = int(walk.counts[2])
 
     def least_residual(self, values: Floats, discount: float) -> float:
@@ -95,10 +99,12 @@ def solve_chain(
 
     x = swept(guess, constant)
     residual = swept(x, constant) - x
-    best, best_size = x + residual, size_of(residual)
+    best = x + residual
+    best_size = size_of(residual)
     tolerance = max(tolerance, 4 * ROUNDING * size_of(x))
     shadow = residual + best_size * 0.1  # with the plain residual, a cycle breaks the method down
-    direction, rho = residual, _dot(shadow, residual)
+    direction = residual
+    rho = _dot(shadow, residual)
     with np.errstate(all="ignore"):  # a breakdown shows as NaN, which is never best
         for _ in range(_MOST_KRYLOV_STEPS):
             if best_size <= tolerance or budget.stop_reason():
@@ -114,7 +120,8 @@ def solve_chain(
             if not size < math.inf:
                 break
             if size < best_size:
-                best, best_size = x, size
+                best = x
+                best_size = size
             rho, old_rho = _dot(shadow, residual), rho
             direction = residual + (rho / old_rho) * (alpha / omega) * (direction - omega * image)
     return swept(best, constant)
@@ -124,7 +131,8 @@ def solve_chain(
 def _depth_first(graph: Graph, choices: Ints, roots: Ints, walk: _Walk) -> None:
     finished = fringe = entries = 0
     for root in range(len(roots)):
-        depth, reached = 0, roots[root]
+        depth = 0
+        reached = roots[root]
         while True:
             if reached >= 0 and walk.position[reached] == _UNSEEN:
                 walk.position[reached] = _OUTSIDE
@@ -137,17 +145,21 @@ def _depth_first(graph: Graph, choices: Ints, roots: Ints, walk: _Walk) -> None:
                     depth += 1
             if depth == 0:
                 break
-            e_state, entry = walk.path[depth - 1], walk.next_entry[depth - 1]
+            e_state = walk.path[depth - 1]
+            entry = walk.next_entry[depth - 1]
             if entry < graph.entry_start[choices[e_state] + 1]:
                 walk.next_entry[depth - 1] = entry + 1
                 reached = graph.targets[target_offset(graph, e_state) + entry]
                 entries += 1
             else:
-                walk.position[e_state], walk.order[finished] = finished, e_state
+                walk.position[e_state] = finished
+                walk.order[finished] = e_state
                 finished += 1
                 depth -= 1
                 reached = -1
-    walk.counts[0], walk.counts[1], walk.counts[2] = finished, fringe, entries
+    walk.counts[0] = finished
+    walk.counts[1] = fringe
+    walk.counts[2] = entries
 
 
 @kernel
@@ -178,20 +190,25 @@ def _extract(
     filled = 0
     for row in range(len(order)):
         e_state = order[row]
-        choice, offset = choices[e_state], target_offset(graph, e_state)
-        fixed, stay = choice_reward(graph, e_state, choice), 0.0
+        choice = choices[e_state]
+        offset = target_offset(graph, e_state)
+        fixed = choice_reward(graph, e_state, choice)
+        stay = 0.0
         for entry in range(graph.entry_start[choice], graph.entry_start[choice + 1]):
-            target, weight = graph.targets[offset + entry], discount * graph.probability[entry]
+            target = graph.targets[offset + entry]
+            weight = discount * graph.probability[entry]
             if target == e_state:
                 stay += weight
             elif position[target] < 0:
                 fixed += weight * values[target]
             else:
-                chain.column[filled], chain.weight[filled] = position[target], weight
+                chain.column[filled] = position[target]
+                chain.weight[filled] = weight
                 filled += 1
         for entry in range(chain.row_start[row], filled):
             chain.weight[entry] /= 1 - stay
-        constant[row], chain.row_start[row + 1] = fixed / (1 - stay), filled
+        constant[row] = fixed / (1 - stay)
+        chain.row_start[row + 1] = filled
 
 
 @kernel

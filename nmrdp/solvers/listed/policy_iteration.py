@@ -24,7 +24,8 @@ def policy_iteration(
     """Past `most_rounds` it stops, with the bounds that it has."""
     bellman = Bellman(mdp, request.discount)
     values = bellman.safe_start_values()
-    order, choices = bellman.backwards(), np.full(len(values), NO_CHOICE, np.int32)
+    order = bellman.backwards()
+    choices = np.full(len(values), NO_CHOICE, np.int32)
     iterations = 0
     while True:
         iterations += improve_until_stable(
@@ -37,7 +38,8 @@ def policy_iteration(
             int(min(most_rounds, _MOST_ROUNDS)),
         )
         sweep = bellman.sweep(values)
-        values, certificate = sweep.values, certify(sweep, mdp.starts, request)
+        values = sweep.values
+        certificate = certify(sweep, mdp.starts, request)
         if should_stop(certificate, iterations, request, budget) or iterations >= most_rounds:
             return result_of(mdp, sweep, certificate, iterations, budget)
 
@@ -52,13 +54,15 @@ def improve_until_stable(
     most_rounds: int = _MOST_ROUNDS,
 ) -> int:
     """Improves and evaluates in turn, on the e-states in `order`; returns how often."""
-    tolerance, target = math.inf, small_change(request)
+    tolerance = math.inf
+    target = small_change(request)
     own = np.full(len(values), NO_CHOICE, np.int32)  # outside `order`, values stay as they are
     for rounds in range(1, most_rounds + 1):
         change = sweep_in_place(graph, order, values, choices, request.discount)
         budget.report(f"policy improved by {change:.3g}")
         improved = choices[order]
-        is_stable, own[order] = np.array_equal(own[order], improved), improved
+        is_stable = np.array_equal(own[order], improved)
+        own[order] = improved
         if change <= target or budget.stop_reason() or (is_stable and tolerance <= target / 4):
             return rounds
         if change < math.inf:  # else an e-state was found doomed, and some choices lead there

@@ -30,12 +30,11 @@ def q_values(policy: TablePolicy, request: TaskWithPrecision) -> Floats:
         own = first + np.flatnonzero(~ends[first : first + _BATCH_E_STATES])
         if not len(own):
             continue
-        e_states, states = roots[own], graph.state[roots[own]]
+        e_states = roots[own]
+        states = graph.state[roots[own]]
         counts = graph.choice_stop[states] - graph.choice_start[states]
-        choices, (entries, lengths) = (
-            ranges(graph.choice_start[states], counts),
-            mdp.space.entry_ranges(states),
-        )
+        choices = ranges(graph.choice_start[states], counts)
+        entries, lengths = mdp.space.entry_ranges(states)
         later = policy.later_values[graph.targets[ranges(graph.target_start[e_states], lengths)]]
         sizes = graph.entry_start[choices + 1] - graph.entry_start[choices]
         starts = np.cumsum(sizes) - sizes

@@ -18,7 +18,8 @@ class Payments:
     to `operations` roundings of its own size, plus `doubt` if terms of both signs were added."""
 
     def __init__(self, mdp: ArrayMdp, rows: Rows, request: TaskWithPrecision) -> None:
-        self._mdp, self._rows = mdp, rows
+        self._mdp = mdp
+        self._rows = rows
         self._form = request.form
         self._discount = request.discount
         self.operations = (
@@ -43,7 +44,8 @@ class Payments:
 
     def at_the_end(self) -> Floats:
         """What each e-state is worth if the run ends in it."""
-        mdp, form = self._mdp, self._form
+        mdp = self._mdp
+        form = self._form
         if form.pays_last_stage:
             return self._stage_rewards()
         return np.where(
@@ -51,7 +53,8 @@ class Payments:
         )
 
     def _rewards(self, rewards: Floats) -> Floats:
-        space, rows = self._mdp.space, self._rows
+        space = self._mdp.space
+        rows = self._rows
         if not len(space.action_reward):
             is_paid = rewards[self._mdp.target_start.values >= 0].any()
             return rows.by_row(rewards) if is_paid else np.zeros(rows.count)
@@ -74,7 +77,8 @@ class Payments:
     def exactly(self, row: int) -> Fraction:
         if not self._form.reward_weight:
             return Fraction(self.by_row[row])
-        mdp, e_state = self._mdp, int(self._rows.owner[row])
+        mdp = self._mdp
+        e_state = int(self._rows.owner[row])
         _, acted = mdp.space.exact_choices(int(mdp.state.values[e_state]))[
             row - self._rows.start[e_state]
         ]

@@ -16,7 +16,9 @@ class StageTables:
     e-states that cannot be reached so early."""
 
     def __init__(self, horizon: int, budget: Budget) -> None:
-        self._horizon, self._budget, self._count = horizon, budget, 0
+        self._horizon = horizon
+        self._budget = budget
+        self._count = 0
         self.earliest: Ints = np.empty(0, np.int32)
         self._keys: list[Longs] = []  # index × horizon + the stage from which it has that choice
         self._choices: list[Ints] = []

@@ -29,15 +29,18 @@ def result_from_bounds(
     for each in (lower, upper) if request.form.is_probability else ():
         np.clip(each, 0, 1, out=each, where=np.isfinite(each))
     starts = mdp.starts
-    low, high = starts.bound(lower, -1), starts.bound(upper, 1)
+    low = starts.bound(lower, -1)
+    high = starts.bound(upper, 1)
     all_bounds = (lower[starts.e_states], upper[starts.e_states]) if request.all_states else None
     is_narrow = request.is_narrow(*(all_bounds or (low, high)))
     if request.form.is_probability:
-        low, high = max(low, 0.0), min(high, 1.0)
+        low = max(low, 0.0)
+        high = min(high, 1.0)
     values = lower + upper
     values /= 2
     if ignored is not None:  # nothing is known of them
-        lower[ignored], upper[ignored] = -np.inf, np.inf
+        lower[ignored] = -np.inf
+        upper[ignored] = np.inf
     policy = TablePolicy(
         mdp,
         choices,

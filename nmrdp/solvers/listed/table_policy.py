@@ -57,13 +57,13 @@ class TablePolicy(Policy):
         self.mdp = mdp
         self.values = values
         self.later_values = values if later_values is None else later_values
-        self.bounds, self.has_true_bounds = bounds, has_true_bounds
+        self.bounds = bounds
+        self.has_true_bounds = has_true_bounds
         self.tables = choices if isinstance(choices, StageTables) else StageTables.constant(choices)
-        self._stages, self._improvises = Stages(horizon), improvises
-        self._starts_anywhere, self._size = (
-            starts_anywhere,
-            len(choices) if isinstance(choices, np.ndarray) else len(mdp),
-        )
+        self._stages = Stages(horizon)
+        self._improvises = improvises
+        self._starts_anywhere = starts_anywhere
+        self._size = len(choices) if isinstance(choices, np.ndarray) else len(mdp)
 
     @in_turn
     def __getstate__(self) -> dict[str, Any]:

@@ -43,10 +43,13 @@ def small_change(request: TaskWithPrecision) -> float:
 def value_iteration(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget) -> Result:
     bellman = Bellman(mdp, request.discount)
     values = bellman.safe_start_values()
-    order, choices = bellman.backwards(), np.empty(len(values), np.int32)
-    iterations, length = 0, _FIRST_TURN
+    order = bellman.backwards()
+    choices = np.empty(len(values), np.int32)
+    iterations = 0
+    length = _FIRST_TURN
     while True:
-        turn, change = Turn(length), math.inf
+        turn = Turn(length)
+        change = math.inf
         while change > small_change(request) and not budget.stop_reason():
             change = sweep_in_place(bellman.graph, order, values, choices, request.discount)
             iterations += 1
@@ -55,7 +58,8 @@ def value_iteration(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget) -
         turn = Turn(2 * length)
         while True:
             sweep = bellman.sweep(values)
-            values, certificate = sweep.values, certify(sweep, mdp.starts, request)
+            values = sweep.values
+            certificate = certify(sweep, mdp.starts, request)
             iterations += 1
             if should_stop(certificate, iterations, request, budget):
                 return result_of(mdp, sweep, certificate, iterations, budget)
@@ -86,7 +90,8 @@ def result_of(
         mdp, sweep.choices, values, starts_anywhere=True, bounds=(sweep.values, sweep.values)
     )
     stopped = why_stopped(certificate, budget)
-    roots, doubt = values[mdp.starts.e_states], (certificate.upper - certificate.lower) / 2
+    roots = values[mdp.starts.e_states]
+    doubt = (certificate.upper - certificate.lower) / 2
     all_bounds = (roots - doubt, roots + doubt) if len(roots) > len(mdp.starts.weighed) else None
     return Result(
         certificate.lower, certificate.upper, policy, iterations, len(mdp), stopped, {}, all_bounds

@@ -35,13 +35,16 @@ class GoalSearch:
     def __init__(
         self, mdp: Expansion, request: TaskWithPrecision, relaxation: Relaxation | None
     ) -> None:
-        self._mdp, self._request, self._relaxation = mdp, request, relaxation
+        self._mdp = mdp
+        self._request = request
+        self._relaxation = relaxation
         self._inner = replace(request, epsilon=request.epsilon / 4)
         self._wants_the_goal = request.form.seeks_goal
         self._has_control = bool(mdp.monitor.control)
         self._distance = Growing(np.int32)  # by e-state: at most the steps to the goal
         self._effort = Growing(np.int32)  # and a guess at them
-        self._rounds, self._known = 0, list[Result]()
+        self._rounds = 0
+        self._known = list[Result]()
 
     def run(self) -> Result:
         try:
@@ -53,7 +56,8 @@ class GoalSearch:
 
     def _least_cost(self) -> float:
         """Of a step; negative if one may pay, when the frontier has no bound."""
-        mdp, space = self._mdp, self._mdp.space
+        mdp = self._mdp
+        space = self._mdp.space
         form = self._request.form
         if not form.reward_weight:
             return float(abs(form.step_reward))
@@ -71,7 +75,8 @@ class GoalSearch:
         )[1]
 
     def _search(self) -> Result:
-        mdp, request = self._mdp, self._request
+        mdp = self._mdp
+        request = self._request
         if request.task.horizon is not None or self._least_cost() < 0:
             from nmrdp.solvers.runs import solve_arrays
 
@@ -81,7 +86,8 @@ class GoalSearch:
             self._rounds += 1
             frontier = self._frontier()
             best = self._solved(frontier, meets_goal=self._wants_the_goal)
-            self._known, choices = [best], _policy(best).first_choices()
+            self._known = [best]
+            choices = _policy(best).first_choices()
             if request.form.is_probability and not self._has_control:
                 worst = self._solved(frontier, meets_goal=not self._wants_the_goal)
                 self._known.append(worst)
@@ -103,7 +109,8 @@ class GoalSearch:
 
     def _frontier(self) -> Bools:
         """Where the goal is known to be out of reach there is nothing to look for."""
-        mdp, fresh = self._mdp, self._mdp.state.values[len(self._distance) :]
+        mdp = self._mdp
+        fresh = self._mdp.state.values[len(self._distance) :]
         if self._relaxation is None or not isinstance(mdp.space, CommandSpace):
             self._distance.pad(len(mdp), 0)
             self._effort.pad(len(mdp), 0)
@@ -133,7 +140,8 @@ class GoalSearch:
 
     def _grow(self, tips: Ints) -> None:
         """The tips, and then of what lies beyond them whatever seems nearest the goal."""
-        mdp, waiting = self._mdp, tips[:0]
+        mdp = self._mdp
+        waiting = tips[:0]
         wanted = len(mdp) * (1 + _GROWTH) + _LEAST_GROWTH
         batch = max(1, int(wanted - len(mdp)) // 256)
         while len(tips):

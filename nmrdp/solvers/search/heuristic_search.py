@@ -28,7 +28,9 @@ class Search(ABC):
     """
 
     def __init__(self, mdp: Expansion, request: TaskWithPrecision, heuristic: Heuristic) -> None:
-        self.mdp, self.request, self.budget = mdp, request, mdp.budget
+        self.mdp = mdp
+        self.request = request
+        self.budget = mdp.budget
         self.iterations = 0
         self.values = Growing(np.float64)
         self.choices = Growing(np.int32)
@@ -49,7 +51,8 @@ class Search(ABC):
         try:
             return self.search()
         except LimitError as limit:
-            upper, count = self.admissible_values(), self.iterations
+            upper = self.admissible_values()
+            count = self.iterations
             return cut_short(
                 self.mdp, self.request, limit.cause, iterations=count, known_upper=upper
             )
@@ -99,7 +102,8 @@ class Search(ABC):
 
         `excess` is how far a backup anywhere could still raise a value that is not admissible.
         """
-        discount, values = self.request.discount, self.values.values
+        discount = self.request.discount
+        values = self.values.values
         start_value = self.mdp.starts.mean(values)
         shortfall = solution.least_residual(values, discount)
         if shortfall == -math.inf or start_value == -math.inf:

@@ -47,7 +47,8 @@ class LaoWithValueIteration(Search):
 
     def _update(self, tips: Ints, solution: PolicyGraph) -> bool:
         """The dynamic programming step; returns whether it changed nothing but rounding."""
-        order, values = self._to_update(tips, solution), self.values.values
+        order = self._to_update(tips, solution)
+        values = self.values.values
         before = self.choices.values[order]
         change = sweep_in_place(
             self.mdp.graph(), order, values, self.choices.values, self.request.discount
@@ -71,9 +72,11 @@ class LaoWithPolicyIteration(LaoWithValueIteration):
         return max(sweep.greatest_residual, 0.0)
 
     def _update(self, tips: Ints, solution: PolicyGraph) -> bool:
-        graph, order = self.mdp.graph(), self._to_update(tips, solution, everything=not len(tips))
+        graph = self.mdp.graph()
+        order = self._to_update(tips, solution, everything=not len(tips))
         stricter = replace(self.request, epsilon=self.request.epsilon / 4)
-        values, choices = self.values.values, self.choices.values
+        values = self.values.values
+        choices = self.choices.values
         improve_until_stable(graph, order, values, choices, stricter, self.budget)
         self._updates_without_tips = 0 if len(tips) else self._updates_without_tips + 1
         return self._updates_without_tips > _PATIENCE

@@ -17,7 +17,11 @@ from nmrdp.spaces.state_space import UNEXPANDED
 from nmrdp.translators.array_mdp import Graph
 from nmrdp.translators.expansion import Expansion
 
-_RANDOM, _WANTED, _BACKUPS, _TRIALS = 0, 1, 2, 3  # the counters
+# the counters
+_RANDOM = 0
+_WANTED = 1
+_BACKUPS = 2
+_TRIALS = 3
 _BACKUPS_A_CALL = 50_000
 _SWEEP_OVERHEAD = 1000  # in backups
 _BACKUPS_BEFORE_SWEEPING = 100_000
@@ -47,10 +51,12 @@ class LabelledRtdp(Search):
         self._counters = np.array([seed & HASH_MASK, 0, 0, 0], np.int64)
 
     def search(self) -> Result:
-        discount, starts = self.request.discount, self.mdp.starts.weighed
+        discount = self.request.discount
+        starts = self.mdp.starts.weighed
         path = np.empty(min(math.ceil(4 / (1 - discount)), 10_000), np.int32)
         is_solved = Growing(np.bool_)
-        wanted, swept_at = np.empty(0, np.int32), 0
+        wanted = np.empty(0, np.int32)
+        swept_at = 0
         while True:
             self.begin_iteration()
             self.iterations = int(self._counters[_TRIALS])
@@ -91,7 +97,8 @@ class LabelledRtdp(Search):
         e-states, whose stale values then keep every label from being set, and hide the tips beyond
         them."""
         is_open = ~is_solved & (self.mdp.target_start.values[: len(is_solved)] >= 0)
-        order, graph = np.flatnonzero(is_open).astype(np.int32), self.mdp.graph()
+        order = np.flatnonzero(is_open).astype(np.int32)
+        graph = self.mdp.graph()
         for _ in range(backups // (len(order) + _SWEEP_OVERHEAD)):
             order = order[::-1].copy()
             sweep_in_place(
@@ -111,7 +118,8 @@ def _ask_for(trials: _Trials, e_state: int) -> None:
 @inline
 def _update(graph: Graph, trials: _Trials, e_state: int) -> None:
     value, choice = backup_with_loops(graph, trials.values, e_state, trials.discount)
-    trials.values[e_state], trials.choices[e_state] = value, choice
+    trials.values[e_state] = value
+    trials.choices[e_state] = choice
     trials.is_solved[e_state] = choice < 0  # doomed, which is final
     trials.counters[_BACKUPS] += 1
 
@@ -121,7 +129,8 @@ def _sample(graph: Graph, trials: _Trials, e_state: int) -> int:
     trials.counters[_RANDOM] = mix(trials.counters[_RANDOM], trials.counters[_BACKUPS])
     left = trials.counters[_RANDOM] / HASH_MASK
     choice = trials.choices[e_state]
-    entry, last = graph.entry_start[choice], graph.entry_start[choice + 1] - 1
+    entry = graph.entry_start[choice]
+    last = graph.entry_start[choice + 1] - 1
     while entry < last and left >= graph.probability[entry]:
         left -= graph.probability[entry]
         entry += 1
@@ -132,8 +141,11 @@ def _sample(graph: Graph, trials: _Trials, e_state: int) -> int:
 @inline
 def _check_solved(graph: Graph, trials: _Trials, root: int) -> bool:
     """Labels what the greedy policy reaches from `root` if it has converged, or updates it."""
-    converged, count, done = True, 1, 0
-    trials.closed[0], trials.is_listed[root] = root, True
+    converged = True
+    count = 1
+    done = 0
+    trials.closed[0] = root
+    trials.is_listed[root] = True
     while done < count:
         e_state = trials.closed[done]
         done += 1
@@ -150,7 +162,8 @@ def _check_solved(graph: Graph, trials: _Trials, root: int) -> bool:
                 converged = False
                 _ask_for(trials, target)
             elif not trials.is_listed[target]:
-                trials.closed[count], trials.is_listed[target] = target, True
+                trials.closed[count] = target
+                trials.is_listed[target] = True
                 count += 1
     for index in range(count - 1, -1, -1):
         e_state = trials.closed[index]
@@ -166,9 +179,11 @@ def _check_solved(graph: Graph, trials: _Trials, root: int) -> bool:
 def _run_trials(graph: Graph, trials: _Trials, start: int) -> None:
     counters = trials.counters
     counters[_WANTED] = 0
-    last_backup, last_trial = counters[_BACKUPS] + _BACKUPS_A_CALL, 1 << 62
+    last_backup = counters[_BACKUPS] + _BACKUPS_A_CALL
+    last_trial = 1 << 62
     while not trials.is_solved[start] and counters[_BACKUPS] < last_backup:
-        depth, e_state = 0, start
+        depth = 0
+        e_state = start
         counters[_TRIALS] += 1
         while not trials.is_solved[e_state] and depth < len(trials.path):
             if graph.target_start[e_state] == UNEXPANDED:

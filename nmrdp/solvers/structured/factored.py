@@ -42,8 +42,10 @@ class FactoredPlan:
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         assert isinstance(problem.dynamics, FactoredDynamics)  # the table of fits has seen to it
-        self.actions, self.layout = problem.dynamics.actions, Layout(problem.propositions)
-        self.budget, self.states = budget, 1 << len(problem.propositions)
+        self.actions = problem.dynamics.actions
+        self.layout = Layout(problem.propositions)
+        self.budget = budget
+        self.states = 1 << len(problem.propositions)
         if len(problem.propositions) > MAX_PROPOSITIONS:
             raise LimitError(
                 f"solver factored needs an array over all 2^{len(problem.propositions)} states, "
@@ -102,8 +104,12 @@ class FactoredSolver:
         column_of: Ints,
         start: State,
     ) -> None:
-        self._plan, self.monitor, self.table, self._column_of = plan, monitor, table, column_of
-        self._budget, self.worth = plan.budget, monitor.worth[table.output]
+        self._plan = plan
+        self.monitor = monitor
+        self.table = table
+        self._column_of = column_of
+        self._budget = plan.budget
+        self.worth = monitor.worth[table.output]
         self._program = assemble(plan.actions, plan.passes, plan.layout)
         self._action_rewards = action_reward_range(plan.actions)
         self._operations = 4 * max(
@@ -142,9 +148,11 @@ class FactoredSolver:
 
     def _iterate(self, backup: FactoredBackup, request: TaskWithPrecision) -> Result:
         row, index, reward = self._start
-        values, worth_error = np.zeros(self._shape), self._error(self.worth)
+        values = np.zeros(self._shape)
+        worth_error = self._error(self.worth)
         for iterations in itertools.count(1):
-            old, (values, _) = values, backup(values, self.worth, request.discount)
+            old = values
+            values, _ = backup(values, self.worth, request.discount)
             extremes = np.empty(4)
             _measure(old.ravel(), values.ravel(), extremes)
             least, greatest, magnitude, newly_doomed = extremes.tolist()
@@ -168,12 +176,14 @@ class FactoredSolver:
     def _induct(self, backup: FactoredBackup, request: TaskWithPrecision) -> Result:
         horizon = request.task.horizon or 0
         stages = StageTables(horizon, self._budget)
-        values, error = np.zeros(self._shape), 0.0
+        values = np.zeros(self._shape)
+        error = 0.0
         for stage in reversed(range(horizon)):
             if reason := self._budget.stop_reason():
                 return self._crude_result(backup, values, request, horizon - 1 - stage, reason)
             worth = self.worth if stage < horizon - 1 else np.zeros_like(self.worth)
-            old, (values, choices) = values, backup(values, worth, request.discount, choose=True)
+            old = values
+            values, choices = backup(values, worth, request.discount, choose=True)
             stages.add(stage, choices)
             error = max(error, self._error(old, values, self.worth))
         row, index, reward = self._start
@@ -216,7 +226,9 @@ class FactoredSolver:
 
     def _can_reach(self, goals: Longs, horizon: int | None) -> bool:
         """Whether a run can enter one of these states without a violation."""
-        plan, table, count = self._plan, self.table, self._shape[0]
+        plan = self._plan
+        table = self.table
+        count = self._shape[0]
         unpaid = [replace(action, rewards=()) for action in plan.actions]
         program = assemble(unpaid, plan.passes, plan.layout)
         # A violation leads to an extra row, from which nothing is reached.
@@ -238,17 +250,21 @@ class FactoredSolver:
 @kernel
 def _measure(old: Floats, new: Floats, extremes: Floats) -> None:
     """The least and greatest residual, the largest size, and whether a cell is newly doomed."""
-    least, greatest, magnitude, newly_doomed = math.inf, -math.inf, 0.0, 0.0
+    least = math.inf
+    greatest = -math.inf
+    magnitude = 0.0
+    newly_doomed = 0.0
     for cell in range(len(new)):
         if new[cell] > -math.inf:
-            least, greatest = (
-                min(least, new[cell] - old[cell]),
-                max(greatest, new[cell] - old[cell]),
-            )
+            least = min(least, new[cell] - old[cell])
+            greatest = max(greatest, new[cell] - old[cell])
             magnitude = max(magnitude, abs(new[cell]) + abs(old[cell]))
         elif old[cell] > -math.inf:
             newly_doomed = 1.0
-    extremes[0], extremes[1], extremes[2], extremes[3] = least, greatest, magnitude, newly_doomed
+    extremes[0] = least
+    extremes[1] = greatest
+    extremes[2] = magnitude
+    extremes[3] = newly_doomed
 
 
 class ArrayPolicy(Policy):
@@ -263,10 +279,14 @@ class ArrayPolicy(Policy):
         horizon: int | None,
         shift: float = 0.0,
     ) -> None:
-        self._enter, self._plan, self._choices = solver.enter, plan, choices
-        self._monitor, self._row_of = solver.monitor, solver.table.row_of
+        self._enter = solver.enter
+        self._plan = plan
+        self._choices = choices
+        self._monitor = solver.monitor
+        self._row_of = solver.table.row_of
         self._shift = shift  # what was added to the values to centre them in their bounds
-        self._values, self._stages = values, Stages(horizon)
+        self._values = values
+        self._stages = Stages(horizon)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_monitor": None, "_row_of": None}  # so a copy has no certificate
@@ -299,11 +319,14 @@ class ArrayPolicy(Policy):
         mdp = Expansion(state_space(problem, start), self._monitor, budget)
         mdp.max_transitions = most_transitions
         mdp.expand_all()
-        space, states = mdp.space, mdp.state.values
+        space = mdp.space
+        states = mdp.state.values
         cells = self._row_of[mdp.memory.values].astype(np.int64) * self._plan.states
         cells += space.rows[states, 0]
-        actions, choices = self._choices.earliest[cells], np.full(len(mdp), -1, np.int32)
-        first, stop = space.choice_start.values[states], space.choice_stop.values[states]
+        actions = self._choices.earliest[cells]
+        choices = np.full(len(mdp), -1, np.int32)
+        first = space.choice_start.values[states]
+        stop = space.choice_stop.values[states]
         for offset in range(len(space.actions)):
             found = np.flatnonzero((mdp.target_start.values >= 0) & (first + offset < stop))
             found = found[space.action.values[first[found] + offset] == actions[found]]

@@ -36,7 +36,10 @@ class FactoredBackup:
 
     def __init__(self, program: Program, table: Table, column_of: Ints, rows: Ints) -> None:
         """Only `rows` are backed up; the others are known to stay 0."""
-        self._program, self._table, self._column_of, self._rows = program, table, column_of, rows
+        self._program = program
+        self._table = table
+        self._column_of = column_of
+        self._rows = rows
         sizes = program.block_count * program.block_size
         self._row_work = int(sizes.sum())
         self._parts = core_count() if self._row_work * len(rows) > _PARALLEL_WORK else 1
@@ -50,7 +53,9 @@ class FactoredBackup:
         memory = _Memory(
             self._table.next_row.ravel(), worth.ravel(), worth.shape[1], self._column_of
         )
-        rows, parts, actions = self._rows, self._parts, len(self._program.pass_start) - 1
+        rows = self._rows
+        parts = self._parts
+        actions = len(self._program.pass_start) - 1
         by_rows = len(rows) % parts == 0 or len(rows) > 8 * parts
         outputs = [
             (np.zeros(values.shape), np.zeros(values.shape if choose else 0, np.int32))
@@ -85,7 +90,8 @@ def _larger(first: float, second: float) -> float:
 @inline
 def _blend(if_true: float, true_value: float, if_false: float, false_value: float) -> float:
     # An impossible outcome counts for nothing, even if it is worth minus infinity.
-    first, second = if_true * true_value, if_false * false_value
+    first = if_true * true_value
+    second = if_false * false_value
     return (first if if_true > 0 else 0.0) + (second if if_false > 0 else 0.0)
 
 
@@ -101,12 +107,16 @@ def _value(program: Program, kind: int, scratch: Floats, at: int, stride: int, c
 def _run_pass(
     program: Program, task: _Task, index: int, action: int, read: int, write: int
 ) -> None:
-    kind, stride, size = program.kind[index], program.stride[index], program.block_size[index]
+    kind = program.kind[index]
+    stride = program.stride[index]
+    size = program.block_size[index]
     blocks = program.lookup_start[index]
     places = blocks + program.block_count[index]
-    scratch, best = task.scratch, task.best
+    scratch = task.scratch
+    best = task.best
     for block in range(program.block_count[index]):
-        source, case = read + program.source[blocks + block], program.case[blocks + block]
+        source = read + program.source[blocks + block]
+        case = program.case[blocks + block]
         out = write + block * size
         is_plain = program.is_run[index] and (kind == BLEND or not len(task.choices))
         if is_plain and kind == ADD_AND_MAXIMISE:
@@ -115,8 +125,10 @@ def _run_pass(
                 best[out + place] = _larger(best[out + place], scratch[source + place] + paid)
         elif is_plain:
             # Both outcomes are made possible, so that the loop needs no test.
-            if_true, if_false = program.if_true[case], program.if_false[case]
-            true_at, false_at = source + stride, source
+            if_true = program.if_true[case]
+            if_false = program.if_false[case]
+            true_at = source + stride
+            false_at = source
             if not (if_true > 0 and if_false > 0):
                 true_at = false_at = true_at if if_true > 0 else false_at
                 if_true = if_false = 0.5
@@ -134,17 +146,16 @@ def _run_pass(
                     best[out + place] = _larger(best[out + place], value)
         else:
             for place in range(size):
-                at, own = (
-                    source + program.source[places + place],
-                    case + program.case[places + place],
-                )
+                at = source + program.source[places + place]
+                own = case + program.case[places + place]
                 value = _value(program, kind, scratch, at, stride, own)
                 if kind == BLEND:
                     scratch[out + place] = value
                 elif not len(task.choices):
                     best[out + place] = _larger(best[out + place], value)
                 elif value > best[out + place]:
-                    best[out + place], task.choices[out + place] = value, action
+                    best[out + place] = value
+                    task.choices[out + place] = action
 
 
 @kernel

@@ -35,7 +35,9 @@ class Spudd:
         prunes_unreachable: bool,
         max_nodes: int,
     ) -> None:
-        self._mdp, self._request, self._budget = mdp, request, budget
+        self._mdp = mdp
+        self._request = request
+        self._budget = budget
         values = [float(value) for value, _ in mdp.rewards]
         least, most = action_reward_range(mdp.actions)
         stages = discounted_stages(request.discount, request.task.horizon)
@@ -54,7 +56,8 @@ class Spudd:
         self._manager = AddManager(order, tolerance=tolerance, max_nodes=max_nodes)
         self._diagrams = Diagrams(mdp, self._manager)
         self._discount = self._manager.constant(request.discount)
-        self._e_states, self._counts = 1 << len(order), {"temporal_variables": len(mdp.updates)}
+        self._e_states = 1 << len(order)
+        self._counts = {"temporal_variables": len(mdp.updates)}
         domain = self._domain(order, prunes_unreachable, max_nodes)
         self._reward = domain.blend(self._diagrams.reward, self._manager.impossible)
         self._actions = self._diagrams.actions
@@ -62,7 +65,8 @@ class Spudd:
             raise no_policy()
 
     def _domain(self, order: list[str], prunes_unreachable: bool, max_nodes: int) -> Add:
-        mdp, horizon = self._mdp, self._request.task.horizon
+        mdp = self._mdp
+        horizon = self._request.task.horizon
         always_acts = any(action.precondition is TRUE for action in mdp.actions)
         if always_acts and mdp.obeys is TRUE and not prunes_unreachable:
             return self._manager.one
@@ -84,7 +88,8 @@ class Spudd:
         The temporal variables' next values depend on no action, so they stay unresolved while the
         actions are compared, and are substituted once.
         """
-        manager, discounted = self._manager, values * self._discount
+        manager = self._manager
+        discounted = values * self._discount
         self._backups_left -= 1
         if self._backups_left < 0 or discounted.node_count() > self._most_nodes:
             raise LimitError("the diagrams did not stay small")
@@ -100,26 +105,31 @@ class Spudd:
 
     def solve(self, most_nodes: float = math.inf, most_iterations: float = math.inf) -> Result:
         """It is cut short if the value diagram, or the number of backups, passes these."""
-        self._most_nodes, self._backups_left = most_nodes, most_iterations
+        self._most_nodes = most_nodes
+        self._backups_left = most_iterations
         return self._iterate() if self._request.task.horizon is None else self._induct()
 
     def _iterate(self) -> Result:
-        values, start = self._reward, self._mdp.initial
+        values = self._reward
+        start = self._mdp.initial
         lower, upper = self._crude
         try:
             for iterations in itertools.count(1):
-                old, (values, _) = values, self._backup(values, choose=False)
+                old = values
+                values, _ = self._backup(values, choose=False)
                 residuals = [each for each in (values - old).leaves().tolist() if each > -math.inf]
                 extremes = min(residuals), max(residuals)
                 certificate = Certificate.of(values(start), *extremes, self._error, self._request)
-                lower, upper = certificate.lower, certificate.upper
+                lower = certificate.lower
+                upper = certificate.upper
                 if should_stop(certificate, iterations, self._request, self._budget):
                     break
             stopped = why_stopped(certificate, self._budget)
             values, policy = self._backup(old, choose=True)
             shifted = values + self._manager.constant((lower + upper) / 2 - values(start))
         except LimitError as limit:
-            lower, upper = max(lower, self._crude[0]), min(upper, self._crude[1])
+            lower = max(lower, self._crude[0])
+            upper = min(upper, self._crude[1])
             return self._result(lower, upper, None, values, iterations, limit.cause)
         return self._result(lower, upper, [policy], shifted, iterations, stopped, greedy_for=old)
 
@@ -171,8 +181,11 @@ class DiagramPolicy(Policy):
         horizon: int | None,
         greedy_for: Add | None,
     ) -> None:
-        self._diagrams, self._reward, self._policies = diagrams, reward, policies
-        self._values, self._stages = values, Stages(horizon)
+        self._diagrams = diagrams
+        self._reward = reward
+        self._policies = policies
+        self._values = values
+        self._stages = Stages(horizon)
         self.greedy_for = greedy_for  # the values whose backup chose the policy
         self._propositions = frozenset(diagrams.mdp.propositions)
 

@@ -19,7 +19,9 @@ from nmrdp.spaces.trees import changing_effects
 
 Axis = tuple[int, bool]  # a proposition's position, and whether it is its next value
 
-BLEND, BLEND_AND_MAXIMISE, ADD_AND_MAXIMISE = 0, 1, 2
+BLEND = 0
+BLEND_AND_MAXIMISE = 1
+ADD_AND_MAXIMISE = 2
 _BLOCK_BITS = 10
 _FEWEST_RUN_BITS = 4
 
@@ -57,7 +59,8 @@ def plan_action(action: Action, layout: Layout) -> list[Pass]:
         live = (live - {summed}) | set(parents)
         after = every_state if is_plain and not pending else sorted(live)
         passes.append(Pass(axes, after, parents, fixed, summed, effects[summed]))
-        axes, fixed = after, []
+        axes = after
+        fixed = []
     if not (is_plain and passes):
         read = atoms_of(action.precondition) + [n for t in action.rewards for n in tree_tests(t)]
         passes.append(Pass(axes, every_state, now(read), fixed))

@@ -45,7 +45,8 @@ class Relaxation:
             guards = [command.guard for command in commands]
             needs = self._needs(guards[0]) if len(guards) == 1 else []
             self._rule(needs, guards, sum((command.effects for command in commands), move.effects))
-        goal, wanted = problem.goal, []
+        goal = problem.goal
+        wanted = []
         if goal is not None and goal.logic is Logic.PROPOSITIONAL:
             atoms = [
                 each for each in (goal.args if goal.op is Op.AND else [goal]) if each.op is Op.ATOM
@@ -80,7 +81,8 @@ class Relaxation:
         )
 
     def _rule(self, needs: list[int], read: list[Expression], effects: Effects) -> None:
-        adds, pending = [], list(effects)
+        adds = []
+        pending = list(effects)
         for effect in pending:
             if isinstance(effect, When):
                 self._rule(
@@ -147,8 +149,11 @@ def _relax(
                 lanes |= (
                     rows[(first + lane) * width + fact // WORD_BITS] >> fact % WORD_BITS & 1
                 ) << lane
-            rules.reached[fact], rules.following[fact], rules.read[fact] = lanes, lanes, 0
-        rounds, growing = 0, every
+            rules.reached[fact] = lanes
+            rules.following[fact] = lanes
+            rules.read[fact] = 0
+        rounds = 0
+        growing = every
         while growing and (forgets or waiting):
             for lane in range(count):
                 distances[first + lane] = rounds if waiting >> lane & 1 else distances[first + lane]
@@ -157,7 +162,8 @@ def _relax(
                     efforts[first + lane] += ~rules.reached[rules.goal[at]] >> lane & 1
             waiting &= ~_all_reached(rules, rules.goal, 0, len(rules.goal))
             _spread(rules, growing, 1, rules.following)
-            rounds, growing = rounds + 1, 0
+            rounds = rounds + 1
+            growing = 0
             for fact in range(len(rules.reached)):
                 growing |= rules.following[fact] ^ rules.reached[fact]
                 rules.reached[fact] = rules.following[fact]

@@ -84,7 +84,9 @@ def _write_outcomes(
     chance: float,
 ) -> int:
     """Depth first through the move's chances. Returns how many steps it took, or minus a reason."""
-    code, width, changes = program.code, program.width, own.changes
+    code = program.code
+    width = program.width
+    changes = own.changes
     depth = base = steps = 0
     for word in range(2 * width):
         changes[word] = 0
@@ -120,7 +122,8 @@ def _write_outcomes(
             amount = program.numbers[place]
             if amount != 0:
                 own.paid[GAINS if amount > 0 else LOSSES] += max(chance * abs(amount), _LEAST)
-            at, steps = at + 2, steps + 1
+            at = at + 2
+            steps = steps + 1
         elif op != END and op != CHANCE:  # FAIL_IF
             if machine.masks[code[at + 1]] >> lane & 1:
                 return -FAILS
@@ -134,29 +137,31 @@ def _write_outcomes(
                     kept = own.words[word * STRIDE + lane] & ~changes[base + 2 * word]
                     own.pending[pending * width + word] = kept | changes[base + 2 * word + 1]
                 store.probability[store.counters[ENTRIES] + pending] = chance
-                store.counters[PENDING_ENTRIES], steps = pending + 1, steps + 1
+                store.counters[PENDING_ENTRIES] = pending + 1
+                steps = steps + 1
             else:
                 place = _operand(machine, code[at + 1], lane)
                 if place == FAILED:
                     return -FAILS
-                own.forks[3 * depth], own.forks[3 * depth + 1], own.forks[3 * depth + 2] = (
-                    at,
-                    place,
-                    0,
-                )
+                own.forks[3 * depth] = at
+                own.forks[3 * depth + 1] = place
+                own.forks[3 * depth + 2] = 0
                 own.chances[depth] = chance
                 depth += 1
             share = 0.0
             while share == 0:  # the next branch that can happen, of the innermost fork with one
                 if depth == 0:
                     return steps
-                at, branch = own.forks[3 * depth - 3], own.forks[3 * depth - 1]
+                at = own.forks[3 * depth - 3]
+                branch = own.forks[3 * depth - 1]
                 if branch == code[at + 2]:
                     depth -= 1
                 else:
                     share = program.numbers[own.forks[3 * depth - 2] + branch]
-                    own.forks[3 * depth - 1], at = branch + 1, code[at + 3 + branch]
-            chance, base = max(own.chances[depth - 1] * share, _LEAST), 2 * width * depth
+                    own.forks[3 * depth - 1] = branch + 1
+                    at = code[at + 3 + branch]
+            chance = max(own.chances[depth - 1] * share, _LEAST)
+            base = 2 * width * depth
             for word in range(2 * width):
                 changes[base + word] = changes[base - 2 * width + word]
 
@@ -165,7 +170,9 @@ def _write_outcomes(
 def _write_choices(
     program: Program, machine: Machine, store: Store, own: Scratch, lane: int
 ) -> int:
-    counters, count, steps = store.counters, own.move_count[lane], 0
+    counters = store.counters
+    count = own.move_count[lane]
+    steps = 0
     first = counters[CHOICES] + counters[PENDING_CHOICES]
     own.paid[LOSSES] = own.paid[GAINS] = 0.0
     for index in range(count):
@@ -189,12 +196,11 @@ def _write_choices(
             if len(store.action_reward):
                 store.action_reward[choice] = own.paid[GAINS] - own.paid[LOSSES]
                 for sign in range(2):
-                    store.extremes[sign], own.paid[sign] = (
-                        max(store.extremes[sign], own.paid[sign]),
-                        0.0,
-                    )
+                    store.extremes[sign] = max(store.extremes[sign], own.paid[sign])
+                    own.paid[sign] = 0.0
             counters[PENDING_CHOICES] += 1
-            counters[MOST_STEPS], steps = max(counters[MOST_STEPS], steps), 0
+            counters[MOST_STEPS] = max(counters[MOST_STEPS], steps)
+            steps = 0
     if count:
         store.choice_start[own.state[lane]] = first
         store.choice_stop[own.state[lane]] = counters[CHOICES] + counters[PENDING_CHOICES]
@@ -203,7 +209,8 @@ def _write_choices(
 
 @inline
 def _store_pending(program: Program, store: Store, own: Scratch) -> None:
-    counters, known = store.counters, store.known[0]
+    counters = store.counters
+    known = store.known[0]
     add_hashed(
         own.pending,
         program.width,
@@ -219,10 +226,13 @@ def _store_pending(program: Program, store: Store, own: Scratch) -> None:
     origin = filled = counters[ENTRIES]
     read = 0
     for choice in range(counters[CHOICES], counters[CHOICES] + counters[PENDING_CHOICES]):
-        first, stop = filled, store.entry_start[choice + 1]
+        first = filled
+        stop = store.entry_start[choice + 1]
         is_long = stop - read > _SHORT_ROW
         for outcome in range(read, stop):
-            state, chance, entry = own.numbers[outcome], store.probability[origin + outcome], first
+            state = own.numbers[outcome]
+            chance = store.probability[origin + outcome]
+            entry = first
             if is_long:
                 entry = store.place_in_row[state]
                 entry = (
@@ -234,11 +244,15 @@ def _store_pending(program: Program, store: Store, own: Scratch) -> None:
             if entry < filled:
                 store.probability[entry] += chance
             else:
-                store.successor[filled], store.probability[filled] = state, chance
+                store.successor[filled] = state
+                store.probability[filled] = chance
                 filled += 1
-        store.entry_start[choice + 1], read = filled, stop
+        store.entry_start[choice + 1] = filled
+        read = stop
     counters[CHOICES] += counters[PENDING_CHOICES]
-    counters[ENTRIES], counters[PENDING_CHOICES], counters[PENDING_ENTRIES] = filled, 0, 0
+    counters[ENTRIES] = filled
+    counters[PENDING_CHOICES] = 0
+    counters[PENDING_ENTRIES] = 0
 
 
 @inline
@@ -267,7 +281,9 @@ def explore(
 ) -> int:
     """Expands `order[NEXT:stop]`; or without an order, the states up to `stop` as they are found.
     If it `pauses`, the caller may change the pending rows before they are numbered."""
-    counters, room, width = store.counters, len(own.numbers), program.width
+    counters = store.counters
+    room = len(own.numbers)
+    width = program.width
     while True:
         _store_pending(program, store, own)
         lanes = min(LANES, (stop if len(order) else min(stop, store.known[0])) - counters[NEXT])
@@ -288,15 +304,14 @@ def explore(
             return NEEDS_ANSWERS
         _list_moves(program, machine, own, lanes)
         for lane in range(lanes):
-            choices, entries = counters[PENDING_CHOICES], counters[PENDING_ENTRIES]
+            choices = counters[PENDING_CHOICES]
+            entries = counters[PENDING_ENTRIES]
             is_failing = own.move_count[lane] > 0 and machine.masks[program.fails] >> lane & 1
             reason = FAILS if is_failing else _write_choices(program, machine, store, own, lane)
             if reason != DONE:
-                counters[PENDING_CHOICES], counters[PENDING_ENTRIES], counters[CULPRIT] = (
-                    choices,
-                    entries,
-                    own.state[lane],
-                )
+                counters[PENDING_CHOICES] = choices
+                counters[PENDING_ENTRIES] = entries
+                counters[CULPRIT] = own.state[lane]
                 return reason
             counters[NEXT] += 1
         if pauses:

@@ -20,8 +20,11 @@ from nmrdp.readers.arithmetic import evaluate
 from nmrdp.spaces.commands.interval_analysis import Spans, whole_division
 from nmrdp.spaces.commands.packing import Packing
 
-LANES, STRIDE = WORD_BITS, 64
-NO_LANE, EVERY_LANE = 0, 1  # the two constant masks
+LANES = WORD_BITS
+STRIDE = 64
+# the two constant masks
+NO_LANE = 0
+EVERY_LANE = 1
 FAILED = -(1 << 62)  # what looking up gives where the expression has no value
 
 _AND, _OR, _NOT, _SAME, _BIT, _WITHIN, _EQUAL, _LESS, _MARK = range(9)
@@ -29,7 +32,8 @@ _LOAD, _ADD, _SUBTRACT, _MULTIPLY, _LEAST, _MOST, _MOD, _DIVIDE, _CHOOSE, _LOOK_
 _ARITHMETIC = {"+": _ADD, "-": _SUBTRACT, "*": _MULTIPLY, "min": _LEAST, "max": _MOST}
 _WORDS = 5  # of an instruction: what it does, where to, and three operands
 _FREE = -1
-_MOST_KEYS, _ALL_KEYS = 1 << 52, 1 << 61
+_MOST_KEYS = 1 << 52
+_ALL_KEYS = 1 << 61
 
 
 class Machine(NamedTuple):
@@ -53,7 +57,8 @@ class LaneCircuit:
     """All the instructions are added first; `machine` then runs them."""
 
     def __init__(self, packing: Packing, spans: Spans) -> None:
-        self._packing, self._spans = packing, spans
+        self._packing = packing
+        self._spans = spans
         self._words: list[int] = []
         self._counts = {"mask": 2, "register": 0}
         self._made: dict[tuple[int, ...], int] = {}
@@ -61,7 +66,8 @@ class LaneCircuit:
         self._lookups: list[_Lookup] = []
         self._answers: dict[int, int] = {}
         self._next_key = 0
-        self.truth, self.number = functools.cache(self._truth), functools.cache(self._number)
+        self.truth = functools.cache(self._truth)
+        self.number = functools.cache(self._number)
 
     def _new(self, kind: str) -> int:
         self._counts[kind] += 1
@@ -98,12 +104,14 @@ class LaneCircuit:
 
     def _truth(self, test: Expression) -> tuple[int, int]:
         """The mask of where it holds, and that of where it has no value."""
-        op, args = test.op, test.args
+        op = test.op
+        args = test.args
         if op == "not":
             holds, fails = self.truth(args[0])
             return self.negated(holds), fails
         if op in ("and", "or"):
-            holds, fails = int(op == "and"), NO_LANE
+            holds = int(op == "and")
+            fails = NO_LANE
             for own, own_fails in map(self.truth, args):
                 if own_fails != NO_LANE:
                     fails = self.either(
@@ -117,7 +125,8 @@ class LaneCircuit:
         return self._emit(_WITHIN, answer, 1, 1), self._emit(_WITHIN, answer, FAILED, FAILED)
 
     def _plain_truth(self, test: Expression) -> int:
-        op, args = test.op, test.args
+        op = test.op
+        args = test.args
         if op == "constant":
             return int(test.value)
         if op == "variable":
@@ -128,7 +137,8 @@ class LaneCircuit:
             return self._emit(_SAME, self.truth(args[0])[0], self.truth(args[1])[0])
         for side in (0, 1):
             if args[side].op == "constant":
-                value, is_strict = args[side].value, op == "<"
+                value = args[side].value
+                is_strict = op == "<"
                 span = (
                     (value, value)
                     if op == "="
@@ -146,7 +156,8 @@ class LaneCircuit:
 
     def _number(self, plain: Expression) -> int:
         """The register of a plain expression, in which a truth is 0 or 1."""
-        op, args = plain.op, plain.args
+        op = plain.op
+        args = plain.args
         if op == "constant":
             return self._constant(int(plain.value))
         if op == "variable":
@@ -191,7 +202,8 @@ class LaneCircuit:
             (list(dict.fromkeys(own)) for own in options),
             key=lambda own: math.prod(map(self._size, own)),
         )
-        key, keys = self._constant(0), 1
+        key = self._constant(0)
+        keys = 1
         if math.prod(map(self._size, parts)) > min(_MOST_KEYS, _ALL_KEYS - self._next_key):
             raise InputError(
                 f"`{str(expressions[0])[:80]}` needs exact arithmetic on more than the limit of "
@@ -209,19 +221,15 @@ class LaneCircuit:
 
     @functools.cached_property
     def machine(self) -> Machine:
-        masks, registers = (
-            np.zeros(self._counts["mask"], np.int64),
-            np.zeros((self._counts["register"], STRIDE), np.int64),
-        )
+        masks = np.zeros(self._counts["mask"], np.int64)
+        registers = np.zeros((self._counts["register"], STRIDE), np.int64)
         masks[EVERY_LANE] = -1
         for value, register in self._constants.items():
             registers[register] = value
         lane_of = np.zeros(67, np.int64)
         lane_of[[(1 << lane) % 67 for lane in range(LANES)]] = np.arange(LANES)
-        table, missing = (
-            (np.full(16, _FREE, np.int64), np.zeros(16, np.int64)),
-            np.zeros(1024, np.int64),
-        )
+        table = (np.full(16, _FREE, np.int64), np.zeros(16, np.int64))
+        missing = np.zeros(1024, np.int64)
         return Machine(
             np.array(self._words, np.int64), masks, registers.reshape(-1), *table, missing, lane_of
         )
@@ -234,7 +242,8 @@ class LaneCircuit:
         }
         self._answers |= fresh
         if 2 * len(self._answers) > len(machine.keys):
-            size, fresh = 4 << len(self._answers).bit_length(), self._answers
+            size = 4 << len(self._answers).bit_length()
+            fresh = self._answers
             machine = self.machine = machine._replace(
                 keys=np.full(size, _FREE, np.int64), answers=np.zeros(size, np.int64)
             )
@@ -269,7 +278,8 @@ def _slot_of(machine: Machine, key: int) -> int:
 def _remember(machine: Machine, keys: Longs, answers: Longs) -> None:
     for index in range(len(keys)):
         slot = _slot_of(machine, keys[index])
-        machine.keys[slot], machine.answers[slot] = keys[index], answers[index]
+        machine.keys[slot] = keys[index]
+        machine.answers[slot] = answers[index]
 
 
 @inline
@@ -281,10 +291,16 @@ def lowest_lane(machine: Machine, mask: int) -> int:
 @inline
 def run(machine: Machine, words: Longs, lanes: int) -> bool:
     """On the states whose word w lies at `words[w * STRIDE + lane]`. False if a key was missing."""
-    code, masks, values = machine.instructions, machine.masks, machine.registers
+    code = machine.instructions
+    masks = machine.masks
+    values = machine.registers
     machine.missing[0] = 0
     for at in range(0, len(code), _WORDS):
-        op, to, a, b, c = code[at], code[at + 1], code[at + 2], code[at + 3], code[at + 4]
+        op = code[at]
+        to = code[at + 1]
+        a = code[at + 2]
+        b = code[at + 3]
+        c = code[at + 4]
         if op == _AND:
             masks[to] = masks[a] & masks[b]
         elif op == _OR:
@@ -329,13 +345,15 @@ def _calculate(
 ) -> None:
     values = machine.registers
     if op == _LOAD:
-        first, shift = a - a % STRIDE, a % STRIDE
+        first = a - a % STRIDE
+        shift = a % STRIDE
         for lane in range(lanes):
             values[to + lane] = (words[first + lane] >> shift & b) + c
     elif op == _CHOOSE:
         mask = machine.masks[a]
         for lane in range(lanes):
-            yes, no = values[b * STRIDE + lane], values[c * STRIDE + lane]
+            yes = values[b * STRIDE + lane]
+            no = values[c * STRIDE + lane]
             values[to + lane] = yes if mask >> lane & 1 else no
     elif op == _ADD:
         for lane in range(lanes):

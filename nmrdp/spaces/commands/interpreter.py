@@ -61,16 +61,15 @@ def conditions_of(problem: Problem) -> list[Expression]:
 
 class CommandWalk(Walk):
     def __init__(self, problem: Problem, dynamics: CommandDynamics) -> None:
-        self.problem, self.dynamics, self._account_weights = (
-            problem,
-            dynamics,
-            problem.account_weights,
-        )
+        self.problem = problem
+        self.dynamics = dynamics
+        self._account_weights = problem.account_weights
         self._conditions = dict(zip(problem.propositions, conditions_of(problem), strict=True))
         self._keys = [each.expression for each in dynamics.variables]
         self._place = {each.name: place for place, each in enumerate(dynamics.variables)}
         cached = functools.lru_cache(CACHE_SIZE)
-        self.state, self._ways = cached(self._state), cached(self._ways_from)
+        self.state = cached(self._state)
+        self._ways = cached(self._ways_from)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CommandWalk, (self.problem, self.dynamics)
@@ -163,7 +162,9 @@ class CommandWalk(Walk):
 
     def _ways_from(self, values: Values) -> dict[str, list[_Steps]]:
         """By action, what each of its equally likely moves does."""
-        dynamics, known, ways = self.dynamics, self._known(values), {}
+        dynamics = self.dynamics
+        known = self._known(values)
+        ways = {}
         tried = (own for need, own in self._by_need.items() if need is None or known[need])
         for move in (dynamics.moves[number] for number in sorted(n for own in tried for n in own)):
             steps: _Steps = []
@@ -183,7 +184,9 @@ class CommandWalk(Walk):
 
     def action_reward(self, state: State, action: str) -> Fraction:
         values = self.values_of(state)
-        known, ways, paid = self._known(values), self._ways(values)[action], Fraction()
+        known = self._known(values)
+        ways = self._ways(values)[action]
+        paid = Fraction()
         for effects, where in (
             (step for steps in ways for step in steps) if self._account_weights else ()
         ):
@@ -222,7 +225,8 @@ class CommandWalk(Walk):
         )
 
     def _change(self, assign: Assign, known: Known) -> tuple[int, int]:
-        place, value = self._place[assign.variable], evaluate(assign.value, known)
+        place = self._place[assign.variable]
+        value = evaluate(assign.value, known)
         variable = self.dynamics.variables[place]
         if value.denominator != 1 or not variable.low <= value <= variable.high:
             shown = spell_value(value) if abs(value) < 10**30 else "a huge number"
@@ -256,11 +260,9 @@ class CommandWalk(Walk):
         return before
 
     def outcomes(self, values: Values, action: str) -> dict[Values, Fraction]:
-        known, ways, found = (
-            self._known(values),
-            self._ways(values)[action],
-            defaultdict[Values, Fraction](Fraction),
-        )
+        known = self._known(values)
+        ways = self._ways(values)[action]
+        found = defaultdict[Values, Fraction](Fraction)
         for steps in ways:
             changes = {frozenset[tuple[int, int]](): Fraction(1, len(ways))}
             for effects, where in steps:
@@ -295,11 +297,9 @@ class CommandWalk(Walk):
 
     def sample(self, state: State, action: str, source: Source) -> State:
         values = self.values_of(state)
-        known, ways, changes = (
-            self._known(values),
-            self._ways(values)[action],
-            list[tuple[int, int]](),
-        )
+        known = self._known(values)
+        ways = self._ways(values)[action]
+        changes = list[tuple[int, int]]()
         for effects, where in ways[int(source.random() * len(ways))]:
             with self._blaming(values, where):
                 changes += self._drawn_changes(effects, known, source)

@@ -75,7 +75,8 @@ class Spans:
         return self._spans[expression]
 
     def _span(self, expression: Expression) -> Span:
-        op, args = expression.op, expression.args
+        op = expression.op
+        args = expression.args
         if op == "constant":
             return expression.value + 0, expression.value + 0
         if expression.kind == "bool":
@@ -143,5 +144,6 @@ class Spans:
                 spans = [
                     self.of_payments(branch, account_weights) for _, branch in effect.branches
                 ] or spans
-            low, high = low + min(span[0] for span in spans), high + max(span[1] for span in spans)
+            low = low + min(span[0] for span in spans)
+            high = high + max(span[1] for span in spans)
         return low, high

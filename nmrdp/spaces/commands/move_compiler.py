@@ -53,14 +53,19 @@ class Compiler:
         halts: Expression,
     ) -> None:
         self.circuit = circuit = LaneCircuit(packing, spans)
-        self._account_weights, self._packing, self._spans = account_weights, packing, spans
+        self._account_weights = account_weights
+        self._packing = packing
+        self._spans = spans
         self._code: list[int] = []
-        self._numbers, self._places = Growing(np.float64), dict[tuple[Fraction, ...], int]()
+        self._numbers = Growing(np.float64)
+        self._places = dict[tuple[Fraction, ...], int]()
         self._looked_up = functools.cache(circuit.looked_up)
         self._chances = 0
         self._effects(dynamics.stage_effects)  # at address 0, where every move ends
         self._code.append(END)
-        self._fails, guards, addresses = NO_LANE, [], []
+        self._fails = NO_LANE
+        guards = []
+        addresses = []
         self.depth = in_stage = self._chances  # the most chances on one way through the code
         for move in dynamics.moves:
             self._chances = in_stage
@@ -86,7 +91,8 @@ class Compiler:
         return self._program._replace(numbers=self._numbers.values)
 
     def _move(self, move: Move) -> int:
-        circuit, applies = self.circuit, EVERY_LANE
+        circuit = self.circuit
+        applies = EVERY_LANE
         self._effects(move.effects)
         for part in move.parts:
             guards = [self._guard(command) for command in part]
@@ -106,14 +112,17 @@ class Compiler:
 
     def _alternatives(self, branches: Sequence[Effects]) -> None:
         """A table of addresses, then the branches."""
-        code, table, jumps = self._code, len(self._code), []
+        code = self._code
+        table = len(self._code)
+        jumps = []
         code += [0] * len(branches)
         before = deepest = self._chances
         for place, branch in enumerate(branches):
             if place:
                 code += [JUMP, 0]
                 jumps.append(len(code) - 1)
-            code[table + place], self._chances = len(code), before
+            code[table + place] = len(code)
+            self._chances = before
             self._effects(branch)
             deepest = max(deepest, self._chances)
         for jump in jumps:
@@ -151,7 +160,8 @@ class Compiler:
         return not isinstance(effect, Pay) or effect.account in self._account_weights
 
     def _effects(self, effects: Effects) -> None:
-        code, fixed = self._code, dict[int, tuple[int, int]]()
+        code = self._code
+        fixed = dict[int, tuple[int, int]]()
         for effect in filter(self._matters, effects):
             if isinstance(effect, Assign):
                 self._assign(effect, fixed)
@@ -176,7 +186,8 @@ class Compiler:
             code += [SET, word, *bits]
 
     def _chance(self, chance: Chance) -> None:
-        code, (weights, branches) = self._code, zip(*chance.branches, strict=True)
+        code = self._code
+        weights, branches = zip(*chance.branches, strict=True)
         source = self._source(weights, self._distribution)
         if source < 0 and len(branches) == 1:
             self._effects(branches[0])
@@ -196,7 +207,8 @@ class Compiler:
             code[skip] = len(code)
 
     def _assign(self, assign: Assign, fixed: dict[int, tuple[int, int]]) -> None:
-        field, value = self._packing.fields[assign.variable], assign.value
+        field = self._packing.fields[assign.variable]
+        value = assign.value
         if (
             value.op == "constant"
             and value.kind != "real"

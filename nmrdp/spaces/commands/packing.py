@@ -59,8 +59,11 @@ class CommandLayout(Layout):
         merge: Callable[[Rows], object] | None,
     ) -> None:
         super().__init__(names)
-        self._walk, self._packing, self._merge = walk, packing, merge
-        self.proposition_words, self.width = self.width, self.width + packing.width
+        self._walk = walk
+        self._packing = packing
+        self._merge = merge
+        self.proposition_words = self.width
+        self.width = self.width + packing.width
 
     def packed(self, states: Iterable[Values]) -> Rows:
         rows = self._packing.rows(states)

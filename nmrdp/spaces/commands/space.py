@@ -43,7 +43,9 @@ from nmrdp.spaces.state_space import UNEXPANDED, StateSpace
 _FIRST_OUTCOMES = 256
 _MOST_STATES_A_CALL = 1 << 16
 _MOST_ENTRIES = (1 << 31) - 1
-_BYTES_A_STATE, _BYTES_AN_ENTRY = 150, 40  # ours and a solver's
+# ours and a solver's
+_BYTES_A_STATE = 150
+_BYTES_AN_ENTRY = 40
 _NO_ORDER = np.empty(0, np.int32)
 
 
@@ -63,13 +65,14 @@ class CommandSpace(StateSpace):
         dynamics = problem.dynamics
         assert isinstance(dynamics, CommandDynamics)
         super().__init__(problem.propositions, dynamics.action_names)
-        self.walk, self._budget, self._merge = CommandWalk(problem, dynamics), budget, merge
-        self._packing, self._spans = Packing(dynamics.variables), Spans(dynamics.variables)
-        self._account_weights, self.has_dead_ends, self.sums_rewards = (
-            problem.account_weights,
-            False,
-            True,
-        )
+        self.walk = CommandWalk(problem, dynamics)
+        self._budget = budget
+        self._merge = merge
+        self._packing = Packing(dynamics.variables)
+        self._spans = Spans(dynamics.variables)
+        self._account_weights = problem.account_weights
+        self.has_dead_ends = False
+        self.sums_rewards = True
         self.layout = CommandLayout(problem.propositions, self.walk, self._packing, merge)
         self.merges_states = merge is not None
         self._compiler = Compiler(
@@ -90,7 +93,8 @@ class CommandSpace(StateSpace):
         self.roots = self.starts.states
         self.choice_start.pad(len(self), UNEXPANDED)
         self.choice_stop.pad(len(self), UNEXPANDED)
-        self._counters, self._extremes = np.zeros(CULPRIT + 1, np.int64), np.zeros(2)
+        self._counters = np.zeros(CULPRIT + 1, np.int64)
+        self._extremes = np.zeros(2)
         self._scratch = self._room_for_outcomes(_FIRST_OUTCOMES)
         self._make_room()
 
@@ -111,11 +115,9 @@ class CommandSpace(StateSpace):
         return len(self._states)
 
     def _room_for_outcomes(self, count: int) -> exploration.Scratch:
-        width, depth, moves = (
-            self._packing.width,
-            self._compiler.depth + 1,
-            len(self._compiler.program.guards),
-        )
+        width = self._packing.width
+        depth = self._compiler.depth + 1
+        moves = len(self._compiler.program.guards)
         lanes = (np.zeros(size, np.int32) for size in (LANES, LANES, LANES * moves))
         pending = np.zeros(count * width, np.int64), np.zeros(count, np.int32)
         forks = (
@@ -136,10 +138,8 @@ class CommandSpace(StateSpace):
         table = self._states.with_room(more)
         states = len(table[1]) // self._packing.width
         by_state = [each.buffer(states)[:states] for each in (self.choice_start, self.choice_stop)]
-        action, successor = (
-            self.action.buffer(len(self.action) + more),
-            self.successor.buffer(len(self.successor) + more),
-        )
+        action = self.action.buffer(len(self.action) + more)
+        successor = self.successor.buffer(len(self.successor) + more)
         paid = self.action_reward.buffer(len(action)) if self._account_weights else np.empty(0)
         by_entry = (
             self.entry_start.buffer(len(action) + 1),
@@ -163,8 +163,11 @@ class CommandSpace(StateSpace):
 
     def _explore(self, order: Ints, stop: int) -> None:
         """On an error, what was expanded before it stays usable."""
-        compiler, counters = self._compiler, self._counters
-        program, machine, failure = reused(compiler.program), reused(compiler.circuit.machine), None
+        compiler = self._compiler
+        counters = self._counters
+        program = reused(compiler.program)
+        machine = reused(compiler.circuit.machine)
+        failure = None
         while True:
             reason = exploration.explore(
                 program, machine, self._store, self._scratch, order, stop, int(bool(self._merge))
@@ -183,7 +186,8 @@ class CommandSpace(StateSpace):
             self._check_limits()
             if reason == exploration.NEEDS_ANSWERS:
                 compiler.circuit.answer()
-                program, machine = reused(compiler.program), reused(compiler.circuit.machine)
+                program = reused(compiler.program)
+                machine = reused(compiler.circuit.machine)
             elif reason == exploration.NEEDS_BUFFER:
                 if len(self._scratch.numbers) < MAX_OUTCOMES:
                     self._scratch = self._room_for_outcomes(4 * len(self._scratch.numbers))
@@ -206,7 +210,8 @@ class CommandSpace(StateSpace):
         self.rounding_steps = int(self._counters[MOST_STEPS]) + 2 * self._compiler.depth + 4
 
     def _check_limits(self) -> None:
-        budget, transitions = self._budget, len(self.successor)
+        budget = self._budget
+        transitions = len(self.successor)
         budget.check()
         budget.report(f"{len(self):,} states, {transitions:,} transitions")
         size = (_BYTES_A_STATE + 16 * self._packing.width) * len(
@@ -252,7 +257,8 @@ class CommandSpace(StateSpace):
     @in_turn
     def rows_of(self, states: Ints | slice) -> Rows:
         """The propositions are worked out each time, as most states' are wanted only once."""
-        packed, counters = self.packed[states], np.zeros_like(self._counters)
+        packed = self.packed[states]
+        counters = np.zeros_like(self._counters)
         rows = np.empty((len(packed), self.layout.width), np.int64)
         arrays = (
             packed.reshape(-1),
@@ -272,7 +278,8 @@ class CommandSpace(StateSpace):
         return rows
 
     def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], np.ndarray]:
-        fields, packed = self._packing.fields, self.packed[states]
+        fields = self._packing.fields
+        packed = self.packed[states]
         largest = max((max(-field.low, field.high) for field in fields.values()), default=0)
         matrix = np.empty((len(states), len(fields)), np.min_scalar_type(-largest - 1), order="F")
         for place, field in enumerate(fields.values()):
@@ -303,11 +310,10 @@ class CommandSpace(StateSpace):
     @functools.cached_property
     def move_reward_bounds(self) -> tuple[float, float]:
         """Of every move that any state can have; staying is none."""
-        dynamics, paid = (
-            self.walk.dynamics,
-            functools.partial(self._spans.of_payments, account_weights=self._account_weights),
-        )
-        lows, highs = [], []
+        dynamics = self.walk.dynamics
+        paid = functools.partial(self._spans.of_payments, account_weights=self._account_weights)
+        lows = []
+        highs = []
         for move in dynamics.moves if self._account_weights else ():
             parts = [
                 [paid(move.effects + dynamics.stage_effects)],
@@ -330,13 +336,12 @@ class CommandSpace(StateSpace):
         return list(self.walk.applicable(state))
 
     def exact_choices(self, state: int) -> list[tuple[list[Fraction], Fraction]]:
-        values, choices = self._packing.values(self.packed[state]), []
+        values = self._packing.values(self.packed[state])
+        choices = []
         for choice in range(self.choice_start.values[state], self.choice_stop.values[state]):
             action = self.actions[self.action.values[choice]]
-            outcomes, chances = (
-                self.walk.outcomes(values, action),
-                defaultdict[bytes, Fraction](Fraction),
-            )
+            outcomes = self.walk.outcomes(values, action)
+            chances = defaultdict[bytes, Fraction](Fraction)
             for row, chance in zip(self.layout.packed(outcomes), outcomes.values(), strict=True):
                 chances[row.tobytes()] += chance
             successors = self.successor.values[slice(*self.entry_start.values[choice : choice + 2])]
@@ -366,5 +371,6 @@ class CommandSpace(StateSpace):
 def _outwards(low: Fraction | float, high: Fraction | float) -> tuple[float, float]:
     """No amount is past MAX_REWARD, and no model adds up 10^20 of them."""
     widest = MAX_REWARD * 10**20
-    low, high = float(max(low, -widest)), float(min(high, widest))
+    low = float(max(low, -widest))
+    high = float(min(high, widest))
     return (low and math.nextafter(low, -math.inf)), (high and math.nextafter(high, math.inf))

@@ -21,9 +21,11 @@ def extrapolate(whole: Whole, part: Component, sweeper: Sweeper, threshold: floa
     from the mixture of the last few results whose changes cancel best."""
     values = part.estimate[: part.sizes[NODES]]
     results, changes = np.zeros((2, _MEMORY, len(values)))
-    products, least = np.zeros((_MEMORY, _MEMORY)), [math.inf]
+    products = np.zeros((_MEMORY, _MEMORY))
+    least = [math.inf]
     for step in range(_MOST_STEPS):
-        slot, kept = step % _MEMORY, min(step + 1, _MEMORY)
+        slot = step % _MEMORY
+        kept = min(step + 1, _MEMORY)
         change = changes[slot]
         change[:] = values
         sweeper.run(SETTLE, 0.0, (_SWEEPS_A_STEP - 0.5) * sweeper.size)

@@ -21,7 +21,8 @@ NODES, SLOTS, ROWS, ENTRIES, IS_PAID = range(5)  # the sizes
 FLOOR, CEILING = range(2)
 # Bounds skip over what is nearer to 0 than TINY. Then no product with a weight of at least RAREST
 # underflows, not even of the difference between two neighbouring floats.
-TINY, RAREST = 1e-200, 1e-90
+TINY = 1e-200
+RAREST = 1e-90
 
 
 class Whole(NamedTuple):
@@ -63,7 +64,8 @@ class Component(NamedTuple):
 
 
 def room_for(nodes: int, rows: int, entries: int, e_states: int) -> Component:
-    slots, rows = min(nodes + entries, e_states), rows + nodes
+    slots = min(nodes + entries, e_states)
+    rows = rows + nodes
     indices = (
         np.empty(size, np.int32) for size in (slots, nodes + 1, nodes, rows, rows + 1, entries)
     )
@@ -94,18 +96,20 @@ def _describe(part: Component, origin: int, reward: float, leak: float, doubt: f
 def _copy_row(
     graph: Graph, whole: Whole, part: Component, node: int, member: int, row: int
 ) -> None:
-    choice, offset = (
-        row + first_choice(graph, whole.row_start, member),
-        target_offset(graph, member),
-    )
-    own, filled, mass = part.sizes[ROWS], part.sizes[ENTRIES], 0.0
+    choice = row + first_choice(graph, whole.row_start, member)
+    offset = target_offset(graph, member)
+    own = part.sizes[ROWS]
+    filled = part.sizes[ENTRIES]
+    mass = 0.0
     for entry in range(graph.entry_start[choice], graph.entry_start[choice + 1]):
         target = leader_of(whole, graph.targets[offset + entry])
         if whole.slot[target] == NO_SLOT:
-            whole.slot[target], part.e_state[part.sizes[SLOTS]] = part.sizes[SLOTS], target
+            whole.slot[target] = part.sizes[SLOTS]
+            part.e_state[part.sizes[SLOTS]] = target
             part.sizes[SLOTS] += 1
         if whole.slot[target] != node:
-            part.target[filled], part.weight[filled] = whole.slot[target], graph.probability[entry]
+            part.target[filled] = whole.slot[target]
+            part.weight[filled] = graph.probability[entry]
             mass += graph.probability[entry]
             filled += 1
     mass = whole.complement + whole.discount * mass
@@ -117,7 +121,8 @@ def _copy_row(
         _describe(part, row, whole.paid[row] * scale, whole.complement * scale, doubt)
         part.entry_start[own + 1] = filled
         part.sizes[IS_PAID] |= whole.paid[row] != 0
-        part.sizes[ROWS], part.sizes[ENTRIES] = own + 1, filled
+        part.sizes[ROWS] = own + 1
+        part.sizes[ENTRIES] = filled
 
 
 @inline
@@ -128,7 +133,8 @@ def copy_out(
     count = 0
     for index in range(first, stop):
         if leader_of(whole, members[index]) == members[index]:
-            whole.slot[members[index]], part.e_state[count] = count, members[index]
+            whole.slot[members[index]] = count
+            part.e_state[count] = members[index]
             count += 1
     part.sizes[NODES] = part.sizes[SLOTS] = count
     part.sizes[ROWS] = part.sizes[ENTRIES] = part.sizes[IS_PAID] = part.entry_start[
@@ -149,10 +155,8 @@ def copy_out(
     for slot in range(part.sizes[SLOTS]):
         whole.slot[part.e_state[slot]] = NO_SLOT
     for slot in range(count, part.sizes[SLOTS]):
-        part.lower[slot], part.upper[slot] = (
-            whole.lower[part.e_state[slot]],
-            whole.upper[part.e_state[slot]],
-        )
+        part.lower[slot] = whole.lower[part.e_state[slot]]
+        part.upper[slot] = whole.upper[part.e_state[slot]]
         part.estimate[slot] = (part.lower[slot] + part.upper[slot]) / 2
     find_limits(whole, part)
     for node in range(count):
@@ -163,26 +167,31 @@ def copy_out(
 def find_limits(whole: Whole, part: Component) -> None:
     """No node is worth more than the best row would be, were it repeated until it leaves. Where
     values come within rounding of that, only the constant itself passes a backup."""
-    floor, ceiling = math.inf, -math.inf
+    floor = math.inf
+    ceiling = -math.inf
     for row in range(part.sizes[ROWS]):
-        mass, low, high = part.leak[row], part.reward[row], part.reward[row]
+        mass = part.leak[row]
+        low = part.reward[row]
+        high = part.reward[row]
         for entry in range(part.entry_start[row], part.entry_start[row + 1]):
-            slot, weight = part.target[entry], part.weight[entry]
+            slot = part.target[entry]
+            weight = part.weight[entry]
             if slot >= part.sizes[NODES]:
-                mass, low, high = (
-                    mass + weight,
-                    low + weight * part.lower[slot],
-                    high + weight * part.upper[slot],
-                )
+                mass = mass + weight
+                low = low + weight * part.lower[slot]
+                high = high + weight * part.upper[slot]
         if mass > 0:
             error = 4 * (
                 whole.rounding * (abs(part.reward[row]) + max(abs(low), abs(high)))
                 + part.doubt[row]
             )
-            floor, ceiling = min(floor, (low - error) / mass), max(ceiling, (high + error) / mass)
+            floor = min(floor, (low - error) / mass)
+            ceiling = max(ceiling, (high + error) / mass)
         else:
-            floor, ceiling = -math.inf if low < 0 else floor, math.inf if high > 0 else ceiling
-    part.limits[FLOOR], part.limits[CEILING] = floor, ceiling
+            floor = -math.inf if low < 0 else floor
+            ceiling = math.inf if high > 0 else ceiling
+    part.limits[FLOOR] = floor
+    part.limits[CEILING] = ceiling
 
 
 @inline
@@ -207,7 +216,8 @@ def copy_back(whole: Whole, part: Component) -> None:
         member = part.e_state[node]
         whole.policy[member] = part.origin[part.picked[node]]
         while member >= 0:
-            whole.lower[member], whole.upper[member] = part.lower[node], part.upper[node]
+            whole.lower[member] = part.lower[node]
+            whole.upper[member] = part.upper[node]
             member = whole.next_member[member] if len(whole.leader) else -1
 
 

@@ -24,13 +24,15 @@ _KRYLOV_SWEEPS = 400  # what an evaluation by BiCGSTAB may take
 
 class PolicyIteration:
     def __init__(self, part: Component, budget: Budget) -> None:
-        self._budget, self.rounds = budget, 0
+        self._budget = budget
+        self.rounds = 0
         self._nodes, slots, rows, entries = (
             int(part.sizes[each]) for each in (NODES, SLOTS, ROWS, ENTRIES)
         )
         own = part.weight[:entries], part.target[:entries], part.entry_start[: rows + 1]
         self._matrix = sparse.csr_array(own, shape=(rows, slots))
-        self._reward, self._leak = part.reward[:rows], part.leak[:rows]
+        self._reward = part.reward[:rows]
+        self._leak = part.leak[:rows]
         self._first = part.row_start[: self._nodes]
         self._owner = np.arange(self._nodes).repeat(np.diff(part.row_start[: self._nodes + 1]))
         self._row_of = np.arange(rows).repeat(np.diff(self._matrix.indptr))
@@ -61,11 +63,10 @@ class PolicyIteration:
     def improve(self, values: Floats, bonus: Floats | float, most_work: float) -> bool:
         """Moves the nodes' values to the optimum, with `bonus` added at each step from a node.
         Returns whether the policy became stable within that much work."""
-        nodes, paid = (
-            self._nodes,
-            self._reward + (bonus if isinstance(bonus, float) else bonus[self._owner]),
-        )
-        values, policy = values[: self._matrix.shape[1]], None
+        nodes = self._nodes
+        paid = self._reward + (bonus if isinstance(bonus, float) else bonus[self._owner])
+        values = values[: self._matrix.shape[1]]
+        policy = None
         while most_work > 0:
             self._budget.check()
             steps = self._matrix.data * (
@@ -86,13 +87,15 @@ class PolicyIteration:
             greedy = self._ending(greedy)
             if policy is not None and np.array_equal(greedy, policy):
                 return True
-            policy, self.rounds = greedy, self.rounds + 1
+            policy = greedy
+            self.rounds = self.rounds + 1
             rows = self._matrix[policy]
             constant = paid[policy] + rows[:, nodes:] @ values[nodes:]
             solved, work = self._evaluate(rows[:, :nodes], constant, values[:nodes], most_work)
             if not np.isfinite(solved).all():
                 return False
-            values[:nodes], most_work = solved, most_work - work - 20 * self._matrix.nnz
+            values[:nodes] = solved
+            most_work = most_work - work - 20 * self._matrix.nnz
         return False
 
     def _ending(self, policy: Ints) -> Ints:
@@ -111,13 +114,15 @@ class PolicyIteration:
             < distance[self._owner[self._row_of]]
         )
         rows = np.append(self._row_of[closer], np.flatnonzero(self._leak))
-        rows, policy = rows[stuck[self._owner[rows]]], policy.copy()
+        rows = rows[stuck[self._owner[rows]]]
+        policy = policy.copy()
         policy[self._owner[rows]] = rows
         return policy
 
     def _distances(self, is_used: Any) -> Floats:
         """In steps from the exits, which stand together after the nodes."""
-        used, leaking = is_used[self._row_of], np.flatnonzero(is_used & (self._leak > 0))
+        used = is_used[self._row_of]
+        leaking = np.flatnonzero(is_used & (self._leak > 0))
         sources = self._owner[np.append(self._row_of[used], leaking)]
         targets = np.append(
             np.minimum(self._matrix.indices[used], self._nodes), np.full(len(leaking), self._nodes)

@@ -60,16 +60,23 @@ class Course:
         request: TaskWithPrecision,
         budget: Budget,
     ) -> None:
-        self._mdp, self._question, self._whole, self._part = mdp, question, whole, part
-        self._request, self._budget = request, budget
+        self._mdp = mdp
+        self._question = question
+        self._whole = whole
+        self._part = part
+        self._request = request
+        self._budget = budget
         self.sweeps = self.policy_rounds = self.wide_solves = 0
 
     def solve(
         self, members: Ints, tolerance: float, *, has_stalled: bool, may_underflow: bool
     ) -> bool:
         """Whether the component in `part` has true bounds, which may be wider than asked."""
-        whole, part, graph = self._whole, self._part, self._question.rows.graph
-        self._inherited, self._tolerance = load(graph, whole, part, members), tolerance
+        whole = self._whole
+        part = self._part
+        graph = self._question.rows.graph
+        self._inherited = load(graph, whole, part, members)
+        self._tolerance = tolerance
         self._may_extrapolate = True
         self._true: dict[int, tuple[Floats, Ints]] = {}
         if may_underflow and not (part.weight[: part.sizes[ENTRIES]] >= RAREST).all():
@@ -78,10 +85,8 @@ class Course:
             load(graph, whole, part, part.e_state[nearest_first(part)])
         if part.sizes[IS_PAID] and whole.complement == 0:
             estimate_in_order(part)
-        self._sweeper, self._threshold = (
-            Sweeper(whole, part, self._budget),
-            first_threshold(whole, tolerance),
-        )
+        self._sweeper = Sweeper(whole, part, self._budget)
+        self._threshold = first_threshold(whole, tolerance)
         try:
             return self._inherited < math.inf and self._take_turns()
         finally:
@@ -93,25 +98,22 @@ class Course:
             return True
         from nmrdp.solvers.listed.topological.component_policy_iteration import PolicyIteration
 
-        policies, is_small = (
-            PolicyIteration(self._part, self._budget),
-            self._part.sizes[NODES] <= high_precision.MOST_NODES,
-        )
+        policies = PolicyIteration(self._part, self._budget)
+        is_small = self._part.sizes[NODES] <= high_precision.MOST_NODES
         for _ in range(_MOST_TURNS):
             work = max(2 * work, _LEAST_WORK)
             with self._on_trial():
                 is_stable = policies.improve(self._part.estimate, 0.0, work)
-                self.policy_rounds, policies.rounds = self.policy_rounds + policies.rounds, 0
+                self.policy_rounds = self.policy_rounds + policies.rounds
+                policies.rounds = 0
                 if is_stable and (
                     self._bounds_meet(work / 8) or self._by_perturbing(policies, work)
                 ):
                     return True
                 if (is_small and self._widely()) or self._by_sweeps(work / 2):
                     return True
-                is_exhausted, best = (
-                    self._is_at_rounding(),
-                    self._part.estimate[: self._part.sizes[NODES]].copy(),
-                )
+                is_exhausted = self._is_at_rounding()
+                best = self._part.estimate[: self._part.sizes[NODES]].copy()
             if self._by_sweeps(work):
                 return True
             if is_exhausted and (is_stable or self._is_at_rounding()):
@@ -128,12 +130,11 @@ class Course:
         return bool(self._threshold < ROUNDING * size / 32)
 
     def _by_sweeps(self, work: float) -> bool:
-        sweeper, started, values = (
-            self._sweeper,
-            self._sweeper.work,
-            self._part.estimate[: self._part.sizes[NODES]],
-        )
-        change, is_new = None, True
+        sweeper = self._sweeper
+        started = self._sweeper.work
+        values = self._part.estimate[: self._part.sizes[NODES]]
+        change = None
+        is_new = True
         while not self._is_at_rounding() and sweeper.work < started + work:
             before = values.copy() if self._may_extrapolate and not is_new else None
             is_new = sweeper.run(
@@ -148,12 +149,15 @@ class Course:
                     return True
                 self._threshold *= TIGHTENING
             elif before is not None:
-                earlier, change = change, np.subtract(values, before, out=before)
+                earlier = change
+                change = np.subtract(values, before, out=before)
                 if earlier is not None and cosine(earlier, change) > _ALIKE:
-                    spent, self._may_extrapolate = sweeper.work, False
+                    spent = sweeper.work
+                    self._may_extrapolate = False
                     if self._by_extrapolating():
                         return True
-                    work, is_new = work + sweeper.work - spent, True
+                    work = work + sweeper.work - spent
+                    is_new = True
         return False
 
     @contextlib.contextmanager
@@ -161,13 +165,16 @@ class Course:
         """Afterwards, plain sweeps go on from their own estimate. One that has overshot may return
         very slowly, and one that lies flat at the optimum gives a lower bound nothing to climb."""
         values = self._part.estimate[: self._part.sizes[NODES]]
-        before, threshold = values.copy(), self._threshold
+        before = values.copy()
+        threshold = self._threshold
         yield
-        values[:], self._threshold = before, threshold
+        values[:] = before
+        self._threshold = threshold
 
     def _by_extrapolating(self) -> bool:
         """For changes that keep their shape; a front that moves cannot be foreseen."""
-        sweeper, started = self._sweeper, self._sweeper.work
+        sweeper = self._sweeper
+        started = self._sweeper.work
         if not self._budget.has_memory_for(_BYTES_TO_EXTRAPOLATE * self._part.sizes[NODES]):
             return False
         with self._on_trial():
@@ -188,8 +195,10 @@ class Course:
 
     def _make_true(self, side: int, work: float) -> bool:
         """Leaves the tightest true bound so far in place: each side may need another way."""
-        part, nodes = self._part, self._part.sizes[NODES]
-        bounds, kept = (part.upper if side == RAISE else part.lower)[:nodes], self._true.get(side)
+        part = self._part
+        nodes = self._part.sizes[NODES]
+        bounds = (part.upper if side == RAISE else part.lower)[:nodes]
+        kept = self._true.get(side)
         if self._sweeper.run(side, self._threshold, work) and (
             kept is None or side * (bounds - kept[0]).sum() <= 0
         ):
@@ -206,7 +215,8 @@ class Course:
     def _perturb(self, policies: "PolicyIteration", work: float) -> bool:
         """With every step paid a little more, the optimum has room under every backup; with every
         step paid a little less, above the best."""
-        part, nodes = self._part, self._part.sizes[NODES]
+        part = self._part
+        nodes = self._part.sizes[NODES]
         sizes = np.abs(part.estimate[: part.sizes[SLOTS]])
         bonus = (
             8
@@ -233,6 +243,7 @@ class Course:
         guess(self._whole, self._part, self._inherited, self._tolerance / 3)
         if self._make_bounds_true(work / 8) or self._perturb(policies, work):
             return True
-        part, nodes = self._part, self._part.sizes[NODES]
+        part = self._part
+        nodes = self._part.sizes[NODES]
         part.lower[:nodes], part.upper[:nodes] = np.nan_to_num(part.limits, posinf=0, neginf=0)
         return self._make_bounds_true(work / 8)

@@ -30,14 +30,17 @@ class Sweeper:
     not depend on the number of cores, so neither does the result."""
 
     def __init__(self, whole: Whole, part: Component, budget: Budget) -> None:
-        self._whole, self._part, self._budget = whole, part, budget
+        self._whole = whole
+        self._part = part
+        self._budget = budget
         self.size = int(part.sizes[ENTRIES] + part.sizes[ROWS])
         self.work = 0
         count = -(-int(part.sizes[NODES]) // _CHUNK_NODES)
         pairs = np.empty(min(self.size, count * count), np.int64)
         pairs = pairs[: _list_reads(part, _CHUNK_NODES, np.full(count, -1, np.int32), pairs)]
         pairs.sort()
-        read, reader = pairs >> 32, pairs & 0xFFFFFFFF
+        read = pairs >> 32
+        reader = pairs & 0xFFFFFFFF
         starts = np.searchsorted(read, np.arange(count + 1)).astype(np.int32)
         self._chunks = reused(
             _Chunks(_CHUNK_NODES, starts, reader.astype(np.int32), np.ones(count, np.bool_))
@@ -49,7 +52,10 @@ class Sweeper:
     def run(self, mode: int, threshold: float, most_work: float, *, resumes: bool = False) -> bool:
         """Whether it came to rest within that much more work. If it `resumes`, nothing has changed
         since the last call."""
-        whole, part, chunks, limit = self._whole, self._part, self._chunks, self.work + most_work
+        whole = self._whole
+        part = self._part
+        chunks = self._chunks
+        limit = self.work + most_work
         chunks.is_stale[:] |= not resumes
         while True:
             self._budget.check()
@@ -65,7 +71,8 @@ class Sweeper:
     def _side_by_side(self, blocks: list[Ints], mode: int, threshold: float) -> None:
         is_stale = self._chunks.is_stale
         waiting = [block for block in blocks if is_stale[block[0] : block[1]].any()]
-        queue, works = iter(waiting), list[int]()
+        queue = iter(waiting)
+        works = list[int]()
 
         def work(_: int) -> None:
             for block in queue:
@@ -101,15 +108,18 @@ def _list_reads(part: Component, nodes: int, last_reader: Ints, pairs: Longs) ->
     """Each (chunk, a chunk that reads it) once. Every chunk reads itself."""
     count = 0
     for chunk in range(len(last_reader)):
-        first, stop = chunk * nodes, min((chunk + 1) * nodes, part.sizes[NODES])
-        last_reader[chunk], pairs[count] = chunk, chunk * (1 << 32) + chunk
+        first = chunk * nodes
+        stop = min((chunk + 1) * nodes, part.sizes[NODES])
+        last_reader[chunk] = chunk
+        pairs[count] = chunk * (1 << 32) + chunk
         count += 1
         for entry in range(
             part.entry_start[part.row_start[first]], part.entry_start[part.row_start[stop]]
         ):
             read = part.target[entry] // nodes
             if part.target[entry] < part.sizes[NODES] and last_reader[read] != chunk:
-                last_reader[read], pairs[count] = chunk, read * (1 << 32) + chunk
+                last_reader[read] = chunk
+                pairs[count] = read * (1 << 32) + chunk
                 count += 1
     return count
 
@@ -132,8 +142,10 @@ def _sweep(
         for chunk in range(block[0], block[1]):
             if not chunks.is_stale[chunk]:
                 continue
-            chunks.is_stale[chunk], changed = False, False
-            first, stop = chunk * chunks.nodes, min((chunk + 1) * chunks.nodes, part.sizes[NODES])
+            chunks.is_stale[chunk] = False
+            changed = False
+            first = chunk * chunks.nodes
+            stop = min((chunk + 1) * chunks.nodes, part.sizes[NODES])
             if mode == SETTLE:  # the usual case, in a loop of its own
                 for node in range(first, stop):
                     changed |= update(whole, part, node, SETTLE, threshold)
@@ -155,7 +167,8 @@ def _sweep(
 
 def nearest_first(part: Component) -> Ints:
     """The nodes by their distance from the best exits, so that one sweep carries a value far."""
-    nodes, slots = int(part.sizes[NODES]), int(part.sizes[SLOTS])
+    nodes = int(part.sizes[NODES])
+    slots = int(part.sizes[SLOTS])
     worth = np.abs(part.estimate[nodes:slots])
     sources = nodes + np.flatnonzero(worth >= worth.max(initial=0) / 2)
     order = np.empty(slots, np.int32)
@@ -189,7 +202,8 @@ def _walk_back(
     while done < count:
         for at in range(start[order[done]], start[order[done] + 1]):
             if not seen[before[at]]:
-                seen[before[at]], order[count] = True, before[at]
+                seen[before[at]] = True
+                order[count] = before[at]
                 count += 1
         done += 1
     return count
@@ -202,13 +216,13 @@ def estimate_in_order(part: Component) -> None:
     for node in range(part.sizes[NODES]):
         is_known = False
         for row in range(part.row_start[node], part.row_start[node + 1]):
-            worth, mass = part.reward[row], part.leak[row]
+            worth = part.reward[row]
+            mass = part.leak[row]
             for entry in range(part.entry_start[row], part.entry_start[row + 1]):
                 target = part.target[entry]
                 if target < node or target >= part.sizes[NODES]:
-                    worth, mass = (
-                        worth + part.weight[entry] * part.estimate[target],
-                        mass + part.weight[entry],
-                    )
+                    worth = worth + part.weight[entry] * part.estimate[target]
+                    mass = mass + part.weight[entry]
             if mass > 0 and (not is_known or worth / mass > part.estimate[node]):
-                part.estimate[node], is_known = worth / mass, True
+                part.estimate[node] = worth / mass
+                is_known = True

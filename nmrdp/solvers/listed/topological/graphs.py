@@ -42,7 +42,9 @@ class Rows:
     """Methods take `allowed`, a truth for each row, and see no other rows."""
 
     def __init__(self, graph: Graph, budget: Budget) -> None:
-        self.graph, self.size, self._budget = graph, len(graph.state), budget
+        self.graph = graph
+        self.size = len(graph.state)
+        self._budget = budget
         if len(graph.targets) > _MOST_TRANSITIONS:
             raise LimitError(f"this solver takes at most {_MOST_TRANSITIONS:,} transitions")
         counts = (graph.choice_stop - graph.choice_start)[graph.state]
@@ -70,7 +72,8 @@ class Rows:
         return np.where(policy >= 0, policy + first, policy)
 
     def targets(self, row: int) -> Ints:
-        graph, e_state = self.graph, int(self.owner[row])
+        graph = self.graph
+        e_state = int(self.owner[row])
         choice = row - self.start[e_state] + graph.choice_start[graph.state[e_state]]
         first, stop = graph.entry_start[choice : choice + 2] + target_offset(graph, e_state)
         return graph.targets[first:stop]
@@ -100,14 +103,16 @@ class Rows:
         """The e-states that may reach a goal, and for the others among them a row that may get
         closer."""
         self._budget.check()
-        reaches, policy = goals.copy(), np.full(self.size, NO_ROW, np.int32)
+        reaches = goals.copy()
+        policy = np.full(self.size, NO_ROW, np.int32)
         _attract(self._predecessors, allowed, reaches, policy, np.empty(self.size, np.int32))
         return reaches, policy
 
     def avoid(self, allowed: Bools, bad: Bools) -> tuple[Bools, Bools]:
         """The e-states that cannot be sure to avoid the bad ones, and the rows that can."""
         self._budget.check()
-        allowed, bad = allowed.copy(), bad.copy()
+        allowed = allowed.copy()
+        bad = bad.copy()
         if bad.any():
             scratch = (np.empty(self.size, np.int32) for _ in range(2))
             _avoid(self._predecessors, self.start, allowed, bad, *scratch)
@@ -143,7 +148,8 @@ class Rows:
         """The rows along a short cycle that starts with this one of an end component."""
         home = int(self.owner[row])
         policy = self.attract(allowed, np.arange(self.size) == home)[1]
-        ways, seen = [[row]], set[int]()
+        ways = [[row]]
+        seen = set[int]()
         for way in ways:
             for target in self.targets(way[-1]).tolist():
                 if target == home:
@@ -180,7 +186,8 @@ def _list_predecessors(graph: Graph, row_start: Ints, found: _Predecessors) -> N
     for e_state in range(len(graph.state)):
         if row_start[e_state] == row_start[e_state + 1]:
             continue
-        shift, offset = first_choice(graph, row_start, e_state), target_offset(graph, e_state)
+        shift = first_choice(graph, row_start, e_state)
+        offset = target_offset(graph, e_state)
         for row in range(row_start[e_state], row_start[e_state + 1]):
             for entry in range(graph.entry_start[row + shift], graph.entry_start[row + shift + 1]):
                 target = graph.targets[offset + entry]
@@ -202,7 +209,9 @@ def _attract(
             row = before.row[position]
             if allowed[row] and not reaches[before.owner[row]]:
                 owner = before.owner[row]
-                reaches[owner], policy[owner], queue[count] = True, row, owner
+                reaches[owner] = True
+                policy[owner] = row
+                queue[count] = owner
                 count += 1
         done += 1
 
@@ -226,10 +235,12 @@ def _avoid(
         for position in range(before.start[queue[done]], before.start[queue[done] + 1]):
             row = before.row[position]
             if allowed[row]:
-                allowed[row], owner = False, before.owner[row]
+                allowed[row] = False
+                owner = before.owner[row]
                 left[owner] -= 1
                 if left[owner] == 0:
-                    bad[owner], queue[count] = True, owner
+                    bad[owner] = True
+                    queue[count] = owner
                     count += 1
         done += 1
 
@@ -240,16 +251,26 @@ def _tarjan(
 ) -> int:
     count = stacked = 0
     for root in range(len(roots)):
-        depth, found = 0, roots[root] if of[roots[root]] == UNSEEN else -1
+        depth = 0
+        found = roots[root] if of[roots[root]] == UNSEEN else -1
         while found >= 0 or depth > 0:
             if found >= 0:
-                of[found], at.place[found], at.stack[stacked] = _OPEN, stacked, found
-                at.node[depth], at.low[depth] = found, stacked
-                at.row[depth], at.entry[depth] = row_start[found], 0
-                stacked, depth, found = stacked + 1, depth + 1, -1
-            node, row, low = at.node[depth - 1], at.row[depth - 1], at.low[depth - 1]
+                of[found] = _OPEN
+                at.place[found] = stacked
+                at.stack[stacked] = found
+                at.node[depth] = found
+                at.low[depth] = stacked
+                at.row[depth] = row_start[found]
+                at.entry[depth] = 0
+                stacked = stacked + 1
+                depth = depth + 1
+                found = -1
+            node = at.node[depth - 1]
+            row = at.row[depth - 1]
+            low = at.low[depth - 1]
             if row < row_start[node + 1]:
-                shift, offset = first_choice(graph, row_start, node), target_offset(graph, node)
+                shift = first_choice(graph, row_start, node)
+                offset = target_offset(graph, node)
                 entry = at.entry[depth - 1]
                 while found < 0 and row < row_start[node + 1]:
                     entry = max(entry, graph.entry_start[row + shift])
@@ -262,13 +283,16 @@ def _tarjan(
                         elif of[target] == _OPEN:
                             low = min(low, at.place[target])
                     row += found < 0
-                at.row[depth - 1], at.entry[depth - 1], at.low[depth - 1] = row, entry, low
+                at.row[depth - 1] = row
+                at.entry[depth - 1] = entry
+                at.low[depth - 1] = low
             if found < 0:
                 depth -= 1
                 if low == at.place[node]:
                     for member in range(low, stacked):
                         of[at.stack[member]] = count
-                    count, stacked = count + 1, low
+                    count = count + 1
+                    stacked = low
                 else:
                     at.low[depth - 1] = min(at.low[depth - 1], low)
     return count
@@ -280,7 +304,8 @@ def _drop_leaving_rows(graph: Graph, row_start: Ints, of: Ints, allowed: Bools) 
     for e_state in range(len(of)):
         if of[e_state] == UNSEEN or row_start[e_state] == row_start[e_state + 1]:
             continue
-        shift, offset = first_choice(graph, row_start, e_state), target_offset(graph, e_state)
+        shift = first_choice(graph, row_start, e_state)
+        offset = target_offset(graph, e_state)
         for row in range(row_start[e_state], row_start[e_state + 1]):
             for entry in range(graph.entry_start[row + shift], graph.entry_start[row + shift + 1]):
                 if allowed[row] and of[graph.targets[offset + entry]] != of[e_state]:

@@ -46,7 +46,8 @@ def solve_widely(
         rows = [
             [(_wide(r), {t: _wide(w) for t, w in row.items()}) for r, row in own] for own in exact
         ]
-        negligible, policy = Decimal(10) ** (-345 - math.ceil(scale)), _ending_policy(exact)
+        negligible = Decimal(10) ** (-345 - math.ceil(scale))
+        policy = _ending_policy(exact)
         for bounds, side in [(part.upper, math.inf), (part.lower, -math.inf)]:
             values = _iterate(rows, policy, bounds[: part.sizes[SLOTS]], negligible, budget)
             bounds[:nodes] = [math.nextafter(float(v), side) if v else 0.0 for v in values[:nodes]]
@@ -70,7 +71,9 @@ def _exact_rows(
     def exact(node: int, row: int) -> _ExactRow:
         if row < 0:
             return Fraction(), {}
-        owner, targets, weights = int(rows.owner[row]), rows.targets(row), dict[int, Fraction]()
+        owner = int(rows.owner[row])
+        targets = rows.targets(row)
+        weights = dict[int, Fraction]()
         chances, _ = mdp.space.exact_choices(int(mdp.state.values[owner]))[row - rows.start[owner]]
         for target, chance in zip(
             (whole.leader[targets] if len(whole.leader) else targets).tolist(), chances, strict=True
@@ -123,7 +126,8 @@ def _evaluate(chain: list[_Row], values: list[Decimal], budget: Budget) -> None:
         paid += sum(w * values[t] for t, w in row.items() if t >= len(chain))
         row = {t: w for t, w in row.items() if t < len(chain)}
         while row and (earlier := min(row)) < node:
-            weight, (its_paid, its_row) = row.pop(earlier), reduced[earlier]
+            weight = row.pop(earlier)
+            its_paid, its_row = reduced[earlier]
             paid += weight * its_paid
             for target, onward in its_row.items():
                 row[target] = row.get(target, 0) + weight * onward

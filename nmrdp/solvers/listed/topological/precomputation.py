@@ -49,12 +49,15 @@ class Question:
         if unpaid.any():
             free, group = self.rows.end_components(unpaid)
             if free.any():
-                self.free, self.group, self.may_idle = free, group, may_idle
+                self.free = free
+                self.group = group
+                self.may_idle = may_idle
                 self.allowed &= ~free
 
 
 def pose(mdp: ArrayMdp, rows: Rows, request: TaskWithPrecision) -> Question:
-    payments, is_leaf = Payments(mdp, rows, request), mdp.target_start.values < 0
+    payments = Payments(mdp, rows, request)
+    is_leaf = mdp.target_start.values < 0
     doomed, safe = rows.avoid(np.ones(rows.count, np.bool_), mdp.violates)
     if doomed[mdp.starts.weighed].any():
         raise no_policy()
@@ -103,7 +106,8 @@ def _ways_to_miss(question: Question, goals: Bools, doomed: Bools) -> tuple[Bool
 
 
 def _pose_reward(mdp: ArrayMdp, question: Question, request: TaskWithPrecision) -> None:
-    rows, payments = question.rows, question.payments
+    rows = question.rows
+    payments = question.payments
     if request.relative and payments.sign < 0:  # a zero must be exact
         ends_badly = np.isnan(question.fixed) & (
             rows.first(question.allowed & payments.is_zero) == NO_ROW
@@ -152,7 +156,8 @@ def _fix_endless_gains(question: Question) -> None:
 
 
 def _pose_least_cost(mdp: ArrayMdp, question: Question, goals: Bools) -> None:
-    rows, payments = question.rows, question.payments
+    rows = question.rows
+    payments = question.payments
     finite, question.allowed, _ = rows.surely_attract(question.allowed, goals)
     question.fix(~finite, -math.inf)
     if (question.allowed & (payments.by_row > 0)).any():
@@ -174,15 +179,14 @@ def _pose_least_cost(mdp: ArrayMdp, question: Question, goals: Bools) -> None:
 def _cycle(mdp: ArrayMdp, question: Question, allowed: Bools, sign: int) -> str:
     """A cycle that can be repeated and has a row that pays with this sign; empty if there is
     none."""
-    rows, paid = question.rows, question.payments.by_row
+    rows = question.rows
+    paid = question.payments.by_row
     if not (allowed & (sign * paid > 0)).any():
         return ""
     repeatable, _ = rows.end_components(allowed)
     for row in np.flatnonzero(repeatable & (sign * paid > 0))[:1].tolist():
-        cycle, actions = (
-            rows.cycle_through(repeatable, row),
-            mdp.space.action.values[rows.choices()],
-        )
+        cycle = rows.cycle_through(repeatable, row)
+        actions = mdp.space.action.values[rows.choices()]
         steps = [
             f"{spell_state(mdp.true_in(int(rows.owner[each])))} (pays {paid[each]:g}) "
             f"-{mdp.space.actions[actions[each]]}->"

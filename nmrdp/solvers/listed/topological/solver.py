@@ -40,7 +40,9 @@ def solve_topologically(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budge
     counts = _solve_components(mdp, question, whole, request, budget)
     iterations = max(1, counts.pop("sweeps"))
     choices = rows.as_choices(_policy(question))
-    lower, upper, ignored = whole.lower, whole.upper, question.ignored
+    lower = whole.lower
+    upper = whole.upper
+    ignored = question.ignored
     del question, whole, rows  # the largest arrays, which need not outlive the solving
     return result_from_bounds(
         mdp, request, lower, upper, choices, iterations, counts, ignored=ignored
@@ -48,19 +50,20 @@ def solve_topologically(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budge
 
 
 def _whole(question: Question, request: TaskWithPrecision) -> Whole:
-    rows, payments = question.rows, question.payments
+    rows = question.rows
+    payments = question.payments
     leader = next_member = np.empty(0, np.int32)
     if question.free is not None and question.group is not None:
         members = np.flatnonzero(rows.first(question.free) >= 0).astype(np.int32)
         members = members[np.argsort(question.group[members], kind="stable")]
         is_first = np.append(True, np.diff(question.group[members]) != 0)
-        leader, next_member = (
-            np.arange(rows.size, dtype=np.int32),
-            np.full(rows.size, ALONE, np.int32),
-        )
+        leader = np.arange(rows.size, dtype=np.int32)
+        next_member = np.full(rows.size, ALONE, np.int32)
         leader[members] = members[is_first][np.cumsum(is_first) - 1]
         next_member[members] = np.where(np.roll(is_first, -1), LAST, np.roll(members, -1))
-    lower, upper = question.fixed, question.fixed.copy()  # NaN until solved
+    # NaN until solved
+    lower = question.fixed
+    upper = question.fixed.copy()
     if request.form.pays_last_stage:
         # What a leaf pays was rounded, while what the graph fixes is exact.
         paying = np.flatnonzero(np.isfinite(lower) & (lower != 0))
@@ -90,11 +93,13 @@ def _whole(question: Question, request: TaskWithPrecision) -> Whole:
 def _solve_components(
     mdp: ArrayMdp, question: Question, whole: Whole, request: TaskWithPrecision, budget: Budget
 ) -> dict[str, int]:
-    rows, graph = question.rows, question.rows.graph
+    rows = question.rows
+    graph = question.rows.graph
     moves = question.allowed if question.free is None else question.allowed | question.free
     is_open = np.isnan(question.fixed)
     components = rows.components(moves, np.flatnonzero(is_open).astype(np.int32))
-    first, members = np.zeros(components.total + 2, np.int32), np.empty(rows.size, np.int32)
+    first = np.zeros(components.total + 2, np.int32)
+    members = np.empty(rows.size, np.int32)
     row_counts, entries = (np.zeros(components.total, np.int32) for _ in range(2))
     _group(graph, rows.start, is_open, components.of, first, members, row_counts, entries)
     sizes = np.diff(first[:-1])
@@ -107,8 +112,10 @@ def _solve_components(
     tolerance = (
         0.9 * request.epsilon / _longest_chain(rows, moves, components, first, members, is_cyclic)
     )
-    course, progress = Course(mdp, question, whole, part, request, budget), np.zeros(2, np.int64)
-    allowance, work = min(100 * len(graph.targets), _MOST_SMALL_WORK), 0
+    course = Course(mdp, question, whole, part, request, budget)
+    progress = np.zeros(2, np.int64)
+    allowance = min(100 * len(graph.targets), _MOST_SMALL_WORK)
+    work = 0
     may_underflow = bool(is_cyclic.any()) and graph.probability.min() < RAREST
     largest = -1 if may_underflow else _SMALL_ENTRIES
     while progress[0] < components.total:
@@ -149,7 +156,9 @@ def _longest_chain(
 def _policy(question: Question) -> Ints:
     """Within an end component, head for the row by which to leave it. A greedy choice would not
     do: it could idle for ever among e-states of equal value."""
-    rows, free, policy = question.rows, question.free, question.policy
+    rows = question.rows
+    free = question.free
+    policy = question.policy
     if free is None or question.group is None:
         return policy
     staying = rows.first(free)
@@ -182,7 +191,8 @@ def _group(
     for number in range(2, len(first)):
         first[number] += first[number - 1]
     for e_state in range(len(of) - 1, -1, -1):
-        number, state = of[e_state], graph.state[e_state]
+        number = of[e_state]
+        state = graph.state[e_state]
         if number >= 0:
             members[first[number + 1]] = e_state
             first[number + 1] += 1
@@ -204,10 +214,8 @@ def _deepen(
             e_state = members[index]
             for row in range(row_start[e_state], row_start[e_state + 1]):
                 if moves[row]:
-                    choice, offset = (
-                        row + first_choice(graph, row_start, e_state),
-                        target_offset(graph, e_state),
-                    )
+                    choice = row + first_choice(graph, row_start, e_state)
+                    offset = target_offset(graph, e_state)
                     for entry in range(graph.entry_start[choice], graph.entry_start[choice + 1]):
                         other = of[graph.targets[offset + entry]]
                         below = max(below, depth[other] if other != number else 0)

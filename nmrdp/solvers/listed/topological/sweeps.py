@@ -24,20 +24,26 @@ from nmrdp.solvers.listed.topological.component import (
 from nmrdp.solvers.listed.topological.graphs import first_choice
 from nmrdp.translators.array_mdp import Graph
 
-SETTLE, RAISE, LOWER = 0, 1, -1
+SETTLE = 0
+RAISE = 1
+LOWER = -1
 TIGHTENING = 1 / 32  # of the threshold, after bounds have failed to meet
 _ONE_PLACE = 1.001 * ROUNDING  # times a number, this moves it to the next float
 _FEWEST_SWEEPS = 100
-_NEXT, _WORK = 0, 1
+_NEXT = 0
+_WORK = 1
 
 
 @inline
 def settle(whole: Whole, part: Component, node: int, threshold: float) -> bool:
     """Backs the estimate up, unless that changes it by no more than the threshold."""
-    values, best, entry = part.estimate, -math.inf, part.entry_start[part.row_start[node]]
+    values = part.estimate
+    best = -math.inf
+    entry = part.entry_start[part.row_start[node]]
     is_paid = part.sizes[IS_PAID]
     for row in range(part.row_start[node], part.row_start[node + 1]):
-        worth, stop = part.reward[row] if is_paid else 0.0, part.entry_start[row + 1]
+        worth = part.reward[row] if is_paid else 0.0
+        stop = part.entry_start[row + 1]
         while entry < stop:
             worth += part.weight[entry] * values[part.target[entry]]
             entry += 1
@@ -59,7 +65,10 @@ def bound(
     done sooner, but never past the successors themselves: where a run can wait almost for ever,
     that would feed on itself.
     """
-    own, best, best_row, move = values[node], -math.inf, part.row_start[node], -math.inf
+    own = values[node]
+    best = -math.inf
+    best_row = part.row_start[node]
+    move = -math.inf
     slack = slack * abs(own) if whole.is_relative else slack
     for row in range(part.row_start[node], part.row_start[node + 1]):
         gain = part.reward[row] - part.leak[row] * own
@@ -71,7 +80,8 @@ def bound(
         room = slack if whole.complement > 0 else min(slack, max((spread - side * gain) / 2, 0.0))
         gain += side * (whole.rounding * spread + part.doubt[row])
         if gain > best:
-            best, best_row = gain, row
+            best = gain
+            best_row = row
         if side == LOWER or gain > 0:
             move = max(move, gain + side * room)
     if side == LOWER:
@@ -93,14 +103,17 @@ def guess_bounds(whole: Whole, part: Component, inherited: float, margin: float)
     """Widens the estimate by the inherited gap, and by up to `margin` in a way that should leave
     every backup some room. The widening is concave in the value, so an average of widened values is
     less wide; and it grows with the value, so a step that pays needs less of it."""
-    least, most = math.inf, TINY
+    least = math.inf
+    most = TINY
     for slot in range(part.sizes[SLOTS]):
         size = abs(part.estimate[slot])
-        least, most = min(least, size) if size > 0 else least, max(most, size)
+        least = min(least, size) if size > 0 else least
+        most = max(most, size)
     span = max(math.log(most / min(least, most)), 1e-9)
     base = 2.0 if part.sizes[IS_PAID] or whole.complement > 0 else span
     for node in range(part.sizes[NODES]):
-        size, width = abs(part.estimate[node]), 0.0
+        size = abs(part.estimate[node])
+        width = 0.0
         if whole.complement > 0 and not whole.is_relative:
             width = margin
         elif size > 0:
@@ -144,11 +157,13 @@ def _sweep_until_still(
 def _solve_small(
     whole: Whole, part: Component, tolerance: float, allowance: int, work: Longs
 ) -> bool:
-    size, threshold = part.sizes[ENTRIES] + part.sizes[ROWS], first_threshold(whole, tolerance)
+    size = part.sizes[ENTRIES] + part.sizes[ROWS]
+    threshold = first_threshold(whole, tolerance)
     inherited = widest_gap(whole, part, part.sizes[NODES], part.sizes[SLOTS])
     left = _FEWEST_SWEEPS + allowance // size
     while left > 0 and inherited < math.inf:
-        used, is_still = 0, True
+        used = 0
+        is_still = True
         for phase in range(3):
             mode = SETTLE if phase == 0 else RAISE if phase == 1 else LOWER
             most = left if phase == 0 else 8 + min(used, left)
@@ -162,26 +177,33 @@ def _solve_small(
         work[_WORK] += used * size
         if is_still and widest_gap(whole, part, 0, part.sizes[NODES]) <= inherited + tolerance:
             return True
-        left, threshold = left - used, threshold * TIGHTENING
+        left = left - used
+        threshold = threshold * TIGHTENING
     return False
 
 
 @inline
 def _solve_alone(graph: Graph, whole: Whole, e_state: int) -> None:
     """An e-state on no cycle but its own loops takes one backup of each bound."""
-    shift, offset = first_choice(graph, whole.row_start, e_state), target_offset(graph, e_state)
+    shift = first_choice(graph, whole.row_start, e_state)
+    offset = target_offset(graph, e_state)
     lower = upper = -math.inf
     for row in range(whole.row_start[e_state], whole.row_start[e_state + 1]):
         if not whole.allowed[row]:
             continue
         mass = low = high = size = largest = 0.0
         for entry in range(graph.entry_start[row + shift], graph.entry_start[row + shift + 1]):
-            target, chance = graph.targets[offset + entry], graph.probability[entry]
+            target = graph.targets[offset + entry]
+            chance = graph.probability[entry]
             if target != e_state:
                 extent = max(whole.upper[target], -whole.lower[target])
-                mass, size, largest = mass + chance, size + chance * extent, max(largest, extent)
-                low, high = low + chance * whole.lower[target], high + chance * whole.upper[target]
-        mass, paid = whole.complement + whole.discount * mass, whole.paid[row]
+                mass = mass + chance
+                size = size + chance * extent
+                largest = max(largest, extent)
+                low = low + chance * whole.lower[target]
+                high = high + chance * whole.upper[target]
+        mass = whole.complement + whole.discount * mass
+        paid = whole.paid[row]
         if mass > 0:
             error = whole.rounding * (abs(paid) + whole.discount * size) + (
                 TINY if largest > 0 else 0.0
@@ -190,8 +212,10 @@ def _solve_alone(graph: Graph, whole: Whole, e_state: int) -> None:
             low = (paid + whole.discount * low - error) / mass
             upper = max(upper, (paid + whole.discount * high + error) / mass)
             if low > lower:
-                lower, whole.policy[e_state] = low, row
-    whole.lower[e_state], whole.upper[e_state] = lower, upper
+                lower = low
+                whole.policy[e_state] = row
+    whole.lower[e_state] = lower
+    whole.upper[e_state] = upper
 
 
 @kernel
