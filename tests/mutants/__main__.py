@@ -13,7 +13,8 @@ from pathlib import Path
 import click
 
 from nmrdp.runtime.threads import core_count
-from tests.mutants.bugs import MUTANTS, Mutant
+from tests.mutants.bugs import MUTANTS
+from tests.mutants.mutant import Mutant
 
 ROOT = Path(__file__).parents[2]
 _CAMPAIGN = re.search(r"\(NMRDP\) (fuzz --count \d+ --seed \d+)", (ROOT / "Makefile").read_text())[
