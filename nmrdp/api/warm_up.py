@@ -13,7 +13,8 @@ _MODULES_WITH_KERNELS = (
     "diagrams.add_kernels", "solvers.listed.finite_horizon", "solvers.listed.topological.solver",
     "solvers.structured.factored", "solvers.search.lrtdp",
     "spaces.commands.exploration", "spaces.commands.delete_relaxation",
-    "spaces.quotient_space", "spaces.tree_space", "translators.minimal", "translators.deep_expansion",
+    "spaces.quotient_space", "spaces.tree_space", "translators.minimal",
+    "translators.deep_expansion",
 )  # fmt: skip
 
 
