@@ -3,11 +3,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NMRDP := $(BIN)/nmrdp
 
-.PHONY: demo install test test-lowest test-newest verify lint types proofs examples campaign wheel-check fuzz mutants mutants-sample seeded-bugs bench paper paper-full
+.PHONY: demo install test test-lowest test-newest verify lint types proofs examples campaign wheel-check docs figures fuzz mutants mutants-sample seeded-bugs bench paper paper-full
 
 demo: $(VENV)/base
+	$(NMRDP) solve examples/delivery.world --verify
 	$(NMRDP) solve examples/rover.prism --goal 'ltlf "F(crater) & F(ridge)"' --objective min-cost --verify
-	$(NMRDP) solve examples/coffee.pltl --verify
 
 install: $(VENV)/base
 
@@ -35,6 +35,7 @@ verify: lint types proofs examples campaign
 lint: $(VENV)/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/python -m tools.plain_style nmrdp oracle proofs benchmarks tools examples
 	$(BIN)/lint-imports
 
 types: $(VENV)/dev
@@ -70,6 +71,20 @@ wheel-check:
 	cp examples/coffee.pltl "$$folder"; \
 	cd "$$folder"; \
 	venv/bin/nmrdp solve coffee.pltl --verify
+
+# A broken link, a missing anchor or a page outside the navigation is an error.
+docs: $(VENV)/dev
+	$(BIN)/sphinx-build -q --fail-on-warning --fresh-env --conf-dir docs . build/site
+	@echo "the manual is at build/site/index.html"
+
+# This needs Graphviz. The tests hold the tutorial's DOT files to what the product draws.
+figures: $(VENV)/base
+	$(NMRDP) machine examples/delivery.world -o docs/figures/delivery-machine.dot
+	$(NMRDP) translate examples/delivery.world -o docs/figures/delivery-mdp.dot
+	$(NMRDP) solve examples/delivery.world --solver spudd --draw-policy docs/figures/delivery-policy.dot
+	set -e; for drawing in docs/figures/*.dot; do \
+	  dot -Tsvg -Nfontname=Helvetica -Efontname=Helvetica -Gpad=0.1 $$drawing -o $${drawing%.dot}.svg; \
+	done
 
 FUZZ ?= --count 20000 --seed $(shell date +%s)
 fuzz: $(VENV)/dev
