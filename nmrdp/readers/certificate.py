@@ -62,6 +62,8 @@ def read_certificate(path: FilePath, problem: Problem) -> tuple[dict[str, Any], 
             return head, _listed(head, arrays)
         for name in [*arrays, *(key for key in _LISTED_KEYS if key in head)]:
             raise InputError(f"{name} is no part of a certificate of diagrams")
+        if head.get("narrow_everywhere"):
+            raise InputError("a certificate of diagrams cannot claim to be narrow everywhere")
         return head, _of_diagrams(head["diagrams"], problem)
     except InputError as error:
         raise InputError(error.cause, where) from None
@@ -102,24 +104,28 @@ def _head(head: Any) -> dict[str, Any]:
     if not 0 < head.get("epsilon", 1) <= sys.float_info.max:
         raise InputError("epsilon must be a positive number that a float can hold")
     figures = {key: _figure(head[key]) for key in ("lower", "upper", "value") if key in head}
-    lower = figures["lower"]
-    upper = figures["upper"]
-    middle = (
-        lower / 2 + upper / 2
-        if -math.inf < lower < upper < math.inf
-        else min(lower, upper, key=abs)
-    )
-    return {"value": middle, **head, **figures}
+    return {"value": _between(figures["lower"], figures["upper"]), **head, **figures}
+
+
+def _between(lower: Any, upper: Any) -> Any:
+    """Returns the value that a head without one claims: the midpoint, or else a finite bound."""
+    if -math.inf < lower < upper < math.inf:
+        return min(max(lower / 2 + upper / 2, lower), upper)  # Rounding may have left the bounds.
+    return min(lower, upper, key=abs)
 
 
 def _figure(given: float | str) -> Any:
     """A float, unless it is written as a fraction."""
     if isinstance(given, str) and "/" in given:
-        fraction = exact(given)
-        if abs(fraction) > sys.float_info.max:
-            raise InputError("a figure of the head is too large for a float")
-        return fraction
+        return _fraction(given)
     return float(given)
+
+
+def _fraction(text: str) -> Fraction:
+    fraction = exact(text)
+    if abs(fraction) > sys.float_info.max:
+        raise InputError(f"the number {text!s:.30} is too large for a float")
+    return fraction
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
@@ -135,7 +141,9 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         array = np.frombuffer(file.read(), dtype).reshape(
             shape, order="F" if by_columns else "C"
         )  # read to the end, so the checksum counts
-    return array.astype(np.int64) if dtype == np.uint64 else array
+    # numpy turns a mix of unsigned and signed words into floats, so signed ones are safer.
+    fits = dtype == np.uint64 and array.max(initial=0) <= np.iinfo(np.int64).max
+    return array.astype(np.int64) if fits else array
 
 
 def _listed(head: dict[str, Any], arrays: dict[str, np.ndarray]) -> ListedCertificate:
@@ -166,7 +174,7 @@ def _listed(head: dict[str, Any], arrays: dict[str, np.ndarray]) -> ListedCertif
 
 
 def _fraction_or_infinity(text: str) -> Fraction | float:
-    return float(text) if text in ("inf", "-inf") else exact(text)
+    return float(text) if text in ("inf", "-inf") else _fraction(text)
 
 
 def _whole(number: Any) -> int:
@@ -181,7 +189,9 @@ def _automaton(given: dict[str, Any], formula: Callable[[int], Formula]) -> Auto
 
 
 def _reward_bounds(given: list[Any]) -> RewardBounds:
-    return {tuple(map(_whole, memory)): (exact(low), exact(high)) for memory, low, high in given}
+    return {
+        tuple(map(_whole, memory)): (_fraction(low), _fraction(high)) for memory, low, high in given
+    }
 
 
 def _formulae(given: list[Any]) -> Callable[[int], Formula]:
@@ -205,7 +215,7 @@ def _of_diagrams(given: dict[str, Any], problem: Problem) -> DiagramCertificate:
         frozenset(map(str, given["initial"])),
         {name: formula(n) for name, n in given["updates"].items()},
         {name: formula(n) for name, n in given["meanings"].items()},
-        tuple((exact(value), formula(n)) for value, n in given["rewards"]),
+        tuple((_fraction(value), formula(n)) for value, n in given["rewards"]),
         formula(given["obeys"]),
     )
     values, policy = (

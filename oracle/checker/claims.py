@@ -6,6 +6,7 @@ raises `UndecidedError`, and the caller may come back with a better proof.
 
 import math
 import numbers
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -52,7 +53,7 @@ def _finding(holds: bool, otherwise: str) -> Finding:
 
 def _widened(bound: Value, towards: float) -> Value:
     """A float may stand for the true bound that is nearest to it. Zero and infinity are exact."""
-    is_rounded = isinstance(bound, float) and 0 < abs(bound) < math.inf
+    is_rounded = isinstance(bound, float) and 0 < abs(bound) < sys.float_info.max
     return math.nextafter(bound, towards) if is_rounded else bound
 
 

@@ -78,6 +78,7 @@ def read_arrays(mdp: MDP) -> tuple[MdpArrays, list[int]]:
     checked_offsets(arrays.entry_start, "entry_start", rows, arrays.target)
     checked(arrays.action_reward, "action_reward", "f", rows)
     checked(arrays.probability, "probability", "f", entries)
+    require(arrays.probability.dtype == arrays.action_reward.dtype == float, "it lacks float64")
     _check_rows(arrays, least=_LEAST_FLOAT)
     return arrays, start_distribution(mdp)[0]
 

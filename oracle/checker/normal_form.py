@@ -181,6 +181,7 @@ def _check_inductive(
         require(memory in bounds and all(m in bounds for m, _ in steps), "a memory has no bounds")
         memories.add(after for after, _ in steps)
         least, most = bounds[memory]
+        require([type(least), type(most)] == [Fraction] * 2, "a reward's bound is not a fraction")
         for after, output in steps:
             low, high = (discount * (value * output + later) for later in bounds[after])
             require(least <= low and high <= most, "a reward can pay outside its bounds")

@@ -44,7 +44,7 @@ class Proof:
     finding: Finding  # that the certificate has no flaw
     is_of_one_policy: bool = False
     policy: Policy | None = None  # an object that is proved to act as the certificate's policy
-    largest_reward: Value = Fraction()  # the size of the largest that one stage can add
+    form: NormalForm | None = None  # of a listed certificate
 
 
 def check(problem: Problem, task: Task, certificate: Certificate, deadline: Deadline) -> Proof:
@@ -93,7 +93,7 @@ def signed_bounds(form: NormalForm, certificate: ListedCertificate) -> tuple[Arr
 
 
 def _checked_values(product: Product, given: object, name: str) -> Array:
-    values = checked(given, name, "fO" if product.exactly else "f", product.size)
+    values = checked(given, name, "fiuO" if product.exactly else "fiu", product.size)
     if values.dtype == object:
         require([type(each) in (Fraction, float) for each in values], "a bound is not a number")
     else:
@@ -166,7 +166,7 @@ def at_the_start(bounds: NodeBounds) -> Proof:
         obeys=bool(bounds.obeys[starts].all()),
         finding=Finding(True, bounds.how),
         is_of_one_policy=product.is_restricted,
-        largest_reward=Fraction(np.abs(form.rows.reward.low).max(initial=0)),
+        form=form,
     )
 
 

@@ -17,6 +17,11 @@ def distances(rows: Rows, is_goal: Array) -> Array:
     return _distances(rows.by_entry(rows.owner), rows.target, is_goal)
 
 
+def reachable(rows: Rows, is_start: Array) -> Array:
+    """Whether these rows can lead to each node from a start."""
+    return np.isfinite(_distances(rows.target, rows.by_entry(rows.owner), is_start))
+
+
 def _distances(sources: Array, targets: Array, is_goal: Array) -> Array:
     from scipy.sparse import csgraph, csr_array
 

@@ -11,7 +11,7 @@ from nmrdp.model.library_lock import in_turn
 from ..hints.reference import DEFAULT_TIME_LIMIT, Reference
 from ..meaning.limits import Deadline, Progress
 from ..witnesses.well_posed import refuse_abnormal_rewards
-from .assessment import Assessment, terms_check
+from .assessment import FEW_ENTRIES, Assessment, terms_check
 from .by_state import check_vector
 from .limits import deadline_in, interruptible
 from .posing import unless_well_posed
@@ -19,8 +19,7 @@ from .proving import Prover
 from .question import Asked, is_relative_by_default, question_of
 from .report import Report
 from .statements import report_of, spell_task
-
-_SOLVED_FIRST = 600  # transitions
+from .untrusted import plain_solution
 
 
 @in_turn
@@ -49,13 +48,14 @@ def check_solution(
     deadline = deadline_in(time_limit, progress)
     if not isinstance(solution, Solution):
         return _check_vector(problem, solution, asked, deadline)
+    solution = plain_solution(solution)
     question = question_of(problem, asked, solution)
     prover = Prover(Reference(question.problem, deadline), question.task)
     assessment = Assessment(prover, question, solution)
     # The solution's counts decide only which way is tried first.
     transitions = solution.counts.get("transitions", 64 * solution.e_states)
     ways = [assessment.solve_again, assessment.use_own_certificate]
-    if transitions > _SOLVED_FIRST or "expanded" in solution.counts:
+    if transitions > FEW_ENTRIES or "expanded" in solution.counts:
         ways.reverse()
     for way in ways:
         if not assessment.is_decided:
@@ -95,10 +95,9 @@ def check_certified(
     """`check_solution` by this certificate alone, which is refuted if it has a flaw. Also returns
     it with all that it left to the oracle's hints, if it holds."""
     asked = Asked(goal, objective, discount, horizon, epsilon, relative)
+    solution = plain_solution(solution)
     question = question_of(problem, asked, solution)
-    if (
-        epsilon is not None and relative is None
-    ):  # the caller's epsilon means what it does to `solve`
+    if epsilon is not None and relative is None:  # It then means what it does to `solve`.
         question = replace(question, relative=is_relative_by_default(question.problem))
     given = certificate.automata if isinstance(certificate, ListedCertificate) else {}
     reference = Reference(question.problem, deadline_in(time_limit, progress), given)

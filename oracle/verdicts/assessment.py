@@ -5,6 +5,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from .proving import Aim, Prover
 from .question import Question
 from .report import Check, Outcome, Report, outcome_of, verdict_of, with_detail
 from .statements import report_of, spell_interval, spell_optimum
+from .untrusted import plain_certificate
 
 CERTIFICATE = "certificate"
 BOUNDS = "bounds on the optimum"
@@ -38,6 +40,8 @@ TERMS = "terms"
 THRESHOLD = "threshold"
 
 NO_POLICY = "no policy obeys the control knowledge"
+_CERTIFICATES_POLICY = "the certificate's policy"
+FEW_ENTRIES = 600  # A policy object is followed on every run of a product this small.
 _NEARLY_SURE = 1 - 1e-15
 _MOST_BACKUPS_COMPARED = 200_000
 
@@ -156,19 +160,30 @@ class Assessment:
             self._certificate_check = verdict_of(CERTIFICATE, outcome)
             return
         self._certificate_check = verdict_of(CERTIFICATE, proof.finding)
-        whose: str | None = "the certificate's policy"
-        obstacle = None
-        if self._answer.policy is not None and self._answer.converged and proof.obeys:
-            try:
-                steps = count_steps_alike(
-                    self._prover.reference, proof.task.horizon, proved_policy, self._answer.policy
-                )
-                whose = f"{whose}, which the solution's followed on {steps} sampled steps"
-            except (PolicyFaultError, UndecidedError) as error:
-                whose = None
-                obstacle = UndecidedError(str(error))
-        self._add(proof, whose)
-        self._obstacle = obstacle or self._obstacle
+        if self._answer.policy is None or not self._answer.converged or not proof.obeys:
+            self._add(proof, _CERTIFICATES_POLICY)
+            return
+        self._add(proof)
+        if proof.form is not None and len(proof.form.rows.target) <= FEW_ENTRIES:
+            for exactly in self._prover.precisions:
+                with self._noting_obstacles():
+                    self._solve_policy(exactly, is_needed=True)
+        if not self.is_decided:
+            with self._noting_obstacles():
+                self._add(proof, self._sampled(proof, proved_policy))
+
+    def _sampled(self, proof: Proof, proved_policy: Policy) -> str:
+        """Compares the answer's policy with the certificate's on some runs, and says so."""
+        if isinstance(self.certificate, ListedCertificate) and self.certificate.action is None:
+            raise UndecidedError("the certificate has no policy to compare the solution's with")
+        reference = self._prover.reference
+        try:
+            steps = count_steps_alike(
+                reference, proof.task.horizon, proved_policy, self._answer.policy
+            )
+        except PolicyFaultError as error:
+            raise UndecidedError(str(error)) from None
+        return f"{_CERTIFICATES_POLICY}, which the solution's followed on {steps} sampled steps"
 
     def _check_certificate(self, certificate: Certificate) -> tuple[Proof, Policy]:
         prover = self._prover
@@ -178,7 +193,7 @@ class Assessment:
             return proof, DiagramPolicy(certificate)
         if not isinstance(certificate, ListedCertificate):
             raise FlawError("this is no certificate")
-        bounds, whole = prover.certified(certificate, self._aim())
+        bounds, whole = prover.certified(plain_certificate(certificate), self._aim())
         proof = proofs.at_the_start(bounds)
         is_narrow = self._is_narrow_everywhere(bounds)
         if certificate.is_narrow_everywhere and not is_narrow:
@@ -206,6 +221,7 @@ class Assessment:
             is_high_enough=lambda product, lower: at_the_start(product, lower) >= low,
             is_low_enough=lambda product, upper: at_the_start(product, upper) <= high,
             is_nearly_sure=min(abs(low), abs(high)) > _NEARLY_SURE,
+            is_a_fraction=Fraction in (type(self._answer.lower), type(self._answer.upper)),
         )
 
     def _is_narrow_everywhere(self, bounds: NodeBounds) -> bool:
@@ -315,5 +331,5 @@ class Assessment:
         checks += [terms_check(question, answer, self.proofs), *self._undecided]
         has_control = bool(question.problem.control)
         checks = [replace(c, applies=has_control) if c.name == OBEYS else c for c in checks]
-        known = spell_optimum(question.problem, question.task, self._claims)
+        known = spell_optimum(question, self._claims)
         return report_of(checks, known, "the answer", known)

@@ -34,9 +34,10 @@ def check_vector(prover: Prover, given: object, precision: Precision) -> Check:
     count = len(domain.dynamics.states)
     if values.shape != (count,) or values.dtype.kind not in "iuf":
         raise InputError(f"expected a Solution, or a number for each of the {count} states")
+    values = values.astype(float)
     attempts = _solving_again(prover, domain)
     if len(domain.dynamics.tables.successor) > _FEW_ENTRIES and prover.task.horizon is None:
-        attempts.insert(0, lambda: _from_a_draft(prover, values.astype(float), precision))
+        attempts.insert(0, lambda: _from_a_draft(prover, values, precision))
     return verdict_of(
         VALUES, _first_finding(attempts, lambda b: tables.check_values(b, values, precision))
     )
@@ -48,8 +49,8 @@ def check_all_states(prover: Prover, solution: Solution, precision: Precision) -
     if not isinstance(domain, TableDomain) or solution.values is None or solution.q_values is None:
         fault = Counterexample("values by state need numbered states, and Q-values beside them")
         return verdict_of(ALL_STATES, FlawError(fault.message), lambda: fault)
-    values = np.asarray(solution.values)
-    q_values = np.asarray(solution.q_values)
+    values = np.asarray(solution.values, float)
+    q_values = np.asarray(solution.q_values, float)
     faults: list[Counterexample] = []
 
     def judge(bounds: NodeBounds) -> Finding:

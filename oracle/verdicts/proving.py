@@ -32,6 +32,8 @@ from ..hints.values import Interval
 from ..meaning.limits import UndecidedError
 from ..witnesses.policy_runs import PolicyRuns
 
+_MOST_EXACT_BACKUPS = 20_000  # Fractions grow longer with each stage of a horizon.
+
 Proved = tuple[NodeBounds, ListedCertificate]  # the bounds, and the whole certificate of them
 
 
@@ -41,6 +43,7 @@ class Aim(NamedTuple):
     is_high_enough: Callable[[Product, Array], bool]  # of signed lower bounds
     is_low_enough: Callable[[Product, Array], bool]  # of signed upper bounds
     is_nearly_sure: bool = False  # whether a probability is claimed to be 1, or next to it
+    is_a_fraction: bool = False  # whether a bound is claimed that no float can reach
 
 
 class Prover:
@@ -55,7 +58,9 @@ class Prover:
     def certified(self, given: ListedCertificate, aim: Aim) -> Proved:
         """What a certificate proves; and the certificate, with all that the hints filled in."""
         context = self.reference.context
-        exactly = given.has_fractions or not can_round_upward()
+        backups = np.size(given.graph.expanded) * (self.task.horizon or math.inf)
+        needs_fractions = aim.is_a_fraction and backups <= _MOST_EXACT_BACKUPS
+        exactly = given.has_fractions or needs_fractions or not can_round_upward()
         product = Product(context, given.graph, exactly=exactly)
         certificate = replace(given, automata=context.automata, is_draft=False, version=VERSION)
         may_bound_frontier = counts_only_formulae(context, self.task) and product.is_frontier.any()

@@ -6,12 +6,15 @@ still open may come from the answer, and the report then says so.
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from nmrdp.model import (
+    CommandDynamics,
     Formula,
     InputError,
     Measure,
@@ -19,13 +22,17 @@ from nmrdp.model import (
     Problem,
     Solution,
     Task,
+    atoms_of,
     spell_number,
     task_of,
 )
+from nmrdp.model.expressions import Expression
 
 from ..checker.claims import Precision
 from ..checker.intervals import Value
+from ..checker.normal_form import NormalForm
 from ..checker.proof import Proof
+from ..hints.ranks import reachable
 
 DEFAULT_EPSILON = 1e-6
 
@@ -43,13 +50,14 @@ class Asked(NamedTuple):
 
 @dataclass(frozen=True)
 class Question:
-    """`stated` says what each term is, and whose."""
+    """`stated` says what each term is, and whose. `caveats` say what an answer's own words mean."""
 
     problem: Problem  # with the goal and the objective in force
     task: Task
     epsilon: float | None  # if the caller gave one
     relative: bool
     stated: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
 
     def precision(self, answer: Solution, proofs: Sequence[Proof]) -> tuple[Precision, str]:
         """The precision in force, and whose it is. An answer may name its own, unless that is so
@@ -76,9 +84,18 @@ class Question:
             return 1
         sizes: list[Value] = [abs(reward.value) for reward in self.problem.rewards]
         sizes += [answer.lower, -answer.upper]  # which are checked
-        for proof in proofs:
-            sizes += [proof.largest_reward, proof.lower]
-        return max((size for size in sizes if size < math.inf), default=0)
+        sizes += [proof.lower for proof in proofs]
+        stake = max((size for size in sizes if size < math.inf), default=0)
+        if stake >= 2 * (answer.epsilon or 0):  # which spares a search of each graph
+            return stake
+        return max([stake, *(_largest_reward(each.form) for each in proofs if each.form)])
+
+
+def _largest_reward(form: NormalForm) -> Value:
+    """The size of the largest reward on a run. A certificate may list states that no run enters."""
+    is_start = np.isin(np.arange(form.product.size), form.product.starts)
+    rewards = form.rows.reward.low[reachable(form.rows, is_start)[form.rows.owner]]
+    return Fraction(np.abs(rewards).max(initial=0))
 
 
 def checked_epsilon(epsilon: float) -> float:
@@ -97,6 +114,7 @@ def question_of(problem: Problem, asked: Asked, answer: Solution) -> Question:
     """Settles each term."""
     if not isinstance(asked.goal, Formula | None):
         raise InputError("the oracle reads no text: give the goal as nmrdp.formula(...)")
+    _refuse_changing_a_property(problem, asked)
     stated = []
     owners: dict[str, object] = {"as asked": asked, "the problem's": problem}
     if problem.query is None:
@@ -115,11 +133,9 @@ def question_of(problem: Problem, asked: Asked, answer: Solution) -> Question:
     has_no_choice = goal is None and names <= {None, "reward"}
     objective = problem.objective if has_no_choice else settled("objective")
     posed = replace(problem, goal=goal, objective=objective)
-    # A goal's conditions are part of the goal, so they too come from the answer if it does.
-    lacking = set(posed.propositions).difference(problem.conditions)
-    borrowed = {name: test for name, test in answer.conditions.items() if name in lacking}
+    posed, borrowed = _with_conditions(posed, answer)
     stated += [f"{name} means {test!s:.80}, the solution's" for name, test in borrowed.items()]
-    posed = replace(posed, conditions={**problem.conditions, **borrowed})
+    caveats = [*_caveats(problem, posed, borrowed)]
     is_reward = task_of(posed).measure is Measure.REWARD
     discount = settled("discount") if is_reward else asked.discount
     task = task_of(posed, discount, settled("horizon"))
@@ -133,7 +149,46 @@ def question_of(problem: Problem, asked: Asked, answer: Solution) -> Question:
     if asked.epsilon is not None and asked.relative is None:  # the answer may not loosen it
         relative &= is_relative_by_default(posed)
     epsilon = None if asked.epsilon is None else checked_epsilon(asked.epsilon)
-    return Question(posed, task, epsilon, relative, tuple(stated))
+    return Question(posed, task, epsilon, relative, tuple(stated), tuple(caveats))
+
+
+def _refuse_changing_a_property(problem: Problem, asked: Asked) -> None:
+    """With another goal or objective, a verdict would be of another property than it names."""
+    if problem.query is None:
+        return
+    if asked.goal not in (None, problem.goal) or asked.objective not in (None, problem.aim):
+        raise InputError("a property has its own goal and objective; drop it, or those options")
+
+
+def _with_conditions(problem: Problem, answer: Solution) -> tuple[Problem, dict[str, Expression]]:
+    """Gives each new name of the goal a meaning, and returns those that came from the answer too.
+
+    The model's own names keep their meaning. The oracle reads no text, so that of a condition in
+    braces has to come from the answer.
+    """
+    if not isinstance(problem.dynamics, CommandDynamics):
+        return problem, {}
+    vocabulary = problem.dynamics.vocabulary
+    booleans = [each.name for each in problem.dynamics.variables if each.is_boolean]
+    own = {name: Expression("variable", "bool", (), name) for name in booleans}
+    own |= {name: test for name, test in vocabulary.definitions.items() if test.kind == "bool"}
+    own |= vocabulary.labels
+    lacking = [name for name in problem.propositions if name not in problem.conditions]
+    given = {name: answer.conditions[name] for name in lacking if name in answer.conditions}
+    borrowed = {name: test for name, test in given.items() if name not in own}
+    found = {name: own[name] for name in lacking if name in own}
+    return replace(problem, conditions={**problem.conditions, **found, **borrowed}), borrowed
+
+
+def _caveats(problem: Problem, posed: Problem, borrowed: dict[str, Expression]) -> Iterator[str]:
+    """Says what each name of the goal means, if it might be taken for something else."""
+    for name, test in borrowed.items():
+        if "".join(name.split()) != "".join(f"{{{test}}}".split()):
+            yield f"{name} means {test!s:.200}"
+    if posed.goal is not None and not isinstance(problem.dynamics, CommandDynamics):
+        for name in atoms_of(posed.goal):
+            if name not in problem.propositions:
+                yield f'"{name}" is no proposition of the problem, and is never true'
 
 
 def _spell(term: object) -> str:

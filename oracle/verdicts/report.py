@@ -21,6 +21,7 @@ class Check:
 
     `bounded` means true of every run of up to `depth` steps, and no more is known. A check that
     does not apply, such as of control knowledge where there is none, is printed only if it fails.
+    It is printed under its `title`, if that says more than its fixed `name`.
     """
 
     name: str
@@ -29,9 +30,10 @@ class Check:
     depth: int | None = None
     detail: str = ""
     applies: bool = field(default=True, kw_only=True)
+    title: str = field(default="", kw_only=True)
 
     def __str__(self) -> str:
-        line = f"{self.verdict:<8} {self.name}"
+        line = f"{self.verdict:<8} {self.title or self.name}"
         if self.detail:
             line += f" ({self.detail})"
         if self.counterexample is None:
@@ -114,7 +116,7 @@ class Report:
         return f"<Report: {', '.join(f'{count} {verdict}' for verdict, count in counts.items())}>"
 
     def _repr_html_(self) -> str:
-        rows = [(check.verdict, check.name, check.detail) for check in self._shown()]
+        rows = [(each.verdict, each.title or each.name, each.detail) for each in self._shown()]
         table = html_table(self.statement or "Report", ["verdict", "check", "detail"], rows)
         traces = (each.counterexample._repr_html_() for each in self.checks if each.counterexample)
         return table + "".join(traces)

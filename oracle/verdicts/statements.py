@@ -12,9 +12,11 @@ from nmrdp.model import Direction, Measure, Problem, Task, spell_number, task_of
 from ..checker.claims import Claims
 from ..checker.intervals import Interval, Value
 from ..meaning.limits import UndecidedError
+from .question import Question
 from .report import Check, Report
 
 _DIGITS = 13
+_LONGEST_DISCOUNT = 40
 
 
 def spell_interval(interval: Interval) -> str:
@@ -76,14 +78,26 @@ def spell_task(problem: Problem, task: Task) -> str:
 def _terms(task: Task) -> list[str]:
     words = []
     if task.measure is Measure.REWARD:
-        words.append(f"at discount {spell_number(task.discount):.40}")
+        words.append(f"at discount {_spell_discount(task.discount)}")
     if task.horizon is not None:
         words.append(f"within {task.horizon:,} {'stage' if task.horizon == 1 else 'stages'}")
     return words
 
 
-def spell_optimum(problem: Problem, task: Task, claims: Claims) -> str:
+def _spell_discount(discount: Fraction) -> str:
+    spelled = spell_number(discount)
+    return spelled if len(spelled) <= _LONGEST_DISCOUNT else f"in {spell_interval((discount,) * 2)}"
+
+
+def spell_optimum(question: Question, claims: Claims) -> str:
     """What the proofs say of the optimum, or nothing if they say nothing."""
+    sentence = _spell_optimum(question.problem, question.task, claims)
+    if sentence and question.caveats:
+        return f"{sentence}, where {' and '.join(question.caveats)}"
+    return sentence
+
+
+def _spell_optimum(problem: Problem, task: Task, claims: Claims) -> str:
     try:
         interval = spell_interval(claims.optimum())
     except UndecidedError:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
+
 from nmrdp.model import MDP, InputError, Number, Problem, StructuredMDP, exact
 from nmrdp.model.library_lock import in_turn
 from nmrdp.model.mdp_arrays import ArrayStates
@@ -70,9 +72,19 @@ def verify(
     return verify_with(reference, mdp, minimal, blind_minimal, depth, tolerance)
 
 
+def _as_it_applies(problem: Problem, check: Check) -> Check:
+    """The check of the marks is about the control knowledge, the goal, both or neither."""
+    if check.name != MARKS:
+        return check
+    if problem.goal is None:
+        return replace(check, applies=bool(problem.control))
+    return replace(
+        check, title="control knowledge and goal marks" if problem.control else "goal marks"
+    )
+
+
 def _report(reference: Reference, checks: Sequence[Check]) -> Report:
-    has_marks = bool(reference.problem.control) or reference.problem.goal is not None
-    checks = [replace(each, applies=has_marks) if each.name == MARKS else each for each in checks]
+    checks = [_as_it_applies(reference.problem, each) for each in checks]
     statement = "the MDP is equivalent to the problem, on runs of every length"
     conditions = [each for each in checks if each.name not in (MINIMAL, BLIND_MINIMAL)]
     if len(conditions) == len(checks) or not are_proved(conditions):
@@ -134,6 +146,8 @@ def _with_fractions(mdp: MDP) -> MDP:
     rounded = mdp.rounded or any(not isinstance(p, Fraction | int | str) for _, p in mdp.starts)
     for number, each in enumerate(states):
         rows = each.transitions.items()
+        if not all(isinstance(target, int | np.integer) for _, row in rows for target, _ in row):
+            raise InputError(f"e-state {number} has a successor that is not a whole number")
         numbers = [each.reward, *each.action_rewards.values()]
         numbers += [chance for _, row in rows for _, chance in row]
         if not isinstance(each.true, frozenset) or any(type(n) is not Fraction for n in numbers):

@@ -1,6 +1,8 @@
 """Whatever a certificate or a solution says, it cannot change the question or crash the check."""
 
+import itertools
 import json
+import math
 import subprocess
 import sys
 import zipfile
@@ -13,6 +15,9 @@ import pytest
 import nmrdp
 import oracle
 from nmrdp import domains
+from nmrdp.model.certificate import Graph, ListedCertificate
+from nmrdp.model.expressions import ALWAYS
+from oracle.verdicts.answers import check_certified
 
 FALL = "dtmc module m h : [0..3] init 3; [] h > 0 -> (h' = h - 1); endmodule"
 FALLING = {"states": [[3], [2], [1], [0]], "starts": [0], "action": [0, 0, 0, -1]}
@@ -208,3 +213,153 @@ def test_a_users_own_oracle_py_is_left_be(tmp_path, words):
     (tmp_path / "oracle.py").write_text('WHOSE = "the user\'s"\n')
     done = subprocess.run([sys.executable, *words], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def with_certificate(solution, certificate, policy=None):
+    """The solution of a search, as it says, whose policy hands over this certificate."""
+    policy = policy or Stubborn("wait")
+    policy.certify = lambda: certificate
+    return replace(solution, policy=policy, action=None, counts={"expanded": 1})
+
+
+class Stubborn(nmrdp.Policy):
+    """Takes one action for so many stages, and another from then on."""
+
+    def __init__(self, first, stages=0, then=None):
+        self.actions = [first] * stages + [then or first]
+
+    def start(self, state):
+        return 0
+
+    def advance(self, node, state):
+        return min(node + 1, len(self.actions) - 1)
+
+    def action(self, node):
+        return self.actions[node]
+
+
+WORKING = "action work p (1) endaction  action wait p (0) endaction  [r, 1]? p"
+
+
+@pytest.mark.parametrize("few_entries", [0, 600])
+def test_a_certificate_without_a_policy_vouches_for_no_object(monkeypatch, few_entries):
+    monkeypatch.setattr("oracle.verdicts.assessment.FEW_ENTRIES", few_entries)
+    problem = nmrdp.parse(WORKING)
+    right = nmrdp.solve(problem, horizon=5)
+    bare = replace(right.certificate(), action=None, changes=None)
+    report = oracle.check_solution(problem, with_certificate(right, bare))
+    assert report["policy within epsilon of optimal"].verdict == "refuted"
+
+
+def test_the_policy_of_a_small_problem_is_followed_past_any_sample():
+    problem = nmrdp.parse(WORKING)
+    right = nmrdp.solve(problem, horizon=400, discount=1)
+    tiring = Stubborn("work", 350, "wait")
+    report = oracle.check_solution(problem, with_certificate(right, right.certificate(), tiring))
+    assert report["policy within epsilon of optimal"].verdict == "refuted"
+
+
+def test_infinite_bounds_by_reward_bound_nothing():
+    problem = nmrdp.parse("discount 0.5 " + WORKING)
+    graph = Graph(("p",), np.array([[0]]), np.array([0]), np.array([False]))
+    nine = np.array([9.0])
+    forged = ListedCertificate(graph, (), np.array([-1]), nine, nine)
+    forged = replace(forged, reward_bounds=[for_every_memory((math.inf, -math.inf))])
+    claim = nmrdp.Solution(9, 9, 9, False, None)
+    assert oracle.check_solution(problem, with_certificate(claim, forged)).refuted
+
+
+def for_every_memory(bounds):
+    """The same bounds for every memory of a few bits."""
+    return {bits: bounds for n in range(3) for bits in itertools.product([False, True], repeat=n)}
+
+
+def test_a_certificate_may_hold_lists():
+    problem = nmrdp.parse("discount 0.5 " + WORKING)
+    graph = Graph(("p",), [[0], [1]], [0], [True, True])
+    given = ListedCertificate(graph, ("work",), [0, 0], [1, 2], [1, 2])
+    report, _ = check_certified(problem, nmrdp.Solution(1, 1, 1, True, None), given)
+    assert report.ok
+    ragged = replace(given, graph=replace(graph, states=[[0], [1, 1]]))
+    report, _ = check_certified(problem, nmrdp.Solution(1, 1, 1, True, None), ragged)
+    assert report.refuted
+
+
+@pytest.fixture
+def fall(tmp_path):
+    (tmp_path / "fall.prism").write_text(FALL + ' label "high" = h > 3;')
+    return tmp_path / "fall.prism"
+
+
+def test_a_solution_cannot_redefine_a_label(fall):
+    claim = nmrdp.Solution(1, 1, 1, False, None, conditions={"high": ALWAYS})
+    assert oracle.check_solution(nmrdp.load(fall), claim, goal=nmrdp.atom("high")).refuted
+
+
+def test_the_first_line_shows_what_a_solution_means_by_a_condition(fall):
+    claim = nmrdp.Solution(1, 1, 1, False, None, conditions={"{h=9}": ALWAYS})
+    report = oracle.check_solution(nmrdp.load(fall), claim, goal=nmrdp.atom("{h=9}"))
+    assert report.statement.endswith("where {h=9} means true")
+
+
+@pytest.mark.parametrize("option", [{"goal": nmrdp.TRUE}, {"objective": "max-steps"}])
+def test_an_option_cannot_change_a_property_and_keep_its_name(fall, option):
+    problem = nmrdp.load(fall, property="P>=1 [F h=0]")
+    with pytest.raises(nmrdp.InputError, match="its own goal and objective"):
+        oracle.check_solution(problem, nmrdp.solve(problem), **option)
+
+
+def test_the_first_line_does_not_cut_a_discount_short(verify):
+    head = {"lower": 0, "upper": 0, "discount": f"{8 * 10**30 + 1}/{10**38}"}
+    head |= {"variables": ["p"], "actions": ["wait"]}
+    arrays = {"states": [[0]], "starts": [0], "expanded": [True], "lower": [0], "upper": [0]}
+    result = verify("action wait endaction [r, 1]? p", head, arrays)
+    assert "at discount in [8e-8, 8.000000000001e-8]" in result.stdout.splitlines()[0]
+
+
+def test_the_first_line_owns_up_to_a_goal_that_only_looks_like_a_formula(verify):
+    head = {"lower": 0, "upper": 0, "goal": '"p or q"', "variables": ["p", "p or q"]}
+    arrays = {"states": [[0, 0]], "starts": [0], "expanded": [True], "lower": [0], "upper": [0]}
+    result = verify("action wait p (0) endaction", {**head, "actions": ["wait"]}, arrays)
+    assert '"p or q" is no proposition of the problem' in result.output
+
+
+@pytest.mark.parametrize(("start", "exit_code"), [("ff", 1), ("tt", 0)])
+def test_only_a_reward_within_reach_excuses_a_wide_epsilon(verify, start, exit_code):
+    model = f"discount 0.5  p = {start}  action wait p (0) $ (p (1000) (0)) endaction"
+    value = 1000 * (start == "tt")
+    head = {"variables": ["p"], "actions": ["wait"]}
+    head |= {"lower": value - 5, "upper": value + 5, "epsilon": 10}
+    arrays = {"states": [[0], [1]], "starts": [int(start == "tt")], "expanded": [True, True]}
+    arrays |= {"lower": [0, 1000], "upper": [0, 1000]}
+    assert verify(model, head, arrays).exit_code == exit_code
+
+
+def test_the_largest_float_does_not_stand_for_infinity():
+    problem = nmrdp.parse("goal: p  objective: min-steps  action wait p (0) endaction")
+    most = sys.float_info.max
+    assert oracle.check_solution(problem, nmrdp.Solution(most, most, most, False, None)).refuted
+
+
+@pytest.mark.parametrize("kind", [np.int8, np.int64, np.float32, np.longdouble])
+def test_figures_of_numpys_types_mean_their_numbers(kind):
+    problem = nmrdp.parse("discount 0.5 " + WORKING)
+    right = replace(nmrdp.solve(problem), value=kind(1), lower=kind(1), upper=kind(1))
+    assert oracle.check_solution(problem, right).ok
+    assert oracle.check_solution(problem, replace(right, lower=kind(-99), upper=kind(99))).refuted
+
+
+def test_a_head_may_mix_a_fraction_and_a_float(verify):
+    head = {**TOSS_HEAD, "lower": "1/7", "upper": 0.14285714285714288, "horizon": 2}
+    assert verify("goal: won  action toss won (1/7) endaction", head, TOSSING).exit_code == 0
+
+
+def test_a_rank_may_be_any_unsigned_word(verify):
+    arrays = {**TOSSING, "lower": [1, 1], "upper": [1, 1], "rank": np.array([2**63, 0], np.uint64)}
+    assert verify(TOSS, TOSS_HEAD, arrays).exit_code == 0
+
+
+@pytest.mark.parametrize("text", ["1e400", "1e4_000_000", "0." + "9" * 3990 + "e-400"])
+def test_a_fraction_past_the_limits_is_bad_input(verify, text):
+    head = {**TOSS_HEAD, "fractions": {"lower": [text, "1"], "upper": ["1", "1"]}}
+    assert verify(TOSS, head, TOSSING).exit_code == 2
