@@ -1,13 +1,20 @@
+import doctest
+import inspect
 import re
+import shlex
 import tomllib
 
 import pytest
 
 import nmrdp
+import nmrdp.domains
+import oracle
+import oracle.strategies
 from nmrdp.experiments.spec import parse_spec
 from tests.support import EXAMPLES, ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
 def blocks(page, language):
@@ -27,6 +34,7 @@ def test_links_lead_somewhere_and_python_examples_run(page, monkeypatch):
 def test_the_worlds_shown_are_solvable():
     shown = [text for page in PAGES for text in blocks(page, "") if "endaction" in text]
     assert len(shown) == 2
+    assert (EXAMPLES / "delivery.world").read_text() in shown
     assert all(nmrdp.solve(nmrdp.parse(text)).converged for text in shown)
 
 
@@ -39,3 +47,53 @@ def test_the_specification_shown_is_valid():
 def test_the_api_page_names_every_export():
     text = (ROOT / "docs" / "api.md").read_text()
     assert [name for name in nmrdp.__all__ if f"`{name}`" not in text] == []
+
+
+def renumbered(dot):
+    """The drawing, with its nodes numbered in the order in which they are first mentioned."""
+    numbers = {}
+    node = re.compile(r"(?:(?<=^  )|(?<=-> ))\d+", re.MULTILINE)
+    return node.sub(lambda found: str(numbers.setdefault(found[0], len(numbers))), dot)
+
+
+def test_the_tutorials_commands_print_and_draw_what_it_shows(cli, tmp_path):
+    (tmp_path / "examples").symlink_to(EXAMPLES)
+    sessions = [text for text in blocks(TUTORIAL, "") if text.startswith(("nmrdp", "$ nmrdp"))]
+    for session in sessions:
+        command, *shown = session.removeprefix("$ ").splitlines()
+        printed = cli(*shlex.split(command)[1:]).stdout.splitlines()
+        assert printed[: len(shown[:-1])] == shown[:-1]
+    drawings = sorted(tmp_path.glob("*.dot"))
+    assert len(drawings) == 3
+    for drawing in drawings:
+        kept = ROOT / "docs" / "figures" / drawing.name
+        assert renumbered(drawing.read_text()) == renumbered(kept.read_text()), "run `make figures`"
+
+
+def public_things():
+    """Each exported function and class, and each public method that is a class's own."""
+    for module in (nmrdp, nmrdp.domains, oracle, oracle.strategies):
+        for name in module.__all__:
+            thing = getattr(module, name)
+            if callable(thing):
+                yield pytest.param(thing, id=f"{module.__name__}.{name}")
+            if inspect.isclass(thing):
+                for member, method in vars(thing).items():
+                    if (
+                        not member.startswith("_")
+                        and inspect.isroutine(method)
+                        and callable(method)
+                    ):
+                        yield pytest.param(method, id=f"{module.__name__}.{name}.{member}")
+
+
+@pytest.mark.parametrize("thing", public_things())
+def test_the_reference_describes_every_argument_and_its_examples_are_true(thing, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    text = inspect.getdoc(thing)
+    assert text
+    is_plain = inspect.isclass(thing) and issubclass(thing, Exception | nmrdp.Op)
+    names = set() if is_plain else set(inspect.signature(thing).parameters) - {"self", "cls"}
+    assert names <= set(re.findall(r"^ +\**(\w+):", text, re.MULTILINE))
+    examples = doctest.DocTestParser().get_doctest(text, {"nmrdp": nmrdp}, "", None, None)
+    assert doctest.DocTestRunner().run(examples).failed == 0
