@@ -115,8 +115,7 @@ class Histories:
         self._context = context
         names = {name for reads in context.reads for name in reads}
         truths = {name: proposition_truth(context, table, name) for name in names}
-        indices = range(len(context.monitors))
-        self._tracks = [_Track(context, index, truths, table.count) for index in indices]
+        self._tracks = [_Track(context, n, truths, table.count) for n in range(len(context.reads))]
         letters = [(track.letter, int(track.letter.max()) + 1) for track in self._tracks]
         examples, self._letter = classes_of(letters, table.count)
         self._letter_count = len(examples)

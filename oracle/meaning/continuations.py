@@ -20,7 +20,7 @@ Way = tuple[list[Demand], list[Demand]]  # what is demanded of this position, an
 MAX_BRANCHES = 300_000
 
 
-@functools.lru_cache(1 << 16)
+@functools.lru_cache(65_536)
 def can_be_met(demands: Demands, *, for_ever: bool) -> bool:
     """With `for_ever`, every `fut` and `fbx` is wanted true; otherwise every one is wanted false.
 
@@ -89,9 +89,7 @@ def ways_to_meet(formula: Formula, truth: bool) -> list[Way]:
     args = formula.args
     again = [(formula, truth)]
     match formula.op, truth:
-        case Op.ATOM, _:
-            return [([], [])]
-        case (Op.TRUE | Op.DOLLAR, True) | (Op.FALSE, False):
+        case (Op.ATOM, _) | (Op.TRUE | Op.DOLLAR, True) | (Op.FALSE, False):
             return [([], [])]
         case (Op.TRUE | Op.DOLLAR, False) | (Op.FALSE, True):
             return []

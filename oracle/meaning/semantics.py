@@ -153,7 +153,7 @@ def _some_continuation(formula: Formula, trace: Trace, unpaid: int | None, wante
     return False
 
 
-@functools.lru_cache(1 << 12)
+@functools.lru_cache(4096)
 def _has_bounded_future(formula: Formula) -> bool:
     return all(each.op not in (Op.FUT, Op.FBX) for each in subformulae(formula))
 
