@@ -58,7 +58,7 @@ def _gains(
     """Each action's Bellman residual. It is defined where V is and the action applies."""
     add = functools.partial(diagrams.apply, operator.add)
     scale = functools.partial(diagrams.apply, operator.mul)
-    paid = [scale(diagrams.leaf(amount), diagrams.of_formula(test)) for amount, test in mdp.rewards]
+    paid = [scale(diagrams.leaf(Fraction(n)), diagrams.of_formula(test)) for n, test in mdp.rewards]
     own = diagrams.apply(operator.neg, diagrams.mix(inside, values, diagrams.zero))
     before_acting = functools.reduce(add, paid, own)
     updates = {name: diagrams.of_formula(update) for name, update in mdp.updates.items()}

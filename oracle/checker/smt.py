@@ -10,6 +10,7 @@ import z3
 from nmrdp.model import Branch, Formula, Op, Tree, subformulae
 
 from ..meaning import Deadline, UndecidedError
+from .findings import require
 
 _MOST_SECONDS = 1e6
 CONNECTIVES = {Op.NOT: "not", Op.AND: "and", Op.OR: "or", Op.IMPLIES: "=>", Op.IFF: "="}
@@ -86,6 +87,8 @@ class Script:
         def encode(root: Formula) -> str:
             for formula in subformulae(root, skip=terms):
                 if formula.args:
+                    if formula.op in (Op.IMPLIES, Op.IFF):  # z3 has its own reading of a chain
+                        require(len(formula.args) == 2, "an operator needs two arguments")
                     args = " ".join(terms[arg] for arg in formula.args)
                     terms[formula] = self.define(f"({CONNECTIVES[formula.op]} {args})")
                 elif formula.op is Op.ATOM:
