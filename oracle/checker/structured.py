@@ -33,7 +33,6 @@ def refuse_malformed(context: Context, mdp: StructuredMDP) -> None:
         "does not declare a name": used.difference(mdp.propositions, mdp.updates),
         "has an effect on a temporal variable": written.intersection(mdp.updates),
         "has a proposition as a temporal variable": propositions.intersection(mdp.updates),
-        "has an inexact reward": [n for n, _ in mdp.rewards if not isinstance(n, Fraction | int)],
         "has two actions of one name": [name for name in names if names.count(name) > 1],
     }
     for fault, culprits in faults.items():

@@ -99,7 +99,9 @@ def test_a_proposition_without_a_condition_is_refused():
     [("min-cost", True, -3), ("min-cost", False, 3), ("reward", True, 3), ("reward", False, 3)],
 )
 def test_unsigned_amounts_are_costs_under_a_cost_objective(objective, is_unsigned, weight):
-    paying = domain(objective, tariff={"time": Fraction(3)}, amounts_are_unsigned=is_unsigned)
+    paying = domain(
+        objective, account_weights={"time": Fraction(3)}, amounts_are_unsigned=is_unsigned
+    )
     assert paying.weights == {"time": weight}
     assert paying.has_action_rewards
 
