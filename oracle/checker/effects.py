@@ -223,7 +223,7 @@ class Expansion:
         nothing = self._numbers([Fraction()])[np.zeros(len(keys), int)]  # so every row has a term
         by_payer, first_terms = grouped(np.concatenate([keys, *(payer for payer, _ in payments)]))
         terms = Intervals.joined([nothing, *(paid for _, paid in payments)])[by_payer]
-        sizes = np.maximum(terms.low, -terms.high).clip(min=0)
+        sizes = np.maximum(terms.low, -terms.high)
         origin, action = unpaired(keys)
         owner = self._states[origin].astype(np.int32)
         by_entry = np.append(firsts, len(order)), target[order], outcomes.chance[order]
