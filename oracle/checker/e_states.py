@@ -78,6 +78,7 @@ def read_arrays(mdp: MDP) -> tuple[MdpArrays, list[int]]:
     checked_offsets(arrays.entry_start, "entry_start", rows, arrays.target)
     checked(arrays.action_reward, "action_reward", "f", rows)
     checked(arrays.probability, "probability", "f", entries)
+    require(arrays.probability.dtype.type is not np.float16, "half floats ignore the rounding mode")
     _check_rows(arrays, least=_LEAST_FLOAT)
     return arrays, start_distribution(mdp)[0]
 

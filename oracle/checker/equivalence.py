@@ -67,10 +67,10 @@ class Equivalence:
         for number, state in enumerate(self.arrays.states):
             self.context.deadline.check("reading the states")
             with input_errors_as_flaws():
-                numbers = hint(state)
-                if numbers is None or domain.state_of(tuple(numbers)) != state:
+                if (numbers := hint(state)) is not None:
+                    matrix[number] = numbers  # numpy may round or repeat them, so it is read back
+                if numbers is None or domain.state_of(tuple(matrix[number].tolist())) != state:
                     raise FlawError("an e-state is over no state of the problem")
-            matrix[number] = numbers
             self._true |= state
         return StateTable(domain.variables, [each.name for each in domain.variables], matrix)
 
@@ -148,9 +148,8 @@ class Equivalence:
         require(len(each_once(paired(given.owner, given.action))) == len(given), "a row repeats")
         counts = np.diff(self._due.rows.row_start(self.table.count))[self.arrays.state]
         require(np.diff(self.arrays.row_start) == counts * self._goes_on, "the actions differ")
-        is_stuck = self._goes_on & (counts == 0)
-        may_stop = is_terminal(self.context, self.table)[self.arrays.state]
-        require(may_stop[is_stuck], "an e-state has no action, and is no end")
+        is_end = ~self._goes_on | is_terminal(self.context, self.table)[self.arrays.state]
+        require(is_end[counts == 0], "an e-state has no action, and is no end")
         used = {self.arrays.actions[n] for n in each_once(self.arrays.action).tolist()}
         _check_header(self.mdp.actions, used, self.context.action_number)
         return Finding(True)
