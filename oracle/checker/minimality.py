@@ -16,6 +16,7 @@ from nmrdp.model import Array, State
 from .arrays import each_once, offsets_of, paired, spans
 from .equivalence import Equivalence
 from .findings import Finding, require
+from .histories import Numbering
 
 
 def check_minimal(mdp: Equivalence) -> Finding:
@@ -32,9 +33,8 @@ def check_blind_minimal(mdp: Equivalence, continuations: Sequence[Sequence[State
     keys: dict[tuple[int, int], Hashable] = {case: classes[case[0]] for case in cases}
     for states in continuations:
         mdp.context.deadline.check("continuations")
-        keys = _undecided(keys)
-        for (node, history), key in keys.items():
-            keys[node, history] = hash((key, _along(mdp, history, states)))
+        told = {case: (key, _along(mdp, case[1], states)) for case, key in _undecided(keys).items()}
+        keys = dict(zip(told, Numbering[Hashable]().add(told.values()).tolist(), strict=True))
     require(not _undecided(keys), "some histories were not told apart")
     return Finding(True, f"by partition refinement and {len(continuations):,} continuations")
 
