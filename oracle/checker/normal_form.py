@@ -180,7 +180,8 @@ def _check_inductive(
         steps = {monitor.step(memory, state) for state in states}
         require(memory in bounds and all(m in bounds for m, _ in steps), "a memory has no bounds")
         memories.add(after for after, _ in steps)
-        least, most = bounds[memory]
+        least, most = bounds[memory]  # a float would be rounded, and an infinity fits any step
+        require(type(least) is type(most) is Fraction, "a reward's bounds must be fractions")
         for after, output in steps:
             low, high = (discount * (value * output + later) for later in bounds[after])
             require(least <= low and high <= most, "a reward can pay outside its bounds")
