@@ -131,9 +131,9 @@ class Claims:
         low, high = self.optimum()
         if policy.lower >= upper - self.precision.margin(max(low, -high, 0)):
             return Finding(True)
-        if policy.is_of_one_policy and policy.upper < lower - self.precision.margin(
-            max(-low, high)
-        ):
+        # An infinite size has no margin, but an optimum without an upper bound may be finite.
+        size = max(-low, high) if upper < math.inf else min(abs(low), abs(high))
+        if policy.is_of_one_policy and policy.upper < lower - self.precision.margin(size):
             return Finding(False, "the policy earns less than the optimum by more than epsilon")
         raise UndecidedError("the proved bounds are too wide")
 
