@@ -99,5 +99,5 @@ def check_policy(best: NodeBounds, own: NodeBounds, actor: Actor, precision: Pre
         least, most = earned.get(state, (-math.inf, math.inf))
         if most < low - precision.margin(low):
             return Finding(False, f"from state {state}, the policy is not within epsilon")
-        give_up_if(least < high - precision.margin(low), _TOO_NEAR)
+        give_up_if(least < high - precision.margin(max(low, -high, 0)), _TOO_NEAR)
     return Finding(True)
