@@ -257,6 +257,7 @@ class TestThePolicyOfAProof:
         (RELATIVE, (-10, -8), (-10, -10), True),
         (RELATIVE, (-11, -8), (-10.25, -10.25), UNDECIDED),
         (RELATIVE, (-0.125, 0.125), (0, 0), UNDECIDED),
+        (Precision(4, relative=True), (-1, 1), (-1, -1), UNDECIDED),  # 0 has no margin at all
         (RELATIVE, (0, 0), (-0.125, -0.125), False),
         # To be refuted, it must be outside the margin of the greatest size.
         (RELATIVE, (8, 12), (5, 5), UNDECIDED),

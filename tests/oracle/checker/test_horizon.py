@@ -100,7 +100,7 @@ def test_induction_gives_the_optimum_at_stages_0_and_1(horizon, first, second, s
 )
 def test_induction_follows_a_policy_stage_by_stage(rows, value):
     policy = stages(*([row] for row in rows))
-    values, _ = induct(orchard(3, True), -1, policy, 0)
+    values, _ = induct(orchard(3, exactly=True), -1, policy, 0)
     assert values[0] == value
 
 
@@ -134,7 +134,7 @@ def test_from_an_origin_of_one_a_sure_chance_is_exactly_zero_in_floats(side):
 
 
 def test_induction_stops_at_the_time_limit():
-    form = orchard(2, True)
+    form = orchard(2, exactly=True)
     run_out_of_time(form.product)
     with pytest.raises(UndecidedError, match="time limit"):
         induct(form, 1, None, 0)
@@ -165,4 +165,4 @@ def test_a_policy_obeys_if_it_acts_at_every_stage_and_violates_at_none(rows, obe
 
 
 def test_without_control_knowledge_a_policy_obeys_even_where_it_has_no_action():
-    assert obeys_throughout(orchard(1, True), stages([MISSING])).all()
+    assert obeys_throughout(orchard(1, exactly=True), stages([MISSING])).all()

@@ -2,6 +2,7 @@
 
 A test has a right certificate, and a forged one that breaks one hypothesis. `claimed` shows that
 the forgery is refused, and gives the false interval that would be proved but for that one check.
+Where a later check would also refuse the forgery, `assert_flawed` shows only the refusal.
 """
 
 import contextlib
@@ -600,10 +601,11 @@ def test_l4_a_row_that_costs_may_not_stay_as_in_a_fair_game():
     assert claimed_without_a_rank(problem, forged, "rank") == (-1, INF)
 
 
-def test_l4_where_l_is_infinite_the_policy_may_never_end():
-    """The goal comes almost surely, after a true mean of 2 steps."""
-    problem = table({"s": {"try": to("s", "goal")}, "goal": {}}, "max-steps")
-    assert proved(problem, certificate(problem, "try -", [2, 0])) == (2, 2)
+@pytest.mark.parametrize(("targets", "steps"), [(["goal"], 1), (["s", "goal"], 2)])
+def test_l4_where_l_is_infinite_the_policy_may_never_end(targets, steps):
+    """The goal comes almost surely, after a true mean of this many steps."""
+    problem = table({"s": {"try": to(*targets)}, "goal": {}}, "max-steps")
+    assert proved(problem, certificate(problem, "try -", [steps, 0])) == (steps, steps)
 
     forged = certificate(problem, "try -", [INF, 0])
     assert claimed_without_a_rank(problem, forged, "rank") == (INF, INF)

@@ -1,6 +1,7 @@
 import itertools
 from dataclasses import replace
 from fractions import Fraction
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -186,9 +187,10 @@ def test_where_u_is_minus_infinity_rows_that_neither_pay_nor_leave_may_stay(exac
     assert demands["loss"].region.tolist() == [True, False]
 
 
-@pytest.mark.parametrize(("difference", "expected"), [(0, {0: False}), (-1, {})])
-def test_whether_staying_is_free_is_decided_though_the_amounts_cancel(difference, expected):
-    problem = table({"s": {"wait": to("s", pays=-(10**20))}}, pays={"s": 10**20 + difference})
+@pytest.mark.parametrize("amount", [THIRD, 10**20])
+@pytest.mark.parametrize(("cost", "expected"), [(0, {0: False}), (TINY, {})])
+def test_whether_staying_is_free_is_decided_though_the_amounts_cancel(amount, cost, expected):
+    problem = table({"s": {"wait": to("s", pays=-amount)}}, pays={"s": amount - cost})
     demands = inequalities.upper_demands(form_of(problem, exactly=False), np.array([-INF]))
     assert demanded(demands["escape"]) == {0: True}
     assert demanded(demands["loss"]) == expected
@@ -217,9 +219,16 @@ def test_the_rows_of_the_policy_are_ranked_where_l_is_finite(objective, expected
     assert demanded(inequalities.lower_demands(form, lower, policy)["rank"]) == expected
 
 
+def test_a_plain_cost_of_the_policy_is_seen_without_fractions(monkeypatch):
+    form = ladder("reward", [-1], exactly=False)
+    monkeypatch.delattr(type(form), "exact_rows")
+    demands = inequalities.lower_demands(form, np.array([-2.0, 0]), np.array([0, MISSING]))
+    assert demanded(demands["rank"]) == {0: False}
+
+
 @pytest.mark.parametrize(("discount", "bound"), [(HALF, 1), (1, 0)])
 def test_rank_is_not_needed_with_a_discount_or_if_every_row_may_stay(discount, bound):
-    form = ladder("reward", [1], True, discount=discount)
+    form = ladder("reward", [1], exactly=True, discount=discount)
     lower = values_for(form, [bound, 0])
     assert inequalities.lower_demands(form, lower, np.array([0, MISSING])) == {}
 
@@ -251,9 +260,21 @@ def test_a_demand_is_met_as_its_definition_says():
         assert is_met.tolist() == [descends or (may_stay and stays)]
 
 
+def test_many_rows_are_ranked_a_few_at_a_time(monkeypatch):
+    form = ladder("reward", [0] * 4, exactly=True)
+    monkeypatch.setattr(arrays, "BATCH_ENTRIES", 10)
+    spy = mock.Mock(wraps=meets_demand)
+    monkeypatch.setattr(inequalities, "meets_demand", spy)
+    demand = RankDemand(np.arange(4), np.zeros(4, bool), np.zeros(5, bool))
+
+    inequalities.check_ranks(form, demand, np.array([1, 1, 1, 1, 0]), "rank")
+
+    assert max(len(call.args[0]) for call in spy.call_args_list) < 4
+
+
 @pytest.mark.parametrize("stuck", range(4))
 def test_ranks_are_checked_in_every_batch(stuck, monkeypatch):
-    form = ladder("reward", [0] * 4, True)
+    form = ladder("reward", [0] * 4, exactly=True)
     monkeypatch.setattr(arrays, "BATCH_ENTRIES", 10)
     rank = np.array([1, 1, 1, 1, 0])
     rank[stuck] = 0

@@ -161,7 +161,7 @@ def test_the_right_q_values_are_proved(exactly):
 
 @pytest.mark.parametrize("state", range(3))
 @pytest.mark.parametrize("action", range(2))
-@pytest.mark.parametrize("wrong", [3, 9, INF, np.nan])
+@pytest.mark.parametrize("wrong", [-3, 9, INF, np.nan])
 def test_any_wrong_q_value_is_refuted(state, action, wrong):
     q_values = np.array(Q_VALUES)
     q_values[state, action] = wrong
@@ -184,6 +184,14 @@ def one_step(pays, later, lower=None, upper=None):
 def test_a_q_value_is_undecided_while_the_later_bounds_are_wide(lower, upper):
     bounds = one_step(1, 4, lower, upper)
     assert outcome(check_q_values, bounds, np.array([[5.0], [4]]), ABSOLUTE) == UNDECIDED
+
+
+@pytest.mark.parametrize(("end", "amount"), [("low", 0), ("high", 2)])
+def test_a_q_value_allows_for_all_of_the_interval_around_its_reward(end, amount):
+    problem = table({"s": {"go": to("end", pays=1)}, "end": {}})
+    bounds = node_bounds(problem, "go -", [1, 0], exactly=False)
+    getattr(bounds.form.rows.reward, end)[0] = amount
+    assert outcome(check_q_values, bounds, np.array([[1.0], [0]]), ABSOLUTE) == UNDECIDED
 
 
 @pytest.mark.parametrize(("pays", "later"), [(4, -4), (-4, 4)])
@@ -246,6 +254,7 @@ def test_the_policy_must_be_shown_to_obey():
         (RELATIVE, (-8, -8), (-10.25, -10.25), False),
         (RELATIVE, (-0.125, 0), (-0.125, -0.125), UNDECIDED),
         (RELATIVE, (-0.125, 0.125), (0, 0), UNDECIDED),
+        (Precision(4, relative=True), (-1, 1), (-1, -1), UNDECIDED),  # 0 has no margin at all
         # The optimum is truly -1, so a loose lower bound on it must not widen the margin.
         (RELATIVE, (-100, -1), (-2, -2), UNDECIDED),
     ],
