@@ -132,7 +132,7 @@ class Claims:
         if policy.lower >= upper - self.precision.margin(max(low, -high, 0)):
             return Finding(True)
         # An infinite size has no margin, but an optimum without an upper bound may be finite.
-        size = max(-low, high) if upper < math.inf else min(abs(low), abs(high))
+        size = max(-low, high) if upper < math.inf else min(self.reported(lower, lower))
         if policy.is_of_one_policy and policy.upper < lower - self.precision.margin(size):
             return Finding(False, "the policy earns less than the optimum by more than epsilon")
         raise UndecidedError("the proved bounds are too wide")
