@@ -31,7 +31,7 @@ def drawn(chances: Sequence[tuple[_Item, Fraction]], source: Source) -> _Item:
     return item
 
 
-class Walk(ABC):
+class Interpreter(ABC):
     @property
     @abstractmethod
     def starts(self) -> Sequence[tuple[State, Fraction]]: ...
@@ -53,7 +53,7 @@ class Walk(ABC):
         return drawn(self.successors(state, action), source)
 
 
-class TableWalk(Walk):
+class TableInterpreter(Interpreter):
     def __init__(self, dynamics: ExplicitDynamics) -> None:
         self._dynamics = dynamics
         cached = functools.lru_cache(CACHE_SIZE)
@@ -83,7 +83,7 @@ class TableWalk(Walk):
         return self._rows(state, action)[0]
 
 
-class TreeWalk(Walk):
+class TreeInterpreter(Interpreter):
     """Samples an action's effects one by one, so the number of successors does not matter."""
 
     def __init__(self, problem: Problem, dynamics: FactoredDynamics) -> None:

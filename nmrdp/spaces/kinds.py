@@ -7,7 +7,7 @@ import numpy as np
 
 from nmrdp.model import CommandDynamics, FactoredDynamics, Problem, State
 from nmrdp.runtime.budget import Budget
-from nmrdp.spaces.interpreters import TableWalk, TreeWalk, Walk
+from nmrdp.spaces.interpreters import Interpreter, TableInterpreter, TreeInterpreter
 from nmrdp.spaces.state_space import StateSpace
 from nmrdp.spaces.table_space import TableSpace
 from nmrdp.spaces.tree_space import TreeSpace
@@ -35,16 +35,16 @@ def state_space(
     return space
 
 
-def walk_of(problem: Problem) -> Walk:
+def walk_of(problem: Problem) -> Interpreter:
     dynamics = problem.dynamics
     if isinstance(dynamics, CommandDynamics):
         from nmrdp.spaces.commands.interpreter import CommandWalk
 
         return CommandWalk(problem, dynamics)
     return (
-        TreeWalk(problem, dynamics)
+        TreeInterpreter(problem, dynamics)
         if isinstance(dynamics, FactoredDynamics)
-        else TableWalk(dynamics)
+        else TableInterpreter(dynamics)
     )
 
 

@@ -10,7 +10,7 @@ from nmrdp.spaces.state_space import UNEXPANDED
 from nmrdp.translators.array_mdp import LEAF
 
 
-class Known(NamedTuple):
+class KnownSteps(NamedTuple):
     """The states that are expanded, and the steps that the monitor has taken."""
 
     choice_start: Ints
@@ -24,7 +24,7 @@ class Known(NamedTuple):
     outcomes: Longs  # (memory, output)
 
 
-class Growth(NamedTuple):
+class NewEStates(NamedTuple):
     slots: Ints  # of the e-states, as (outcome, state)
     keys: Longs
     found: Longs
@@ -34,7 +34,7 @@ class Growth(NamedTuple):
 
 
 @kernel
-def expand_in_order(known: Known, growth: Growth, first: int) -> int:
+def expand_in_order(known: KnownSteps, growth: NewEStates, first: int) -> int:
     """Until room ends, or an e-state needs what is not known; returns how many it did. The table
     of e-states must have room for one for each target."""
     for done in range(len(growth.starts)):

@@ -15,7 +15,7 @@ from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import UNEXPANDED, StateSpace
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Entrances
-from nmrdp.translators.deep_expansion import Growth, Known, expand_in_order
+from nmrdp.translators.deep_expansion import KnownSteps, NewEStates, expand_in_order
 
 _BATCH_ENTRIES = 1 << 16  # the arrays of one batch stay in the processor's cache
 _SLICE_E_STATES = 1 << 14
@@ -121,14 +121,16 @@ class Expansion(ArrayMdp):
         slots, keys, _ = self.monitor.steps.with_room(0)
         choice_start, choice_stop, entry_start, successor, letter = (each.values for each in shared)
         outcomes = self._outcome.values, self._outcomes.rows[:, 0]
-        known = Known(
+        known = KnownSteps(
             choice_start, choice_stop, entry_start, successor, letter, slots, keys, *outcomes
         )
         starts = np.empty(_BATCH_ENTRIES, np.int64)
         targets = np.empty(_BATCH_ENTRIES, np.int32)
         filled = np.zeros(1, np.int64)
         done = expand_in_order(
-            known, Growth(*self._e_states.with_room(len(targets)), starts, targets, filled), first
+            known,
+            NewEStates(*self._e_states.with_room(len(targets)), starts, targets, filled),
+            first,
         )
         self._adopt_new_e_states()
         starts = starts[:done]

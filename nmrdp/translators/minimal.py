@@ -30,7 +30,7 @@ def minimised(mdp: ArrayMdp, budget: Budget) -> ArrayMdp:
         active = active[sizes[blocks[active]] > 1]
         slots = np.full(2 << len(active).bit_length(), -1, np.int32)
         first = np.empty_like(active)
-        _find_twins(starts, lengths, mdp.targets.values, blocks, active, slots, first)
+        _find_representatives(starts, lengths, mdp.targets.values, blocks, active, slots, first)
         # The twins of a block's first e-state keep its number.
         keeps = first[np.unique(blocks[active], return_index=True)[1]]
         moves = ~np.isin(first, keeps, kind="table") if len(active) else np.zeros(0, np.bool_)
@@ -44,12 +44,12 @@ def minimised(mdp: ArrayMdp, budget: Budget) -> ArrayMdp:
         count = int(fresh.max()) + 1
         rounds = rounds + 1
         if rounds >= _FULL_ROUNDS:
-            neighbours = neighbours or _Neighbours(mdp)
+            neighbours = neighbours or _Predecessors(mdp)
             active = neighbours.before(moved)
     return mdp
 
 
-class _Neighbours:
+class _Predecessors:
     """Blocks never mix states, so the e-states over some states are whole blocks."""
 
     def __init__(self, mdp: ArrayMdp) -> None:
@@ -105,7 +105,7 @@ def _quotient(mdp: ArrayMdp, blocks: Ints, lengths: Ints) -> ArrayMdp:
 
 
 @kernel
-def _find_twins(
+def _find_representatives(
     starts: Longs,
     lengths: Ints,
     targets: Ints,

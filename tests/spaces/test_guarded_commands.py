@@ -18,7 +18,7 @@ from nmrdp import InputError
 from nmrdp.api.building import posed
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.commands.delete_relaxation import UNREACHABLE, Relaxation
-from nmrdp.spaces.commands.interval_analysis import Spans
+from nmrdp.spaces.commands.interval_analysis import IntervalAnalysis
 from nmrdp.spaces.commands.packing import Packing
 from nmrdp.spaces.commands.space import CommandSpace
 from tests.readers.editing import loaded
@@ -151,7 +151,7 @@ class Example:
 
 
 @pytest.mark.parametrize("seed", range(15))
-def test_the_kernels_and_the_walk_both_follow_the_text(seed, tmp_path):
+def test_the_kernels_and_the_interpreter_both_follow_the_text(seed, tmp_path):
     example = Example(seed, "dtmc" if seed % 5 == 0 else "mdp")
     problem = loaded(tmp_path, "m.prism", example.text())
     problem = posed(problem, goal="goal", objective="reward")
@@ -163,14 +163,14 @@ def test_the_kernels_and_the_walk_both_follow_the_text(seed, tmp_path):
     states = [dict(zip(names, row, strict=True)) for row in matrix.tolist()]
     goals = space.labels(np.arange(len(space)))["goal"]
     least, most = space.action_reward_bounds
-    walk = space.walk
+    interpreter = space.interpreter
 
     assert states[0] == {"x": 1, "pad": 5, "gap": 0, "y": 2, "b": False}
     for number, state in enumerate(states):
         expected = example.choices(state)
         assert goals[number] == example.goal.value_in(state)
-        assert walk.observed(state) == space.state(number)
-        assert walk.applicable(space.state(number)) == tuple(expected)
+        assert interpreter.observed(state) == space.state(number)
+        assert interpreter.applicable(space.state(number)) == tuple(expected)
         choices = range(space.choice_start.values[number], space.choice_stop.values[number])
         assert [space.actions[space.action.values[choice]] for choice in choices] == list(expected)
         for choice, (action, (paid, outcomes)) in zip(choices, expected.items(), strict=True):
@@ -181,10 +181,11 @@ def test_the_kernels_and_the_walk_both_follow_the_text(seed, tmp_path):
             assert len(entries) == len(outcomes)
             assert found == pytest.approx(dict(outcomes))
             assert space.action_reward.values[choice] == pytest.approx(paid)
-            assert walk.outcomes(key(state), action) == outcomes
-            assert walk.action_reward(space.state(number), action) == paid
+            assert interpreter.outcomes(key(state), action) == outcomes
+            assert interpreter.action_reward(space.state(number), action) == paid
             assert (
-                walk.sample(space.state(number), action, random.Random(choice)).numbers in outcomes
+                interpreter.sample(space.state(number), action, random.Random(choice)).numbers
+                in outcomes
             )
             assert least <= paid <= most
     assert np.array_equal(pickle.loads(pickle.dumps(space)).rows, space.rows)
@@ -212,11 +213,11 @@ def test_the_value_of_a_random_model(solver, seed, tmp_path):
 def definition_of(text, folder):
     model = f"mdp module m {VARIABLES} endmodule formula f = {text};"
     dynamics = loaded(folder, "m.prism", model).dynamics
-    return Spans(dynamics.variables), dynamics.vocabulary.definitions["f"]
+    return IntervalAnalysis(dynamics.variables), dynamics.vocabulary.definitions["f"]
 
 
 @pytest.mark.parametrize(
-    ("text", "span", "is_plain"),
+    ("text", "interval", "is_machine_exact"),
     [
         ("x + y + 1", (0, 7), True),
         ("x - y", (-6, 1), True),
@@ -242,9 +243,12 @@ def definition_of(text, folder):
         ("pad * 128", (0, 2**60), False),
     ],
 )
-def test_interval_arithmetic(text, span, is_plain, tmp_path):
-    spans, expression = definition_of(text, tmp_path)
-    assert (spans.of(expression), spans.is_plain(expression)) == (span, is_plain)
+def test_interval_arithmetic(text, interval, is_machine_exact, tmp_path):
+    intervals, expression = definition_of(text, tmp_path)
+    assert (intervals.of(expression), intervals.is_machine_exact(expression)) == (
+        interval,
+        is_machine_exact,
+    )
 
 
 @pytest.mark.parametrize(
@@ -318,7 +322,7 @@ def test_a_state_as_a_user_gives_it(state, outcome, tmp_path):
     problem = loaded(
         tmp_path, "m.prism", "mdp module m x : [-2..2]; y : [1..4]; b : bool; endmodule"
     )
-    values_of = CommandSpace(problem, Budget()).walk.values_of
+    values_of = CommandSpace(problem, Budget()).interpreter.values_of
     if isinstance(outcome, str):
         with pytest.raises(InputError, match=outcome):
             values_of(state)

@@ -8,7 +8,7 @@ import pytest
 
 import nmrdp
 from nmrdp.model.commands import Variable
-from nmrdp.spaces.commands.interval_analysis import Spans
+from nmrdp.spaces.commands.interval_analysis import IntervalAnalysis
 from nmrdp.spaces.commands.packing import Packing
 from oracle.fuzz.networks import term
 
@@ -33,7 +33,7 @@ def test_an_interval_holds_every_value(name):
     for x_range, y_range in itertools.product(RANGES, repeat=2):
         x = Variable("x", *x_range)
         y = Variable("y", *y_range)
-        low, high = Spans([x, y]).of(build(x.expression, y.expression))
+        low, high = IntervalAnalysis([x, y]).of(build(x.expression, y.expression))
         for point in itertools.product(range(x.low, x.high + 1), range(y.low, y.high + 1)):
             with contextlib.suppress(ZeroDivisionError):
                 assert low <= compute(*point) <= high, (x_range, y_range, point)

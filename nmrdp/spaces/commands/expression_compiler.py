@@ -17,7 +17,7 @@ from nmrdp.native import Longs, inline, kernel
 from nmrdp.native.arrays import WORD_BITS
 from nmrdp.native.interner import mix
 from nmrdp.readers.arithmetic import evaluate
-from nmrdp.spaces.commands.interval_analysis import Spans, whole_division
+from nmrdp.spaces.commands.interval_analysis import IntervalAnalysis, integer_division
 from nmrdp.spaces.commands.packing import Packing
 
 LANES = WORD_BITS
@@ -56,9 +56,9 @@ class _Lookup(NamedTuple):
 class LaneCircuit:
     """All the instructions are added first; `machine` then runs them."""
 
-    def __init__(self, packing: Packing, spans: Spans) -> None:
+    def __init__(self, packing: Packing, spans: IntervalAnalysis) -> None:
         self._packing = packing
-        self._spans = spans
+        self._intervals = spans
         self._words: list[int] = []
         self._counts = {"mask": 2, "register": 0}
         self._made: dict[tuple[int, ...], int] = {}
@@ -119,7 +119,7 @@ class LaneCircuit:
                     )
                 holds = self.both(holds, own) if op == "and" else self.either(holds, own)
             return holds, fails
-        if self._spans.is_plain(test):
+        if self._intervals.is_machine_exact(test):
             return self._plain_truth(test), NO_LANE
         answer = self.looked_up([test], int)
         return self._emit(_WITHIN, answer, 1, 1), self._emit(_WITHIN, answer, FAILED, FAILED)
@@ -172,7 +172,7 @@ class LaneCircuit:
             return register
         if plain.kind == "bool":
             return self._emit(_CHOOSE, self.truth(plain)[0], self._constant(1), self._constant(0))
-        if division := whole_division(plain):
+        if division := integer_division(plain):
             return self._emit(
                 _MOD if op == "mod" else _DIVIDE, self.number(division[0]), division[1]
             )
@@ -181,14 +181,14 @@ class LaneCircuit:
         )
 
     def _plain_parts(self, expression: Expression) -> list[Expression]:
-        if self._spans.is_plain(expression):
+        if self._intervals.is_machine_exact(expression):
             return [] if expression.op == "constant" else [expression]
         return list(
             dict.fromkeys(part for arg in expression.args for part in self._plain_parts(arg))
         )
 
     def _size(self, part: Expression) -> int:
-        low, high = self._spans.of(part)
+        low, high = self._intervals.of(part)
         return int(high - low + 1)
 
     def looked_up(self, expressions: Sequence[Expression], convert: Callable[..., int]) -> int:
@@ -211,7 +211,7 @@ class LaneCircuit:
             )
         for part in parts:
             digit = self._emit(
-                _SUBTRACT, self.number(part), self._constant(self._spans.of(part)[0])
+                _SUBTRACT, self.number(part), self._constant(self._intervals.of(part)[0])
             )
             key = self._emit(_ADD, key, self._emit(_MULTIPLY, digit, self._constant(keys)))
             keys *= self._size(part)
@@ -259,7 +259,7 @@ class LaneCircuit:
         key -= lookup.first_key
         for part in lookup.parts:
             key, digit = divmod(key, self._size(part))
-            known[part] = digit + self._spans.of(part)[0]
+            known[part] = digit + self._intervals.of(part)[0]
         try:
             return lookup.convert(*(evaluate(each, known) for each in lookup.expressions))
         except InputError:

@@ -32,7 +32,7 @@ from nmrdp.model.expressions import Expression, spell_value
 from nmrdp.model.numbers import exact_reward
 from nmrdp.readers.arithmetic import Known, evaluate
 from nmrdp.readers.names import nearest_name
-from nmrdp.spaces.interpreters import CACHE_SIZE, Source, Walk, drawn
+from nmrdp.spaces.interpreters import CACHE_SIZE, Interpreter, Source, drawn
 
 MAX_OUTCOMES = 1 << 20
 
@@ -59,7 +59,7 @@ def conditions_of(problem: Problem) -> list[Expression]:
     return [problem.conditions[name] for name in problem.propositions]
 
 
-class CommandWalk(Walk):
+class CommandWalk(Interpreter):
     def __init__(self, problem: Problem, dynamics: CommandDynamics) -> None:
         self.problem = problem
         self.dynamics = dynamics

@@ -12,8 +12,8 @@ from nmrdp.model.commands import Chance, Effects, Pay, Variable, When
 from nmrdp.model.expressions import Expression
 from nmrdp.readers.arithmetic import evaluate
 
-Span = tuple[Any, Any]
-_ANY: Span = (-math.inf, math.inf)
+Interval = tuple[Any, Any]
+_ANY: Interval = (-math.inf, math.inf)
 _LARGEST = 1 << 60
 _MOST_TRIED = 1 << 14
 _EXACT_OPS = (
@@ -34,7 +34,7 @@ _EXACT_OPS = (
 )
 
 
-def whole_division(expression: Expression) -> tuple[Expression, int] | None:
+def integer_division(expression: Expression) -> tuple[Expression, int] | None:
     """Of `floor(x / 3)` and of `mod(x, 3)`: x and 3."""
     inner = expression.args[0] if expression.op == "floor" else expression
     if (expression.op, inner.op) in (("floor", "/"), ("mod", "mod")):
@@ -48,33 +48,35 @@ def whole_division(expression: Expression) -> tuple[Expression, int] | None:
     return None
 
 
-class Spans:
+class IntervalAnalysis:
     def __init__(self, variables: Iterable[Variable]) -> None:
-        self._spans: dict[Expression, Span] = {
+        self._intervals: dict[Expression, Interval] = {
             each.expression: (each.low, each.high) for each in variables
         }
         self._plain: dict[Expression, bool] = {}
 
-    def is_plain(self, expression: Expression) -> bool:
+    def is_machine_exact(self, expression: Expression) -> bool:
         """Whether it and all its parts are truths or integers that cannot fail or overflow."""
         if expression not in self._plain:
-            division = whole_division(expression)
+            division = integer_division(expression)
             parts = division[:1] if division else expression.args
             is_plain = expression.kind != "real" and bool(division or expression.op in _EXACT_OPS)
-            is_plain = is_plain and all(self.is_plain(part) for part in parts)
+            is_plain = is_plain and all(self.is_machine_exact(part) for part in parts)
             sized = parts if expression.op == "+" else (expression,)  # so no partial sum is larger
             self._plain[expression] = (
                 is_plain and sum(max(map(abs, self.of(each))) for each in sized) < _LARGEST
             )
         return self._plain[expression]
 
-    def of(self, expression: Expression) -> Span:
-        if expression not in self._spans:
+    def of(self, expression: Expression) -> Interval:
+        if expression not in self._intervals:
             low, high = self._span(expression)
-            self._spans[expression] = (low, high) if -(10**200) < low <= high < 10**200 else _ANY
-        return self._spans[expression]
+            self._intervals[expression] = (
+                (low, high) if -(10**200) < low <= high < 10**200 else _ANY
+            )
+        return self._intervals[expression]
 
-    def _span(self, expression: Expression) -> Span:
+    def _span(self, expression: Expression) -> Interval:
         op = expression.op
         args = expression.args
         if op == "constant":
@@ -108,7 +110,7 @@ class Spans:
         products = [a * b for a in spans[0] for b in factors]
         return min(products), max(products)
 
-    def _of_amount(self, amount: Expression) -> Span:
+    def _of_amount(self, amount: Expression) -> Interval:
         """By trying every state, if intervals say nothing and there are few."""
         if self.of(amount) != _ANY:
             return self.of(amount)
@@ -123,10 +125,10 @@ class Spans:
                 found.append(evaluate(amount, dict(zip(ranges, values, strict=True))))
         return min(found, default=0), max(found, default=0)
 
-    def of_payments(self, effects: Effects, account_weights: dict[str, Fraction]) -> Span:
+    def of_payments(self, effects: Effects, account_weights: dict[str, Fraction]) -> Interval:
         low = high = Fraction()
         for effect in effects:
-            spans: list[Span] = [(0, 0)]
+            spans: list[Interval] = [(0, 0)]
             if isinstance(effect, Pay) and account_weights.get(effect.account):
                 spans = [
                     tuple(

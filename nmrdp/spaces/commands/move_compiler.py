@@ -16,7 +16,7 @@ from nmrdp.native.arrays import Growing
 from nmrdp.readers.arithmetic import evaluate
 from nmrdp.spaces.commands.expression_compiler import EVERY_LANE, FAILED, NO_LANE, LaneCircuit
 from nmrdp.spaces.commands.interpreter import distribution
-from nmrdp.spaces.commands.interval_analysis import Spans
+from nmrdp.spaces.commands.interval_analysis import IntervalAnalysis
 from nmrdp.spaces.commands.packing import Packing
 
 # Each is followed by its operands. A *source* is a register, or if negative a place in `numbers`.
@@ -43,19 +43,19 @@ class Program(NamedTuple):
     width: int
 
 
-class Compiler:
+class MoveCompiler:
     def __init__(
         self,
         dynamics: CommandDynamics,
         account_weights: dict[str, Fraction],
         packing: Packing,
-        spans: Spans,
+        spans: IntervalAnalysis,
         halts: Expression,
     ) -> None:
         self.circuit = circuit = LaneCircuit(packing, spans)
         self._account_weights = account_weights
         self._packing = packing
-        self._spans = spans
+        self._intervals = spans
         self._code: list[int] = []
         self._numbers = Growing(np.float64)
         self._places = dict[tuple[Fraction, ...], int]()
@@ -222,7 +222,7 @@ class Compiler:
         elif value.kind == "bool":
             holds = self._test(value)
             self._code += [ASSIGN_BIT, holds, field.word, field.shift]
-        elif self._spans.is_plain(value):
+        elif self._intervals.is_machine_exact(value):
             self._code += [ASSIGN, self.circuit.number(value), *field]
         else:
             self._code += [ASSIGN, self._looked_up((value,), _if_whole), *field]

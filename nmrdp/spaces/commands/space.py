@@ -35,8 +35,8 @@ from nmrdp.spaces.commands.interpreter import (
     conditions_of,
     too_many_outcomes,
 )
-from nmrdp.spaces.commands.interval_analysis import Spans
-from nmrdp.spaces.commands.move_compiler import Compiler
+from nmrdp.spaces.commands.interval_analysis import IntervalAnalysis
+from nmrdp.spaces.commands.move_compiler import MoveCompiler
 from nmrdp.spaces.commands.packing import CommandLayout, Packing
 from nmrdp.spaces.state_space import UNEXPANDED, StateSpace
 
@@ -65,20 +65,20 @@ class CommandSpace(StateSpace):
         dynamics = problem.dynamics
         assert isinstance(dynamics, CommandDynamics)
         super().__init__(problem.propositions, dynamics.action_names)
-        self.walk = CommandWalk(problem, dynamics)
+        self.interpreter = CommandWalk(problem, dynamics)
         self._budget = budget
         self._merge = merge
         self._packing = Packing(dynamics.variables)
-        self._spans = Spans(dynamics.variables)
+        self._intervals = IntervalAnalysis(dynamics.variables)
         self._account_weights = problem.account_weights
         self.has_dead_ends = False
         self.sums_rewards = True
-        self.layout = CommandLayout(problem.propositions, self.walk, self._packing, merge)
+        self.layout = CommandLayout(problem.propositions, self.interpreter, self._packing, merge)
         self.merges_states = merge is not None
-        self._compiler = Compiler(
-            dynamics, self._account_weights, self._packing, self._spans, halts
+        self._compiler = MoveCompiler(
+            dynamics, self._account_weights, self._packing, self._intervals, halts
         )
-        self._conditions = LaneCircuit(self._packing, self._spans)
+        self._conditions = LaneCircuit(self._packing, self._intervals)
         truths = list(map(self._conditions.truth, conditions_of(problem)))
         self._outputs = np.array([holds for holds, _ in truths], np.int64)
         self._conditions_fail = functools.reduce(
@@ -102,7 +102,7 @@ class CommandSpace(StateSpace):
         """A copy has the states and choices found so far, and is not expanded further."""
         arrays = {name: each for name, each in vars(self).items() if isinstance(each, Growing)}
         kept = {name: vars(self)[name] for name in ("starts", "roots", "action_reward_range")}
-        return {**arrays, **kept, "made_from": (self.walk.problem, self._merge, self.packed)}
+        return {**arrays, **kept, "made_from": (self.interpreter.problem, self._merge, self.packed)}
 
     @in_turn
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -222,10 +222,10 @@ class CommandSpace(StateSpace):
     def _report_failure(self, packed: Longs) -> NoReturn:
         """The kernels know only that something has no value; the exact walk says what."""
         values = self._packing.values(packed)
-        state = self.walk.state(values)
-        for action in self.walk.applicable(state):
-            self.walk.outcomes(values, action)
-            self.walk.action_reward(state, action)
+        state = self.interpreter.state(values)
+        for action in self.interpreter.applicable(state):
+            self.interpreter.outcomes(values, action)
+            self.interpreter.action_reward(state, action)
         raise AssertionError(f"the kernels fail in {sorted(state)}, and the exact walk does not")
 
     def expand(self, states: Ints) -> None:
@@ -288,8 +288,8 @@ class CommandSpace(StateSpace):
 
     def labels(self, states: Ints) -> dict[str, Bools]:
         """With the model's own labels, whether or not a formula reads them."""
-        problem = self.walk.problem
-        conditions = {**problem.conditions, **self.walk.dynamics.vocabulary.labels}
+        problem = self.interpreter.problem
+        conditions = {**problem.conditions, **self.interpreter.dynamics.vocabulary.labels}
         conditions = {
             name: test for name, test in conditions.items() if name not in ("init", "deadlock")
         }
@@ -300,7 +300,7 @@ class CommandSpace(StateSpace):
         return StateSpace.labels(twin, twin._states.add(self.packed[states]))
 
     def state(self, number: int) -> State:
-        return self.walk.state(self._packing.values(self.packed[number]))
+        return self.interpreter.state(self._packing.values(self.packed[number]))
 
     def close(self) -> None:
         """Frees what only finding new states needs."""
@@ -310,8 +310,8 @@ class CommandSpace(StateSpace):
     @functools.cached_property
     def move_reward_bounds(self) -> tuple[float, float]:
         """Of every move that any state can have; staying is none."""
-        dynamics = self.walk.dynamics
-        paid = functools.partial(self._spans.of_payments, account_weights=self._account_weights)
+        dynamics = self.interpreter.dynamics
+        paid = functools.partial(self._intervals.of_payments, account_weights=self._account_weights)
         lows = []
         highs = []
         for move in dynamics.moves if self._account_weights else ():
@@ -326,26 +326,28 @@ class CommandSpace(StateSpace):
     @property
     def action_reward_bounds(self) -> tuple[float, float]:
         staying = _outwards(
-            *self._spans.of_payments(self.walk.dynamics.stage_effects, self._account_weights)
+            *self._intervals.of_payments(
+                self.interpreter.dynamics.stage_effects, self._account_weights
+            )
         )
         return min(staying[0], self.move_reward_bounds[0]), max(
             staying[1], self.move_reward_bounds[1]
         )
 
     def applicable(self, state: State) -> list[str]:
-        return list(self.walk.applicable(state))
+        return list(self.interpreter.applicable(state))
 
     def exact_choices(self, state: int) -> list[tuple[list[Fraction], Fraction]]:
         values = self._packing.values(self.packed[state])
         choices = []
         for choice in range(self.choice_start.values[state], self.choice_stop.values[state]):
             action = self.actions[self.action.values[choice]]
-            outcomes = self.walk.outcomes(values, action)
+            outcomes = self.interpreter.outcomes(values, action)
             chances = defaultdict[bytes, Fraction](Fraction)
             for row, chance in zip(self.layout.packed(outcomes), outcomes.values(), strict=True):
                 chances[row.tobytes()] += chance
             successors = self.successor.values[slice(*self.entry_start.values[choice : choice + 2])]
-            paid = self.walk.action_reward(self.walk.state(values), action)
+            paid = self.interpreter.action_reward(self.interpreter.state(values), action)
             choices.append(([chances[row.tobytes()] for row in self.packed[successors]], paid))
         return choices
 
@@ -353,7 +355,7 @@ class CommandSpace(StateSpace):
     def names(self) -> tuple[str, ...]:
         found = dict.fromkeys(self.layout.names)
         for variable, field in zip(
-            self.walk.dynamics.variables, self._packing.fields.values(), strict=True
+            self.interpreter.dynamics.variables, self._packing.fields.values(), strict=True
         ):
             values = (
                 np.unique(self.packed[:, field.word] >> field.shift & field.mask) + field.low
