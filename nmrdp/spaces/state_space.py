@@ -1,118 +1,162 @@
-"""The Dynamics seam: A(s) and the successors of a batch of states, stored once for each state."""
+"""The interface between a problem's dynamics and the algorithms that work on listed states.
+
+A `StateSpace` is a sparse transition matrix in compressed sparse row (CSR) form, which may grow as
+states are reached. It has three levels:
+
+- A *state* has a number, and a range of choices.
+- A *choice* is a state-action pair, and so a row of the matrix. It has a range of entries.
+- An *entry* is one successor of a choice, with its probability.
+
+To *expand* a state is to give it its choices. That also numbers its successors, which are then
+known but unexpanded. The transitions of an expanded state s are read like this:
+
+    for choice in range(choice_start[s], choice_stop[s]):
+        for entry in range(entry_start[choice], entry_start[choice + 1]):
+            print(actions[action[choice]], successor[entry], probability[entry])
+
+In this package the name `rows` is kept for states that are packed into rows of machine words.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nmrdp.logic.circuit import Layout
 from nmrdp.model import InputError, State, spell_state
 from nmrdp.model.states import STATE_BIT
 from nmrdp.model.tables import Starts
-from nmrdp.native import Bools, Ints
+from nmrdp.native import Bools, Ints, Longs
 from nmrdp.native.arrays import WORD_BITS, Growing, Rows
 
 UNEXPANDED = -1
+MAX_ENTRIES = (1 << 31) - 1  # entries are indexed by 32-bit integers
+
+# A product of probabilities that underflows is rounded up to this, so that it stays possible.
+SMALLEST_FLOAT = 5e-324
+
+ExactChoice = tuple[list[Fraction], Fraction]  # its entries' probabilities, and its reward
+Matrix = NDArray[np.signedinteger[Any]]  # by state and variable
 
 
 class StateSpace(ABC):
-    """Numbered states. A *choice* is a state with one of its actions, and an *entry* is a choice
-    with one of its successors. A state's choices are contiguous, and so are their entries."""
+    """Numbered states with their transitions. A subclass says how states are expanded."""
 
     def __init__(self, propositions: Sequence[str], actions: Sequence[str]) -> None:
         self.layout = Layout(propositions)
         self.actions = tuple(actions)
-        self.starts = Starts.of([(0, 1)])
-        self.roots = self.starts.states  # in order: the starts, and any others to be solved
+        self.starts = Starts.of([(0, 1)])  # the initial distribution
+        # The states whose values are wanted, in increasing order: the starts, and perhaps others.
+        self.roots = self.starts.states
+
         self.choice_start = Growing(np.int32)  # by state, or UNEXPANDED
         self.choice_stop = Growing(np.int32)  # by state; a terminal state has no choices
-        self.action = Growing(np.int32)  # by choice
+        self.action = Growing(np.int32)  # by choice: an index into `actions`
         self.action_reward = Growing(np.float64)  # by choice; empty if no action pays
         self.entry_start = Growing(np.int32, [0])  # by choice, and one more
         self.successor = Growing(np.int32)  # by entry
         self.probability = Growing(np.float64)  # by entry
-        self.action_reward_range = (0.0, 0.0)  # covers the states expanded so far
+
         self.has_terminal_states = False
+        # A dead end has no action and is not terminal. It is an error if a run can reach one.
         self.has_dead_ends = True  # False only if it is known that there are none
         self.merges_states = False  # whether one state stands for several of the problem's
         self.may_have_unreachable_states = False  # after `expand_ahead`
+
+        # Solvers bound their rounding errors with these.
+        self.action_reward_range = (0.0, 0.0)  # covers the states expanded so far
         self.sums_rewards = False  # whether an action's reward is a sum in floats
-        self.rounding_steps = 1  # float operations behind one probability or action reward
+        self.rounding_steps = 1  # the most float operations behind a probability or action reward
 
     @property
     @abstractmethod
     def rows(self) -> Rows:
-        """The propositions of each state, packed by `layout`."""
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def rows_of(self, states: Ints | slice) -> Rows:
-        return self.rows[states]
+        """The true propositions of each state, as bits in the places that `layout` gives."""
 
     @abstractmethod
     def expand(self, states: Ints) -> None:
-        """Makes sure that these states have their choices."""
+        """Expands those of the states that are unexpanded. A dead end raises an `InputError`."""
 
     @abstractmethod
-    def exact_choices(self, state: int) -> list[tuple[list[Fraction], Fraction]]:
-        """For each choice of an expanded state: its entries' probabilities, and its reward."""
+    def exact_choices(self, state: int) -> list[ExactChoice]:
+        """Returns the fractions that the floats of an expanded state's choices stand for."""
 
-    def expand_ahead(self, entries: int) -> None:  # noqa: B027 (most spaces cannot)
-        """May expand states that nothing has led to yet, for about that much work."""
+    @abstractmethod
+    def applicable(self, state: State) -> list[str]:
+        """Returns the state's actions, without expanding it."""
 
-    def most_entries(self, states: Ints) -> np.typing.NDArray[np.int64]:
-        """How many entries each state has, or will have once it is expanded."""
-        return self.entry_ranges(states)[1].astype(np.int64)
+    def __len__(self) -> int:
+        """Returns the number of states found so far, expanded or not."""
+        return len(self.rows)
+
+    def rows_of(self, states: Ints | slice) -> Rows:
+        """Returns `rows[states]`. A subclass may do so without making all the rows."""
+        return self.rows[states]
+
+    def state(self, number: int) -> State:
+        """Returns the numbered state in the form that users see."""
+        return self.layout.state(self.rows[number])
+
+    def expand_ahead(self, entries: int) -> None:  # noqa: B027 (most spaces do nothing)
+        """May expand states that have not been reached, if that lists at most so many entries."""
+
+    def most_entries(self, states: Ints) -> Longs:
+        """Returns how many entries each state has, or will have once it is expanded."""
+        _, counts = self.entry_ranges(states)
+        return counts.astype(np.int64)
 
     def entry_ranges(self, states: Ints) -> tuple[Ints, Ints]:
-        """The first entry of each expanded state, and how many it has."""
+        """Returns the first entry of each expanded state, and how many its choices have in all."""
         first = self.entry_start.values[self.choice_start.values[states]]
-        return first, self.entry_start.values[self.choice_stop.values[states]] - first
+        stop = self.entry_start.values[self.choice_stop.values[states]]
+        return first, stop - first
 
     @property
     def action_reward_bounds(self) -> tuple[float, float]:
-        """Of all states, expanded or not."""
+        """Bounds on the reward of any action in any state, expanded or not."""
         return self.action_reward_range
 
     @property
     def names(self) -> tuple[str, ...]:
-        """All that is true in some state, or could be."""
+        """Every name that may occur in one of the states."""
         return self.layout.names
 
-    def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], np.ndarray]:
-        """The variables, and a row of their values for each of these states."""
+    def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], Matrix]:
+        """Returns the variables that identify a state, and their values in each of these states."""
         names = self.layout.names
         rows = self.rows_of(states)
         matrix = np.empty((len(rows), len(names)), np.int8, order="F")
-        for place in range(len(names)):
-            matrix[:, place] = rows[:, place // WORD_BITS] >> place % WORD_BITS & 1
+        for position in range(len(names)):
+            word, bit = divmod(position, WORD_BITS)
+            matrix[:, position] = rows[:, word] >> bit & 1
         return names, matrix
 
     def labels(self, states: Ints) -> dict[str, Bools]:
-        """The truth, in these states, of each name that a user knows."""
-        names, matrix = StateSpace.as_matrix(self, states)
+        """Returns the truth of each proposition in these states. It leaves out those that were
+        made up to spell the number of a state in binary."""
+        names, matrix = StateSpace.as_matrix(self, states)  # a subclass may give other variables
         return {
-            name: matrix[:, n] != 0
-            for n, name in enumerate(names)
+            name: matrix[:, column] != 0
+            for column, name in enumerate(names)
             if not name.startswith(STATE_BIT)
         }
 
-    def state(self, number: int) -> State:
-        return self.layout.state(self.rows[number])
-
-    @abstractmethod
-    def applicable(self, state: State) -> list[str]:
-        """A(s), without expanding the state."""
-
     @property
     def bytes_used(self) -> int:
-        return 12 * len(self.successor) + 16 * len(self.action) + 8 * self.layout.width * len(self)
+        """An estimate of the memory that the arrays take."""
+        entry_bytes = 12 * len(self.successor)  # a successor and a probability
+        choice_bytes = 16 * len(self.action)  # an action, an offset and a reward
+        state_bytes = 8 * self.layout.width * len(self)
+        return entry_bytes + choice_bytes + state_bytes
 
     def dead_end(self, number: int) -> InputError:
+        """Returns the `dead_end_error` of the numbered state."""
         return dead_end_error(self.state(number))
 
 
 def dead_end_error(state: State) -> InputError:
+    """Returns the error for a reachable state that has no action and is not terminal."""
     return InputError(f"no action is applicable in the reachable state {spell_state(state)}")

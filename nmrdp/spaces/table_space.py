@@ -1,7 +1,10 @@
-"""The states of explicit dynamics, or of a listed MDP. It shares their arrays."""
+"""The `StateSpace` of dynamics that are already listed: a user's matrices, or an explicit MDP.
+
+Their `Tables` are in the same compressed sparse row form as a space. So the space shares those
+arrays without copying them, and every state is expanded from the start.
+"""
 
 from collections.abc import Sequence
-from fractions import Fraction
 
 import numpy as np
 
@@ -11,65 +14,70 @@ from nmrdp.model.numbers import ROUNDING
 from nmrdp.model.tables import States, Tables
 from nmrdp.native import Bools, Floats, Ints
 from nmrdp.native.arrays import WORD_BITS, Growing, Rows
-from nmrdp.spaces.state_space import StateSpace
+from nmrdp.spaces.state_space import ExactChoice, Matrix, StateSpace
 
 
 class TableSpace(StateSpace):
+    """State i is `states[i]`. It may have no actions only if `is_terminal[i]`."""
+
     def __init__(
-        self, propositions: Sequence[str], states: Sequence[State], tables: Tables, may_end: Bools
+        self,
+        propositions: Sequence[str],
+        states: Sequence[State],
+        tables: Tables,
+        is_terminal: Bools,
     ) -> None:
         super().__init__(propositions, tables.action_names)
         self._states = states
         self._tables = tables
-        self._rows = (
-            self._packed(states) if isinstance(states, States) else self.layout.rows(states)
-        )
+        self._rows = self._pack(states) if isinstance(states, States) else self.layout.rows(states)
+
+        longest_choice = int(np.diff(tables.entry_start).max(initial=0))
+        # Scaling sums a choice's weights, each of which was rounded once, and then divides.
+        self.rounding_steps = 2 * longest_choice + 4
         self.choice_start = Growing.around(tables.choice_start[:-1])
         self.choice_stop = Growing.around(tables.choice_start[1:])
         self.action = Growing.around(tables.action)
         self.entry_start = Growing.around(tables.entry_start)
         self.successor = Growing.around(tables.successor)
-        self.probability = Growing.around(self._probabilities())
-        self.action_reward = Growing.around(paid := tables.action_reward.floats)
-        if len(paid):
-            self.action_reward_range = (float(paid.min()), float(paid.max()))
-        self.has_terminal_states = bool(may_end.any())
-        self._is_dead_end = (np.diff(tables.choice_start) == 0) & ~may_end
+        self.probability = Growing.around(_scaled_weights(tables, longest_choice))
+
+        rewards = tables.action_reward.floats
+        self.action_reward = Growing.around(rewards)
+        if len(rewards):
+            self.action_reward_range = (float(rewards.min()), float(rewards.max()))
+
+        self.has_terminal_states = bool(is_terminal.any())
+        self._is_dead_end = (np.diff(tables.choice_start) == 0) & ~is_terminal
         self.has_dead_ends = bool(self._is_dead_end.any())
 
-    def _packed(self, states: States) -> Rows:
+    def _pack(self, states: States) -> Rows:
+        """Returns `layout.rows(states)`, but a label at a time, so that no state's set is made."""
         rows = np.zeros((len(states), self.layout.width), np.int64)
+        for name, labelled_states in states.labels.items():
+            word, bit = divmod(self.layout.position[name], WORD_BITS)
+            rows[labelled_states, word] |= 1 << bit
         numbers = np.arange(len(states))
-        for name, at in states.labels.items():
+        for digit, name in enumerate(states.bits):  # these spell a state's number in binary
             word, bit = divmod(self.layout.position[name], WORD_BITS)
-            rows[at, word] |= 1 << bit
-        for place, name in enumerate(states.bits):
-            word, bit = divmod(self.layout.position[name], WORD_BITS)
-            rows[:, word] |= (numbers >> place & 1) << bit
+            rows[:, word] |= (numbers >> digit & 1) << bit
         return rows
-
-    def _probabilities(self) -> Floats:
-        """The weights themselves, if scaling them would change no more than rounding does."""
-        weights = self._tables.weight.floats
-        starts = self._tables.entry_start
-        longest = int(np.diff(starts).max(initial=0))
-        self.rounding_steps = 2 * longest + 4
-        sums = np.add.reduceat(weights, starts[:-1]) if len(weights) else weights
-        if max(sums.max(initial=1) - 1, 1 - sums.min(initial=1)) <= longest * ROUNDING:
-            return weights
-        return weights / sums.repeat(np.diff(starts))
 
     @property
     def rows(self) -> Rows:
+        """The true propositions of each state, as bits."""
         return self._rows
 
-    def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], np.ndarray]:
+    def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], Matrix]:
+        """Returns the one variable that identifies a listed state, which is its number."""
         return (STATE_NUMBER,), states[:, None]
 
     def state(self, number: int) -> State:
+        """Returns the state as it was given."""
         return self._states[number]
 
     def applicable(self, state: State) -> list[str]:
+        """Returns the state's actions, or none if it is not one of the listed states."""
         if isinstance(self._states, States):
             number = self._states.number_of(state)
         else:
@@ -77,12 +85,29 @@ class TableSpace(StateSpace):
         return [] if number is None else list(self._tables.choices(number))
 
     def expand(self, states: Ints) -> None:
-        for stuck in states[self._is_dead_end[states]][:1] if self.has_dead_ends else ():
-            raise self.dead_end(int(stuck))
+        """Only checks for dead ends, which are errors once they are reached and not before."""
+        if self.has_dead_ends:
+            dead_ends = states[self._is_dead_end[states]]
+            if len(dead_ends):
+                raise self.dead_end(int(dead_ends[0]))
 
-    def exact_choices(self, state: int) -> list[tuple[list[Fraction], Fraction]]:
+    def exact_choices(self, state: int) -> list[ExactChoice]:
+        """Returns the fractions in the tables, with each choice's weights scaled to sum to 1."""
         tables = self._tables
         return [
-            ([chance for _, chance in tables.row(choice)], tables.reward(choice))
+            ([probability for _, probability in tables.row(choice)], tables.reward(choice))
             for choice in tables.choices(state).values()
         ]
+
+
+def _scaled_weights(tables: Tables, longest_choice: int) -> Floats:
+    """Returns the weights, scaled so that each choice's sum to 1. If they all do so already, up to
+    the rounding of a sum, it returns the tables' own array and saves a copy."""
+    weights = tables.weight.floats
+    if not len(weights):
+        return weights
+    sums = np.add.reduceat(weights, tables.entry_start[:-1])
+    largest_error = max(sums.max() - 1, 1 - sums.min())
+    if largest_error <= longest_choice * ROUNDING:
+        return weights
+    return weights / sums.repeat(np.diff(tables.entry_start))
