@@ -1,272 +1,47 @@
-"""The kernels that expand states: run the circuit, write the outcomes, number them, and merge."""
+"""Explicit state-space exploration of guarded commands, in kernels.
 
-from typing import NamedTuple
+`explore` takes numbered states, and appends their choices (state-action pairs) and entries
+(successors with probabilities) to the sparse matrix of a `CommandSpace`. It takes the states in
+batches of up to 62, one in each *lane*, and repeats four steps:
 
-from nmrdp.native import Floats, Ints, Longs, inline, kernel
+1. Evaluate every expression of the model on the batch, with the `lane_machine`.
+2. List the moves whose guards hold in each state.
+3. Run each of those moves with `outcomes`. This gives *pending* entries, with packed successors.
+4. Number the successors in a hash table, which discovers the new states. Entries of one choice
+   that have the same successor are merged, and their probabilities added.
+
+A state is expanded wholly or not at all. So when the kernel stops for help, with one of the
+statuses in `buffers`, the matrix is consistent and the next call can resume.
+"""
+
+from nmrdp.native import Ints, Longs, inline, kernel
 from nmrdp.native.arrays import WORD_BITS
 from nmrdp.native.interner import add_hashed
-from nmrdp.spaces.commands.expression_compiler import (
-    FAILED,
-    LANES,
-    STRIDE,
-    Machine,
-    lowest_lane,
-    run,
+from nmrdp.spaces.commands.buffers import (
+    CHOICES,
+    CULPRIT,
+    DONE,
+    ENTRIES,
+    FAILS,
+    GAINS,
+    LOSSES,
+    MOST_STEPS,
+    NEEDS_ANSWERS,
+    NEEDS_MERGING,
+    NEEDS_ROOM,
+    NEXT,
+    PENDING_CHOICES,
+    PENDING_ENTRIES,
+    Scratch,
+    Store,
 )
-from nmrdp.spaces.commands.move_compiler import (
-    ASSIGN,
-    ASSIGN_BIT,
-    CHANCE,
-    END,
-    JUMP,
-    PAY,
-    SET,
-    SWITCH,
-    UNLESS,
-    Program,
-)
+from nmrdp.spaces.commands.lane_machine import LANES, STRIDE, Machine, lowest_lane, run
+from nmrdp.spaces.commands.move_compiler import Program
+from nmrdp.spaces.commands.outcomes import write_outcomes
 from nmrdp.spaces.state_space import UNEXPANDED
 
-# Why a kernel returned.
-DONE, NEEDS_ROOM, NEEDS_ANSWERS, NEEDS_BUFFER, NEEDS_MERGING, FAILS = range(6)
-# The counters. Choices and entries beyond those stored are pending: written, but not yet numbered.
-NEXT, CHOICES, ENTRIES, PENDING_CHOICES, PENDING_ENTRIES, MOST_STEPS, CULPRIT = range(7)
-LOSSES, GAINS = range(2)
-_LEAST = 5e-324  # a tiny risk is still a risk
-_SHORT_ROW = 12
-
-
-class Store(NamedTuple):
-    """The arrays of the space and of its interner, with all their spare room."""
-
-    counters: Longs
-    extremes: Floats  # the most that one choice's terms of either sign add up to
-    slots: Ints
-    keys: Longs
-    known: Longs  # how many states
-    choice_start: Ints
-    choice_stop: Ints
-    place_in_row: Ints  # by state: scratch, for merging a long row
-    action: Ints
-    action_reward: Floats  # empty if nothing pays
-    entry_start: Ints
-    successor: Ints
-    probability: Floats
-
-
-class Scratch(NamedTuple):
-    words: Longs
-    state: Ints  # by lane, as is the next
-    move_count: Ints
-    moves: Ints  # by lane × move
-    pending: Longs  # rows
-    numbers: Ints  # one for each of those
-    changes: Longs  # by depth × word: the bits to clear, and the bits to set
-    forks: Longs  # by depth: the address, the first probability's place, and the next branch
-    chances: Floats  # by depth
-    paid: Floats  # the choice's losses and gains
-
-
-@inline
-def _operand(machine: Machine, source: int, lane: int) -> int:
-    place: int = ~source if source < 0 else machine.registers[source * STRIDE + lane]
-    return place
-
-
-@inline
-def _write_outcomes(
-    program: Program,
-    machine: Machine,
-    store: Store,
-    own: Scratch,
-    lane: int,
-    at: int,
-    chance: float,
-) -> int:
-    """Depth first through the move's chances. Returns how many steps it took, or minus a reason."""
-    code = program.code
-    width = program.width
-    changes = own.changes
-    depth = base = steps = 0
-    for word in range(2 * width):
-        changes[word] = 0
-    while True:
-        op = code[at]
-        if op == SET:
-            changes[base + 2 * code[at + 1]] |= code[at + 2]
-            changes[base + 2 * code[at + 1] + 1] |= code[at + 3]
-            at += 4
-        elif op == ASSIGN:
-            value = machine.registers[code[at + 1] * STRIDE + lane]
-            if value < code[at + 5] or value > code[at + 6]:
-                return -FAILS
-            changes[base + 2 * code[at + 2]] |= code[at + 4] << code[at + 3]
-            changes[base + 2 * code[at + 2] + 1] |= (value - code[at + 5]) << code[at + 3]
-            at += 7
-        elif op == JUMP:
-            at = code[at + 1]
-        elif op == SWITCH:
-            at = code[at + 2 + machine.registers[code[at + 1] * STRIDE + lane]]
-        elif op == UNLESS:
-            at = at + 3 if machine.masks[code[at + 1]] >> lane & 1 else code[at + 2]
-        elif op == ASSIGN_BIT:
-            changes[base + 2 * code[at + 2]] |= 1 << code[at + 3]
-            changes[base + 2 * code[at + 2] + 1] |= (
-                machine.masks[code[at + 1]] >> lane & 1
-            ) << code[at + 3]
-            at += 4
-        elif op == PAY:
-            place = _operand(machine, code[at + 1], lane)
-            if place == FAILED:
-                return -FAILS
-            amount = program.numbers[place]
-            if amount != 0:
-                own.paid[GAINS if amount > 0 else LOSSES] += max(chance * abs(amount), _LEAST)
-            at = at + 2
-            steps = steps + 1
-        elif op != END and op != CHANCE:  # FAIL_IF
-            if machine.masks[code[at + 1]] >> lane & 1:
-                return -FAILS
-            at += 2
-        else:
-            if op == END:
-                pending = store.counters[PENDING_ENTRIES]
-                if pending == len(own.numbers):
-                    return -NEEDS_BUFFER
-                for word in range(width):
-                    kept = own.words[word * STRIDE + lane] & ~changes[base + 2 * word]
-                    own.pending[pending * width + word] = kept | changes[base + 2 * word + 1]
-                store.probability[store.counters[ENTRIES] + pending] = chance
-                store.counters[PENDING_ENTRIES] = pending + 1
-                steps = steps + 1
-            else:
-                place = _operand(machine, code[at + 1], lane)
-                if place == FAILED:
-                    return -FAILS
-                own.forks[3 * depth] = at
-                own.forks[3 * depth + 1] = place
-                own.forks[3 * depth + 2] = 0
-                own.chances[depth] = chance
-                depth += 1
-            share = 0.0
-            while share == 0:  # the next branch that can happen, of the innermost fork with one
-                if depth == 0:
-                    return steps
-                at = own.forks[3 * depth - 3]
-                branch = own.forks[3 * depth - 1]
-                if branch == code[at + 2]:
-                    depth -= 1
-                else:
-                    share = program.numbers[own.forks[3 * depth - 2] + branch]
-                    own.forks[3 * depth - 1] = branch + 1
-                    at = code[at + 3 + branch]
-            chance = max(own.chances[depth - 1] * share, _LEAST)
-            base = 2 * width * depth
-            for word in range(2 * width):
-                changes[base + word] = changes[base - 2 * width + word]
-
-
-@inline
-def _write_choices(
-    program: Program, machine: Machine, store: Store, own: Scratch, lane: int
-) -> int:
-    counters = store.counters
-    count = own.move_count[lane]
-    steps = 0
-    first = counters[CHOICES] + counters[PENDING_CHOICES]
-    own.paid[LOSSES] = own.paid[GAINS] = 0.0
-    for index in range(count):
-        move = own.moves[lane * len(program.guards) + index]
-        taken = _write_outcomes(
-            program,
-            machine,
-            store,
-            own,
-            lane,
-            program.addresses[move],
-            1 / count if program.is_chain else 1.0,
-        )
-        if taken < 0:
-            return -taken
-        steps += taken
-        if index == count - 1 or not program.is_chain:
-            choice = counters[CHOICES] + counters[PENDING_CHOICES]
-            store.action[choice] = 0 if program.is_chain else move
-            store.entry_start[choice + 1] = counters[PENDING_ENTRIES]  # until they are merged
-            if len(store.action_reward):
-                store.action_reward[choice] = own.paid[GAINS] - own.paid[LOSSES]
-                for sign in range(2):
-                    store.extremes[sign] = max(store.extremes[sign], own.paid[sign])
-                    own.paid[sign] = 0.0
-            counters[PENDING_CHOICES] += 1
-            counters[MOST_STEPS] = max(counters[MOST_STEPS], steps)
-            steps = 0
-    if count:
-        store.choice_start[own.state[lane]] = first
-        store.choice_stop[own.state[lane]] = counters[CHOICES] + counters[PENDING_CHOICES]
-    return DONE
-
-
-@inline
-def _store_pending(program: Program, store: Store, own: Scratch) -> None:
-    counters = store.counters
-    known = store.known[0]
-    add_hashed(
-        own.pending,
-        program.width,
-        0,
-        counters[PENDING_ENTRIES],
-        store.slots,
-        store.keys,
-        store.known,
-        own.numbers,
-    )
-    for state in range(known, store.known[0]):
-        store.choice_start[state] = store.choice_stop[state] = UNEXPANDED
-    origin = filled = counters[ENTRIES]
-    read = 0
-    for choice in range(counters[CHOICES], counters[CHOICES] + counters[PENDING_CHOICES]):
-        first = filled
-        stop = store.entry_start[choice + 1]
-        is_long = stop - read > _SHORT_ROW
-        for outcome in range(read, stop):
-            state = own.numbers[outcome]
-            chance = store.probability[origin + outcome]
-            entry = first
-            if is_long:
-                entry = store.place_in_row[state]
-                entry = (
-                    entry if first <= entry < filled and store.successor[entry] == state else filled
-                )
-                store.place_in_row[state] = entry
-            while entry < filled and store.successor[entry] != state:
-                entry += 1
-            if entry < filled:
-                store.probability[entry] += chance
-            else:
-                store.successor[filled] = state
-                store.probability[filled] = chance
-                filled += 1
-        store.entry_start[choice + 1] = filled
-        read = stop
-    counters[CHOICES] += counters[PENDING_CHOICES]
-    counters[ENTRIES] = filled
-    counters[PENDING_CHOICES] = 0
-    counters[PENDING_ENTRIES] = 0
-
-
-@inline
-def _list_moves(program: Program, machine: Machine, own: Scratch, lanes: int) -> None:
-    for lane in range(lanes):
-        own.move_count[lane] = 0
-    wanted = ~machine.masks[program.halts] & ((1 << lanes) - 1)
-    for move in range(len(program.guards)):
-        left = machine.masks[program.guards[move]] & wanted
-        while left:
-            lane = lowest_lane(machine, left)
-            own.moves[lane * len(program.guards) + own.move_count[lane]] = move
-            own.move_count[lane] += 1
-            left &= left - 1
+# Up to this many outcomes in a choice, a linear search for a repeated successor is quickest.
+_MOST_OUTCOMES_SEARCHED = 12
 
 
 @kernel
@@ -274,54 +49,198 @@ def explore(
     program: Program,
     machine: Machine,
     store: Store,
-    own: Scratch,
+    scratch: Scratch,
     order: Ints,
     stop: int,
     pauses: int,
 ) -> int:
-    """Expands `order[NEXT:stop]`; or without an order, the states up to `stop` as they are found.
-    If it `pauses`, the caller may change the pending rows before they are numbered."""
+    """Expands the states `order[NEXT:stop]`, where NEXT is that counter, and returns a status.
+
+    If `order` is empty, it expands the states numbered from NEXT to `stop`, those that it finds on
+    the way included, which is breadth-first search. If `pauses` is 1, it returns NEEDS_MERGING
+    before each step 4. Every call starts with step 4 for whatever the last call left pending.
+    """
     counters = store.counters
-    room = len(own.numbers)
-    width = program.width
     while True:
-        _store_pending(program, store, own)
-        lanes = min(LANES, (stop if len(order) else min(stop, store.known[0])) - counters[NEXT])
+        _store_pending(program, store, scratch)
+        end = stop if len(order) else min(stop, store.state_count[0])
+        lanes = min(LANES, end - counters[NEXT])
         if lanes <= 0:
             return DONE
-        if (
-            store.known[0] + room > len(store.choice_start)
-            or counters[CHOICES] + room > len(store.action)
-            or counters[ENTRIES] + room > len(store.successor)
-        ):
+        if not _has_room(store, len(scratch.pending_states)):
             return NEEDS_ROOM
-        for lane in range(lanes):
-            state = order[counters[NEXT] + lane] if len(order) else counters[NEXT] + lane
-            own.state[lane] = state
-            for word in range(width):
-                own.words[word * STRIDE + lane] = store.keys[state * width + word]
-        if not run(machine, own.words, lanes):
+        _load_batch(store, scratch, program.width, order, lanes)
+        if not run(machine, scratch.words, lanes):
             return NEEDS_ANSWERS
-        _list_moves(program, machine, own, lanes)
+        _list_moves(program, machine, scratch, lanes)
         for lane in range(lanes):
-            choices = counters[PENDING_CHOICES]
-            entries = counters[PENDING_ENTRIES]
-            is_failing = own.move_count[lane] > 0 and machine.masks[program.fails] >> lane & 1
-            reason = FAILS if is_failing else _write_choices(program, machine, store, own, lane)
-            if reason != DONE:
-                counters[PENDING_CHOICES] = choices
-                counters[PENDING_ENTRIES] = entries
-                counters[CULPRIT] = own.state[lane]
-                return reason
+            choices_before = counters[PENDING_CHOICES]
+            entries_before = counters[PENDING_ENTRIES]
+            status = _write_choices(program, machine, store, scratch, lane)
+            if status != DONE:  # take back what was written of this state
+                counters[PENDING_CHOICES] = choices_before
+                counters[PENDING_ENTRIES] = entries_before
+                counters[CULPRIT] = scratch.state[lane]
+                return status
             counters[NEXT] += 1
         if pauses:
             return NEEDS_MERGING
 
 
+@inline
+def _has_room(store: Store, outcomes: int) -> bool:
+    """Returns whether each of that many outcomes could be a new state, choice and entry."""
+    return bool(
+        store.state_count[0] + outcomes <= len(store.choice_start)
+        and store.counters[CHOICES] + outcomes <= len(store.action)
+        and store.counters[ENTRIES] + outcomes <= len(store.successor)
+    )
+
+
+@inline
+def _load_batch(store: Store, scratch: Scratch, width: int, order: Ints, lanes: int) -> None:
+    """Copies the next states into the lanes."""
+    first = store.counters[NEXT]
+    for lane in range(lanes):
+        state = order[first + lane] if len(order) else first + lane
+        scratch.state[lane] = state
+        for word in range(width):
+            scratch.words[word * STRIDE + lane] = store.keys[state * width + word]
+
+
+@inline
+def _list_moves(program: Program, machine: Machine, scratch: Scratch, lanes: int) -> None:
+    """Lists the moves that apply in each lane. A state in which the program halts gets none."""
+    for lane in range(lanes):
+        scratch.move_count[lane] = 0
+    to_expand = ~machine.masks[program.halts] & ((1 << lanes) - 1)
+    for move in range(len(program.guards)):
+        enabled = machine.masks[program.guards[move]] & to_expand
+        while enabled:
+            lane = lowest_lane(machine, enabled)
+            scratch.moves[lane * len(program.guards) + scratch.move_count[lane]] = move
+            scratch.move_count[lane] += 1
+            enabled &= enabled - 1  # clears the lowest bit
+
+
+@inline
+def _write_choices(
+    program: Program, machine: Machine, store: Store, scratch: Scratch, lane: int
+) -> int:
+    """Writes the pending choices of the lane's state, and returns a status. In an MDP each move is
+    a choice. In a Markov chain all moves make one choice, in which they are equally likely."""
+    counters = store.counters
+    move_count = scratch.move_count[lane]
+    if move_count == 0:  # the program halts here, so the state stays unexpanded
+        return DONE
+    if machine.masks[program.fails] >> lane & 1:
+        return FAILS
+    first_choice = counters[CHOICES] + counters[PENDING_CHOICES]
+    probability = 1 / move_count if program.is_chain else 1.0
+    scratch.paid[LOSSES] = 0.0
+    scratch.paid[GAINS] = 0.0
+    choice_steps = 0
+    for index in range(move_count):
+        move = scratch.moves[lane * len(program.guards) + index]
+        address = program.addresses[move]
+        steps = write_outcomes(program, machine, store, scratch, lane, address, probability)
+        if steps < 0:
+            return -steps
+        choice_steps += steps
+        if index == move_count - 1 or not program.is_chain:
+            action = 0 if program.is_chain else move
+            _finish_choice(store, scratch, action, choice_steps)
+            choice_steps = 0
+    state = scratch.state[lane]
+    store.choice_start[state] = first_choice
+    store.choice_stop[state] = counters[CHOICES] + counters[PENDING_CHOICES]
+    return DONE
+
+
+@inline
+def _finish_choice(store: Store, scratch: Scratch, action: int, steps: int) -> None:
+    """Makes a pending choice of the entries and payments that were written since the last one."""
+    counters = store.counters
+    choice = counters[CHOICES] + counters[PENDING_CHOICES]
+    store.action[choice] = action
+    # For now this counts pending entries. `_store_pending` replaces it with the final offset.
+    store.entry_start[choice + 1] = counters[PENDING_ENTRIES]
+    if len(store.action_reward):
+        store.action_reward[choice] = scratch.paid[GAINS] - scratch.paid[LOSSES]
+        for side in range(LOSSES, GAINS + 1):
+            store.extremes[side] = max(store.extremes[side], scratch.paid[side])
+            scratch.paid[side] = 0.0
+    counters[PENDING_CHOICES] += 1
+    counters[MOST_STEPS] = max(counters[MOST_STEPS], steps)
+
+
+@inline
+def _store_pending(program: Program, store: Store, scratch: Scratch) -> None:
+    """Numbers the pending successors, and stores their entries with repeats merged.
+
+    The pending probabilities already lie just after the stored ones, and are compacted in place.
+    That is safe because merging never writes beyond the entry that it has just read.
+    """
+    counters = store.counters
+    first_new_state = store.state_count[0]
+    add_hashed(
+        scratch.pending_words,
+        program.width,
+        0,
+        counters[PENDING_ENTRIES],
+        store.slots,
+        store.keys,
+        store.state_count,
+        scratch.pending_states,
+    )
+    for state in range(first_new_state, store.state_count[0]):
+        store.choice_start[state] = UNEXPANDED
+        store.choice_stop[state] = UNEXPANDED
+    stored_before = counters[ENTRIES]
+    stored = stored_before
+    pending_start = 0
+    for choice in range(counters[CHOICES], counters[CHOICES] + counters[PENDING_CHOICES]):
+        first_entry = stored
+        pending_stop = store.entry_start[choice + 1]
+        is_long = pending_stop - pending_start > _MOST_OUTCOMES_SEARCHED
+        for pending in range(pending_start, pending_stop):
+            state = scratch.pending_states[pending]
+            probability = store.probability[stored_before + pending]
+            entry = _entry_leading_to(store, state, first_entry, stored, is_long)
+            if entry < stored:
+                store.probability[entry] += probability
+            else:
+                store.successor[stored] = state
+                store.probability[stored] = probability
+                stored += 1
+        store.entry_start[choice + 1] = stored
+        pending_start = pending_stop
+    counters[CHOICES] += counters[PENDING_CHOICES]
+    counters[ENTRIES] = stored
+    counters[PENDING_CHOICES] = 0
+    counters[PENDING_ENTRIES] = 0
+
+
+@inline
+def _entry_leading_to(store: Store, state: int, first: int, stop: int, is_long: bool) -> int:
+    """Returns the entry from `first` to `stop` whose successor is `state`, or else `stop`."""
+    entry = first
+    if is_long:
+        # `last_entry` is never cleared, so what it says may be of an earlier choice.
+        entry = store.last_entry[state]
+        if not (first <= entry < stop and store.successor[entry] == state):
+            entry = stop
+        store.last_entry[state] = entry
+    else:
+        while entry < stop and store.successor[entry] != state:
+            entry += 1
+    return entry
+
+
 @kernel
 def read_propositions(
     machine: Machine,
-    outputs: Longs,
+    proposition_masks: Longs,
     fails: int,
     packed: Longs,
     width: int,
@@ -329,29 +248,37 @@ def read_propositions(
     rows: Longs,
     counters: Longs,
 ) -> int:
-    """Fills `rows` from NEXT on with each state's propositions, and then its packed words."""
+    """Evaluates the propositions in the `packed` states from NEXT on, and returns a status.
+
+    A packed state has `width` words. Its row in `rows` gets a bit for each proposition, followed by
+    those words. `fails` is the mask of the states in which some proposition has no value, and
+    `words` is working memory for the lanes.
+    """
     count = len(packed) // width
-    total = len(rows) // count
+    row_width = len(rows) // count
+    proposition_words = row_width - width
     while counters[NEXT] < count:
         first = counters[NEXT]
         lanes = min(LANES, count - first)
         for lane in range(lanes):
-            for word in range(total - width):
-                rows[(first + lane) * total + word] = 0
+            row = (first + lane) * row_width
+            for word in range(proposition_words):
+                rows[row + word] = 0
             for word in range(width):
-                words[word * STRIDE + lane] = packed[(first + lane) * width + word]
-                rows[(first + lane + 1) * total - width + word] = words[word * STRIDE + lane]
+                variables = packed[(first + lane) * width + word]
+                words[word * STRIDE + lane] = variables
+                rows[row + proposition_words + word] = variables
         if not run(machine, words, lanes):
             return NEEDS_ANSWERS
-        if machine.masks[fails] & ((1 << lanes) - 1):
+        used_lanes = (1 << lanes) - 1
+        if machine.masks[fails] & used_lanes:
             counters[CULPRIT] = first + lowest_lane(machine, machine.masks[fails])
             return FAILS
-        for output in range(len(outputs)):
-            left = machine.masks[outputs[output]] & ((1 << lanes) - 1)
-            while left:
-                rows[(first + lowest_lane(machine, left)) * total + output // WORD_BITS] |= (
-                    1 << output % WORD_BITS
-                )
-                left &= left - 1
+        for position in range(len(proposition_masks)):
+            holds = machine.masks[proposition_masks[position]] & used_lanes
+            while holds:
+                row = (first + lowest_lane(machine, holds)) * row_width
+                rows[row + position // WORD_BITS] |= 1 << (position % WORD_BITS)
+                holds &= holds - 1  # clears the lowest bit
         counters[NEXT] += lanes
     return DONE

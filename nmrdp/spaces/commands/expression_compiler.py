@@ -1,384 +1,306 @@
-"""Expressions as straight-line instructions, each of which works on LANES states at once.
+"""Compiles expressions to straight-line programs for the `lane_machine`.
 
-A truth is a *mask*, with a bit for each lane. An integer is a *register*, with a word for each.
+A Boolean expression goes in and the number of a *mask* comes out; an integer one gives the number
+of a *register*. After the machine has run on a batch of states, these hold the expression's value
+in each state. Equal instructions are emitted once (value numbering), so guards share their parts.
+
+Results are exact, because machine arithmetic is used only where `interval_analysis` shows that it
+cannot overflow, round or fail. Any other expression is memoised: Python evaluates it in fractions,
+once for each combination of its inputs that occurs, and the machine looks up the answer. For
+example, `x / (y + z) > 0.3` compiles to a key made of the values of `x` and `y + z`, and a look-up.
 """
 
 import bisect
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from nmrdp.model import InputError
 from nmrdp.model.expressions import Expression
-from nmrdp.native import Longs, inline, kernel
-from nmrdp.native.arrays import WORD_BITS
-from nmrdp.native.interner import mix
 from nmrdp.readers.arithmetic import evaluate
+from nmrdp.spaces.commands import lane_machine
 from nmrdp.spaces.commands.interval_analysis import IntervalAnalysis, integer_division
+from nmrdp.spaces.commands.lane_machine import EVERY_LANE, NO_LANE, STRIDE, Machine
 from nmrdp.spaces.commands.packing import Packing
 
-LANES = WORD_BITS
-STRIDE = 64
-# the two constant masks
-NO_LANE = 0
-EVERY_LANE = 1
-FAILED = -(1 << 62)  # what looking up gives where the expression has no value
+_HUGE = 1 << 62  # beyond the value of any machine-exact expression
+FAILED = -_HUGE  # what a look-up gives where the expression has no value, as in a division by 0
 
-_AND, _OR, _NOT, _SAME, _BIT, _WITHIN, _EQUAL, _LESS, _MARK = range(9)
-_LOAD, _ADD, _SUBTRACT, _MULTIPLY, _LEAST, _MOST, _MOD, _DIVIDE, _CHOOSE, _LOOK_UP = range(9, 19)
-_ARITHMETIC = {"+": _ADD, "-": _SUBTRACT, "*": _MULTIPLY, "min": _LEAST, "max": _MOST}
-_WORDS = 5  # of an instruction: what it does, where to, and three operands
-_FREE = -1
-_MOST_KEYS = 1 << 52
-_ALL_KEYS = 1 << 61
+_MOST_KEYS_OF_A_LOOKUP = 1 << 52
+_MOST_KEYS_IN_ALL = 1 << 61  # so that every key fits in a word
+
+_ARITHMETIC_OPCODES = {
+    "+": lane_machine.ADD,
+    "-": lane_machine.SUBTRACT,
+    "*": lane_machine.MULTIPLY,
+    "min": lane_machine.MINIMUM,
+    "max": lane_machine.MAXIMUM,
+}
 
 
-class Machine(NamedTuple):
-    instructions: Longs
-    masks: Longs
-    registers: Longs
-    keys: Longs  # a hash table of what has been looked up
-    answers: Longs
-    missing: Longs  # their number, then keys that the table lacks
-    lane_of: Longs  # by a power of two modulo 67, which differs for each lane
+class Truth(NamedTuple):
+    """The two masks of a Boolean expression."""
+
+    holds: int
+    fails: int  # where it has no value; `holds` means nothing there
 
 
 class _Lookup(NamedTuple):
+    """Some memoised expressions. A key is `first_key` plus a mixed-radix number, which has a digit
+    for the value of each input."""
+
     first_key: int
-    parts: list[Expression]
+    inputs: list[Expression]
     expressions: Sequence[Expression]
-    convert: Callable[..., int]
+    convert: Callable[..., int]  # from the expressions' exact values to the answer
 
 
 class LaneCircuit:
-    """All the instructions are added first; `machine` then runs them."""
+    """A program under construction. Compile every expression first, and only then read `machine`.
 
-    def __init__(self, packing: Packing, spans: IntervalAnalysis) -> None:
+    `truth(test)` compiles a Boolean expression to its `Truth`. `number(expression)` compiles a
+    machine-exact expression to its register. Both remember their results.
+    """
+
+    def __init__(self, packing: Packing, intervals: IntervalAnalysis) -> None:
         self._packing = packing
-        self._intervals = spans
-        self._words: list[int] = []
-        self._counts = {"mask": 2, "register": 0}
-        self._made: dict[tuple[int, ...], int] = {}
-        self._constants: dict[int, int] = {}
+        self._intervals = intervals
+        self._instructions: list[int] = []
+        self._mask_count = 2  # NO_LANE and EVERY_LANE
+        self._register_count = 0
+        self._target_of: dict[tuple[int, int, int, int], int] = {}  # by opcode and operands
+        self._constant_registers: dict[int, int] = {}
         self._lookups: list[_Lookup] = []
-        self._answers: dict[int, int] = {}
         self._next_key = 0
-        self.truth = functools.cache(self._truth)
-        self.number = functools.cache(self._number)
+        self._answers: dict[int, int] = {}  # by key
+        self.truth = functools.cache(self._compile_truth)
+        self.number = functools.cache(self._compile_number)
 
-    def _new(self, kind: str) -> int:
-        self._counts[kind] += 1
-        return self._counts[kind] - 1
+    @functools.cached_property
+    def machine(self) -> Machine:
+        """The finished program. `answer_missing_keys` may replace it."""
+        return lane_machine.new_machine(
+            self._instructions, self._mask_count, self._register_count, self._constant_registers
+        )
+
+    # Emitting instructions
+
+    def _new_mask(self) -> int:
+        self._mask_count += 1
+        return self._mask_count - 1
+
+    def _new_register(self) -> int:
+        self._register_count += 1
+        return self._register_count - 1
 
     def _emit(self, op: int, a: int, b: int = 0, c: int = 0) -> int:
-        if (op, a, b, c) not in self._made:
-            self._made[op, a, b, c] = self._new("mask" if op < _MARK else "register")
-            self._words += [op, self._made[op, a, b, c], a, b, c]
-        return self._made[op, a, b, c]
-
-    def both(self, a: int, b: int) -> int:
-        a, b = sorted((a, b))
-        return a if a == NO_LANE else b if a == EVERY_LANE else self._emit(_AND, a, b)
-
-    def either(self, a: int, b: int) -> int:
-        a, b = sorted((a, b))
-        return b if a == NO_LANE else a if a == EVERY_LANE else self._emit(_OR, a, b)
-
-    def negated(self, mask: int) -> int:
-        return 1 - mask if mask <= EVERY_LANE else self._emit(_NOT, mask)
-
-    def which(self, masks: Sequence[int]) -> int:
-        """A register with the place of the mask that holds, in the lanes where one does."""
-        register = self._new("register")
-        for place, mask in enumerate(masks):
-            self._words += [_MARK, register, mask, place, 0]
-        return register
+        """Returns the target of this instruction, and adds the instruction if it is new."""
+        if (op, a, b, c) not in self._target_of:
+            target = self._new_mask() if lane_machine.writes_a_mask(op) else self._new_register()
+            self._target_of[op, a, b, c] = target
+            self._instructions += [op, target, a, b, c]
+        return self._target_of[op, a, b, c]
 
     def _constant(self, value: int) -> int:
-        if value not in self._constants:
-            self._constants[value] = self._new("register")
-        return self._constants[value]
+        if value not in self._constant_registers:
+            self._constant_registers[value] = self._new_register()
+        return self._constant_registers[value]
 
-    def _truth(self, test: Expression) -> tuple[int, int]:
-        """The mask of where it holds, and that of where it has no value."""
-        op = test.op
-        args = test.args
-        if op == "not":
-            holds, fails = self.truth(args[0])
-            return self.negated(holds), fails
-        if op in ("and", "or"):
-            holds = int(op == "and")
-            fails = NO_LANE
-            for own, own_fails in map(self.truth, args):
-                if own_fails != NO_LANE:
-                    fails = self.either(
-                        fails, self.both(holds if op == "and" else self.negated(holds), own_fails)
-                    )
-                holds = self.both(holds, own) if op == "and" else self.either(holds, own)
-            return holds, fails
+    def _equals(self, register: int, value: int) -> int:
+        return self._emit(lane_machine.WITHIN, register, value, value)
+
+    def both(self, first: int, second: int) -> int:
+        """Returns the conjunction of two masks."""
+        first, second = sorted((first, second))  # a constant mask comes first
+        if first == NO_LANE:
+            return NO_LANE
+        if first == EVERY_LANE:
+            return second
+        return self._emit(lane_machine.AND, first, second)
+
+    def either(self, first: int, second: int) -> int:
+        """Returns the disjunction of two masks."""
+        first, second = sorted((first, second))  # a constant mask comes first
+        if first == NO_LANE:
+            return second
+        if first == EVERY_LANE:
+            return EVERY_LANE
+        return self._emit(lane_machine.OR, first, second)
+
+    def negated(self, mask: int) -> int:
+        """Returns the negation of a mask."""
+        if mask == NO_LANE:
+            return EVERY_LANE
+        if mask == EVERY_LANE:
+            return NO_LANE
+        return self._emit(lane_machine.NOT, mask)
+
+    def which(self, masks: Sequence[int]) -> int:
+        """Returns a register with the index of the mask that holds, in lanes where one does."""
+        register = self._new_register()
+        for index, mask in enumerate(masks):
+            self._instructions += [lane_machine.MARK, register, mask, index, 0]
+        return register
+
+    # Boolean expressions
+
+    def _compile_truth(self, test: Expression) -> Truth:
+        if test.op == "not":
+            operand = self.truth(test.args[0])
+            return Truth(self.negated(operand.holds), operand.fails)
+        if test.op in ("and", "or"):
+            return self._short_circuit(test.args, is_conjunction=test.op == "and")
         if self._intervals.is_machine_exact(test):
-            return self._plain_truth(test), NO_LANE
+            return Truth(self._machine_exact_truth(test), NO_LANE)
         answer = self.looked_up([test], int)
-        return self._emit(_WITHIN, answer, 1, 1), self._emit(_WITHIN, answer, FAILED, FAILED)
+        return Truth(self._equals(answer, 1), self._equals(answer, FAILED))
 
-    def _plain_truth(self, test: Expression) -> int:
-        op = test.op
-        args = test.args
+    def _short_circuit(self, operands: Sequence[Expression], *, is_conjunction: bool) -> Truth:
+        """Compiles `and` or `or`. An operand's failure counts only where evaluation from the left
+        would reach it, so `x > 0 & 1 / x < 1` never fails."""
+        holds = EVERY_LANE if is_conjunction else NO_LANE
+        fails = NO_LANE
+        join = self.both if is_conjunction else self.either
+        for operand in map(self.truth, operands):
+            if operand.fails != NO_LANE:
+                reached = holds if is_conjunction else self.negated(holds)
+                fails = self.either(fails, self.both(reached, operand.fails))
+            holds = join(holds, operand.holds)
+        return Truth(holds, fails)
+
+    def _machine_exact_truth(self, test: Expression) -> int:
+        """Returns the mask of a constant, a variable, a conditional or a comparison."""
+        if test.op == "constant":
+            return EVERY_LANE if test.value else NO_LANE
+        if test.op == "variable":
+            field = self._packing.fields[test.value]
+            return self._emit(lane_machine.BIT, field.word, field.shift)
+        if test.op == "if":
+            return self._equals(self.number(test), 1)
+        left, right = test.args
+        if left.kind == "bool":
+            return self._emit(lane_machine.IFF, self.truth(left).holds, self.truth(right).holds)
+        return self._comparison(test.op, left, right)
+
+    def _comparison(self, op: str, left: Expression, right: Expression) -> int:
+        """Returns the mask of `=`, `<` or `<=`. With a constant, it is a test for a range."""
+        least_gap = 1 if op == "<" else 0
+        if left.op == "constant":
+            highest = left.value if op == "=" else _HUGE
+            lowest = left.value + least_gap
+            return self._emit(lane_machine.WITHIN, self.number(right), lowest, highest)
+        if right.op == "constant":
+            lowest = right.value if op == "=" else -_HUGE
+            highest = right.value - least_gap
+            return self._emit(lane_machine.WITHIN, self.number(left), lowest, highest)
+        left_register = self.number(left)
+        right_register = self.number(right)
+        if op == "=":
+            return self._emit(lane_machine.EQUAL, left_register, right_register)
+        if op == "<":
+            return self._emit(lane_machine.LESS, left_register, right_register)
+        return self.negated(self._emit(lane_machine.LESS, right_register, left_register))
+
+    # Integer expressions
+
+    def _compile_number(self, expression: Expression) -> int:
+        """Returns the register of a machine-exact expression. A truth value becomes 0 or 1."""
+        op = expression.op
         if op == "constant":
-            return int(test.value)
+            return self._constant(int(expression.value))
         if op == "variable":
-            return self._emit(_BIT, *self._packing.fields[test.value][:2])
+            field = self._packing.fields[expression.value]
+            position = field.word * STRIDE + field.shift
+            return self._emit(lane_machine.LOAD, position, field.mask, field.low)
         if op == "if":
-            return self._emit(_WITHIN, self.number(test), 1, 1)
-        if args[0].kind == "bool":
-            return self._emit(_SAME, self.truth(args[0])[0], self.truth(args[1])[0])
-        for side in (0, 1):
-            if args[side].op == "constant":
-                value = args[side].value
-                is_strict = op == "<"
-                span = (
-                    (value, value)
-                    if op == "="
-                    else (FAILED, value - is_strict)
-                    if side
-                    else (value + is_strict, -FAILED)
-                )
-                return self._emit(_WITHIN, self.number(args[1 - side]), *span)
-        left, right = map(self.number, args)
-        return (
-            self.negated(self._emit(_LESS, right, left))
-            if op == "<="
-            else self._emit(_EQUAL if op == "=" else _LESS, left, right)
-        )
+            return self._conditional(expression.args)
+        if expression.kind == "bool":
+            holds = self.truth(expression).holds
+            return self._emit(lane_machine.CHOOSE, holds, self._constant(1), self._constant(0))
+        if division := integer_division(expression):
+            opcode = lane_machine.MODULO if op == "mod" else lane_machine.DIVIDE
+            return self._emit(opcode, self.number(division.dividend), division.divisor)
+        register = self.number(expression.args[0])
+        for operand in expression.args[1:]:
+            register = self._emit(_ARITHMETIC_OPCODES[op], register, self.number(operand))
+        return register
 
-    def _number(self, plain: Expression) -> int:
-        """The register of a plain expression, in which a truth is 0 or 1."""
-        op = plain.op
-        args = plain.args
-        if op == "constant":
-            return self._constant(int(plain.value))
-        if op == "variable":
-            field = self._packing.fields[plain.value]
-            return self._emit(_LOAD, field.word * STRIDE + field.shift, field.mask, field.low)
-        if op == "if":
-            register = self.number(args[-1])
-            for at in reversed(range(0, len(args) - 1, 2)):
-                register = self._emit(
-                    _CHOOSE, self.truth(args[at])[0], self.number(args[at + 1]), register
-                )
-            return register
-        if plain.kind == "bool":
-            return self._emit(_CHOOSE, self.truth(plain)[0], self._constant(1), self._constant(0))
-        if division := integer_division(plain):
-            return self._emit(
-                _MOD if op == "mod" else _DIVIDE, self.number(division[0]), division[1]
-            )
-        return functools.reduce(
-            functools.partial(self._emit, _ARITHMETIC[op]), map(self.number, args)
-        )
+    def _conditional(self, args: Sequence[Expression]) -> int:
+        """Compiles `test, value, test, value, ..., otherwise`, from the last case to the first."""
+        register = self.number(args[-1])
+        for case in reversed(range(0, len(args) - 1, 2)):
+            holds = self.truth(args[case]).holds
+            register = self._emit(lane_machine.CHOOSE, holds, self.number(args[case + 1]), register)
+        return register
 
-    def _plain_parts(self, expression: Expression) -> list[Expression]:
-        if self._intervals.is_machine_exact(expression):
-            return [] if expression.op == "constant" else [expression]
-        return list(
-            dict.fromkeys(part for arg in expression.args for part in self._plain_parts(arg))
-        )
-
-    def _size(self, part: Expression) -> int:
-        low, high = self._intervals.of(part)
-        return int(high - low + 1)
+    # Memoised expressions
 
     def looked_up(self, expressions: Sequence[Expression], convert: Callable[..., int]) -> int:
-        """A register with `convert` of their exact values, or FAILED on an `InputError`. The key
-        is a number whose digits are their plain parts, or else their variables."""
-        options = [
-            [part for each in expressions for part in parts_of(each)]
-            for parts_of in (self._plain_parts, Expression.variables)
-        ]
-        parts = min(
-            (list(dict.fromkeys(own)) for own in options),
-            key=lambda own: math.prod(map(self._size, own)),
-        )
+        """Returns a register that holds `convert` of the expressions' exact values. It holds
+        FAILED in a state where evaluating or converting them raises an `InputError`.
+
+        Raises an `InputError` if their inputs have too many combinations for a key.
+        """
+        inputs = self._inputs_of(expressions)
         key = self._constant(0)
-        keys = 1
-        if math.prod(map(self._size, parts)) > min(_MOST_KEYS, _ALL_KEYS - self._next_key):
+        keys_left = _MOST_KEYS_IN_ALL - self._next_key
+        if self._combinations(inputs) > min(_MOST_KEYS_OF_A_LOOKUP, keys_left):
             raise InputError(
                 f"`{str(expressions[0])[:80]}` needs exact arithmetic on more than the limit of "
                 "2^52 combinations of values"
             )
-        for part in parts:
-            digit = self._emit(
-                _SUBTRACT, self.number(part), self._constant(self._intervals.of(part)[0])
-            )
-            key = self._emit(_ADD, key, self._emit(_MULTIPLY, digit, self._constant(keys)))
-            keys *= self._size(part)
-        self._lookups.append(_Lookup(self._next_key, parts, expressions, convert))
-        self._next_key += keys
-        return self._emit(_LOOK_UP, key, self._lookups[-1].first_key)
+        key_count = 1  # of the inputs so far, which is the place value of the next digit
+        for each in inputs:
+            values = self._intervals.integers(each)
+            value = self.number(each)
+            digit = self._emit(lane_machine.SUBTRACT, value, self._constant(values.start))
+            term = self._emit(lane_machine.MULTIPLY, digit, self._constant(key_count))
+            key = self._emit(lane_machine.ADD, key, term)
+            key_count *= len(values)
+        first_key = self._next_key
+        self._lookups.append(_Lookup(first_key, inputs, expressions, convert))
+        self._next_key += key_count
+        return self._emit(lane_machine.LOOK_UP, key, first_key)
 
-    @functools.cached_property
-    def machine(self) -> Machine:
-        masks = np.zeros(self._counts["mask"], np.int64)
-        registers = np.zeros((self._counts["register"], STRIDE), np.int64)
-        masks[EVERY_LANE] = -1
-        for value, register in self._constants.items():
-            registers[register] = value
-        lane_of = np.zeros(67, np.int64)
-        lane_of[[(1 << lane) % 67 for lane in range(LANES)]] = np.arange(LANES)
-        table = (np.full(16, _FREE, np.int64), np.zeros(16, np.int64))
-        missing = np.zeros(1024, np.int64)
-        return Machine(
-            np.array(self._words, np.int64), masks, registers.reshape(-1), *table, missing, lane_of
-        )
+    def _inputs_of(self, expressions: Sequence[Expression]) -> list[Expression]:
+        """Returns the expressions' largest machine-exact parts, or their variables if those have
+        fewer combinations of values. Either list determines the expressions' values."""
+        parts = dict.fromkeys(part for each in expressions for part in self._exact_parts(each))
+        variables = dict.fromkeys(part for each in expressions for part in each.variables())
+        return min(list(parts), list(variables), key=self._combinations)
 
-    def answer(self) -> None:
-        """Works out what the machine found missing."""
-        machine = self.machine
-        fresh = {
-            key: self._answer(key) for key in machine.missing[1 : 1 + machine.missing[0]].tolist()
-        }
-        self._answers |= fresh
-        if 2 * len(self._answers) > len(machine.keys):
-            size = 4 << len(self._answers).bit_length()
-            fresh = self._answers
-            machine = self.machine = machine._replace(
-                keys=np.full(size, _FREE, np.int64), answers=np.zeros(size, np.int64)
-            )
-        _remember(
-            machine, np.array(list(fresh), np.int64), np.array(list(fresh.values()), np.int64)
-        )
+    def _exact_parts(self, expression: Expression) -> list[Expression]:
+        """Returns the largest machine-exact subexpressions that are not constants, each once."""
+        if self._intervals.is_machine_exact(expression):
+            return [] if expression.op == "constant" else [expression]
+        parts = (part for arg in expression.args for part in self._exact_parts(arg))
+        return list(dict.fromkeys(parts))
+
+    def _combinations(self, inputs: list[Expression]) -> int:
+        return math.prod(len(self._intervals.integers(each)) for each in inputs)
+
+    def answer_missing_keys(self) -> None:
+        """Evaluates what the machine's last run could not look up, and stores the answers."""
+        to_store = {key: self._answer(key) for key in lane_machine.missing_keys(self.machine)}
+        self._answers |= to_store
+        if 2 * len(self._answers) > len(self.machine.keys):  # the table would be over half full
+            slots = 4 << len(self._answers).bit_length()
+            self.machine = lane_machine.with_empty_table(self.machine, slots)
+            to_store = self._answers
+        lane_machine.store_answers(self.machine, to_store)
 
     def _answer(self, key: int) -> int:
-        lookup = self._lookups[
-            bisect.bisect(self._lookups, key, key=lambda each: each.first_key) - 1
-        ]
-        known: dict[Expression, Any] = {}
-        key -= lookup.first_key
-        for part in lookup.parts:
-            key, digit = divmod(key, self._size(part))
-            known[part] = digit + self._intervals.of(part)[0]
+        """Decodes the inputs' values from the key, and evaluates its expressions on them."""
+        index = bisect.bisect(self._lookups, key, key=lambda each: each.first_key) - 1
+        lookup = self._lookups[index]
+        digits = key - lookup.first_key
+        known = {}
+        for each in lookup.inputs:
+            values = self._intervals.integers(each)
+            digits, digit = divmod(digits, len(values))
+            known[each] = values.start + digit
         try:
             return lookup.convert(*(evaluate(each, known) for each in lookup.expressions))
         except InputError:
             return FAILED
-
-
-@inline
-def _slot_of(machine: Machine, key: int) -> int:
-    slot = mix(0, key) & (len(machine.keys) - 1)
-    while machine.keys[slot] != key and machine.keys[slot] != _FREE:
-        slot = (slot + 1) & (len(machine.keys) - 1)
-    return slot
-
-
-@kernel
-def _remember(machine: Machine, keys: Longs, answers: Longs) -> None:
-    for index in range(len(keys)):
-        slot = _slot_of(machine, keys[index])
-        machine.keys[slot] = keys[index]
-        machine.answers[slot] = answers[index]
-
-
-@inline
-def lowest_lane(machine: Machine, mask: int) -> int:
-    lane: int = machine.lane_of[(mask & -mask) % 67]
-    return lane
-
-
-@inline
-def run(machine: Machine, words: Longs, lanes: int) -> bool:
-    """On the states whose word w lies at `words[w * STRIDE + lane]`. False if a key was missing."""
-    code = machine.instructions
-    masks = machine.masks
-    values = machine.registers
-    machine.missing[0] = 0
-    for at in range(0, len(code), _WORDS):
-        op = code[at]
-        to = code[at + 1]
-        a = code[at + 2]
-        b = code[at + 3]
-        c = code[at + 4]
-        if op == _AND:
-            masks[to] = masks[a] & masks[b]
-        elif op == _OR:
-            masks[to] = masks[a] | masks[b]
-        elif op == _NOT:
-            masks[to] = ~masks[a]
-        elif op == _SAME:
-            masks[to] = ~(masks[a] ^ masks[b])
-        elif op == _MARK:
-            left = masks[a] & ((1 << lanes) - 1)
-            while left:
-                values[to * STRIDE + lowest_lane(machine, left)] = b
-                left &= left - 1
-        elif op < _MARK:
-            masks[to] = _compare(values, words, lanes, op, a * STRIDE, b, c)
-        else:
-            _calculate(machine, words, lanes, op, to * STRIDE, a, b, c)
-    return bool(machine.missing[0] == 0)
-
-
-@inline
-def _compare(values: Longs, words: Longs, lanes: int, op: int, a: int, b: int, c: int) -> int:
-    mask = 0
-    if op == _WITHIN:
-        for lane in range(lanes):
-            mask |= ((values[a + lane] >= b) & (values[a + lane] <= c)) << lane
-    elif op == _BIT:
-        for lane in range(lanes):
-            mask |= (words[a + lane] >> b & 1) << lane
-    elif op == _EQUAL:
-        for lane in range(lanes):
-            mask |= (values[a + lane] == values[b * STRIDE + lane]) << lane
-    else:
-        for lane in range(lanes):
-            mask |= (values[a + lane] < values[b * STRIDE + lane]) << lane
-    return mask
-
-
-@inline
-def _calculate(
-    machine: Machine, words: Longs, lanes: int, op: int, to: int, a: int, b: int, c: int
-) -> None:
-    values = machine.registers
-    if op == _LOAD:
-        first = a - a % STRIDE
-        shift = a % STRIDE
-        for lane in range(lanes):
-            values[to + lane] = (words[first + lane] >> shift & b) + c
-    elif op == _CHOOSE:
-        mask = machine.masks[a]
-        for lane in range(lanes):
-            yes = values[b * STRIDE + lane]
-            no = values[c * STRIDE + lane]
-            values[to + lane] = yes if mask >> lane & 1 else no
-    elif op == _ADD:
-        for lane in range(lanes):
-            values[to + lane] = values[a * STRIDE + lane] + values[b * STRIDE + lane]
-    elif op == _SUBTRACT:
-        for lane in range(lanes):
-            values[to + lane] = values[a * STRIDE + lane] - values[b * STRIDE + lane]
-    elif op == _MULTIPLY:
-        for lane in range(lanes):
-            values[to + lane] = values[a * STRIDE + lane] * values[b * STRIDE + lane]
-    elif op == _LEAST:
-        for lane in range(lanes):
-            values[to + lane] = min(values[a * STRIDE + lane], values[b * STRIDE + lane])
-    elif op == _MOST:
-        for lane in range(lanes):
-            values[to + lane] = max(values[a * STRIDE + lane], values[b * STRIDE + lane])
-    elif op == _LOOK_UP:
-        for lane in range(lanes):
-            key = values[a * STRIDE + lane] + b
-            slot = _slot_of(machine, key)
-            values[to + lane] = machine.answers[slot]
-            if machine.keys[slot] != key and machine.missing[0] + 1 < len(machine.missing):
-                machine.missing[0] += 1
-                machine.missing[machine.missing[0]] = key
-    else:
-        for lane in range(lanes):
-            number = values[a * STRIDE + lane]
-            values[to + lane] = number % b if op == _MOD else number // b

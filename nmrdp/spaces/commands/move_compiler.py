@@ -1,232 +1,289 @@
-"""Moves as code that writes one state's outcomes, once the circuit has been run."""
+"""Compiles the moves of guarded commands to bytecode, which `outcomes` runs on one state at a time.
 
+The dynamics go in, and two programs come out. A `LaneCircuit` evaluates every guard and expression
+on a batch of states, into *masks* (truth values) and *registers* (integers). The bytecode of a
+`Program` then only picks among those results, to build each successor of one state.
+
+For example, `[] x < 3 -> 0.5 : (x' = x + 1) + 0.5 : (x' = 0)` gets a mask for `x < 3`, a register
+for `x + 1`, and this code:
+
+        CHANCE  (0.5, 0.5), first, second
+    first:
+        ASSIGN  x from the register
+        JUMP    done
+    second:
+        SET     x to 0
+    done:
+        END
+
+The circuit runs before anything is assigned, so every effect reads the old state, as it must. An
+error, such as a value out of range, is raised only if a run of the code reaches it.
+"""
+
+import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from nmrdp.model import CommandDynamics, InputError
 from nmrdp.model.commands import Assign, Chance, Command, Effects, Move, Pay, When
-from nmrdp.model.expressions import Expression
+from nmrdp.model.expressions import Expression, Value
 from nmrdp.model.numbers import as_float, exact_reward
 from nmrdp.native import Floats, Longs
 from nmrdp.native.arrays import Growing
 from nmrdp.readers.arithmetic import evaluate
-from nmrdp.spaces.commands.expression_compiler import EVERY_LANE, FAILED, NO_LANE, LaneCircuit
-from nmrdp.spaces.commands.interpreter import distribution
+from nmrdp.spaces.commands.exact_effects import distribution, is_counted
+from nmrdp.spaces.commands.expression_compiler import FAILED, LaneCircuit
 from nmrdp.spaces.commands.interval_analysis import IntervalAnalysis
+from nmrdp.spaces.commands.lane_machine import EVERY_LANE, NO_LANE
 from nmrdp.spaces.commands.packing import Packing
 
-# Each is followed by its operands. A *source* is a register, or if negative a place in `numbers`.
-END = 0
-SET = 1  # word, the bits to clear, the bits to set
-ASSIGN = 2  # register, word, shift, mask, low, high
-ASSIGN_BIT = 3  # mask, word, shift
-UNLESS = 4  # mask, address
-JUMP = 5  # address
-SWITCH = 6  # register, an address for each value
-CHANCE = 7  # source of the first probability, count, an address for each
-PAY = 8  # source
-FAIL_IF = 9  # mask
+# The opcodes, each with the operands that follow it in the code. A *source* gives an index into
+# `Program.numbers`. It is the register that holds the index or, if it is negative, ~index itself.
+END = 0  # (): the successor is complete
+SET = 1  # (word, bits to clear, bits to set): assigns constants
+ASSIGN = 2  # (register, word, shift, field mask, low, high): assigns an integer within its range
+ASSIGN_BIT = 3  # (mask, word, shift): assigns a truth value
+UNLESS = 4  # (mask, address): jumps unless the mask holds
+JUMP = 5  # (address)
+SWITCH = 6  # (register, an address for each value): jumps by the register's value
+CHANCE = 7  # (source of the first probability, count, an address for each): takes every branch
+PAY = 8  # (source of the amount)
+FAIL_IF = 9  # (mask): reports an error where the mask holds
+
+_STAGE_ADDRESS = 0  # of the code for the effects that all actions have, with which each one ends
+_TO_BE_PATCHED = 0  # stands for an address until the code there has been emitted
+
+_Constants = dict[int, tuple[int, int]]  # by word: the bits to clear, and the bits to set
 
 
 class Program(NamedTuple):
+    """The bytecode of all moves. One more move comes last: to stay, where no other applies."""
+
     code: Longs
-    numbers: Floats
-    guards: Longs  # by move, as is the next; the last move is to stay
-    addresses: Longs
+    numbers: Floats  # probabilities and payments
+    guards: Longs  # by move: the mask of the states in which it applies
+    addresses: Longs  # by move: where its code starts
     fails: int  # the mask of the states in which some guard has no value
-    halts: int  # and that of those which are not to be expanded
-    is_chain: int
-    width: int
+    halts: int  # the mask of the states that are not to be expanded
+    is_chain: int  # 1 for a Markov chain, whose one action mixes the moves that apply
+    width: int  # the words of a packed state
 
 
 class MoveCompiler:
+    """Compiles the dynamics as it is made, into `circuit` and `program`.
+
+    `depth` is the greatest number of CHANCE instructions on one path through the code. The
+    depth-first search for successors needs a stack of that size.
+    """
+
     def __init__(
         self,
         dynamics: CommandDynamics,
         account_weights: dict[str, Fraction],
         packing: Packing,
-        spans: IntervalAnalysis,
+        intervals: IntervalAnalysis,
         halts: Expression,
     ) -> None:
-        self.circuit = circuit = LaneCircuit(packing, spans)
+        self.circuit = LaneCircuit(packing, intervals)
+        self.depth = 0
         self._account_weights = account_weights
         self._packing = packing
-        self._intervals = spans
+        self._intervals = intervals
+        self._looked_up = functools.cache(self.circuit.looked_up)
         self._code: list[int] = []
         self._numbers = Growing(np.float64)
-        self._places = dict[tuple[Fraction, ...], int]()
-        self._looked_up = functools.cache(circuit.looked_up)
-        self._chances = 0
-        self._effects(dynamics.stage_effects)  # at address 0, where every move ends
-        self._code.append(END)
-        self._fails = NO_LANE
-        guards = []
-        addresses = []
-        self.depth = in_stage = self._chances  # the most chances on one way through the code
-        for move in dynamics.moves:
-            self._chances = in_stage
-            addresses.append(len(self._code))
-            guards.append(self._move(move))
-            self.depth = max(self.depth, self._chances)
-        guards.append(circuit.negated(functools.reduce(circuit.either, guards, NO_LANE)))
-        arrays = (np.array(each, np.int64) for each in (self._code, guards, [*addresses, 0]))
-        self._program = Program(
-            next(arrays),
-            np.empty(0),
-            next(arrays),
-            next(arrays),
-            self._fails,
-            circuit.truth(halts)[0],
-            int(dynamics.is_chain),
-            packing.width,
-        )
+        self._index_of: dict[tuple[Fraction, ...], int] = {}  # into `_numbers`
+        self._path_depth = 0  # the most CHANCE instructions on a path to the end of `_code`
+        self._some_guard_fails = NO_LANE
+        self._program = self._compile(dynamics, halts)
 
     @property
     def program(self) -> Program:
-        """Valid until the circuit next answers."""
+        """The program. Read it again after the circuit answers keys, as that adds numbers."""
         return self._program._replace(numbers=self._numbers.values)
 
-    def _move(self, move: Move) -> int:
-        circuit = self.circuit
+    def _compile(self, dynamics: CommandDynamics, halts: Expression) -> Program:
+        self._emit_effects(dynamics.stage_effects)
+        self._code.append(END)
+        stage_depth = self._path_depth
+        self.depth = stage_depth
+        guards = []
+        addresses = []
+        for move in dynamics.moves:
+            self._path_depth = stage_depth
+            addresses.append(len(self._code))
+            guards.append(self._emit_move(move))
+            self.depth = max(self.depth, self._path_depth)
+        must_stay = self.circuit.negated(self._any_of(guards))
+        return Program(
+            code=np.array(self._code, np.int64),
+            numbers=self._numbers.values,
+            guards=np.array([*guards, must_stay], np.int64),
+            addresses=np.array([*addresses, _STAGE_ADDRESS], np.int64),
+            fails=self._some_guard_fails,
+            halts=self.circuit.truth(halts).holds,
+            is_chain=int(dynamics.is_chain),
+            width=self._packing.width,
+        )
+
+    def _any_of(self, masks: Sequence[int]) -> int:
+        return functools.reduce(self.circuit.either, masks, NO_LANE)
+
+    def _emit_move(self, move: Move) -> int:
+        """Returns the mask of the states in which the move applies: each of its synchronising
+        parts has a command whose guard holds."""
         applies = EVERY_LANE
-        self._effects(move.effects)
+        self._emit_effects(move.effects)
         for part in move.parts:
             guards = [self._guard(command) for command in part]
-            applies = circuit.both(applies, functools.reduce(circuit.either, guards, NO_LANE))
+            applies = self.circuit.both(applies, self._any_of(guards))
             if len(part) == 1:
-                self._effects(part[0].effects)
+                self._emit_effects(part[0].effects)
             else:
-                self._code += [SWITCH, circuit.which(guards)]
-                self._alternatives([command.effects for command in part])
-        self._code += [JUMP, 0] if self._code[0] != END else [END]
+                self._code += [SWITCH, self.circuit.which(guards)]
+                self._emit_branches([command.effects for command in part])
+        if self._code[_STAGE_ADDRESS] == END:  # there are no stage effects to jump to
+            self._code.append(END)
+        else:
+            self._code += [JUMP, _STAGE_ADDRESS]
         return applies
 
     def _guard(self, command: Command) -> int:
-        holds, fails = self.circuit.truth(command.guard)
-        self._fails = self.circuit.either(self._fails, fails)
-        return holds
+        """Returns the mask of the command's guard, and records where the guard fails."""
+        guard = self.circuit.truth(command.guard)
+        self._some_guard_fails = self.circuit.either(self._some_guard_fails, guard.fails)
+        return guard.holds
 
-    def _alternatives(self, branches: Sequence[Effects]) -> None:
-        """A table of addresses, then the branches."""
-        code = self._code
+    def _checked_truth(self, test: Expression) -> int:
+        """Returns the mask of a test within an effect, and emits a check if the test can fail."""
+        truth = self.circuit.truth(test)
+        if truth.fails != NO_LANE:
+            self._code += [FAIL_IF, truth.fails]
+        return truth.holds
+
+    def _emit_jump(self, *instruction: int) -> int:
+        """Emits a forward jump, and returns where its address is to go. See `_land`."""
+        self._code += [*instruction, _TO_BE_PATCHED]
+        return len(self._code) - 1
+
+    def _land(self, jump: int) -> None:
+        """Makes the address at `jump` point to the next instruction that is emitted."""
+        self._code[jump] = len(self._code)
+
+    def _emit_branches(self, branches: Sequence[Effects]) -> None:
+        """Emits a table of addresses and then the branches, which all rejoin after the last."""
         table = len(self._code)
-        jumps = []
-        code += [0] * len(branches)
-        before = deepest = self._chances
-        for place, branch in enumerate(branches):
-            if place:
-                code += [JUMP, 0]
-                jumps.append(len(code) - 1)
-            code[table + place] = len(code)
-            self._chances = before
-            self._effects(branch)
-            deepest = max(deepest, self._chances)
-        for jump in jumps:
-            code[jump] = len(code)
-        self._chances = deepest
+        self._code += [_TO_BE_PATCHED] * len(branches)
+        exits = []
+        depth_before = self._path_depth
+        deepest = depth_before
+        for index, branch in enumerate(branches):
+            if index > 0:
+                exits.append(self._emit_jump(JUMP))  # ends the branch before this one
+            self._land(table + index)
+            self._path_depth = depth_before
+            self._emit_effects(branch)
+            deepest = max(deepest, self._path_depth)
+        for jump in exits:
+            self._land(jump)
+        self._path_depth = deepest
 
-    def _test(self, test: Expression) -> int:
-        holds, fails = self.circuit.truth(test)
-        self._code += [] if fails == NO_LANE else [FAIL_IF, fails]
-        return holds
-
-    def _place(self, *numbers: Fraction) -> int:
-        if numbers not in self._places:
-            self._places[numbers] = len(self._numbers)
-            self._numbers.append([as_float(each) for each in numbers])
-        return self._places[numbers]
-
-    def _source(self, expressions: tuple[Expression, ...], convert: Any) -> int:
-        if all(each.op == "constant" for each in expressions):
-            try:
-                return int(~convert(*(evaluate(each, {}) for each in expressions)))
-            except InputError:  # an error only where it is reached
-                pass
-        return self._looked_up(expressions, convert)
-
-    def _distribution(self, *weights: Any) -> int:
-        return self._place(*distribution(weights))
-
-    def _matters(self, effect: Assign | Pay | When | Chance) -> bool:
-        if isinstance(effect, When):
-            return any(
-                not isinstance(each, Pay) or each.account in self._account_weights
-                for each in effect.effects
-            )
-        return not isinstance(effect, Pay) or effect.account in self._account_weights
-
-    def _effects(self, effects: Effects) -> None:
-        code = self._code
-        fixed = dict[int, tuple[int, int]]()
-        for effect in filter(self._matters, effects):
+    def _emit_effects(self, effects: Effects) -> None:
+        """Effects are simultaneous, so all the constants for one word can go into one SET."""
+        constants: _Constants = {}
+        for effect in effects:
+            if not is_counted(effect, self._account_weights):
+                continue
             if isinstance(effect, Assign):
-                self._assign(effect, fixed)
+                self._emit_assignment(effect, constants)
             elif isinstance(effect, Pay):
-                weight = self._account_weights[effect.account]
-                code += [
-                    PAY,
-                    self._source(
-                        (effect.amount,),
-                        lambda amount, by=weight: self._place(exact_reward(by * amount)),
-                    ),
-                ]
+                self._emit_payment(effect)
             elif isinstance(effect, When):
-                holds = self._test(effect.condition)
-                code += [UNLESS, holds, 0]
-                skip = len(code) - 1
-                self._effects(effect.effects)
-                code[skip] = len(code)
+                skip = self._emit_jump(UNLESS, self._checked_truth(effect.condition))
+                self._emit_effects(effect.effects)
+                self._land(skip)
             else:
-                self._chance(effect)
-        for word, bits in fixed.items():
-            code += [SET, word, *bits]
+                self._emit_chance(effect)
+        for word, (to_clear, to_set) in constants.items():
+            self._code += [SET, word, to_clear, to_set]
 
-    def _chance(self, chance: Chance) -> None:
-        code = self._code
-        weights, branches = zip(*chance.branches, strict=True)
-        source = self._source(weights, self._distribution)
-        if source < 0 and len(branches) == 1:
-            self._effects(branches[0])
-            return
-        # Coins that change nothing here would still double the outcomes.
-        inner = [effect for branch in branches for effect in branch]
-        tests = [e.condition for e in inner if isinstance(e, When) and not e.condition.may_fail]
-        is_guarded = source < 0 and len(tests) == len(inner)
-        if is_guarded:
-            masks = (self.circuit.truth(test)[0] for test in tests)
-            code += [UNLESS, functools.reduce(self.circuit.either, masks, NO_LANE), 0]
-        skip = len(code) - 1
-        code += [CHANCE, source, len(branches)]
-        self._chances += 1
-        self._alternatives(branches)
-        if is_guarded:
-            code[skip] = len(code)
-
-    def _assign(self, assign: Assign, fixed: dict[int, tuple[int, int]]) -> None:
+    def _emit_assignment(self, assign: Assign, constants: _Constants) -> None:
+        """Emits the assignment, or adds it to `constants` if its value is a valid constant."""
         field = self._packing.fields[assign.variable]
-        value = assign.value
-        if (
-            value.op == "constant"
-            and value.kind != "real"
-            and field.low <= value.value <= field.high
-        ):
-            cleared, put = fixed.get(field.word, (0, 0))
-            fixed[field.word] = (
-                cleared | field.mask << field.shift,
-                put | value.value - field.low << field.shift,
-            )
-        elif value.kind == "bool":
-            holds = self._test(value)
+        expression = assign.value
+        is_whole_constant = expression.op == "constant" and expression.kind != "real"
+        if is_whole_constant and field.low <= expression.value <= field.high:
+            to_clear, to_set = constants.get(field.word, (0, 0))
+            to_clear |= field.mask << field.shift
+            to_set |= (expression.value - field.low) << field.shift
+            constants[field.word] = (to_clear, to_set)
+        elif expression.kind == "bool":
+            holds = self._checked_truth(expression)
             self._code += [ASSIGN_BIT, holds, field.word, field.shift]
-        elif self._intervals.is_machine_exact(value):
-            self._code += [ASSIGN, self.circuit.number(value), *field]
+        elif self._intervals.is_machine_exact(expression):
+            self._code += [ASSIGN, self.circuit.number(expression), *field]
         else:
-            self._code += [ASSIGN, self._looked_up((value,), _if_whole), *field]
+            self._code += [ASSIGN, self._looked_up((expression,), _integer_or_failed), *field]
+
+    def _emit_payment(self, pay: Pay) -> None:
+        weight = self._account_weights[pay.account]
+
+        def store_reward(amount: Value) -> int:
+            return self._store_numbers(exact_reward(weight * amount))
+
+        self._code += [PAY, self._source((pay.amount,), store_reward)]
+
+    def _emit_chance(self, chance: Chance) -> None:
+        weights, branches = zip(*chance.branches, strict=True)
+        source = self._source(weights, self._store_distribution)
+        is_constant = source < 0  # and so known to be a valid distribution
+        if is_constant and len(branches) == 1:
+            self._emit_effects(branches[0])
+            return
+        skip = self._emit_skip_if_idle(branches) if is_constant else None
+        self._code += [CHANCE, source, len(branches)]
+        self._path_depth += 1
+        self._emit_branches(branches)
+        if skip is not None:
+            self._land(skip)
+
+    def _emit_skip_if_idle(self, branches: Sequence[Effects]) -> int | None:
+        """If all effects of the branches are conditional, emits a jump for the states in which no
+        condition holds, and returns it. Branching there would only multiply equal successors."""
+        conditions = []
+        for branch in branches:
+            for effect in branch:
+                if not isinstance(effect, When) or effect.condition.may_fail:
+                    return None
+                conditions.append(effect.condition)
+        masks = [self.circuit.truth(condition).holds for condition in conditions]
+        return self._emit_jump(UNLESS, self._any_of(masks))
+
+    def _source(self, expressions: tuple[Expression, ...], store: Callable[..., int]) -> int:
+        """Returns a source operand. `store` takes the expressions' exact values, puts floats into
+        `numbers`, and returns their index. It is called now for constants, and else on demand."""
+        if all(each.op == "constant" for each in expressions):
+            # A bad constant is left to the look-up, so that it fails only if it is reached.
+            with contextlib.suppress(InputError):
+                return ~store(*(evaluate(each, {}) for each in expressions))
+        return self._looked_up(expressions, store)
+
+    def _store_distribution(self, *weights: Value) -> int:
+        return self._store_numbers(*distribution(weights))
+
+    def _store_numbers(self, *numbers: Fraction) -> int:
+        """Returns the index in `Program.numbers` from which these lie side by side."""
+        if numbers not in self._index_of:
+            self._index_of[numbers] = len(self._numbers)
+            self._numbers.append([as_float(each) for each in numbers])
+        return self._index_of[numbers]
 
 
-def _if_whole(value: Any) -> int:
-    return int(value) if value.denominator == 1 and abs(value) < -FAILED else FAILED
+def _integer_or_failed(value: Value) -> int:
+    """Converts a value that is to be assigned. FAILED lies outside the range of any variable."""
+    is_valid = value.denominator == 1 and FAILED < value < -FAILED
+    return int(value) if is_valid else FAILED

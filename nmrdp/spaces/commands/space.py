@@ -1,9 +1,17 @@
-"""The states of guarded commands, generated as they are reached."""
+"""The `StateSpace` of guarded commands, whose states are generated as they are reached.
+
+A `CommandSpace` compiles the model once, and then has the kernels of `exploration` expand whichever
+states it is asked for. States are stored as packed words in a hash table, and are numbered in the
+order in which they are found.
+
+A kernel cannot allocate memory, compute in fractions or raise an error. When it needs one of these,
+it returns a status. The main job of this module is to do what that status asks, and to call the
+kernel again. Exact probabilities and the wording of errors come from the `interpreter`.
+"""
 
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NoReturn
@@ -19,38 +27,36 @@ from nmrdp.native import Bools, Ints, Longs, reused
 from nmrdp.native.arrays import Growing, Rows
 from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
-from nmrdp.spaces.commands import exploration
-from nmrdp.spaces.commands.exploration import (
-    CHOICES,
-    CULPRIT,
-    ENTRIES,
-    MOST_STEPS,
-    NEXT,
-    PENDING_ENTRIES,
-)
-from nmrdp.spaces.commands.expression_compiler import LANES, NO_LANE, STRIDE, LaneCircuit
-from nmrdp.spaces.commands.interpreter import (
-    MAX_OUTCOMES,
-    CommandWalk,
-    conditions_of,
-    too_many_outcomes,
-)
-from nmrdp.spaces.commands.interval_analysis import IntervalAnalysis
-from nmrdp.spaces.commands.move_compiler import MoveCompiler
-from nmrdp.spaces.commands.packing import CommandLayout, Packing
-from nmrdp.spaces.state_space import UNEXPANDED, StateSpace
+from nmrdp.spaces.commands import buffers
+from nmrdp.spaces.commands.buffers import CULPRIT, NEXT, PENDING_ENTRIES, Scratch, Store
+from nmrdp.spaces.commands.exact_effects import MAX_OUTCOMES, too_many_outcomes
+from nmrdp.spaces.commands.exploration import explore, read_propositions
+from nmrdp.spaces.commands.expression_compiler import LaneCircuit
+from nmrdp.spaces.commands.interpreter import CommandWalk, conditions_of
+from nmrdp.spaces.commands.interval_analysis import Interval, IntervalAnalysis, hull
+from nmrdp.spaces.commands.lane_machine import LANES, NO_LANE, Machine
+from nmrdp.spaces.commands.move_compiler import MoveCompiler, Program
+from nmrdp.spaces.commands.packing import CommandLayout, Merge, Packing
+from nmrdp.spaces.state_space import MAX_ENTRIES, UNEXPANDED, ExactChoice, Matrix, StateSpace
 
-_FIRST_OUTCOMES = 256
-_MOST_STATES_A_CALL = 1 << 16
-_MOST_ENTRIES = (1 << 31) - 1
-# ours and a solver's
-_BYTES_A_STATE = 150
-_BYTES_AN_ENTRY = 40
-_NO_ORDER = np.empty(0, np.int32)
+_FIRST_OUTCOMES = 256  # the room for pending entries at first; it grows fourfold when it runs out
+_MOST_STATES_A_CALL = 1 << 16  # a kernel cannot be interrupted, so limits are checked this often
+
+# Estimates for the memory limit, which include what a solver will need.
+_BYTES_PER_STATE = 150
+_BYTES_PER_STATE_WORD = 16
+_BYTES_PER_ENTRY = 40
+
+_BREADTH_FIRST = np.empty(0, np.int32)  # the empty order, with which `explore` goes by number
+_BUILT_IN_LABELS = ("init", "deadlock")  # PRISM defines these in every model
 
 
 class CommandSpace(StateSpace):
-    """States in which `halts` holds are never expanded. For `merge`, see `CommandLayout`."""
+    """The reachable states of a problem whose dynamics are guarded commands.
+
+    States in which `halts` holds are never expanded. If `merge` is given, each state is replaced,
+    before it is numbered, by the equivalent state that `merge` makes of it.
+    """
 
     layout: CommandLayout
 
@@ -60,49 +66,59 @@ class CommandSpace(StateSpace):
         budget: Budget,
         *,
         halts: Expression = NEVER,
-        merge: Callable[[Rows], object] | None = None,
+        merge: Merge | None = None,
     ) -> None:
         dynamics = problem.dynamics
         assert isinstance(dynamics, CommandDynamics)
         super().__init__(problem.propositions, dynamics.action_names)
+        self.has_dead_ends = False  # a state without moves has the action STAY
+        self.sums_rewards = True
+        self.merges_states = merge is not None
         self.interpreter = CommandWalk(problem, dynamics)
         self._budget = budget
         self._merge = merge
+        self._account_weights = problem.account_weights
         self._packing = Packing(dynamics.variables)
         self._intervals = IntervalAnalysis(dynamics.variables)
-        self._account_weights = problem.account_weights
-        self.has_dead_ends = False
-        self.sums_rewards = True
         self.layout = CommandLayout(problem.propositions, self.interpreter, self._packing, merge)
-        self.merges_states = merge is not None
+
         self._compiler = MoveCompiler(
             dynamics, self._account_weights, self._packing, self._intervals, halts
         )
-        self._conditions = LaneCircuit(self._packing, self._intervals)
-        truths = list(map(self._conditions.truth, conditions_of(problem)))
-        self._outputs = np.array([holds for holds, _ in truths], np.int64)
-        self._conditions_fail = functools.reduce(
-            self._conditions.either, (fails for _, fails in truths), NO_LANE
-        )
+        self._compile_propositions(problem)
+
         self._states = Interner(self._packing.width, may_index=False)
+        self._add_starts(dynamics)
+        self._counters = np.zeros(buffers.COUNTER_COUNT, np.int64)
+        self._extremes = np.zeros(2)
+        self._scratch = self._new_scratch(_FIRST_OUTCOMES)
+        self._store = self._enlarged_store()
+
+    def _compile_propositions(self, problem: Problem) -> None:
+        """Gives the propositions a circuit of their own, so that expanding does not run it."""
+        circuit = LaneCircuit(self._packing, self._intervals)
+        truths = [circuit.truth(condition) for condition in conditions_of(problem)]
+        failures = [truth.fails for truth in truths]
+        self._proposition_circuit = circuit
+        self._proposition_masks = np.array([truth.holds for truth in truths], np.int64)
+        self._some_proposition_fails = functools.reduce(circuit.either, failures, NO_LANE)
+
+    def _add_starts(self, dynamics: CommandDynamics) -> None:
         numbers = self._states.add(self.layout.packed(values for values, _ in dynamics.starts))
-        chances = defaultdict[int, Fraction](Fraction)
-        for number, (_, chance) in zip(numbers.tolist(), dynamics.starts, strict=True):
-            chances[number] += chance
-        self.starts = Starts.of(list(chances.items()))
+        probabilities = defaultdict[int, Fraction](Fraction)  # several starts may have merged
+        for number, (_, probability) in zip(numbers.tolist(), dynamics.starts, strict=True):
+            probabilities[number] += probability
+        self.starts = Starts.of(list(probabilities.items()))
         self.roots = self.starts.states
         self.choice_start.pad(len(self), UNEXPANDED)
         self.choice_stop.pad(len(self), UNEXPANDED)
-        self._counters = np.zeros(CULPRIT + 1, np.int64)
-        self._extremes = np.zeros(2)
-        self._scratch = self._room_for_outcomes(_FIRST_OUTCOMES)
-        self._make_room()
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy has the states and choices found so far, and is not expanded further."""
+        """A copy has the states and choices found so far, and must not be expanded further."""
         arrays = {name: each for name, each in vars(self).items() if isinstance(each, Growing)}
         kept = {name: vars(self)[name] for name in ("starts", "roots", "action_reward_range")}
-        return {**arrays, **kept, "made_from": (self.interpreter.problem, self._merge, self.packed)}
+        made_from = (self.interpreter.problem, self._merge, self.packed)
+        return {**arrays, **kept, "made_from": made_from}
 
     @in_turn
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -114,91 +130,84 @@ class CommandSpace(StateSpace):
     def __len__(self) -> int:
         return len(self._states)
 
-    def _room_for_outcomes(self, count: int) -> exploration.Scratch:
-        width = self._packing.width
-        depth = self._compiler.depth + 1
-        moves = len(self._compiler.program.guards)
-        lanes = (np.zeros(size, np.int32) for size in (LANES, LANES, LANES * moves))
-        pending = np.zeros(count * width, np.int64), np.zeros(count, np.int32)
-        forks = (
-            np.zeros(2 * width * depth, np.int64),
-            np.zeros(3 * depth, np.int64),
-            np.zeros(depth),
-        )
-        return reused(
-            exploration.Scratch._make(
-                [np.zeros(width * STRIDE, np.int64), *lanes, *pending, *forks, np.zeros(2)]
-            )
-        )
+    # Expanding states
 
-    def _make_room(self) -> None:
-        more = len(self._scratch.numbers)
-        if len(self.successor) + more > _MOST_ENTRIES:
-            raise LimitError(f"the model has more transitions than the limit of {_MOST_ENTRIES:,}")
-        table = self._states.with_room(more)
-        states = len(table[1]) // self._packing.width
-        by_state = [each.buffer(states)[:states] for each in (self.choice_start, self.choice_stop)]
-        action = self.action.buffer(len(self.action) + more)
-        successor = self.successor.buffer(len(self.successor) + more)
-        paid = self.action_reward.buffer(len(action)) if self._account_weights else np.empty(0)
-        by_entry = (
-            self.entry_start.buffer(len(action) + 1),
-            successor,
-            self.probability.buffer(len(successor)),
-        )
-        self._store = reused(
-            exploration.Store._make(
-                [
-                    self._counters,
-                    self._extremes,
-                    *table,
-                    *by_state,
-                    np.zeros(states, np.int32),
-                    action,
-                    paid,
-                    *by_entry,
-                ]
-            )
-        )
+    def expand(self, states: Ints) -> None:
+        """Gives these states their choices, and numbers their successors."""
+        order = np.unique(states[self.choice_start.values[states] == UNEXPANDED]).astype(np.int32)
+        self._counters[NEXT] = 0
+        while self._counters[NEXT] < len(order):
+            stop = min(len(order), int(self._counters[NEXT]) + _MOST_STATES_A_CALL)
+            self._explore(order, stop)
+            self._budget.check()
+
+    def expand_in_order(self, first: int, stop: int) -> int:
+        """Expands some of the states numbered from `first` to `stop`, in order, which is breadth
+        first. Returns the first state that it did not get to.
+
+        A call does about as many states as were done before it, so that the caller can enforce a
+        small limit without much overshoot.
+        """
+        count = min(max(first, LANES), _MOST_STATES_A_CALL)
+        self._counters[NEXT] = first
+        self._explore(_BREADTH_FIRST, min(stop, first + count))
+        self._check_limits()
+        return int(self._counters[NEXT])
+
+    def most_entries(self, states: Ints) -> Longs:
+        """Returns how many entries each state has. Only expanding the states can tell."""
+        self.expand(states)
+        return super().most_entries(states)
+
+    def close(self) -> None:
+        """Frees the memory that only expansion needs. No state can be expanded afterwards."""
+        self._states.close()
+        del self._store
 
     def _explore(self, order: Ints, stop: int) -> None:
-        """On an error, what was expanded before it stays usable."""
-        compiler = self._compiler
-        counters = self._counters
-        program = reused(compiler.program)
-        machine = reused(compiler.circuit.machine)
-        failure = None
+        """Calls the kernel until it is done. After an error, what was expanded stays usable."""
+        program, machine = self._compiled_model()
+        last_overflow = None  # the state whose outcomes last did not fit
         while True:
-            reason = exploration.explore(
-                program, machine, self._store, self._scratch, order, stop, int(bool(self._merge))
-            )
-            if self._merge and counters[PENDING_ENTRIES]:
-                self._merge(
-                    self._scratch.pending.reshape(-1, program.width)[: counters[PENDING_ENTRIES]]
-                )
-            if counters[PENDING_ENTRIES]:
-                exploration.explore(program, machine, self._store, self._scratch, order, 0, 0)
-            self._take_sizes()
-            if reason == exploration.DONE:
+            status = self._call_kernel(program, machine, order, stop)
+            if status == buffers.DONE:
                 return
-            if reason == exploration.FAILS:
-                self._report_failure(self.packed[counters[CULPRIT]])
+            if status == buffers.FAILS:
+                self._raise_error_in(self.packed[self._counters[CULPRIT]])
             self._check_limits()
-            if reason == exploration.NEEDS_ANSWERS:
-                compiler.circuit.answer()
-                program = reused(compiler.program)
-                machine = reused(compiler.circuit.machine)
-            elif reason == exploration.NEEDS_BUFFER:
-                if len(self._scratch.numbers) < MAX_OUTCOMES:
-                    self._scratch = self._room_for_outcomes(4 * len(self._scratch.numbers))
-                elif failure == counters[CULPRIT]:
+            if status == buffers.NEEDS_ANSWERS:
+                self._compiler.circuit.answer_missing_keys()
+                program, machine = self._compiled_model()
+            elif status == buffers.NEEDS_ROOM:
+                self._store = self._enlarged_store()
+            elif status == buffers.NEEDS_BUFFER:
+                room = len(self._scratch.pending_states)
+                if room < MAX_OUTCOMES:
+                    self._scratch = self._new_scratch(4 * room)
+                elif self._counters[CULPRIT] == last_overflow:  # it had all the room to itself
                     raise too_many_outcomes()
-                failure = counters[CULPRIT]
-            elif reason == exploration.NEEDS_ROOM:
-                self._make_room()
+                last_overflow = self._counters[CULPRIT]
 
-    def _take_sizes(self) -> None:
-        choices, entries = self._counters[[CHOICES, ENTRIES]].tolist()
+    def _compiled_model(self) -> tuple[Program, Machine]:
+        return reused(self._compiler.program), reused(self._compiler.circuit.machine)
+
+    def _call_kernel(self, program: Program, machine: Machine, order: Ints, stop: int) -> int:
+        """Calls `explore`, and returns its status once nothing is left pending."""
+        pauses = int(self._merge is not None)
+        status = explore(program, machine, self._store, self._scratch, order, stop, pauses)
+        pending = self._counters[PENDING_ENTRIES]
+        if pending:
+            if self._merge:
+                self._merge(self._scratch.pending_words.reshape(-1, program.width)[:pending])
+            # With a stop of 0, the kernel only stores what is pending.
+            explore(program, machine, self._store, self._scratch, order, 0, 0)
+        self._read_counters()
+        return status
+
+    def _read_counters(self) -> None:
+        """Brings the space's arrays and bounds up to date with what the kernel has written."""
+        choices = int(self._counters[buffers.CHOICES])
+        entries = int(self._counters[buffers.ENTRIES])
         self.choice_start.resize(len(self))
         self.choice_stop.resize(len(self))
         self.action.resize(choices)
@@ -206,173 +215,192 @@ class CommandSpace(StateSpace):
         self.entry_start.resize(choices + 1)
         self.successor.resize(entries)
         self.probability.resize(entries)
-        self.action_reward_range = (-float(self._extremes[0]), float(self._extremes[1]))
-        self.rounding_steps = int(self._counters[MOST_STEPS]) + 2 * self._compiler.depth + 4
+        greatest_loss = float(self._extremes[buffers.LOSSES])
+        greatest_gain = float(self._extremes[buffers.GAINS])
+        self.action_reward_range = (-greatest_loss, greatest_gain)
+        # Each outcome or payment is one addition. Each fork on its path rounds a probability and
+        # multiplies by it. A few more steps cover a chain's share of a move, and the amount.
+        additions = int(self._counters[buffers.MOST_STEPS])
+        self.rounding_steps = additions + 2 * self._compiler.depth + 4
+
+    def _new_scratch(self, outcomes: int) -> Scratch:
+        return reused(buffers.new_scratch(self._compiler.program, self._compiler.depth, outcomes))
+
+    def _enlarged_store(self) -> Store:
+        """Returns the space's arrays, with room for all that the scratch memory can hold."""
+        more = len(self._scratch.pending_states)
+        if len(self.successor) + more > MAX_ENTRIES:
+            raise LimitError(f"the model has more transitions than the limit of {MAX_ENTRIES:,}")
+        slots, keys, state_count = self._states.with_room(more)
+        state_room = len(keys) // self._packing.width
+        action = self.action.buffer(len(self.action) + more)
+        successor = self.successor.buffer(len(self.successor) + more)
+        rewarded_choices = len(action) if self._account_weights else 0
+        store = Store(
+            counters=self._counters,
+            extremes=self._extremes,
+            slots=slots,
+            keys=keys,
+            state_count=state_count,
+            choice_start=self.choice_start.buffer(state_room)[:state_room],
+            choice_stop=self.choice_stop.buffer(state_room)[:state_room],
+            last_entry=np.zeros(state_room, np.int32),
+            action=action,
+            action_reward=self.action_reward.buffer(rewarded_choices)[:rewarded_choices],
+            entry_start=self.entry_start.buffer(len(action) + 1),
+            successor=successor,
+            probability=self.probability.buffer(len(successor)),
+        )
+        return reused(store)
 
     def _check_limits(self) -> None:
-        budget = self._budget
         transitions = len(self.successor)
-        budget.check()
-        budget.report(f"{len(self):,} states, {transitions:,} transitions")
-        size = (_BYTES_A_STATE + 16 * self._packing.width) * len(
-            self
-        ) + _BYTES_AN_ENTRY * transitions
-        budget.check_size(len(self), transitions, size)
+        self._budget.check()
+        self._budget.report(f"{len(self):,} states, {transitions:,} transitions")
+        bytes_per_state = _BYTES_PER_STATE + _BYTES_PER_STATE_WORD * self._packing.width
+        size = bytes_per_state * len(self) + _BYTES_PER_ENTRY * transitions
+        self._budget.check_size(len(self), transitions, size)
 
-    def _report_failure(self, packed: Longs) -> NoReturn:
-        """The kernels know only that something has no value; the exact walk says what."""
+    def _raise_error_in(self, packed: Longs) -> NoReturn:
+        """Has the interpreter evaluate all of a state in which a kernel failed, and so raise."""
         values = self._packing.values(packed)
         state = self.interpreter.state(values)
         for action in self.interpreter.applicable(state):
             self.interpreter.outcomes(values, action)
             self.interpreter.action_reward(state, action)
-        raise AssertionError(f"the kernels fail in {sorted(state)}, and the exact walk does not")
+        raise AssertionError(f"the kernels fail in {sorted(state)}, and the interpreter does not")
 
-    def expand(self, states: Ints) -> None:
-        order = np.unique(states[self.choice_start.values[states] == UNEXPANDED]).astype(np.int32)
-        self._counters[NEXT] = 0
-        while self._counters[NEXT] < len(order):
-            self._explore(order, min(len(order), int(self._counters[NEXT]) + _MOST_STATES_A_CALL))
-            self._budget.check()
-
-    def expand_in_order(self, first: int, stop: int) -> int:
-        """Breadth first, for a short while; returns the first state that it did not get to."""
-        self._counters[NEXT] = first
-        self._explore(_NO_ORDER, min(stop, first + min(max(first, LANES), _MOST_STATES_A_CALL)))
-        self._check_limits()
-        return int(self._counters[NEXT])
-
-    def most_entries(self, states: Ints) -> Longs:
-        self.expand(states)
-        return super().most_entries(states)
+    # Reading states
 
     @property
     def packed(self) -> Rows:
+        """The packed variables of each state."""
         return self._states.rows
 
     @property
     def rows(self) -> Rows:
+        """The propositions and the packed variables of each state."""
         return self.rows_of(slice(None))
 
     @in_turn
     def rows_of(self, states: Ints | slice) -> Rows:
-        """The propositions are worked out each time, as most states' are wanted only once."""
+        """Returns the rows of these states. Their propositions are evaluated anew each time,
+        because those of most states are wanted only once."""
         packed = self.packed[states]
-        counters = np.zeros_like(self._counters)
         rows = np.empty((len(packed), self.layout.width), np.int64)
-        arrays = (
-            packed.reshape(-1),
-            self._packing.width,
-            self._scratch.words,
-            rows.reshape(-1),
-            counters,
-        )
-        while len(rows) and (
-            reason := exploration.read_propositions(
-                self._conditions.machine, self._outputs, self._conditions_fail, *arrays
+        if not len(rows):
+            return rows
+        counters = np.zeros_like(self._counters)
+        while True:
+            status = read_propositions(
+                self._proposition_circuit.machine,
+                self._proposition_masks,
+                self._some_proposition_fails,
+                packed.reshape(-1),
+                self._packing.width,
+                self._scratch.words,
+                rows.reshape(-1),
+                counters,
             )
-        ):
-            if reason == exploration.FAILS:
-                self._report_failure(packed[counters[CULPRIT]])
-            self._conditions.answer()
-        return rows
+            if status == buffers.DONE:
+                return rows
+            if status == buffers.FAILS:
+                self._raise_error_in(packed[counters[CULPRIT]])
+            self._proposition_circuit.answer_missing_keys()
 
-    def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], np.ndarray]:
+    def state(self, number: int) -> State:
+        """Returns the numbered state as a `Valuation`."""
+        return self.interpreter.state(self._packing.values(self.packed[number]))
+
+    def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], Matrix]:
+        """Returns the model's variables, and their values in the smallest type that holds all."""
         fields = self._packing.fields
         packed = self.packed[states]
         largest = max((max(-field.low, field.high) for field in fields.values()), default=0)
-        matrix = np.empty((len(states), len(fields)), np.min_scalar_type(-largest - 1), order="F")
-        for place, field in enumerate(fields.values()):
-            matrix[:, place] = (packed[:, field.word] >> field.shift & field.mask) + field.low
+        signed_type = np.min_scalar_type(-largest - 1)
+        matrix = np.empty((len(states), len(fields)), signed_type, order="F")
+        for column, field in enumerate(fields.values()):
+            matrix[:, column] = field.values_in(packed)
         return tuple(fields), matrix
 
     def labels(self, states: Ints) -> dict[str, Bools]:
-        """With the model's own labels, whether or not a formula reads them."""
+        """Returns the truth of the propositions, and of the model's labels that no formula reads.
+
+        A second space, which has all of those as its propositions, evaluates them.
+        """
         problem = self.interpreter.problem
-        conditions = {**problem.conditions, **self.interpreter.dynamics.vocabulary.labels}
-        conditions = {
-            name: test for name, test in conditions.items() if name not in ("init", "deadlock")
-        }
-        wider = replace(
-            problem, propositions=tuple(conditions), conditions={**problem.conditions, **conditions}
-        )
-        twin = CommandSpace(wider, self._budget)
-        return StateSpace.labels(twin, twin._states.add(self.packed[states]))
-
-    def state(self, number: int) -> State:
-        return self.interpreter.state(self._packing.values(self.packed[number]))
-
-    def close(self) -> None:
-        """Frees what only finding new states needs."""
-        self._states.close()
-        del self._store
-
-    @functools.cached_property
-    def move_reward_bounds(self) -> tuple[float, float]:
-        """Of every move that any state can have; staying is none."""
-        dynamics = self.interpreter.dynamics
-        paid = functools.partial(self._intervals.of_payments, account_weights=self._account_weights)
-        lows = []
-        highs = []
-        for move in dynamics.moves if self._account_weights else ():
-            parts = [
-                [paid(move.effects + dynamics.stage_effects)],
-                *([paid(c.effects) for c in part] for part in move.parts),
-            ]
-            lows.append(sum(min(low for low, _ in part) for part in parts))
-            highs.append(sum(max(high for _, high in part) for part in parts))
-        return _outwards(min(lows, default=0), max(highs, default=0))
+        named = {**problem.conditions, **self.interpreter.dynamics.vocabulary.labels}
+        shown = {name: test for name, test in named.items() if name not in _BUILT_IN_LABELS}
+        conditions = {**problem.conditions, **shown}
+        with_labels = replace(problem, propositions=tuple(shown), conditions=conditions)
+        space = CommandSpace(with_labels, self._budget)
+        return StateSpace.labels(space, space._states.add(self.packed[states]))
 
     @property
-    def action_reward_bounds(self) -> tuple[float, float]:
-        staying = _outwards(
-            *self._intervals.of_payments(
-                self.interpreter.dynamics.stage_effects, self._account_weights
-            )
-        )
-        return min(staying[0], self.move_reward_bounds[0]), max(
-            staying[1], self.move_reward_bounds[1]
-        )
+    def names(self) -> tuple[str, ...]:
+        """The propositions, the Boolean variables, and `x=3` for each other value that occurs."""
+        names = list(self.layout.names)
+        for variable in self.interpreter.dynamics.variables:
+            if variable.is_boolean:
+                names.append(variable.name)
+            else:
+                values = np.unique(self._packing.fields[variable.name].values_in(self.packed))
+                names += [f"{variable.name}={variable.shown(value)}" for value in values.tolist()]
+        return tuple(dict.fromkeys(names))
 
     def applicable(self, state: State) -> list[str]:
+        """Returns the state's actions, without expanding it."""
         return list(self.interpreter.applicable(state))
 
-    def exact_choices(self, state: int) -> list[tuple[list[Fraction], Fraction]]:
+    def exact_choices(self, state: int) -> list[ExactChoice]:
+        """Has the interpreter redo an expanded state, and puts its fractions in the order of the
+        stored entries."""
         values = self._packing.values(self.packed[state])
         choices = []
         for choice in range(self.choice_start.values[state], self.choice_stop.values[state]):
             action = self.actions[self.action.values[choice]]
             outcomes = self.interpreter.outcomes(values, action)
-            chances = defaultdict[bytes, Fraction](Fraction)
-            for row, chance in zip(self.layout.packed(outcomes), outcomes.values(), strict=True):
-                chances[row.tobytes()] += chance
-            successors = self.successor.values[slice(*self.entry_start.values[choice : choice + 2])]
+            probability_of = defaultdict[bytes, Fraction](Fraction)  # outcomes may have merged
+            for row, each in zip(self.layout.packed(outcomes), outcomes.values(), strict=True):
+                probability_of[row.tobytes()] += each
+            first, stop = self.entry_start.values[choice : choice + 2]
+            successors = self.packed[self.successor.values[first:stop]]
             paid = self.interpreter.action_reward(self.interpreter.state(values), action)
-            choices.append(([chances[row.tobytes()] for row in self.packed[successors]], paid))
+            choices.append(([probability_of[row.tobytes()] for row in successors], paid))
         return choices
 
+    # Bounds on rewards
+
+    @functools.cached_property
+    def move_reward_bounds(self) -> tuple[float, float]:
+        """Bounds on the reward of any move in any state. The action STAY is not a move."""
+        if not self._account_weights:
+            return 0.0, 0.0
+        dynamics = self.interpreter.dynamics
+        rewards = [
+            self._intervals.of_move(move, dynamics.stage_effects, self._account_weights)
+            for move in dynamics.moves
+        ]
+        return _rounded_outwards(hull(rewards))
+
     @property
-    def names(self) -> tuple[str, ...]:
-        found = dict.fromkeys(self.layout.names)
-        for variable, field in zip(
-            self.interpreter.dynamics.variables, self._packing.fields.values(), strict=True
-        ):
-            values = (
-                np.unique(self.packed[:, field.word] >> field.shift & field.mask) + field.low
-            ).tolist()
-            found.update(
-                dict.fromkeys(
-                    [variable.name]
-                    if variable.is_boolean
-                    else (f"{variable.name}={variable.shown(n)}" for n in values)
-                )
-            )
-        return tuple(found)
+    def action_reward_bounds(self) -> tuple[float, float]:
+        """Bounds on the reward of any action in any state, expanded or not."""
+        stage_effects = self.interpreter.dynamics.stage_effects
+        staying = self._intervals.of_payments(stage_effects, self._account_weights)
+        staying_low, staying_high = _rounded_outwards(staying)
+        moving_low, moving_high = self.move_reward_bounds
+        return min(staying_low, moving_low), max(staying_high, moving_high)
 
 
-def _outwards(low: Fraction | float, high: Fraction | float) -> tuple[float, float]:
-    """No amount is past MAX_REWARD, and no model adds up 10^20 of them."""
-    widest = MAX_REWARD * 10**20
-    low = float(max(low, -widest))
-    high = float(min(high, widest))
-    return (low and math.nextafter(low, -math.inf)), (high and math.nextafter(high, math.inf))
+def _rounded_outwards(rewards: Interval) -> tuple[float, float]:
+    """Returns finite floats that enclose the rewards. A bound of 0 is exact, and is kept."""
+    # No payment may exceed MAX_REWARD, and no model adds up 10^20 of them.
+    limit = MAX_REWARD * 10**20
+    low = float(max(rewards.low, -limit))
+    high = float(min(rewards.high, limit))
+    if low != 0:
+        low = math.nextafter(low, -math.inf)
+    if high != 0:
+        high = math.nextafter(high, math.inf)
+    return low, high
