@@ -1,4 +1,9 @@
-"""Each method's preprocessing, which ends in a monitor for the expansion engine."""
+"""The preprocessing phase of each translation method (Gretton, Price and Thiébaux, 2003, §3).
+
+A problem and a method's name go in. The method builds a *monitor* for each reward, each piece of
+control knowledge and the goal: a deterministic automaton that reads states and outputs what is due.
+What comes out is an `Expansion`, which builds the product of those monitors with the dynamics.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,27 +21,9 @@ from nmrdp.translators.pltlsim import pltlsim_monitor
 from nmrdp.translators.pltlstr import listed_monitor
 
 
-def problem_monitor(
-    problem: Problem, member: Callable[[Reward | Control], Monitor]
-) -> ProblemMonitor:
-    members = list(map(member, problem.monitored))
-    return ProblemMonitor(problem.rewards, problem.control, members)
-
-
-def compiled_monitor(
-    problem: Problem, budget: Budget, *, keeps_labels: bool = False
-) -> ProblemMonitor:
-    """The monitors of `minimal` and, for $FLTL, of FLTL (the paper's §2.4): progression with
-    canonical labels. They read no dynamics, so they work wholly on-line."""
-    layout = Layout(problem.propositions)
-    return problem_monitor(
-        problem, lambda owner: compile_monitor(owner, layout, budget, keeps_labels=keeps_labels)
-    )
-
-
 @dataclass(frozen=True)
 class Preprocessed:
-    """An MDP of one e-state, ready to grow, and the sizes of what preprocessing built."""
+    """An MDP that has only its first e-states, and the sizes of what preprocessing built."""
 
     expansion: Expansion
     counts: dict[str, int]
@@ -45,16 +32,18 @@ class Preprocessed:
 def preprocess(
     problem: Problem, method: str, start: State, budget: Budget, *, all_states: bool = False
 ) -> Preprocessed:
+    """Runs the method's preprocessing. The caller must have checked that the method fits the
+    problem's logic. For `start` and `all_states`, see `state_space`."""
     space = state_space(problem, start, budget, all_states=all_states)
     counts = {}
     if method == "pltlsim":
-        monitor = problem_monitor(problem, lambda each: pltlsim_monitor(_past(each), space.layout))
-        counts["subformulae"] = _count_subformulae(problem)
+        monitor = _pltl_monitor(problem, lambda formula: pltlsim_monitor(formula, space.layout))
+        counts["subformulae"] = len(subformulae(*map(_pltl_formula, problem.monitored)))
     elif method in ("pltlstr", "pltlstr-a"):
-        monitor = problem_monitor(problem, lambda each: listed_monitor(_past(each), space.layout))
+        monitor = _pltl_monitor(problem, lambda formula: listed_monitor(formula, space.layout))
     elif method == "pltlmin":
         graph = StateGraph(space, budget)
-        monitor = problem_monitor(problem, lambda each: PltlminMonitor(_past(each), graph, budget))
+        monitor = _pltl_monitor(problem, lambda formula: PltlminMonitor(formula, graph, budget))
         members = [each for each in monitor.members if isinstance(each, PltlminMonitor)]
         counts["labels"] = sum(member.label_count for member in members)
     else:
@@ -62,10 +51,28 @@ def preprocess(
     return Preprocessed(Expansion(space, monitor, budget), counts)
 
 
-def _past(owner: Reward | Control) -> Formula:
-    assert isinstance(owner.formula, Formula)  # check_method has turned machines away
-    return owner.formula
+def compiled_monitor(
+    problem: Problem, budget: Budget, *, keeps_labels: bool = False
+) -> ProblemMonitor:
+    """Returns the monitor of the method `minimal`, which takes formulae of any logic.
+
+    With `keeps_labels` it is that of FLTL (Thiébaux, Kabanza and Slaney, 2002), whose memories are
+    labelled with progressed formulae. Neither looks at the dynamics, so both suit on-line search.
+    """
+    layout = Layout(problem.propositions)
+    members = [
+        compile_monitor(specification, layout, budget, keeps_labels=keeps_labels)
+        for specification in problem.monitored
+    ]
+    return ProblemMonitor(problem.rewards, problem.control, members)
 
 
-def _count_subformulae(problem: Problem) -> int:
-    return len(subformulae(*map(_past, problem.monitored)))
+def _pltl_monitor(problem: Problem, monitor_of: Callable[[Formula], Monitor]) -> ProblemMonitor:
+    """Returns the monitor that runs `monitor_of` each of the problem's formulae side by side."""
+    members = [monitor_of(_pltl_formula(specification)) for specification in problem.monitored]
+    return ProblemMonitor(problem.rewards, problem.control, members)
+
+
+def _pltl_formula(specification: Reward | Control) -> Formula:
+    assert isinstance(specification.formula, Formula)  # `check_method` refuses reward machines
+    return specification.formula

@@ -1,7 +1,12 @@
 """The one form in which the planner sees every task: maximise an expected total.
 
-A task that is minimised is negated. Solvers, simulators and environments read the `NormalForm`
-and never look at the measure, so `normal_form` is the place to say what a new measure means.
+A `Task` asks for the greatest or least expectation of a measure: reward, the probability of a goal,
+or the cost or number of steps until a goal. Each is the total of suitable payments along a run. For
+example, the least probability of a goal is minus the greatest expected total when meeting the goal
+pays -1 and nothing else pays. A task that is minimised is always negated like this.
+
+Solvers, simulators and environments read the `NormalForm` and never look at the measure, so
+`normal_form` is the place to say what a new measure means.
 """
 
 import math
@@ -13,7 +18,7 @@ from nmrdp.model import Direction, Measure, Task
 
 
 class Criterion(Enum):
-    """The kinds of task that need different algorithms."""
+    """The kinds of task that need different algorithms. The values are used in messages."""
 
     DISCOUNTED = "the reward with a discount below 1 and no horizon"
     HORIZON = "the reward with a horizon"
@@ -22,7 +27,12 @@ class Criterion(Enum):
 
 
 class EndComponents(Enum):
-    """What it is worth to stay in an end component for ever, and so never to meet the goal."""
+    """What it is worth to stay in an end component for ever, and so never to meet the goal.
+
+    An end component is a set of states, with some of their actions, that a policy can keep a run
+    within for ever. Without a discount, this decides which fixed point of the Bellman equations is
+    the value.
+    """
 
     ALLOWED = auto()
     """Staying is worth what it pays, like any other way to run."""
@@ -56,7 +66,7 @@ class NormalForm:
     pays_last_stage: bool
     goal_reward: int
     miss_reward: float
-    is_probability: bool  # so the task's value lies in [0, 1]
+    is_probability: bool  # if so, the task's value lies in [0, 1]
 
     @property
     def seeks_goal(self) -> bool:
@@ -81,6 +91,7 @@ def normal_form(task: Task) -> NormalForm:
 
 
 def _total_reward(task: Task) -> NormalForm:
+    """Returns the form of the problem's own rewards. A goal only ends the run."""
     if task.horizon is not None:
         criterion = Criterion.HORIZON
     elif task.discount < 1:
@@ -100,6 +111,7 @@ def _total_reward(task: Task) -> NormalForm:
 
 
 def _reachability(task: Task) -> NormalForm:
+    """Returns the form of a probability, in which only meeting the goal pays."""
     is_maximised = task.direction is Direction.MAX
     return NormalForm(
         criterion=Criterion.GOAL,
@@ -114,7 +126,8 @@ def _reachability(task: Task) -> NormalForm:
 
 
 def _shortest_path(task: Task, *, reward_weight: int, step_reward: int) -> NormalForm:
-    """A stochastic shortest path problem or, if the task is maximised, a longest one."""
+    """Returns the form of a stochastic shortest path problem, or a longest one if the task is
+    maximised. A run that misses the goal counts as infinitely long."""
     is_maximised = task.direction is Direction.MAX
     return NormalForm(
         criterion=Criterion.GOAL,

@@ -1,4 +1,11 @@
-"""One run of a problem at a time, for simulators and for following a given policy."""
+"""Follows single runs of a problem through its product MDP, without building that MDP.
+
+Simulators, the Gymnasium environment and the evaluation of a given policy use this. The caller
+keeps the current state and *memory*, which is what the reward formulae need to know of the history.
+It gets the next state from the interpreter of the dynamics. `arrive` then gives the next memory,
+with the rewards that are due, in exact fractions. These come from the same monitors that the
+translation `minimal` uses, so a run is paid here just as it is in the MDP.
+"""
 
 import bisect
 import functools
@@ -20,63 +27,76 @@ from nmrdp.translators.methods import compiled_monitor
 
 @dataclass(frozen=True)
 class Arrival:
-    """What reading a state does: `fired` has each reward that paid, with the amount."""
+    """What happens when a run enters a state."""
 
-    memory: int
-    reward: Fraction
-    fired: tuple[tuple[str, Fraction], ...]
-    violated: tuple[str, ...]
+    memory: int  # afterwards; it goes with the next call of `arrive`
+    reward: Fraction  # the sum of the amounts in `fired`
+    fired: tuple[tuple[str, Fraction], ...]  # the name and amount of each reward that paid
+    violated: tuple[str, ...]  # the names of the control knowledge that has failed
     meets_goal: bool
 
     @property
     def is_last(self) -> bool:
+        """Whether the goal or a violation ends the run here."""
         return self.meets_goal or bool(self.violated)
 
 
 class Stepper:
-    """A walk of the dynamics, with the monitors beside it."""
+    """The interpreter of a problem's dynamics, with the monitor of its formulae.
+
+    It holds no current state, so one stepper can serve any number of runs. `applicable(state)`
+    returns a state's actions.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.layout = Layout(problem.propositions)
         self.monitor = compiled_monitor(problem, Budget())
         self.walk = walk_of(problem)
-        self._read = frozenset(name for each in problem.monitored for name in each.mentions())
-        cached = functools.lru_cache(CACHE_SIZE)
-        self._arrivals = cached(self._arrive)
-        self.applicable = cached(self.walk.applicable)
+        self.applicable = functools.lru_cache(CACHE_SIZE)(self.walk.applicable)
+        self._mentioned = frozenset(name for each in problem.monitored for name in each.mentions())
+        self._cached_arrival = functools.lru_cache(CACHE_SIZE)(self._compute_arrival)
+
+    def sample_start(self, source: Source) -> State:
+        """Draws a start state. If there is only one, no random number is used."""
+        thresholds = self._start_thresholds
+        index = bisect.bisect(thresholds, source.random()) if thresholds else 0
+        state, _ = self.walk.starts[index]
+        return state
 
     @functools.cached_property
     def _start_thresholds(self) -> list[float]:
+        """The points that cut [0, 1] into an interval for each start, as long as its chance."""
         return list(itertools.accumulate(float(chance) for _, chance in self.walk.starts))[:-1]
 
-    def sample_start(self, source: Source) -> State:
-        thresholds = self._start_thresholds
-        return self.walk.starts[bisect.bisect(thresholds, source.random()) if thresholds else 0][0]
-
     def arrive(self, state: State, memory: int = START) -> Arrival:
-        return self._arrivals(self._read.intersection(state), memory)
+        """Returns what happens on entering the state. By default it is the first of its run."""
+        # Dropping what no formula mentions lets many states share one cached result.
+        return self._cached_arrival(self._mentioned.intersection(state), memory)
 
-    def _arrive(self, state: State, memory: int) -> Arrival:
+    def _compute_arrival(self, state: State, memory: int) -> Arrival:
         monitor = self.monitor
-        step = np.array([memory], np.int32), monitor.letters(self.layout.rows([state]))
-        outputs = [int(output[0]) for _, output in monitor.member_steps(*step)]
-        paid = zip(monitor.rewards, monitor.members, outputs, strict=False)
-        amounts = [
-            (reward.name, reward.value * member.payments[out]) for reward, member, out in paid
-        ]
-        holds = zip(monitor.control, outputs[len(amounts) :], strict=False)
-        after, output = monitor.step(*step)
+        memories = np.array([memory], np.int32)
+        letters = monitor.letters(self.layout.rows([state]))
+        # The monitor has a member for each reward, then for each piece of control knowledge.
+        outputs = [int(output[0]) for _, output in monitor.member_steps(memories, letters)]
+        fired = []
+        for reward, member, output in zip(monitor.rewards, monitor.members, outputs, strict=False):
+            amount = reward.value * member.payments[output]
+            if amount:
+                fired.append((reward.name, amount))
+        control_outputs = zip(monitor.control, outputs[len(monitor.rewards) :], strict=False)
+        (next_memory,), (joint_output,) = monitor.step(memories, letters)
         return Arrival(
-            int(after[0]),
-            sum((amount for _, amount in amounts), Fraction()),
-            tuple((name, amount) for name, amount in amounts if amount),
-            tuple(control.name for control, output in holds if not output),
-            bool(output[0] & MEETS_GOAL),
+            memory=int(next_memory),
+            reward=sum((amount for _, amount in fired), Fraction()),
+            fired=tuple(fired),
+            violated=tuple(control.name for control, holds in control_outputs if not holds),
+            meets_goal=bool(joint_output & MEETS_GOAL),
         )
 
     def action_reward(self, state: State, action: str) -> Fraction:
-        """What the action pays; an `InputError` if it is not applicable."""
+        """Returns what the action pays. Raises an `InputError` if it is not applicable."""
         if action not in self.applicable(state):
             raise InputError(f"action {action} is not applicable in state {spell_state(state)}")
         return self.walk.action_reward(state, action)
