@@ -39,6 +39,13 @@ class Term(NamedTuple):
     value_in: Any  # a function of the state
 
 
+def first_that_holds(p, a, q, b):
+    """The meaning of `p ? a : q ? b : 3`."""
+    if p:
+        return a
+    return b if q else 3
+
+
 # By the kind of the result: the text, the kinds of the operands, and the meaning.
 FORMS = {
     "int": [
@@ -54,7 +61,7 @@ FORMS = {
         (
             "{} ? {} : {} ? {} : 3",
             "bool int bool int",
-            lambda p, a, q, b: a if p else b if q else 3,
+            first_that_holds,
         ),
     ],
     "real": [
@@ -341,7 +348,8 @@ def test_the_relaxation_of_a_chain_of_facts(tmp_path):
     declared = " ".join(f"{name} : bool;" for name in [*facts, "key"])
     text = f"mdp module m {declared} {' '.join(steps)} endmodule"
     problem = posed(loaded(tmp_path, "m.prism", text), goal="f62 and f63")
-    relaxation, packing = Relaxation(problem), Packing(problem.dynamics.variables)
+    relaxation = Relaxation(problem)
+    packing = Packing(problem.dynamics.variables)
 
     def rows(*states):
         return packing.rows([int(name in state) for name in [*facts, "key"]] for state in states)
