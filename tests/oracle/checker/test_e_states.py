@@ -174,8 +174,10 @@ def test_a_probability_in_floats_must_be_safely_above_underflow(chance):
         read_arrays(in_arrays(SMALL, probability=np.array([chance, 1, 1, 1])))
 
 
-def test_single_floats_are_allowed_but_half_floats_are_not():
-    arrays, _ = read_arrays(in_arrays(SMALL, probability=np.ones(4, np.float32)))
-    assert arrays.probability.dtype == np.float32
-    with pytest.raises(FlawError, match="half floats"):
-        read_arrays(in_arrays(SMALL, probability=np.ones(4, np.float16)))
+@pytest.mark.parametrize("name", ["probability", "action_reward"])
+@pytest.mark.parametrize("kind", [np.float16, np.float32])
+def test_shorter_floats_are_a_flaw(name, kind):
+    """Sums of half floats ignore the rounding mode, and neither kind is good to 1e-12."""
+    whole, _ = read_arrays(in_arrays(SMALL))
+    with pytest.raises(FlawError, match="float64"):
+        read_arrays(in_arrays(SMALL, **{name: getattr(whole, name).astype(kind)}))

@@ -98,7 +98,7 @@ MOVES = [
 ]
 OPTIONS = {
     "stage_effects": (When(B.expression, (pay(1, "time"),)), pay(5, "ignored")),
-    "tariff": {"cash": Fraction(1), "time": Fraction(-1, 7)},
+    "account_weights": {"cash": Fraction(1), "time": Fraction(-1, 7)},
 }
 each_problem = pytest.mark.parametrize(
     "problem",

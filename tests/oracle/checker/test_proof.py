@@ -43,21 +43,16 @@ def test_a_proof_says_what_it_is_of():
     assert found.obeys
     assert not found.is_of_one_policy
     assert found.policy is None
-    assert found.largest_reward == 4
-
-
-@pytest.mark.parametrize("actions", [{}, {"go": to("end")}], ids=["no rows", "free rows"])
-def test_the_largest_reward_is_zero_if_no_stage_adds_anything(actions):
-    problem = table({"s": actions, "end": {}})
-    assert checked(problem, certificate(problem, "- -", [-INF, 0], [0, 0])).largest_reward == 0
+    assert found.finding.holds
+    assert len(found.form.rows) == 2
 
 
 @pytest.mark.parametrize("horizon", [None, 2])
 def test_a_certificate_is_checked_in_the_arithmetic_of_its_bounds(horizon):
     problem = choice(horizon=horizon)
     given = certificate(problem, "high -", [2, 0])
-    assert "in floats" in checked(problem, given).how
-    assert "in fractions" in checked(problem, in_fractions(given)).how
+    assert "in floats" in checked(problem, given).finding.detail
+    assert "in fractions" in checked(problem, in_fractions(given)).finding.detail
 
 
 def test_what_is_proved_cannot_be_changed():
@@ -101,7 +96,7 @@ def test_short_floats_are_widened_before_any_arithmetic():
     [
         None,
         np.array([2.0]),
-        np.array([2, 0]),
+        np.array([True, False]),
         np.array([np.nan, 0]),
         np.array([np.nan, Fraction(0)], object),
         np.array(["2", Fraction(0)], object),
@@ -249,3 +244,13 @@ def test_a_certificate_of_diagrams_proves_bounds_on_all_policies():
     assert (found.lower, found.upper) == (0, 1)
     assert found.obeys
     assert not found.is_of_one_policy
+
+
+@pytest.mark.parametrize("kind", [np.int8, np.uint8])
+def test_bounds_may_be_whole_numbers(kind):
+    problem = choice()
+    bound = np.array([2, 0], kind)
+    found = checked(
+        problem, replace(certificate(problem, "high -", [2, 0]), lower=bound, upper=bound)
+    )
+    assert (found.lower, found.upper) == (2, 2)

@@ -53,7 +53,7 @@ def move(name, *effects, guard=ALWAYS):
 def commands(variables, *moves, **options):
     """A problem that starts with each variable at its least, and counts the account `cash`."""
     start = tuple(each.low for each in variables)
-    options.setdefault("tariff", {"cash": Fraction(1)})
+    options.setdefault("account_weights", {"cash": Fraction(1)})
     return Problem(CommandDynamics(tuple(variables), moves, ((start, Fraction(1)),), **options))
 
 
