@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, cast
 
-from nmrdp.api.showing import policy_rows
+from nmrdp.api.policy_table import policy_rows
 from nmrdp.model import Drawing, Policy, Problem, State
 from nmrdp.model.certificate import Certificate
 from nmrdp.model.tables import States

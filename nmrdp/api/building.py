@@ -315,7 +315,7 @@ def _unless_same(problem: Problem, given: object, own: object) -> Problem:
     return problem
 
 
-def without_idle_rewards(problem: Problem, task: Task) -> Problem:
+def without_uncounted_rewards(problem: Problem, task: Task) -> Problem:
     """Rewards that the task does not count would only make the MDP larger."""
     if task.counts_rewards:
         return problem

@@ -3,7 +3,14 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from nmrdp.api.building import ControlKnowledge, Rewards, Start, build, posed, without_idle_rewards
+from nmrdp.api.building import (
+    ControlKnowledge,
+    Rewards,
+    Start,
+    build,
+    posed,
+    without_uncounted_rewards,
+)
 from nmrdp.api.options import solvable_task
 from nmrdp.interop import layouts
 from nmrdp.interop.matrices import matrix_dynamics
@@ -137,4 +144,4 @@ def to_gymnasium(
 
     problem = posed(problem, goal=goal, objective=objective)
     task = solvable_task(problem, discount, horizon)
-    return Environment(without_idle_rewards(problem, task), task, memory, failure_reward, flat)
+    return Environment(without_uncounted_rewards(problem, task), task, memory, failure_reward, flat)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from nmrdp.api.bound_policies import bound_to_problem
-from nmrdp.api.building import Start, posed, without_idle_rewards
+from nmrdp.api.building import Start, posed, without_uncounted_rewards
 from nmrdp.api.options import solvable_task
-from nmrdp.api.own_policies import Decision, as_policy, chances_of
 from nmrdp.api.solving import solve
+from nmrdp.api.user_policies import Decision, as_policy, chances_of
 from nmrdp.logic.monitor import START
 from nmrdp.model import (
     MDP,
@@ -44,11 +44,11 @@ from nmrdp.writers.policy_json import write_policy
 MAX_POLICY_TRANSITIONS = 5_000_000
 
 
-def _unrolled(problem: Problem, policy: Policy, task: Task) -> MDP:
+def _induced_chain(problem: Problem, policy: Policy, task: Task) -> MDP:
     """The Markov chain of (state, memory, policy's node, stage), with the starts first. Its one
     action, named "", is what the policy does, and its labels are the actions that the policy
     names."""
-    stepper = Stepper(without_idle_rewards(problem, task))
+    stepper = Stepper(without_uncounted_rewards(problem, task))
     actions = problem.dynamics.action_names
     horizon = task.horizon
     nodes = Numbering[tuple[State, int, Hashable, int]](
@@ -115,7 +115,7 @@ def evaluate(
     problem = posed(problem, init=init, goal=goal, objective=objective)
     task = solvable_task(problem, discount, horizon)
     reported = (problem.query or Query("")).value_of
-    chain = _unrolled(problem, as_policy(policy, problem), task)
+    chain = _induced_chain(problem, as_policy(policy, problem), task)
     if any(each.violates for each in chain.states):
         return reported(-task.sign * math.inf)
     solution = solve(
@@ -147,7 +147,7 @@ def save_policy(
         init = init if init.any() else None
     problem = posed(problem, init=init, goal=solution.goal, objective=solution.objective)
     task = replace(task_of(problem), horizon=solution.horizon)
-    chain = _unrolled(problem, solution.policy, task)
+    chain = _induced_chain(problem, solution.policy, task)
     nodes = [
         Node(each.true, each.label or None, [target for target, _ in each.transitions.get("", ())])
         for each in chain.states

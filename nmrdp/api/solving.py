@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from nmrdp.api.bound_policies import bound_to_mdp, bound_to_problem
-from nmrdp.api.building import Start, posed, without_idle_rewards
+from nmrdp.api.building import Start, posed, without_uncounted_rewards
 from nmrdp.api.options import (
     DEFAULT_EPSILON,
     DEFAULT_MAX_E_STATES,
@@ -109,7 +109,7 @@ def solve(
     _check_all_states(problem, all_states)
     request = _request(task, epsilon, relative, all_states, is_property=problem.query is not None)
     with budget.running():
-        problem = without_idle_rewards(problem, task)
+        problem = without_uncounted_rewards(problem, task)
         method = method_for(problem, method, solver, request)
         with budget.phase("preprocess"):
             start = start_state(problem, budget)

@@ -6,7 +6,7 @@ from typing import Any
 from nmrdp.domains import elevator_domain, families, random_domain
 from nmrdp.domains.office_grid import office
 from nmrdp.domains.rewards import REWARDS as _BUILDERS
-from nmrdp.domains.rewards import Shape, Twins
+from nmrdp.domains.rewards import RewardInBothLogics, RewardParameters
 from nmrdp.model import Action, FactoredDynamics, InputError, Number, Problem, Reward, exact
 from nmrdp.model.library_lock import in_turn
 
@@ -47,7 +47,7 @@ def generate(
     if domain == "elevator":
         journeys = elevator_domain.trips(n, passengers, seed)
         return _problem(*elevator_domain.elevator(n, journeys), logic, {"floor1": True})
-    twins = _BUILDERS[reward](Shape(n, k, exact(r)))
+    twins = _BUILDERS[reward](RewardParameters(n, k, exact(r)))
     if domain == "random":
         built = random_domain.random_actions(n, actions=actions, seed=seed, **shares)
     else:
@@ -78,7 +78,10 @@ def check_options(**options: Any) -> None:
 
 
 def _problem(
-    actions: Sequence[Action], twins: Mapping[str, Twins], logic: str, start: Mapping[str, bool]
+    actions: Sequence[Action],
+    twins: Mapping[str, RewardInBothLogics],
+    logic: str,
+    start: Mapping[str, bool],
 ) -> Problem:
     rewards = [
         Reward(name, t.value, t.past if logic == "pltl" else t.future) for name, t in twins.items()

@@ -3,7 +3,7 @@
 import random
 from fractions import Fraction
 
-from nmrdp.domains.rewards import Twins
+from nmrdp.domains.rewards import RewardInBothLogics
 from nmrdp.model import DOLLAR, Action, Branch, Formula, Tree, atom, fbx, fut, nxt, pdi, prv, snc
 
 ARRIVAL = Fraction(10)
@@ -21,14 +21,16 @@ def trips(floors: int, passengers: int, seed: int) -> list[tuple[int, int]]:
     return [(o + 1, (o + 1 + int(source.random() * (floors - 1))) % floors + 1) for o in origins]
 
 
-def elevator(floors: int, journeys: list[tuple[int, int]]) -> tuple[list[Action], dict[str, Twins]]:
+def elevator(
+    floors: int, journeys: list[tuple[int, int]]
+) -> tuple[list[Action], dict[str, RewardInBothLogics]]:
     """`servef` goes to floor f, where those waiting board and those bound there leave.
 
     Passenger i calls at random, is `waitingi`, then `aboardi`, then `arrivedi` for good. The car
     starts at `floor1`. `up` and `down` tell how it last moved.
     """
     actions = [_serve(floor, floors, journeys) for floor in range(1, floors + 1)]
-    rewards: dict[str, Twins] = {}
+    rewards: dict[str, RewardInBothLogics] = {}
     for passenger, (origin, destination) in enumerate(journeys, 1):
         rewards |= _rewards(passenger, atom("down" if destination > origin else "up"))
     return actions, rewards
@@ -56,17 +58,19 @@ def _serve(floor: int, floors: int, journeys: list[tuple[int, int]]) -> Action:
     return Action(f"serve{floor}", effects)
 
 
-def _rewards(i: int, wrong_way: Formula) -> dict[str, Twins]:
+def _rewards(i: int, wrong_way: Formula) -> dict[str, RewardInBothLogics]:
     waiting, aboard, arrived = (atom(f"{name}{i}") for name in ("waiting", "aboard", "arrived"))
     boarded = prv(waiting) & aboard
-    first = Twins(arrived & ~prv(pdi(arrived)), fut(~arrived, arrived & DOLLAR), ARRIVAL)
+    first = RewardInBothLogics(
+        arrived & ~prv(pdi(arrived)), fut(~arrived, arrived & DOLLAR), ARRIVAL
+    )
 
     def once_boarded(then: Formula) -> Formula:
         return fbx(waiting >> nxt(aboard >> nxt(then)))
 
     pays = arrived >> DOLLAR
-    non_stop = Twins(arrived & prv(boarded), once_boarded(pays), NON_STOP)
-    direct = Twins(
+    non_stop = RewardInBothLogics(arrived & prv(boarded), once_boarded(pays), NON_STOP)
+    direct = RewardInBothLogics(
         arrived & ~wrong_way & prv(snc(aboard & ~wrong_way, boarded)),
         once_boarded(fut(pays, wrong_way | (~aboard & pays))),
         ONE_DIRECTION,

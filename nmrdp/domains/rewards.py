@@ -11,7 +11,7 @@ UNREACHABLE = "never"  # a proposition that no action makes true
 
 
 @dataclass(frozen=True)
-class Twins:
+class RewardInBothLogics:
     """One reward, written in both logics."""
 
     past: Formula
@@ -20,7 +20,7 @@ class Twins:
 
 
 @dataclass(frozen=True)
-class Shape:
+class RewardParameters:
     """`n` propositions, a lag of `k` steps, and the value `r` of a competing reward."""
 
     n: int
@@ -36,69 +36,75 @@ class Shape:
         return all_of(self.p)
 
 
-def _first(s: Shape) -> list[Twins]:
-    return [Twins(s.every & ~prv(pdi(s.every)), fut(~s.every, s.every & DOLLAR))]
+def _first(s: RewardParameters) -> list[RewardInBothLogics]:
+    return [RewardInBothLogics(s.every & ~prv(pdi(s.every)), fut(~s.every, s.every & DOLLAR))]
 
 
-def _sequence(s: Shape) -> list[Twins]:
+def _sequence(s: RewardParameters) -> list[RewardInBothLogics]:
     past = all_of(prv(p, s.n - i) for i, p in enumerate(s.p, 1)) & prv(~prv(TRUE), s.n)
-    return [Twins(past, all_of(nxt(p, i) for i, p in enumerate(s.p, 1)) >> nxt(DOLLAR, s.n))]
+    return [
+        RewardInBothLogics(
+            past, all_of(nxt(p, i) for i, p in enumerate(s.p, 1)) >> nxt(DOLLAR, s.n)
+        )
+    ]
 
 
-def _consecutive(s: Shape) -> list[Twins]:
+def _consecutive(s: RewardParameters) -> list[RewardInBothLogics]:
     steps = list(zip(s.p, s.p[1:], strict=False))
     future = fbx(all_of(a >> nxt(b >> DOLLAR) for a, b in steps))
-    return [Twins(any_of(prv(a) & b for a, b in steps), future)]
+    return [RewardInBothLogics(any_of(prv(a) & b for a, b in steps), future)]
 
 
-def _ago(s: Shape) -> list[Twins]:
-    return [Twins(prv(s.every, s.k), fbx(s.every >> nxt(DOLLAR, s.k)))]
+def _ago(s: RewardParameters) -> list[RewardInBothLogics]:
+    return [RewardInBothLogics(prv(s.every, s.k), fbx(s.every >> nxt(DOLLAR, s.k)))]
 
 
-def _prv_in(s: Shape) -> list[Twins]:
+def _prv_in(s: RewardParameters) -> list[RewardInBothLogics]:
     future = fbx(any_of([*(~p for p in s.p), nxt(DOLLAR, s.k)]))
-    return [Twins(all_of(prv(p, s.k) for p in s.p), future)]
+    return [RewardInBothLogics(all_of(prv(p, s.k) for p in s.p), future)]
 
 
-def _each(s: Shape) -> list[Twins]:
-    return [Twins(prv(p), fbx(p >> nxt(DOLLAR))) for p in s.p]
+def _each(s: RewardParameters) -> list[RewardInBothLogics]:
+    return [RewardInBothLogics(prv(p), fbx(p >> nxt(DOLLAR))) for p in s.p]
 
 
-def _stage(s: Shape) -> list[Twins]:
-    return [Twins(prv(~prv(TRUE), s.k), nxt(DOLLAR, s.k))]
+def _stage(s: RewardParameters) -> list[RewardInBothLogics]:
+    return [RewardInBothLogics(prv(~prv(TRUE), s.k), nxt(DOLLAR, s.k))]
 
 
-def _within(s: Shape) -> list[Twins]:
+def _within(s: RewardParameters) -> list[RewardInBothLogics]:
     lags = range(1, s.k + 1)
     future = fbx(s.every >> all_of(nxt(DOLLAR, i) for i in lags))
-    return [Twins(any_of(prv(s.every, i) for i in lags), future)]
+    return [RewardInBothLogics(any_of(prv(s.every, i) for i in lags), future)]
 
 
-def _all_last(s: Shape) -> list[Twins]:
+def _all_last(s: RewardParameters) -> list[RewardInBothLogics]:
     future = fbx(all_of(nxt(s.every, i) for i in range(s.k)) >> nxt(DOLLAR, s.k))
-    return [Twins(all_of(prv(s.every, i) for i in range(1, s.k + 1)), future)]
+    return [RewardInBothLogics(all_of(prv(s.every, i) for i in range(1, s.k + 1)), future)]
 
 
-def _guard(s: Shape, trigger: Formula | None = None, goal: Formula | None = None) -> list[Twins]:
+def _guard(
+    s: RewardParameters, trigger: Formula | None = None, goal: Formula | None = None
+) -> list[RewardInBothLogics]:
     """The goal (pn) exactly k steps after the trigger (p1)."""
     c = s.p[0] if trigger is None else trigger
     g = s.p[-1] if goal is None else goal
-    return [Twins(g & prv(c, s.k), fbx(c >> nxt(g >> DOLLAR, s.k)))]
+    return [RewardInBothLogics(g & prv(c, s.k), fbx(c >> nxt(g >> DOLLAR, s.k)))]
 
 
-def _guard_within(s: Shape) -> list[Twins]:
+def _guard_within(s: RewardParameters) -> list[RewardInBothLogics]:
     c = s.p[0]
     g = s.p[-1]
     lags = range(1, s.k + 1)
     future = fbx(c >> all_of(nxt(g >> DOLLAR, i) for i in lags))
-    return [Twins(g & any_of(prv(c, i) for i in lags), future)]
+    return [RewardInBothLogics(g & any_of(prv(c, i) for i in lags), future)]
 
 
-def _rewarding_absence(s: Shape, p: Formula) -> list[Twins]:
-    return [*_guard(s), *([Twins(~p, fbx(~p >> DOLLAR), s.r)] if s.r else [])]
+def _rewarding_absence(s: RewardParameters, p: Formula) -> list[RewardInBothLogics]:
+    return [*_guard(s), *([RewardInBothLogics(~p, fbx(~p >> DOLLAR), s.r)] if s.r else [])]
 
 
-REWARDS: dict[str, Callable[[Shape], list[Twins]]] = {
+REWARDS: dict[str, Callable[[RewardParameters], list[RewardInBothLogics]]] = {
     "first": _first,
     "sequence": _sequence,
     "consecutive": _consecutive,

@@ -99,7 +99,7 @@ def matrix_dynamics(
     if any(matrix.may_repeat for matrix in matrices):
         tables = _without_repeats(tables)
     if paid is not None:
-        tables = _paying(tables, paid[offered])
+        tables = _with_action_rewards(tables, paid[offered])
     states = labelled_states(labels_of(labels, count), count)
     return ExplicitDynamics.of(states, tables, starts_of(initial, count, "initial"), ends.tolist())
 
@@ -181,7 +181,7 @@ def _without_repeats(tables: Tables) -> Tables:
     return replace(tables, entry_start=starts, successor=tables.successor[kept], weight=weight)
 
 
-def _paying(tables: Tables, by_choice: np.ndarray) -> Tables:
+def _with_action_rewards(tables: Tables, by_choice: np.ndarray) -> Tables:
     paid = as_numbers(by_choice)
     for choice in np.flatnonzero(~(np.abs(paid.floats) <= float(MAX_REWARD)))[:1].tolist():
         raise InputError(

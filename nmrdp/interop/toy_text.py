@@ -15,7 +15,7 @@ from nmrdp.interop.states import (
     labels_of,
     starts_of,
 )
-from nmrdp.interop.wrappers import Played
+from nmrdp.interop.wrappers import WrappedTable
 from nmrdp.model import ExplicitDynamics, InputError, exact
 from nmrdp.model.numbers import exact_reward
 from nmrdp.model.tables import Numbers, Starts, Tables
@@ -26,7 +26,7 @@ def gymnasium_dynamics(
 ) -> ExplicitDynamics:
     """Gymnasium ends an episode on a transition. A state that is entered both ways gets a terminal
     twin, numbered after the environment's own states."""
-    played = Played(env, own_rewards=own_rewards)
+    played = WrappedTable(env, own_rewards=own_rewards)
     given = played.table
     table = played.table.rows
     count = len(played.table.rows)
@@ -40,7 +40,7 @@ def gymnasium_dynamics(
         labels = {name: given.numbered(at, f"label {name}") for name, at in labels.items()}
     elif callable(labels) and given.state_numbers:
         labels = [labels(cast("int", key)) for key in given.state_numbers]
-    going_on, ending = _ways_in(table, starts)
+    going_on, ending = _entered_states(table, starts)
     twins = {state: count + n for n, state in enumerate(sorted(ending & going_on))}
     terminal = (ending - going_on) | set(twins.values())
     names = action_names(
@@ -55,7 +55,7 @@ def gymnasium_dynamics(
     return ExplicitDynamics.of(labelled_states(true, count + len(twins)), tables, starts, terminal)
 
 
-def _ways_in(table: Any, starts: Starts) -> tuple[set[int], set[int]]:
+def _entered_states(table: Any, starts: Starts) -> tuple[set[int], set[int]]:
     """The states that an episode can go on from, and those that it can end in."""
     queue = starts.states.tolist()
     ending = set[int]()

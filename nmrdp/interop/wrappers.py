@@ -52,7 +52,7 @@ def _overrides(layer: Any, base: str) -> bool:
     )
 
 
-class Played:
+class WrappedTable:
     """The table of the outermost layer that has one, through the wrappers around that."""
 
     def __init__(self, env: Any, *, own_rewards: bool) -> None:
@@ -118,7 +118,7 @@ class Played:
             return
         try:
             with warnings.catch_warnings(action="ignore"):
-                fault = _Trial(self._copy, self.table, self._own_rewards).fault(starts)
+                fault = _TrialRun(self._copy, self.table, self._own_rewards).fault(starts)
         except Exception as error:
             fault = f"playing a copy raised {type(error).__name__}: {error}"
         if fault:
@@ -128,7 +128,7 @@ class Played:
             )
 
 
-class _Trial:
+class _TrialRun:
     def __init__(self, env: Any, table: OutcomeTable, own_rewards: bool) -> None:
         self._env = env
         self._table = table

@@ -30,7 +30,7 @@ class MemorylessPolicy(Policy):
         return _asked(self._decide, node) if isinstance(node, NumberedState) else self._decide(node)
 
 
-class _Key(NumberedState):
+class _ProbeKey(NumberedState):
     """A state that hashes as its number or as its set, and notes how it fared as a key."""
 
     def __init__(self, *_: object) -> None:
@@ -44,15 +44,15 @@ class _Key(NumberedState):
 
     def __eq__(self, other: object) -> bool:
         is_equal = super().__eq__(other)
-        self.was_found |= is_equal is True and not isinstance(other, _Key)
+        self.was_found |= is_equal is True and not isinstance(other, _ProbeKey)
         return is_equal
 
 
 def _asked(decide: Callable[[Any], Any], state: NumberedState) -> Any:
     """A function may look the state up in a table of sets or in one of numbers, and no object can
     hash as both. So if it looks the set up in vain, it is asked again with the number."""
-    as_set = _Key(state, state.number)
-    as_number = _Key(state, state.number)
+    as_set = _ProbeKey(state, state.number)
+    as_number = _ProbeKey(state, state.number)
     as_number.as_number = True
     try:
         decision = decide(as_set)
