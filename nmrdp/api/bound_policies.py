@@ -1,4 +1,9 @@
-"""The policies that users get: a controller, with what its problem adds to it."""
+"""The policies that `solve` and `load_policy` return.
+
+A solver knows only its MDP, so the finite-state controller that it makes can read only sets of
+propositions. A `BoundPolicy` wraps that controller with what the problem adds: reading a state from
+its number or its variables, showing itself in a notebook, and giving a certificate.
+"""
 
 import functools
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -15,9 +20,14 @@ Certifier = Callable[[], Certificate | None]
 
 
 class BoundPolicy(Policy):
-    """Acts as its controller does, and can also read observations, show itself and be certified.
+    """A `Policy` that passes every decision on to a solver's controller.
 
-    A solver knows only its MDP, so its controller has none of those abilities.
+    Args:
+        controller: The policy that decides.
+        numbered_states: The states of explicit dynamics, or None (the default) for other dynamics.
+        read_state: Makes a state of guarded commands from an observation. The default is None.
+        certify: Makes the certificate of the solution. The default is None.
+        tabulate: Gives the rows of the table that a notebook shows. The default is None.
     """
 
     def __init__(
@@ -55,12 +65,16 @@ class BoundPolicy(Policy):
 
 
 class BoundTablePolicy(BoundPolicy):
-    """A table's nodes are tuples. Anything else is read as a state, such as a state's number, and
-    stands for the node of a run that starts there."""
+    """A `BoundPolicy` whose controller is a table, and which accepts a state in place of a node.
+
+    After `solve(..., all_states=True)`, `policy.action(3)` is thus the action of a run that starts
+    in state 3. The two cannot be confused, because the table's own nodes are tuples.
+    """
 
     _controller: TablePolicy
 
     def start(self, state: State) -> Hashable:
+        # Given the numbered states, a table may start from states other than the problem's start.
         if isinstance(self.numbered_states, States):
             return self._controller.start(state, self.numbered_states)
         return self._controller.start(state)
@@ -75,16 +89,18 @@ class BoundTablePolicy(BoundPolicy):
         return self._controller.value(self._as_node(node))
 
     def _as_node(self, node: Hashable) -> Hashable:
+        """Returns a node as it is, and for a state the node of a run that starts there."""
         if isinstance(node, tuple):
             return node
-        return self.start(self._true_propositions(cast("int", node)))
+        return self.start(self._as_state(cast("int", node)))
 
 
 def bound_to_problem(
     controller: Policy, problem: Problem, certify: Certifier | None = None
 ) -> Policy:
-    """The controller as a policy that observes, and shows, the states of this problem."""
-    return _kind_for(controller)(
+    """Returns the controller as a policy that reads, and shows, the states of this problem."""
+    wrapper = _wrapper_class(controller)
+    return wrapper(
         controller,
         numbered_states=problem.dynamics.numbered,
         read_state=state_reader(problem),
@@ -94,9 +110,10 @@ def bound_to_problem(
 
 
 def bound_to_mdp(controller: Policy) -> Policy:
-    """The controller as the policy of a bare MDP, whose states are only sets of propositions."""
-    return _kind_for(controller)(controller)
+    """Returns the controller as the policy of an MDP, whose states are just sets of names."""
+    wrapper = _wrapper_class(controller)
+    return wrapper(controller)
 
 
-def _kind_for(controller: Policy) -> type[BoundPolicy]:
+def _wrapper_class(controller: Policy) -> type[BoundPolicy]:
     return BoundTablePolicy if isinstance(controller, TablePolicy) else BoundPolicy

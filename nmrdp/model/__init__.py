@@ -1,4 +1,10 @@
-"""Plain immutable data, shared by the planner and the oracle. It holds syntax, not semantics."""
+"""The immutable data that the planner and the oracle share: problems, MDPs and solutions.
+
+This package holds syntax only. It says how a formula or an action is written down, and never what
+it means. That is why the oracle may import it and still judge the planner independently.
+
+Start at `problem.py` for what goes into the planner, and at `solution.py` for what comes out.
+"""
 
 from nmrdp.model.certificate import Array, Automaton, Graph, Memory, RewardBounds
 from nmrdp.model.commands import CommandDynamics

@@ -1,4 +1,13 @@
-"""Dynamics as guarded commands over bounded variables: what PRISM, JANI and PPDDL are read into."""
+"""Probabilistic guarded commands over bounded integer variables.
+
+PRISM, JANI and PPDDL models are all read into this one form. A command has a guard, which is a
+condition on the state, and effects. For example, PRISM's `[] x=0 -> 0.5:(x'=1) + 0.5:(x'=2)` is a
+`Command` whose guard is `x=0` and whose one effect is a `Chance` between two `Assign` effects.
+A `Move` is an action: one command from each of the modules that synchronise on it.
+
+Nothing here runs a command. `nmrdp.spaces.commands` does so for the planner, and
+`oracle.meaning.commands` for the oracle.
+"""
 
 from __future__ import annotations
 
@@ -11,17 +20,24 @@ from typing import Any, Self
 from nmrdp.model.errors import InputError, Location
 from nmrdp.model.expressions import Expression
 
-# the actions of a state without moves, and of a Markov chain
+# The only action of a state in which no move applies.
 STAY = "(stay)"
+# The only action of a Markov chain.
 STEP = "(step)"
-SUM_TOLERANCE = Fraction(1, 10**5)  # PRISM's own
-ON_EXIT = " on exit"  # after a JANI reward's name: the account of what locations pay
+# How far from 1 the probabilities of a command may sum. PRISM allows the same.
+SUM_TOLERANCE = Fraction(1, 10**5)
+# Added to the name of a JANI reward, this names the account for what its locations pay.
+ON_EXIT = " on exit"
+# The greatest magnitude of a variable. Up to here, every integer is exactly a float.
 MAX_BOUND = 1 << 53
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A Boolean one runs from 0 to 1. With `value_names`, it runs from 0 and is shown by those."""
+    """An integer variable that ranges from `low` to `high`, both included.
+
+    A Boolean variable ranges from 0 to 1. An enumeration ranges from 0, and has `value_names`.
+    """
 
     name: str
     low: int = 0
@@ -37,49 +53,59 @@ class Variable:
 
     @functools.cached_property
     def expression(self) -> Expression:
+        """The expression that reads this variable."""
         return Expression("variable", "bool" if self.is_boolean else "int", (), self.name)
 
     def shown(self, value: int) -> bool | int | str:
-        return (
-            bool(value)
-            if self.is_boolean
-            else self.value_names[value]
-            if self.value_names
-            else value
-        )
+        """Returns the value as a user sees it: a truth, the value's name, or the integer."""
+        if self.is_boolean:
+            return bool(value)
+        if self.value_names:
+            return self.value_names[value]
+        return value
 
 
 @dataclass(frozen=True)
 class Assign:
+    """An effect that gives a variable its value in the next state."""
+
     variable: str
     value: Expression
 
 
 @dataclass(frozen=True)
 class Pay:
+    """An effect that adds an amount to an *account*, which PRISM calls a reward structure."""
+
     account: str
     amount: Expression
 
 
 @dataclass(frozen=True)
 class When:
+    """A conditional effect: `effects` happen only if `condition` holds in the current state."""
+
     condition: Expression
     effects: Effects
 
 
 @dataclass(frozen=True)
 class Chance:
-    """One branch happens. The weights must sum to 1 within SUM_TOLERANCE, and are scaled to 1."""
+    """A probabilistic effect: exactly one of the branches (probability, effects) happens.
+
+    The probabilities must sum to 1 within `SUM_TOLERANCE`, and are then scaled to sum to exactly 1.
+    """
 
     branches: tuple[tuple[Expression, Effects], ...]
 
 
-# All of them happen, independently, and read the state before. Only a Boolean variable may be
-# assigned twice, and then true wins.
+# All the effects in a tuple happen together and independently, and all read the current state.
+# Only a Boolean variable may be assigned twice, and then true wins, as in PDDL.
 Effects = tuple[Assign | Pay | When | Chance, ...]
 
 
 def every_effect(effects: Effects) -> Iterator[Assign | Pay | When | Chance]:
+    """Yields each of the effects, followed by all the effects that are nested in it."""
     for effect in effects:
         yield effect
         if isinstance(effect, When):
@@ -91,6 +117,8 @@ def every_effect(effects: Effects) -> Iterator[Assign | Pay | When | Chance]:
 
 @dataclass(frozen=True)
 class Command:
+    """Effects that can happen in the states where `guard` holds. Errors point to `where`."""
+
     guard: Expression
     effects: Effects
     where: Location | None = field(default=None, compare=False, repr=False)
@@ -98,8 +126,11 @@ class Command:
 
 @dataclass(frozen=True)
 class Move:
-    """It applies if each part has a command whose guard holds; no part ever has two. Those commands
-    then happen together, with the move's own `effects`."""
+    """An action that synchronises one command from each of its `parts`.
+
+    The guards within a part exclude each other. The move applies in a state if every part has a
+    command whose guard holds there. Those commands then happen together with the move's `effects`.
+    """
 
     name: str
     parts: tuple[tuple[Command, ...], ...]
@@ -108,22 +139,38 @@ class Move:
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """What a condition may mention beside the variables. `objects` and `arities` are PPDDL's."""
+    """The names, other than variables, that a user's condition on states may mention.
+
+    Attributes:
+        definitions: The model's constants and formulas.
+        labels: The model's named conditions on states.
+        objects: The objects of each type of a PPDDL problem.
+        arities: The number of arguments of each predicate of a PPDDL problem.
+    """
 
     definitions: Mapping[str, Expression] = field(default_factory=dict)
     labels: Mapping[str, Expression] = field(default_factory=dict)
-    objects: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by type
+    objects: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     arities: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, repr=False)
 class CommandDynamics:
-    """A state gives each variable a value. Its actions are the moves that apply, or else STAY,
-    which changes nothing. In a chain the one action is STEP: each of those with the same chance.
+    """Dynamics in which a state gives each variable a value, and the actions are moves.
 
-    Every action also has the `stage_effects`, which only pay. An action's reward is what it is
-    expected to pay into each account, times that account's weight in the `account_weights`. Where
-    `amounts_are_unsigned`, as in PRISM, a cost objective takes them as costs.
+    Attributes:
+        variables: The variables, in the order in which a state lists their values.
+        moves: The actions. A state in which none applies has the action `STAY`, a self-loop.
+        starts: The start distribution, as pairs (values of the variables, probability).
+        stage_effects: Effects that every action also has. They only pay.
+        accounts: The names of the model's reward structures.
+        account_weights: An action's reward is what it is expected to pay into each account, times
+            that account's weight here.
+        amounts_are_unsigned: Whether a cost objective takes the amounts as costs, as in PRISM.
+            Otherwise a cost is a negative amount.
+        is_chain: Whether the model is a Markov chain. Its one action, `STEP`, then picks uniformly
+            among the moves that apply.
+        vocabulary: What else a condition on states may mention.
     """
 
     variables: tuple[Variable, ...]
@@ -141,11 +188,14 @@ class CommandDynamics:
 
     @functools.cached_property
     def action_names(self) -> tuple[str, ...]:
-        return (STEP,) if self.is_chain else (*(move.name for move in self.moves), STAY)
+        """The name of every action that some state may have."""
+        if self.is_chain:
+            return (STEP,)
+        return (*(move.name for move in self.moves), STAY)
 
     @property
     def numbered(self) -> None:
-        """None, as these states have no numbers."""
+        """Always None, because only explicit dynamics number their states."""
         return None
 
     @property
@@ -154,27 +204,31 @@ class CommandDynamics:
         return len(self.starts)
 
     def mentions(self) -> list[str]:
-        """None: a variable is a proposition only once a formula reads it."""
+        """Returns no propositions, because a variable becomes one only when a formula reads it."""
         return []
 
 
 class Valuation(frozenset[str]):
-    """A state of such dynamics. As a set it has the true Boolean variables, `x=3` for each other
-    variable, and the problem's true propositions. `state["x"]` is 3."""
+    """A state of `CommandDynamics`.
+
+    Like every state it is a set of names. It has the true Boolean variables, a name such as `x=3`
+    for each other variable, and the problem's true propositions. `state["x"]` then gives 3.
+    """
 
     __slots__ = ("numbers", "variables")
-    numbers: tuple[int, ...]
+    numbers: tuple[int, ...]  # the value of each variable
     variables: tuple[Variable, ...]
 
     def __new__(
         cls, variables: tuple[Variable, ...], numbers: tuple[int, ...], true: Iterable[str] = ()
     ) -> Self:
-        own = [
-            each.name if each.is_boolean else f"{each.name}={each.shown(number)}"
-            for each, number in zip(variables, numbers, strict=True)
-            if number or not each.is_boolean
-        ]
-        state = super().__new__(cls, [*own, *true])
+        names = []
+        for variable, number in zip(variables, numbers, strict=True):
+            if not variable.is_boolean:
+                names.append(f"{variable.name}={variable.shown(number)}")
+            elif number:
+                names.append(variable.name)
+        state = super().__new__(cls, [*names, *true])
         state.variables = variables
         state.numbers = numbers
         return state
@@ -183,9 +237,9 @@ class Valuation(frozenset[str]):
         return Valuation, (self.variables, self.numbers, frozenset(self))
 
     def as_dict(self) -> dict[str, bool | int | str]:
-        return {
-            each.name: each.shown(n) for each, n in zip(self.variables, self.numbers, strict=True)
-        }
+        """Returns the value of each variable, by name."""
+        pairs = zip(self.variables, self.numbers, strict=True)
+        return {variable.name: variable.shown(number) for variable, number in pairs}
 
     def __getitem__(self, name: str) -> bool | int | str:
         return self.as_dict()[name]

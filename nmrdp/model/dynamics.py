@@ -1,4 +1,14 @@
-"""What actions do, as decision trees or as tables. A state is the set of its true propositions."""
+"""The dynamics of a problem: which actions a state has, and where they lead.
+
+A state is the set of the propositions that are true in it. There are three kinds of dynamics:
+
+- `FactoredDynamics` is a dynamic Bayesian network for each action, with a decision tree for the
+  probability of each proposition, as in SPUDD (Hoey, St-Aubin, Hu and Boutilier, 1999).
+- `ExplicitDynamics` numbers the states, and lists every transition.
+- `CommandDynamics`, in `commands.py`, has guarded commands over integer variables.
+
+All three have `action_names`, `numbered`, `start_count` and `mentions`.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +27,13 @@ from nmrdp.model.tables import ActionRewards, Distribution, Starts, States, Tabl
 
 @dataclass(frozen=True)
 class Branch:
-    """An inner node of a decision tree; it tests a proposition of the current state."""
+    """An inner node of a decision tree. A tree is either a `Branch` or a `Fraction`, its leaf.
+
+    Attributes:
+        test: The proposition that is tested in the current state.
+        if_true: The subtree for the states in which the proposition is true.
+        if_false: The subtree for the other states.
+    """
 
     test: str
     if_true: Tree
@@ -28,7 +44,7 @@ Tree = Branch | Fraction
 
 
 def tree_nodes(tree: Tree) -> Iterator[Tree]:
-    """Every branch and leaf, in the order that a file lists them."""
+    """Yields every branch and leaf in pre-order, with the true subtree before the false one."""
     stack = [tree]
     while stack:
         node = stack.pop()
@@ -38,16 +54,27 @@ def tree_nodes(tree: Tree) -> Iterator[Tree]:
 
 
 def tree_tests(tree: Tree) -> list[str]:
-    """The propositions that the tree tests, first mentioned first."""
-    return list(dict.fromkeys(n.test for n in tree_nodes(tree) if isinstance(n, Branch)))
+    """Returns the propositions that the tree tests, in the order of their first mention."""
+    return list(dict.fromkeys(node.test for node in tree_nodes(tree) if isinstance(node, Branch)))
 
 
 @dataclass(frozen=True)
 class Action:
-    """`effects[p]` is the probability that p is true next, independently of the other effects.
+    """An action over propositions, given by decision trees. `nmrdp.action` makes one more easily.
 
-    A proposition without an effect keeps its value. The trees in `rewards` are summed, and paid
-    at the stage at which the action is taken (a cost is a negative reward).
+    Attributes:
+        name: The name by which policies and files refer to the action.
+        effects: For each proposition, a tree that gives the probability that it is true in the
+            next state. The propositions are drawn independently, given the current state. One that
+            has no tree keeps its value.
+        precondition: A propositional formula. The action applies in the states that satisfy it,
+            which by default are all.
+        rewards: Trees whose sum is paid at each stage at which the action is taken. A cost is a
+            negative reward.
+
+    Raises:
+        InputError: If the precondition is temporal, a leaf is not a `Fraction`, a probability is
+            outside [0, 1], or a reward is beyond ±1e100.
     """
 
     name: str
@@ -67,17 +94,22 @@ class Action:
                     )
         for tree in self.rewards:
             for leaf in self._leaves(tree):
-                exact_reward(leaf)
+                exact_reward(leaf)  # raises if the reward is too large
 
     def _leaves(self, tree: Tree) -> Iterator[Fraction]:
+        """Yields the leaves of the tree, and raises an `InputError` at one of the wrong type."""
         for node in tree_nodes(tree):
-            if not isinstance(node, Branch | Fraction):
-                raise InputError(f"action {self.name}: a leaf must be a Fraction, not {node!r}")
             if isinstance(node, Fraction):
                 yield node
+            elif not isinstance(node, Branch):
+                raise InputError(f"action {self.name}: a leaf must be a Fraction, not {node!r}")
 
     def mentions(self) -> list[str]:
-        """The propositions that the action reads or writes, first mentioned first."""
+        """Lists the propositions that the action reads or writes.
+
+        Returns:
+            Each name once, in the order of first mention.
+        """
         names = atoms_of(self.precondition)
         for proposition, tree in self.effects.items():
             names += [proposition, *tree_tests(tree)]
@@ -88,17 +120,18 @@ class Action:
 
 @dataclass(frozen=True)
 class FactoredDynamics:
-    """Actions given as trees. A reachable state in which none applies is an error."""
+    """Dynamics given by decision trees. A reachable state where no action applies is an error."""
 
     actions: tuple[Action, ...]
 
     @property
     def action_names(self) -> tuple[str, ...]:
+        """The name of each action, in order."""
         return tuple(action.name for action in self.actions)
 
     @property
     def numbered(self) -> None:
-        """None, as these states have no numbers."""
+        """Always None, because only explicit dynamics number their states."""
         return None
 
     @property
@@ -107,18 +140,27 @@ class FactoredDynamics:
         return 1
 
     def mentions(self) -> list[str]:
+        """Returns the propositions that the actions read or write, in order of first mention."""
         return list(dict.fromkeys(name for action in self.actions for name in action.mentions()))
 
 
 @dataclass(frozen=True)
 class ExplicitDynamics:
-    """Numbered states with a table of transitions.
+    """Dynamics with numbered states and a table of transitions.
 
-    Invariants: `states` are distinct; `transitions[s]` has a key for each action in A(s); each
-    distribution is positive, names a successor once and sums to exactly 1. A state in `terminal`
-    has no actions: its stage is paid, then the run ends. `action_rewards` is empty or has an
-    entry for each state, in which a missing action pays 0. A run starts in `initial`, unless
-    `starts` is a distribution. The sequences may be views of arrays, which were checked as such.
+    The sequences are either plain Python data, which is checked here, or views of arrays (see
+    `tables.py`). Whoever made the arrays has checked them, far faster than a loop here could.
+
+    Attributes:
+        action_names: The name of every action.
+        states: The true propositions of each state. No two states have the same.
+        transitions: For each state, the distribution over successors of each action that applies.
+            A distribution names a successor once, is positive, and sums to exactly 1.
+        initial: The state in which a run starts, unless there are `starts`.
+        terminal: The states that have no actions. Such a stage is paid, and then the run ends.
+        action_rewards: For each state, what each action pays; a missing action pays 0. It is empty
+            if no action pays.
+        starts: The start distribution as pairs (state, probability), or empty for a single start.
     """
 
     action_names: tuple[str, ...]
@@ -133,36 +175,44 @@ class ExplicitDynamics:
     def of(
         states: States, tables: Tables, starts: Starts, terminal: Iterable[int]
     ) -> ExplicitDynamics:
+        """Returns dynamics whose fields are views of these arrays, which must be valid."""
         return ExplicitDynamics(
-            tables.action_names,
-            states,
-            Transitions(tables),
-            int(starts.states[0]),
-            frozenset(terminal),
-            ActionRewards(tables) if len(tables.action_reward) else (),
-            starts if len(starts) > 1 else (),
+            action_names=tables.action_names,
+            states=states,
+            transitions=Transitions(tables),
+            initial=int(starts.states[0]),
+            terminal=frozenset(terminal),
+            action_rewards=ActionRewards(tables) if len(tables.action_reward) else (),
+            starts=starts if len(starts) > 1 else (),
         )
 
     @functools.cached_property
-    def _arrays(self) -> Tables | None:
-        """Those that the fields are views of, if they all are."""
+    def _viewed_tables(self) -> Tables | None:
+        """The arrays behind the fields, or None unless the fields all agree with the same arrays.
+
+        They may disagree after `dataclasses.replace` has changed one field and kept the others.
+        """
         if not isinstance(self.transitions, Transitions):
             return None
         tables = self.transitions.tables
-        pays = self.action_rewards
-        pays_alike = (
-            pays.tables is tables
-            if isinstance(pays, ActionRewards)
-            else not (pays or len(tables.action_reward))
-        )
-        return tables if pays_alike and tables.action_names == self.action_names else None
+        if isinstance(self.action_rewards, ActionRewards):
+            rewards_agree = self.action_rewards.tables is tables
+        else:
+            rewards_agree = not self.action_rewards and len(tables.action_reward) == 0
+        if rewards_agree and tables.action_names == self.action_names:
+            return tables
+        return None
 
     @functools.cached_property
     def tables(self) -> Tables:
-        return self._arrays or Tables.of(self.action_names, self.transitions, self.action_rewards)
+        """The transitions and the actions' rewards, as arrays."""
+        if self._viewed_tables is not None:
+            return self._viewed_tables
+        return Tables.of(self.action_names, self.transitions, self.action_rewards)
 
     @property
     def numbered(self) -> States:
+        """The states, as a sequence that can also find the number of a state."""
         assert isinstance(self.states, States)
         return self.states
 
@@ -173,7 +223,12 @@ class ExplicitDynamics:
 
     @property
     def start_distribution(self) -> Starts:
+        """The distribution of the first state, even if there is only one."""
         return Starts.of(self.starts or [(self.initial, 1)])
+
+    def mentions(self) -> list[str]:
+        """Returns the propositions that are true in some state."""
+        return self.numbered.mentions()
 
     def __post_init__(self) -> None:
         count = len(self.states)
@@ -187,29 +242,38 @@ class ExplicitDynamics:
             raise InputError(f"the initial state {self.initial} is not in 0 to {count - 1}")
         if self.starts and not isinstance(self.starts, Starts):
             self._check_row("the start distribution", self.action_names[0], self.starts)
-        if self._arrays:
-            first = self._arrays.choice_start
-            for state in (each for each in self.terminal if first[each] < first[each + 1]):
-                raise InputError(f"state {state} is terminal, so it cannot have actions")
-            return
-        for state, choices in enumerate(self.transitions):
-            if choices and state in self.terminal:
-                raise InputError(f"state {state} is terminal, so it cannot have actions")
-            for action, row in choices.items():
+        if self._viewed_tables is None:
+            self._check_transitions()
+        else:
+            self._check_terminal_states(self._viewed_tables)
+
+    def _check_terminal_states(self, tables: Tables) -> None:
+        for state in self.terminal:
+            if tables.choice_start[state] < tables.choice_start[state + 1]:
+                raise _terminal_with_actions(state)
+
+    def _check_transitions(self) -> None:
+        for state, rows in enumerate(self.transitions):
+            if rows and state in self.terminal:
+                raise _terminal_with_actions(state)
+            for action, row in rows.items():
                 self._check_row(f"state {state}, action {action}", action, row)
 
     def _check_row(self, place: str, action: str, row: Sequence[tuple[int, Fraction]]) -> None:
+        """Raises an `InputError` unless the action exists and the row is a distribution."""
         if action not in self.action_names:
             raise InputError(f"{place}: there is no such action")
-        successors = {to for to, chance in row if chance > 0 and 0 <= to < len(self.states)}
-        if len(successors) != len(row):
+        count = len(self.states)
+        valid_successors = {state for state, chance in row if chance > 0 and 0 <= state < count}
+        if len(valid_successors) != len(row):
             raise InputError(f"{place}: successors must be distinct states of positive probability")
         total = sum((chance for _, chance in row), Fraction())
         if total != 1:
             raise InputError(f"{place}: the probabilities sum to {float(total)}, not 1")
 
-    def mentions(self) -> list[str]:
-        return self.numbered.mentions()
+
+def _terminal_with_actions(state: int) -> InputError:
+    return InputError(f"state {state} is terminal, so it cannot have actions")
 
 
 Dynamics = FactoredDynamics | ExplicitDynamics | CommandDynamics

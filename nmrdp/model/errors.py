@@ -5,18 +5,29 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Location:
-    """A place in a user's file. Lines and columns count from 1; 0 means unknown."""
+    """A place in a user's file. Lines and columns count from 1, and 0 means unknown."""
 
     file: str
     line: int = 0
     column: int = 0
 
     def __str__(self) -> str:
-        return ":".join([self.file, *(str(part) for part in (self.line, self.column) if part)])
+        known = [str(number) for number in (self.line, self.column) if number]
+        return ":".join([self.file, *known])
 
 
 class NmrdpError(Exception):
-    """Base of the errors whose message is written for the user."""
+    """The base of the errors whose message is written for the user.
+
+    Args:
+        cause: What went wrong.
+        where: The place in a file that is at fault, or None (the default) if there is none.
+
+    Attributes:
+        cause: The message, without the place.
+        where: The place, which has a `file`, a `line` and a `column`; or None.
+        exit_code: The status with which the command line exits on this error.
+    """
 
     exit_code = 2
 
@@ -30,20 +41,23 @@ class NmrdpError(Exception):
 
 
 class InputError(NmrdpError, ValueError):
-    """The problem, a file or an option is wrong."""
+    """Raised when the problem, a file or an option is wrong. The exit code is 2."""
 
 
 class NoPolicyError(NmrdpError):
-    """No policy obeys the control knowledge."""
+    """Raised when no policy obeys the control knowledge. The exit code is 1."""
 
     exit_code = 1
 
 
 class LimitError(NmrdpError):
-    """A limit on size, memory or time was reached before there was anything to report."""
+    """Raised when a limit is reached before there is anything to report. The exit code is 3.
+
+    The limit may be on size, memory or time.
+    """
 
     exit_code = 3
 
 
 class NmrdpWarning(UserWarning):
-    """The input is legal, but may not mean what its author meant."""
+    """Warns of input that is legal, but may not mean what its author meant."""

@@ -1,4 +1,8 @@
-"""Expressions over a model's variables, as hash-consed syntax. Nothing here evaluates them.
+"""Arithmetic and Boolean expressions over the variables of guarded commands.
+
+Expressions are hash-consed: two of the same structure are the same object, so comparing and hashing
+take constant time. Nothing here evaluates them. The planner and the oracle each have their own
+evaluator, and both follow this table.
 
 | op | arguments | value |
 |---|---|---|
@@ -6,9 +10,9 @@
 | `not`, `and`, `or` | truths | left to right, stopping as soon as the result is known |
 | `if` | test, value, test, value, ..., otherwise | only what is needed is evaluated |
 | `=`, `<`, `<=` | two | a truth |
-| `+`, `min`, `max` | two or more | |
+| `+`, `min`, `max` | two or more | the sum, the least, the greatest |
 | `-`, `*`, `/` | two | exact; dividing by 0 is an error |
-| `floor` | one | |
+| `floor` | one | the greatest integer that is not above it |
 | `mod` | two integers | from 0 up; a divisor below 1 is an error |
 | `pow` | two | exact if the exponent is whole; of kind `int`, a negative one is an error |
 | `log` | number, base | exact if it is whole |
@@ -29,89 +33,120 @@ from nmrdp.model.numbers import spell_number
 Value = bool | int | Fraction
 Kind = Literal["bool", "int", "real"]
 
+# The deepest nesting. It lets evaluators recurse without overflowing Python's stack.
 MAX_DEPTH = 120
+# The most symbols in an expression with all its definitions written out, which may be exponential.
 MAX_SIZE = 1_000_000
+# The most bits in an exact power, so that a huge exponent cannot exhaust the memory.
 MAX_POWER_BITS = 100_000
 
-_PARTIAL = ("/", "mod", "pow", "log")
-_SYMBOLS = {"and": "&", "or": "|", **{op: op for op in ("=", "<", "<=", "+", "-", "*", "/")}}
+# The operators that are undefined for some arguments.
+_PARTIAL_OPS = ("/", "mod", "pow", "log")
+_INFIX_SYMBOLS = {
+    "and": "&", "or": "|", "=": "=", "<": "<", "<=": "<=", "+": "+", "-": "-", "*": "*", "/": "/",
+}  # fmt: skip
 _INTERNED: WeakValueDictionary[tuple[Any, ...], Expression] = WeakValueDictionary()
 
 
 class Expression:
-    """Two of the same structure are the same object. One that `may_fail` has no value in some
-    states."""
+    """An operator of the module's table, with its arguments."""
 
     __slots__ = ("__weakref__", "args", "depth", "kind", "may_fail", "op", "size", "value")
 
     op: str
-    kind: Kind
+    kind: Kind  # the type of the result
     args: tuple[Expression, ...]
-    value: Any
+    value: Any  # a constant's `Value`, a variable's name, or else None
     depth: int
-    size: int  # as a tree
-    may_fail: bool
+    size: int  # the number of nodes, with a shared subexpression counted at each use
+    may_fail: bool  # whether it may have no value in some state, as a division may
 
     def __new__(
         cls, op: str, kind: Kind, args: tuple[Expression, ...] = (), value: Any = None
     ) -> Expression:
         key = (op, kind, args, value)
-        own = _INTERNED.get(key)
-        if own is None:
-            own = super().__new__(cls)
-            own.op, own.kind, own.args, own.value = key
-            own.depth = 1 + max([arg.depth for arg in args], default=0)
-            own.size = 1 + sum([arg.size for arg in args])
-            own.may_fail = op in _PARTIAL or any(arg.may_fail for arg in args)
-            if own.depth > MAX_DEPTH:
-                raise InputError(f"an expression is nested deeper than the limit of {MAX_DEPTH}")
-            if own.size > MAX_SIZE:
-                raise InputError(
-                    f"an expression expands to more than the limit of {MAX_SIZE:,} symbols"
-                )
-            _INTERNED[key] = own
-        return own
+        expression = _INTERNED.get(key)
+        if expression is not None:
+            return expression
+        expression = super().__new__(cls)
+        expression.op = op
+        expression.kind = kind
+        expression.args = args
+        expression.value = value
+        expression.depth = 1 + max([arg.depth for arg in args], default=0)
+        expression.size = 1 + sum([arg.size for arg in args])
+        expression.may_fail = op in _PARTIAL_OPS or any(arg.may_fail for arg in args)
+        if expression.depth > MAX_DEPTH:
+            raise InputError(f"an expression is nested deeper than the limit of {MAX_DEPTH}")
+        if expression.size > MAX_SIZE:
+            raise InputError(
+                f"an expression expands to more than the limit of {MAX_SIZE:,} symbols"
+            )
+        _INTERNED[key] = expression
+        return expression
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Expression, (self.op, self.kind, self.args, self.value)
 
     def __str__(self) -> str:
-        """In PRISM's syntax."""
+        """Returns the expression in PRISM's syntax."""
         if self.op == "variable":
             return str(self.value)
         if self.op == "constant":
             return spell_value(self.value)
-        parts = [f"({arg})" if arg.args or "/" in str(arg.value) else str(arg) for arg in self.args]
-        if self.op in _SYMBOLS:
-            return f" {_SYMBOLS[self.op]} ".join(parts)
+        operands = [f"({arg})" if _needs_brackets(arg) else str(arg) for arg in self.args]
+        if self.op in _INFIX_SYMBOLS:
+            return f" {_INFIX_SYMBOLS[self.op]} ".join(operands)
         if self.op == "if":
-            return "".join(part + (" : " if n % 2 else " ? ") for n, part in enumerate(parts))[:-3]
-        return f"!{parts[0]}" if self.op == "not" else f"{self.op}({', '.join(parts)})"
+            return _spell_conditional(operands)
+        if self.op == "not":
+            return f"!{operands[0]}"
+        return f"{self.op}({', '.join(operands)})"
 
     def __repr__(self) -> str:
         return f"<Expression {str(self)[:200]}>"
 
     def conjuncts(self) -> tuple[Expression, ...]:
+        """Returns the arguments of a conjunction, and any other expression by itself."""
         return self.args if self.op == "and" else (self,)
 
     def variables(self) -> Iterator[Expression]:
-        """Each once."""
-        found = [self]
+        """Yields each variable that the expression reads, once, in breadth-first order."""
+        queue = [self]
         seen = {self}
-        for each in found:
-            if each.op == "variable":
-                yield each
-            found += [arg for arg in dict.fromkeys(each.args) if arg not in seen]
-            seen.update(each.args)
+        for expression in queue:
+            if expression.op == "variable":
+                yield expression
+            queue += [arg for arg in dict.fromkeys(expression.args) if arg not in seen]
+            seen.update(expression.args)
+
+
+def _needs_brackets(operand: Expression) -> bool:
+    """Returns whether the operand is compound, or is a constant that is not whole."""
+    return bool(operand.args) or "/" in str(operand.value)
+
+
+def _spell_conditional(operands: list[str]) -> str:
+    """Returns `test ? value : test ? value : otherwise`."""
+    *cases, otherwise = operands
+    pairs = zip(cases[::2], cases[1::2], strict=True)
+    return "".join(f"{test} ? {value} : " for test, value in pairs) + otherwise
 
 
 def constant(value: Value) -> Expression:
-    kind: Kind = "bool" if isinstance(value, bool) else "int" if isinstance(value, int) else "real"
-    return Expression("constant", kind, (), value)
+    """Returns the expression that has this value in every state."""
+    if isinstance(value, bool):
+        return Expression("constant", "bool", (), value)
+    if isinstance(value, int):
+        return Expression("constant", "int", (), value)
+    return Expression("constant", "real", (), value)
 
 
 def spell_value(value: Value) -> str:
-    return str(value).lower() if isinstance(value, bool) else spell_number(Fraction(value))
+    """Returns `true`, `false`, or the number written exactly."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return spell_number(Fraction(value))
 
 
 ALWAYS = constant(True)

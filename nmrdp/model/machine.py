@@ -1,4 +1,7 @@
-"""Reward machines, as data."""
+"""Reward machines (Toro Icarte, Klassen, Valenzano and McIlraith, 2018), as plain data.
+
+A reward machine is a Mealy machine. It reads the states of a run, and its output is the reward.
+"""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,7 +14,17 @@ from nmrdp.model.numbers import spell_number
 
 @dataclass(frozen=True)
 class Edge:
-    """Taken from `source` on reading a state that satisfies the propositional `condition`."""
+    """A transition of a `RewardMachine`.
+
+    Attributes:
+        source: The number of the machine's state that the edge leaves.
+        target: The number of the machine's state that it enters.
+        condition: A propositional formula. The edge matches the problem's states that satisfy it.
+        reward: What the stage pays at which the edge is taken.
+
+    Raises:
+        InputError: If the condition is temporal.
+    """
 
     source: int
     target: int
@@ -25,10 +38,15 @@ class Edge:
 
 @dataclass(frozen=True)
 class RewardMachine:
-    """Reads every state of a run, the first included, and pays for the edge taken at that stage.
+    """An automaton that reads every state of a run, the first included, and pays for each.
 
-    The first matching edge is taken. In a terminal state, or once no edge has matched, the
-    machine pays nothing for ever; the run itself goes on.
+    At each stage it takes the first edge that matches, and pays that edge's reward. Once it is in a
+    terminal state, or no edge has matched, it pays nothing for ever. The run itself goes on.
+
+    Attributes:
+        initial: The number of the machine's state before it has read anything.
+        terminal: The numbers of the states in which the machine stops paying.
+        edges: The transitions, in the order in which they are tried.
     """
 
     initial: int
@@ -37,16 +55,20 @@ class RewardMachine:
 
     @property
     def logic(self) -> Logic:
+        """Always `Logic.MACHINE`, so that a machine can stand where a formula does."""
         return Logic.MACHINE
 
     def __repr__(self) -> str:
-        states = {self.initial, *(end for edge in self.edges for end in (edge.source, edge.target))}
+        states = {self.initial}
+        for edge in self.edges:
+            states.update((edge.source, edge.target))
         return f"<RewardMachine of {len(states):,} states and {len(self.edges):,} edges>"
 
     def _repr_html_(self) -> str:
         terminal = ", ".join(map(str, sorted(self.terminal)[:MOST_ROWS])) or "none"
-        rows = (
-            (e.source, e.condition.abridged(), e.target, spell_number(e.reward)) for e in self.edges
-        )
         caption = f"Reward machine. Initial state: {self.initial}. Terminal: {terminal}."
+        rows = (
+            (edge.source, edge.condition.abridged(), edge.target, spell_number(edge.reward))
+            for edge in self.edges
+        )
         return html_table(caption, ["from", "if", "to", "pays"], rows)

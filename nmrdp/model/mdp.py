@@ -1,4 +1,8 @@
-"""An explicit MDP over e-states: what a translator returns, and what the oracle judges."""
+"""The product MDP, with every state listed: what a translator returns, and the oracle judges.
+
+Its states are called *e-states*, for "expanded states" (Bacchus, Boutilier and Grove, 1996). Each
+is a state of the problem with enough memory of the history to make the reward Markovian.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,11 +14,18 @@ from nmrdp.model.task import Task
 
 @dataclass(frozen=True)
 class EState:
-    """A state with enough history to make the reward Markovian.
+    """A state of an `MDP`, which is a state of the problem with a memory of the history.
 
-    `reward` is received on entering. `transitions[a]` lists (e-state number, probability).
-    An e-state that `violates` the control knowledge still has its reward, and no transitions.
-    So has one that `meets_goal`.
+    Attributes:
+        true: The state of the problem, as the set of its true propositions.
+        reward: What is received on entering the e-state, even if the run ends there.
+        transitions: For each action that applies, pairs (number of an e-state, probability).
+        label: A description of the memory, for people to read. By default it is empty.
+        violates: Whether the history violates the control knowledge. If so, the run ends here and
+            there are no transitions.
+        action_rewards: What each action pays here. One that is left out pays 0.
+        meets_goal: Whether the history meets the goal. If so, the run ends here and there are no
+            transitions.
     """
 
     true: State
@@ -28,7 +39,7 @@ class EState:
 
 @dataclass(frozen=True)
 class NoTask:
-    """What `MDP.asked` is where no task is known. Programs may read these three of any MDP."""
+    """Stands for `MDP.asked` where no task is known, so that these three can be read of any MDP."""
 
     objective = "reward"
     discount = None
@@ -37,14 +48,21 @@ class NoTask:
 
 @dataclass(frozen=True)
 class MDP:
-    """Nothing is validated here: whether an MDP is right is for the oracle to say.
+    """An ordinary Markov decision process, with all its e-states listed.
 
-    `states` may be a view that builds each e-state when it is asked for. `rounded` says that
-    some numbers came as floats, and so can be right only within a tolerance. A run starts in
-    `initial`, unless `starts` lists (e-state, probability).
+    Nothing is validated here. `oracle.verify` says whether an MDP is equivalent to a problem.
 
-    `asked` is the task of the problem that was translated. Exports pass it on, and solving the MDP
-    does not read it.
+    Attributes:
+        propositions: Every proposition that an e-state may name.
+        actions: The name of every action.
+        states: The e-states, whose numbers are their positions. The sequence may be a view that
+            builds each e-state when it is asked for.
+        initial: The e-state in which a run starts, unless there are `starts`. The default is 0.
+        rounded: Whether some numbers came as floats, and so can be right only within a tolerance.
+        starts: The start distribution as pairs (e-state, probability), or empty for a single start.
+        has_goal: Whether the problem has a goal, even if no e-state meets it.
+        asked: The `objective`, `discount` and `horizon` of the problem that was translated. Exports
+            pass them on, but `solve` does not read them.
     """
 
     propositions: tuple[str, ...]
@@ -53,16 +71,18 @@ class MDP:
     initial: int = 0
     rounded: bool = False
     starts: Sequence[tuple[int, Fraction]] = ()
-    has_goal: bool = False  # even if no e-state meets it
+    has_goal: bool = False
     asked: Task | NoTask = field(default=NoTask(), compare=False, repr=False)
 
     @property
     def e_states(self) -> int:
+        """The number of e-states."""
         return len(self.states)
 
     @property
     def transitions(self) -> int:
         """The number of (e-state, action, successor) triples."""
+        # A view of arrays knows the count without building every e-state.
         known: int | None = getattr(self.states, "transition_count", None)
         if known is not None:
             return known

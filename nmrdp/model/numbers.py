@@ -1,4 +1,8 @@
-"""Exact numbers: how users' numbers become rationals, and how rationals are written."""
+"""Conversions between the numbers that users write, exact rationals and floats.
+
+Every number in a problem is a `Fraction`, so that the oracle can reason about it without rounding.
+A float that a user gives means the decimal that it prints as: 0.1 is exactly one tenth.
+"""
 
 import math
 import re
@@ -10,14 +14,21 @@ from nmrdp.model.errors import InputError
 
 Number = Fraction | int | float | str
 
-ROUNDING = sys.float_info.epsilon / 2  # the relative error of one operation on floats
+# The unit roundoff: the greatest relative error of one operation on floats.
+ROUNDING = sys.float_info.epsilon / 2
+# The longest number and the greatest exponent. Without them, 1e999999999 would exhaust the memory.
 MAX_DIGITS = 4000
 MAX_EXPONENT = 400
-MAX_REWARD = 10**100  # leaves room to sum and discount in floating point
+# The greatest magnitude of a reward. It leaves room to sum rewards in floats without overflow.
+MAX_REWARD = 10**100
 
 
 def exact(number: Number) -> Fraction:
-    """The rational that the user meant: the float 0.1 is one tenth."""
+    """Returns the rational that the user meant, by reading the number's text.
+
+    Raises:
+        InputError: If that is not a finite number, or is too long.
+    """
     if isinstance(number, Fraction):
         return number
     text = str(number)
@@ -36,7 +47,7 @@ def exact(number: Number) -> Fraction:
 
 
 def exact_reward(number: Number) -> Fraction:
-    """`exact`, for an amount that solvers must be able to hold in a float."""
+    """Returns `exact(number)`, or raises an `InputError` if that is beyond `MAX_REWARD`."""
     value = exact(number)
     if abs(value) > MAX_REWARD:
         raise InputError("a reward is past the limit of ±1e100")
@@ -44,7 +55,7 @@ def exact_reward(number: Number) -> Fraction:
 
 
 def spell_number(number: Fraction) -> str:
-    """A decimal where that is exact and short, else `1/3`."""
+    """Writes the number exactly: as a decimal if a short one will do, or else like `1/3`."""
     if number.denominator == 1:
         return str(number.numerator)
     decimal = Decimal(number.numerator) / Decimal(number.denominator)
@@ -52,10 +63,17 @@ def spell_number(number: Fraction) -> str:
 
 
 def as_float(number: Fraction) -> float:
-    """The nearest float that is zero only if the number is: a tiny risk is still a risk."""
-    return float(number) or math.ulp(0) * ((number > 0) - (number < 0))
+    """Returns the nearest float, except that only 0 becomes 0.
+
+    A transition must not vanish by underflow, because graph analysis asks only if it is possible.
+    """
+    nearest = float(number)
+    if nearest != 0 or number == 0:
+        return nearest
+    smallest = math.ulp(0)
+    return smallest if number > 0 else -smallest
 
 
 def json_number(number: float) -> float | str:
-    """JSON has no infinity, so that is "inf" or "-inf"."""
+    """Returns the number, or the text "inf" or "-inf", because JSON has no infinity."""
     return str(number) if math.isinf(number) else number

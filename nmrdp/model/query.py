@@ -1,4 +1,9 @@
-"""How the optimum of a problem answers a property of a PRISM or JANI file."""
+"""How the optimum of a problem answers a property of a PRISM or JANI file.
+
+The readers reduce each property to one of our objectives. Some need a last step afterwards. The
+probability of `G p` is 1 minus that of `F !p`, and a least total reward is 0 minus the greatest
+total of the negated rewards. A property such as `P>=0.9` also compares the value with a threshold.
+"""
 
 import operator
 from dataclasses import dataclass
@@ -9,13 +14,21 @@ COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": oper
 
 @dataclass(frozen=True)
 class Query:
-    """The property's value is the optimum, or `taken_from` minus the optimum: a least total is
-    minus the greatest of its negation, and the chance of `G p` is 1 minus that of `F !p`."""
+    """The last step from an optimum to the answer of a property.
+
+    Attributes:
+        name: The property's name or text.
+        taken_from: The number from which the optimum is subtracted to give the property's value, or
+            None if the value is the optimum itself.
+        comparison: A key of `COMPARISONS`, or None if the property asks only for the value.
+        threshold: The right-hand side of the comparison.
+    """
 
     name: str
     taken_from: int | None = None
-    comparison: str | None = None  # one of COMPARISONS, with the threshold on its right
+    comparison: str | None = None
     threshold: Fraction = Fraction(0)
 
     def value_of(self, optimum: float) -> float:
+        """Returns the property's value, given the optimum of the problem."""
         return optimum if self.taken_from is None else self.taken_from - optimum

@@ -1,4 +1,9 @@
-"""An MDP given by variables rather than by a list of e-states."""
+"""The product MDP in factored form (Bacchus, Boutilier and Grove, 1997).
+
+No e-state is listed. The problem's propositions are joined by Boolean *temporal variables*, which
+remember the history. For the reward `q and prv p`, one variable v tracks `prv p`. Its update is
+`p`, and the reward becomes `q and v`, which depends on the current e-state alone.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,13 +16,23 @@ from nmrdp.model.states import State
 
 @dataclass(frozen=True)
 class StructuredMDP:
-    """An e-state gives a truth to each proposition and temporal variable; all formulae but
-    `meanings` are propositional over those.
+    """An MDP given by variables, as `translate_structured` returns it.
 
-    Whatever the action, each temporal variable next takes the value that `updates` has now. An
-    e-state pays the value of each reward that holds in it, and violates the control knowledge
-    unless `obeys` holds. `reachable`, if given, is claimed to include every reachable e-state.
-    `meanings` says which PLTL formula each variable is claimed to track.
+    An e-state gives a truth to each proposition, and to each *temporal variable*, which is a bit of
+    memory. All formulae but the `meanings` are propositional formulae over those two kinds of name.
+
+    Attributes:
+        propositions: The problem's propositions.
+        actions: The problem's actions, which change the propositions.
+        initial: The propositions and temporal variables that are true at the start.
+        updates: For each temporal variable, the formula whose truth now is the variable's truth at
+            the next stage, whatever the action.
+        meanings: For each temporal variable, the PLTL formula that it is claimed to track.
+        rewards: Pairs (value, formula). An e-state pays the value of each formula that holds in it.
+        obeys: The formula that holds in the e-states that do not violate the control knowledge.
+        reachable: A formula that is claimed to hold in every reachable e-state, or None.
+        e_states: The number of reachable e-states.
+        transitions: The number of (e-state, action, successor) triples among those.
     """
 
     propositions: tuple[str, ...]
@@ -28,13 +43,18 @@ class StructuredMDP:
     rewards: tuple[tuple[Fraction, Formula], ...]
     obeys: Formula
     reachable: Formula | None = None
-    e_states: int = 0  # reachable ones
+    e_states: int = 0
     transitions: int = 0
 
 
 @dataclass(frozen=True)
 class Drawing:
-    """A decision diagram to look at: (variable, if true, if false) by node, text by leaf."""
+    """A decision diagram, in a form for drawing.
+
+    Attributes:
+        branches: For each inner node, its variable and its children if that is true and if false.
+        leaves: For each leaf, the text to show.
+    """
 
     branches: Mapping[int, tuple[str, int, int]]
     leaves: Mapping[int, str]

@@ -1,5 +1,9 @@
 """What is asked of a problem: which expectation to optimise, in which direction, and for how long.
 
+A run is measured by its discounted reward, by whether it meets the goal, or by its cost or number
+of steps until it does. Those are the usual objectives of MDPs: total reward, reachability
+probability and stochastic shortest path.
+
 Objectives have names, such as "min-cost", only in the API, on the command line and in files.
 `Task.named` reads such a name once, and everything else works with the `Task`.
 """
@@ -12,7 +16,9 @@ from typing import NamedTuple, assert_never
 from nmrdp.model.errors import InputError
 from nmrdp.model.numbers import Number, exact, spell_number
 
+# The discount of a reward, where neither the problem nor the caller gives one.
 DEFAULT_DISCOUNT = Fraction(95, 100)
+# The longest horizon. Solving takes a pass over the MDP for each stage.
 MAX_HORIZON = 10**7
 
 
@@ -40,6 +46,8 @@ class Measure(Enum):
 
 
 class _Traits(NamedTuple):
+    """What follows from a measure. The properties of `Task` with these names say what each is."""
+
     needs_goal: bool
     is_discounted: bool
     counts_rewards: bool
@@ -69,13 +77,13 @@ _OBJECTIVES = {
     "min-steps": (Direction.MIN, Measure.STEPS),
     "max-steps": (Direction.MAX, Measure.STEPS),
 }
-_NAMES = {meaning: name for name, meaning in _OBJECTIVES.items()}
+_NAMES = {direction_and_measure: name for name, direction_and_measure in _OBJECTIVES.items()}
 OBJECTIVES = tuple(_OBJECTIVES)
 
 
 @dataclass(frozen=True)
 class Task:
-    """The best expectation of `measure` over all policies that obey the control knowledge.
+    """Asks for the best expectation of `measure` over all policies that obey the control knowledge.
 
     With a `horizon` H, only stages 0 to H - 1 count. Only a reward is discounted, and a reward is
     always maximised. The goal is not here: it is a formula of the problem, like the rewards.
@@ -89,14 +97,15 @@ class Task:
     def __post_init__(self) -> None:
         if (self.direction, self.measure) not in _NAMES:
             raise InputError("a reward is maximised; negate it to minimise it")
-        if checked_discount(self.discount) != 1 and not self.is_discounted:
+        discount = checked_discount(self.discount)
+        if discount != 1 and not self.is_discounted:
             raise InputError(f"the objective {self.objective} is not discounted; drop the discount")
         if self.horizon is not None:
             checked_horizon(self.horizon)
 
     @staticmethod
     def named(objective: str, discount: Number | None = None, horizon: int | None = None) -> "Task":
-        """The task with this objective. A reward has the default discount unless one is given."""
+        """Returns the task of this objective. A reward has `DEFAULT_DISCOUNT` if none is given."""
         direction, measure = _OBJECTIVES[checked_objective(objective)]
         if discount is None:
             discount = DEFAULT_DISCOUNT if _traits(measure).is_discounted else 1
@@ -134,14 +143,18 @@ class Task:
 
 
 def checked_objective(name: str) -> str:
-    """The name, if it is one of OBJECTIVES."""
+    """Returns the name, or raises an `InputError` unless it is one of `OBJECTIVES`."""
     if name not in OBJECTIVES:
         raise InputError(f"unknown objective {name!r}; choose from {', '.join(OBJECTIVES)}")
     return name
 
 
 def objective_in_force(name: str | None, *, has_goal: bool) -> str:
-    """The objective that is named, or else the default, which depends on there being a goal."""
+    """Returns the objective that is named, or else the default, which depends on `has_goal`.
+
+    Raises:
+        InputError: If the objective needs a goal, and there is none.
+    """
     if name is None:
         return "max-probability" if has_goal else "reward"
     if Task.named(name).needs_goal and not has_goal:
@@ -150,7 +163,7 @@ def objective_in_force(name: str | None, *, has_goal: bool) -> str:
 
 
 def checked_discount(discount: Number) -> Fraction:
-    """The discount as a rational in [0, 1]."""
+    """Returns the discount as a rational, or raises an `InputError` unless it is in [0, 1]."""
     value = exact(discount)
     if not 0 <= value <= 1:
         raise InputError(f"the discount must lie in [0, 1], found {spell_number(value)}")
@@ -158,7 +171,7 @@ def checked_discount(discount: Number) -> Fraction:
 
 
 def checked_horizon(horizon: int) -> int:
-    """The horizon, if it is a number of stages."""
+    """Returns the horizon, or raises an `InputError` unless it is from 1 to `MAX_HORIZON`."""
     if not isinstance(horizon, int) or not 1 <= horizon <= MAX_HORIZON:
         raise InputError(
             f"the horizon must be a whole number from 1 to {MAX_HORIZON:,}, found {horizon}"
