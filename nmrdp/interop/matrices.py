@@ -1,12 +1,22 @@
-"""Explicit dynamics from transition matrices, with no Python object for a state or an entry."""
+"""Makes explicit dynamics of a transition matrix for each action.
+
+The matrices are grouped by action, and our `Tables` by state: all the state-action pairs of state
+0, then those of state 1, and so on. So the main step interleaves the matrices' rows. As in
+`Tables`, a *choice* is a state-action pair, and an *entry* is one of its outcomes.
+
+The work is done on whole arrays, with no Python object for a state or an entry, since a model may
+have millions of them. The result is checked here, and `ExplicitDynamics` relies on that.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nmrdp.interop.layouts import reward_table
+from nmrdp.interop.csr import CsrMatrix, as_csr
+from nmrdp.interop.reward_arrays import reward_table
 from nmrdp.interop.states import (
     Labelling,
     action_names,
@@ -23,45 +33,8 @@ from nmrdp.model.tables import Numbers, Tables
 from nmrdp.native import Bools
 from nmrdp.native.arrays import ranges
 
+# Entries are indexed by 32-bit integers.
 MAX_ENTRIES = (1 << 31) - 1
-
-
-@dataclass(frozen=True)
-class _Matrix:
-    """Compressed rows, without zeros."""
-
-    row_start: np.ndarray
-    column: np.ndarray
-    data: np.ndarray
-    shape: tuple[int, ...]
-    may_repeat: bool = False
-
-
-def _compressed(given: Any) -> _Matrix:
-    if hasattr(given, "tocsr"):
-        matrix = given.tocsr()
-        if not matrix.data.all():
-            matrix = matrix.copy()
-            matrix.eliminate_zeros()
-        is_canonical = matrix.has_canonical_format or matrix.sorted_indices().has_canonical_format
-        return _Matrix(matrix.indptr, matrix.indices, matrix.data, matrix.shape, not is_canonical)
-    dense = np.asarray(given)
-    if dense.ndim != 2 or dense.dtype.kind not in "biufO":
-        raise ValueError(f"found the shape {dense.shape} and the type {dense.dtype}")
-    is_entry = dense != 0
-    columns = np.broadcast_to(np.arange(dense.shape[1], dtype=np.int32), dense.shape)[is_entry]
-    return _Matrix(
-        np.append(0, np.cumsum(is_entry.sum(axis=1))), columns, dense[is_entry], dense.shape
-    )
-
-
-def _by_state_and_action(given: Any, shape: tuple[int, int], what: str) -> np.ndarray:
-    array = np.asarray(given)
-    if array.shape != shape:
-        raise InputError(
-            f"{what} must have the shape (states, actions) = {shape}, not {array.shape}"
-        )
-    return array
 
 
 def matrix_dynamics(
@@ -74,118 +47,180 @@ def matrix_dynamics(
     terminal: Any,
     layout: str | None = None,
 ) -> ExplicitDynamics:
+    """Returns the dynamics for these arguments of `nmrdp.from_arrays`.
+
+    `transitions` must already be by action. `layout` is only for rewards by transition.
+    """
     if isinstance(transitions, Mapping):
         actions = list(transitions)
         transitions = transitions.values()
-    try:
-        matrices = list(map(_compressed, transitions))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"expected a square matrix for each action: {error}") from None
-    count = matrices[0].shape[0] if matrices else 0
-    if not count or any(matrix.shape != (count, count) for matrix in matrices):
-        shapes = [matrix.shape for matrix in matrices[:3]]
-        raise InputError(f"expected a (states, states) matrix for each action, found {shapes}")
-    shape = (count, len(matrices))
-    ends = state_numbers(terminal, count, "terminal")
-    offered = np.ones(shape, np.bool_)
-    if applicable is not None:
-        offered &= _by_state_and_action(applicable, shape, "applicable").astype(np.bool_)
-    paid = None if action_rewards is None else reward_table(action_rewards, matrices, layout)
-    if paid is not None:
-        offered &= paid != -np.inf
-    offered[ends] = False
-    tables = _interleaved(matrices, offered, action_names(actions, len(matrices)))
-    _check_rows(tables, tolerance_for(*(matrix.data for matrix in matrices)))
+    matrices = _square_matrices(transitions)
+    state_count = matrices[0].shape[0]
+
+    terminal_states = state_numbers(terminal, state_count, "terminal")
+    is_applicable = _applicable_mask(applicable, (state_count, len(matrices)))
+    is_applicable[terminal_states] = False
+    rewards = None
+    if action_rewards is not None:
+        rewards = reward_table(action_rewards, matrices, layout)
+        is_applicable &= rewards != -np.inf
+
+    tables = _interleaved(matrices, is_applicable, action_names(actions, len(matrices)))
+    _check_probabilities(tables)
+    _check_sums(tables, tolerance_for(*(matrix.data for matrix in matrices)))
     if any(matrix.may_repeat for matrix in matrices):
         tables = _without_repeats(tables)
-    if paid is not None:
-        tables = _with_action_rewards(tables, paid[offered])
-    states = labelled_states(labels_of(labels, count), count)
-    return ExplicitDynamics.of(states, tables, starts_of(initial, count, "initial"), ends.tolist())
+    if rewards is not None:
+        tables = _with_action_rewards(tables, rewards[is_applicable])
+
+    states = labelled_states(labels_of(labels, state_count), state_count)
+    starts = starts_of(initial, state_count, "initial")
+    return ExplicitDynamics.of(states, tables, starts, terminal_states.tolist())
 
 
-def _interleaved(matrices: list[_Matrix], offered: Bools, names: tuple[str, ...]) -> Tables:
-    """From a matrix for each action, to each state's rows side by side."""
-    lengths = np.stack([np.diff(matrix.row_start).astype(np.int32) for matrix in matrices], axis=1)
-    lengths *= offered
-    if (total := int(lengths.sum(dtype=np.int64))) > MAX_ENTRIES:
-        raise LimitError(f"the matrices have {total:,} entries; the limit is {MAX_ENTRIES:,}")
-    stops = np.cumsum(lengths, dtype=np.int32).reshape(lengths.shape)
-    are_objects = any(matrix.data.dtype == object for matrix in matrices)
-    successor = np.empty(total, np.int32)
-    weights = np.empty(total, object if are_objects else np.float64)
-    for action, matrix in enumerate(matrices):
-        own = lengths[:, action]
-        kept = (
-            slice(None)
-            if offered[:, action].all()
-            else offered[:, action].repeat(np.diff(matrix.row_start))
+def _square_matrices(transitions: Any) -> list[CsrMatrix]:
+    """Returns at least one matrix, all square and of one size, or raises an `InputError`."""
+    try:
+        matrices = list(map(as_csr, transitions))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"expected a square matrix for each action: {error}") from None
+    state_count = matrices[0].shape[0] if matrices else 0
+    if state_count == 0 or any(matrix.shape != (state_count, state_count) for matrix in matrices):
+        shapes = [matrix.shape for matrix in matrices[:3]]
+        raise InputError(f"expected a (states, states) matrix for each action, found {shapes}")
+    return matrices
+
+
+def _applicable_mask(given: Any, shape: tuple[int, int]) -> Bools:
+    """Returns a copy of the user's mask by state and action, or all true if there is none."""
+    if given is None:
+        return np.ones(shape, np.bool_)
+    array = np.asarray(given)
+    if array.shape != shape:
+        raise InputError(
+            f"applicable must have the shape (states, actions) = {shape}, not {array.shape}"
         )
-        places = ranges(stops[:, action] - own, own)
-        successor[places] = matrix.column[kept]
-        weights[places] = matrix.data[kept] if are_objects else as_numbers(matrix.data[kept]).floats
+    return array.astype(np.bool_, order="C")
+
+
+def _interleaved(matrices: list[CsrMatrix], is_applicable: Bools, names: tuple[str, ...]) -> Tables:
+    """Returns the applicable rows of all the matrices, ordered by state and then by action."""
+    # Both of these are by state and action. Their cells, read in order, are the choices.
+    lengths = np.stack([np.diff(matrix.row_start).astype(np.int32) for matrix in matrices], axis=1)
+    lengths[~is_applicable] = 0
+    entry_count = int(lengths.sum(dtype=np.int64))
+    if entry_count > MAX_ENTRIES:
+        raise LimitError(f"the matrices have {entry_count:,} entries; the limit is {MAX_ENTRIES:,}")
+    stops = np.cumsum(lengths, dtype=np.int32).reshape(lengths.shape)
+
+    has_objects = any(matrix.data.dtype == object for matrix in matrices)  # such as fractions
+    successors = np.empty(entry_count, np.int32)
+    weights = np.empty(entry_count, object if has_objects else np.float64)
+    for action, matrix in enumerate(matrices):
+        kept = _entries_of_rows(matrix, is_applicable[:, action])
+        row_lengths = lengths[:, action]
+        destinations = ranges(stops[:, action] - row_lengths, row_lengths)
+        successors[destinations] = matrix.column[kept]
+        data = matrix.data[kept]
+        weights[destinations] = data if has_objects else as_numbers(data).floats
+
+    action_of_cell = np.broadcast_to(np.arange(len(names), dtype=np.int32), is_applicable.shape)
     return Tables(
-        names,
-        np.append(0, np.cumsum(offered.sum(axis=1))).astype(np.int32),
-        np.broadcast_to(np.arange(len(names), dtype=np.int32), offered.shape)[offered],
-        np.append(np.int32(0), stops[offered]),
-        successor,
-        as_numbers(weights),
-        Numbers(np.empty(0)),
+        action_names=names,
+        choice_start=np.append(0, np.cumsum(is_applicable.sum(axis=1))).astype(np.int32),
+        action=action_of_cell[is_applicable],
+        entry_start=np.append(np.int32(0), stops[is_applicable]),
+        successor=successors,
+        weight=as_numbers(weights),
+        action_reward=Numbers(np.empty(0)),
     )
 
 
-def _place(tables: Tables, choice: int) -> str:
+def _entries_of_rows(matrix: CsrMatrix, is_chosen: Bools) -> Bools | slice:
+    """Returns an index of the chosen rows' entries. If all are chosen, a slice avoids a copy."""
+    if is_chosen.all():
+        return slice(None)
+    return is_chosen.repeat(np.diff(matrix.row_start))
+
+
+def _describe_choice(tables: Tables, choice: int) -> str:
     state = int(np.searchsorted(tables.choice_start, choice, "right")) - 1
     return f"state {state}, action {tables.action_names[tables.action[choice]]}"
 
 
-def _check_rows(tables: Tables, tolerance: float) -> None:
+def _check_probabilities(tables: Tables) -> None:
+    """Raises an `InputError` at the first entry that is not positive and finite."""
     weights = tables.weight.floats
+    if 0 < weights.min(initial=1) <= weights.max(initial=1) < np.inf:  # a NaN fails this too
+        return
+    is_valid = (weights > 0) & (weights < np.inf)
+    entry = int(np.flatnonzero(~is_valid)[0])
+    choice = int(np.searchsorted(tables.entry_start, entry, "right")) - 1
+    fault = "is negative" if weights[entry] < 0 else "is not a finite number"
+    raise InputError(
+        f"{_describe_choice(tables, choice)}: the probability {weights[entry]} {fault}"
+    )
+
+
+def _check_sums(tables: Tables, tolerance: float) -> None:
+    """Raises an `InputError` at the first choice whose probabilities do not sum to about 1."""
     starts = tables.entry_start
-    if not 0 < weights.min(initial=1) <= weights.max(initial=1) < np.inf:
-        entry = int(np.flatnonzero(~((weights > 0) & (weights < np.inf)))[0])
-        place = _place(tables, int(np.searchsorted(starts, entry, "right")) - 1)
-        fault = "is negative" if weights[entry] < 0 else "is not a finite number"
-        raise InputError(f"{place}: the probability {weights[entry]} {fault}")
+    has_entries = starts[1:] > starts[:-1]  # `reduceat` cannot sum an empty range
     sums = np.zeros(len(tables.action))
-    has_entries = starts[1:] > starts[:-1]
-    sums[has_entries] = np.add.reduceat(weights, starts[:-1][has_entries])
-    for choice in np.flatnonzero(np.abs(sums - 1) > tolerance)[:1].tolist():
-        raise InputError(
-            f"{_place(tables, choice)}: the probabilities sum to {sums[choice]:.12g}, not 1"
-        )
+    sums[has_entries] = np.add.reduceat(tables.weight.floats, starts[:-1][has_entries])
+    wrong_choices = np.flatnonzero(np.abs(sums - 1) > tolerance)
+    if len(wrong_choices):
+        choice = int(wrong_choices[0])
+        place = _describe_choice(tables, choice)
+        raise InputError(f"{place}: the probabilities sum to {sums[choice]:.12g}, not 1")
 
 
 def _without_repeats(tables: Tables) -> Tables:
-    """A row may name a successor twice. The two then add up as the decimals that they print as."""
-    choice = np.arange(len(tables.action)).repeat(np.diff(tables.entry_start))
-    _, first, same = np.unique(
-        choice << 32 | tables.successor, return_index=True, return_inverse=True
-    )
-    repeats = np.flatnonzero(first[same] != np.arange(len(same)))
-    if not len(repeats):
+    """Returns the tables with the entries of a choice that have the same successor merged.
+
+    scipy would add them as floats, and make 0.1 + 0.2 into 0.30000000000000004. Here they are added
+    exactly, as the decimals that they print as. The sum takes the place of the first entry.
+    """
+    choice_of_entry = np.arange(len(tables.action)).repeat(np.diff(tables.entry_start))
+    keys = (choice_of_entry << 32) | tables.successor
+    _, first_of_group, group = np.unique(keys, return_index=True, return_inverse=True)
+    repeats = np.flatnonzero(first_of_group[group] != np.arange(len(group)))
+    if len(repeats) == 0:
         return tables
+
+    # An entry's code is the index of its exact weight in `distinct`. Each sum is computed once.
     floats, codes = np.unique(tables.weight.floats, return_inverse=True)
     distinct = Numbers(floats).exact(0, len(floats))
-    sums: dict[tuple[int, int], int] = {}
-    for entry, home in zip(repeats.tolist(), first[same[repeats]].tolist(), strict=True):
-        pair = int(codes[home]), int(codes[entry])
-        codes[home] = sums.setdefault(pair, len(distinct))
-        distinct += [distinct[pair[0]] + distinct[pair[1]]] * (sums[pair] == len(distinct))
-    kept = np.sort(first)
-    weight = Numbers(
-        np.array(distinct, np.float64)[codes[kept]], codes[kept].astype(np.int32), distinct
+    code_of_sum: dict[tuple[int, int], int] = {}
+    firsts = first_of_group[group[repeats]]
+    for repeat, first in zip(repeats.tolist(), firsts.tolist(), strict=True):
+        left = int(codes[first])
+        right = int(codes[repeat])
+        if (left, right) not in code_of_sum:
+            code_of_sum[left, right] = len(distinct)
+            distinct.append(distinct[left] + distinct[right])
+        codes[first] = code_of_sum[left, right]
+
+    kept = np.sort(first_of_group)
+    kept_codes = codes[kept].astype(np.int32)
+    return replace(
+        tables,
+        entry_start=np.searchsorted(kept, tables.entry_start).astype(np.int32),
+        successor=tables.successor[kept],
+        weight=Numbers(np.array(distinct, np.float64)[kept_codes], kept_codes, distinct),
     )
-    starts = np.searchsorted(kept, tables.entry_start).astype(np.int32)
-    return replace(tables, entry_start=starts, successor=tables.successor[kept], weight=weight)
 
 
-def _with_action_rewards(tables: Tables, by_choice: np.ndarray) -> Tables:
-    paid = as_numbers(by_choice)
-    for choice in np.flatnonzero(~(np.abs(paid.floats) <= float(MAX_REWARD)))[:1].tolist():
+def _with_action_rewards(tables: Tables, by_choice: NDArray[Any]) -> Tables:
+    """Returns the tables with these rewards, or raises an `InputError` if one is out of range."""
+    rewards = as_numbers(by_choice)
+    is_valid = np.abs(rewards.floats) <= float(MAX_REWARD)  # which is false of a NaN
+    if not is_valid.all():
+        choice = int(np.flatnonzero(~is_valid)[0])
         raise InputError(
-            f"{_place(tables, choice)}: expected a finite reward within ±1e100, found "
+            f"{_describe_choice(tables, choice)}: expected a finite reward within ±1e100, found "
             f"{by_choice[choice]}"
         )
-    return replace(tables, action_reward=paid) if paid.floats.any() else tables
+    if not rewards.floats.any():
+        return tables
+    return replace(tables, action_reward=rewards)

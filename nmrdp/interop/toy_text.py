@@ -1,4 +1,14 @@
-"""Explicit dynamics from the table of a Gymnasium toy-text environment."""
+"""Makes explicit dynamics of the transition table of a Gymnasium toy-text environment.
+
+The two models differ in two ways.
+
+- Gymnasium pays on a transition, and we pay for an action. So an action gets the expectation of its
+  transitions' rewards, which changes the value of no policy.
+- Gymnasium ends an episode on a transition, and we end a run in a terminal state. So a state that
+  is entered only by terminating transitions becomes terminal. One that is entered both ways is
+  split in two, and the terminating transitions lead to a terminal *copy* with the same labels. The
+  copies are numbered after the environment's own states, which thus keep their numbers.
+"""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -7,6 +17,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from nmrdp.interop.outcome_table import Outcome, OutcomeTable
 from nmrdp.interop.states import (
     SUM_TOLERANCE,
     Labelling,
@@ -18,104 +29,150 @@ from nmrdp.interop.states import (
 from nmrdp.interop.wrappers import WrappedTable
 from nmrdp.model import ExplicitDynamics, InputError, exact
 from nmrdp.model.numbers import exact_reward
-from nmrdp.model.tables import Numbers, Starts, Tables
+from nmrdp.model.tables import Indices, Numbers, Starts, Tables
+
+# The outcomes of an action, apart from which states they lead to. Each is the position of its
+# successor among the action's distinct ones, with the text of its probability and of its reward.
+_Pattern = tuple[tuple[int, str, str], ...]
 
 
 def gymnasium_dynamics(
     env: Any, labels: Labelling, initial: Any, actions: Sequence[str] | None, own_rewards: bool
 ) -> ExplicitDynamics:
-    """Gymnasium ends an episode on a transition. A state that is entered both ways gets a terminal
-    twin, numbered after the environment's own states."""
-    played = WrappedTable(env, own_rewards=own_rewards)
-    given = played.table
-    table = played.table.rows
-    count = len(played.table.rows)
-    if initial is None and played.start is None:
-        raise InputError("the environment does not say where it starts; give initial=")
-    starts = starts_of(
-        played.start if initial is None else given.numbered(initial, "initial"), count, "initial"
-    )
-    played.warn_of_other_play(set(starts.states.tolist()) if initial is None else None)
-    if isinstance(labels, Mapping):
-        labels = {name: given.numbered(at, f"label {name}") for name, at in labels.items()}
-    elif callable(labels) and given.state_numbers:
-        labels = [labels(cast("int", key)) for key in given.state_numbers]
-    going_on, ending = _entered_states(table, starts)
-    twins = {state: count + n for n, state in enumerate(sorted(ending & going_on))}
-    terminal = (ending - going_on) | set(twins.values())
-    names = action_names(
-        actions or given.action_names,
-        1 + max(max(table[state], default=0) for state in range(count)),
-    )
-    true = {
-        name: np.append(at, np.array([twins[s] for s in at.tolist() if s in twins], np.int32))
-        for name, at in labels_of(labels, count).items()
+    """Returns the dynamics for these arguments of `nmrdp.from_gymnasium`."""
+    wrapped = WrappedTable(env, own_rewards=own_rewards)
+    table = wrapped.table
+    state_count = len(table.rows)
+    starts = _starts(wrapped, initial)
+    wrapped.warn_if_play_differs(set(starts.states.tolist()) if initial is None else None)
+    labels = _with_state_numbers(labels, table)
+
+    continuing, ending = _entered_states(table, starts)
+    split_states = sorted(ending & continuing)
+    copy_of = {state: number for number, state in enumerate(split_states, state_count)}
+    terminal = (ending - continuing) | set(copy_of.values())
+
+    action_count = 1 + max(max(rows, default=0) for rows in table.rows)
+    names = action_names(actions or table.action_names, action_count)
+    labels_with_copies = {
+        name: _with_copies(states, copy_of)
+        for name, states in labels_of(labels, state_count).items()
     }
-    tables = _tables(table, names, twins, terminal, own_rewards)
-    return ExplicitDynamics.of(labelled_states(true, count + len(twins)), tables, starts, terminal)
+    tables = _tables(table, names, copy_of, terminal, own_rewards)
+    states = labelled_states(labels_with_copies, state_count + len(copy_of))
+    return ExplicitDynamics.of(states, tables, starts, terminal)
 
 
-def _entered_states(table: Any, starts: Starts) -> tuple[set[int], set[int]]:
-    """The states that an episode can go on from, and those that it can end in."""
+def _starts(wrapped: WrappedTable, initial: Any) -> Starts:
+    """Returns the caller's start distribution, or else the environment's own."""
+    if initial is not None:
+        given = wrapped.table.with_state_numbers(initial, "initial")
+    elif wrapped.start is not None:
+        given = wrapped.start
+    else:
+        raise InputError("the environment does not say where it starts; give initial=")
+    return starts_of(given, len(wrapped.table.rows), "initial")
+
+
+def _with_state_numbers(labels: Labelling, table: OutcomeTable) -> Labelling:
+    """Returns the labelling in terms of state numbers, where the user's has the table's keys."""
+    if isinstance(labels, Mapping):
+        return {
+            name: table.with_state_numbers(states, f"label {name}")
+            for name, states in labels.items()
+        }
+    if callable(labels) and table.state_numbers:
+        return [labels(cast("int", key)) for key in table.state_numbers]
+    return labels
+
+
+def _with_copies(states: Indices, copy_of: Mapping[int, int]) -> Indices:
+    """Returns the states, followed by the terminal copies of those that have one."""
+    copies = [copy_of[state] for state in states.tolist() if state in copy_of]
+    return np.append(states, np.array(copies, np.int32))
+
+
+def _entered_states(table: OutcomeTable, starts: Starts) -> tuple[set[int], set[int]]:
+    """Returns the reachable states that an episode can go on from, and those that it can end in."""
     queue = starts.states.tolist()
-    ending = set[int]()
-    seen = set(queue)
-    for state in queue:
-        for chance, target, _, ends in (entry for row in table[state].values() for entry in row):
-            if chance and ends:
-                ending.add(int(target))
-            elif chance and int(target) not in seen:
-                seen.add(int(target))
-                queue.append(int(target))
-    return seen, ending
+    continuing = set(queue)
+    ending: set[int] = set()
+    for state in queue:  # which grows, so this is a breadth-first search
+        for outcomes in table.rows[state].values():
+            for _, target, _, terminated in outcomes:
+                if terminated:
+                    ending.add(target)
+                elif target not in continuing:
+                    continuing.add(target)
+                    queue.append(target)
+    return continuing, ending
 
 
 def _tables(
-    table: Any, names: tuple[str, ...], twins: dict[int, int], terminal: set[int], own_rewards: bool
+    table: OutcomeTable,
+    names: tuple[str, ...],
+    copy_of: Mapping[int, int],
+    terminal: set[int],
+    own_rewards: bool,
 ) -> Tables:
+    """Returns the transitions in CSR form, with exact probabilities and expected rewards."""
     choice_start = [0]
     entry_start = [0]
-    action = list[int]()
-    successor = list[int]()
-    weights = list[Fraction]()
-    paid = list[Fraction]()
-    merged = functools.cache(_merged)  # most rows share one of a few patterns
-    for state in range(len(table) + len(twins)):
-        for number, row in () if state in terminal else table[state].items():
-            place: dict[int, int] = {}
-            pattern = tuple(
-                (
-                    place.setdefault(twins.get(int(t), int(t)) if ends else int(t), len(place)),
-                    str(chance),
-                    str(reward) if own_rewards else "0",
-                )
-                for chance, t, reward, ends in row
-                if chance
-            )
+    actions: list[int] = []
+    successors: list[int] = []
+    weights: list[Fraction] = []
+    rewards: list[Fraction] = []
+    # Arithmetic on fractions is slow, and in a grid most actions share one of a few patterns.
+    summarise = functools.cache(_probabilities_and_reward)
+    for state in range(len(table.rows) + len(copy_of)):
+        rows = {} if state in terminal else table.rows[state]
+        for action, outcomes in rows.items():
+            distinct_successors, pattern = _successors_and_pattern(outcomes, copy_of, own_rewards)
             try:
-                chances, reward = merged(pattern)
+                probabilities, reward = summarise(pattern)
             except InputError as error:
-                raise InputError(f"state {state}, action {names[number]}: {error.cause}") from None
-            successor += place
-            weights += chances
-            action.append(number)
-            paid.append(reward)
-            entry_start.append(len(successor))
-        choice_start.append(len(action))
-    indices = (np.array(each, np.int32) for each in (choice_start, action, entry_start, successor))
-    return Tables(names, *indices, Numbers.of(weights), Numbers.of(paid if any(paid) else ()))  # type: ignore[call-arg, arg-type]
+                raise InputError(f"state {state}, action {names[action]}: {error.cause}") from None
+            actions.append(action)
+            rewards.append(reward)
+            successors += distinct_successors
+            weights += probabilities
+            entry_start.append(len(successors))
+        choice_start.append(len(actions))
+    return Tables(
+        action_names=names,
+        choice_start=np.array(choice_start, np.int32),
+        action=np.array(actions, np.int32),
+        entry_start=np.array(entry_start, np.int32),
+        successor=np.array(successors, np.int32),
+        weight=Numbers.of(weights),
+        action_reward=Numbers.of(rewards if any(rewards) else ()),
+    )
 
 
-def _merged(entries: tuple[tuple[int, str, str], ...]) -> tuple[list[Fraction], Fraction]:
-    """The chance of each distinct successor, and the expected reward."""
-    chances = dict[int, Fraction]()
-    paid = Fraction()
-    for place, probability, reward in entries:
-        if (chance := exact(probability)) < 0:
-            raise InputError(f"the probability {probability} is negative")
-        chances[place] = chances.get(place, Fraction()) + chance
-        paid += chance * exact_reward(reward)
-    total = sum(chances.values(), Fraction())
+def _successors_and_pattern(
+    outcomes: list[Outcome], copy_of: Mapping[int, int], own_rewards: bool
+) -> tuple[list[int], _Pattern]:
+    """Splits an action's outcomes into its distinct successors and its `_Pattern`."""
+    position_of: dict[int, int] = {}
+    pattern = []
+    for probability, target, reward, terminated in outcomes:
+        successor = copy_of.get(target, target) if terminated else target
+        position = position_of.setdefault(successor, len(position_of))
+        pattern.append((position, str(probability), str(reward) if own_rewards else "0"))
+    return list(position_of), tuple(pattern)
+
+
+def _probabilities_and_reward(pattern: _Pattern) -> tuple[list[Fraction], Fraction]:
+    """Returns the probability of each distinct successor, and the expected reward."""
+    weights: dict[int, Fraction] = {}
+    weighted_reward = Fraction()
+    for position, probability_text, reward_text in pattern:
+        probability = exact(probability_text)
+        if probability < 0:
+            raise InputError(f"the probability {probability_text} is negative")
+        weights[position] = weights.get(position, Fraction()) + probability
+        weighted_reward += probability * exact_reward(reward_text)
+    total = sum(weights.values(), Fraction())
     if abs(total - 1) > SUM_TOLERANCE:
         raise InputError(f"the probabilities sum to {float(total):.12g}, not 1")
-    return [chance / total for chance in chances.values()], paid / total
+    return [weight / total for weight in weights.values()], weighted_reward / total

@@ -24,7 +24,7 @@ MUTANTS = [
     Mutant(
         "the environment forgets the discount",
         "nmrdp/interop/environment.py",
-        "paid + self.discount * self._on_arrival()",
-        "paid + self._on_arrival()",
+        "action_payment + self.discount * self._stage_payment()",
+        "action_payment + self._stage_payment()",
     ),
 ]
