@@ -1,7 +1,19 @@
-"""Decision processes with non-Markovian rewards. What this module exports is the public API.
+"""Planning in decision processes with non-Markovian rewards (Gretton, Price and Thiébaux, 2003).
 
-Names are imported when first used, so that the oracle, which needs only `nmrdp.model`, never
-loads what it judges, and so that a command pays only for what it runs.
+A non-Markovian reward depends on the history of a run, and is written in temporal logic or as a
+reward machine. Make a `Problem` with `load`, `parse`, `build` or `from_arrays`. Then `solve` adds
+enough memory to the states to get an ordinary MDP, and returns bounds on its optimal value with a
+policy. The separate package `oracle` can prove the answer.
+
+What this module exports is the public API. Each name is imported when it is first used, so that a
+command pays only for what it runs, and so that the oracle never loads the planner that it judges.
+
+Example:
+    >>> import nmrdp
+    >>> toss = nmrdp.action("toss", {"heads": 0.5})
+    >>> problem = nmrdp.build([toss], rewards={"twice": (1, "heads and prv heads")})
+    >>> round(nmrdp.solve(problem, discount=0.5).value, 4)
+    0.125
 """
 
 import importlib
@@ -9,9 +21,10 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from nmrdp.api.building import action, build, formula, load, parse, save, unparse
+    from nmrdp.api.building import action, build, load, parse, save, unparse
     from nmrdp.api.certificates import check_certificate, save_certificate
     from nmrdp.api.explicit import from_arrays, from_gymnasium, to_gymnasium
+    from nmrdp.api.formula_text import formula
     from nmrdp.api.fuzzing import assert_correct
     from nmrdp.api.policies import evaluate, load_policy, save_policy
     from nmrdp.api.simulation import simulate
@@ -65,9 +78,11 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-# Cheapest first: a name is taken from the first module that has it.
-_HOMES = (
+# The modules that define the exports. A name is taken from the first that has it, so those that are
+# quickest to import come first.
+_DEFINING_MODULES = (
     "model",
+    "api.formula_text",
     "api.building",
     "api.solving",
     "api.translating",
@@ -143,13 +158,16 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    """Imports an export on its first use."""
     if name == "domains":
         return importlib.import_module("nmrdp.domains")
-    for home in _HOMES if name in __all__ else ():
-        found = getattr(importlib.import_module(f"nmrdp.{home}"), name, None)
-        if found is not None and not isinstance(found, ModuleType):
-            globals()[name] = found
-            return found
+    if name in __all__:
+        for module in _DEFINING_MODULES:
+            found = getattr(importlib.import_module(f"nmrdp.{module}"), name, None)
+            # `nmrdp.model.formula` is a submodule, and not the function of that name.
+            if found is not None and not isinstance(found, ModuleType):
+                globals()[name] = found  # so that later uses do not come here
+                return found
     raise AttributeError(f"module 'nmrdp' has no attribute {name!r}")
 
 

@@ -1,1 +1,5 @@
-"""The functions that `nmrdp` exports: the thin top that joins the layers below."""
+"""The functions that `nmrdp` exports.
+
+They check their arguments and join the layers below, where the algorithms are. This package is also
+where the planner meets the oracle. Start at `solving.py`.
+"""

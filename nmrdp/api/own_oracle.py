@@ -1,7 +1,8 @@
 """Imports this project's own `oracle` package, even if a user's oracle.py has taken that name.
 
 The package lies beside `nmrdp`, and imports its own modules relatively. So where the name `oracle`
-means something else, it is loaded from there under another name, and the user's module is left be.
+means something else, the package is loaded from its path under another name, and the user's module
+is not disturbed. The rest of `nmrdp` therefore reaches the oracle only through this module.
 """
 
 import functools
@@ -17,7 +18,7 @@ _OTHER_NAME = "_nmrdp_oracle"
 
 
 def _is_ours() -> bool:
-    """Whether `import oracle` gives this project's package. Nothing is imported to find out."""
+    """Returns whether `import oracle` would give this project's package, without importing it."""
     if "oracle" in sys.modules:
         file = getattr(sys.modules["oracle"], "__file__", None)
     else:
@@ -27,21 +28,24 @@ def _is_ours() -> bool:
 
 @functools.cache
 def _package_name() -> str:
+    """Returns the name under which our package can be imported, after loading it if need be."""
     if _is_ours():
         return "oracle"
     spec = importlib.util.spec_from_file_location(_OTHER_NAME, _PACKAGE_FILE)
     assert spec is not None
     assert spec.loader is not None
-    sys.modules[_OTHER_NAME] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(sys.modules[_OTHER_NAME])
+    package = importlib.util.module_from_spec(spec)
+    sys.modules[_OTHER_NAME] = package  # first, so that its relative imports find it
+    spec.loader.exec_module(package)
     return _OTHER_NAME
 
 
 def oracle_module(path: str = "") -> ModuleType:
-    """The package, or its module of this dotted path."""
+    """Returns the oracle's module at this dotted path, or by default the package itself."""
     return importlib.import_module(f".{path}", _package_name())
 
 
+# Both branches bind the same names. A type checker can follow only the first.
 if TYPE_CHECKING:
     import oracle
     from oracle.hints.reference import DEFAULT_TIME_LIMIT

@@ -1,7 +1,13 @@
-"""`solve`, as a pipeline.
+"""`solve`, which takes a problem or an MDP to a `Solution`.
 
-It checks the options, settles the task and its precision, runs a method and a solver that fit,
-binds the solver's controller to the problem, and reports. An MDP needs no method.
+No algorithm is here. This module runs the phases in order:
+
+1. Check the options, and settle the task (what is optimised) and its precision.
+2. Check that the method (the translation to an MDP) and the solver fit, and find the start state.
+   An MDP needs no method, and skips this.
+3. Run the solver, and run it again if a relative epsilon or a property needs more digits.
+4. Bind the solver's controller to the problem, so that it can read the user's observations.
+5. Gather the results in a `Solution`.
 """
 
 import functools
@@ -82,13 +88,74 @@ def solve(
     max_nodes: int = DEFAULT_MAX_NODES,
     progress: bool = False,
 ) -> Solution:
-    """The optimal value from the start, with true bounds and a policy.
+    """Finds bounds on the optimal value from the start, and a policy that attains it.
 
-    With a `goal`, the default objective is the greatest chance of meeting it, and epsilon is
-    `relative` by default. `all_states` solves explicit dynamics, or an MDP, from every state.
+    Reaching a limit, or the first Ctrl-C, does not raise if there is anything to report. The bounds
+    are then still true but the policy has no guarantee, so test `Solution.converged`.
 
-    A limit (seconds, e-states, gigabytes, diagram nodes) or Ctrl-C gives a solution that has not
-    `converged`, or a `LimitError` if there is nothing to report yet. An `MDP` is solved as it is.
+    Args:
+        problem: A `Problem`, or an `MDP`. An MDP is solved as it is, so it takes no `goal`,
+            `method` or `init`, and no solver but `"topological"`, `"vi"` and `"pi"`.
+        goal: A PLTL or LTLf formula, or its text. A run ends at the first stage at which it holds.
+            By default the problem's own goal stands, if it has one.
+        objective: What to optimise. `"reward"` is the expected discounted sum of the rewards.
+            `"max-probability"` and `"min-probability"` are the chance of meeting the goal.
+            `"min-cost"` and `"max-cost"` are the expected negated rewards before the goal is met,
+            and `"min-steps"` and `"max-steps"` the expected number of actions; a run that never
+            meets the goal costs infinity. The default is the problem's own objective, or else
+            `"reward"` without a goal and `"max-probability"` with one.
+        method: How the history is remembered. `"minimal"` suits every problem. `"pltlsim"`,
+            `"pltlmin"`, `"pltlstr"` and `"pltlstr-a"` take PLTL, and `"fltl"` takes $FLTL. The
+            default, `"auto"`, chooses one that suits the solver.
+        solver: The algorithm. `"topological"` solves one strongly connected component at a time,
+            `"vi"` is value iteration and `"pi"` policy iteration. `"lao-vi"`, `"lao-pi"` and
+            `"lrtdp"` are heuristic searches. `"spudd"` is value iteration on decision diagrams, and
+            `"factored"` on arrays with no transition matrix. The default, `"auto"`, chooses by
+            short trials.
+        discount: The discount factor, from 0 to 1. The default is the problem's own, or else 0.95.
+            Only the objective `"reward"` is discounted.
+        epsilon: The greatest gap between the bounds, and the greatest loss of the policy, that
+            count as converged. It is positive, and by default 1e-6.
+        relative: Whether `epsilon` is a share of the value, and not an absolute amount. By default
+            it is so for the objectives about a goal, and for a PRISM or JANI property.
+        horizon: The number of stages that count, from 1 to 10,000,000. The default is the problem's
+            own, or else no limit.
+        init: The start, in place of the problem's own, in any form that `build` takes.
+        all_states: Whether to solve from every state, and fill in `Solution.values` and
+            `Solution.q_values`. It needs explicit dynamics or an MDP. The default is False.
+        heuristic: The upper bound that guides the searches. `"rewards"`, the default, bounds each
+            reward by what it could still pay if any state could follow any other. `"crude"` is the
+            sum of the positive values, over 1 minus the discount. A function takes a state, and
+            must bound the discounted return after that stage's reward, or `upper` may be false.
+        seed: The seed of the random trials of `"lrtdp"`. The default is 0.
+        time_limit: The most seconds to take. By default there is no limit.
+        max_e_states: The most e-states (states with a memory of the history) to generate, or None
+            for no limit. The default is 5,000,000.
+        max_memory: The most memory to use, in gigabytes of 2^30 bytes, by an estimate. The default
+            is half of what is free.
+        max_nodes: The most nodes in decision diagrams. The default is 2^24.
+        progress: Whether to show progress on standard error, if that is a terminal. The default is
+            False.
+
+    Returns:
+        The bounds and the policy, with how they were found.
+
+    Raises:
+        InputError: If an option is invalid, the method or the solver does not fit the problem, or
+            the problem is ill posed, as when a reachable state has no action.
+        NoPolicyError: If no policy obeys the control knowledge.
+        LimitError: If a limit is reached before there are any bounds.
+
+    Example:
+        >>> import nmrdp
+        >>> toss = nmrdp.action("toss", {"heads": 0.5})
+        >>> tilt = nmrdp.action("tilt", {"heads": 0.8})
+        >>> problem = nmrdp.build([toss, tilt], rewards={"twice": (1, "heads and prv heads")})
+        >>> solution = nmrdp.solve(problem, discount=0.5)
+        >>> solution.converged, round(solution.value, 4), solution.action
+        (True, 0.32, 'tilt')
+        >>> round(nmrdp.solve(problem, goal="heads", objective="min-steps").value, 4)
+        1.25
     """
     check_positive(epsilon=epsilon, max_nodes=max_nodes)
     _check_heuristic(heuristic)
@@ -142,8 +209,11 @@ def _check_all_states(problem: Problem, all_states: bool) -> None:
 def _request(
     task: Task, epsilon: float, relative: bool | None, all_states: bool, *, is_property: bool
 ) -> TaskWithPrecision:
-    """Goals and properties follow the model checkers: by default their epsilon is relative. A
-    property's total may be infinite, as it may there."""
+    """Returns what the solver is asked for.
+
+    Two conventions follow the model checkers. The epsilon of a goal or a property is relative by
+    default, and a property's total reward may be infinite where otherwise that is an error.
+    """
     if relative is None:
         relative = task.needs_goal or is_property
     return TaskWithPrecision(task, epsilon, relative, all_states, may_be_infinite=is_property)
@@ -152,6 +222,7 @@ def _request(
 def _answer_for_an_mdp(
     arrays: ArrayMdp, solver: str, request: TaskWithPrecision, budget: Budget
 ) -> _Answer:
+    """Solves an MDP that the user gave, as often as the precision needs."""
     attempt = functools.partial(_attempt_on_arrays, arrays, solver, budget)
     choice = solve_to_precision(attempt, request)
     policy = bound_to_mdp(choice.result.policy)
@@ -163,11 +234,13 @@ def _answer_for_an_mdp(
 def _attempt_on_arrays(
     arrays: ArrayMdp, solver: str, budget: Budget, request: TaskWithPrecision
 ) -> Choice:
-    solver, result = solve_arrays(arrays, solver, request, budget)
-    return Choice("", solver, "", result)
+    """Runs the solver once. An MDP has no method, and no reason is given for the choice."""
+    chosen_solver, result = solve_arrays(arrays, solver, request, budget)
+    return Choice("", chosen_solver, "", result)
 
 
 def _answer_for_a_problem(run: Run, method: str, solver: str) -> _Answer:
+    """Translates and solves a problem, as often as the precision and its property need."""
     problem = run.problem
     attempt = functools.partial(_attempt, run, method, solver)
     choice = answered(attempt, run.request, problem.query)
@@ -179,7 +252,7 @@ def _answer_for_a_problem(run: Run, method: str, solver: str) -> _Answer:
 
 
 def _attempt(run: Run, method: str, solver: str, request: TaskWithPrecision) -> Choice:
-    """One run of the method and the solver, at the precision of this request."""
+    """Runs the method and the solver once, at the precision of this request."""
     run = replace(run, request=request)
     reason = ""
     try:
@@ -192,14 +265,21 @@ def _attempt(run: Run, method: str, solver: str, request: TaskWithPrecision) -> 
     except PayingCycleError as error:
         raise InputError(error.cause + _hint_of_a_goal(run.problem)) from None
     except MemoryError:
-        pass  # what was built may be half changed, and is freed once this clause is left
+        # What was built may be half updated. The exception keeps it alive, so the bounds are
+        # computed afresh only after this clause has been left, and the memory is free again.
+        pass
     result = cut_short(run.preprocessed("minimal"), run.request, "the machine ran out of memory")
     return Choice(method, solver, reason, result)
 
 
 def _hint_of_a_goal(problem: Problem) -> str:
-    """A formula that is paid for as long as it holds was most likely meant to be met once."""
-    for reward in problem.rewards if problem.goal is None else ():
+    """Returns advice to add to the error for an infinite total reward, or an empty string.
+
+    A formula that pays for as long as it holds was most likely meant as a goal, to be met once.
+    """
+    if problem.goal is not None:
+        return ""
+    for reward in problem.rewards:
         formula = reward.formula
         if reward.value > 0 and isinstance(formula, Formula) and formula.logic is not Logic.FLTL:
             option = f"--goal '{formula.abridged()}'"
@@ -208,7 +288,7 @@ def _hint_of_a_goal(problem: Problem) -> str:
 
 
 def _first_action(policy: Policy, start: State) -> str | None:
-    """None if the run ends at the start."""
+    """Returns the policy's action in the start state, or None if the run ends there."""
     if policy.read_state is not None:
         start = policy.read_state(start)
     try:
@@ -220,7 +300,7 @@ def _first_action(policy: Policy, start: State) -> str | None:
 def _solution(
     answer: _Answer, request: TaskWithPrecision, budget: Budget, problem: Problem | None
 ) -> Solution:
-    """The report. There is no `problem` where an MDP was solved."""
+    """Returns the `Solution` for the user. `problem` is None if an MDP was solved."""
     choice = answer.choice
     result = choice.result
     query = None if problem is None else problem.query
@@ -255,7 +335,7 @@ def _solution(
 
 
 def _estimate(lower: float, upper: float) -> float:
-    """The midpoint or, if a bound is infinite, the bound that is nearer to 0."""
+    """Returns the midpoint or, if a bound is infinite, the bound that is nearer to 0."""
     if math.isfinite(upper - lower):
         return (lower + upper) / 2
     return min(lower, upper, key=abs)
@@ -264,10 +344,10 @@ def _estimate(lower: float, upper: float) -> float:
 def _values_by_state(
     result: Result, request: TaskWithPrecision
 ) -> tuple[Floats | None, Floats | None]:
-    """The values and the Q-values of all states, if they were asked for and found."""
-    tables = result.policy
-    if not request.all_states or not isinstance(tables, TablePolicy) or tables.values is None:
+    """Returns the values and the Q-values of all states, if they were asked for and found."""
+    policy = result.policy
+    if not request.all_states or not isinstance(policy, TablePolicy) or policy.values is None:
         return None, None
     from nmrdp.solvers.listed.q_values import q_values
 
-    return tables.values[tables.mdp.starts.e_states], q_values(tables, request)
+    return policy.values[policy.mdp.starts.e_states], q_values(policy, request)
