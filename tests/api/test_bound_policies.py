@@ -1,3 +1,5 @@
+"""What a solved or a loaded policy can do beyond choosing actions, and that copies keep it."""
+
 import copy
 import pickle
 

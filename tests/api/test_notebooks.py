@@ -1,3 +1,5 @@
+"""The HTML by which solutions, policies, reports and machines show themselves in a notebook."""
+
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -35,7 +37,7 @@ def test_every_kind_of_policy_is_shown_and_a_long_one_is_cut(name):
         assert (rows[1][2], len(rows), rows[-1]) == (solution.action, 42, ["…"])
 
 
-def test_a_report_with_its_trace():
+def test_a_report_is_shown_with_its_trace():
     problem = nmrdp.build([nmrdp.action(HOSTILE, {"p": 1})], rewards={"r": (1, "p")})
     report = oracle.verify(replace(problem, rewards=()), nmrdp.translate(problem))
     assert repr(report) == "<Report: 4 proved, 1 refuted>"
@@ -45,6 +47,6 @@ def test_a_report_with_its_trace():
     ]
 
 
-def test_a_machine():
+def test_a_machine_is_shown_as_a_table():
     machine = nmrdp.to_machine(nmrdp.parse("action a p (1) endaction [r, 2]? p"))
     assert ["0", "p", "0", "2"] in cells(machine)

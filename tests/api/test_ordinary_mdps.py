@@ -8,15 +8,16 @@ from benchmarks.tours import grid
 from tests.support import assert_worth
 
 
-def test_a_dense_random_mdp():
+def test_a_dense_random_mdp_has_its_known_value():
     random = np.random.default_rng(0)
-    transitions, rewards = random.dirichlet(np.ones(500), (4, 500)), random.random((500, 4))
+    transitions = random.dirichlet(np.ones(500), (4, 500))
+    rewards = random.random((500, 4))
     problem = nmrdp.from_arrays(transitions, action_rewards=rewards)
     assert_worth(nmrdp.solve(problem, discount=0.9), 7.951026, slack=1e-6)
 
 
 @pytest.mark.parametrize(("discount", "value"), [(0.999, 0.54694080), (1, 1)])
-def test_a_tour_of_a_slippery_grid(discount, value):
+def test_a_tour_of_a_slippery_grid_has_its_known_value(discount, value):
     problem = nmrdp.from_arrays(**grid(100, "reward"))
     assert_worth(nmrdp.solve(problem, discount=discount), value, slack=1e-6)
 

@@ -27,7 +27,7 @@ def assert_near(solution, value):
         if not each.values[0] or int(each.values[0]["states"]) < MOST_STATES
     ],
 )
-def test_the_quantitative_verification_benchmark_set(row):
+def test_the_quantitative_verification_benchmarks_have_their_values(row):
     constants = dict(each.split("=") for each in row["constants"].split(",") if each)
     properties = shared("qvbs", row["properties"]) if row["properties"] else None
     problem = nmrdp.load(
@@ -40,7 +40,7 @@ def test_the_quantitative_verification_benchmark_set(row):
 
 
 @pytest.mark.parametrize("row", table(SHARED / "ppddl" / "expected.tsv", "problem"))
-def test_the_planning_competitions(row):
+def test_the_planning_competitions_problems_have_their_values(row):
     problem = nmrdp.load(shared("ppddl", row["problem"]), domain=shared("ppddl", row["domain"]))
     for column in filter(row.get, ["max_probability", "min_steps"]):
         assert_near(nmrdp.solve(problem, objective=column.replace("_", "-")), row[column])
@@ -58,14 +58,14 @@ def test_every_competition_problem_loads_and_can_be_played():
 
 
 @pytest.mark.parametrize("row", table(SHARED / "ltlf-goals" / "expected.tsv", "objective", "value"))
-def test_ltlf_goals(row):
+def test_published_ltlf_goals_have_their_values(row):
     problem = nmrdp.load(shared("ltlf-goals", row["model"]))
     assert_near(nmrdp.solve(problem, goal=row["goal"], objective=row["objective"]), row["value"])
 
 
 @pytest.mark.filterwarnings("ignore:.*no init")
 @pytest.mark.parametrize("row", table(SHARED / "spudd-original" / "expected.tsv", "file"))
-def test_spudds_own_dialect(row):
+def test_files_in_spudds_own_dialect_have_their_values(row):
     assert_near(nmrdp.solve(nmrdp.load(shared("spudd-original", row["file"]))), row["value"])
 
 

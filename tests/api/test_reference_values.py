@@ -36,14 +36,14 @@ def prove(problem, name):
 
 
 @pytest.mark.parametrize("row", table(PITFALLS / "expected.tsv", "file"))
-def test_pitfall(row):
+def test_each_pitfall_matches_its_table(row):
     problem = nmrdp.load(PITFALLS / row["file"])
     check(problem, row)
     prove(problem, row["file"])
 
 
 @pytest.mark.parametrize("row", table(WORLDS / "expected.tsv", "file"))
-def test_nmrdpp_world(row):
+def test_each_world_of_nmrdpp_matches_its_table(row):
     problem = nmrdp.load(WORLDS / row["file"])
 
     def skips(method, solver):
@@ -57,7 +57,7 @@ def test_nmrdpp_world(row):
 
 @pytest.mark.parametrize("logic", ["pltl", "fltl"])
 @pytest.mark.parametrize("row", table(SHARED / "families.tsv", "domain", "reward", "n"))
-def test_family(row, logic):
+def test_each_family_matches_its_table(row, logic):
     problem = generate(row["domain"], n=int(row["n"]), reward=row["reward"], logic=logic)
     if row["domain"] == "complete":  # the table's probabilities have six decimals
         actions = [
@@ -74,8 +74,9 @@ def test_family(row, logic):
 
 
 @pytest.mark.parametrize("name", ["factory.pltl", "factory.fltl"])
-def test_factory_from_its_useful_start(name):
-    problem, init = nmrdp.load(shared("nmrdpp-worlds", name)), ["t", "bo", "gl", "sg", "sl"]
+def test_the_factory_has_its_known_value_and_size_from_a_useful_start(name):
+    problem = nmrdp.load(shared("nmrdpp-worlds", name))
+    init = ["t", "bo", "gl", "sg", "sl"]
     assert_worth(nmrdp.solve(problem, discount=0.9, init=init), 38.30682653)
     assert nmrdp.translate(problem, init=init).e_states == 296
 
@@ -90,7 +91,7 @@ def test_pltlsim_says_when_it_reaches_its_limit(cli, name):
 
 
 @pytest.mark.parametrize("row", table(SHARED / "ippc2011" / "expected.tsv", "file"))
-def test_competition_file(row):
+def test_each_competition_file_matches_its_table(row):
     problem = nmrdp.load(SHARED / "ippc2011" / row["file"])
     for solver in ("auto", "vi", "factored", "spudd"):
         assert_worth(nmrdp.solve(problem, solver=solver), float(row["value_at_its_horizon"]))

@@ -94,7 +94,7 @@ TWO_STATES = nmrdp.from_arrays(
         (lambda state: "y" if "p" in state else {"x": 0.25, "z": 0.75}, 23.25),
     ],
 )
-def test_each_form_of_a_users_policy(policy, value):
+def test_each_form_of_a_users_policy_is_evaluated(policy, value):
     assert nmrdp.evaluate(TWO_STATES, policy) == pytest.approx(value)
 
 

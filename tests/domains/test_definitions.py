@@ -12,7 +12,9 @@ from nmrdp.domains import generate, office, random_domain
 from nmrdp.domains.elevator_domain import elevator, trips
 from tests.traces import machine_payments, states_over
 
-P1, P2, P3 = "p1", "p2", "p3"
+P1 = "p1"
+P2 = "p2"
+P3 = "p3"
 
 
 def chance(action, name, state):
@@ -38,7 +40,7 @@ def defined_chance(domain, action, j, state):
 
 
 @pytest.mark.parametrize("domain", ["linear", "expon", "onoff", "complete"])
-def test_the_papers_domains(domain):
+def test_each_domain_of_the_paper_follows_its_definition(domain):
     problem = generate(domain, n=3)
     names = "on1 off1 on2 off2 on3 off3" if domain == "onoff" else "a1 a2 a3"
     assert [action.name for action in problem.dynamics.actions] == names.split()
@@ -80,7 +82,7 @@ def defined_payment(reward, run, n, k):
 
 @pytest.mark.parametrize("logic", nmrdp.domains.LOGICS)
 @pytest.mark.parametrize("reward", nmrdp.domains.REWARDS)
-def test_the_papers_rewards(reward, logic):
+def test_each_reward_of_the_paper_pays_as_defined(reward, logic):
     machine = nmrdp.to_machine(generate("onoff", n=3, k=2, r=5, reward=reward, logic=logic))
     source = random.Random(0)
     for _ in range(40):
@@ -89,7 +91,7 @@ def test_the_papers_rewards(reward, logic):
         assert machine_payments(machine, run) == expected
 
 
-def test_the_defaults():
+def test_options_have_their_documented_defaults():
     explicit = {"seed": 0, "actions": 4, "structure": 0.3, "uncertainty": 0.5, "reachable": 0.5}
     assert generate("random", n=4) == generate("random", n=4, **explicit)
     assert generate("elevator", n=5) == generate("elevator", n=5, passengers=2, seed=0)
@@ -136,7 +138,7 @@ def test_a_random_domain_deals_its_propositions_evenly():
         assert all(is_allowed(leaf) and (1000 * leaf).denominator == 1 for leaf in leaves)
 
 
-def test_the_reachable_share():
+def test_the_reachable_share_counts_only_states_that_can_be_reached():
     actions = [nmrdp.action("a", {P1: 1}), nmrdp.action("b", {P2: (P1, 1, 0)})]
     assert random_domain.reachable_share(actions, 3) == 3 / 8
 
@@ -159,7 +161,7 @@ def test_the_elevator_moves_as_described():
         assert {name: chance(actions[to - 1], name, state) for name in expected} == expected
 
 
-def test_the_office():
+def test_the_office_follows_its_plan_and_slips_sideways():
     dynamics = office()
 
     def cell(row, column):
@@ -168,8 +170,12 @@ def test_the_office():
 
     assert dynamics.initial == cell(2, 0)
     assert dynamics.states[cell(0, 0)] == {"row0", "column0", "a"}
-    ahead, aside = Fraction(9, 10), Fraction(1, 20)
-    north, east, south, west = cell(1, 3), cell(2, 4), cell(3, 3), cell(2, 2)
+    ahead = Fraction(9, 10)
+    aside = Fraction(1, 20)
+    north = cell(1, 3)
+    east = cell(2, 4)
+    south = cell(3, 3)
+    west = cell(2, 2)
     assert {name: dict(row) for name, row in dynamics.transitions[cell(2, 3)].items()} == {
         "north": {north: ahead, east: aside, west: aside},
         "south": {south: ahead, east: aside, west: aside},

@@ -1,3 +1,5 @@
+"""The generated problems: rewards agree between the logics, and random ones obey their options."""
+
 import pytest
 
 import nmrdp
@@ -45,7 +47,7 @@ def trees(problem):
     return [tree for action in problem.dynamics.actions for tree in action.effects.values()]
 
 
-def test_random_domains_follow_their_knobs():
+def test_random_domains_follow_their_parameters():
     assert (
         generate("random", n=6, seed=1)
         == generate("random", n=6, seed=1)

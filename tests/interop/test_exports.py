@@ -1,3 +1,5 @@
+"""Exported reward machines and models, as other tools' readers understand them."""
+
 import itertools
 import re
 from fractions import Fraction
@@ -34,7 +36,9 @@ def test_a_machine_of_events_waits_and_one_with_terminal_states_does_not():
 
 def paid_by_a_reader_that_keeps_one_edge(text, trace):
     state, terminal, *lines = (line.partition("#")[0].strip() for line in text.splitlines())
-    terminal, edges, paid = re.findall(r"\d+", terminal), {}, []
+    terminal = re.findall(r"\d+", terminal)
+    edges = {}
+    paid = []
     for line in lines:
         source, target, condition, reward = re.fullmatch(
             r"\((\d+),(\d+),'([^()]*)',\w+\((.*)\)\)", line
@@ -70,7 +74,7 @@ def test_an_exported_machine_pays_the_same_in_their_reader(rewards, tmp_path):
 
 
 @given(strategies.machines(names=["p", "q"]))
-def test_and_so_does_any_machine(tmp_path_factory, machine):
+def test_any_machine_pays_the_same_in_their_reader(tmp_path_factory, machine):
     problem = nmrdp.build([nmrdp.action("a", {"p": 0.5, "q": 0.5})], rewards={"m": (1, machine)})
     assert_pays_alike(problem, machine, tmp_path_factory.mktemp("machine"))
 
@@ -85,10 +89,8 @@ def storms_answer(path, question=None):
     stormpy = pytest.importorskip("stormpy")
     question = question or path.read_text().splitlines()[0].removeprefix("// ")
     if path.suffix == ".drn":
-        model, properties = (
-            stormpy.build_model_from_drn(str(path)),
-            stormpy.parse_properties(question),
-        )
+        model = stormpy.build_model_from_drn(str(path))
+        properties = stormpy.parse_properties(question)
     else:
         program = stormpy.parse_prism_program(str(path))
         properties = stormpy.parse_properties(question, program)

@@ -67,7 +67,7 @@ def test_bad_arrays_are_refused(options, cause):
         ({0: 0.5, 1: 0.5, 2: 0.0}, {0: 0.5, 1: 0.5}),
     ],
 )
-def test_each_form_of_a_start(initial, chances):
+def test_each_form_of_a_start_is_read(initial, chances):
     assert dict(nmrdp.from_arrays(MOVES, initial=initial).dynamics.start_distribution) == chances
 
 
@@ -76,7 +76,7 @@ def test_each_form_of_a_start(initial, chances):
     [{"pq": [0, 2], "r": [2]}, ["pq", "", {"pq", "r"}], lambda n: [["pq"], [], ["pq", "r"]][n]],
     ids=["by label", "by state", "function"],
 )
-def test_each_form_of_labels(labels):
+def test_each_form_of_labels_is_read(labels):
     states = nmrdp.from_arrays(MOVES, labels).dynamics.states
     assert list(map(set, states)) == [{"pq"}, set(), {"pq", "r"}]
 
@@ -126,7 +126,7 @@ def test_bad_pairs_are_refused(changes, cause):
         nmrdp.from_arrays([[1, 0], [0, 1], [0, 1]], **{**pairs, **changes})
 
 
-def test_a_state_that_is_entered_both_ways_gets_a_terminal_twin():
+def test_a_state_that_is_entered_both_ways_gets_a_terminal_copy():
     table = {
         0: {0: [(0.25, 1, 4, True), (0.25, 1, 8, False), (0.5, 2, 0, True), (0, 9, 0, False)]},
         1: {0: [(1.0, 2, 16, True)]},

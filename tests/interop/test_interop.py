@@ -81,7 +81,8 @@ def test_twenty_nested_eventualities_have_21_states(cli, tmp_path):
 
 def shortest_tour(orders):
     """Steps to visit the marks in one of the orders, never on a plant."""
-    grid, frontier = office(Fraction(0)), {(office().initial, order) for order in orders}
+    grid = office(Fraction(0))
+    frontier = {(office().initial, order) for order in orders}
     steps = 0
     while all(left for _, left in frontier):
         steps += 1
@@ -158,7 +159,7 @@ CHAIN = np.array(
 @pytest.mark.parametrize(
     "convert", [np.asarray, np.float32, lambda t: [sparse.coo_array(m) for m in t]]
 )
-def test_a_problem_from_matrices(convert):
+def test_a_problem_can_be_made_of_matrices(convert):
     problem = nmrdp.from_arrays(
         convert(CHAIN), {"goal": [2]}, rewards="[r, 1]? goal and ~prv goal", discount=0.5
     )
@@ -216,7 +217,8 @@ def test_frozen_lake_has_one_value_in_four_languages_and_in_gymnasium():
     returns = []
     for episode in range(1500):
         solution.policy.reset()
-        cells, ended = [env.reset(seed=episode)[0]], False
+        cells = [env.reset(seed=episode)[0]]
+        ended = False
         while not ended:
             cell, _, ended, _, _ = env.step(int(solution.policy.step(cells[-1])))
             cells.append(cell)
@@ -238,7 +240,8 @@ def test_any_problem_passes_check_env(name, memory):
 
 def test_exact_evaluation_agrees_with_the_environments_returns():
     problem = nmrdp.load(EXAMPLES / "errand.world")
-    env, random = nmrdp.to_gymnasium(problem, horizon=8), np.random.default_rng(0)
+    env = nmrdp.to_gymnasium(problem, horizon=8)
+    random = np.random.default_rng(0)
 
     def chances(observation):
         return [0.8, 0.2] if observation[1] % 2 else [0.4, 0.6]
@@ -257,7 +260,7 @@ def test_exact_evaluation_agrees_with_the_environments_returns():
     assert abs(np.mean(returns) - value) < 3 * np.std(returns) / math.sqrt(len(returns))
 
 
-def test_evaluating_a_function_of_the_state():
+def test_a_function_of_the_state_can_be_evaluated():
     oven = nmrdp.load(EXAMPLES / "oven.pltl")
     assert nmrdp.evaluate(oven, lambda state: "air") == pytest.approx(0)
     assert nmrdp.evaluate(oven, lambda state: "heat") == -math.inf
@@ -270,7 +273,8 @@ def test_the_tutorial_learns_and_plots_its_regret(tmp_path):
     words = subprocess.check_output(
         [sys.executable, EXAMPLES / "q_learning.py", tmp_path / "regret.png"], text=True
     ).split()
-    first, last = float(words[3]), float(words[7])
+    first = float(words[3])
+    last = float(words[7])
     assert -1e-6 <= last < first / 4
     assert (tmp_path / "regret.png").read_bytes().startswith(b"\x89PNG")
 
@@ -297,7 +301,8 @@ def test_storm_gets_our_values(tmp_path, name, suffix):
             CHAIN, {"goal": [2]}, rewards="[r, 1]? pdi goal", terminal=[2]
         ),
     }
-    problem, path = made.get(name) or nmrdp.load(EXAMPLES / name), tmp_path / f"model{suffix}"
+    problem = made.get(name) or nmrdp.load(EXAMPLES / name)
+    path = tmp_path / f"model{suffix}"
     if suffix == ".drn":
         nmrdp.save_mdp(nmrdp.translate(problem), path)
     else:

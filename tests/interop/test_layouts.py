@@ -1,3 +1,5 @@
+"""Arrays in the layouts of pymdptoolbox and QuantEcon, against plain value iteration."""
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -40,16 +42,14 @@ def by_iteration(transitions, rewards):
         (np.add(R, [[0, -np.inf], [0, 0], [-np.inf, 0]]),) * 2,
     ],
 )
-def test_the_shapes_of_other_toolboxes(transitions, given, meant):
+def test_the_shapes_of_other_toolboxes_are_read(transitions, given, meant):
     for options in ({"labels": given}, {"rewards": given}, {"action_rewards": given}):
         assert values(nmrdp.from_arrays(transitions, **options)) == by_iteration(P, meant)
 
 
 def test_a_cube_is_refused_with_both_readings_unless_it_was_always_accepted():
-    cube, paid = (
-        np.array([[[0.5, 0.5], [0, 1]], [[1, 0], [0.25, 0.75]]]),
-        np.array([[5, 1], [0, 2]]),
-    )
+    cube = np.array([[[0.5, 0.5], [0, 1]], [[1, 0], [0.25, 0.75]]])
+    paid = np.array([[5, 1], [0, 2]])
     with pytest.raises(nmrdp.InputError, match=r"pymdptoolbox.*QuantEcon"):
         nmrdp.from_arrays(cube, paid)
     with pytest.raises(nmrdp.InputError, match=r"each state.*each action"):
@@ -62,7 +62,7 @@ def test_a_cube_is_refused_with_both_readings_unless_it_was_always_accepted():
 
 
 @pytest.mark.parametrize("form", [list, sparse.lil_matrix])
-def test_pairs_of_a_state_and_an_action(form):
+def test_a_row_for_each_state_action_pair_is_read(form):
     rows = form([(0.5, 0.5), (0, 1), (0, 1)])
     problem = nmrdp.from_arrays(rows, [5, 10, -1], s_indices=[0, 0, 1], a_indices=[0, 1, 0])
     assert values(problem) == pytest.approx([9, -2], abs=1e-6)

@@ -64,8 +64,10 @@ def test_an_environment_is_copied_in_mid_episode(name, copier):
     env = nmrdp.to_gymnasium(problem_of(name), flat=True)
     env.reset(seed=1)
     for _ in range(12):
-        twin, action = copier(env), env.action_masks().argmax()
-        ours, theirs = env.step(action), twin.step(action)
+        twin = copier(env)
+        action = env.action_masks().argmax()
+        ours = env.step(action)
+        theirs = twin.step(action)
         assert (ours[0].tolist(), ours[1:4]) == (theirs[0].tolist(), theirs[1:4])
 
 
@@ -89,7 +91,7 @@ def test_a_copied_policy_has_its_own_memory_and_still_starts_anywhere(copier):
     assert (policy.step(0), twin.step(2), policy.step(1), twin.step(2)) == ("0", "1", "0", "1")
 
 
-def test_calls_from_several_threads():
+def test_the_library_can_be_called_from_several_threads():
     def work(name):
         problem = problem_of(name)
         solution = nmrdp.solve(problem)

@@ -1,3 +1,5 @@
+"""Gymnasium's wrappers and hand-written tables: what is applied, warned of and refused."""
+
 import warnings
 from types import SimpleNamespace
 
@@ -31,11 +33,11 @@ def worth(env, **options):
         {0: {1: [(1, 0, 0.1)]}},
     ],
 )
-def test_tables_as_people_type_them(table):
+def test_tables_are_read_as_people_type_them(table):
     assert worth(table, initial=0) == 1
 
 
-def test_states_with_names():
+def test_states_may_have_names():
     table = {"home": {"walk": [(0.5, "home", 0), (0.5, (1, 2), 0, True)]}}
     problem = nmrdp.from_gymnasium(table, {"out": [(1, 2)]}, initial="home", goal="out")
     assert nmrdp.solve(problem, objective="min-steps").value == pytest.approx(2)

@@ -1,3 +1,5 @@
+"""The variables, effects and states of guarded commands."""
+
 import pickle
 from fractions import Fraction
 

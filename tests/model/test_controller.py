@@ -1,3 +1,5 @@
+"""A finite-state controller as an explicit graph."""
+
 import pytest
 
 from nmrdp.model import InputError

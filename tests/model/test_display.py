@@ -1,3 +1,5 @@
+"""The HTML tables for notebooks."""
+
 import itertools
 
 from nmrdp.model.display import MOST_ROWS, html_table

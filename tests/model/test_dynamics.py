@@ -1,3 +1,5 @@
+"""Decision trees and explicit dynamics: what they mention, and what they refuse."""
+
 from dataclasses import replace
 from fractions import Fraction
 

@@ -1,3 +1,5 @@
+"""The messages of errors, and their pickling."""
+
 import pickle
 
 import pytest

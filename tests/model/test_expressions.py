@@ -1,3 +1,5 @@
+"""Hash-consed expressions: their identity, their text and their limits."""
+
 import pickle
 from fractions import Fraction
 

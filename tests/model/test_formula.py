@@ -1,3 +1,5 @@
+"""The syntax of formulae: building, walking, writing and pickling them."""
+
 import pickle
 
 import pytest

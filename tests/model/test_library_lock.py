@@ -1,3 +1,5 @@
+"""The lock that makes calls from several threads run one at a time."""
+
 import threading
 
 from nmrdp.model import library_lock

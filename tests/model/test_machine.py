@@ -1,3 +1,5 @@
+"""Reward machines as data."""
+
 from fractions import Fraction
 
 import pytest

@@ -1,3 +1,5 @@
+"""E-states that are built on demand from an MDP's arrays."""
+
 import pickle
 from fractions import Fraction
 

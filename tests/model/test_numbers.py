@@ -1,3 +1,5 @@
+"""Conversions between users' numbers, rationals, floats and text."""
+
 import math
 from fractions import Fraction
 

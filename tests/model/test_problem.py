@@ -1,3 +1,5 @@
+"""What makes rewards, control knowledge and a whole problem well formed."""
+
 from dataclasses import replace
 from fractions import Fraction
 

@@ -1,3 +1,5 @@
+"""Running a policy with `step`, and how a solution shows itself."""
+
 from dataclasses import replace
 from fractions import Fraction
 

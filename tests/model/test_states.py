@@ -1,3 +1,5 @@
+"""A numbered state, which acts as a number or as a set."""
+
 import operator
 import pickle
 

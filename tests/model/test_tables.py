@@ -1,3 +1,5 @@
+"""Explicit dynamics in arrays, and the views that give them back as Python data."""
+
 from fractions import Fraction
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Objectives by name, and how a caller's options combine with a problem's own."""
+
 from fractions import Fraction
 
 import pytest
