@@ -1,5 +1,3 @@
-import doctest
-import inspect
 import re
 import shlex
 import tomllib
@@ -8,8 +6,6 @@ import pytest
 
 import nmrdp
 import nmrdp.domains
-import oracle
-import oracle.strategies
 from nmrdp.experiments.spec import parse_spec
 from tests.support import EXAMPLES, ROOT
 
@@ -68,32 +64,3 @@ def test_the_tutorials_commands_print_and_draw_what_it_shows(cli, tmp_path):
     for drawing in drawings:
         kept = ROOT / "docs" / "figures" / drawing.name
         assert renumbered(drawing.read_text()) == renumbered(kept.read_text()), "run `make figures`"
-
-
-def public_things():
-    """Each exported function and class, and each public method that is a class's own."""
-    for module in (nmrdp, nmrdp.domains, oracle, oracle.strategies):
-        for name in module.__all__:
-            thing = getattr(module, name)
-            if callable(thing):
-                yield pytest.param(thing, id=f"{module.__name__}.{name}")
-            if inspect.isclass(thing):
-                for member, method in vars(thing).items():
-                    if (
-                        not member.startswith("_")
-                        and inspect.isroutine(method)
-                        and callable(method)
-                    ):
-                        yield pytest.param(method, id=f"{module.__name__}.{name}.{member}")
-
-
-@pytest.mark.parametrize("thing", public_things())
-def test_the_reference_describes_every_argument_and_its_examples_are_true(thing, monkeypatch):
-    monkeypatch.chdir(ROOT)
-    text = inspect.getdoc(thing)
-    assert text
-    is_plain = inspect.isclass(thing) and issubclass(thing, Exception | nmrdp.Op)
-    names = set() if is_plain else set(inspect.signature(thing).parameters) - {"self", "cls"}
-    assert names <= set(re.findall(r"^ +\**(\w+):", text, re.MULTILINE))
-    examples = doctest.DocTestParser().get_doctest(text, {"nmrdp": nmrdp}, "", None, None)
-    assert doctest.DocTestRunner().run(examples).failed == 0

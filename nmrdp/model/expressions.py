@@ -15,7 +15,7 @@ evaluator, and both follow this table.
 | `floor` | one | the greatest integer that is not above it |
 | `mod` | two integers | from 0 up; a divisor below 1 is an error |
 | `pow` | two | exact if the exponent is whole; of kind `int`, a negative one is an error |
-| `log` | number, base | exact if it is whole |
+| `log` | number, base | exact if it is whole and under 2,000 in size |
 
 A power or logarithm that is not exact is the decimal that its float prints as.
 """

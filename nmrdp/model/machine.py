@@ -9,7 +9,7 @@ from fractions import Fraction
 from nmrdp.model.display import MOST_ROWS, html_table
 from nmrdp.model.errors import InputError
 from nmrdp.model.formula import Formula, Logic
-from nmrdp.model.numbers import spell_number
+from nmrdp.model.numbers import exact_reward, spell_number
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Edge:
         reward: What the stage pays at which the edge is taken.
 
     Raises:
-        InputError: If the condition is temporal.
+        InputError: If the condition is temporal, or the reward is not a finite number.
     """
 
     source: int
@@ -34,6 +34,7 @@ class Edge:
     def __post_init__(self) -> None:
         if self.condition.logic is not Logic.PROPOSITIONAL:
             raise InputError("the condition of a machine's edge must not be temporal")
+        object.__setattr__(self, "reward", exact_reward(self.reward))
 
 
 @dataclass(frozen=True)

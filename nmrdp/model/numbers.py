@@ -19,6 +19,7 @@ ROUNDING = sys.float_info.epsilon / 2
 # The longest number and the greatest exponent. Without them, 1e999999999 would exhaust the memory.
 MAX_DIGITS = 4000
 MAX_EXPONENT = 400
+_MOST_PRINTABLE_DIGITS = 4300  # Python refuses to write a longer integer.
 # The greatest magnitude of a reward. It leaves room to sum rewards in floats without overflow.
 MAX_REWARD = 10**100
 
@@ -32,8 +33,7 @@ def exact(number: Number) -> Fraction:
     if isinstance(number, Fraction):
         return number
     text = str(number)
-    exponent = re.search(r"[eE]([-+]?\d+)", text)
-    if len(text) > MAX_DIGITS or (exponent and abs(int(exponent[1])) > MAX_EXPONENT):
+    if len(text) > MAX_DIGITS or _is_too_long_written_out(text):
         raise InputError(
             f"the number {text[:30]} is past the limit of {MAX_DIGITS} digits "
             f"or an exponent of ±{MAX_EXPONENT}"
@@ -44,6 +44,13 @@ def exact(number: Number) -> Fraction:
         raise InputError(f"the number {text} divides by zero") from None
     except ValueError:
         raise InputError(f"expected a finite number, found {text[:30]!r}") from None
+
+
+def _is_too_long_written_out(text: str) -> bool:
+    """Returns whether the exponent is too large, on its own or with the digits before it."""
+    found = re.search(r"[eE][-+]?(\d+)", text.replace("_", ""))
+    exponent = int(found[1]) if found else 0
+    return exponent > MAX_EXPONENT or len(text) + exponent > _MOST_PRINTABLE_DIGITS
 
 
 def exact_reward(number: Number) -> Fraction:

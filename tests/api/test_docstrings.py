@@ -10,6 +10,8 @@ import pytest
 
 import nmrdp
 import nmrdp.domains
+import oracle
+import oracle.strategies
 from nmrdp.interop.environment import Environment
 from tests.support import ROOT
 
@@ -17,7 +19,7 @@ from tests.support import ROOT
 def public_objects():
     """Returns every exported function and class, and the public members of those classes."""
     found = {"Environment": Environment}
-    for module in (nmrdp, nmrdp.domains):
+    for module in (nmrdp, nmrdp.domains, oracle, oracle.strategies):
         for name in module.__all__:
             export = getattr(module, name)
             if callable(export):
@@ -32,7 +34,6 @@ def public_objects():
 
 
 PUBLIC = public_objects()
-ARGUMENTS_NOT_YET_DESCRIBED = {"check_certificate", "save_certificate"}
 WITH_EXAMPLES = {
     name: each for name, each in {"nmrdp": nmrdp, **PUBLIC}.items() if ">>>" in (each.__doc__ or "")
 }
@@ -45,7 +46,7 @@ def names_in_section(documented, title):
     return re.findall(r"^    \**(\w+):", section[1], re.MULTILINE)
 
 
-@pytest.mark.parametrize("name", sorted(PUBLIC.keys() - ARGUMENTS_NOT_YET_DESCRIBED))
+@pytest.mark.parametrize("name", sorted(PUBLIC))
 def test_every_argument_and_field_is_described(name):
     documented = PUBLIC[name]
     assert documented.__doc__

@@ -24,3 +24,9 @@ def test_a_notebook_shows_the_edges_and_the_terminal_states():
     assert ">coffee<" in table
     assert ">0.25<" in table
     assert "Terminal: none." in RewardMachine(1, frozenset(), EDGES)._repr_html_()
+
+
+def test_a_reward_given_as_a_float_is_kept_as_the_fraction_that_it_prints_as():
+    reward = Edge(0, 0, TRUE, 0.1).reward
+    assert isinstance(reward, Fraction)
+    assert reward == Fraction(1, 10)
