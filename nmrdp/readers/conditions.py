@@ -85,21 +85,21 @@ def _named(name: str, dynamics: CommandDynamics, known: dict[str, Expression]) -
 def _in_braces(text: str, dynamics: CommandDynamics, known: dict[str, Expression]) -> Expression:
     vocabulary = dynamics.vocabulary
     if vocabulary.objects:
-        from nmrdp.readers.pddl.instances import Instances
+        from nmrdp.readers.pddl.instances import Instantiator
         from nmrdp.readers.pddl.syntax import parse_forms
 
         forms = parse_forms(text if text.lstrip().startswith("(") else f"({text})", "")
         if len(forms) != 1 or not forms[0].items:
             raise InputError("expected one condition", Location(""))
-        return Instances(
+        return Instantiator(
             vocabulary.objects, vocabulary.arities, lambda name: known.get(name, NEVER)
         ).condition(forms[0], {})
     from nmrdp.readers.prism.scope import Scope
-    from nmrdp.readers.prism.syntax import Parser, Tree, words_of
+    from nmrdp.readers.prism.syntax import Parser, Tree, tokenize
 
     values = {each.name: each.value_names for each in dynamics.variables if each.value_names}
     scope = Scope({})
-    parser = Parser(words_of(text), "")
+    parser = Parser(tokenize(text), "")
     scope.known |= {**vocabulary.labels, **known}
     scope.known |= {f'"{name}"': test for name, test in vocabulary.labels.items()}
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from nmrdp.model import InputError, Location
 from nmrdp.model.problem import NAME
-from nmrdp.readers.tokens import CLASSICAL, MAX_BRACKETS, Dialect, Token, each, reserve
+from nmrdp.readers.tokens import CLASSICAL, MAX_BRACKETS, Dialect, Token, reserve, reserve_each
 
 IsDeclared = Callable[[str], bool]
 
@@ -29,16 +29,16 @@ _CONSTANTS = {**reserve("TRUTH", "tt", "true 1"), **reserve("TRUTH", "ff", "fals
 LTLF = Dialect(
     {
         **_FIELD,
-        **each("PREFIX", "X WX F G"),
+        **reserve_each("PREFIX", "X WX F G"),
         **reserve("PREFIX", "F", "<> ◇ ⋄ ♢"),
         **reserve("PREFIX", "G", "[] □ ⬜ ◻"),
         **reserve("PREFIX", "X", "○ ◯"),
-        **each("INFIX", "U R"),
-        **each("LAST", "last"),
+        **reserve_each("INFIX", "U R"),
+        **reserve_each("LAST", "last"),
     },
     prefixes={"WX": "WX", "wX": "WX", "X": "X", "N": "WX", "F": "F", "G": "G"},
     infixes={"U": "U", "R": "R", "V": "R", "W": "W", "M": "M"},
-    constants={**_CONSTANTS, **each("LAST", "last")},
+    constants={**_CONSTANTS, **reserve_each("LAST", "last")},
 )
 SPOT = replace(
     LTLF,
@@ -57,7 +57,7 @@ PPLTL = Dialect(
     },
     prefixes={"WY": "WY", "Z": "WY", "Y": "prv", "O": "pdi", "H": "pbx"},
     infixes={"S": "snc", "P": "P", "T": "P"},
-    constants={**_CONSTANTS, **each("LAST", "start")},
+    constants={**_CONSTANTS, **reserve_each("LAST", "start")},
 )
 DIALECTS = {"ltlf": LTLF, "spot": SPOT, "ppltl": PPLTL}
 
@@ -100,7 +100,7 @@ def dialect_of(text: str, asked: Dialect) -> Dialect:
     return SPOT if is_marked else asked
 
 
-def field_tokens(
+def tokenize_quoted(
     text: str, dialect: Dialect, start: Location, is_declared: IsDeclared
 ) -> list[Token]:
     words = list(_scan(text, dialect, start))

@@ -9,7 +9,7 @@ from typing import Any
 from nmrdp.model import TRUE, Formula, InputError, Location, Op, all_of, any_of, atom, iff, nxt, prv
 from nmrdp.model.formula import MAX_STEPS
 from nmrdp.readers.checks import located, within_limits
-from nmrdp.readers.dialects import BOUNDS, SPOT, IsDeclared, dialect_of, field_tokens
+from nmrdp.readers.dialects import BOUNDS, SPOT, IsDeclared, dialect_of, tokenize_quoted
 from nmrdp.readers.grammar import Node, parse_tokens, token_of
 from nmrdp.readers.names import warn_at
 from nmrdp.readers.tokens import CONDITION, USUAL_LEVELS, Dialect, Token, is_plain_name, tokenize
@@ -34,7 +34,7 @@ def name_of(leaf: Any) -> str:
 def parse_quoted(text: str, asked: Dialect, start: Location, is_declared: IsDeclared) -> Formula:
     """A formula in one of the field's syntaxes."""
     dialect = dialect_of(text, asked)
-    return _parsed(field_tokens(text, dialect, start, is_declared), dialect, start)
+    return _parsed(tokenize_quoted(text, dialect, start, is_declared), dialect, start)
 
 
 def parse_condition(text: str, start: Location) -> Formula:

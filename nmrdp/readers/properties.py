@@ -17,19 +17,19 @@ class Temporal:
     """`not`, `and`, `or`, `X`, or `U` with its second operand due from step `first` to `last`."""
 
     op: str
-    args: tuple["Path", ...]
+    args: tuple["PathFormula", ...]
     first: int = 0
     last: int | None = None
 
 
-Path = Temporal | Expression
+PathFormula = Temporal | Expression
 
 
 class _NotCoSafeError(Exception):
     pass
 
 
-def path(op: str, *args: Path, first: int = 0, last: int | None = None) -> Path:
+def path(op: str, *args: PathFormula, first: int = 0, last: int | None = None) -> PathFormula:
     """Also of `F`, `G`, `W`, `R`, `=>` and `<=>`."""
     if op in ("not", "and", "or", "=>", "<=>"):
         if len(plain := [arg for arg in args if isinstance(arg, Expression)]) == len(args):
@@ -59,7 +59,7 @@ def direction(stated: str | None, comparison: str | None, problem: Problem) -> s
     return stated or ("min" if comparison in (">", ">=") else "max")
 
 
-def probability(problem: Problem, query: Query, way: str, wanted: Path) -> Problem:
+def probability(problem: Problem, query: Query, way: str, wanted: PathFormula) -> Problem:
     """A safety formula is asked as the co-safe one that is its negation."""
     negated = False
     horizon = None
@@ -92,7 +92,7 @@ def expectation(
     problem: Problem,
     query: Query,
     way: str,
-    wanted: Path,
+    wanted: PathFormula,
     account_weights: Mapping[str, Fraction] | None,
 ) -> Problem:
     """Without a account_weights, of the steps."""
@@ -133,7 +133,7 @@ def with_account_weights(problem: Problem, account_weights: Mapping[str, Fractio
     return replace(problem, dynamics=replace(problem.dynamics, account_weights=account_weights))
 
 
-def _with_goal(problem: Problem, wanted: Path, negated: bool) -> Problem:
+def _with_goal(problem: Problem, wanted: PathFormula, negated: bool) -> Problem:
     assert isinstance(problem.dynamics, CommandDynamics)
     names = {
         test: name
@@ -152,7 +152,7 @@ def _with_goal(problem: Problem, wanted: Path, negated: bool) -> Problem:
         conditions[name] = test
         return ~atom(name) if negated else atom(name)
 
-    def co_safe(own: Path, negated: bool) -> Formula:
+    def co_safe(own: PathFormula, negated: bool) -> Formula:
         """Negations go inwards, as runs never end: `!X p` is `X !p`."""
         if isinstance(own, Expression):
             return proposition(own, negated)

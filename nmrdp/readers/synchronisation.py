@@ -15,7 +15,7 @@ MAX_MOVES = 200_000
 _MOST_NAMED_COMBINATIONS = 4096
 _LONGEST_RANGE = 4096  # that is held as a set of bits
 
-Named = tuple[str, Command]
+NamedCommand = tuple[str, Command]
 _Box = dict[Expression, int]  # by variable or test: a bit for each value that it may have
 
 
@@ -28,7 +28,7 @@ class Synchroniser:
         self._count = 0
 
     def moves(
-        self, label: str, modules: Sequence[Sequence[Named]], effects: Effects = ()
+        self, label: str, modules: Sequence[Sequence[NamedCommand]], effects: Effects = ()
     ) -> list[Move]:
         """A module whose commands exclude each other leaves no choice, so the label alone is the
         name. For the others it lists the command; or, where that would make too many names, the
@@ -61,8 +61,8 @@ class Synchroniser:
             moves.append(Move(f"{label}({','.join(chosen)})" if chosen else label, parts, effects))
         return moves
 
-    def _exclusive_groups(self, commands: Sequence[Named]) -> list[list[Named]]:
-        groups: list[tuple[list[Named], list[_Box], _Box]] = []
+    def _exclusive_groups(self, commands: Sequence[NamedCommand]) -> list[list[NamedCommand]]:
+        groups: list[tuple[list[NamedCommand], list[_Box], _Box]] = []
         for command in commands:
             box = self._box(command[1].guard, True)
             for members, boxes, hull in groups:
@@ -133,7 +133,7 @@ def _intersection(boxes: list[_Box]) -> _Box:
     return joint
 
 
-def _refuse_shared_writes(label: str, modules: Sequence[Sequence[Named]]) -> None:
+def _refuse_shared_writes(label: str, modules: Sequence[Sequence[NamedCommand]]) -> None:
     writers: dict[str, int] = {}
     for number, module in enumerate(modules if len(modules) > 1 else ()):
         for _, command in module:

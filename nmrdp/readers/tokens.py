@@ -42,7 +42,7 @@ def reserve(kind: str, meaning: str, spellings: str = "") -> dict[str, tuple[str
     return dict.fromkeys((spellings or meaning).split(), (kind, meaning))
 
 
-def each(kind: str, spellings: str) -> dict[str, tuple[str, str]]:
+def reserve_each(kind: str, spellings: str) -> dict[str, tuple[str, str]]:
     return {spelling: (kind, spelling) for spelling in spellings.split()}
 
 
@@ -70,8 +70,8 @@ WORLD = Dialect(
         **reserve("STEP", "prv", "prv ⊖"),
         **reserve("STEP", "nxt", "nxt ○ ◯"),
         **reserve("PREFIX", "fbx", "fbx □"),
-        **each("PREFIX", "pdi pbx"),
-        **each("INFIX", "snc fut"),
+        **reserve_each("PREFIX", "pdi pbx"),
+        **reserve_each("INFIX", "snc fut"),
         **reserve("DOLLAR", "$"),
         **reserve("_CARET", "^"),
         **reserve("_LESS", "<"),

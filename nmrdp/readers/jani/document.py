@@ -43,11 +43,11 @@ class _Text:
         return found
 
 
-class Node:
+class JsonNode:
     __slots__ = ("_key", "_parent", "_text", "value")
 
     def __init__(
-        self, value: Any, text: _Text, parent: "Node | None" = None, key: str | int = 0
+        self, value: Any, text: _Text, parent: "JsonNode | None" = None, key: str | int = 0
     ) -> None:
         self.value = value
         self._text = text
@@ -55,8 +55,8 @@ class Node:
         self._key = key
 
     @staticmethod
-    def of(text: str, file: str) -> "Node":
-        return Node(parse_json(text, file, parse_float=exact), _Text(text, file))
+    def of(text: str, file: str) -> "JsonNode":
+        return JsonNode(parse_json(text, file, parse_float=exact), _Text(text, file))
 
     @property
     def where(self) -> Location:
@@ -86,7 +86,7 @@ class Node:
     def text(self) -> str:
         return str(self.of_type(str))
 
-    def only(self, *keys: str) -> "Node":
+    def only(self, *keys: str) -> "JsonNode":
         """Tools may add members whose names begin with x-."""
         for key in self.of_type(dict):
             if key not in keys and key != "comment" and not key.startswith("x-"):
@@ -96,20 +96,20 @@ class Node:
     def __contains__(self, key: str) -> bool:
         return key in self.of_type(dict)
 
-    def __getitem__(self, key: str) -> "Node":
+    def __getitem__(self, key: str) -> "JsonNode":
         if key not in self:
             raise self.error(f'"{key}" is missing')
-        return Node(self.value[key], self._text, self, key)
+        return JsonNode(self.value[key], self._text, self, key)
 
-    def __iter__(self) -> Iterator["Node"]:
-        return (Node(each, self._text, self, at) for at, each in enumerate(self.of_type(list)))
+    def __iter__(self) -> Iterator["JsonNode"]:
+        return (JsonNode(each, self._text, self, at) for at, each in enumerate(self.of_type(list)))
 
-    def each(self, key: str) -> Iterator["Node"]:
+    def each(self, key: str) -> Iterator["JsonNode"]:
         """Of a list that may be left out."""
         return iter(self[key] if key in self.of_type(dict) else ())
 
-    def by_name(self, key: str) -> dict[str, "Node"]:
-        found: dict[str, Node] = {}
+    def by_name(self, key: str) -> dict[str, "JsonNode"]:
+        found: dict[str, JsonNode] = {}
         for each in self.each(key):
             if found.setdefault(each["name"].text, each) is not each:
                 raise each.error(f"{each['name'].text} is declared twice")

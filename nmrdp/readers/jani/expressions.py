@@ -9,7 +9,7 @@ from typing import Any
 from nmrdp.model import InputError, exact
 from nmrdp.model.expressions import MAX_DEPTH, Expression, Kind, constant
 from nmrdp.readers.arithmetic import as_constant, make, of_kind
-from nmrdp.readers.jani.document import Node
+from nmrdp.readers.jani.document import JsonNode
 from nmrdp.readers.names import nearest_name
 
 BINARY = {
@@ -30,7 +30,7 @@ _MOST_CALLS = 1_000_000
 Meaning = Expression | Callable[[], Expression]  # worked out when it is used
 
 
-def kind_of(declared: Node) -> Kind:
+def kind_of(declared: JsonNode) -> Kind:
     name = (
         declared.value.get("base")
         if isinstance(declared.value, dict) and declared.value.get("kind") == "bounded"
@@ -45,37 +45,37 @@ def kind_of(declared: Node) -> Kind:
     )
 
 
-class Names:
-    def __init__(self, outer: "Names | None" = None) -> None:
+class Scope:
+    def __init__(self, outer: "Scope | None" = None) -> None:
         self.meanings: ChainMap[str, Meaning] = outer.meanings.new_child() if outer else ChainMap()
-        self.functions: ChainMap[str, tuple[Node, Names]] = (
+        self.functions: ChainMap[str, tuple[JsonNode, Scope]] = (
             outer.functions.new_child() if outer else ChainMap()
         )
         self._work: dict[str, int] = outer._work if outer else {"depth": 0, "calls": 0}
 
-    def declare(self, name: Node, meaning: Meaning) -> None:
+    def declare(self, name: JsonNode, meaning: Meaning) -> None:
         if name.text in self.meanings:
             raise name.error(f"{name.text} is declared twice")
         self.meanings[name.text] = meaning
 
-    def declare_functions(self, owner: Node) -> None:
+    def declare_functions(self, owner: JsonNode) -> None:
         self.functions.update(
             {name: (node, self) for name, node in owner.by_name("functions").items()}
         )
 
-    def typed(self, node: Node, kind: Kind, what: str) -> Expression:
+    def typed(self, node: JsonNode, kind: Kind, what: str) -> Expression:
         return self._at(node, lambda: of_kind(self.expression(node), kind, what))  # type: ignore[no-any-return]
 
-    def value(self, node: Node, kind: Kind, what: str) -> Any:
+    def value(self, node: JsonNode, kind: Kind, what: str) -> Any:
         return self._at(node, lambda: as_constant(self.expression(node), kind, what))
 
-    def _at(self, node: Node, work: Callable[[], Any]) -> Any:
+    def _at(self, node: JsonNode, work: Callable[[], Any]) -> Any:
         try:
             return work()
         except InputError as error:
             raise (error if error.where else node.error(error.cause)) from None
 
-    def expression(self, node: Node) -> Expression:
+    def expression(self, node: JsonNode) -> Expression:
         self._work["depth"] += 1
         try:
             if self._work["depth"] > MAX_DEPTH:
@@ -98,7 +98,7 @@ class Names:
         meaning = self.meanings[value]
         return meaning if isinstance(meaning, Expression) else meaning()
 
-    def _operator(self, node: Node) -> Expression:
+    def _operator(self, node: JsonNode) -> Expression:
         op = node.op
         operands = []
         if op in BINARY:
@@ -134,7 +134,7 @@ class Names:
         )
         raise node.unsupported(f"{what} ({op[:40]})" if op else what)
 
-    def _call(self, node: Node) -> Expression:
+    def _call(self, node: JsonNode) -> Expression:
         name = node["function"].text
         args = [self.expression(each) for each in node["args"]]
         if name not in self.functions:
@@ -143,9 +143,9 @@ class Names:
         if self._work["calls"] > _MOST_CALLS:
             raise InputError(f"functions are called more often than the limit of {_MOST_CALLS:,}")
         function, home = self.functions[name]
-        parameters: Mapping[str, Node] = function.by_name("parameters")
+        parameters: Mapping[str, JsonNode] = function.by_name("parameters")
         if len(parameters) != len(args):
             raise InputError(f"{name} takes {len(parameters)} arguments, found {len(args)}")
-        inside = Names(home)
+        inside = Scope(home)
         inside.meanings.update(zip(parameters, args, strict=True))
         return inside.expression(function["body"])

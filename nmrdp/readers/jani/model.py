@@ -24,11 +24,11 @@ from nmrdp.model.commands import (
 from nmrdp.model.expressions import ALWAYS, Expression, Kind, constant
 from nmrdp.readers.arithmetic import ONE, evaluate, given_constant, make, undefined_constant
 from nmrdp.readers.checks import located
-from nmrdp.readers.jani.document import Node
-from nmrdp.readers.jani.expressions import Names, kind_of
+from nmrdp.readers.jani.document import JsonNode
+from nmrdp.readers.jani.expressions import Scope, kind_of
 from nmrdp.readers.names import nearest_name
 from nmrdp.readers.starts import checked_value, only_start
-from nmrdp.readers.synchronisation import Named, Synchroniser
+from nmrdp.readers.synchronisation import NamedCommand, Synchroniser
 
 _HARMLESS_FEATURES = ("derived-operators", "functions", "state-exit-rewards", "tradeoff-properties")
 
@@ -39,7 +39,7 @@ class Transient:
 
     name: str
     default: Expression
-    cases: list[tuple[Expression, Node, Names]] = field(default_factory=list)
+    cases: list[tuple[Expression, JsonNode, Scope]] = field(default_factory=list)
 
     def in_a_state(self) -> Expression:
         cases = [
@@ -52,8 +52,8 @@ class Transient:
 @dataclass
 class _Automaton:
     name: str
-    node: Node
-    names: Names
+    node: JsonNode
+    names: Scope
     locations: tuple[str, ...]
     targets: dict[str, Variable | Transient]  # what it may assign
 
@@ -63,18 +63,18 @@ class _Automaton:
             f"{self.name}.location", 0, len(self.locations) - 1, value_names=self.locations
         )
 
-    def number(self, location: Node) -> int:
+    def number(self, location: JsonNode) -> int:
         if location.text not in self.locations:
             raise location.error(f"{self.name} has no location {location.text}")
         return self.locations.index(location.text)
 
-    def is_at(self, location: Node) -> Expression:
+    def is_at(self, location: JsonNode) -> Expression:
         number = constant(self.number(location))
         return make("=", self.variable.expression, number) if self.locations[1:] else ALWAYS
 
 
 class JaniModel:
-    def __init__(self, root: Node, given: Mapping[str, object]) -> None:
+    def __init__(self, root: JsonNode, given: Mapping[str, object]) -> None:
         kind = root["type"].text
         if kind not in ("mdp", "dtmc"):
             known = {"ctmc": "CTMCs", "ma": "Markov automata", "pta": "clocks and timed automata"}
@@ -101,7 +101,7 @@ class JaniModel:
             "system",
             "functions",
         )
-        self.names = Names()
+        self.names = Scope()
         self.transients = dict[str, Transient]()
         self._variables: list[Variable] = []
         self._start: list[int | None] = []
@@ -135,7 +135,7 @@ class JaniModel:
         for name, node in declared.items():
             self.names.declare(node["name"], functools.partial(value_of, name))
 
-    def _declare(self, node: Node, name: str, names: Names) -> Variable | Transient:
+    def _declare(self, node: JsonNode, name: str, names: Scope) -> Variable | Transient:
         declared = node.only("name", "type", "transient", "initial-value")["type"]
         kind = kind_of(node["type"])
         initial = (
@@ -187,7 +187,7 @@ class JaniModel:
             )
             name = f"{element.text}_{place}" if copies[element.text] > 1 else element.text
             own = _Automaton(
-                name, node, Names(self.names), tuple(node.by_name("locations")), dict(self._globals)
+                name, node, Scope(self.names), tuple(node.by_name("locations")), dict(self._globals)
             )
             own.names.declare_functions(node)
             starts = list(map(own.number, node["initial-locations"]))
@@ -210,7 +210,7 @@ class JaniModel:
                     target.cases.append((own.is_at(location["name"]), given["value"], own.names))
         return automata
 
-    def _target(self, own: _Automaton, name: Node) -> Variable | Transient:
+    def _target(self, own: _Automaton, name: JsonNode) -> Variable | Transient:
         if name.text not in own.targets:
             raise name.error(f"{own.name} has no variable {name.text}")
         return own.targets[name.text]
@@ -235,8 +235,8 @@ class JaniModel:
         with located(self._root.where):
             return only_start(self._variables, make("and", *tests))
 
-    def _command(self, own: _Automaton, edge: Node) -> Command:
-        def under(node: Node, key: str, default: Expression) -> Expression:
+    def _command(self, own: _Automaton, edge: JsonNode) -> Command:
+        def under(node: JsonNode, key: str, default: Expression) -> Expression:
             kind: Kind = "bool" if default is ALWAYS else "real"
             return (
                 own.names.typed(node[key].only("exp")["exp"], kind, f"a {key}")
@@ -257,7 +257,7 @@ class JaniModel:
             edge.where,
         )
 
-    def _assignments(self, own: _Automaton, destination: Node) -> Effects:
+    def _assignments(self, own: _Automaton, destination: JsonNode) -> Effects:
         effects: dict[str, Assign | Pay | None] = {}
         for each in destination.each("assignments"):
             if "index" in each.only("ref", "value", "index") and each["index"].value != 0:
@@ -281,7 +281,7 @@ class JaniModel:
         """An edge's name is its automaton's, and its place there from 1."""
         actions = self._root.by_name("actions")
         moves = []
-        labelled = defaultdict[tuple[int, str], list[Named]](list)
+        labelled = defaultdict[tuple[int, str], list[NamedCommand]](list)
         for place, own in enumerate(self._automata):
             for number, edge in enumerate(own.node["edges"], 1):
                 name = f"{own.name}.{number}"

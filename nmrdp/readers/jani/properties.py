@@ -11,10 +11,10 @@ from nmrdp.model.expressions import MAX_DEPTH, Expression
 from nmrdp.model.query import COMPARISONS, Query
 from nmrdp.readers import properties
 from nmrdp.readers.checks import located
-from nmrdp.readers.jani.document import Node
-from nmrdp.readers.jani.expressions import BINARY, Names
+from nmrdp.readers.jani.document import JsonNode
+from nmrdp.readers.jani.expressions import BINARY, Scope
 from nmrdp.readers.jani.model import JaniModel
-from nmrdp.readers.properties import Path
+from nmrdp.readers.properties import PathFormula
 from nmrdp.readers.source import Source
 
 _TEMPORAL = ("U", "W", "R", "F", "G")
@@ -33,7 +33,7 @@ _OWN_ACCOUNT = "(the property's)"
 
 
 def read_jani(text: str, file: str, constants: Mapping[str, object]) -> Source:
-    root = Node.of(text, file)
+    root = JsonNode.of(text, file)
     model = JaniModel(root, constants)
     named = root.by_name("properties")
     return Source(
@@ -47,7 +47,7 @@ class _Reader:
         self._model = model
         self._names = model.names
 
-    def ask(self, name: str, declared: Node) -> Problem:
+    def ask(self, name: str, declared: JsonNode) -> Problem:
         node = declared["expression"]
         query = Query(name)
         if node.op == "filter":  # over one state, these all give that state's value
@@ -87,12 +87,12 @@ class _Reader:
                 self._checked(node).only("op", "exp", "accumulate", "reach", "step-instant"), query
             )
 
-    def _checked(self, node: Node) -> Node:
+    def _checked(self, node: JsonNode) -> JsonNode:
         for key in (each for each in _UNSUPPORTED if each in node):
             raise node[key].unsupported(_UNSUPPORTED[key])
         return node
 
-    def _is_temporal(self, node: Node) -> bool:
+    def _is_temporal(self, node: JsonNode) -> bool:
         pending = [node.value]
         for each in pending:
             if isinstance(each, dict):
@@ -101,7 +101,7 @@ class _Reader:
                 pending += each.values()
         return False
 
-    def _path(self, node: Node, depth: int) -> Path:
+    def _path(self, node: JsonNode, depth: int) -> PathFormula:
         op = {"¬": "not", "∧": "and", "∨": "or", "⇒": "=>"}.get(node.op, node.op)
         if (
             depth > MAX_DEPTH
@@ -130,13 +130,13 @@ class _Reader:
             op, *[self._path(node[key], depth + 1) for key in keys], first=first, last=last
         )
 
-    def _steps(self, node: Node) -> int:
+    def _steps(self, node: JsonNode) -> int:
         steps: int = self._names.value(node, "int", "a step bound")
         if steps < 0:
             raise node.error(f"a step bound must not be negative, found {steps}")
         return steps
 
-    def _expectation(self, node: Node, query: Query) -> Problem:
+    def _expectation(self, node: JsonNode, query: Query) -> Problem:
         when = {each.text for each in node.each("accumulate")}
         if not when or not when <= {"steps", "exit"}:
             raise node.unsupported(
@@ -175,11 +175,11 @@ class _Reader:
             None if account_weights == {_OWN_ACCOUNT: 1} else account_weights,
         )
 
-    def _on_steps(self, node: Node) -> dict[str, Fraction]:
+    def _on_steps(self, node: JsonNode) -> dict[str, Fraction]:
         """The weights of a sum of transient variables, and of a constant."""
         assert isinstance(self._model.problem.dynamics, CommandDynamics)
         accounts = self._model.problem.dynamics.accounts
-        names = Names(self._names)
+        names = Scope(self._names)
         names.meanings.update(
             {name: Expression("variable", "real", (), name) for name in self._model.transients}
         )

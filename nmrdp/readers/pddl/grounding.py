@@ -20,9 +20,9 @@ from nmrdp.model.commands import (
 )
 from nmrdp.model.expressions import ALWAYS, NEVER, Expression
 from nmrdp.readers.checks import located
-from nmrdp.readers.pddl.instances import ACCOUNT, Binding, Instances, number_of
+from nmrdp.readers.pddl.instances import ACCOUNT, Binding, Instantiator, number_of
 from nmrdp.readers.pddl.syntax import Form
-from nmrdp.readers.pddl.task import Schema, Task, fluent_of
+from nmrdp.readers.pddl.task import PlanningTask, Schema, fluent_of
 from nmrdp.readers.synchronisation import MAX_MOVES
 
 MAX_STARTS = 100_000
@@ -63,9 +63,9 @@ def _summed(starts: Sequence[tuple[frozenset[str], Fraction]]) -> dict[frozenset
 
 
 class Grounding:
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: PlanningTask) -> None:
         self._task = task
-        self._instances = Instances(task.objects, task.arities, _variable)
+        self._instances = Instantiator(task.objects, task.arities, _variable)
         with located(task.where):
             self._starts = _starts(
                 tuple(each for form in task.init for each in self._initial(form)),

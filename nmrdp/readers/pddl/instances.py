@@ -28,7 +28,7 @@ def number_of(form: Form) -> Fraction:
         return exact(form.word)
 
 
-class Instances:
+class Instantiator:
     """A fact is named as it is written, without brackets. `truth` gives its variable, or its value
     if that never changes."""
 

@@ -8,7 +8,7 @@ from nmrdp.model import InputError, Location, Problem
 from nmrdp.readers.files import FilePath, read_text
 from nmrdp.readers.pddl.grounding import Grounding
 from nmrdp.readers.pddl.syntax import parse_forms
-from nmrdp.readers.pddl.task import Task, definitions
+from nmrdp.readers.pddl.task import PlanningTask, definitions
 
 
 def read_pddl(text: str, file: str, domain: FilePath | None) -> Problem:
@@ -34,4 +34,4 @@ def read_pddl(text: str, file: str, domain: FilePath | None) -> Problem:
             "no domain is defined; give its file with --domain or domain=",
             Location(os.fspath(domain or file)),
         )
-    return Grounding(Task(domains[0], problems[0])).problem()
+    return Grounding(PlanningTask(domains[0], problems[0])).problem()

@@ -74,7 +74,7 @@ def fluent_of(form: Form) -> str:
     return form.head
 
 
-class Task:
+class PlanningTask:
     def __init__(self, domain: Form, problem: Form) -> None:
         general = _parts(domain, _DOMAIN_PARTS)
         own = _parts(problem, _PROBLEM_PARTS)

@@ -20,11 +20,11 @@ from nmrdp.model.commands import (
 from nmrdp.model.expressions import Expression, Kind, constant
 from nmrdp.readers.arithmetic import ONE, make
 from nmrdp.readers.checks import located
-from nmrdp.readers.prism.modules import Declaration, Module, Rule, Statements
 from nmrdp.readers.prism.scope import Renaming, Scope
-from nmrdp.readers.prism.syntax import Word
+from nmrdp.readers.prism.statements import Declaration, Module, ParsedCommand, Statements
+from nmrdp.readers.prism.syntax import Token
 from nmrdp.readers.starts import checked_value, only_start
-from nmrdp.readers.synchronisation import Named, Synchroniser
+from nmrdp.readers.synchronisation import NamedCommand, Synchroniser
 
 
 class ModelBuilder:
@@ -35,7 +35,7 @@ class ModelBuilder:
         self._variables: dict[str, Variable] = {}
         self._owners: dict[str, str | None] = {}
 
-    def _where(self, word: Word) -> Location:
+    def _where(self, word: Token) -> Location:
         return Location(self._file, word.line, word.column)
 
     def problem(self) -> Problem:
@@ -140,7 +140,7 @@ class ModelBuilder:
     def _moves(self, rewards: dict[str | None, Effects]) -> list[Move]:
         """A command's name is its module's, and its place there from 1."""
         moves = []
-        by_label = defaultdict[str, dict[str, list[Named]]](dict)
+        by_label = defaultdict[str, dict[str, list[NamedCommand]]](dict)
         for owner, module in self._statements.modules.items():
             for place, rule in enumerate(module.rules, 1):
                 name = f"{owner}.{place}"
@@ -156,7 +156,7 @@ class ModelBuilder:
             moves += synchroniser.moves(label, list(modules.values()), rewards[label])
         return moves
 
-    def _command(self, owner: str, rule: Rule, renaming: Renaming) -> Command:
+    def _command(self, owner: str, rule: ParsedCommand, renaming: Renaming) -> Command:
         scope = self._scope
         file = self._file
         branches = list[tuple[Expression, Effects]]()

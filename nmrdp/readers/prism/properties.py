@@ -11,8 +11,8 @@ from nmrdp.readers import properties
 from nmrdp.readers.checks import located
 from nmrdp.readers.names import nearest_name
 from nmrdp.readers.prism.scope import Scope
-from nmrdp.readers.prism.syntax import SUM, Parser, Tree, Word, words_of
-from nmrdp.readers.properties import Path
+from nmrdp.readers.prism.syntax import SUM, Parser, Token, Tree, tokenize
+from nmrdp.readers.properties import PathFormula
 
 _UNSUPPORTED = {
     "multi": "multi-objective properties",
@@ -26,12 +26,12 @@ _UNSUPPORTED = {
 _DEPTHS = {**dict.fromkeys("([{", 1), **dict.fromkeys(")]}", -1)}
 
 
-def split_properties(text: str, file: str, scope: Scope) -> dict[str, list[Word]]:
+def split_properties(text: str, file: str, scope: Scope) -> dict[str, list[Token]]:
     """By name, or else by place from 1. Definitions go into the scope."""
-    found: dict[str, list[Word]] = {}
-    for words in _statements(words_of(text)):
+    found: dict[str, list[Token]] = {}
+    for words in _statements(tokenize(text)):
         parser = Parser(words, file)
-        if scope.reads_definition(parser):
+        if scope.accept_definition(parser):
             if parser.peek():
                 raise parser.expected("';'")
             continue
@@ -43,9 +43,9 @@ def split_properties(text: str, file: str, scope: Scope) -> dict[str, list[Word]
     return found
 
 
-def _statements(words: list[Word]) -> list[list[Word]]:
+def _statements(words: list[Token]) -> list[list[Token]]:
     """A semicolon may be left out at the end of a line."""
-    statements: list[list[Word]] = [[]]
+    statements: list[list[Token]] = [[]]
     depth = 0
     for word in words:
         last = statements[-1][-1] if statements[-1] else word
@@ -62,7 +62,7 @@ def _statements(words: list[Word]) -> list[list[Word]]:
 
 
 class PropertyReader:
-    def __init__(self, words: list[Word], file: str, scope: Scope) -> None:
+    def __init__(self, words: list[Token], file: str, scope: Scope) -> None:
         self._parser = Parser(words, file, is_temporal=True)
         self._file = file
         self._scope = scope
@@ -86,19 +86,19 @@ class PropertyReader:
                         "properties that are expressions, rather than one P, R or T,"
                     )
                 )
-            parser.take_a("name")
+            parser.expect_kind("name")
             account_weights = self._account_weights(problem) if head[1] == "R" else None
-            stated = head[2] or parser.takes("min", "max") or None
+            stated = head[2] or parser.accept("min", "max") or None
             query = Query(name)
-            if comparison := parser.takes(*COMPARISONS):
+            if comparison := parser.accept(*COMPARISONS):
                 threshold = self._scope.value(
                     parser.expression(SUM), self._file, "real", "a threshold"
                 )
                 query = replace(query, comparison=comparison, threshold=threshold)
             else:
-                parser.take("=", "?")
+                parser.expect("=", "?")
             way = properties.direction(stated, query.comparison, problem)
-            parser.take("[")
+            parser.expect("[")
             if account_weights is not None and parser.peek() in ("C", "Cdiscount", "I", "S", "LRA"):
                 asked = self._cumulative(problem, query, way, account_weights)
             elif head[1] == "P":
@@ -109,7 +109,7 @@ class PropertyReader:
                 )
         if parser.peek() == "{":
             raise parser.unsupported("filters")
-        parser.take("]")
+        parser.expect("]")
         if parser.peek():
             raise parser.unsupported("properties that are expressions, rather than one P, R or T,")
         return asked
@@ -119,9 +119,9 @@ class PropertyReader:
         assert isinstance(problem.dynamics, CommandDynamics)
         accounts = problem.dynamics.accounts
         place = 1
-        if parser.takes("{"):
+        if parser.accept("{"):
             if parser.word.kind == "label":
-                name = parser.take_a("label").text[1:-1]
+                name = parser.expect_kind("label").text[1:-1]
                 if name not in accounts:
                     raise InputError(
                         f"there is no reward structure {name}{nearest_name(name, accounts)}"
@@ -131,7 +131,7 @@ class PropertyReader:
                 place = self._scope.value(
                     parser.expression(), self._file, "int", "a reward structure's place"
                 )
-            parser.take("}")
+            parser.expect("}")
         if not 1 <= place <= len(accounts):
             raise InputError(f"the model has no reward structure number {place}")
         return {accounts[place - 1]: Fraction(1)}
@@ -142,14 +142,14 @@ class PropertyReader:
         parser = self._parser
         steps = None
         discount = Fraction(1)
-        if parser.takes("Cdiscount"):
-            parser.take("=")
+        if parser.accept("Cdiscount"):
+            parser.expect("=")
             discount = checked_discount(
                 self._scope.value(parser.expression(), self._file, "real", "a discount")
             )
-        elif not parser.takes("C"):
+        elif not parser.accept("C"):
             raise self._refusal(parser.expected("C"))
-        elif relation := parser.takes("<=", "<"):
+        elif relation := parser.accept("<=", "<"):
             steps = self._steps(parser.expression(SUM)) - (relation == "<")
         return properties.cumulative(problem, query, way, account_weights, steps, discount)
 
@@ -159,7 +159,7 @@ class PropertyReader:
             raise InputError(f"a step bound must not be negative, found {steps}")
         return steps
 
-    def _path(self, tree: Tree) -> Path:
+    def _path(self, tree: Tree) -> PathFormula:
         if not (tree.op.isupper() or tree.op in ("not", "and", "or", "=>", "<=>")):
             return self._scope.expression(tree, self._file)
         first = 0

@@ -10,7 +10,7 @@ from nmrdp.model.expressions import ALWAYS, MAX_DEPTH, NEVER, Expression, Kind, 
 from nmrdp.readers.arithmetic import as_constant, given_constant, make, of_kind, undefined_constant
 from nmrdp.readers.checks import located
 from nmrdp.readers.names import nearest_name
-from nmrdp.readers.prism.syntax import Parser, Tree, Word
+from nmrdp.readers.prism.syntax import Parser, Token, Tree
 
 _KINDS: dict[str, Kind] = {
     "int": "int",
@@ -57,19 +57,19 @@ class Scope:
         if variable is not None:
             self.known[name] = variable
 
-    def reads_definition(self, parser: Parser) -> bool:
+    def accept_definition(self, parser: Parser) -> bool:
         """Takes one, if that is what comes next."""
-        keyword = parser.takes("const", "prob", "rate", "formula", "label")
+        keyword = parser.accept("const", "prob", "rate", "formula", "label")
         kind = None
         if not keyword:
             return False
         if keyword not in ("formula", "label"):
-            kind = _KINDS.get(keyword) or _KINDS[parser.takes(*_KINDS) or "int"]
-        word = parser.take_a("label" if keyword == "label" else "name")
+            kind = _KINDS.get(keyword) or _KINDS[parser.accept(*_KINDS) or "int"]
+        word = parser.expect_kind("label" if keyword == "label" else "name")
         self.declare(word.text, parser.where(word))
         body = None
         if kind is None or parser.peek() == "=":
-            parser.take("=")
+            parser.expect("=")
             body = parser.expression()
         self._definitions[word.text] = _Definition(body, kind, parser.where(word))
         return True
@@ -129,7 +129,7 @@ class Scope:
         finally:
             self._depth -= 1
 
-    def _look_up(self, word: Word, renaming: Renaming) -> Expression:
+    def _look_up(self, word: Token, renaming: Renaming) -> Expression:
         name = word.text
         definition = self._definitions.get(word.text)
         if definition is None or definition.kind:  # formulas are expanded before renaming

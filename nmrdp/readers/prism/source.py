@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from nmrdp.model import InputError, Location, Problem
 from nmrdp.readers.files import FilePath, clean_text, read_text
 from nmrdp.readers.prism.model import ModelBuilder
-from nmrdp.readers.prism.modules import parse_statements
 from nmrdp.readers.prism.properties import PropertyReader, split_properties
 from nmrdp.readers.prism.scope import Scope
-from nmrdp.readers.prism.syntax import Parser, Word, words_of
+from nmrdp.readers.prism.statements import parse_statements
+from nmrdp.readers.prism.syntax import Parser, Token, tokenize
 from nmrdp.readers.source import Source
 
 
@@ -19,7 +19,7 @@ def read_prism(
     text: str, file: str, constants: Mapping[str, object], properties: FilePath | None
 ) -> Source:
     scope = Scope(constants)
-    statements = parse_statements(Parser(words_of(text), file), scope)
+    statements = parse_statements(Parser(tokenize(text), file), scope)
     listed = (
         {}
         if properties is None
@@ -30,7 +30,7 @@ def read_prism(
     scope.check_given(Location(file))
     problem = ModelBuilder(statements, scope, file).problem()
 
-    def asked(name: str, words: list[Word], origin: str) -> Problem:
+    def asked(name: str, words: list[Token], origin: str) -> Problem:
         return PropertyReader(words, origin, scope).ask(problem, name)
 
     def written(text: str) -> Problem:

@@ -31,7 +31,7 @@ _INFIX = {
 _OPERATOR = re.compile(r"[PRT](min|max)?|S|LRA(min|max)?|[EA]")
 
 
-class Word(NamedTuple):
+class Token(NamedTuple):
     kind: str  # number, name, label, symbol, or empty at the end
     text: str
     line: int
@@ -44,11 +44,11 @@ class Tree(NamedTuple):
 
     op: str
     args: tuple["Tree", ...]
-    word: Word
+    word: Token
     bound: "Tree | None" = None
 
 
-def words_of(text: str) -> list[Word]:
+def tokenize(text: str) -> list[Token]:
     words = []
     line = 1
     line_start = 0
@@ -60,15 +60,15 @@ def words_of(text: str) -> list[Word]:
             if breaks := text.count("\n", done, start):
                 line = line + breaks
                 line_start = text.rindex("\n", done, start) + 1
-            words.append(Word(kind, match[kind], line, start - line_start + 1))
+            words.append(Token(kind, match[kind], line, start - line_start + 1))
             done = start
     return words
 
 
 class Parser:
-    def __init__(self, words: list[Word], file: str, *, is_temporal: bool = False) -> None:
-        last = words[-1] if words else Word("", "", 1, 1)
-        self._words = [*words, *[Word("", "", last.line, last.column + len(last.text))] * 4]
+    def __init__(self, words: list[Token], file: str, *, is_temporal: bool = False) -> None:
+        last = words[-1] if words else Token("", "", 1, 1)
+        self._words = [*words, *[Token("", "", last.line, last.column + len(last.text))] * 4]
         self.file = file
         self._at = 0
         self._is_temporal = is_temporal
@@ -78,10 +78,10 @@ class Parser:
         return self._words[self._at + ahead].text
 
     @property
-    def word(self) -> Word:
+    def word(self) -> Token:
         return self._words[self._at]
 
-    def where(self, word: Word | None = None) -> Location:
+    def where(self, word: Token | None = None) -> Location:
         return Location(self.file, *(word or self.word)[2:])
 
     def expected(self, what: str) -> InputError:
@@ -91,19 +91,19 @@ class Parser:
     def unsupported(self, what: str) -> InputError:
         return InputError(f"{what} are not supported", self.where())
 
-    def takes(self, *texts: str) -> str:
+    def accept(self, *texts: str) -> str:
         """The next word if it is one of these, else nothing."""
         text = self.peek()
         self._at += text in texts
         return text if text in texts else ""
 
-    def take(self, *texts: str) -> None:
+    def expect(self, *texts: str) -> None:
         """Each in turn."""
         for text in texts:
-            if not self.takes(text):
+            if not self.accept(text):
                 raise self.expected(repr(text))
 
-    def take_a(self, kind: str) -> Word:
+    def expect_kind(self, kind: str) -> Token:
         if self.word.kind != kind:
             raise self.expected("a name in quotation marks" if kind == "label" else f"a {kind}")
         self._at += 1
@@ -122,7 +122,7 @@ class Parser:
             level, op = _INFIX.get(word.text, (-1, ""))
             if level >= loosest:
                 operands = [left]
-                while (len(operands) == 1 or op in ("and", "or", "+")) and self.takes(word.text):
+                while (len(operands) == 1 or op in ("and", "or", "+")) and self.accept(word.text):
                     operands.append(self.expression(level + (op != "=>")))
                 left = Tree(op, tuple(operands), word)
                 length = length + 1
@@ -132,14 +132,14 @@ class Parser:
                     )
             elif word.text == "?" and loosest <= _CONDITIONAL:
                 operands = [left]
-                while self.takes("?"):
+                while self.accept("?"):
                     operands.append(self.expression(_CONDITIONAL))
-                    self.take(":")
+                    self.expect(":")
                     operands.append(self.expression(_CONDITIONAL + 1))
                 left = Tree("if", tuple(operands), word)
             else:
                 break
-        if self._is_temporal and loosest == _UNTIL and self.takes("U", "W", "R"):
+        if self._is_temporal and loosest == _UNTIL and self.accept("U", "W", "R"):
             bound = self._bound()
             left = Tree(word.text, (left, self.expression(_EVENTUALLY)), word, bound)
         self._depth -= 1
@@ -147,14 +147,14 @@ class Parser:
 
     def _operand(self) -> Tree:
         word = self.word
-        if self.takes("("):
+        if self.accept("("):
             inner = self.expression()
-            self.take(")")
+            self.expect(")")
             return inner
-        if self.takes("!", "-"):
+        if self.accept("!", "-"):
             op, level = ("not", _NOT) if word.text == "!" else ("negate", _NEGATION)
             return Tree(op, (self.expression(level),), word)
-        if self._is_temporal and self.takes("X", "F", "G"):
+        if self._is_temporal and self.accept("X", "F", "G"):
             bound = None if word.text == "X" else self._bound()
             return Tree(word.text, (self.expression(_EVENTUALLY),), word, bound)
         if self._is_temporal and _OPERATOR.fullmatch(word.text) and self._opens_a_property():
@@ -163,23 +163,23 @@ class Parser:
             return self._call()
         if word.kind not in ("number", "name", "label"):
             raise self.expected("an expression")
-        return Tree(self.take_a(word.kind).kind, (), word)
+        return Tree(self.expect_kind(word.kind).kind, (), word)
 
     def _opens_a_property(self) -> bool:
         return self.peek(1) in ("[", "{") or self.peek(2) == "?" or self.peek(3) == "["
 
     def _call(self) -> Tree:
-        word = self.take_a("name")
-        self.take("(")
+        word = self.expect_kind("name")
+        self.expect("(")
         if word.text == "func":
             if self.peek() not in FUNCTIONS:
                 raise self.expected("one of " + ", ".join(FUNCTIONS))
-            word = self.take_a("name")
-            self.take(",")
+            word = self.expect_kind("name")
+            self.expect(",")
         args = [self.expression()]
-        while self.takes(","):
+        while self.accept(","):
             args.append(self.expression())
-        self.take(")")
+        self.expect(")")
         if FUNCTIONS[word.text] not in (None, len(args)):
             raise InputError(
                 f"{word.text} takes {FUNCTIONS[word.text]} arguments, found {len(args)}",
@@ -191,12 +191,12 @@ class Parser:
         word = self.word
         if word.text in ("^", "{"):
             raise self.unsupported("reward bounds")
-        if self.takes("<=", "<", ">=", ">", "="):
+        if self.accept("<=", "<", ">=", ">", "="):
             return Tree(word.text, (self.expression(SUM),), word)
-        if not self.takes("["):
+        if not self.accept("["):
             return None
         first = self.expression()
-        self.take(",")
+        self.expect(",")
         last = self.expression()
-        self.take("]")
+        self.expect("]")
         return Tree("between", (first, last), word)

@@ -22,7 +22,7 @@ from nmrdp.model.commands import Assign, Chance, Command, Effects, Move, Pay, Va
 from nmrdp.model.expressions import ALWAYS, constant
 from nmrdp.readers.arithmetic import make
 from nmrdp.readers.checks import located
-from nmrdp.readers.spudd.syntax import Diagram, Leaf, SpuddFile, Test
+from nmrdp.readers.spudd.syntax import Decision, Diagram, Leaf, SpuddFile
 
 MAX_STARTS = 100_000
 MAX_JOINT_VALUES = 4096
@@ -80,7 +80,7 @@ def _as_trees(read: SpuddFile, start: dict[str, Leaf]) -> Problem:
     true = {name: place or 0 for name, place in places.items()}
 
     def tree(diagram: Diagram, leaf: Callable[[Leaf], Fraction]) -> Tree:
-        if not isinstance(diagram, Test):
+        if not isinstance(diagram, Decision):
             return leaf(diagram)
         sides = [tree(each, leaf) for each in diagram.sides]
         return Branch(
@@ -110,10 +110,10 @@ def _as_trees(read: SpuddFile, start: dict[str, Leaf]) -> Problem:
     )
 
 
-def _tests(diagram: Diagram) -> list[Test]:
+def _tests(diagram: Diagram) -> list[Decision]:
     return (
         [diagram, *(test for side in diagram.sides for test in _tests(side))]
-        if isinstance(diagram, Test)
+        if isinstance(diagram, Decision)
         else []
     )
 
@@ -158,7 +158,7 @@ def _as_commands(read: SpuddFile, start: dict[str, Leaf]) -> Problem:
     ) -> Effects:
         """`drawn` has the places of the next values so far. A variable without an effect keeps its
         own."""
-        if not isinstance(diagram, Test):
+        if not isinstance(diagram, Decision):
             return leaf(diagram)
         if diagram.is_next and diagram.variable in drawn:
             return effects(diagram.sides[drawn[diagram.variable]], leaf, drawn)

@@ -28,13 +28,13 @@ Leaf = tuple[Fraction, ...]  # an amount, or a probability for each value
 
 
 @dataclass(frozen=True)
-class Test:
+class Decision:
     variable: str
     sides: tuple["Diagram", ...]  # by value
     is_next: bool = False  # whether it is the variable's next value that is tested
 
 
-Diagram = Test | Leaf
+Diagram = Decision | Leaf
 
 
 class SpuddFile:
@@ -243,7 +243,9 @@ class SpuddFile:
                 side = self.take(*(value for value in self.variables[name] if value not in sides))
                 sides[side] = self.tree(next_value_of=next_value_of, sign=sign)
                 self.take(")")
-            leaf = Test(name, tuple(sides[value] for value in self.variables[name]), name != word)
+            leaf = Decision(
+                name, tuple(sides[value] for value in self.variables[name]), name != word
+            )
             self.is_correlated |= name != word
         elif next_value_of:
             self.has_lists = True

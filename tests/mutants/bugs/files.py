@@ -54,8 +54,8 @@ MUTANTS = [
     Mutant(
         "a JANI function sees its caller's names",
         "nmrdp/readers/jani/expressions.py",
-        "inside = Names(home)",
-        "inside = Names(self)",
+        "inside = Scope(home)",
+        "inside = Scope(self)",
     ),
     Mutant(
         "a JANI local may hide a global",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from nmrdp.model import InputError
 from nmrdp.readers.prism.scope import Renaming, Scope
-from nmrdp.readers.prism.syntax import Parser, Tree, Word
+from nmrdp.readers.prism.syntax import Parser, Token, Tree
 
 _TYPES = {"mdp": False, "nondeterministic": False, "dtmc": True, "probabilistic": True}
 _UNSUPPORTED = {
@@ -24,18 +24,18 @@ _UNSUPPORTED = {
 
 
 class Declaration(NamedTuple):
-    name: Word
+    name: Token
     bounds: tuple[Tree, Tree] | None  # None for a Boolean
     initial: Tree | None
 
 
 class Update(NamedTuple):
     weight: Tree | None
-    assignments: list[tuple[Word, Tree]]
+    assignments: list[tuple[Token, Tree]]
 
 
-class Rule(NamedTuple):
-    word: Word
+class ParsedCommand(NamedTuple):
+    word: Token
     label: str
     guard: Tree
     updates: list[Update]
@@ -43,7 +43,7 @@ class Rule(NamedTuple):
 
 class Module(NamedTuple):
     declarations: list[Declaration]
-    rules: list[Rule]
+    rules: list[ParsedCommand]
     renaming: Renaming
 
 
@@ -64,36 +64,36 @@ class Statements:
 
 def parse_statements(parser: Parser, scope: Scope) -> Statements:
     found = Statements()
-    copies = dict[str, Word]()
+    copies = dict[str, Token]()
     while parser.peek():
-        if scope.reads_definition(parser):
-            parser.take(";")
-        elif found.is_chain is None and (kind := parser.takes(*_TYPES)):
+        if scope.accept_definition(parser):
+            parser.expect(";")
+        elif found.is_chain is None and (kind := parser.accept(*_TYPES)):
             found.is_chain = _TYPES[kind]
-        elif parser.takes("global"):
+        elif parser.accept("global"):
             found.globals.append(_declaration(parser))
-        elif parser.takes("module"):
-            name = parser.take_a("name")
+        elif parser.accept("module"):
+            name = parser.expect_kind("name")
             if name.text in found.modules:
                 raise InputError(f"two modules are named {name.text}", parser.where(name))
-            if parser.takes("="):
-                copies[name.text] = parser.take_a("name")
+            if parser.accept("="):
+                copies[name.text] = parser.expect_kind("name")
             found.modules[name.text] = (
                 Module([], [], _renaming(parser)) if name.text in copies else _module(parser)
             )
-            parser.take("endmodule")
-        elif parser.takes("rewards"):
+            parser.expect("endmodule")
+        elif parser.accept("rewards"):
             title = (
-                parser.take_a("label").text[1:-1]
+                parser.expect_kind("label").text[1:-1]
                 if parser.word.kind == "label"
                 else str(len(found.rewards) + 1)
             )
             if title in found.rewards:
                 raise InputError(f"two reward structures are named {title}", parser.where())
             found.rewards[title] = _reward_items(parser)
-        elif found.start is None and parser.takes("init"):
+        elif found.start is None and parser.accept("init"):
             found.start = parser.expression()
-            parser.take("endinit")
+            parser.expect("endinit")
         else:
             raise _unexpected(parser, "a module, a definition or rewards")
     for copy, original in copies.items():
@@ -119,37 +119,37 @@ def _unexpected(parser: Parser, wanted: str) -> InputError:
 
 
 def _declaration(parser: Parser) -> Declaration:
-    name = parser.take_a("name")
+    name = parser.expect_kind("name")
     bounds = None
-    parser.take(":")
-    if parser.takes("["):
+    parser.expect(":")
+    if parser.accept("["):
         low = parser.expression()
-        parser.take("..")
+        parser.expect("..")
         bounds = low, parser.expression()
-        parser.take("]")
-    elif not parser.takes("bool"):
+        parser.expect("]")
+    elif not parser.accept("bool"):
         raise _unexpected(parser, "a range or bool")
-    initial = parser.expression() if parser.takes("init") else None
-    parser.take(";")
+    initial = parser.expression() if parser.accept("init") else None
+    parser.expect(";")
     return Declaration(name, bounds, initial)
 
 
 def _renaming(parser: Parser) -> Renaming:
     renaming = Renaming()
-    parser.take("[")
-    while not renaming or parser.takes(","):
-        old = parser.take_a("name")
+    parser.expect("[")
+    while not renaming or parser.accept(","):
+        old = parser.expect_kind("name")
         if old.text in renaming:
             raise InputError(f"{old.text} is renamed twice", parser.where(old))
-        parser.take("=")
-        renaming[old.text] = parser.take_a("name").text
-    parser.take("]")
+        parser.expect("=")
+        renaming[old.text] = parser.expect_kind("name").text
+    parser.expect("]")
     return renaming
 
 
 def _label(parser: Parser) -> str:
-    label = "" if parser.peek() == "]" else parser.take_a("name").text
-    parser.take("]")
+    label = "" if parser.peek() == "]" else parser.expect_kind("name").text
+    parser.expect("]")
     return label
 
 
@@ -157,15 +157,15 @@ def _module(parser: Parser) -> Module:
     module = Module([], [], Renaming())
     while parser.peek() != "endmodule":
         word = parser.word
-        if parser.takes("["):
+        if parser.accept("["):
             label = _label(parser)
             guard = parser.expression()
-            parser.take("->")
+            parser.expect("->")
             updates = [_update(parser)]
-            while parser.takes("+"):
+            while parser.accept("+"):
                 updates.append(_update(parser))
-            parser.take(";")
-            module.rules.append(Rule(word, label, guard, updates))
+            parser.expect(";")
+            module.rules.append(ParsedCommand(word, label, guard, updates))
         elif parser.peek(1) == ":":
             module.declarations.append(_declaration(parser))
         else:
@@ -175,28 +175,28 @@ def _module(parser: Parser) -> Module:
 
 def _update(parser: Parser) -> Update:
     weight = None
-    assignments = list[tuple[Word, Tree]]()
+    assignments = list[tuple[Token, Tree]]()
     if parser.peek() == "[":
         raise parser.unsupported("intervals of probabilities")
     if parser.peek() != "true" and (parser.peek(), parser.peek(2)) != ("(", "'"):
         weight = parser.expression()
-        parser.take(":")
-    if not parser.takes("true"):
-        while not assignments or parser.takes("&"):
-            parser.take("(")
-            name = parser.take_a("name")
-            parser.take("'", "=")
+        parser.expect(":")
+    if not parser.accept("true"):
+        while not assignments or parser.accept("&"):
+            parser.expect("(")
+            name = parser.expect_kind("name")
+            parser.expect("'", "=")
             assignments.append((name, parser.expression()))
-            parser.take(")")
+            parser.expect(")")
     return Update(weight, assignments)
 
 
 def _reward_items(parser: Parser) -> list[RewardItem]:
     items = []
-    while not parser.takes("endrewards"):
-        label = _label(parser) if parser.takes("[") else None
+    while not parser.accept("endrewards"):
+        label = _label(parser) if parser.accept("[") else None
         guard = parser.expression()
-        parser.take(":")
+        parser.expect(":")
         items.append(RewardItem(label, guard, parser.expression()))
-        parser.take(";")
+        parser.expect(";")
     return items
