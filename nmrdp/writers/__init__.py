@@ -1,1 +1,1 @@
-"""Problems, MDPs and policies to text, one format a file."""
+"""Writers turn problems, MDPs and policies into text. Each format has a module of its own."""

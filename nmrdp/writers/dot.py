@@ -1,46 +1,69 @@
-"""Drawings for Graphviz."""
+"""Draws MDPs, reward machines and decision diagrams in Graphviz's DOT language.
+
+`dot -Tsvg` turns the text into a picture.
+"""
 
 import textwrap
 from typing import TextIO
 
-from nmrdp.model import MDP, Drawing, RewardMachine, spell_number, spell_state
+from nmrdp.model import MDP, Drawing, EState, RewardMachine, spell_number, spell_state
 from nmrdp.writers.reward_machine import spell_condition
+
+_LABEL_WIDTH = 60  # a longer line of a label is wrapped
+_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
 
 
 def quote(*lines: str) -> str:
-    """A label that Graphviz shows as the text it is, whatever characters it has."""
-    wrapped = [piece for line in lines for piece in textwrap.wrap(line, 60)]
-    escapes = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
-    return '"' + "\\n".join(piece.translate(escapes) for piece in wrapped) + '"'
+    """Returns a label that Graphviz shows as these lines, whatever characters they have."""
+    wrapped = [piece for line in lines for piece in textwrap.wrap(line, _LABEL_WIDTH)]
+    return '"' + "\\n".join(piece.translate(_ESCAPES) for piece in wrapped) + '"'
 
 
 def write_mdp_dot(mdp: MDP, file: TextIO) -> None:
-    """A box for each e-state, green if it pays and red if it violates the control knowledge. One
-    that meets the goal has a double border."""
+    """Draws a box for each e-state (a state with a memory of the history), and its transitions.
+
+    A box is red if it violates the control knowledge, and otherwise green if its reward is
+    positive. It has a double border if it meets the goal.
+    """
     file.write("digraph mdp {\n  rankdir=LR;\n  node [shape=box, style=filled];\n")
     file.write("  start [shape=point, fillcolor=black];\n")
-    for start, chance in mdp.starts:
-        file.write(f"  start -> {start} [label={quote(spell_number(chance))}];\n")
-    file.write("" if mdp.starts else f"  start -> {mdp.initial};\n")
-    for index, state in enumerate(mdp.states):
-        paid = f"reward {spell_number(state.reward)}" if state.reward else ""
-        label = quote(spell_state(state.true), paid, *state.label.split("; "))
-        colour = "lightpink" if state.violates else "palegreen" if state.reward > 0 else "white"
-        ring = ", peripheries=2" * state.meets_goal
-        file.write(f"  {index} [label={label}, fillcolor={colour}{ring}];\n")
-        arrows: dict[int, list[str]] = {}
-        for action, row in state.transitions.items():
-            pay = state.action_rewards.get(action)
-            name = f"{action} (pays {spell_number(pay)})" if pay else action
-            for target, chance in row:
-                arrows.setdefault(target, []).append(f"{name}: {spell_number(chance)}")
-        for target, lines in arrows.items():
+    for start, probability in mdp.starts:
+        file.write(f"  start -> {start} [label={quote(spell_number(probability))}];\n")
+    if not mdp.starts:
+        file.write(f"  start -> {mdp.initial};\n")
+    for index, e_state in enumerate(mdp.states):
+        file.write(f"  {index} [{_box_attributes(e_state)}];\n")
+        for target, lines in _arrow_labels(e_state).items():
             file.write(f"  {index} -> {target} [label={quote(*lines)}];\n")
     file.write("}\n")
 
 
+def _box_attributes(e_state: EState) -> str:
+    reward = f"reward {spell_number(e_state.reward)}" if e_state.reward else ""
+    label = quote(spell_state(e_state.true), reward, *e_state.label.split("; "))
+    if e_state.violates:
+        colour = "lightpink"
+    elif e_state.reward > 0:
+        colour = "palegreen"
+    else:
+        colour = "white"
+    border = ", peripheries=2" if e_state.meets_goal else ""
+    return f"label={label}, fillcolor={colour}{border}"
+
+
+def _arrow_labels(e_state: EState) -> dict[int, list[str]]:
+    """Returns for each successor a line per action that leads to it, so they share one arrow."""
+    labels: dict[int, list[str]] = {}
+    for action, outcomes in e_state.transitions.items():
+        reward = e_state.action_rewards.get(action)
+        name = f"{action} (pays {spell_number(reward)})" if reward else action
+        for target, probability in outcomes:
+            labels.setdefault(target, []).append(f"{name}: {spell_number(probability)}")
+    return labels
+
+
 def write_machine_dot(machine: RewardMachine, file: TextIO) -> None:
-    """Terminal states have a double ring."""
+    """Draws a reward machine, with edges `condition / reward`. Terminal states have two rings."""
     file.write("digraph machine {\n  rankdir=LR;\n  node [shape=circle];\n")
     file.write(f"  start [shape=point];\n  start -> {machine.initial};\n")
     file.writelines(f"  {state} [shape=doublecircle];\n" for state in sorted(machine.terminal))
@@ -51,7 +74,7 @@ def write_machine_dot(machine: RewardMachine, file: TextIO) -> None:
 
 
 def write_drawing_dot(drawing: Drawing, file: TextIO) -> None:
-    """A solid arrow is followed if the variable is true, a dashed one if it is false."""
+    """Draws a decision diagram. A variable's solid arrow is for true, and its dashed for false."""
     file.write("digraph diagram {\n")
     for node, (variable, if_true, if_false) in drawing.branches.items():
         file.write(f"  {node} [label={quote(variable)}];\n")

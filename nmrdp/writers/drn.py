@@ -1,4 +1,20 @@
-"""Writes Storm's explicit format, DRN."""
+"""Writes a translated MDP in DRN, the explicit format of the model checker Storm.
+
+    state 0 [1.0] init heads
+        action a0_flip [0]
+            0 : 0.5
+            1 : 0.5
+
+Each e-state (a state with a memory of the history) has its reward in brackets, its labels, and then
+its actions, each with a reward and the probabilities of its successors.
+
+Storm knows no control knowledge. So only the e-states from which a violation can surely be avoided
+are written, with the actions that keep it so. Storm also needs an action in every state. So an
+e-state in which the run ends, such as a goal, leads to an extra last state that pays nothing.
+
+A *row* is a pair of an e-state and an action. A *choice* is a pair of a state and an action, whose
+probabilities all e-states of that state share. An *entry* is one outcome of a choice.
+"""
 
 import itertools
 import warnings
@@ -7,101 +23,129 @@ from typing import TextIO
 import numpy as np
 
 from nmrdp.model import NmrdpWarning, Task
-from nmrdp.native import Ints, Longs
+from nmrdp.native import Bools, Ints, Longs
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.topological.graphs import Rows
-from nmrdp.translators.array_mdp import LEAF, ArrayMdp
+from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Graph
 from nmrdp.writers.prism import identifier
 from nmrdp.writers.storm import header, label_names
 
-_CHUNK = 1 << 14  # e-states
+_CHUNK = 1 << 14  # this many e-states are formatted at a time, to bound the memory
 
 
 def write_drn(mdp: ArrayMdp, task: Task | None, file: TextIO) -> None:
-    """Storm knows no control knowledge, so what could violate it is left out. A terminal e-state
-    leads to an extra last state that pays nothing, and so does one with the label `goal`."""
-    rows = Rows(mdp.graph(), Budget())
-    doomed, safe = rows.avoid(np.ones(rows.count, np.bool_), mdp.violates)
-    kept = np.flatnonzero(~doomed)
-    number = np.cumsum(~doomed) - 1
-    ends = mdp.target_start.values == LEAF
-    sink = len(kept)
-    leaves = int(ends[kept].sum())
-    ending = f"\taction end [0]\n\t\t{sink} : 1\n"
-    labels = [identifier("a", n, name) for n, name in enumerate(mdp.space.actions)]
-    starts = set(mdp.starts.weighed.tolist())
-    meets_goal = mdp.meets_goal
-    if len(starts) > 1:
-        message = (
-            "DRN has no start distribution: every start is marked init, without its probability"
+    """Writes the MDP. With a task, its property comes first, and a cost task gets costs."""
+    _DrnWriter(mdp, task).write(file)
+
+
+class _DrnWriter:
+    def __init__(self, mdp: ArrayMdp, task: Task | None) -> None:
+        self._mdp = mdp
+        self._task = task
+        self._is_cost = task is not None and task.is_cost
+        self._sign = -1 if self._is_cost else 1
+        self._rows = Rows(mdp.graph(), Budget())
+        must_violate, self._is_safe_row = self._rows.avoid(
+            np.ones(self._rows.count, np.bool_), mdp.violates
         )
-        warnings.warn(message, NmrdpWarning, stacklevel=2)
-    sign, account = (-1, "cost") if task is not None and task.is_cost else (1, "reward")
-    marks = _marks(mdp)
-    if task is not None:
-        file.write(header(task))
-    file.write(f"@type: MDP\n@value_type: double\n@parameters\n\n@reward_models\n{account}\n")
-    file.write(f"@nr_states\n{sink + bool(leaves)}\n")
-    file.write(f"@nr_choices\n{safe.sum() + leaves + bool(leaves)}\n@model\n")
-    choices = rows.choices()
-    for first in range(0, len(kept), _CHUNK):
-        e_states = kept[first : first + _CHUNK]
-        span = np.arange(rows.start[e_states[0]], rows.start[e_states[-1] + 1])
-        own = span[safe[span]]
-        bodies = iter(_actions(mdp, rows.owner[own], choices[own], number, labels, sign))
-        counts = np.diff(rows.owner[own].searchsorted(np.append(e_states, len(mdp))))
-        for e_state, count, reward in zip(
-            e_states.tolist(), counts.tolist(), mdp.reward.values[e_states].tolist(), strict=True
-        ):
-            mark = " init" * (e_state in starts) + " goal" * bool(meets_goal[e_state])
-            body = "".join(itertools.islice(bodies, count)) or ending
-            file.write(
-                f"state {number[e_state]} [{sign * reward + 0.0!r}]{mark}{marks[e_state]}\n{body}"
+        self._choice_of_row = self._rows.choices()
+        self._kept = np.flatnonzero(~must_violate)
+        self._number = np.cumsum(~must_violate) - 1  # in the file, of each e-state that is kept
+        self._sink = len(self._kept)
+        self._to_sink = f"\taction end [0]\n\t\t{self._sink} : 1\n"
+        self._action_names = [identifier("a", n, name) for n, name in enumerate(mdp.space.actions)]
+        self._starts = set(mdp.starts.weighed.tolist())
+        if len(self._starts) > 1:
+            message = (
+                "DRN has no start distribution: every start is marked init, without its probability"
             )
-    if leaves:
-        file.write(f"state {sink} [0]\n{ending}")
+            warnings.warn(message, NmrdpWarning, stacklevel=3)
+        self._meets_goal: Bools = mdp.meets_goal
+        self._labels = _proposition_labels(mdp)
+
+    def write(self, file: TextIO) -> None:
+        leaf_count = int((self._mdp.target_start.values[self._kept] == LEAF).sum())
+        sink_count = 1 if leaf_count else 0
+        if self._task is not None:
+            file.write(header(self._task))
+        file.write("@type: MDP\n@value_type: double\n@parameters\n\n")
+        file.write(f"@reward_models\n{'cost' if self._is_cost else 'reward'}\n")
+        file.write(f"@nr_states\n{len(self._kept) + sink_count}\n")
+        file.write(f"@nr_choices\n{self._is_safe_row.sum() + leaf_count + sink_count}\n@model\n")
+        for first in range(0, len(self._kept), _CHUNK):
+            self._write_states(self._kept[first : first + _CHUNK], file)
+        if sink_count:
+            file.write(f"state {self._sink} [0]\n{self._to_sink}")
+
+    def _write_states(self, e_states: Longs, file: TextIO) -> None:
+        """Writes a run of consecutive kept e-states."""
+        spanned = np.arange(self._rows.start[e_states[0]], self._rows.start[e_states[-1] + 1])
+        rows = spanned[self._is_safe_row[spanned]]
+        owners = self._rows.owner[rows]
+        action_texts = iter(self._action_texts(owners, self._choice_of_row[rows]))
+        row_counts = np.diff(owners.searchsorted(np.append(e_states, len(self._mdp))))
+        rewards = self._sign * self._mdp.reward.values[e_states] + 0.0  # the sum turns -0.0 to 0.0
+        for e_state, row_count, reward in zip(
+            e_states.tolist(), row_counts.tolist(), rewards.tolist(), strict=True
+        ):
+            init = " init" if e_state in self._starts else ""
+            goal = " goal" if self._meets_goal[e_state] else ""
+            labels = init + goal + self._labels[e_state]
+            actions = "".join(itertools.islice(action_texts, row_count)) or self._to_sink
+            file.write(f"state {self._number[e_state]} [{reward!r}]{labels}\n{actions}")
+
+    def _action_texts(self, e_states: Ints, choices: Ints) -> list[str]:
+        """Returns the text of each row, which is given by its e-state and its choice."""
+        graph = self._mdp.graph()
+        entry_counts = graph.entry_start[choices + 1] - graph.entry_start[choices]
+        lines = self._outcome_lines(graph, e_states, choices, entry_counts)
+        stops = np.cumsum(entry_counts)
+        if len(graph.action_reward):
+            rewards = (self._sign * graph.action_reward[choices] + 0.0).tolist()
+        else:
+            rewards = [0] * len(choices)
+        actions = self._mdp.space.action.values[choices].tolist()
+        return [
+            f"\taction {self._action_names[action]} [{reward!r}]\n{''.join(lines[start:stop])}"
+            for action, reward, start, stop in zip(
+                actions, rewards, (stops - entry_counts).tolist(), stops.tolist(), strict=True
+            )
+        ]
+
+    def _outcome_lines(
+        self, graph: Graph, e_states: Ints, choices: Ints, entry_counts: Ints
+    ) -> list[str]:
+        """Returns `target : probability` for each entry of the rows, by row and then by target."""
+        first_line = np.cumsum(entry_counts) - entry_counts  # of each row
+        line_to_entry = (graph.entry_start[choices] - first_line).repeat(entry_counts)
+        entries = np.arange(entry_counts.sum()) + line_to_entry
+        # An e-state's targets lie in the same order as the entries of its state.
+        first_entry_of_state = graph.entry_start[graph.choice_start[graph.state[e_states]]]
+        entry_to_target = (graph.target_start[e_states] - first_entry_of_state).repeat(entry_counts)
+        targets = self._number[graph.targets[entries + entry_to_target]]
+        order = np.lexsort((targets, first_line.repeat(entry_counts)))
+        # Formatting a float is slow, and few probabilities are distinct.
+        distinct, indices = np.unique(graph.probability[entries[order]], return_inverse=True)
+        texts = list(map(repr, distinct.tolist()))
+        return [
+            f"\t\t{target} : {texts[index]}\n"
+            for target, index in zip(targets[order].tolist(), indices.tolist(), strict=True)
+        ]
 
 
-def _marks(mdp: ArrayMdp) -> list[str]:
-    """The labels of each e-state."""
+def _proposition_labels(mdp: ArrayMdp) -> list[str]:
+    """Returns the labels of each e-state's true propositions, as a text like " heads wet"."""
     truths = mdp.space.labels(mdp.state.values)
     names = list(label_names(truths, has_goal=mdp.has_goal).values())
     if not names:
         return [""] * len(mdp)
     matrix = np.column_stack(list(truths.values()))
+    # Each distinct set of labels is formatted once. To find them, a set is packed into one value.
     packed = np.ascontiguousarray(np.packbits(matrix, axis=1))
-    _, firsts, kind = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, representatives, indices = np.unique(keys, return_index=True, return_inverse=True)
     texts = [
-        "".join(f" {each}" for each in itertools.compress(names, row))
-        for row in matrix[firsts].tolist()
+        "".join(f" {name}" for name in itertools.compress(names, are_true))
+        for are_true in matrix[representatives].tolist()
     ]
-    return [texts[each] for each in kind.tolist()]
-
-
-def _actions(
-    mdp: ArrayMdp, e_states: Ints, choices: Ints, number: Longs, labels: list[str], sign: int
-) -> list[str]:
-    """The text of each choice, of the e-state beside it."""
-    graph = mdp.graph()
-    counts = graph.entry_start[choices + 1] - graph.entry_start[choices]
-    stops = np.cumsum(counts)
-    entries = (graph.entry_start[choices] - stops + counts).repeat(counts) + np.arange(counts.sum())
-    offsets = (
-        graph.target_start[e_states] - graph.entry_start[graph.choice_start[graph.state[e_states]]]
-    )
-    targets = number[graph.targets[entries + offsets.repeat(counts)]]
-    order = np.lexsort((targets, stops.repeat(counts)))
-    chances, which = np.unique(graph.probability[entries[order]], return_inverse=True)
-    spelled = list(map(repr, chances.tolist()))
-    lines = [
-        f"\t\t{target} : {spelled[chance]}\n"
-        for target, chance in zip(targets[order].tolist(), which.tolist(), strict=True)
-    ]
-    paid = graph.action_reward[choices].tolist() if len(graph.action_reward) else [0] * len(choices)
-    actions = mdp.space.action.values[choices].tolist()
-    return [
-        f"\taction {labels[action]} [{sign * reward + 0!r}]\n{''.join(lines[stop - count : stop])}"
-        for action, reward, stop, count in zip(
-            actions, paid, stops.tolist(), counts.tolist(), strict=True
-        )
-    ]
+    return [texts[index] for index in indices.tolist()]

@@ -1,4 +1,7 @@
-"""The one place where files are written: all at once or not at all."""
+"""Writes files atomically: a failed or interrupted write leaves the old file as it was.
+
+The content goes to a draft in the same folder, which is then renamed over the target.
+"""
 
 import contextlib
 import os
@@ -12,13 +15,13 @@ from nmrdp.readers.files import FilePath
 
 @contextlib.contextmanager
 def atomic_path(path: FilePath) -> Iterator[Path]:
-    """A draft to write, which replaces `path` only if the block finishes."""
+    """Yields the path of a draft, which replaces `path` if the block ends without an error."""
     target = Path(path)
     try:
         if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
             yield target
             return
-        target = target.resolve()
+        target = target.resolve()  # replace the file that a link points to, not the link
         draft = target.with_name(f".{target.stem}.{os.getpid()}.draft{target.suffix}")
         try:
             yield draft
@@ -32,12 +35,12 @@ def atomic_path(path: FilePath) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def atomic_text(path: FilePath) -> Iterator[TextIO]:
-    """`atomic_path`, opened for UTF-8 text."""
+    """Yields the draft of `atomic_path`, opened for UTF-8 text."""
     with atomic_path(path) as draft, open(draft, "w", encoding="utf-8", newline="") as file:
         yield file
 
 
 def write_text(path: FilePath, text: str) -> None:
-    """Replaces the file, all at once or not at all."""
+    """Replaces the file's content with the text, atomically."""
     with atomic_text(path) as file:
         file.write(text)

@@ -1,4 +1,7 @@
-"""Writes the policy file."""
+"""Writes a policy as a finite-state controller in JSON, one node a line.
+
+`nmrdp.readers.policy_json` describes the format, and the fingerprint that ties it to its problem.
+"""
 
 import json
 from typing import Any, TextIO
@@ -9,27 +12,31 @@ from nmrdp.model.controller import Controller
 from nmrdp.readers.policy_json import FORMAT, VERSION, fingerprint
 
 
-def state_as_json(state: State) -> dict[str, Any]:
-    if isinstance(state, Valuation):
+def _state_as_json(state: State) -> dict[str, Any]:
+    if isinstance(state, Valuation):  # made anew, to hold the variables without the propositions
         return {"true": sorted(Valuation(state.variables, state.numbers))}
-    return {"state": state.number} if isinstance(state, NumberedState) else {"true": sorted(state)}
+    if isinstance(state, NumberedState):
+        return {"state": state.number}
+    return {"true": sorted(state)}
 
 
 def write_policy(
     controller: Controller, problem: Problem, about: dict[str, Any], file: TextIO
 ) -> None:
-    """In the oldest version that holds it, so that an older release reads what it can."""
-    version = (
-        VERSION
-        if problem.goal is not None or not isinstance(problem.dynamics, FactoredDynamics)
-        else 1
-    )
-    head = {"format": FORMAT, "version": version, "problem": fingerprint(problem, version), **about}
-    if version > 1:
+    """Writes the controller, with the items of `about` in the header.
+
+    It uses the oldest version of the format that can hold it, so older releases read what they can.
+    """
+    fits_version_1 = problem.goal is None and isinstance(problem.dynamics, FactoredDynamics)
+    version = 1 if fits_version_1 else VERSION
+    header = {"format": FORMAT, "version": version, "problem": fingerprint(problem, version)}
+    header |= about
+    if not fits_version_1:
         goal = None if problem.goal is None else str(problem.goal)
-        head |= {"goal": goal, "objective": problem.aim, "starts": controller.start_count}
+        header |= {"goal": goal, "objective": problem.aim, "starts": controller.start_count}
     records = (
-        json.dumps({**state_as_json(node.true), "action": node.action, "next": node.successors})
+        json.dumps({**_state_as_json(node.true), "action": node.action, "next": node.successors})
         for node in controller.nodes
     )
-    file.write(json.dumps(head)[:-1] + ', "nodes": [\n' + ",\n".join(records) + "\n]}\n")
+    file.write(json.dumps(header).removesuffix("}") + ', "nodes": [\n')
+    file.write(",\n".join(records) + "\n]}\n")

@@ -1,4 +1,8 @@
-"""What the PRISM and DRN exports share: labels, and the property that asks the same question."""
+"""What the PRISM and DRN exports share, so that the model checker Storm can solve them.
+
+Both give each proposition a label. Both begin with a comment such as `// Pmax=? [F "goal"]`, which
+is the property that asks Storm the question of our task.
+"""
 
 import re
 from collections.abc import Iterable
@@ -7,32 +11,36 @@ from typing import assert_never
 from nmrdp.model import Measure, Task, spell_number
 from nmrdp.readers.names import warn_at
 
-_MOST_SHOWN = 5
+_MAX_SHOWN = 5  # the warning about changed labels lists this many
 
 
 def label_names(names: Iterable[str], *, has_goal: bool) -> dict[str, str]:
-    """A label for each proposition: its own name, unless Storm could not read it or has taken
-    it."""
+    """Returns a distinct label for each proposition, and warns of those that differ from it.
+
+    A name is changed only if Storm could not read it, or if the export needs it for itself.
+    """
     names = list(names)
-    labels = dict[str, str]()
-    reserved = {"init", "deadlock", *["goal"] * has_goal}
+    reserved = {"init", "deadlock"}
+    if has_goal:
+        reserved.add("goal")
     taken = {*reserved, *names}
+    labels: dict[str, str] = {}
     for name in names:
         label = re.sub(r"[^A-Za-z0-9_]+|^(?=\d)", "_", name.strip("{}"))
-        while (label != name or name in reserved) and label in taken:
-            label += "_"
-        taken.add(labels.setdefault(name, label))
-    if changed := [f"{name} is {label}" for name, label in labels.items() if name != label]:
-        warn_at(
-            None,
-            f"among the labels, {', '.join(changed[:_MOST_SHOWN])}"
-            + ", ..." * (len(changed) > _MOST_SHOWN),
-        )
+        if label != name or name in reserved:
+            while label in taken:
+                label += "_"
+        labels.setdefault(name, label)
+        taken.add(labels[name])
+    changes = [f"{name} is {label}" for name, label in labels.items() if name != label]
+    if changes:
+        ellipsis = ", ..." if len(changes) > _MAX_SHOWN else ""
+        warn_at(None, f"among the labels, {', '.join(changes[:_MAX_SHOWN])}{ellipsis}")
     return labels
 
 
 def header(task: Task) -> str:
-    """A comment with the property. Warns of a horizon, which only a property can hold."""
+    """Returns the comment with the property. Warns of a horizon, which the model cannot hold."""
     text = _property(task)
     if text is None:
         warn_at(
@@ -46,7 +54,7 @@ def header(task: Task) -> str:
 
 
 def _property(task: Task) -> str | None:
-    """The task in Storm's property language, or None if that cannot express it.
+    """Returns the task in Storm's property language, or None if that cannot express it.
 
     Storm's totals up to a goal are infinite where it is missed, as costs are. So for a cost, the
     exports write costs in place of rewards.
@@ -59,6 +67,7 @@ def _property(task: Task) -> str | None:
             discount = f"discount={spell_number(task.discount)}" if task.discount < 1 else ""
             return f"R{direction}=? [C{bound}{discount}]"
         case Measure.PROBABILITY:
+            # A horizon counts states, and a step bound counts the transitions between them.
             bound = "" if horizon is None else f"<={horizon - 1}"
             return f'P{direction}=? [F{bound} "goal"]'
         case Measure.COST:
