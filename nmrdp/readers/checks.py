@@ -1,17 +1,18 @@
-"""What every reader does with errors and limits."""
+"""Two services that all readers share: placing an error in its file, and limiting formulae."""
 
 import contextlib
 from collections.abc import Iterator
 
 from nmrdp.model import Formula, InputError, Location
 
+# Abbreviations let a short text stand for a huge formula. These limits refuse it early.
 MAX_DEPTH = 5000
-MAX_SIZE = 10_000_000
+MAX_SIZE = 10_000_000  # symbols, with shared subformulae counted each time
 
 
 @contextlib.contextmanager
 def located(where: Location) -> Iterator[None]:
-    """Gives a place to the errors raised inside that have none."""
+    """Gives the place `where` to any `InputError` that the block raises without a place."""
     try:
         yield
     except InputError as error:
@@ -19,6 +20,7 @@ def located(where: Location) -> Iterator[None]:
 
 
 def within_limits(formula: Formula) -> Formula:
+    """Returns the formula, or raises `InputError` if it is too deep or too large."""
     if formula.depth > MAX_DEPTH:
         raise InputError(f"the formula is nested deeper than the limit of {MAX_DEPTH:,}")
     if formula.size > MAX_SIZE:

@@ -1,20 +1,34 @@
-"""LTLf and pure-past LTL as other tools spell them.
+"""The lexer of quoted formulae: LTLf and pure-past LTL, in the spellings of other tools.
 
-A word is an operator only where a name could not stand, or if the problem has no such name. So no
-new word takes a name away.
+A world file may hold `ltlf "G(a -> F b)"`, `spot "X[!] a"` or `ppltl "a S b"`. The text between the
+quotes goes in, and tokens for `grammar` come out. LTLf is LTL on finite traces (De Giacomo and
+Vardi, 2013). `X` is the strong next in `ltlf`, but the weak next in `spot`, as in the tool Spot.
+
+Tools disagree on which words are operators, and some join words together: `GFb` is `G F b`. So the
+text is read in two passes. The first finds symbols and reserved words. The second decides from its
+neighbours what each other word is. It is an operator only where a name could not stand, or if the
+problem declares no such name. A proposition called `W` or `GFb` therefore remains usable.
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from nmrdp.model import InputError, Location
 from nmrdp.model.problem import NAME
-from nmrdp.readers.tokens import CLASSICAL, MAX_BRACKETS, Dialect, Token, reserve, reserve_each
+from nmrdp.readers.tokens import (
+    CLASSICAL,
+    MAX_BRACKETS,
+    Dialect,
+    Token,
+    depth_after,
+    reserve,
+    reserve_each,
+)
 
-IsDeclared = Callable[[str], bool]
+IsDeclared = Callable[[str], bool]  # tells whether the problem has a proposition of this name
 
-_FIELD = {
+_COMMON_WORDS = {
     **CLASSICAL,
     **reserve("AND", "and", "/\\ *"),
     **reserve("OR", "or", "\\/ +"),
@@ -28,7 +42,7 @@ _CONSTANTS = {**reserve("TRUTH", "tt", "true 1"), **reserve("TRUTH", "ff", "fals
 
 LTLF = Dialect(
     {
-        **_FIELD,
+        **_COMMON_WORDS,
         **reserve_each("PREFIX", "X WX F G"),
         **reserve("PREFIX", "F", "<> ◇ ⋄ ♢"),
         **reserve("PREFIX", "G", "[] □ ⬜ ◻"),
@@ -48,7 +62,7 @@ SPOT = replace(
 )
 PPLTL = Dialect(
     {
-        **_FIELD,
+        **_COMMON_WORDS,
         **reserve("PREFIX", "prv", "Y"),
         **reserve("PREFIX", "WY"),
         **reserve("PREFIX", "pdi", "O"),
@@ -61,6 +75,7 @@ PPLTL = Dialect(
 )
 DIALECTS = {"ltlf": LTLF, "spot": SPOT, "ppltl": PPLTL}
 
+# Spot's step bounds: [3], [1:4], or with strong steps [!] and [1:4!].
 BOUNDS = (
     r"\[\s*(?:(?P<low>\d{1,9})(?:\s*(?:\.\.|:|,|to)\s*(?P<high>\d{1,9}))?)?\s*(?P<strong>!)?\s*\]"
 )
@@ -72,9 +87,11 @@ _PATTERN = re.compile(
       | <--> | <-> | <=> | --> | -> | => | >> | && | \|\| | /\\ | \\/ | <> | \[\] | .""",
     re.VERBOSE,
 )
+# Kinds of token. A "word" is one that the second pass has yet to classify.
 _STARTS_AN_OPERAND = ("_OPEN", "PREFIX", "TRUTH", "LAST", "NAME", "word")
 _ENDS_AN_OPERAND = ("_CLOSE", "TRUTH", "LAST", "NAME")
 
+# For error messages: each of our operators, with the words that users try in its place.
 _HINTS = {
     "!": "not neg -", "&": "and /", "|": "or", "->": "implies imp >", "<->": "iff equiv = ==",
     "X": "next nxt", "WX": "wnext", "F": "eventually finally", "G": "always globally fbx",
@@ -85,69 +102,79 @@ _SPELLING = {word: ours for ours, theirs in _HINTS.items() for word in theirs.sp
 
 
 def hint_for(word: str, dialect: Dialect) -> str:
-    """A clause to end a message with, about a word that stands where it cannot."""
+    """Returns advice to append to a syntax error about the word, or "" if there is none."""
     ours = _SPELLING.get(word.lower(), word)
-    for name, other in DIALECTS.items():
-        is_operator = ours in other.infixes or _prefix_words(ours, other)
-        if is_operator and not (ours in dialect.infixes or _prefix_words(ours, dialect)):
-            return f'; {ours} is an operator inside {name} "..."'
+    if not _is_operator(ours, dialect):
+        for name, other in DIALECTS.items():
+            if _is_operator(ours, other):
+                return f'; {ours} is an operator inside {name} "..."'
     return f"; write {ours} for {word}" if ours != word else ""
 
 
+def _is_operator(word: str, dialect: Dialect) -> bool:
+    return word in dialect.infixes or bool(_split_prefixes(word, dialect))
+
+
 def dialect_of(text: str, asked: Dialect) -> Dialect:
-    """Only Spot's dialect marks a strong operator with `!`."""
-    is_marked = asked is LTLF and any(match["strong"] for match in _PATTERN.finditer(text))
-    return SPOT if is_marked else asked
+    """Returns the dialect to read in. An `ltlf` text with `X[!]` can only have come from Spot."""
+    if asked is LTLF and any(match["strong"] for match in _PATTERN.finditer(text)):
+        return SPOT
+    return asked
 
 
 def tokenize_quoted(
     text: str, dialect: Dialect, start: Location, is_declared: IsDeclared
 ) -> list[Token]:
-    words = list(_scan(text, dialect, start))
-    tokens = list[Token]()
+    """Returns the tokens of a quoted formula that begins at `start` in its file."""
+    scanned = list(_scan(text, dialect, start))
+    tokens: list[Token] = []
     depth = 0
-    for at, word in enumerate(words):
-        if word.kind != "word":
-            tokens.append(word)
-        elif tokens and tokens[-1].kind in _ENDS_AN_OPERAND:
-            tokens += _as_infix(word, dialect) or [word._replace(kind="NAME")]
+    for position, token in enumerate(scanned):
+        depth = depth_after(token, depth)
+        if token.kind != "word":
+            tokens.append(token)
+            continue
+        next_two = scanned[position + 1 : position + 3]
+        if tokens and tokens[-1].kind in _ENDS_AN_OPERAND:
+            reading = _read_after_operand(token, dialect)
+        elif _operand_follows(next_two, dialect, is_declared(token.text)):
+            reading = _read_before_operand(token, dialect)
         else:
-            is_last = not _has_operand(words[at + 1 : at + 3], dialect, is_declared(word.text))
-            found = (
-                _as_operand(word, dialect, is_declared) if is_last else _before_one(word, dialect)
-            )
-            tokens += found or [word._replace(kind="NAME")]
-        depth += (word.kind == "_OPEN") - (word.kind == "_CLOSE")
-        if depth > MAX_BRACKETS:
-            raise InputError(
-                f"brackets are nested deeper than the limit of {MAX_BRACKETS}", word.where
-            )
+            reading = _read_as_operand(token, dialect, is_declared)
+        tokens += reading or [token._replace(kind="NAME")]
     return tokens
 
 
-def _has_operand(following: list[Token], dialect: Dialect, is_name: bool) -> bool:
-    """Whether an operand comes next, rather than an infix word with one of its own."""
-    opens = [token.kind in _STARTS_AN_OPERAND for token in following] + [False] * 2
-    is_infix = opens[1] and following[0].kind == "word" and _as_infix(following[0], dialect)
-    return opens[0] and not (
-        is_infix and (is_name or not _prefix_words(following[0].text, dialect))
+def _operand_follows(next_two: list[Token], dialect: Dialect, word_is_declared: bool) -> bool:
+    """Returns whether a word is followed by an operand, as in `N a`, and not as in `N W a`."""
+    if not next_two or next_two[0].kind not in _STARTS_AN_OPERAND:
+        return False
+    following = next_two[0]
+    could_be_infix = (
+        len(next_two) == 2
+        and next_two[1].kind in _STARTS_AN_OPERAND
+        and following.kind == "word"
+        and _read_after_operand(following, dialect)
     )
+    if not could_be_infix:
+        return True
+    # The following word may read as prefix operators too. Then a declared name stays a name.
+    return not word_is_declared and bool(_split_prefixes(following.text, dialect))
 
 
 def _scan(text: str, dialect: Dialect, start: Location) -> Iterator[Token]:
+    """The first pass: yields the tokens, with the kind "word" for words that are not reserved."""
     line = start.line
-    line_start = 1 - start.column
+    line_start = 1 - start.column  # the offset in the text of the current line's first column
     for match in _PATTERN.finditer(text):
         word = match[0]
         where = Location(start.file, line, match.start() - line_start + 1)
         if match["bounds"]:
-            yield from _bounded(Token("word", match["word"], "", where), match, dialect)
+            yield from _read_bounded(match, dialect, where)
         elif word in dialect.words:
-            yield Token(dialect.words[word][0], word, dialect.words[word][1], where)
+            yield dialect.reserved_token(word, where)
         elif match["quoted"] or match["braced"]:
-            name = match["braced"] or word.removeprefix("\\")[1:-1].removesuffix("\\")
-            if match["quoted"] and not re.fullmatch(NAME, name):
-                name = f"{{{name}}}"  # Spot quotes a condition too
+            name = match["braced"] or _unquote(word)
             yield Token("NAME", name, name, where)
         elif match["word"]:
             yield Token("word", word, word, where)
@@ -158,73 +185,85 @@ def _scan(text: str, dialect: Dialect, start: Location) -> Iterator[Token]:
             line_start = match.start() + word.rindex("\n") + 1
 
 
-def _bounded(word: Token, match: re.Match[str], dialect: Dialect) -> list[Token]:
-    """`X[!]`, `X[3]`, `F[1:4]` and `G[1:4!]`, perhaps after other operators."""
-    before = word._replace(text=word.text[:-1])
-    letter = word.text[-1]
-    joined = _prefix_words(before.text, dialect)
+def _unquote(quoted: str) -> str:
+    """Returns the atom in quotes. Spot quotes conditions too, and "x > 3" becomes {x > 3}."""
+    name = quoted.removeprefix("\\")[1:-1].removesuffix("\\")
+    return name if re.fullmatch(NAME, name) else f"{{{name}}}"
+
+
+def _read_bounded(match: re.Match[str], dialect: Dialect, where: Location) -> list[Token]:
+    """Reads `X[!]`, `X[3]`, `F[1:4]` or `G[1:4!]`, perhaps joined to prefix operators before it."""
     if dialect is not SPOT:
         cause = 'has weak steps, in spot "..."; with ! before the ] they are strong'
-        raise InputError(f"{match[0][:40]} {cause}", word.where)
-    if (before.text and not joined) or (letter == "X") == bool(match["high"]):
-        raise InputError(
-            f"expected X[!], X[3], F[1:4] or G[1:4], found {match[0][:40]}", word.where
-        )
-    meaning = letter + match["bounds"]
-    return [*_tokens(word, joined), Token("PREFIX", meaning, meaning, word.where)]
+        raise InputError(f"{match[0][:40]} {cause}", where)
+    word = Token("word", match["word"], "", where)
+    before = word.text[:-1]
+    operator = word.text[-1]
+    prefixes = _split_prefixes(before, dialect)
+    needs_range = operator != "X"
+    if (before and not prefixes) or needs_range != bool(match["high"]):
+        raise InputError(f"expected X[!], X[3], F[1:4] or G[1:4], found {match[0][:40]}", where)
+    meaning = operator + match["bounds"]
+    return [*_prefix_tokens(word, prefixes), Token("PREFIX", meaning, meaning, where)]
 
 
-def _prefix_words(text: str, dialect: Dialect) -> list[str]:
-    """The meanings of the prefix operators that the text is joined from, if it is."""
-    found = re.findall("|".join([*dialect.prefixes, "."]), text)
-    return [dialect.prefixes[each] for each in found] if set(found) <= set(dialect.prefixes) else []
+def _split_prefixes(text: str, dialect: Dialect) -> list[str]:
+    """Returns the meanings of the prefix operators that make up the text, or [] if they do not."""
+    pieces = re.findall("|".join([*dialect.prefixes, "."]), text)
+    if not set(pieces) <= set(dialect.prefixes):
+        return []
+    return [dialect.prefixes[piece] for piece in pieces]
 
 
-def _tokens(word: Token, meanings: list[str]) -> list[Token]:
+def _prefix_tokens(word: Token, meanings: list[str]) -> list[Token]:
     return [word._replace(kind="PREFIX", meaning=meaning) for meaning in meanings]
 
 
-def _as_infix(word: Token, dialect: Dialect) -> list[Token]:
+# The second pass. Each of these returns the tokens that a word stands for, or [] if it is a name.
+
+
+def _read_after_operand(word: Token, dialect: Dialect) -> list[Token]:
+    """Reads an infix operator, perhaps with prefix operators joined to it, as in `a UG b`."""
     if word.text == "xor":
         return [word._replace(kind="OR")]
     head = word.text[0]
-    joined = _prefix_words(word.text[1:], dialect)
-    if (
-        head not in dialect.infixes
-        or (word.text[1:] and not joined)
-        or word.text in dialect.prefixes
-    ):
+    tail = word.text[1:]
+    prefixes = _split_prefixes(tail, dialect)
+    if head not in dialect.infixes or (tail and not prefixes) or word.text in dialect.prefixes:
         return []
-    return [word._replace(kind="INFIX", meaning=dialect.infixes[head]), *_tokens(word, joined)]
+    infix = word._replace(kind="INFIX", meaning=dialect.infixes[head])
+    return [infix, *_prefix_tokens(word, prefixes)]
 
 
-def _before_one(word: Token, dialect: Dialect) -> list[Token]:
-    """A word before an operand: `GF(b)`, or as LTLf2DFA allows, `aU(b)`."""
-    parts = re.fullmatch(r"([a-z][a-z0-9_]*)([A-Z]+)", word.text)
-    if parts and (infix := _as_infix(word._replace(text=parts[2]), dialect)):
-        return [Token("NAME", parts[1], parts[1], word.where), *infix]
-    return _tokens(word, _prefix_words(word.text, dialect))
+def _read_before_operand(word: Token, dialect: Dialect) -> list[Token]:
+    """Reads prefix operators, as in `GF(b)`, or a name and an infix, as in LTLf2DFA's `aU(b)`."""
+    if parts := re.fullmatch(r"([a-z][a-z0-9_]*)([A-Z]+)", word.text):
+        name, operators = parts.groups()
+        if infix := _read_after_operand(word._replace(text=operators), dialect):
+            return [Token("NAME", name, name, word.where), *infix]
+    return _prefix_tokens(word, _split_prefixes(word.text, dialect))
 
 
-def _as_operand(word: Token, dialect: Dialect, is_declared: IsDeclared) -> list[Token]:
-    """An undeclared word may be a constant, or operators joined to a name, as in `GFb`."""
+def _read_as_operand(word: Token, dialect: Dialect, is_declared: IsDeclared) -> list[Token]:
+    """Reads an undeclared word as a constant, or as prefix operators and an operand: `GFb`."""
     text = word.text
-    constants = dialect.constants
     if is_declared(text):
         return []
-    if text.lower() in constants:
-        return [_constant(word, text, constants)]
-    run = re.match(f"(?:{'|'.join(dialect.prefixes)})*", text[:MAX_BRACKETS])
-    for cut in range(1, min(run.end() if run else 0, len(text) - 1) + 1):
-        joined = _prefix_words(text[:cut], dialect)
-        rest = text[cut:]
-        if joined and (is_declared(rest) or re.fullmatch(r"[a-z]\d*", rest)):
-            return [*_tokens(word, joined), Token("NAME", rest, rest, word.where)]
-        if joined and rest.lower() in constants and rest.isalpha():
-            return [*_tokens(word, joined), _constant(word, rest, constants)]
+    if text.lower() in dialect.constants:
+        return [_constant_token(text, dialect, word.where)]
+    leading_operators = re.match(f"(?:{'|'.join(dialect.prefixes)})*", text[:MAX_BRACKETS])
+    assert leading_operators is not None  # the pattern matches the empty text
+    for cut in range(1, min(leading_operators.end(), len(text) - 1) + 1):
+        prefixes = _prefix_tokens(word, _split_prefixes(text[:cut], dialect))
+        operand = text[cut:]
+        # Of undeclared operands, only one like b or p1 is split off, so `Goal` is not `G oal`.
+        if prefixes and (is_declared(operand) or re.fullmatch(r"[a-z]\d*", operand)):
+            return [*prefixes, Token("NAME", operand, operand, word.where)]
+        if prefixes and operand.lower() in dialect.constants and operand.isalpha():
+            return [*prefixes, _constant_token(operand, dialect, word.where)]
     return []
 
 
-def _constant(word: Token, text: str, constants: Mapping[str, tuple[str, str]]) -> Token:
-    kind, meaning = constants[text.lower()]
-    return Token(kind, text, meaning, word.where)
+def _constant_token(text: str, dialect: Dialect, where: Location) -> Token:
+    kind, meaning = dialect.constants[text.lower()]
+    return Token(kind, text, meaning, where)

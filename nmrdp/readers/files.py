@@ -1,4 +1,9 @@
-"""The one place where users' files are read."""
+"""Reads users' files as text or as JSON.
+
+A file may be in UTF-8, UTF-16, UTF-32 or a Windows code page, with any kind of line end. The text
+comes out in one normal form, so no reader needs to care. Every failure is an `InputError` that
+names the file.
+"""
 
 import codecs
 import contextlib
@@ -12,8 +17,9 @@ from nmrdp.model import InputError, Location
 
 FilePath = str | os.PathLike[str]
 
-MAX_TEXT_BYTES = 32 << 20
-MAX_JSON_BYTES = 2 << 30
+MAX_TEXT_BYTES = 32 << 20  # for models and formulae, and for anything read from a pipe
+MAX_JSON_BYTES = 2 << 30  # for MDPs and policies, which list their states
+_SAMPLE_BYTES = 400  # how much of a file is examined to recognise UTF-16
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # begins with UTF-16's mark, so it comes first
@@ -24,23 +30,9 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_text(path: FilePath, *, limit: int = MAX_TEXT_BYTES) -> str:
-    """The file's text, whichever way it was saved."""
+    """Returns the file's cleaned text. Refuses one that is empty, binary or over `limit` bytes."""
     where = Location(os.fspath(path))
-    too_large = InputError(f"the file is larger than the limit of {limit >> 20} MB", where)
-    try:
-        with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            if size > limit:
-                raise too_large
-            data = file.read((size or min(limit, MAX_TEXT_BYTES)) + 1)  # a pipe has no size
-    except (OSError, ValueError) as error:
-        if error is too_large:
-            raise
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot read the file: {cause}", where) from None
-    if not size and len(data) > min(limit, MAX_TEXT_BYTES):
-        raise too_large
-    text = clean_text(_decode(data, where))
+    text = clean_text(_decode(_read_bytes(path, limit, where), where))
     if "\0" in text:
         raise InputError("this is not a text file", where)
     if not text.strip():
@@ -48,18 +40,41 @@ def read_text(path: FilePath, *, limit: int = MAX_TEXT_BYTES) -> str:
     return text
 
 
+def _read_bytes(path: FilePath, limit: int, where: Location) -> bytes:
+    pipe_limit = min(limit, MAX_TEXT_BYTES)
+    try:
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe, whose size is not known
+            data = b"" if size > limit else file.read((size or pipe_limit) + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read the file: {cause}", where) from None
+    if size > limit or (not size and len(data) > pipe_limit):
+        raise InputError(f"the file is larger than the limit of {limit >> 20} MB", where)
+    return data
+
+
 def clean_text(text: str) -> str:
-    """One form for line ends and accents, and no invisible marks."""
+    """Returns the text with Unix line ends, composed accents (NFC) and no invisible marks."""
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a\0")
     return unicodedata.normalize("NFC", text)
 
 
+def _utf16_or_utf32(data: bytes) -> str | None:
+    """Returns the variant of UTF-16 or UTF-32 that the data is in, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    sample = data[:_SAMPLE_BYTES]
+    if sample.count(0) <= len(sample) // 4:
+        return None
+    # In UTF-16, an ASCII character has one zero byte. Its side shows the byte order.
+    return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+
+
 def _decode(data: bytes, where: Location) -> str:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    head = data[:400]
-    if encoding is None and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    encoding = _utf16_or_utf32(data)
     for candidate in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
         with contextlib.suppress(UnicodeDecodeError):
             return data.decode(candidate)
@@ -67,6 +82,8 @@ def _decode(data: bytes, where: Location) -> str:
 
 
 def parse_json(text: str, file: str, parse_float: Callable[[str], object] | None = None) -> Any:
+    """Returns the JSON value. Unlike `json.loads`, it refuses an object that repeats a key."""
+
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members = dict(pairs)
         if len(members) < len(pairs):
@@ -86,7 +103,7 @@ def parse_json(text: str, file: str, parse_float: Callable[[str], object] | None
 
 
 def read_json(path: FilePath, kind: str, version: int) -> dict[str, Any]:
-    """A JSON object whose `format` is `kind`, of a version up to `version`."""
+    """Returns the JSON object in one of our own files, of the format `kind` up to `version`."""
     file = os.fspath(path)
     document = parse_json(read_text(path, limit=MAX_JSON_BYTES), file)
     if not isinstance(document, dict) or document.get("format") != kind:

@@ -1,4 +1,7 @@
-"""Tells which language a file is in, and reads it."""
+"""Recognises the language of a model file from its content, and calls that language's reader.
+
+Each reader is imported only when it is needed, to keep start-up short.
+"""
 
 import os
 import re
@@ -9,22 +12,42 @@ from nmrdp.model import InputError, Location
 from nmrdp.readers.files import MAX_TEXT_BYTES, FilePath, read_text
 from nmrdp.readers.source import Source
 
-MAX_JANI_BYTES = 256 << 20
-_TAKERS = {"constants": ("PRISM", "JANI"), "properties": ("PRISM",), "domain": ("PPDDL",)}
+MAX_JANI_BYTES = 256 << 20  # tools generate JANI, so its files are larger than others
+_LANGUAGES_WITH_OPTION = {
+    "constants": ("PRISM", "JANI"),
+    "properties": ("PRISM",),
+    "domain": ("PPDDL",),
+}
+_PRISM_SUFFIXES = (".prism", ".nm", ".pm", ".sm")
+_QUOTES_BRACES_AND_COMMENTS = r'"[^"]*"|\{[^{}]*\}|(?://|^\s*--|%).*'
 
 
 def language_of(text: str, file: str) -> str:
-    """By what no world file has: it never begins with a bracket, and has no semicolon."""
+    """Returns "PPDDL", "SPUDD", "JANI", "PRISM" or "world".
+
+    A valid world file is never mistaken for another kind: it does not begin with `(` or `{`, and
+    has no semicolon outside quotes, braces and comments.
+    """
     if re.match(r"(?:\s|;.*)*+\(\s*define\b", text, re.IGNORECASE):
         return "PPDDL"
-    if first := re.match(r"(?:\s|//.*)*+([({])", text):
-        return "SPUDD" if first[1] == "(" else "JANI"
-    if ";" in (
-        bare := re.sub(r'"[^"]*"|\{[^{}]*\}|(?://|^\s*--|%).*', "", text, flags=re.MULTILINE)
-    ) and re.search(r"\b(?:end)?module\b", bare):
+    if opening := re.match(r"(?:\s|//.*)*+([({])", text):
+        return "SPUDD" if opening[1] == "(" else "JANI"
+    code = re.sub(_QUOTES_BRACES_AND_COMMENTS, "", text, flags=re.MULTILINE)
+    if ";" in code and re.search(r"\b(?:end)?module\b", code):
         return "PRISM"
-    is_named_so = Path(file).suffix.lower() in (".prism", ".nm", ".pm", ".sm")
-    return "PRISM" if is_named_so and "endaction" not in bare and "?" not in bare else "world"
+    # A broken PRISM file is known by its suffix, so that it gets the errors of PRISM's reader.
+    looks_like_a_world = "endaction" in code or "?" in code
+    if Path(file).suffix.lower() in _PRISM_SUFFIXES and not looks_like_a_world:
+        return "PRISM"
+    return "world"
+
+
+def _check_options(language: str, file: str, **options: object) -> None:
+    for option, given in options.items():
+        languages = _LANGUAGES_WITH_OPTION[option]
+        if given and language not in languages:
+            cause = f"this is a {language} file; only {' and '.join(languages)} files take {option}"
+            raise InputError(cause, Location(file))
 
 
 def read_source(
@@ -35,22 +58,16 @@ def read_source(
     domain: FilePath | None = None,
     may_idle: bool = False,
 ) -> Source:
+    """Reads a model in any of the languages.
+
+    `constants` gives values to its open constants, `properties` is a file of PRISM properties, and
+    `domain` is a PPDDL domain. For `may_idle`, see `world.parse_world`.
+    """
     file = os.fspath(path)
-    text = read_text(
-        path, limit=MAX_JANI_BYTES if file.lower().endswith(".jani") else MAX_TEXT_BYTES
-    )
+    limit = MAX_JANI_BYTES if file.lower().endswith(".jani") else MAX_TEXT_BYTES
+    text = read_text(path, limit=limit)
     language = language_of(text, file)
-    for option, given in {
-        "constants": constants,
-        "properties": properties,
-        "domain": domain,
-    }.items():
-        if given and language not in _TAKERS[option]:
-            raise InputError(
-                f"this is a {language} file; only {' and '.join(_TAKERS[option])} files take "
-                f"{option}",
-                Location(file),
-            )
+    _check_options(language, file, constants=constants, properties=properties, domain=domain)
     if language == "PRISM":
         from nmrdp.readers.prism.source import read_prism
 

@@ -1,4 +1,11 @@
-"""The grammar of worlds and formulae, and its errors: the place, what was expected and found."""
+"""The LALR grammar of world files and formulae, with its syntax errors.
+
+Tokens from `tokens` or `dialects` go in, and a Lark parse tree comes out. One grammar serves all
+dialects, because it leaves `a | b & c` as a flat *chain* of operands and operators.
+`formula_syntax` groups the chain afterwards, by the precedence of its dialect.
+
+A syntax error says where it is, what was expected and what was found.
+"""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -9,11 +16,12 @@ from lark.lexer import Lexer
 
 from nmrdp.model import InputError, Location
 from nmrdp.readers.dialects import hint_for
-from nmrdp.readers.tokens import Dialect, Token
+from nmrdp.readers.tokens import Dialect, Token, depth_after
 
 Node = lark.Tree[Any]
+Leaf = lark.Token  # a string, the token's text, which also carries our `Token`
 
-# Chains of infix operators stay flat here; `formula_syntax` gives them their precedence.
+# Lark leaves out of the tree the terminals whose names begin with an underscore.
 _GRAMMAR = """
 world: (assignment | setting | declaration | goal | objective | reward | control | action)*
 assignment: _name _EQUALS TRUTH
@@ -40,6 +48,7 @@ _name: NAME | NUMBER
 %declare _ACTION _ENDACTION GOAL OBJECTIVE
 """
 
+# How an error names the terminals that it expected.
 _DESCRIPTIONS = {
     "NAME": "a name",
     "NUMBER": "a number",
@@ -59,72 +68,95 @@ _DESCRIPTIONS = {
 }
 
 
-class _OurTokens(Lexer):
+class _NoLexer(Lexer):
+    """Lark requires a lexer, but `parse_tokens` feeds the parser itself."""
+
     def __init__(self, configuration: object) -> None:
         pass
 
-    def lex(self, *_: Any) -> Iterator[lark.Token]:  # `parse_tokens` feeds the parser instead
+    def lex(self, *_: Any) -> Iterator[lark.Token]:
         return iter(())
 
 
 @functools.cache
 def _parser() -> lark.Lark:
-    return lark.Lark(_GRAMMAR, parser="lalr", lexer=_OurTokens, start=["world", "specification"])
+    return lark.Lark(_GRAMMAR, parser="lalr", lexer=_NoLexer, start=["world", "specification"])
 
 
 def parse_tokens(tokens: Sequence[Token], start: str, origin: Location, dialect: Dialect) -> Node:
-    """The parse tree. `token_of` gives back the `Token` of a leaf."""
+    """Returns the parse tree of the rule `start`. An error in an empty text is put at `origin`."""
     parser = _parser().parse_interactive("", start=start)
     end = Token("$END", "", "", tokens[-1].where if tokens else origin)
     for position, token in enumerate([*tokens, end]):
         try:
             tree: Node = parser.feed_token(_leaf(token))
         except lark.UnexpectedToken:
-            error = _syntax_error(start, tokens[:position], token)
-            near = [token, *tokens[max(position - 1, 0) : position]]
-            raise InputError(error.cause + _hint(near, dialect), error.where) from None
+            before = tokens[:position]
+            cause = _syntax_error(start, before, token) + _hint(before, token, dialect)
+            raise InputError(cause, token.where) from None
     return tree
 
 
-def _hint(near: list[Token], dialect: Dialect) -> str:
-    if dialect.is_world and near[0].kind == "_EQUALS":
-        return ""
-    hints = (hint_for(each.text, dialect) for each in near if each.kind == "NAME")
-    return next(filter(None, hints), "")
-
-
-def _leaf(token: Token) -> lark.Token:
+def _leaf(token: Token) -> Leaf:
     leaf = lark.Token(token.kind, token.text)
     leaf.value = token
     return leaf
 
 
-def token_of(leaf: Any) -> Token:
+def token_of(leaf: Leaf | Node) -> Token:
+    """Returns the token that a leaf of the parse tree was made from."""
+    assert isinstance(leaf, Leaf)  # the grammar says which children are leaves
     token: Token = leaf.value
     return token
 
 
-def _syntax_error(start: str, before: Sequence[Token], found: Token) -> InputError:
-    depth = sum((token.kind == "_OPEN") - (token.kind == "_CLOSE") for token in before)
-    marks = [at for at, token in enumerate(before) if token.kind in ("_ACTION", "_ENDACTION")]
-    in_action = bool(marks) and before[marks[-1]].kind == "_ACTION" and marks[-1] + 1 < len(before)
+def _hint(before: Sequence[Token], found: Token, dialect: Dialect) -> str:
+    """Returns advice if the offending token or the one before it looks like a foreign operator."""
+    if dialect.is_world and found.kind == "_EQUALS":  # the word before it is meant as a name
+        return ""
+    for suspect in [found, *before[-1:]]:
+        if suspect.kind == "NAME" and (hint := hint_for(suspect.text, dialect)):
+            return hint
+    return ""
+
+
+def _syntax_error(start: str, before: Sequence[Token], found: Token) -> str:
+    """Returns the message for the token `found`, which cannot follow the tokens `before`."""
+    depth = 0
+    for token in before:
+        depth = depth_after(token, depth)
+    action = _unclosed_action(before)
+    is_outside_actions = found.kind in ("$END", "_ACTION", "_OPEN_SQUARE", "_EQUALS")
+    if action and is_outside_actions and not depth:
+        wanted = [f"'endaction' to close action {action.text} of line {action.where.line}"]
+    else:
+        wanted = _acceptable(start, before, depth)
     text = "the end of the text" if found.kind == "$END" else repr(found.text[:40])
-    if in_action and found.kind in ("$END", "_ACTION", "_OPEN_SQUARE", "_EQUALS") and not depth:
-        name = before[marks[-1] + 1]
-        return InputError(
-            f"expected 'endaction' to close action {name.text} of line {name.where.line}, "
-            f"found {text}",
-            found.where,
-        )
-    parser = _parser().parse_interactive("", start=start)  # the failed one has moved on
+    return f"expected {' or '.join(wanted)}, found {text}"
+
+
+def _unclosed_action(tokens: Sequence[Token]) -> Token | None:
+    """Returns the name of the action in which the tokens end, if they end in one."""
+    following = None
+    for token in reversed(tokens):
+        if token.kind == "_ENDACTION":
+            return None
+        if token.kind == "_ACTION":
+            return following
+        following = token
+    return None
+
+
+def _acceptable(start: str, before: Sequence[Token], depth: int) -> list[str]:
+    """Describes what may follow the tokens, which leave `depth` brackets open."""
+    parser = _parser().parse_interactive("", start=start)  # the one that failed has moved on
     for token in before:
         parser.feed_token(_leaf(token))
-    expected = parser.accepts()  # type: ignore[no-untyped-call]
-    if "PREFIX" in expected:
-        wanted = ["a formula"]
-    elif "INFIX" in expected:
-        wanted = ["an operator", "')'" if depth else "the end of the formula"]
-    else:
-        hidden = {"NUMBER"} if "NAME" in expected and not depth else set()
-        wanted = [words for kind, words in _DESCRIPTIONS.items() if kind in expected - hidden]
-    return InputError(f"expected {' or '.join(wanted)}, found {text}", found.where)
+    kinds = parser.accepts()  # type: ignore[no-untyped-call]
+    if "PREFIX" in kinds:
+        return ["a formula"]
+    if "INFIX" in kinds:
+        return ["an operator", "')'" if depth else "the end of the formula"]
+    if "NAME" in kinds and not depth:  # a number would do only as a name
+        kinds = kinds - {"NUMBER"}
+    return [description for kind, description in _DESCRIPTIONS.items() if kind in kinds]

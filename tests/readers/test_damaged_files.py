@@ -93,7 +93,8 @@ def resumed(path):
 
 
 def diagrams(folder):
-    problem, path = nmrdp.load(EXAMPLES / "coin.pltl"), folder / "original"
+    problem = nmrdp.load(EXAMPLES / "coin.pltl")
+    path = folder / "original"
     nmrdp.save_certificate(nmrdp.solve(problem, solver="spudd"), problem, path)
     return head_of(path), functools.partial(checked, problem, path)
 
@@ -140,7 +141,8 @@ READERS = {
 @pytest.mark.parametrize("name", READERS)
 def test_a_damaged_file_gives_a_result_or_a_clear_error(name, tmp_path):
     original, use = READERS[name] or diagrams(tmp_path)
-    text, path = original if isinstance(original, str) else original.read_text(), tmp_path / name
+    text = original if isinstance(original, str) else original.read_text()
+    path = tmp_path / name
     path.write_text(text)
     use(path)
     refusals = 0

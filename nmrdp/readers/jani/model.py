@@ -1,120 +1,86 @@
-"""From a JANI network of automata to guarded commands."""
+"""Composes a JANI network of automata into `CommandDynamics`.
+
+    "system": {"elements": [{"automaton": "a"}, {"automaton": "b"}],
+               "syncs": [{"synchronise": ["send", "receive"], "result": "pass"}]}
+
+Here an edge of `a` with the action `send` is taken together with an edge of `b` with `receive`.
+That is a *move*, an action of the planner, called `pass`. An edge without an action is a move by
+itself, called `a.3` if it is the third edge of `a`.
+
+The state consists of the variables and each automaton's location. Transient variables (see
+`automata`) are not in it: a Boolean one becomes a label, and a numeric one an *account* that
+rewards are paid into. No state is enumerated here.
+"""
 
 import contextlib
 import functools
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from fractions import Fraction
 
 from nmrdp.model import InputError, Problem
-from nmrdp.model.commands import (
-    ON_EXIT,
-    Assign,
-    Chance,
-    Command,
-    CommandDynamics,
-    Effects,
-    Move,
-    Pay,
-    Variable,
-    Vocabulary,
-    When,
-)
+from nmrdp.model.commands import ON_EXIT, CommandDynamics, Move, Pay, Variable, Vocabulary, When
 from nmrdp.model.expressions import ALWAYS, Expression, Kind, constant
-from nmrdp.readers.arithmetic import ONE, evaluate, given_constant, make, undefined_constant
+from nmrdp.readers.arithmetic import evaluate, given_constant, make, undefined_constant
 from nmrdp.readers.checks import located
+from nmrdp.readers.jani.automata import Automaton, Transient
 from nmrdp.readers.jani.document import JsonNode
 from nmrdp.readers.jani.expressions import Scope, kind_of
 from nmrdp.readers.names import nearest_name
 from nmrdp.readers.starts import checked_value, only_start
 from nmrdp.readers.synchronisation import NamedCommand, Synchroniser
 
-_HARMLESS_FEATURES = ("derived-operators", "functions", "state-exit-rewards", "tradeoff-properties")
+_FEATURES = ("derived-operators", "functions", "state-exit-rewards", "tradeoff-properties")
+_OTHER_TYPES = {"ctmc": "CTMCs", "ma": "Markov automata", "pta": "clocks and timed automata"}
+_MODEL_KEYS = (
+    "jani-version", "name", "metadata", "type", "features", "actions", "constants", "variables",
+    "restrict-initial", "properties", "automata", "system", "functions",
+)  # fmt: skip
+_AUTOMATON_KEYS = (
+    "name", "variables", "restrict-initial", "locations", "initial-locations", "edges", "functions",
+)  # fmt: skip
+_BOUND_KEYS = ("lower-bound", "upper-bound")
+
+_Edges = tuple[int, str]  # an automaton's index and an action: all its edges with that action
 
 
-@dataclass
-class Transient:
-    """In a state it has the value that a location gives it, else `default`."""
-
-    name: str
-    default: Expression
-    cases: list[tuple[Expression, JsonNode, Scope]] = field(default_factory=list)
-
-    def in_a_state(self) -> Expression:
-        cases = [
-            (here, names.typed(value, "bool" if self.default.kind == "bool" else "real", self.name))
-            for here, value, names in self.cases
-        ]
-        return make("if", *(each for case in cases for each in case), self.default)
-
-
-@dataclass
-class _Automaton:
-    name: str
-    node: JsonNode
-    names: Scope
-    locations: tuple[str, ...]
-    targets: dict[str, Variable | Transient]  # what it may assign
-
-    @functools.cached_property
-    def variable(self) -> Variable:
-        return Variable(
-            f"{self.name}.location", 0, len(self.locations) - 1, value_names=self.locations
-        )
-
-    def number(self, location: JsonNode) -> int:
-        if location.text not in self.locations:
-            raise location.error(f"{self.name} has no location {location.text}")
-        return self.locations.index(location.text)
-
-    def is_at(self, location: JsonNode) -> Expression:
-        number = constant(self.number(location))
-        return make("=", self.variable.expression, number) if self.locations[1:] else ALWAYS
+def _check_supported(root: JsonNode) -> None:
+    model_type = root["type"].text
+    if model_type not in ("mdp", "dtmc"):
+        models = _OTHER_TYPES.get(model_type, "models of this type")
+        raise root["type"].unsupported(f"{models} ({model_type[:20]})")
+    if root["jani-version"].value != 1:
+        raise root["jani-version"].unsupported("versions of JANI other than 1")
+    for feature in root.optional_list("features"):
+        if feature.text not in _FEATURES:
+            raise feature.error(f"the feature {feature.text[:40]} is not supported")
+    root.only(*_MODEL_KEYS)
 
 
 class JaniModel:
+    """Reads a model into `problem`. Its properties also need the global `scope` and `transients`.
+
+    `given` holds the user's values for the open constants.
+    """
+
     def __init__(self, root: JsonNode, given: Mapping[str, object]) -> None:
-        kind = root["type"].text
-        if kind not in ("mdp", "dtmc"):
-            known = {"ctmc": "CTMCs", "ma": "Markov automata", "pta": "clocks and timed automata"}
-            raise root["type"].unsupported(
-                f"{known.get(kind, 'models of this type')} ({kind[:20]})"
-            )
-        if root["jani-version"].value != 1:
-            raise root["jani-version"].unsupported("versions of JANI other than 1")
-        for feature in root.each("features"):
-            if feature.text not in _HARMLESS_FEATURES:
-                raise feature.error(f"the feature {feature.text[:40]} is not supported")
-        self._root = root.only(
-            "jani-version",
-            "name",
-            "metadata",
-            "type",
-            "features",
-            "actions",
-            "constants",
-            "variables",
-            "restrict-initial",
-            "properties",
-            "automata",
-            "system",
-            "functions",
-        )
-        self.names = Scope()
-        self.transients = dict[str, Transient]()
+        _check_supported(root)
+        self._root = root
+        self.scope = Scope()
+        self.transients: dict[str, Transient] = {}
         self._variables: list[Variable] = []
-        self._start: list[int | None] = []
+        self._initial_values: list[int | None] = []  # by variable; None if the file gives none
         self._declare_constants(given)
-        self.names.declare_functions(root)
+        self.scope.declare_functions(root)
         self._globals = {
-            name: self._declare(node, name, self.names)
+            name: self._declare_variable(node, name, self.scope)
             for name, node in root.by_name("variables").items()
         }
-        self._automata = self._instances()
+        self._automata = self._instantiate_automata()
         self.problem = Problem(self._dynamics())
 
     def _declare_constants(self, given: Mapping[str, object]) -> None:
+        """Declares the constants. Each is evaluated on first use, so unused ones may stay open."""
         declared = self._root.by_name("constants")
         for name in given:
             if name not in declared:
@@ -126,223 +92,197 @@ class JaniModel:
         def value_of(name: str) -> Expression:
             node = declared[name].only("name", "type", "value")
             if "value" in node:
-                return constant(self.names.value(node["value"], kind_of(node["type"]), name))
+                return constant(self.scope.value(node["value"], kind_of(node["type"]), name))
             with located(node.where):
                 if name not in given:
                     raise undefined_constant(name)
                 return given_constant(name, given[name], kind_of(node["type"]))
 
         for name, node in declared.items():
-            self.names.declare(node["name"], functools.partial(value_of, name))
+            self.scope.declare(node["name"], functools.partial(value_of, name))
 
-    def _declare(self, node: JsonNode, name: str, names: Scope) -> Variable | Transient:
-        declared = node.only("name", "type", "transient", "initial-value")["type"]
+    def _declare_variable(self, node: JsonNode, name: str, scope: Scope) -> Variable | Transient:
+        """Declares a variable in the scope. `name` is its name in the whole network."""
+        node.only("name", "type", "transient", "initial-value")
         kind = kind_of(node["type"])
-        initial = (
-            names.value(node["initial-value"], kind, f"the initial value of {name}")
-            if "initial-value" in node
-            else None
-        )
+        initial = None
+        if "initial-value" in node:
+            initial = scope.value(node["initial-value"], kind, f"the initial value of {name}")
         if "transient" in node and node["transient"].of_type(bool):
             if initial is None:
                 raise node.error(f"the transient variable {name} needs an initial value")
-            transient = self.transients[name] = Transient(name, constant(initial))
-            names.declare(node["name"], transient.in_a_state)
+            transient = Transient(name, constant(initial))
+            self.transients[name] = transient
+            scope.declare(node["name"], transient.state_value)
             return transient
-        if kind == "real":
-            raise declared.unsupported(f"real variables ({name})")
-        ends = [] if kind == "bool" else ["lower-bound", "upper-bound"]
-        if ends and not (isinstance(declared.value, dict) and all(end in declared for end in ends)):
-            raise declared.unsupported(f"unbounded integers ({name})")
         with located(node.where):
-            low, high = [names.value(declared[end], "int", "a bound") for end in ends] or (0, 1)
-            variable = Variable(name, low, high, kind == "bool")
-            self._start.append(None if initial is None else checked_value(variable, initial))
+            variable = _finite_variable(name, kind, node["type"], scope)
+            self._initial_values.append(
+                None if initial is None else checked_value(variable, initial)
+            )
         self._variables.append(variable)
-        names.declare(node["name"], variable.expression)
+        scope.declare(node["name"], variable.expression)
         return variable
 
-    def _instances(self) -> list[_Automaton]:
+    def _instantiate_automata(self) -> list[Automaton]:
+        """Returns an instance for each element of the system, which may repeat an automaton."""
         declared = self._root.by_name("automata")
-        automata = []
-        elements = [
-            each.only("automaton")["automaton"]
-            for each in self._root["system"].only("elements", "syncs")["elements"]
-        ]
-        for element in (each for each in elements if each.text not in declared):
-            raise element.error(f"there is no automaton {element.text}")
-        copies = Counter(each.text for each in elements)
-        shared = Counter(
-            name for each in elements for name in declared[each.text].by_name("variables")
+        system = self._root["system"].only("elements", "syncs")
+        elements = [element.only("automaton")["automaton"] for element in system["elements"]]
+        for element in elements:
+            if element.text not in declared:
+                raise element.error(f"there is no automaton {element.text}")
+        names = [element.text for element in elements]
+        copies = Counter(names)
+        local_uses = Counter(
+            local for name in names for local in declared[name].by_name("variables")
         )
-        for place, element in enumerate(elements, 1):
-            node = declared[element.text].only(
-                "name",
-                "variables",
-                "restrict-initial",
-                "locations",
-                "initial-locations",
-                "edges",
-                "functions",
-            )
-            name = f"{element.text}_{place}" if copies[element.text] > 1 else element.text
-            own = _Automaton(
-                name, node, Scope(self.names), tuple(node.by_name("locations")), dict(self._globals)
-            )
-            own.names.declare_functions(node)
-            starts = list(map(own.number, node["initial-locations"]))
-            if len(starts) != 1:
-                raise node["initial-locations"].unsupported("several initial states, or none,")
-            if own.locations[1:]:
-                self._variables.append(own.variable)
-                self._start += starts
-            for local, each in node.by_name("variables").items():
-                own.targets[local] = self._declare(
-                    each, f"{name}.{local}" if shared[local] > 1 else local, own.names
-                )
-            automata.append(own)
-        for own in automata:
-            for location in own.node["locations"]:
-                for given in location.only("name", "transient-values").each("transient-values"):
-                    target = self._target(own, given.only("ref", "value")["ref"])
-                    if not isinstance(target, Transient):
-                        raise given.error(f"{target.name} is not transient")
-                    target.cases.append((own.is_at(location["name"]), given["value"], own.names))
+        automata = []
+        for position, name in enumerate(names, 1):
+            unique_name = f"{name}_{position}" if copies[name] > 1 else name
+            automata.append(self._instantiate(declared[name], unique_name, local_uses))
+        for automaton in automata:
+            automaton.add_transient_values()
         return automata
 
-    def _target(self, own: _Automaton, name: JsonNode) -> Variable | Transient:
-        if name.text not in own.targets:
-            raise name.error(f"{own.name} has no variable {name.text}")
-        return own.targets[name.text]
-
-    def _only_start(self) -> tuple[int, ...]:
-        owners = [(self._root, self.names), *((own.node, own.names) for own in self._automata)]
-        tests = [
-            names.typed(node["restrict-initial"]["exp"], "bool", "restrict-initial")
-            for node, names in owners
-            if "restrict-initial" in node
-        ]
-        given = {
-            each.expression: value for each, value in zip(self._variables, self._start, strict=True)
-        }
-        if None not in self._start and all(evaluate(test, given) for test in tests):
-            return tuple(value or 0 for value in self._start)
-        tests += [
-            make("=", key, constant(bool(value) if key.kind == "bool" else value))
-            for key, value in given.items()
-            if value is not None
-        ]
-        with located(self._root.where):
-            return only_start(self._variables, make("and", *tests))
-
-    def _command(self, own: _Automaton, edge: JsonNode) -> Command:
-        def under(node: JsonNode, key: str, default: Expression) -> Expression:
-            kind: Kind = "bool" if default is ALWAYS else "real"
-            return (
-                own.names.typed(node[key].only("exp")["exp"], kind, f"a {key}")
-                if key in node
-                else default
-            )
-
-        branches = []
-        for to in edge.only("location", "action", "guard", "destinations")["destinations"]:
-            number = own.number(to.only("location", "probability", "assignments")["location"])
-            moved = [Assign(own.variable.name, constant(number))] if own.locations[1:] else []
-            branches.append((under(to, "probability", ONE), (*moved, *self._assignments(own, to))))
-        if not branches:
-            raise edge.error("an edge needs a destination")
-        return Command(
-            make("and", own.is_at(edge["location"]), under(edge, "guard", ALWAYS)),
-            (Chance(tuple(branches)),),
-            edge.where,
-        )
-
-    def _assignments(self, own: _Automaton, destination: JsonNode) -> Effects:
-        effects: dict[str, Assign | Pay | None] = {}
-        for each in destination.each("assignments"):
-            if "index" in each.only("ref", "value", "index") and each["index"].value != 0:
-                raise each["index"].unsupported("ordered assignments (index)")
-            target = self._target(own, each["ref"])
-            if target.name in effects:
-                raise each.error(f"{target.name} is assigned twice")
-            is_boolean = (
-                target.default if isinstance(target, Transient) else target.expression
-            ).kind == "bool"
-            value = own.names.typed(
-                each["value"], "bool" if is_boolean else "real", f"the value of {target.name}"
-            )
-            if isinstance(target, Variable):
-                effects[target.name] = Assign(target.name, value)
-            else:  # a truth that holds only during a step can be read by nothing
-                effects[target.name] = None if is_boolean else Pay(target.name, value)
-        return tuple(filter(None, effects.values()))
-
-    def _moves(self) -> list[Move]:
-        """An edge's name is its automaton's, and its place there from 1."""
-        actions = self._root.by_name("actions")
-        moves = []
-        labelled = defaultdict[tuple[int, str], list[NamedCommand]](list)
-        for place, own in enumerate(self._automata):
-            for number, edge in enumerate(own.node["edges"], 1):
-                name = f"{own.name}.{number}"
-                command = self._command(own, edge)
-                if "action" not in edge:
-                    moves.append(Move(name, ((command,),)))
-                elif edge["action"].text in actions:
-                    labelled[place, edge["action"].text].append((name, command))
-                else:
-                    raise edge["action"].error(f"the action {edge['action'].text} is not declared")
-        syncs = list(self._root["system"].each("syncs"))
-        results = Counter(
-            each["result"].text for each in syncs if "result" in each.only("synchronise", "result")
-        )
-        synchroniser = Synchroniser(self._variables)
-        for number, sync in enumerate(syncs, 1):
-            vector = list(sync["synchronise"])
-            keys = [
-                (place, each.text) for place, each in enumerate(vector) if each.value is not None
-            ]
-            if (
-                len(vector) != len(self._automata)
-                or not keys
-                or any(action not in actions for _, action in keys)
-            ):
-                raise sync.error(
-                    "expected a declared action, or null, for each element of the system"
-                )
-            result = sync["result"].text if "result" in sync else keys[0][1]
-            name = result if results[result] == 1 and "result" in sync else f"{result}#{number}"
-            moves += synchroniser.moves(name, [labelled[key] for key in keys])
-        return moves
+    def _instantiate(self, node: JsonNode, name: str, local_uses: Counter[str]) -> Automaton:
+        """Declares an automaton's variables. A name that several automata use becomes `a.x`."""
+        node.only(*_AUTOMATON_KEYS)
+        scope = Scope(self.scope)
+        locations = tuple(node.by_name("locations"))
+        automaton = Automaton(name, node, scope, locations, dict(self._globals))
+        scope.declare_functions(node)
+        initial_location = automaton.initial_location()
+        if automaton.location_variable is not None:
+            self._variables.append(automaton.location_variable)
+            self._initial_values.append(initial_location)
+        for local, declaration in node.by_name("variables").items():
+            unique_name = f"{name}.{local}" if local_uses[local] > 1 else local
+            automaton.assignable[local] = self._declare_variable(declaration, unique_name, scope)
+        return automaton
 
     def _dynamics(self) -> CommandDynamics:
         moves = self._moves()
-        numeric = [each for each in self.transients.values() if each.default.kind != "bool"]
-        on_exit = [
-            When(ALWAYS, (Pay(each.name + ON_EXIT, each.in_a_state()),))
+        numeric = [each for each in self.transients.values() if not each.is_boolean]
+        # A reward that a location gives is paid on leaving the state, into an account of its own.
+        exit_rewards = [
+            When(ALWAYS, (Pay(each.name + ON_EXIT, each.state_value()),))
             for each in numeric
             if each.cases or each.default.value
         ]
-        defined = dict[str, Expression]()
-        labels = {
-            n: each.in_a_state()
-            for n, each in self.transients.items()
-            if each.default.kind == "bool"
-        }
-        for name, meaning in self.names.meanings.items():
-            with contextlib.suppress(
-                InputError
-            ):  # a constant that nothing needs may stay undefined
-                defined |= {} if isinstance(meaning, Expression) else {name: meaning()}
+        vocabulary = self._vocabulary()
+        # An edge pays only what it assigns, which is the variable's value only if the default is 0.
         accounts = tuple(each.name for each in numeric if not each.default.value)
+        account_weights = {}
+        if accounts:  # the first counts, unless a property chooses another
+            account_weights = dict.fromkeys([accounts[0], accounts[0] + ON_EXIT], Fraction(1))
         return CommandDynamics(
-            tuple(self._variables),
-            tuple(moves),
-            ((self._only_start(), Fraction(1)),),
-            tuple(on_exit),
-            accounts,
-            {name + kind: Fraction(1) for name in accounts[:1] for kind in ("", ON_EXIT)},
+            variables=tuple(self._variables),
+            moves=tuple(moves),
+            starts=((self._start(), Fraction(1)),),
+            stage_effects=tuple(exit_rewards),
+            accounts=accounts,
+            account_weights=account_weights,
             amounts_are_unsigned=True,
             is_chain=self._root["type"].text == "dtmc",
-            vocabulary=Vocabulary(defined, labels),
+            vocabulary=vocabulary,
         )
+
+    def _moves(self) -> list[Move]:
+        """Returns a move for each edge without an action, and then the synchronised moves."""
+        actions = self._root.by_name("actions")
+        moves = []
+        commands = defaultdict[_Edges, list[NamedCommand]](list)
+        for index, automaton in enumerate(self._automata):
+            for position, edge in enumerate(automaton.node["edges"], 1):
+                name = f"{automaton.name}.{position}"
+                command = automaton.command(edge)
+                if "action" not in edge:
+                    moves.append(Move(name, ((command,),)))
+                elif edge["action"].text in actions:
+                    commands[index, edge["action"].text].append(NamedCommand(name, command))
+                else:
+                    raise edge["action"].error(f"the action {edge['action'].text} is not declared")
+        return moves + self._synchronised_moves(commands, actions)
+
+    def _synchronised_moves(
+        self, commands: Mapping[_Edges, list[NamedCommand]], actions: Mapping[str, JsonNode]
+    ) -> list[Move]:
+        """Returns the moves of each sync. If its result does not identify it, its position does."""
+        syncs = list(self._root["system"].optional_list("syncs"))
+        result_uses = Counter(
+            sync["result"].text for sync in syncs if "result" in sync.only("synchronise", "result")
+        )
+        synchroniser = Synchroniser(self._variables)
+        moves = []
+        for position, sync in enumerate(syncs, 1):
+            participants = self._participants(sync, actions)
+            if "result" not in sync:
+                _, first_action = participants[0]
+                label = f"{first_action}#{position}"
+            elif result_uses[sync["result"].text] > 1:
+                label = f"{sync['result'].text}#{position}"
+            else:
+                label = sync["result"].text
+            moves += synchroniser.moves(label, [commands.get(each, []) for each in participants])
+        return moves
+
+    def _participants(self, sync: JsonNode, actions: Mapping[str, JsonNode]) -> list[_Edges]:
+        vector = list(sync["synchronise"])
+        participants = [
+            (index, action.text) for index, action in enumerate(vector) if action.value is not None
+        ]
+        are_declared = all(action in actions for _, action in participants)
+        if len(vector) != len(self._automata) or not participants or not are_declared:
+            raise sync.error("expected a declared action, or null, for each element of the system")
+        return participants
+
+    def _vocabulary(self) -> Vocabulary:
+        """Returns the constants and transient variables that rewards and goals may mention."""
+        labels = {
+            name: transient.state_value()
+            for name, transient in self.transients.items()
+            if transient.is_boolean
+        }
+        definitions = {}
+        for name, meaning in self.scope.meanings.items():
+            if not isinstance(meaning, Expression):  # it is not a state variable
+                with contextlib.suppress(InputError):  # an unused constant may stay open
+                    definitions[name] = meaning()
+        return Vocabulary(definitions, labels)
+
+    def _start(self) -> tuple[int, ...]:
+        """Returns the one state that has the initial values and meets every "restrict-initial"."""
+        owners = [(self._root, self.scope), *((each.node, each.scope) for each in self._automata)]
+        conditions = [
+            scope.typed(node["restrict-initial"]["exp"], "bool", "restrict-initial")
+            for node, scope in owners
+            if "restrict-initial" in node
+        ]
+        given = {
+            variable.expression: value
+            for variable, value in zip(self._variables, self._initial_values, strict=True)
+        }
+        values = tuple(value for value in self._initial_values if value is not None)
+        is_complete = len(values) == len(self._variables)
+        if is_complete and all(evaluate(condition, given) for condition in conditions):
+            return values
+        for variable, value in given.items():
+            if value is not None:
+                literal = constant(bool(value) if variable.kind == "bool" else value)
+                conditions.append(make("=", variable, literal))
+        with located(self._root.where):
+            return only_start(self._variables, make("and", *conditions))
+
+
+def _finite_variable(name: str, kind: Kind, declared_type: JsonNode, scope: Scope) -> Variable:
+    """Returns a state variable, which must be Boolean or an integer with both bounds."""
+    if kind == "bool":
+        return Variable(name, is_boolean=True)
+    if kind == "real":
+        raise declared_type.unsupported(f"real variables ({name})")
+    is_object = isinstance(declared_type.value, dict)
+    if not (is_object and all(key in declared_type for key in _BOUND_KEYS)):
+        raise declared_type.unsupported(f"unbounded integers ({name})")
+    low, high = (scope.value(declared_type[key], "int", "a bound") for key in _BOUND_KEYS)
+    return Variable(name, low, high)

@@ -1,15 +1,27 @@
-"""Grounds the actions that can be reached if no fact is ever lost, and keeps the facts that
-change."""
+"""Grounds a PPDDL task by reachability in the delete relaxation, as in Helmert (2009).
+
+A `PlanningTask` goes in. A problem comes out that has a Boolean variable for each fact (ground
+atom) that can change, and a move for each ground action that may apply, such as `go home shop`.
+
+Trying every binding of every schema's parameters would be too slow. In the delete relaxation, a
+fact that has been reached stays true, and every outcome of an action happens. Starting from the
+initial facts, each new fact is joined with the earlier ones to find the actions whose positive
+preconditions are all reached. The facts that those add are reached in turn, up to a fixed point.
+
+The relaxation reaches every fact that a real run does. So an action that it misses never applies,
+and a fact that it misses is always false. A fact that is true in every start, and that no reached
+action deletes, is always true. Those facts become constants.
+"""
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from fractions import Fraction
+from typing import NamedTuple
 
-from nmrdp.model import InputError, Problem, Reward, atom, pdi, prv
+from nmrdp.model import Problem, Reward, atom, pdi, prv
 from nmrdp.model.commands import (
     Assign,
-    Chance,
     Command,
     CommandDynamics,
     Effects,
@@ -21,241 +33,241 @@ from nmrdp.model.commands import (
 from nmrdp.model.expressions import ALWAYS, NEVER, Expression
 from nmrdp.readers.checks import located
 from nmrdp.readers.pddl.instances import ACCOUNT, Binding, Instantiator, number_of
+from nmrdp.readers.pddl.start import start_distribution
 from nmrdp.readers.pddl.syntax import Form
-from nmrdp.readers.pddl.task import PlanningTask, Schema, fluent_of
+from nmrdp.readers.pddl.task import PlanningTask, Schema
 from nmrdp.readers.synchronisation import MAX_MOVES
 
-MAX_STARTS = 100_000
-
-_Pattern = tuple[str, ...]  # a predicate, then objects and variables
-
-
-def _variable(name: str) -> Expression:
-    return Expression("variable", "bool", (), name)
+_Atom = tuple[str, ...]  # a predicate, and then its arguments: objects or variables
+_Candidates = dict[str, set[str]]  # the objects that each parameter may stand for
 
 
-def _starts(
-    effects: Effects, before: dict[frozenset[str], Fraction]
-) -> dict[frozenset[str], Fraction]:
-    true = {each.variable for each in effects if isinstance(each, Assign) and each.value is ALWAYS}
-    before = _summed([(facts | true, p) for facts, p in before.items()])
-    for effect in (each for each in effects if not isinstance(each, Assign)):
-        if not isinstance(effect, Chance):
-            raise InputError(":init may hold only facts, and probabilities of facts")
-        total = sum(weight.value for weight, _ in effect.branches)
-        before = _summed(
-            [
-                (facts, p * weight.value / total)
-                for weight, branch in effect.branches
-                for facts, p in _starts(branch, before).items()
-            ]
-        )
-    return before
+class _Trigger(NamedTuple):
+    """A precondition of a schema that a new fact may match, with the schema's other ones."""
 
-
-def _summed(starts: Sequence[tuple[frozenset[str], Fraction]]) -> dict[frozenset[str], Fraction]:
-    if len(starts) > MAX_STARTS:
-        raise InputError(f":init has more outcomes than the limit of {MAX_STARTS:,}")
-    found = defaultdict[frozenset[str], Fraction](Fraction)
-    for facts, chance in starts:
-        found[facts] += chance
-    return found
+    schema: Schema
+    candidates: _Candidates
+    precondition: _Atom
+    others: list[_Atom]
 
 
 class Grounding:
+    """Explores the relaxation when it is constructed. `problem` then builds the result."""
+
     def __init__(self, task: PlanningTask) -> None:
         self._task = task
-        self._instances = Instantiator(task.objects, task.arities, _variable)
+        self._instantiator = Instantiator(task.objects, task.arities, _variable)
         with located(task.where):
-            self._starts = _starts(
-                tuple(each for form in task.init for each in self._initial(form)),
-                {frozenset(): Fraction(1)},
-            )
-        self._sure = frozenset.intersection(*self._starts)
-        possible = frozenset[str]().union(*self._starts)
-        changing = {name for schema in task.schemas for name in _assigned(schema.effect)}
-        self._instances.truth = lambda name: (
-            _variable(name)
-            if name.partition(" ")[0] in changing or (name in possible) != (name in self._sure)
-            else self._settled(name)
-        )
-        self._reached = dict.fromkeys(sorted(possible))
-        self._lost = set[str]()
-        self._facts = defaultdict[tuple[str, int, str], list[_Pattern]](list)  # by an argument
-        self._ground: dict[str, tuple[Schema, Binding] | None] = {}
+            self._starts = start_distribution(task.init, self._instantiator)
+        self._in_every_start = frozenset.intersection(*self._starts)
+        self._in_some_start = frozenset[str]().union(*self._starts)
+        self._changing_predicates = {
+            predicate for schema in task.schemas for predicate in _affected(schema.effect)
+        }
+        self._instantiator.truth = self._truth_while_exploring
+        self._reached = set(self._in_some_start)
+        self._deleted: set[str] = set()
+        self._queue = sorted(self._in_some_start)  # the reached facts, in the order of processing
+        # The processed facts by (predicate, position, word there). Position 0 finds them all.
+        self._index = defaultdict[tuple[str, int, str], list[_Atom]](list)
+        # The ground actions by name. None marks one whose precondition is statically false.
+        self._actions: dict[str, tuple[Schema, Binding] | None] = {}
         self._explore()
 
-    def _settled(self, name: str) -> Expression:
-        return ALWAYS if name in self._sure else NEVER
+    def _truth_while_exploring(self, fact: str) -> Expression:
+        """Returns a constant for a fact that no schema affects and that all starts agree on."""
+        predicate = fact.partition(" ")[0]
+        varies_at_start = fact in self._in_some_start and fact not in self._in_every_start
+        if predicate in self._changing_predicates or varies_at_start:
+            return _variable(fact)
+        return self._static_truth(fact)
 
-    def _initial(self, form: Form) -> Effects:
-        if form.head != "=":
-            return self._instances.effects(form, {})
-        fluent_of(form.operands(2)[0])
-        if number_of(form.items[2]):
-            raise form.error(f"{form.items[1]} must start at 0")
-        return ()
-
-    def _needs(self, form: Form, binding: Binding) -> list[_Pattern]:
-        if form.head == "and":
-            return [need for each in form.items[1:] for need in self._needs(each, binding)]
-        return (
-            [tuple(self._instances.fact(form, binding).split(" "))]
-            if form.head in self._task.arities
-            else []
-        )
+    def _static_truth(self, fact: str) -> Expression:
+        return ALWAYS if fact in self._in_every_start else NEVER
 
     def _explore(self) -> None:
-        """Each new fact is joined with the earlier ones, for each precondition that it matches."""
-        triggers = defaultdict[
-            str, list[tuple[Schema, dict[str, set[str]], _Pattern, list[_Pattern]]]
-        ](list)
-        queue = list(self._reached)
+        """Finds all the facts and ground actions that the relaxation reaches."""
+        triggers = defaultdict[str, list[_Trigger]](list)  # by predicate
         for schema in self._task.schemas:
-            ranges = {
-                variable.word: set(self._instances.members(variable, types))
-                for variable, types in schema.parameters
-            }
-            if len(ranges) < len(schema.parameters):
-                raise schema.form.error(f"two parameters of {schema.name} have one name")
-            needs = self._needs(schema.precondition, {name: name for name in ranges})
-            for at, need in enumerate(needs):
-                triggers[need[0]].append((schema, ranges, need, needs[:at] + needs[at + 1 :]))
-            for binding in () if needs else self._joins(schema, ranges, [], {}):
-                queue += self._add(schema, binding)
-        for name in queue:
-            fact = tuple(name.split(" "))
-            for place, word in enumerate(fact):
-                self._facts[fact[0], place, word].append(fact)
-            for schema, ranges, need, others in triggers[fact[0]]:
-                first = _matched(need, fact, ranges, {})
-                for binding in () if first is None else self._joins(schema, ranges, others, first):
-                    queue += self._add(schema, binding)
-
-    def _joins(
-        self, schema: Schema, ranges: dict[str, set[str]], needs: list[_Pattern], binding: Binding
-    ) -> Iterator[Binding]:
-        if not needs:
-            free = [name for name in ranges if name not in binding]
-            for own in itertools.product(*(sorted(ranges[name]) for name in free)):
-                yield {**binding, **dict(zip(free, own, strict=True))}
-            return
-        options = [
-            (self._facts.get((need[0], place, binding.get(word, word)), []), at)
-            for at, need in enumerate(needs)
-            for place, word in enumerate(need)
-            if word in binding or word not in ranges
-        ]
-        facts, at = min(options, key=lambda option: len(option[0]))
-        for fact in facts:
-            self._instances.count_step(schema.form)
-            if (wider := _matched(needs[at], fact, ranges, binding)) is not None:
-                yield from self._joins(schema, ranges, needs[:at] + needs[at + 1 :], wider)
-
-    def _add(self, schema: Schema, binding: Binding) -> list[str]:
-        """Returns the facts that it is the first to reach."""
-        name = " ".join(
-            [schema.name, *(binding[variable.word] for variable, _ in schema.parameters)]
-        )
-        if name in self._ground:
-            return []
-        if len(self._ground) >= MAX_MOVES:
-            raise schema.form.error(
-                f"there are more ground actions than the limit of {MAX_MOVES:,}"
+            candidates = self._candidates(schema)
+            required = self._required_atoms(
+                schema.precondition, {name: name for name in candidates}
             )
+            for index, precondition in enumerate(required):
+                trigger = _Trigger(schema, candidates, precondition, _without(required, index))
+                triggers[precondition[0]].append(trigger)
+            if not required:
+                self._add_actions(schema, candidates, [], {})
+        for name in self._queue:  # which grows meanwhile
+            fact = tuple(name.split(" "))
+            for position, word in enumerate(fact):
+                self._index[fact[0], position, word].append(fact)
+            for schema, candidates, precondition, others in triggers[fact[0]]:
+                binding = _match(precondition, fact, candidates, {})
+                if binding is not None:
+                    self._add_actions(schema, candidates, others, binding)
+
+    def _candidates(self, schema: Schema) -> _Candidates:
+        candidates = {
+            variable.word: set(self._instantiator.candidates(variable, types))
+            for variable, types in schema.parameters
+        }
+        if len(candidates) < len(schema.parameters):
+            raise schema.form.error(f"two parameters of {schema.name} have one name")
+        return candidates
+
+    def _required_atoms(self, condition: Form, binding: Binding) -> list[_Atom]:
+        """Returns the positive atoms among the conjuncts. Ignoring the others only reaches more."""
+        if condition.head == "and":
+            conjuncts = condition.items[1:]
+            return [each for part in conjuncts for each in self._required_atoms(part, binding)]
+        if condition.head in self._task.arities:
+            return [tuple(self._instantiator.fact(condition, binding).split(" "))]
+        return []
+
+    def _add_actions(
+        self, schema: Schema, candidates: _Candidates, required: list[_Atom], binding: Binding
+    ) -> None:
+        """Adds an action for each extension of the binding that makes the atoms processed facts."""
+        if not required:
+            unbound = [name for name in candidates if name not in binding]
+            for objects in itertools.product(*(sorted(candidates[name]) for name in unbound)):
+                self._add_action(schema, {**binding, **dict(zip(unbound, objects, strict=True))})
+            return
+        facts, index = self._most_selective(required, candidates, binding)
+        for fact in facts:
+            self._instantiator.count_step(schema.form)
+            extended = _match(required[index], fact, candidates, binding)
+            if extended is not None:
+                self._add_actions(schema, candidates, _without(required, index), extended)
+
+    def _most_selective(
+        self, required: list[_Atom], candidates: _Candidates, binding: Binding
+    ) -> tuple[list[_Atom], int]:
+        """Returns the shortest list of facts that holds all matches of an atom, and its index."""
+        options = []
+        for index, precondition in enumerate(required):
+            for position, word in enumerate(precondition):
+                if word in binding or word not in candidates:  # it is not an unbound parameter
+                    key = (precondition[0], position, binding.get(word, word))
+                    options.append((self._index.get(key, []), index))
+        return min(options, key=lambda option: len(option[0]))
+
+    def _add_action(self, schema: Schema, binding: Binding) -> None:
+        arguments = [binding[parameter.name.word] for parameter in schema.parameters]
+        name = " ".join([schema.name, *arguments])
+        if name in self._actions:
+            return
+        if len(self._actions) >= MAX_MOVES:
+            cause = f"there are more ground actions than the limit of {MAX_MOVES:,}"
+            raise schema.form.error(cause)
         with located(schema.form.where):
-            may_apply = self._instances.condition(schema.precondition, binding) is not NEVER
-            effects = self._instances.effects(schema.effect, binding) if may_apply else ()
-        self._ground[name] = (schema, binding) if may_apply else None
-        assigned = [each for each in every_effect(effects) if isinstance(each, Assign)]
-        self._lost.update(each.variable for each in assigned if each.value is NEVER)
-        fresh = dict.fromkeys(
-            each.variable
-            for each in assigned
-            if each.value is ALWAYS and each.variable not in self._reached
-        )
-        self._reached |= fresh
-        return list(fresh)
+            if self._instantiator.condition(schema.precondition, binding) is NEVER:
+                self._actions[name] = None
+            else:
+                self._actions[name] = (schema, binding)
+                self._record(self._instantiator.effects(schema.effect, binding))
+
+    def _record(self, effects: Effects) -> None:
+        """Notes every fact that the effects may add or delete, under any condition or outcome."""
+        for effect in every_effect(effects):
+            if not isinstance(effect, Assign):
+                continue
+            if effect.value is NEVER:
+                self._deleted.add(effect.variable)
+            elif effect.variable not in self._reached:
+                self._reached.add(effect.variable)
+                self._queue.append(effect.variable)
 
     def problem(self) -> Problem:
+        """Returns the ground problem. Its goal, if it has one, is the label `goal`."""
         task = self._task
-        instances = self._instances
         variables = {
-            name: Variable(name, is_boolean=True)
-            for name in sorted(self._reached)
-            if name in self._lost or name not in self._sure
+            fact: Variable(fact, is_boolean=True)
+            for fact in sorted(self._reached)
+            if fact in self._deleted or fact not in self._in_every_start
         }
-        instances.truth = lambda name: (
-            variables[name].expression if name in variables else self._settled(name)
+        self._instantiator.truth = lambda fact: (
+            variables[fact].expression if fact in variables else self._static_truth(fact)
         )
-        moves = []
-        for name, (schema, binding) in sorted(
-            (name, own) for name, own in self._ground.items() if own
-        ):
-            guard = instances.condition(schema.precondition, binding)
-            if guard is not NEVER:
-                moves.append(
-                    Move(
-                        name,
-                        (
-                            (
-                                Command(
-                                    guard,
-                                    instances.effects(schema.effect, binding),
-                                    schema.form.where,
-                                ),
-                            ),
-                        ),
-                    )
-                )
-        with located(task.where):
-            labels = {} if task.goal is None else {"goal": instances.condition(task.goal, {})}
+        moves = self._moves()
+        labels = {}
+        if task.goal is not None:
+            with located(task.where):
+                labels["goal"] = self._instantiator.condition(task.goal, {})
+        starts = [
+            (tuple(int(fact in true) for fact in variables), probability)
+            for true, probability in self._starts.items()
+        ]
+        always_true = sorted(self._in_every_start.difference(variables))
+        definitions = dict.fromkeys(always_true, ALWAYS)
         dynamics = CommandDynamics(
-            tuple(variables.values()),
-            tuple(moves),
-            tuple(
-                (tuple(int(name in facts) for name in variables), p)
-                for facts, p in self._starts.items()
-            ),
+            variables=tuple(variables.values()),
+            moves=tuple(moves),
+            starts=tuple(starts),
             account_weights={ACCOUNT: Fraction(1)},
-            vocabulary=Vocabulary(
-                {name: ALWAYS for name in sorted(self._sure) if name not in variables},
-                labels,
-                task.objects,
-                task.arities,
-            ),
+            vocabulary=Vocabulary(definitions, labels, task.objects, task.arities),
         )
-        goal = atom("goal")
-        amount = task.goal_reward and number_of(task.goal_reward)
-        rewards = (
-            (Reward("goal-reward", amount, goal & ~prv(pdi(goal))),) if amount and labels else ()
-        )
+        goal = atom("goal") if labels else None
         return Problem(
-            dynamics,
-            rewards,
-            discount=Fraction(1),
-            goal=goal if labels else None,
-            conditions=labels,
+            dynamics, self._rewards(), discount=Fraction(1), goal=goal, conditions=labels
         )
 
+    def _moves(self) -> list[Move]:
+        """Instantiates the actions again, now that all the constant facts are known."""
+        moves = []
+        for name in sorted(self._actions):
+            action = self._actions[name]
+            if action is None:
+                continue
+            schema, binding = action
+            guard = self._instantiator.condition(schema.precondition, binding)
+            if guard is not NEVER:
+                effects = self._instantiator.effects(schema.effect, binding)
+                command = Command(guard, effects, schema.form.where)
+                moves.append(Move(name, ((command,),)))
+        return moves
 
-def _assigned(effect: Form) -> Iterator[str]:
-    """The predicates that it may change, and some words that are none."""
+    def _rewards(self) -> tuple[Reward, ...]:
+        """Returns the `:goal-reward`, which is paid the first time that the goal holds."""
+        if self._task.goal_reward is None:
+            return ()
+        amount = number_of(self._task.goal_reward)
+        if not amount or self._task.goal is None:
+            return ()
+        goal = atom("goal")
+        held_before = prv(pdi(goal))
+        return (Reward("goal-reward", amount, goal & ~held_before),)
+
+
+def _variable(fact: str) -> Expression:
+    return Expression("variable", "bool", (), fact)
+
+
+def _without(atoms: list[_Atom], index: int) -> list[_Atom]:
+    return atoms[:index] + atoms[index + 1 :]
+
+
+def _affected(effect: Form) -> Iterator[str]:
+    """Yields the predicates that an effect may change, and harmlessly its keywords and numbers."""
     yield effect.head
-    if effect.head in ("and", "not", "probabilistic", "forall", "when"):
-        for each in effect.items[2 if effect.head in ("forall", "when") else 1 :]:
-            yield from _assigned(each)
+    if effect.head in ("and", "not", "probabilistic"):
+        for part in effect.items[1:]:
+            yield from _affected(part)
+    elif effect.head in ("forall", "when"):
+        for part in effect.items[2:]:  # after the variables or the condition
+            yield from _affected(part)
 
 
-def _matched(
-    need: _Pattern, fact: _Pattern, ranges: dict[str, set[str]], binding: Binding
+def _match(
+    precondition: _Atom, fact: _Atom, candidates: _Candidates, binding: Binding
 ) -> Binding | None:
-    wider = dict(binding)
-    for word, found in zip(need, fact, strict=True):
-        if (
-            (wider.setdefault(word, found) != found or found not in ranges[word])
-            if word in ranges
-            else word != found
-        ):
+    """Returns the binding extended so that the precondition is the fact, or None if none is."""
+    extended = dict(binding)
+    for word, value in zip(precondition, fact, strict=True):
+        if word not in candidates:  # the predicate, or an object
+            if word != value:
+                return None
+        elif extended.setdefault(word, value) != value or value not in candidates[word]:
             return None
-    return wider
+    return extended

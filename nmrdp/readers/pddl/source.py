@@ -1,4 +1,4 @@
-"""A PPDDL problem with its domain, from one file or two."""
+"""Reads a PPDDL problem with its domain, which may be in the same file or in another."""
 
 import os
 import re
@@ -12,8 +12,11 @@ from nmrdp.readers.pddl.task import PlanningTask, definitions
 
 
 def read_pddl(text: str, file: str, domain: FilePath | None) -> Problem:
-    """A domain that is given stands in for one in the problem's file. With neither, it is looked
-    for beside the problem."""
+    """Returns the ground problem of the text.
+
+    A given `domain` file replaces a domain in the text. If there is neither, the domain is looked
+    for in the problem's folder.
+    """
     forms = parse_forms(text, file)
     problems = definitions(forms, "problem")
     domains = definitions(forms, "domain")
@@ -22,11 +25,7 @@ def read_pddl(text: str, file: str, domain: FilePath | None) -> Problem:
             "this is a domain; give a problem, and this file as --domain", Location(file)
         )
     if domain is None and not domains:
-        stem = re.sub(r"[-_]problem$", "", Path(file).stem)
-        beside = (
-            Path(file).with_name(name) for name in (f"{stem}-domain.pddl", "domain.pddl", "domain")
-        )
-        domain = next((each for each in beside if each.is_file()), None)
+        domain = _domain_beside(Path(file))
     if domain is not None:
         domains = definitions(parse_forms(read_text(domain), os.fspath(domain)), "domain")
     if not domains:
@@ -35,3 +34,12 @@ def read_pddl(text: str, file: str, domain: FilePath | None) -> Problem:
             Location(os.fspath(domain or file)),
         )
     return Grounding(PlanningTask(domains[0], problems[0])).problem()
+
+
+def _domain_beside(problem: Path) -> Path | None:
+    """Returns the domain file in the problem's folder, if it has one of the customary names."""
+    stem = re.sub(r"[-_]problem$", "", problem.stem)
+    for name in (f"{stem}-domain.pddl", "domain.pddl", "domain"):
+        if problem.with_name(name).is_file():
+            return problem.with_name(name)
+    return None

@@ -1,4 +1,13 @@
-"""Constants, formulas, labels and variables, and the expressions that trees over them mean."""
+"""The symbol table of a PRISM model: resolves the names in parse trees, to give typed expressions.
+
+    const int N = 3;
+    formula full = x = N;
+    label "done" = full & y > 0;
+
+With these definitions, `"done"` becomes `x = 3 & 0 < y`: only variables remain. A definition is
+expanded when it is first used, so the order of the file does not matter, and an open constant that
+nothing uses needs no value.
+"""
 
 import contextlib
 from collections.abc import Mapping
@@ -10,9 +19,9 @@ from nmrdp.model.expressions import ALWAYS, MAX_DEPTH, NEVER, Expression, Kind, 
 from nmrdp.readers.arithmetic import as_constant, given_constant, make, of_kind, undefined_constant
 from nmrdp.readers.checks import located
 from nmrdp.readers.names import nearest_name
-from nmrdp.readers.prism.syntax import Parser, Token, Tree
+from nmrdp.readers.prism.syntax import Parser, Tree
 
-_KINDS: dict[str, Kind] = {
+_CONSTANT_TYPES: dict[str, Kind] = {
     "int": "int",
     "double": "real",
     "bool": "bool",
@@ -23,150 +32,158 @@ _KINDS: dict[str, Kind] = {
 
 @dataclass(frozen=True)
 class _Definition:
-    """Of a constant, if it has a kind; else of a formula or a label, whose name keeps its
-    quotes."""
+    """A constant, a formula or a label."""
 
-    body: Tree | None
-    kind: Kind | None
+    body: Tree | None  # None for an open constant, whose value the user gives
+    kind: Kind | None  # the type of a constant, and None for the others
     where: Location
 
 
 class Renaming(dict[str, str]):
-    """It applies inside formulas too, so each renaming remembers what those came to."""
+    """The new names in a copy of a module, by the old names.
 
-    def __init__(self, *pairs: Any) -> None:
-        super().__init__(*pairs)
-        self.formulas: dict[str, Expression] = {}
+    They apply inside the formulas that the module uses, so each renaming caches its own expansions.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.expansions: dict[str, Expression] = {}
+
+    def apply(self, name: str) -> str:
+        """Returns the new name, or the same name if it is not renamed."""
+        return self.get(name, name)
 
 
 class Scope:
-    """A definition is worked out when it is first used, so the order of the file does not
-    matter."""
+    """The names of a model and its properties. A label's name keeps its quotation marks."""
 
     def __init__(self, given: Mapping[str, object]) -> None:
-        self.known: dict[str, Expression] = {"true": ALWAYS, "false": NEVER}
-        self._given = given
-        self._definitions = dict[str, _Definition]()
-        self._unrenamed = Renaming()
-        self._open = set[str]()
+        self.known: dict[str, Expression] = {"true": ALWAYS, "false": NEVER}  # need no expansion
+        self._given = given  # the user's values for open constants
+        self._definitions: dict[str, _Definition] = {}
+        self._no_renaming = Renaming()
+        self._being_expanded: set[str] = set()
         self._depth = 0
 
     def declare(self, name: str, where: Location, variable: Expression | None = None) -> None:
+        """Checks that the name is new, and binds it to the variable if one is given."""
         if name in self.known or name in self._definitions:
             raise InputError(f"{name} is declared twice", where)
         if variable is not None:
             self.known[name] = variable
 
     def accept_definition(self, parser: Parser) -> bool:
-        """Takes one, if that is what comes next."""
+        """Parses a constant, formula or label if one comes next, and returns whether it did."""
         keyword = parser.accept("const", "prob", "rate", "formula", "label")
-        kind = None
         if not keyword:
             return False
-        if keyword not in ("formula", "label"):
-            kind = _KINDS.get(keyword) or _KINDS[parser.accept(*_KINDS) or "int"]
-        word = parser.expect_kind("label" if keyword == "label" else "name")
-        self.declare(word.text, parser.where(word))
+        if keyword == "const":
+            kind: Kind | None = _CONSTANT_TYPES[parser.accept(*_CONSTANT_TYPES) or "int"]
+        else:  # `prob` and `rate` are old spellings of `const double`
+            kind = _CONSTANT_TYPES.get(keyword)
+        name = parser.expect_kind("label" if keyword == "label" else "name")
+        self.declare(name.text, parser.where(name))
         body = None
         if kind is None or parser.peek() == "=":
             parser.expect("=")
             body = parser.expression()
-        self._definitions[word.text] = _Definition(body, kind, parser.where(word))
+        self._definitions[name.text] = _Definition(body, kind, parser.where(name))
         return True
 
     def check_given(self, where: Location) -> None:
-        constants = [name for name, each in self._definitions.items() if each.kind]
+        """Raises `InputError` if the user gave a value to anything but an open constant."""
+        constants = [name for name, definition in self._definitions.items() if definition.kind]
         for name in self._given:
             if name not in constants:
-                raise InputError(
-                    f"there is no constant {name}{nearest_name(name, constants)}", where
-                )
-            if self._definitions[name].body is not None:
-                raise InputError(
-                    f"the constant {name} already has a value", self._definitions[name].where
-                )
+                cause = f"there is no constant {name}{nearest_name(name, constants)}"
+                raise InputError(cause, where)
+            definition = self._definitions[name]
+            if definition.body is not None:
+                raise InputError(f"the constant {name} already has a value", definition.where)
 
-    def defined(self) -> dict[str, Expression]:
-        """All that has a meaning. A constant that nothing needs may stay undefined."""
-        found = {}
-        for name, definition in self._definitions.items():
+    def expand_all(self) -> dict[str, Expression]:
+        """Returns the meaning of every definition that has one. The others are left out."""
+        meanings = {}
+        for name in self._definitions:
             with contextlib.suppress(InputError):
-                found[name] = self._meaning(name, definition, self._unrenamed)
-        return found
+                meanings[name] = self._expand(name, self._no_renaming)
+        return meanings
 
     def typed(
         self, tree: Tree, file: str, kind: Kind, what: str, renaming: Renaming | None = None
     ) -> Expression:
-        with located(Location(file, *tree.word[2:])):
+        """Returns the tree's expression, which must be of this type. An error calls it `what`."""
+        with located(tree.token.location(file)):
             return of_kind(self.expression(tree, file, renaming), kind, what)
 
     def value(
         self, tree: Tree, file: str, kind: Kind, what: str, renaming: Renaming | None = None
     ) -> Any:
-        with located(Location(file, *tree.word[2:])):
+        """Returns the tree's value, which must be a constant of this type."""
+        with located(tree.token.location(file)):
             return as_constant(self.expression(tree, file, renaming), kind, what)
 
     def expression(self, tree: Tree, file: str, renaming: Renaming | None = None) -> Expression:
-        renaming = self._unrenamed if renaming is None else renaming
-        self._depth = self._depth + 1
+        """Returns the tree's expression, with names resolved and operands type-checked."""
+        if renaming is None:
+            renaming = self._no_renaming
+        self._depth += 1
         try:
-            if self._depth > 2 * MAX_DEPTH:
+            if self._depth > 2 * MAX_DEPTH:  # a name and its definition count one each
                 raise InputError(
                     f"definitions and expressions are nested deeper than the limit of {MAX_DEPTH}"
                 )
             if tree.op == "number":
-                number = exact(tree.word.text)
-                return constant(int(number) if tree.word.text.isdigit() else number)
+                number = exact(tree.token.text)
+                return constant(int(number) if tree.token.text.isdigit() else number)
             if not tree.args:
-                return self._look_up(tree.word, renaming)
-            if tree.op.isupper():
+                return self._look_up(tree.token.text, renaming)
+            if tree.is_temporal:
                 raise InputError(f"the temporal operator {tree.op} cannot stand inside a condition")
             return make(tree.op, *[self.expression(arg, file, renaming) for arg in tree.args])
-        except InputError as error:
-            raise (
-                error if error.where else InputError(error.cause, Location(file, *tree.word[2:]))
-            ) from None
+        except InputError as error:  # as `located` does, without its cost at every node
+            raise InputError(error.cause, error.where or tree.token.location(file)) from None
         finally:
             self._depth -= 1
 
-    def _look_up(self, word: Token, renaming: Renaming) -> Expression:
-        name = word.text
-        definition = self._definitions.get(word.text)
-        if definition is None or definition.kind:  # formulas are expanded before renaming
-            name = renaming.get(name, name)
+    def _look_up(self, name: str, renaming: Renaming) -> Expression:
+        definition = self._definitions.get(name)
+        if definition is None or definition.kind:  # PRISM expands formulas before it renames
+            name = renaming.apply(name)
         if name in self._definitions:
-            return self._meaning(name, self._definitions[name], renaming)
+            return self._expand(name, renaming)
         if name not in self.known:
-            raise InputError(
-                f"{name} is not declared{nearest_name(name, [*self.known, *self._definitions])}"
-            )
+            hint = nearest_name(name, [*self.known, *self._definitions])
+            raise InputError(f"{name} is not declared{hint}")
         return self.known[name]
 
-    def _meaning(self, name: str, definition: _Definition, renaming: Renaming) -> Expression:
-        renaming = self._unrenamed if definition.kind else renaming
-        if name in renaming.formulas:
-            return renaming.formulas[name]
-        if name in self._open:
+    def _expand(self, name: str, renaming: Renaming) -> Expression:
+        """Returns the meaning of a definition, from the cache if it is there."""
+        definition = self._definitions[name]
+        if definition.kind:  # a constant has the same value in every module
+            renaming = self._no_renaming
+        if name in renaming.expansions:
+            return renaming.expansions[name]
+        if name in self._being_expanded:
             raise InputError(f"{name} is defined in terms of itself", definition.where)
-        self._open.add(name)
+        self._being_expanded.add(name)
         self._depth += 1
         try:
-            body = definition.body
-            kind = definition.kind
-            if body is None:
-                with located(definition.where):
-                    if kind is None or name not in self._given:
-                        raise undefined_constant(name)
-                    meaning = given_constant(name, self._given[name], kind)
-            else:
-                meaning = self.expression(body, definition.where.file, renaming)
-                with located(definition.where):
-                    if kind:
-                        meaning = constant(as_constant(meaning, kind, f"the constant {name}"))
-                    elif name.startswith('"'):
-                        of_kind(meaning, "bool", "a label")
+            meaning = self._meaning(name, definition, renaming)
         finally:
-            self._open.remove(name)
+            self._being_expanded.remove(name)
             self._depth -= 1
-        renaming.formulas[name] = meaning
+        renaming.expansions[name] = meaning
         return meaning
+
+    def _meaning(self, name: str, definition: _Definition, renaming: Renaming) -> Expression:
+        with located(definition.where):
+            if definition.body is None:
+                if definition.kind is None or name not in self._given:
+                    raise undefined_constant(name)
+                return given_constant(name, self._given[name], definition.kind)
+            body = self.expression(definition.body, definition.where.file, renaming)
+            if definition.kind:
+                return constant(as_constant(body, definition.kind, f"the constant {name}"))
+            is_label = name.startswith('"')
+            return of_kind(body, "bool", "a label") if is_label else body

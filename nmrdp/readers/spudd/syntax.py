@@ -1,286 +1,301 @@
-"""A SPUDD file's declarations and diagrams."""
+"""Parses a SPUDD file, by recursive descent, into decision trees over its variables.
+
+    (variables (wet true false))
+    action dry
+      wet (wet (true (0.2 0.8)) (false (0.0 1.0)))
+      cost (1)
+    endaction
+    reward (wet (true (0)) (false (5)))
+    discount 0.9
+
+An action gives each variable that it changes a tree, whose leaves are distributions of the next
+value. A leaf lists the probabilities in the order of the values. In the dialect of 2011 it names
+them: `(wet' (true (0.2)) (false (0.8)))`. A tree may also test the next value of another variable,
+written with a prime, which makes the two effects correlated. SPUDD calls such a tree a diagram.
+"""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
-from nmrdp.model import InputError, Location, exact, spell_number
+from nmrdp.model import InputError, Location, spell_number
 from nmrdp.model.commands import SUM_TOLERANCE
 from nmrdp.model.numbers import exact_reward
 from nmrdp.model.task import checked_discount, checked_horizon
 from nmrdp.readers.checks import located
-from nmrdp.readers.tokens import MAX_BRACKETS
+from nmrdp.readers.spudd.tokens import Cursor, is_number
 
-_WORD = re.compile(r'//.*|"[^"]*"|[()\[\]]|[^\s()\[\]]+')
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_TOLERANCE_OF_PAIRS = 1e-9
-_MOST_WORDS = 10_000_000  # with named diagrams written out
-_UNSUPPORTED = {
-    "observations": "observations",
-    "observe": "observations",
-    "unnormalized": "unnormalised distributions",
-    "unnormalised": "unnormalised distributions",
-}
+# Two probabilities whose sum is this close to 1 are kept as written. Any others are scaled.
+_PAIR_TOLERANCE = 1e-9
+# Pairs of names, true first, that make a variable Boolean.
+_BOOLEAN_VALUES = (("true", "false"), ("yes", "no"), ("t", "f"), ("1", "0"))
 
-Leaf = tuple[Fraction, ...]  # an amount, or a probability for each value
+Leaf = tuple[Fraction, ...]  # one reward, or a probability for each value of a variable
 
 
 @dataclass(frozen=True)
 class Decision:
+    """An inner node of a diagram."""
+
     variable: str
-    sides: tuple["Diagram", ...]  # by value
-    is_next: bool = False  # whether it is the variable's next value that is tested
+    children: tuple["Diagram", ...]  # in the order of the variable's values
+    tests_next_value: bool = False
 
 
 Diagram = Decision | Leaf
 
 
+class SpuddAction(NamedTuple):
+    """An action as the file gives it."""
+
+    name: str
+    effects: dict[str, Diagram]  # by variable; the other variables keep their values
+    rewards: list[Diagram]  # the terms of its cost, negated
+
+
+def index_of_true(values: tuple[str, ...]) -> int | None:
+    """Returns which of a variable's values means true, or None if the variable is not Boolean."""
+    names = [value.lower() for value in values]
+    for true, false in _BOOLEAN_VALUES:
+        if sorted(names) == sorted([true, false]):
+            return names.index(true)
+    return None
+
+
 class SpuddFile:
+    """Parses the text when it is constructed. The public attributes hold the result."""
+
     def __init__(self, text: str, file: str) -> None:
-        self.file = file
-        self.position = 0
-        self.depth = 0
-        self.taken = 0
-        self.words = [
-            (match[0], number, match.start() + 1)
-            for number, line in enumerate(text.split("\n"), 1)
-            for match in _WORD.finditer(line)
-            if not match[0].startswith("//")
-        ]
-        self.variables: dict[str, tuple[str, ...]] = {}
-        self.named: dict[str, int] = {}  # where each named diagram begins
-        self.is_correlated = self.has_lists = False  # the latter, of probabilities
-        self.actions: list[tuple[str, dict[str, Diagram], list[Diagram]]] = []
-        parts = self.parts()
-        self.reward: list[Diagram] = parts["reward"]
-        self.start: dict[str, Leaf] | None = parts.get("init")
-        self.discount: Fraction | None = parts.get("discount")
-        self.horizon: int | None = parts.get("horizon")
+        self._cursor = Cursor(text, file)
+        self._named_diagrams: dict[str, int] = {}  # the position at which each begins
+        self.variables: dict[str, tuple[str, ...]] = {}  # the values of each
+        self.actions: list[SpuddAction] = []
+        self.is_correlated = False  # whether an effect tests another variable's next value
+        self.has_probability_lists = False  # whether a leaf is written as in the original dialect
+        self._declare_variables()
+        sections = self._sections()
+        self.reward: list[Diagram] = sections["reward"]  # the terms of a state's reward
+        self.start: dict[str, Leaf] | None = sections.get("init")  # a distribution by variable
+        self.discount: Fraction | None = sections.get("discount")
+        self.horizon: int | None = sections.get("horizon")
 
-    def peek(self, ahead: int = 0) -> str:
-        return (
-            self.words[self.position + ahead][0] if self.position + ahead < len(self.words) else ""
-        )
-
-    def where(self, back: int = 0) -> Location:
-        return Location(self.file, *self.words[min(self.position - back, len(self.words) - 1)][1:])
-
-    def expected(self, what: str) -> InputError:
-        word = self.peek()
-        if word in _UNSUPPORTED:
-            return InputError(f"{_UNSUPPORTED[word]} are not supported", self.where())
-        found = repr(word[:40]) if word else "the end of the file"
-        return InputError(f"expected {what}, found {found}", self.where())
-
-    def take(self, *allowed: str, what: str = "") -> str:
-        word = self.peek()
-        if word not in allowed:
-            raise self.expected(what or " or ".join(map(repr, allowed)))
-        self.position = self.position + 1
-        self.taken = self.taken + 1
-        if self.taken > _MOST_WORDS + len(self.words):
-            raise InputError(
-                f"named diagrams expand to more than the limit of {_MOST_WORDS:,} words",
-                self.where(1),
-            )
-        self.depth += (word in "([") - (word in ")]")
-        if self.depth > MAX_BRACKETS:
-            raise InputError(
-                f"brackets are nested deeper than the limit of {MAX_BRACKETS}", self.where(1)
-            )
-        return word
-
-    def name(self) -> str:
-        if not re.fullmatch(r"\w+", self.peek()):
-            raise self.expected("a name")
-        return self.take(self.peek())
-
-    def number(self, check: Callable[[str], Fraction] = exact) -> Fraction:
-        if not _NUMBER.fullmatch(self.peek()):
-            raise self.expected("a number")
-        with located(self.where()):
-            return check(self.take(self.peek()))
-
-    def parts(self) -> dict[str, Any]:
-        self.declare_variables()
-        parts: dict[str, Any] = {}
-        readers: dict[str, Callable[[], object]] = {
-            "init": self.start_state,
-            "reward": self.terms,
-            "discount": lambda: self.number(checked_discount),
-            "horizon": self.stages,
-            "tolerance": self.number,
-        }
-        while self.peek():
-            if self.peek() == "(":
-                self.take("(")
-                raise self.expected("no second list of declarations")
-            keyword = self.take("action", "dd", *(word for word in readers if word not in parts))
-            if keyword == "action":
-                self.actions.append(self.action())
-            elif keyword == "dd":
-                self.name_diagram()
-            else:
-                parts[keyword] = readers[keyword]()
-        if "reward" not in parts:
-            raise self.expected("'reward'")
-        return parts
-
-    def stages(self) -> int:
-        stages = self.number()
-        with located(self.where(1)):
-            if stages.denominator != 1:
-                raise InputError("the horizon must be a whole number")
-            return checked_horizon(int(stages))
-
-    def declare_variables(self) -> None:
-        self.take("(")
-        self.take("variables")
-        while self.take("(", ")") == "(":
-            where = self.where()
-            name = self.name()
+    def _declare_variables(self) -> None:
+        cursor = self._cursor
+        cursor.expect("(")
+        cursor.expect("variables")
+        while cursor.expect("(", ")") == "(":
+            where = cursor.where()
+            name = cursor.name()
             values = []
-            while self.peek() != ")":
-                values.append(self.name())
-            self.take(")")
+            while cursor.peek() != ")":
+                values.append(cursor.name())
+            cursor.expect(")")
             if not values or len(set(values)) < len(values):
                 raise InputError(f"variable {name} needs values, all different", where)
             if self.variables.setdefault(name, tuple(values)) != tuple(values):
                 raise InputError(f"variable {name} is declared twice", where)
 
-    def name_diagram(self) -> None:
-        """It is read where it is used, as only there is it known what its leaves are."""
-        where = self.where()
-        name = self.name()
-        if name in self.named or name in self.variables:
-            raise InputError(f"{name} is declared twice", where)
-        self.named[name] = self.position
-        while self.peek() not in ("enddd", ""):
-            self.position += 1
-        self.take("enddd")
+    def _sections(self) -> dict[str, Any]:
+        """Parses the rest of the file, and returns by keyword the sections that come only once."""
+        cursor = self._cursor
+        sections: dict[str, Any] = {}
+        parsers: dict[str, Callable[[], object]] = {
+            "init": self._init,
+            "reward": self._terms,
+            "discount": lambda: cursor.number(checked_discount),
+            "horizon": self._horizon,
+            "tolerance": cursor.number,
+        }
+        while cursor.peek():
+            if cursor.peek() == "(":
+                cursor.advance()
+                raise cursor.expected("no second list of declarations")
+            unseen = [keyword for keyword in parsers if keyword not in sections]
+            keyword = cursor.expect("action", "dd", *unseen)
+            if keyword == "action":
+                self.actions.append(self._action())
+            elif keyword == "dd":
+                self._declare_diagram()
+            else:
+                sections[keyword] = parsers[keyword]()
+        if "reward" not in sections:
+            raise cursor.expected("'reward'")
+        return sections
 
-    def start_state(self) -> dict[str, Leaf]:
-        self.take("[")
-        self.take("*")
+    def _horizon(self) -> int:
+        horizon = self._cursor.number()
+        with located(self._cursor.where(back=1)):
+            if horizon.denominator != 1:
+                raise InputError("the horizon must be a whole number")
+            return checked_horizon(int(horizon))
+
+    def _declare_diagram(self) -> None:
+        """Skips `dd name ... enddd`. Only a use of it says whether its leaves are rewards."""
+        cursor = self._cursor
+        where = cursor.where()
+        name = cursor.name()
+        if name in self._named_diagrams or name in self.variables:
+            raise InputError(f"{name} is declared twice", where)
+        self._named_diagrams[name] = cursor.position
+        while cursor.peek() not in ("enddd", ""):
+            cursor.position += 1
+        cursor.expect("enddd")
+
+    def _init(self) -> dict[str, Leaf]:
+        """Parses `[* (x (true (1)) (false (0))) ...]`, a product of independent distributions."""
+        cursor = self._cursor
+        cursor.expect("[")
+        cursor.expect("*")
         start: dict[str, Leaf] = {}
-        while self.take("(", "]") == "(":
-            name = self.take(
-                *(each for each in self.variables if each not in start), what="a new variable"
-            )
-            start[name] = self.distribution(name)
+        while cursor.expect("(", "]") == "(":
+            unset = [name for name in self.variables if name not in start]
+            name = cursor.expect(*unset, what="a new variable")
+            start[name] = self._named_probabilities(name)
+            cursor.expect(")")
         for name in self.variables:
             if name not in start:
-                raise InputError(f"init gives no value to {name}", self.where(1))
+                raise InputError(f"init gives no value to {name}", cursor.where(back=1))
         return start
 
-    def action(self) -> tuple[str, dict[str, Diagram], list[Diagram]]:
-        name = self.take(self.peek())[1:-1] if re.fullmatch('".+"', self.peek()) else self.name()
-        effects = dict[str, Diagram]()
-        paid = list[Diagram]()
-        if _NUMBER.fullmatch(self.peek()):
-            paid.append((-self.number(exact_reward),))
+    def _action(self) -> SpuddAction:
+        cursor = self._cursor
+        is_quoted = re.fullmatch('".+"', cursor.peek())
+        action = SpuddAction(cursor.advance()[1:-1] if is_quoted else cursor.name(), {}, [])
+        if is_number(cursor.peek()):  # a constant cost may follow the name
+            action.rewards.append((-cursor.number(exact_reward),))
         while True:
-            unset = [variable for variable in self.variables if variable not in effects]
-            word = self.take("endaction", "cost", *unset, what="a new variable, cost or endaction")
+            unset = [name for name in self.variables if name not in action.effects]
+            word = cursor.expect(
+                "endaction", "cost", *unset, what="a new variable, cost or endaction"
+            )
             if word == "endaction":
-                return name, effects, paid
+                return action
             if word == "cost":
-                paid += self.terms(sign=-1)
+                action.rewards.extend(self._terms(sign=-1))
             else:
-                effects[word] = self.tree(next_value_of=word)
+                action.effects[word] = self._diagram(effect_on=word)
 
-    def terms(self, sign: int = 1) -> list[Diagram]:
-        """A tree, or a sum of them."""
-        if self.peek() != "[":
-            return [self.tree(sign=sign)]
-        self.take("[")
-        if self.peek() == "*":
-            raise InputError("products of trees are not supported outside init", self.where())
-        self.take("+")
+    def _terms(self, sign: int = 1) -> list[Diagram]:
+        """Parses a diagram of rewards, or a sum `[+ ...]` of them. `sign` multiplies the leaves."""
+        cursor = self._cursor
+        if cursor.peek() != "[":
+            return [self._diagram(sign=sign)]
+        cursor.advance()
+        if cursor.peek() == "*":
+            raise InputError("products of trees are not supported outside init", cursor.where())
+        cursor.expect("+")
         terms = []
-        while self.peek() != "]":
-            terms += self.terms(sign)
-        self.take("]")
+        while cursor.peek() != "]":
+            terms += self._terms(sign)
+        cursor.advance()
         return terms
 
-    def tree(self, *, next_value_of: str = "", sign: int = 1) -> Diagram:
-        """Its leaves are numbers or, in an effect, distributions: lists, or over the primed
-        variable."""
-        self.take("(")
-        word = self.peek()
-        where = self.where()
-        if word == f"{next_value_of}'" and next_value_of:
-            return self.distribution(self.take(word)[:-1])
-        if word.endswith("'") and not next_value_of:
-            raise InputError(
-                f"a reward that depends on the next value {word} is not supported", where
-            )
-        leaf: Diagram
-        if word in self.named:
-            self.take(word)
-            back = self.position
-            self.position = self.named[word]
-            leaf = self.tree(next_value_of=next_value_of, sign=sign)
-            self.take("enddd")
-            self.position = back
-        elif not _NUMBER.fullmatch(word) or (
-            next_value_of and word in self.variables and self.peek(1) == "("
-        ):
-            name = word.removesuffix("'")
-            sides = dict[str, Diagram]()
-            self.take(*[word] * (name in self.variables), what="a variable")
-            is_labelled = self.peek(1) in self.variables[name] and self.peek(2) == "("
-            is_labelled |= not _NUMBER.fullmatch(self.peek(1)) and self.peek(1).removesuffix(
-                "'"
-            ) not in (*self.variables, *self.named)
-            for place in self.variables[name]:
-                if not is_labelled:  # then they come in the order of the values
-                    sides[place] = self.tree(next_value_of=next_value_of, sign=sign)
-                    continue
-                self.take("(")
-                side = self.take(*(value for value in self.variables[name] if value not in sides))
-                sides[side] = self.tree(next_value_of=next_value_of, sign=sign)
-                self.take(")")
-            leaf = Decision(
-                name, tuple(sides[value] for value in self.variables[name]), name != word
-            )
-            self.is_correlated |= name != word
-        elif next_value_of:
-            self.has_lists = True
-            chances = [self.number()]
-            count = len(self.variables[next_value_of])
-            if count == 2 and self.peek() == ")":  # the first value's chance alone
-                chances.append(1 - chances[0])
-            leaf = _checked(
-                next_value_of, chances + [self.number() for _ in range(count - len(chances))], where
-            )
+    def _diagram(self, effect_on: str = "", sign: int = 1) -> Diagram:
+        """Parses the effect on a variable or, if `effect_on` is empty, rewards times `sign`."""
+        cursor = self._cursor
+        cursor.expect("(")
+        word = cursor.peek()
+        diagram: Diagram
+        if word.endswith("'") and not effect_on:
+            cause = f"a reward that depends on the next value {word} is not supported"
+            raise InputError(cause, cursor.where())
+        # A variable may have a number as its name. Then a bracket follows, and not a probability.
+        is_tested = effect_on and word in self.variables and cursor.peek(1) == "("
+        if word == f"{effect_on}'":
+            cursor.advance()
+            diagram = self._named_probabilities(effect_on)
+        elif word in self._named_diagrams:
+            diagram = self._use_named_diagram(effect_on, sign)
+        elif is_tested or not is_number(word):
+            diagram = self._decision(effect_on, sign)
+        elif effect_on:
+            diagram = self._listed_probabilities(effect_on)
         else:
-            leaf = (sign * self.number(exact_reward),)
-        self.take(")")
-        return leaf
+            diagram = (sign * cursor.number(exact_reward),)
+        cursor.expect(")")
+        return diagram
 
-    def distribution(self, name: str) -> Leaf:
-        """From the branches that follow a variable's name."""
-        where = self.where(1)
-        chances = dict[str, Fraction]()
-        for _ in self.variables[name]:
-            self.take("(")
-            side = self.take(*(value for value in self.variables[name] if value not in chances))
-            self.take("(")
-            chances[side] = self.number()
-            self.take(")")
-            self.take(")")
-        self.take(")")
-        return _checked(name, [chances[value] for value in self.variables[name]], where)
+    def _use_named_diagram(self, effect_on: str, sign: int) -> Diagram:
+        cursor = self._cursor
+        name = cursor.advance()
+        after_use = cursor.position
+        cursor.position = self._named_diagrams[name]
+        diagram = self._diagram(effect_on, sign)
+        cursor.expect("enddd")
+        cursor.position = after_use
+        return diagram
+
+    def _decision(self, effect_on: str, sign: int) -> Decision:
+        """Parses `x (true (...)) (false (...))`, or `x (...) (...)` in the order of the values."""
+        cursor = self._cursor
+        name = cursor.peek().removesuffix("'")
+        if name not in self.variables:
+            raise cursor.expected("a variable")
+        tests_next_value = cursor.advance() != name
+        self.is_correlated |= tests_next_value
+        values = self.variables[name]
+        are_labelled = self._are_children_labelled(values)
+        children: dict[str, Diagram] = {}
+        for value_in_order in values:
+            if are_labelled:
+                value = self._open_branch(values, children)
+                children[value] = self._diagram(effect_on, sign)
+                cursor.expect(")")
+            else:
+                children[value_in_order] = self._diagram(effect_on, sign)
+        return Decision(name, tuple(children[value] for value in values), tests_next_value)
+
+    def _are_children_labelled(self, values: tuple[str, ...]) -> bool:
+        """Looks at the first child. One that cannot be a diagram has a label, perhaps mistyped."""
+        word = self._cursor.peek(1)
+        if word in values and self._cursor.peek(2) == "(":
+            return True
+        name = word.removesuffix("'")
+        return not (is_number(word) or name in self.variables or name in self._named_diagrams)
+
+    def _open_branch(self, values: tuple[str, ...], seen: Container[str]) -> str:
+        """Parses a bracket and one of the values that has no branch yet, and returns the value."""
+        self._cursor.expect("(")
+        return self._cursor.expect(*(value for value in values if value not in seen))
+
+    def _listed_probabilities(self, variable: str) -> Leaf:
+        """Parses `0.2 0.8`. For a variable with two values, the second may be left out."""
+        cursor = self._cursor
+        where = cursor.where()
+        self.has_probability_lists = True
+        count = len(self.variables[variable])
+        probabilities = [cursor.number()]
+        if count == 2 and cursor.peek() == ")":
+            probabilities.append(1 - probabilities[0])
+        while len(probabilities) < count:
+            probabilities.append(cursor.number())
+        return _distribution(variable, probabilities, where)
+
+    def _named_probabilities(self, variable: str) -> Leaf:
+        """Parses `(true (0.2)) (false (0.8))`, after the variable's name."""
+        cursor = self._cursor
+        where = cursor.where(back=1)
+        values = self.variables[variable]
+        probabilities: dict[str, Fraction] = {}
+        for _ in values:
+            value = self._open_branch(values, probabilities)
+            cursor.expect("(")
+            probabilities[value] = cursor.number()
+            cursor.expect(")")
+            cursor.expect(")")
+        if cursor.peek() != ")":  # a surplus branch explains a wrong sum, so it is reported first
+            raise cursor.expected("')'")
+        return _distribution(variable, [probabilities[value] for value in values], where)
 
 
-def _checked(name: str, chances: list[Fraction], where: Location) -> Leaf:
-    """A pair that is right to a float's precision stays as written; others are scaled to 1."""
-    total = sum(chances, Fraction())
-    if abs(total - 1) > SUM_TOLERANCE or not all(0 <= p <= 1 for p in chances):
-        shown = " and ".join(spell_number(p)[:20] for p in chances)
-        raise InputError(f"the probabilities of {name} are {shown}: not a distribution", where)
-    is_kept = len(chances) == 2 and abs(total - 1) <= _TOLERANCE_OF_PAIRS
-    return tuple(p if is_kept else p / total for p in chances)
+def _distribution(variable: str, probabilities: list[Fraction], where: Location) -> Leaf:
+    """Checks that the numbers are a distribution up to rounding, and corrects the rounding."""
+    total = sum(probabilities, Fraction())
+    if abs(total - 1) > SUM_TOLERANCE or not all(0 <= each <= 1 for each in probabilities):
+        shown = " and ".join(spell_number(each)[:20] for each in probabilities)
+        raise InputError(f"the probabilities of {variable} are {shown}: not a distribution", where)
+    if len(probabilities) == 2 and abs(total - 1) <= _PAIR_TOLERANCE:
+        return tuple(probabilities)
+    return tuple(each / total for each in probabilities)

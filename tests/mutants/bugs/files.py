@@ -6,8 +6,8 @@ MUTANTS = [
     Mutant(
         "F>k is read as F>=k",
         "nmrdp/readers/prism/properties.py",
-        'steps[0] + (relation == ">")',
-        "steps[0]",
+        "(steps[0] + 1, None)",
+        "(steps[0], None)",
     ),
     Mutant(
         "JANI's 1 ≤ P is mirrored as P > 1",
@@ -18,20 +18,20 @@ MUTANTS = [
     Mutant(
         "a PPDDL parameter hides a quantifier's variable",
         "nmrdp/readers/pddl/instances.py",
-        "{**binding, **dict(zip(ranges, own, strict=True))}",
-        "{**dict(zip(ranges, own, strict=True)), **binding}",
+        "{**outer, **dict(zip(candidates, objects, strict=True))}",
+        "{**dict(zip(candidates, objects, strict=True)), **outer}",
     ),
     Mutant(
         "C<k counts k steps",
         "nmrdp/readers/prism/properties.py",
-        'self._steps(parser.expression(SUM)) - (relation == "<")',
+        "self._steps(parser.expression(SUM)) - 1",
         "self._steps(parser.expression(SUM))",
     ),
     Mutant(
         "JANI's exclusive lower bound is inclusive",
         "nmrdp/readers/jani/properties.py",
-        ' + (bounds.value.get("lower-exclusive") is True)',
-        "",
+        "first += 1",
+        "first += 0",
     ),
     Mutant(
         "P>p is asked of the best policy",
@@ -42,8 +42,8 @@ MUTANTS = [
     Mutant(
         "an interval of one step is empty",
         "nmrdp/readers/properties.py",
-        "own.last < own.first:",
-        "own.last <= own.first:",
+        "until.last < until.first:",
+        "until.last <= until.first:",
     ),
     Mutant(
         "a renamed module's init is not renamed",
@@ -72,14 +72,14 @@ MUTANTS = [
     Mutant(
         "a machine keeps one terminal state",
         "nmrdp/readers/reward_machine.py",
-        "re.findall(_STATE, second))",
-        "re.findall(_STATE, second)[:1])",
+        "re.findall(_STATE, second.text))",
+        "re.findall(_STATE, second.text)[:1])",
     ),
     Mutant(
         "SPUDD's true comes first",
         "nmrdp/readers/spudd/syntax.py",
-        "tuple(sides[value] for value in self.variables[name])",
-        "tuple(sides.values())",
+        "tuple(children[value] for value in values)",
+        "tuple(children.values())",
     ),
     Mutant(
         "DRN misindexes action rewards",
@@ -107,9 +107,9 @@ MUTANTS = [
     ),
     Mutant(
         "overlapping guards are taken to exclude",
-        "nmrdp/readers/synchronisation.py",
-        '(test.op == "and") == truth',
-        'test.op == "and"',
+        "nmrdp/readers/exclusive_guards.py",
+        '(condition.op == "and") == truth',
+        'condition.op == "and"',
     ),
     Mutant(
         "JANI's rewards in locations are lost",
@@ -120,7 +120,7 @@ MUTANTS = [
     Mutant(
         "PPDDL's deleted facts are static",
         "nmrdp/readers/pddl/grounding.py",
-        "name in self._lost or name not in self._sure",
-        "name not in self._sure",
+        "fact in self._deleted or fact not in self._in_every_start",
+        "fact not in self._in_every_start",
     ),
 ]
