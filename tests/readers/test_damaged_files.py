@@ -36,6 +36,7 @@ DIALECTS = """action a p (0.5) left-door (0.5) endaction goal: ppltl "YO(p) & !s
 
 
 def with_damaged_words(text, source):
+    """Deletes, replaces or copies a few runs of words. `source` gives the random choices."""
     words = re.findall(r"\w+|\s+|.", text)
     for _ in range(source.choice([1, 1, 2, 4])):
         start = source.randrange(len(words) or 1)
@@ -48,7 +49,9 @@ def with_damaged_words(text, source):
 
 
 def with_damaged_json(text, source):
-    holders = [document := json.loads(text)]
+    """Deletes or replaces one member somewhere in the document, which stays valid JSON."""
+    document = json.loads(text)
+    holders = [document]  # grows to hold every list and object that is not empty
     for each in holders:
         members = each.values() if isinstance(each, dict) else each
         holders += [member for member in members if member and isinstance(member, dict | list)]
@@ -75,6 +78,7 @@ def played(version, path):
 
 
 def checked(problem, original, path):
+    """Checks the `original` certificate, with the text at `path` in place of its head."""
     head = path.read_bytes()
     with zipfile.ZipFile(original) as old, zipfile.ZipFile(path, "w") as new:
         for name in old.namelist():
@@ -93,6 +97,7 @@ def resumed(path):
 
 
 def diagrams(folder):
+    """Returns the head of a fresh certificate of diagrams, and the function that uses it."""
     problem = nmrdp.load(EXAMPLES / "coin.pltl")
     path = folder / "original"
     nmrdp.save_certificate(nmrdp.solve(problem, solver="spudd"), problem, path)
@@ -107,6 +112,7 @@ def machine(path):
 
 
 CERTIFICATE = STORED / "certificate-1.zip"
+# For each kind of file: a valid one, as a path or a text, and a function that uses it from a path.
 READERS = {
     "world": (STORED / "world-1.world", solved),
     "goal": (STORED / "world-2.world", solved),
@@ -132,7 +138,7 @@ READERS = {
     },
     **{f"policy-{n}": (STORED / f"policy-{n}.json", functools.partial(played, n)) for n in (1, 2)},
     "certificate": (head_of(CERTIFICATE), lambda path: checked(stored_world(2), CERTIFICATE, path)),
-    "diagrams": None,
+    "diagrams": None,  # made by the test
     "spec": (EXAMPLES / "sweep.toml", read_spec),
     "results": (STORED / "results-1.jsonl", resumed),
 }

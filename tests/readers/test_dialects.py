@@ -1,21 +1,24 @@
+"""Quoted LTLf and pure-past LTL: other tools' spellings mean what our plain ones do."""
+
 import re
 import warnings
 
 import pytest
 
 import nmrdp
+import oracle
 from tests.support import EXAMPLES
 
 TOSS = "action toss a (0.5) b (0.5) c (0.5) endaction "
 
 
 def read(specification, declarations=""):
+    """Returns the formula of a reward, as it is read in a world with propositions a, b and c."""
     return nmrdp.parse(f"[r, 1]? {specification}\n{TOSS}{declarations}").rewards[0].formula
 
 
 def assert_same(first, second):
-    import oracle
-
+    """Asks the oracle whether the two formulae pay the same on every history."""
     problems = [nmrdp.parse(f"[r, 1]? {each}\n{TOSS}") for each in (first, second)]
     assert oracle.compare(*problems).ok
 
@@ -51,7 +54,7 @@ def assert_same(first, second):
         ("spot", "a R b U c", "a R (b U c)"),
     ],
 )
-def test_other_tools_spellings(logic, theirs, plain):
+def test_another_tools_spelling_means_the_same_as_the_plain_one(logic, theirs, plain):
     assert_same(f'{logic} "{theirs}"', f'{logic.replace("spot", "ltlf")} "{plain}"')
 
 
@@ -63,7 +66,7 @@ def test_a_declared_name_stays_a_name(logic, name):
         assert {each.name for each in nmrdp.subformulae(formula)} == {"", "a", name}
 
 
-def test_new_operators_beside_names_that_look_like_them():
+def test_an_operator_may_stand_beside_a_name_that_looks_like_it():
     declared = "propositions: N, W, M"
     assert read('ltlf "N W M"', declared) is read("""ltlf "('N') W ('M')" """, declared)
     assert read('ltlf "N N"', declared) is read('ltlf "WX(N)"', declared)
@@ -81,7 +84,7 @@ def test_a_mistyped_name_is_not_split():
         read('ltlf "G(Fuel)"')
 
 
-def test_hyphenated_and_quoted_names():
+def test_a_name_may_have_hyphens_or_be_quoted():
     text = """action open-up left-door (0.5) "back door" (1) endaction discount 0.5
         [r, 1]? ppltl "left-door & Y("back door")" [s, 1]? "back door" --a comment"""
     assert nmrdp.solve(nmrdp.parse(text)).value == pytest.approx(1.25)
@@ -89,7 +92,7 @@ def test_hyphenated_and_quoted_names():
     assert nmrdp.unparse(nmrdp.parse(nmrdp.unparse(problem))) == nmrdp.unparse(problem)
 
 
-def test_facts_as_plan4past_and_conditions_as_spot_write_them():
+def test_plan4pasts_facts_and_spots_conditions_are_read():
     for file, ours, theirs in [
         ("kitchen.pddl", "O({served soup})", "O(served_soup)"),
         ("rover.prism", "O({charge = 0})", 'O("charge = 0")'),
@@ -136,7 +139,7 @@ def test_a_refused_spelling_gets_the_accepted_one(text, hint):
         read(text)
 
 
-def test_a_constant_in_a_precondition():
+def test_true_is_a_constant_in_a_quoted_precondition_but_a_name_in_a_plain_one():
     action = nmrdp.action("a", {"p": 1}, precondition='ppltl "TRUE"')
     assert nmrdp.build([action]).dynamics.actions[0].precondition is nmrdp.TRUE
     with pytest.warns(nmrdp.NmrdpWarning, match="the constants are tt and ff"):

@@ -1,3 +1,5 @@
+"""A whole JANI network, with synchronisation, functions and rewards, read and solved."""
+
 import json
 
 import pytest
@@ -11,6 +13,7 @@ def op(name, left, right):
 
 
 def asked(name, values):
+    """Returns a named property that asks for `values` in the initial state."""
     return {
         "name": name,
         "expression": {
@@ -97,7 +100,8 @@ def model():
 @pytest.fixture
 def saved(tmp_path):
     def save(document):
-        (path := tmp_path / "model.jani").write_text(json.dumps(document, indent=1))
+        path = tmp_path / "model.jani"
+        path.write_text(json.dumps(document, indent=1))
         return path
 
     return save

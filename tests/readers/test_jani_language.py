@@ -11,6 +11,7 @@ from tests.readers.editing import about, edited, loaded, move_names, refusal
 
 
 def op(name, *args, **members):
+    """Returns a JANI expression, with the keys that JANI uses for that number of operands."""
     keys = {0: [], 1: ["exp"], 2: ["left", "right"], 3: ["if", "then", "else"]}[len(args)]
     named = {key.replace("_", "-"): value for key, value in members.items()}
     return {"op": name, **dict(zip(keys, args, strict=True)), **named}
@@ -44,6 +45,7 @@ SOON = op("Pmax", op("F", WON, step_bounds={"upper": 1}))
 
 
 def asking(expression):
+    """Returns the model's text with this one property, called p."""
     named = json.dumps([{"name": "p", "expression": expression}])
     return edited(MODEL, '"properties": []', f'"properties": {named}')
 
@@ -68,7 +70,7 @@ def asking(expression):
         ({"constant": "π"}, about(math.pi)),
     ],
 )
-def test_the_value_of_an_expression(expression, value, tmp_path):
+def test_an_expression_has_its_value(expression, value, tmp_path):
     text = edited(MODEL, '"value": 0.25', f'"value": {json.dumps(expression)}')
     assert loaded(tmp_path, "m.jani", text).dynamics.vocabulary.definitions["C"].value == value
 
@@ -95,7 +97,7 @@ def test_the_value_of_an_expression(expression, value, tmp_path):
         (op("Emin", "paid", accumulate=["steps"]), 8),
     ],
 )
-def test_the_value_of_a_property(expression, value, tmp_path):
+def test_a_property_has_its_value(expression, value, tmp_path):
     problem = loaded(tmp_path, "m.jani", asking(expression), property="p")
     assert nmrdp.solve(problem).value == about(value)
 
@@ -126,7 +128,7 @@ def test_a_threshold_may_stand_on_either_side(relation, holds, tmp_path):
         (op("Emin", "x", accumulate=["steps"]), "other than sums"),
     ],
 )
-def test_a_bad_property(expression, cause, tmp_path):
+def test_a_bad_property_is_refused(expression, cause, tmp_path):
     assert cause in refusal(tmp_path, "m.jani", asking(expression), property="p")
 
 
@@ -175,11 +177,11 @@ CALL = '{"op": "call", "function": "%s", "args": []}'
         ('["toss"]', '["spin"]', "18: expected a declared action, or null"),
     ],
 )
-def test_a_bad_model(old, new, cause, tmp_path):
+def test_a_bad_model_is_refused(old, new, cause, tmp_path):
     assert f"m.jani:{cause}" in refusal(tmp_path, "m.jani", edited(MODEL, old, new))
 
 
-def test_given_constants(tmp_path):
+def test_the_user_gives_values_to_open_constants(tmp_path):
     assert "C already has a value" in refusal(tmp_path, "m.jani", MODEL, constants={"C": 1})
     assert "no constant D" in refusal(tmp_path, "m.jani", MODEL, constants={"D": 1})
     text = edited(edited(MODEL, ', "value": 0.25', ""), "0.75", '"C"')
@@ -201,7 +203,7 @@ def test_a_function_that_calls_itself_is_refused(tmp_path):
         ('"action": "toss", ', "", ["coin.1"]),
     ],
 )
-def test_the_names_of_actions(old, new, names, tmp_path):
+def test_a_move_is_named_after_its_sync_or_its_edge(old, new, names, tmp_path):
     assert move_names(loaded(tmp_path, "m.jani", edited(MODEL, old, new))) == names
 
 

@@ -1,3 +1,5 @@
+"""A PPDDL domain of roads and spare tyres, grounded and solved."""
+
 import pytest
 
 import nmrdp

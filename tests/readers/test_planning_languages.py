@@ -45,7 +45,7 @@ PDDL = DOMAIN + PROBLEM
         ("(:goal (at c))", "(:goal ())", 0),
     ],
 )
-def test_the_least_cost_in_ppddl(old, new, cost, tmp_path):
+def test_a_ppddl_problem_has_its_least_cost(old, new, cost, tmp_path):
     problem = loaded(tmp_path, "m.pddl", edited(PDDL, old, new))
     assert nmrdp.solve(problem, objective="min-cost").value == about(cost)
 
@@ -120,7 +120,7 @@ def test_the_domain_is_looked_for_beside_the_problem(tmp_path):
     ],
     ids=lambda text: text[:30],
 )
-def test_bad_ppddl(old, new, cause, tmp_path):
+def test_bad_ppddl_is_refused(old, new, cause, tmp_path):
     assert f"m.pddl:{cause}" in refusal(tmp_path, "m.pddl", edited(PDDL, old, new))
 
 
@@ -155,12 +155,12 @@ discount 0.5 horizon 2 tolerance 0.1
         ("horizon 2", "horizon 1", -1),
     ],
 )
-def test_the_value_in_spudd(old, new, value, tmp_path):
+def test_a_spudd_problem_has_its_value(old, new, value, tmp_path):
     problem = loaded(tmp_path, "m.spudd", edited(SPUDD, old, new))
     assert nmrdp.solve(problem).value == about(value)
 
 
-def test_a_variable_of_three_values(tmp_path):
+def test_a_variable_may_have_three_values(tmp_path):
     text = "(variables (v a b c)) action go v (0.5 0.2 0.3) endaction reward (v (0) (10) (100))"
     with pytest.warns(nmrdp.NmrdpWarning, match="every variable starts at its first value"):
         problem = loaded(tmp_path, "m.spudd", text)
@@ -200,5 +200,5 @@ def test_probabilities_that_are_nearly_a_distribution_are_scaled(tmp_path):
     ],
     ids=lambda text: text[:30],
 )
-def test_bad_spudd(old, new, cause, tmp_path):
+def test_bad_spudd_is_refused(old, new, cause, tmp_path):
     assert cause in refusal(tmp_path, "m.spudd", edited(SPUDD, old, new))

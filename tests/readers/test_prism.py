@@ -1,3 +1,5 @@
+"""Whole PRISM models with their properties, from Python and from the command line."""
+
 import json
 import math
 import pickle
@@ -25,13 +27,15 @@ label "done" = x = N;
 @pytest.fixture
 def load(tmp_path):
     def loaded(text, **options):
-        (path := tmp_path / "model.prism").write_text(text)
+        path = tmp_path / "model.prism"
+        path.write_text(text)
         return nmrdp.load(path, **options)
 
     return loaded
 
 
 def module(*lines, variables="x : [0..2];"):
+    """Returns an MDP of one module with these commands."""
     return "\n".join(["mdp", "module m", variables, *lines, "endmodule"])
 
 

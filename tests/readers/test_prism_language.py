@@ -64,7 +64,7 @@ rewards x = 0 : 5; endrewards
         ("!!true ? 1 : 0", 1),
     ],
 )
-def test_the_value_of_an_expression(text, value, tmp_path):
+def test_an_expression_has_its_value(text, value, tmp_path):
     problem = loaded(tmp_path, "m.prism", f"{MODEL} const double c = {text};")
     assert problem.dynamics.vocabulary.definitions["c"].value == value
 
@@ -98,7 +98,7 @@ def test_the_value_of_an_expression(text, value, tmp_path):
         pytest.param("1" + "-0" * 999, "a chain of operators", id="long"),
     ],
 )
-def test_a_bad_expression(text, cause, tmp_path):
+def test_a_bad_expression_is_refused(text, cause, tmp_path):
     message = refusal(tmp_path, "m.prism", edited(MODEL, "[0..N]", f"[0..{text}]"))
     assert message.startswith("m.prism:5:")
     assert cause in message
@@ -137,7 +137,7 @@ def test_a_bad_expression(text, cause, tmp_path):
     ],
     ids=lambda text: text[:30],
 )
-def test_a_bad_model(old, new, cause, tmp_path):
+def test_a_bad_model_is_refused(old, new, cause, tmp_path):
     assert cause in refusal(tmp_path, "m.prism", edited(MODEL, old, new))
 
 
@@ -150,7 +150,7 @@ def test_a_bad_model(old, new, cause, tmp_path):
         ("x > 2", "no state satisfies"),
     ],
 )
-def test_a_start_given_by_a_condition(condition, outcome, tmp_path):
+def test_an_initial_condition_must_allow_exactly_one_state(condition, outcome, tmp_path):
     text = edited(MODEL, " init 0", "") + f"init {condition} endinit"
     if isinstance(outcome, str):
         assert outcome in refusal(tmp_path, "m.prism", text)
@@ -158,7 +158,7 @@ def test_a_start_given_by_a_condition(condition, outcome, tmp_path):
         assert loaded(tmp_path, "m.prism", text).dynamics.starts == ((outcome, 1),)
 
 
-def test_given_constants(tmp_path):
+def test_the_user_gives_values_to_open_constants(tmp_path):
     text = edited(MODEL, "N = 2;", "N; const bool B; const double D; const int K = 1;")
     given = {"N": 3, "B": " True", "D": "1/4"}
     defined = loaded(tmp_path, "m.prism", text, constants=given).dynamics.vocabulary.definitions
@@ -212,7 +212,7 @@ def test_given_constants(tmp_path):
         ("Rmax=? [Cdiscount=0.5]", 4.5),
     ],
 )
-def test_the_value_of_a_property(text, value, tmp_path):
+def test_a_property_has_its_value(text, value, tmp_path):
     problem = loaded(tmp_path, "m.prism", MODEL, property=text)
     assert nmrdp.solve(problem).value == about(value)
 
@@ -251,11 +251,11 @@ def test_a_threshold_must_hold_under_every_policy(threshold, holds, tmp_path):
         ("absent", "there is no property absent"),
     ],
 )
-def test_a_bad_property(text, cause, tmp_path):
+def test_a_bad_property_is_refused(text, cause, tmp_path):
     assert cause in refusal(tmp_path, "m.prism", MODEL, property=text)
 
 
-def test_a_file_of_properties(tmp_path):
+def test_the_properties_of_a_file_are_asked_by_name_or_position(tmp_path):
     listed = tmp_path / "m.props"
     listed.write_text('const k = 1 +\n1\n"soon": Pmin=?\n[F<=k\ndone]\nTmin=? [F done];;\n')
     for name, value in [("soon", 1 / 4), ("2", 2)]:
@@ -323,7 +323,7 @@ def test_modules_that_synchronise_may_not_write_one_variable(tmp_path):
         ("b", "b is a label and has another meaning too"),
     ],
 )
-def test_a_bad_condition_in_a_goal(goal, cause, tmp_path):
+def test_a_bad_condition_in_a_goal_is_refused(goal, cause, tmp_path):
     problem = loaded(tmp_path, "m.prism", MODEL + 'label "b" = x = 1;')
     with pytest.raises(nmrdp.InputError) as caught:
         nmrdp.solve(problem, goal=goal)

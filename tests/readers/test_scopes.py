@@ -16,6 +16,7 @@ def load(folder, text, **options):
 
 
 def reachable(problem):
+    """Returns the reachable states, each as a set of names such as `x=1`."""
     return {frozenset(state.true) for state in nmrdp.translate(problem).states}
 
 

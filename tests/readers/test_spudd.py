@@ -1,3 +1,5 @@
+"""SPUDD files in the original dialect, read and solved."""
+
 import pytest
 
 import nmrdp
@@ -38,14 +40,15 @@ def test_two_values_of_any_name_keep_the_structured_solvers(tmp_path, variable, 
     assert_worth(nmrdp.solve(problem, solver="spudd"), 90 / 11)
 
 
-def test_many_values_and_correlated_effects(tmp_path):
+def test_an_effect_may_test_the_next_value_of_a_many_valued_variable(tmp_path):
     text = """(variables (floor f1 f2 f3) (bell no yes))
     action up
     bell (floor' (f1 (1 0)) (f2 (1 0)) (f3 (0 1)))
     floor (0 0.5 0.5)""" + END.format("reward (bell (no (0)) (yes (1)))")
     with pytest.warns(nmrdp.NmrdpWarning, match="first value"):
         problem = loaded(tmp_path, text)
-    assert_worth(solution := nmrdp.solve(problem), 4.5)
+    solution = nmrdp.solve(problem)
+    assert_worth(solution, 4.5)
     assert oracle.check_solution(problem, solution).ok
     assert nmrdp.solve(problem, goal="bell and {floor != f3}").value == 0
 

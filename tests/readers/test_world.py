@@ -1,3 +1,5 @@
+"""World files and their formulae: what they mean, and that they can be written back."""
+
 import codecs
 import json
 import pickle

@@ -66,7 +66,7 @@ ACTION = "action a p (0.5) q (1) endaction\n"
     ],
     ids=lambda text: text[:30],
 )
-def test_a_bad_world(text, cause):
+def test_a_bad_world_is_refused_with_its_cause(text, cause):
     with pytest.raises(InputError) as caught:
         nmrdp.parse(ACTION + text)
     assert cause in str(caught.value)
@@ -88,7 +88,7 @@ def test_a_bad_world(text, cause):
     ],
     ids=lambda text: text[:30],
 )
-def test_an_abbreviation(short, long):
+def test_an_abbreviation_reads_as_its_long_form(short, long):
     assert formula(short) is formula(long)
 
 
@@ -103,7 +103,7 @@ def test_stray_names_are_listed_up_to_ten():
 
 
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32", "cp1252", "utf-8-sig"])
-def test_text_in_any_encoding(encoding, tmp_path):
+def test_text_is_read_in_any_encoding(encoding, tmp_path):
     (tmp_path / "file").write_bytes("café €\r\n".encode(encoding))
     assert read_text(tmp_path / "file") == "café €\n"
 
@@ -118,7 +118,7 @@ def test_text_in_any_encoding(encoding, tmp_path):
     ],
     ids=["large", "empty", "binary", "torn"],
 )
-def test_a_file_that_is_no_text(data, cause, tmp_path):
+def test_a_file_that_is_not_text_is_refused(data, cause, tmp_path):
     (tmp_path / "file").write_bytes(data)
     with pytest.raises(InputError, match=cause):
         read_text(tmp_path / "file", limit=2**20)

@@ -32,6 +32,7 @@ EXAMPLE = MDP(("p", "q"), ("go", "risk"), STATES, has_goal=True)
 
 
 def saved(mdp, path):
+    """Saves the MDP in the format of the path's suffix, and returns the text."""
     nmrdp.save_mdp(mdp, path)
     return path.read_text()
 
@@ -73,7 +74,7 @@ def test_a_damaged_mdp_file_is_refused(old, new, cause, tmp_path):
         nmrdp.load_mdp(path)
 
 
-def test_an_mdp_drawn(tmp_path):
+def test_a_drawn_mdp_shows_rewards_goals_violations_and_starts(tmp_path):
     text = saved(EXAMPLE, tmp_path / "m.dot")
     assert re.fullmatch(r"digraph mdp \{\n(  .*;\n)+\}\n", text)
     assert "start [shape=point" in text
@@ -99,7 +100,7 @@ def test_a_label_is_wrapped_and_escaped():
     assert quote("x" * 61, '"&\\') == '"' + "x" * 60 + r'\nx\n\"&amp;\\"'
 
 
-def test_a_machine_drawn(tmp_path):
+def test_a_drawn_machine_shows_its_start_edges_and_terminal_states(tmp_path):
     machine = RewardMachine(3, frozenset({5}), (Edge(3, 5, formula("~p"), THIRD),))
     nmrdp.save_machine(machine, tmp_path / "m.dot")
     text = (tmp_path / "m.dot").read_text()
