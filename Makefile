@@ -83,7 +83,7 @@ figures: $(VENV)/base
 	$(NMRDP) translate examples/delivery.world -o docs/figures/delivery-mdp.dot
 	$(NMRDP) solve examples/delivery.world --solver spudd --draw-policy docs/figures/delivery-policy.dot
 	set -e; for drawing in docs/figures/*.dot; do \
-	  dot -Tsvg -Nfontname=Helvetica -Efontname=Helvetica -Gpad=0.1 $$drawing -o $${drawing%.dot}.svg; \
+	  dot -Tsvg -Nfontname=Helvetica -Efontname=Helvetica -Gpad=0.1 -Gnodesep=0.5 -Granksep=0.3 $$drawing -o $${drawing%.dot}.svg; \
 	done
 
 FUZZ ?= --count 20000 --seed $(shell date +%s)

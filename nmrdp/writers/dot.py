@@ -67,9 +67,13 @@ def write_machine_dot(machine: RewardMachine, file: TextIO) -> None:
     file.write("digraph machine {\n  rankdir=LR;\n  node [shape=circle];\n")
     file.write(f"  start [shape=point];\n  start -> {machine.initial};\n")
     file.writelines(f"  {state} [shape=doublecircle];\n" for state in sorted(machine.terminal))
+    # Graphviz draws parallel loops over each other's labels, so such edges share an arrow.
+    arrows: dict[tuple[int, int], list[str]] = {}
     for edge in machine.edges:
-        label = quote(f"{spell_condition(edge.condition)} / {spell_number(edge.reward)}")
-        file.write(f"  {edge.source} -> {edge.target} [label={label}];\n")
+        line = f"{spell_condition(edge.condition)} / {spell_number(edge.reward)}"
+        arrows.setdefault((edge.source, edge.target), []).append(line)
+    for (source, target), lines in arrows.items():
+        file.write(f"  {source} -> {target} [label={quote(*lines)}];\n")
     file.write("}\n")
 
 
