@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import z3
 
-from nmrdp.solvers.bounds import Certificate, bracket
+from nmrdp.solvers.bounds import SweepBounds, bracket
 from nmrdp.solvers.listed import bellman
 from nmrdp.solvers.listed.bellman import Sweep
 from nmrdp.solvers.result import TaskWithPrecision
@@ -44,20 +44,22 @@ def _certificates(rule: Rule) -> Iterator[Any]:
     request = SimpleNamespace(discount=beta, epsilon=epsilon)  # a real task has no z3 terms
     arguments = computed, least, greatest, error, request
     for path, found in each_path(lambda: rule(*arguments)):
-        is_narrow = z3.Implies(found.stopped is None, found.upper - found.lower <= epsilon)
-        holds = z3.And(found.lower <= optimum, optimum <= found.upper, is_narrow)
+        is_precise_enough = z3.Implies(found.stopped is None, found.upper - found.lower <= epsilon)
+        holds = z3.And(found.lower <= optimum, optimum <= found.upper, is_precise_enough)
         yield z3.Implies(z3.And(premises, path), holds)
 
 
 def _certify(
     value: Any, least: Any, greatest: Any, error: Any, request: TaskWithPrecision
-) -> Certificate:
+) -> SweepBounds:
     sweep = Sweep(value, cast("Any", None), least, greatest, error)
-    return bellman.certify(sweep, cast("Any", SimpleNamespace(mean=lambda values: values)), request)
+    return bellman.bounds_after(
+        sweep, cast("Any", SimpleNamespace(mean=lambda values: values)), request
+    )
 
 
-def _swapped(value: Any, least: Any, greatest: Any, *rest: Any) -> Certificate:
-    return Certificate.of(value, greatest, least, *rest)
+def _swapped(value: Any, least: Any, greatest: Any, *rest: Any) -> SweepBounds:
+    return SweepBounds.of(value, greatest, least, *rest)
 
 
 def _one_mdp(rule: Rule) -> Iterator[Any]:
@@ -102,7 +104,7 @@ LEMMAS = [
     Lemma(
         "certificates_hold_and_converge_only_within_epsilon",
         _certificates,
-        Certificate.of,
+        SweepBounds.of,
         _swapped,
         is_linear=False,
     ),

@@ -37,7 +37,7 @@ LOWERED: dict[str, dict[str, list[Any]]] = {
     "solvers.listed.topological.solver": {
         "_SMALL_ENTRIES": [0, 0, 0, 20_000],
         "_FEW_CYCLES": [0, 8],
-        "RAREST": [1e-90, 1e-90, 1e-90, 0.3],
+        "MIN_SAFE_PROBABILITY": [1e-90, 1e-90, 1e-90, 0.3],
     },
     "solvers.listed.topological.gauss_seidel": {
         "_CHUNK_NODES": [1, 2],
@@ -47,7 +47,7 @@ LOWERED: dict[str, dict[str, list[Any]]] = {
         "_FIRST_SWEEPS": [1, 1, 300, 300],
         "_SWEEPS_A_LOOK": [1],
         "_ALIKE": [0, 0.9],
-        "RAREST": [0.3],
+        "MIN_SAFE_PROBABILITY": [0.3],
     },
     "solvers.listed.topological.component_policy_iteration": {
         "_ALWAYS_DIRECT_NODES": [0, 1500],

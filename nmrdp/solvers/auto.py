@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from nmrdp.logic.simplify import with_constants
 from nmrdp.model import CommandDynamics, FactoredDynamics, Formula, LimitError, Logic, Problem
-from nmrdp.solvers.bisimulation import Merger
+from nmrdp.solvers.bisimulation import BisimulationSolver
 from nmrdp.solvers.compatibility import SEARCHES
 from nmrdp.solvers.result import Result
 from nmrdp.solvers.runs import Run, Trial
@@ -51,7 +51,7 @@ def choose_and_solve(run: Run, method: str) -> Choice:
         return _list_or_search(run)
     expansion = run.preprocessed(named)
     if not _lists_within(run, expansion, _SMALL_TRANSITIONS):
-        merger = Merger(run, expansion) if method == "auto" else None
+        merger = BisimulationSolver(run, expansion) if method == "auto" else None
         choice = (
             _try_merging(merger, _FEW_STATE_TRANSITIONS)
             or _try_constants(run, method)
@@ -117,7 +117,7 @@ def _may_try(run: Run, method: str, solver: str) -> bool:
     return is_free and run.fits(method, solver)
 
 
-def _try_merging(merger: Merger | None, most_transitions: float) -> Choice | None:
+def _try_merging(merger: BisimulationSolver | None, most_transitions: float) -> Choice | None:
     if merger is None or (result := merger.solve(most_transitions)) is None:
         return None
     states = result.counts["states"]
@@ -155,7 +155,7 @@ def _try_constants(run: Run, method: str) -> Choice | None:
 
 
 def _try_arrays(
-    run: Run, method: str, expansion: Expansion, merger: Merger | None
+    run: Run, method: str, expansion: Expansion, merger: BisimulationSolver | None
 ) -> Choice | None:
     if not _may_try(run, method, "factored"):
         return None

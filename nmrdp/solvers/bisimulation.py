@@ -26,7 +26,7 @@ _MOST_LETTERS = 1024
 _ROUNDS_A_BIT = 4  # of the number of states; also bounds how deep they may lie
 
 
-class Merger:
+class BisimulationSolver:
     """Lists the states of an expansion's space, a part at a time, and solves on their blocks.
 
     Without control knowledge, a goal or a horizon, the expansion would come to each of those states

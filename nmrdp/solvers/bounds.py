@@ -59,7 +59,7 @@ def discounted_stages(discount: float, stages: int | None) -> float:
 
 
 @dataclass(frozen=True)
-class Certificate:
+class SweepBounds:
     """What one sweep over every e-state proves about the start."""
 
     lower: float
@@ -70,15 +70,15 @@ class Certificate:
     @staticmethod
     def of(
         value: float, least: float, greatest: float, error: float, request: TaskWithPrecision
-    ) -> "Certificate":
+    ) -> "SweepBounds":
         """From TV at the start, and the range of the residuals. A terminal e-state's residual is
         0, which stands for the worthless sink that follows it."""
         error += extrapolation_error(least, greatest, request.discount)
         for allowance in (_CHECKERS_ROUNDING * error, error):
             lower, upper = bracket(value, least, greatest, request.discount, allowance)
             if upper - lower <= request.epsilon:
-                return Certificate(lower, upper, True, None)
-        return Certificate(lower, upper, is_noise(greatest - least, error), PRECISION_REACHED)
+                return SweepBounds(lower, upper, True, None)
+        return SweepBounds(lower, upper, is_noise(greatest - least, error), PRECISION_REACHED)
 
 
 def horizon_bounds(

@@ -25,9 +25,11 @@ def solve_to_precision(attempt: Attempt, request: TaskWithPrecision) -> Choice:
     for _ in range(_MOST_TIGHTENINGS):
         result = choice.result
         bounds = _bounds(result)
-        if request.is_narrow(*bounds):
+        if request.is_precise_enough(*bounds):
             return _with_stop_reason(choice, None)
-        met_its_epsilon = replace(request, relative=False, epsilon=epsilon).is_narrow(*bounds)
+        met_its_epsilon = replace(request, relative=False, epsilon=epsilon).is_precise_enough(
+            *bounds
+        )
         if result.stopped not in (None, PRECISION_REACHED) or not met_its_epsilon:
             break
         lower, upper = np.atleast_1d(*bounds)
@@ -38,7 +40,7 @@ def solve_to_precision(attempt: Attempt, request: TaskWithPrecision) -> Choice:
             choice = tighter
         elif tighter.result.stopped:
             return _with_stop_reason(choice, tighter.result.stopped)
-    if request.is_narrow(*_bounds(choice.result)):
+    if request.is_precise_enough(*_bounds(choice.result)):
         return choice
     return _with_stop_reason(choice, choice.result.stopped or PRECISION_REACHED)
 

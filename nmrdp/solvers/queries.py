@@ -45,7 +45,7 @@ def answered(attempt: Attempt, request: TaskWithPrecision, query: Query | None) 
         upper = kept.result.upper
         is_undecided = query.comparison is not None and verdict(query, lower, upper) is None
         if (
-            request.is_narrow(lower, upper)
+            request.is_precise_enough(lower, upper)
             and not is_undecided
             and (factor < 1 or not result.stopped)
         ):

@@ -31,7 +31,7 @@ class TaskWithPrecision:
         """The task's discount, rounded for the solvers' arithmetic."""
         return float(self.task.discount)
 
-    def is_narrow(self, lower: Any, upper: Any) -> bool:
+    def is_precise_enough(self, lower: Any, upper: Any) -> bool:
         """Whether two numbers, or two arrays throughout, are as close as is wanted."""
         with np.errstate(invalid="ignore"):
             size = np.minimum(np.abs(lower), np.abs(upper)) if self.relative else 1

@@ -11,7 +11,7 @@ import numpy as np
 
 from nmrdp.native import Bools, Floats, Ints, inline, kernel, reused
 from nmrdp.runtime.threads import core_count, in_parallel
-from nmrdp.solvers.bounds import Certificate, backup_error
+from nmrdp.solvers.bounds import SweepBounds, backup_error
 from nmrdp.solvers.result import TaskWithPrecision, no_policy
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Entrances, Graph
 
@@ -202,9 +202,9 @@ class Bellman:
         return np.where(values > -math.inf, self.graph.reward, -math.inf)
 
 
-def certify(sweep: Sweep, starts: Entrances, request: TaskWithPrecision) -> Certificate:
+def bounds_after(sweep: Sweep, starts: Entrances, request: TaskWithPrecision) -> SweepBounds:
     residuals = sweep.least_residual, sweep.greatest_residual
-    return Certificate.of(starts.mean(sweep.values), *residuals, sweep.error, request)
+    return SweepBounds.of(starts.mean(sweep.values), *residuals, sweep.error, request)
 
 
 def depth_from(mdp: ArrayMdp, roots: Ints, most: int) -> int:

@@ -17,7 +17,7 @@ from nmrdp.runtime.budget import Budget
 from nmrdp.runtime.threads import core_count, in_parallel
 from nmrdp.solvers.bounds import discounted_stages
 from nmrdp.solvers.listed.bellman import NO_CHOICE, target_offset
-from nmrdp.solvers.listed.row_rewards import Payments
+from nmrdp.solvers.listed.row_rewards import RowRewards
 from nmrdp.solvers.listed.stage_tables import StageTables
 from nmrdp.solvers.listed.start_bounds import result_from_bounds
 from nmrdp.solvers.listed.topological.component import TINY
@@ -39,7 +39,7 @@ def backward_induction(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget
     """The MDP must be expanded to the horizon's depth."""
     horizon = request.task.horizon or 0
     rows = Rows(reused(mdp.graph()), budget)
-    payments = Payments(mdp, rows, request)
+    payments = RowRewards(mdp, rows, request)
     values, later, tables, magnitude = _induct(mdp, rows, payments, request, budget)
     if np.isnan(values[mdp.starts.weighed]).any():
         raise no_policy()
@@ -60,7 +60,7 @@ def backward_induction(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget
     upper = values + error
     if request.form.is_probability and (sizes + error >= 1)[mdp.starts.e_states].any():
         steps = replace(request, task=_finite_where_sure(request.task))
-        taken, _, sure_tables, _ = _induct(mdp, rows, Payments(mdp, rows, steps), steps, budget)
+        taken, _, sure_tables, _ = _induct(mdp, rows, RowRewards(mdp, rows, steps), steps, budget)
         is_sure = np.isfinite(taken)
         if request.task.sign > 0 and is_sure[mdp.starts.e_states].all():
             tables = sure_tables  # a greedy choice might miss by less than rounding
@@ -76,7 +76,7 @@ def _finite_where_sure(probability: Task) -> Task:
 
 
 def _induct(
-    mdp: ArrayMdp, rows: Rows, payments: Payments, request: TaskWithPrecision, budget: Budget
+    mdp: ArrayMdp, rows: Rows, payments: RowRewards, request: TaskWithPrecision, budget: Budget
 ) -> tuple[Floats, Floats, StageTables, float]:
     """The values at stages 0 and 1, the policy, and the largest finite size on the way."""
     horizon = request.task.horizon or 0

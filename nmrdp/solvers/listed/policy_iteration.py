@@ -9,7 +9,7 @@ import numpy as np
 
 from nmrdp.native import Floats, Ints
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.listed.bellman import NO_CHOICE, Bellman, certify, sweep_in_place
+from nmrdp.solvers.listed.bellman import NO_CHOICE, Bellman, bounds_after, sweep_in_place
 from nmrdp.solvers.listed.policy_graph import PolicyGraph
 from nmrdp.solvers.listed.value_iteration import result_of, should_stop, small_change
 from nmrdp.solvers.result import Result, TaskWithPrecision
@@ -39,7 +39,7 @@ def policy_iteration(
         )
         sweep = bellman.sweep(values)
         values = sweep.values
-        certificate = certify(sweep, mdp.starts, request)
+        certificate = bounds_after(sweep, mdp.starts, request)
         if should_stop(certificate, iterations, request, budget) or iterations >= most_rounds:
             return result_of(mdp, sweep, certificate, iterations, budget)
 

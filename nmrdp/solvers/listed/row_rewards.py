@@ -13,7 +13,7 @@ from nmrdp.solvers.result import TaskWithPrecision
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp
 
 
-class Payments:
+class RowRewards:
     """`by_row` is exactly 0 where nothing is paid. Elsewhere it has the right sign, and is right
     to `operations` roundings of its own size, plus `doubt` if terms of both signs were added."""
 

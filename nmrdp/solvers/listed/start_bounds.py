@@ -32,7 +32,7 @@ def result_from_bounds(
     low = starts.bound(lower, -1)
     high = starts.bound(upper, 1)
     all_bounds = (lower[starts.e_states], upper[starts.e_states]) if request.all_states else None
-    is_narrow = request.is_narrow(*(all_bounds or (low, high)))
+    is_precise_enough = request.is_precise_enough(*(all_bounds or (low, high)))
     if request.form.is_probability:
         low = max(low, 0.0)
         high = min(high, 1.0)
@@ -52,5 +52,5 @@ def result_from_bounds(
         has_true_bounds=True,
         later_values=None if later_values is None else request.task.sign * later_values,
     )
-    stopped = None if is_narrow else PRECISION_REACHED
+    stopped = None if is_precise_enough else PRECISION_REACHED
     return Result(low, high, policy, iterations, len(mdp), stopped, counts, all_bounds)

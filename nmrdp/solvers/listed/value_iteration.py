@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.bounds import Certificate, most_useful_iterations
-from nmrdp.solvers.listed.bellman import Bellman, Sweep, certify, sweep_in_place
+from nmrdp.solvers.bounds import SweepBounds, most_useful_iterations
+from nmrdp.solvers.listed.bellman import Bellman, Sweep, bounds_after, sweep_in_place
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.result import Result, TaskWithPrecision
 from nmrdp.translators.array_mdp import ArrayMdp
@@ -59,7 +59,7 @@ def value_iteration(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget) -
         while True:
             sweep = bellman.sweep(values)
             values = sweep.values
-            certificate = certify(sweep, mdp.starts, request)
+            certificate = bounds_after(sweep, mdp.starts, request)
             iterations += 1
             if should_stop(certificate, iterations, request, budget):
                 return result_of(mdp, sweep, certificate, iterations, budget)
@@ -69,19 +69,19 @@ def value_iteration(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget) -
 
 
 def should_stop(
-    certificate: Certificate, iterations: int, request: TaskWithPrecision, budget: Budget
+    certificate: SweepBounds, iterations: int, request: TaskWithPrecision, budget: Budget
 ) -> bool:
     budget.report(f"iteration {iterations}, in [{certificate.lower:.8g}, {certificate.upper:.8g}]")
     exhausted = iterations > most_useful_iterations(request.discount)
     return certificate.is_final or exhausted or budget.stop_reason() is not None
 
 
-def why_stopped(certificate: Certificate, budget: Budget) -> str | None:
+def stop_reason_of(certificate: SweepBounds, budget: Budget) -> str | None:
     return certificate.stopped and (budget.stop_reason() or certificate.stopped)
 
 
 def result_of(
-    mdp: ArrayMdp, sweep: Sweep, certificate: Certificate, iterations: int, budget: Budget
+    mdp: ArrayMdp, sweep: Sweep, certificate: SweepBounds, iterations: int, budget: Budget
 ) -> Result:
     # Every e-state's bounds lie the same distance from its backed-up value as the start's do.
     shift = (certificate.lower + certificate.upper) / 2 - mdp.starts.mean(sweep.values)
@@ -89,7 +89,7 @@ def result_of(
     policy = TablePolicy(
         mdp, sweep.choices, values, starts_anywhere=True, bounds=(sweep.values, sweep.values)
     )
-    stopped = why_stopped(certificate, budget)
+    stopped = stop_reason_of(certificate, budget)
     roots = values[mdp.starts.e_states]
     doubt = (certificate.upper - certificate.lower) / 2
     all_bounds = (roots - doubt, roots + doubt) if len(roots) > len(mdp.starts.weighed) else None

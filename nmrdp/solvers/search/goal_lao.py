@@ -91,7 +91,7 @@ class GoalSearch:
             if request.form.is_probability and not self._has_control:
                 worst = self._solved(frontier, meets_goal=not self._wants_the_goal)
                 self._known.append(worst)
-                if request.is_narrow(*self._bounds()):
+                if request.is_precise_enough(*self._bounds()):
                     return self._result(worst, None)
                 high, low = (np.asarray(_policy(each).values) for each in self._known)
                 choices[np.abs(high - low) <= request.epsilon / 8 * np.minimum(high, low)] = -1
@@ -102,7 +102,7 @@ class GoalSearch:
                 self._known = [best]
                 return self._result(
                     best,
-                    best.stopped if not request.is_narrow(best.lower, best.upper) else None,
+                    best.stopped if not request.is_precise_enough(best.lower, best.upper) else None,
                     is_closed=True,
                 )
             self._grow(tips)

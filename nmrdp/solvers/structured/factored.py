@@ -16,11 +16,11 @@ from nmrdp.model.controller import no_action
 from nmrdp.native import Floats, Ints, Longs, kernel
 from nmrdp.runtime.budget import Budget
 from nmrdp.runtime.threads import core_count
-from nmrdp.solvers.bounds import Certificate, backup_error, horizon_bounds
+from nmrdp.solvers.bounds import SweepBounds, backup_error, horizon_bounds
 from nmrdp.solvers.heuristics import crude_range
 from nmrdp.solvers.listed.stage_tables import StageTables
 from nmrdp.solvers.listed.table_policy import Stages, TablePolicy
-from nmrdp.solvers.listed.value_iteration import should_stop, why_stopped
+from nmrdp.solvers.listed.value_iteration import should_stop, stop_reason_of
 from nmrdp.solvers.result import Result, TaskWithPrecision, no_policy
 from nmrdp.solvers.structured.factored_backup import FactoredBackup
 from nmrdp.solvers.structured.variable_elimination import assemble, plan_action
@@ -164,13 +164,13 @@ class FactoredSolver:
                     return self._crude_result(backup, old, request, iterations, reason)
                 continue
             error = worth_error + backup_error(self._operations, magnitude)
-            certificate = Certificate.of(start_value, least, greatest, error, request)
+            certificate = SweepBounds.of(start_value, least, greatest, error, request)
             if should_stop(certificate, iterations, request, self._budget):
                 break
         values, choices = backup(old, self.worth, request.discount, choose=True)
         values += (shift := (certificate.lower + certificate.upper) / 2 - start_value)
         policy = ArrayPolicy(self, self._plan, StageTables.constant(choices), values, None, shift)
-        stopped = why_stopped(certificate, self._budget)
+        stopped = stop_reason_of(certificate, self._budget)
         return self._result(certificate.lower, certificate.upper, policy, iterations, stopped)
 
     def _induct(self, backup: FactoredBackup, request: TaskWithPrecision) -> Result:

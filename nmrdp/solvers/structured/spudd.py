@@ -11,9 +11,9 @@ from nmrdp.model.certificate import DiagramCertificate
 from nmrdp.model.controller import no_action
 from nmrdp.model.numbers import ROUNDING
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.bounds import Certificate, backup_error, discounted_stages, horizon_bounds
+from nmrdp.solvers.bounds import SweepBounds, backup_error, discounted_stages, horizon_bounds
 from nmrdp.solvers.listed.table_policy import Stages
-from nmrdp.solvers.listed.value_iteration import should_stop, why_stopped
+from nmrdp.solvers.listed.value_iteration import should_stop, stop_reason_of
 from nmrdp.solvers.result import Result, TaskWithPrecision, no_policy
 from nmrdp.spaces.trees import action_reward_range
 from nmrdp.translators.pltlstr import Diagrams, variable_order
@@ -119,12 +119,12 @@ class Spudd:
                 values, _ = self._backup(values, choose=False)
                 residuals = [each for each in (values - old).leaves().tolist() if each > -math.inf]
                 extremes = min(residuals), max(residuals)
-                certificate = Certificate.of(values(start), *extremes, self._error, self._request)
+                certificate = SweepBounds.of(values(start), *extremes, self._error, self._request)
                 lower = certificate.lower
                 upper = certificate.upper
                 if should_stop(certificate, iterations, self._request, self._budget):
                     break
-            stopped = why_stopped(certificate, self._budget)
+            stopped = stop_reason_of(certificate, self._budget)
             values, policy = self._backup(old, choose=True)
             shifted = values + self._manager.constant((lower + upper) / 2 - values(start))
         except LimitError as limit:

@@ -169,14 +169,14 @@ MUTANTS = [
     Mutant(
         "likely is taken for sure",
         "nmrdp/solvers/listed/topological/precomputation.py",
-        "sure, _, policy = rows.surely_attract(question.allowed, goals)",
+        "sure, _, policy = rows.attract_almost_surely(question.allowed, goals)",
         "sure, policy = rows.attract(question.allowed, goals)",
     ),
     Mutant(
         "a run may idle instead of meeting its goal",
         "nmrdp/solvers/listed/topological/precomputation.py",
-        "0, policy)\n    question.collapse(may_idle=False)",
-        "0, policy)\n    question.collapse(may_idle=True)",
+        "0, policy)\n    question.collapse(may_stay=False)",
+        "0, policy)\n    question.collapse(may_stay=True)",
     ),
     Mutant(
         "a search stops at its first policy",

@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from nmrdp.native import Floats
-from nmrdp.solvers.listed.topological.component import NODES, TINY, Component, Whole
+from nmrdp.solvers.listed.topological.backups import SETTLE
+from nmrdp.solvers.listed.topological.component import NODES, TINY, Component, WholeMdp
 from nmrdp.solvers.listed.topological.gauss_seidel import Sweeper
-from nmrdp.solvers.listed.topological.sweeps import SETTLE
 
 _SWEEPS_A_STEP = 4
 _MEMORY = 8
@@ -16,7 +16,7 @@ _PATIENCE = 25  # steps in which the residual must halve
 _MOST_STEPS = 300
 
 
-def extrapolate(whole: Whole, part: Component, sweeper: Sweeper, threshold: float) -> bool:
+def extrapolate(whole: WholeMdp, part: Component, sweeper: Sweeper, threshold: float) -> bool:
     """Whether the estimate came to change by less than the threshold a sweep. Each step starts
     from the mixture of the last few results whose changes cancel best."""
     values = part.estimate[: part.sizes[NODES]]

@@ -19,13 +19,13 @@ NO_SLOT = LAST = -1
 ALONE = -2
 NODES, SLOTS, ROWS, ENTRIES, IS_PAID = range(5)  # the sizes
 FLOOR, CEILING = range(2)
-# Bounds skip over what is nearer to 0 than TINY. Then no product with a weight of at least RAREST
+# Bounds skip over what is nearer to 0 than TINY. Then no product with a weight of at least MIN_SAFE_PROBABILITY
 # underflows, not even of the difference between two neighbouring floats.
 TINY = 1e-200
-RAREST = 1e-90
+MIN_SAFE_PROBABILITY = 1e-90
 
 
-class Whole(NamedTuple):
+class WholeMdp(NamedTuple):
     """The question, and the bounds found so far."""
 
     row_start: Ints
@@ -33,7 +33,7 @@ class Whole(NamedTuple):
     paid: Floats
     leader: Ints  # by e-state: the first of its end component. Empty if there are none.
     next_member: Ints  # of its end component, or LAST; ALONE if it is in none
-    may_idle: int
+    may_stay: int
     discount: float
     complement: float  # 1 - discount, rounded once
     rounding: float  # the relative error of a backup
@@ -74,7 +74,7 @@ def room_for(nodes: int, rows: int, entries: int, e_states: int) -> Component:
 
 
 @inline
-def leader_of(whole: Whole, e_state: int) -> int:
+def leader_of(whole: WholeMdp, e_state: int) -> int:
     leader: int = whole.leader[e_state] if len(whole.leader) else e_state
     return leader
 
@@ -94,7 +94,7 @@ def _describe(part: Component, origin: int, reward: float, leak: float, doubt: f
 
 @inline
 def _copy_row(
-    graph: Graph, whole: Whole, part: Component, node: int, member: int, row: int
+    graph: Graph, whole: WholeMdp, part: Component, node: int, member: int, row: int
 ) -> None:
     choice = row + first_choice(graph, whole.row_start, member)
     offset = target_offset(graph, member)
@@ -127,7 +127,7 @@ def _copy_row(
 
 @inline
 def copy_out(
-    graph: Graph, whole: Whole, part: Component, members: Ints, first: int, stop: int
+    graph: Graph, whole: WholeMdp, part: Component, members: Ints, first: int, stop: int
 ) -> None:
     """The nodes come in the order of `members[first:stop]`."""
     count = 0
@@ -142,7 +142,7 @@ def copy_out(
     ] = part.row_start[0] = 0
     for node in range(count):
         member = part.e_state[node]
-        if whole.may_idle and whole.next_member[member] != ALONE:
+        if whole.may_stay and whole.next_member[member] != ALONE:
             _describe(part, NO_ROW, 0.0, 1.0, 0.0)
             part.entry_start[part.sizes[ROWS] + 1] = part.sizes[ENTRIES]
             part.sizes[ROWS] += 1
@@ -164,7 +164,7 @@ def copy_out(
 
 
 @inline
-def find_limits(whole: Whole, part: Component) -> None:
+def find_limits(whole: WholeMdp, part: Component) -> None:
     """No node is worth more than the best row would be, were it repeated until it leaves. Where
     values come within rounding of that, only the constant itself passes a backup."""
     floor = math.inf
@@ -195,7 +195,7 @@ def find_limits(whole: Whole, part: Component) -> None:
 
 
 @inline
-def widest_gap(whole: Whole, part: Component, first: int, stop: int) -> float:
+def widest_gap(whole: WholeMdp, part: Component, first: int, stop: int) -> float:
     """Among these slots; relative to their values, if that is what is asked."""
     widest = 0.0
     for slot in range(first, stop):
@@ -209,7 +209,7 @@ def widest_gap(whole: Whole, part: Component, first: int, stop: int) -> float:
 
 
 @inline
-def copy_back(whole: Whole, part: Component) -> None:
+def copy_back(whole: WholeMdp, part: Component) -> None:
     """An end component's leader gets the row by which to leave it, which may be another
     member's."""
     for node in range(part.sizes[NODES]):
@@ -222,17 +222,17 @@ def copy_back(whole: Whole, part: Component) -> None:
 
 
 @kernel
-def load(graph: Graph, whole: Whole, part: Component, members: Ints) -> float:
+def load(graph: Graph, whole: WholeMdp, part: Component, members: Ints) -> float:
     """Copies the component out, and returns the gap that it inherits."""
     copy_out(graph, whole, part, members, 0, len(members))
     return widest_gap(whole, part, part.sizes[NODES], part.sizes[SLOTS])
 
 
 @kernel
-def gap_of(whole: Whole, part: Component) -> float:
+def gap_of(whole: WholeMdp, part: Component) -> float:
     return widest_gap(whole, part, 0, part.sizes[NODES])
 
 
 @kernel
-def store(whole: Whole, part: Component) -> None:
+def store(whole: WholeMdp, part: Component) -> None:
     copy_back(whole, part)

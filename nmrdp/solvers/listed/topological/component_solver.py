@@ -12,20 +12,7 @@ from nmrdp.native import Floats, Ints
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.topological import high_precision
 from nmrdp.solvers.listed.topological.anderson import cosine, extrapolate
-from nmrdp.solvers.listed.topological.component import (
-    ENTRIES,
-    IS_PAID,
-    NODES,
-    RAREST,
-    SLOTS,
-    Component,
-    Whole,
-    gap_of,
-    load,
-)
-from nmrdp.solvers.listed.topological.gauss_seidel import Sweeper, estimate_in_order, nearest_first
-from nmrdp.solvers.listed.topological.precomputation import Question
-from nmrdp.solvers.listed.topological.sweeps import (
+from nmrdp.solvers.listed.topological.backups import (
     LOWER,
     RAISE,
     SETTLE,
@@ -33,6 +20,19 @@ from nmrdp.solvers.listed.topological.sweeps import (
     first_threshold,
     guess,
 )
+from nmrdp.solvers.listed.topological.component import (
+    ENTRIES,
+    IS_PAID,
+    MIN_SAFE_PROBABILITY,
+    NODES,
+    SLOTS,
+    Component,
+    WholeMdp,
+    gap_of,
+    load,
+)
+from nmrdp.solvers.listed.topological.gauss_seidel import Sweeper, estimate_in_order, nearest_first
+from nmrdp.solvers.listed.topological.precomputation import Precomputation
 from nmrdp.solvers.result import TaskWithPrecision
 from nmrdp.translators.array_mdp import ArrayMdp
 
@@ -48,14 +48,14 @@ _LEAST_WORK = 1_000_000
 _MOST_TURNS = 12
 
 
-class Course:
+class ComponentSolver:
     """The ways take turns, with twice the work each time, so none costs much more than the best."""
 
     def __init__(
         self,
         mdp: ArrayMdp,
-        question: Question,
-        whole: Whole,
+        question: Precomputation,
+        whole: WholeMdp,
         part: Component,
         request: TaskWithPrecision,
         budget: Budget,
@@ -79,7 +79,7 @@ class Course:
         self._tolerance = tolerance
         self._may_extrapolate = True
         self._true: dict[int, tuple[Floats, Ints]] = {}
-        if may_underflow and not (part.weight[: part.sizes[ENTRIES]] >= RAREST).all():
+        if may_underflow and not (part.weight[: part.sizes[ENTRIES]] >= MIN_SAFE_PROBABILITY).all():
             return bool(part.sizes[NODES] <= high_precision.MOST_NODES) and self._widely()
         if not has_stalled:
             load(graph, whole, part, part.e_state[nearest_first(part)])
@@ -235,7 +235,7 @@ class Course:
     def _widely(self) -> bool:
         self.wide_solves += 1
         discount = self._request.task.discount
-        return high_precision.solve_widely(
+        return high_precision.solve_in_high_precision(
             self._mdp, self._question, self._whole, self._part, discount, self._budget
         )
 

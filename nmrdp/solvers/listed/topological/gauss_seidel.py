@@ -7,8 +7,15 @@ import numpy as np
 from nmrdp.native import Bools, Ints, Longs, kernel, reused
 from nmrdp.runtime.budget import Budget
 from nmrdp.runtime.threads import core_count, in_parallel
-from nmrdp.solvers.listed.topological.component import ENTRIES, NODES, ROWS, SLOTS, Component, Whole
-from nmrdp.solvers.listed.topological.sweeps import SETTLE, update
+from nmrdp.solvers.listed.topological.backups import SETTLE, update
+from nmrdp.solvers.listed.topological.component import (
+    ENTRIES,
+    NODES,
+    ROWS,
+    SLOTS,
+    Component,
+    WholeMdp,
+)
 
 _CHUNK_NODES = 32
 _BLOCK_ENTRIES = 100_000  # at the least; a thread is not worth starting for fewer
@@ -29,7 +36,7 @@ class Sweeper:
     """Chunks are dealt into blocks, and blocks that share no edge run side by side. The blocks do
     not depend on the number of cores, so neither does the result."""
 
-    def __init__(self, whole: Whole, part: Component, budget: Budget) -> None:
+    def __init__(self, whole: WholeMdp, part: Component, budget: Budget) -> None:
         self._whole = whole
         self._part = part
         self._budget = budget
@@ -126,7 +133,7 @@ def _list_reads(part: Component, nodes: int, last_reader: Ints, pairs: Longs) ->
 
 @kernel
 def _sweep(
-    whole: Whole,
+    whole: WholeMdp,
     part: Component,
     chunks: _Chunks,
     block: Ints,

@@ -118,7 +118,7 @@ class Rows:
             _avoid(self._predecessors, self.start, allowed, bad, *scratch)
         return bad, allowed
 
-    def surely_attract(self, allowed: Bools, goals: Bools) -> tuple[Bools, Bools, Ints]:
+    def attract_almost_surely(self, allowed: Bools, goals: Bools) -> tuple[Bools, Bools, Ints]:
         """The e-states that can reach a goal with probability 1, the rows that keep it so, and a
         policy that does it."""
         lost = np.zeros(self.size, np.bool_)

@@ -12,8 +12,8 @@ from fractions import Fraction
 
 from nmrdp.native import Floats
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.listed.topological.component import NODES, SLOTS, Component, Whole
-from nmrdp.solvers.listed.topological.precomputation import Question
+from nmrdp.solvers.listed.topological.component import NODES, SLOTS, Component, WholeMdp
+from nmrdp.solvers.listed.topological.precomputation import Precomputation
 from nmrdp.translators.array_mdp import ArrayMdp
 
 MOST_NODES = 400
@@ -23,10 +23,10 @@ _Row = tuple[Decimal, dict[int, Decimal]]  # the reward, and a weight for each o
 _ExactRow = tuple[Fraction, dict[int, Fraction]]
 
 
-def solve_widely(
+def solve_in_high_precision(
     mdp: ArrayMdp,
-    question: Question,
-    whole: Whole,
+    question: Precomputation,
+    whole: WholeMdp,
     part: Component,
     discount: Fraction,
     budget: Budget,
@@ -60,7 +60,7 @@ def _wide(number: Fraction) -> Decimal:
 
 
 def _exact_rows(
-    mdp: ArrayMdp, question: Question, whole: Whole, part: Component, discount: Fraction
+    mdp: ArrayMdp, question: Precomputation, whole: WholeMdp, part: Component, discount: Fraction
 ) -> list[list[_ExactRow]]:
     """The component's own rows again, from the exact probabilities."""
     slot_of = {

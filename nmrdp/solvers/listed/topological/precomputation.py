@@ -8,7 +8,7 @@ import numpy as np
 
 from nmrdp.model import InputError, spell_state
 from nmrdp.native import Bools, Floats, Ints, Longs
-from nmrdp.solvers.listed.row_rewards import Payments
+from nmrdp.solvers.listed.row_rewards import RowRewards
 from nmrdp.solvers.listed.topological.graphs import NO_ROW, Rows
 from nmrdp.solvers.result import PayingCycleError, TaskWithPrecision, no_policy
 from nmrdp.translators.array_mdp import ArrayMdp
@@ -18,18 +18,18 @@ _LONGEST_CYCLE_SHOWN = 12
 
 
 @dataclass
-class Question:
+class Precomputation:
     """An e-state is *open* if `fixed` is NaN. Only those have allowed rows, and these lead only to
     finite values. `free` rows pay nothing and lie in end components, which `group` numbers."""
 
     rows: Rows
-    payments: Payments
+    payments: RowRewards
     fixed: Floats
     allowed: Bools
     policy: Ints  # rows: right for the fixed e-states, and at least safe for the others
     free: Bools | None = None
     group: Ints | None = None
-    may_idle: bool = False  # whether staying in an end component for ever is worth 0
+    may_stay: bool = False  # whether staying in an end component for ever is worth 0
     ignored: Longs = field(default_factory=lambda: np.empty(0, np.int64))
 
     def fix(self, e_states: Bools, value: float, policy: Ints | None = None) -> None:
@@ -44,24 +44,24 @@ class Question:
         self.ignored = np.append(self.ignored, np.flatnonzero(e_states & np.isnan(self.fixed)))
         self.fix(e_states, -math.inf, None if keeps_actions else np.full_like(self.policy, NO_ROW))
 
-    def collapse(self, *, may_idle: bool) -> None:
+    def collapse(self, *, may_stay: bool) -> None:
         unpaid = self.allowed & self.payments.is_zero
         if unpaid.any():
             free, group = self.rows.end_components(unpaid)
             if free.any():
                 self.free = free
                 self.group = group
-                self.may_idle = may_idle
+                self.may_stay = may_stay
                 self.allowed &= ~free
 
 
-def pose(mdp: ArrayMdp, rows: Rows, request: TaskWithPrecision) -> Question:
-    payments = Payments(mdp, rows, request)
+def precompute(mdp: ArrayMdp, rows: Rows, request: TaskWithPrecision) -> Precomputation:
+    payments = RowRewards(mdp, rows, request)
     is_leaf = mdp.target_start.values < 0
     doomed, safe = rows.avoid(np.ones(rows.count, np.bool_), mdp.violates)
     if doomed[mdp.starts.weighed].any():
         raise no_policy()
-    question = Question(rows, payments, payments.at_the_end(), safe, rows.first(safe))
+    question = Precomputation(rows, payments, payments.at_the_end(), safe, rows.first(safe))
     question.fixed[~is_leaf] = math.nan
     question.fixed[doomed] = -math.inf
     if doomed.any():  # what only a risky row reaches must not be a reason to refuse
@@ -86,15 +86,17 @@ def pose(mdp: ArrayMdp, rows: Rows, request: TaskWithPrecision) -> Question:
     return question
 
 
-def _pose_greatest_probability(question: Question, goals: Bools) -> None:
+def _pose_greatest_probability(question: Precomputation, goals: Bools) -> None:
     rows = question.rows
     question.fix(~rows.attract(question.allowed, goals)[0], 0)
-    sure, _, policy = rows.surely_attract(question.allowed, goals)
+    sure, _, policy = rows.attract_almost_surely(question.allowed, goals)
     question.fix(sure, 1, policy)
-    question.collapse(may_idle=False)
+    question.collapse(may_stay=False)
 
 
-def _ways_to_miss(question: Question, goals: Bools, doomed: Bools) -> tuple[Bools, Bools, Ints]:
+def _ways_to_miss(
+    question: Precomputation, goals: Bools, doomed: Bools
+) -> tuple[Bools, Bools, Ints]:
     """Where the goal can surely be avoided, where it may be missed, and a policy that does both.
 
     Every end component lies where the goal can be avoided, so none is left once that is fixed.
@@ -105,7 +107,7 @@ def _ways_to_miss(question: Question, goals: Bools, doomed: Bools) -> tuple[Bool
     return ~meets, may_miss, np.where(meets, policy, rows.first(avoiding))
 
 
-def _pose_reward(mdp: ArrayMdp, question: Question, request: TaskWithPrecision) -> None:
+def _pose_reward(mdp: ArrayMdp, question: Precomputation, request: TaskWithPrecision) -> None:
     rows = question.rows
     payments = question.payments
     if request.relative and payments.sign < 0:  # a zero must be exact
@@ -127,13 +129,13 @@ def _pose_reward(mdp: ArrayMdp, question: Question, request: TaskWithPrecision) 
             f"repeat this rewarding cycle: {cycle}. {advice}"
         )
     everything = question.allowed.copy()
-    question.collapse(may_idle=True)
+    question.collapse(may_stay=True)
     if not (everything & (payments.by_row < 0)).any():
         return
     ends = np.isfinite(question.fixed)
     if question.free is not None:
         ends[rows.owner[question.free]] = True
-    finite, ending, _ = rows.surely_attract(everything, ends)
+    finite, ending, _ = rows.attract_almost_surely(everything, ends)
     if not finite[mdp.starts.weighed].all() and not request.may_be_infinite:
         raise InputError(
             "at discount 1 the total reward is minus infinity: every policy risks repeating a "
@@ -143,7 +145,7 @@ def _pose_reward(mdp: ArrayMdp, question: Question, request: TaskWithPrecision) 
     question.allowed &= ending
 
 
-def _fix_endless_gains(question: Question) -> None:
+def _fix_endless_gains(question: Precomputation) -> None:
     """With no costs, a chance of reaching a paying row that can be repeated is worth infinity."""
     rows = question.rows
     repeatable, _ = rows.end_components(question.allowed)
@@ -155,10 +157,10 @@ def _fix_endless_gains(question: Question) -> None:
     )
 
 
-def _pose_least_cost(mdp: ArrayMdp, question: Question, goals: Bools) -> None:
+def _pose_least_cost(mdp: ArrayMdp, question: Precomputation, goals: Bools) -> None:
     rows = question.rows
     payments = question.payments
-    finite, question.allowed, _ = rows.surely_attract(question.allowed, goals)
+    finite, question.allowed, _ = rows.attract_almost_surely(question.allowed, goals)
     question.fix(~finite, -math.inf)
     if (question.allowed & (payments.by_row > 0)).any():
         reached = rows.components(question.allowed, mdp.starts.e_states).of >= 0
@@ -171,12 +173,12 @@ def _pose_least_cost(mdp: ArrayMdp, question: Question, goals: Bools) -> None:
                 f"{cycle}. A cost is a negative reward; give a horizon, or use min-steps"
             )
     elif (unpaid := question.allowed & payments.is_zero).any():
-        free_of_cost, _, policy = rows.surely_attract(unpaid, goals & (question.fixed == 0))
+        free_of_cost, _, policy = rows.attract_almost_surely(unpaid, goals & (question.fixed == 0))
         question.fix(free_of_cost, 0, policy)
-    question.collapse(may_idle=False)
+    question.collapse(may_stay=False)
 
 
-def _cycle(mdp: ArrayMdp, question: Question, allowed: Bools, sign: int) -> str:
+def _cycle(mdp: ArrayMdp, question: Precomputation, allowed: Bools, sign: int) -> str:
     """A cycle that can be repeated and has a row that pays with this sign; empty if there is
     none."""
     rows = question.rows

@@ -11,19 +11,19 @@ from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.bounds import PRECISION_REACHED
 from nmrdp.solvers.listed.bellman import target_offset
 from nmrdp.solvers.listed.start_bounds import result_from_bounds
+from nmrdp.solvers.listed.topological.backups import solve_in_order
 from nmrdp.solvers.listed.topological.component import (
     ALONE,
     LAST,
+    MIN_SAFE_PROBABILITY,
     NO_SLOT,
-    RAREST,
-    Whole,
+    WholeMdp,
     room_for,
     store,
 )
-from nmrdp.solvers.listed.topological.component_solver import Course
+from nmrdp.solvers.listed.topological.component_solver import ComponentSolver
 from nmrdp.solvers.listed.topological.graphs import Components, Rows, first_choice
-from nmrdp.solvers.listed.topological.precomputation import Question, pose
-from nmrdp.solvers.listed.topological.sweeps import solve_in_order
+from nmrdp.solvers.listed.topological.precomputation import Precomputation, precompute
 from nmrdp.solvers.result import Result, TaskWithPrecision
 from nmrdp.translators.array_mdp import ArrayMdp, Graph
 
@@ -34,7 +34,7 @@ _FEW_CYCLES = 8
 
 def solve_topologically(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget) -> Result:
     rows = Rows(reused(mdp.graph()), budget)
-    question = pose(mdp, rows, request)
+    question = precompute(mdp, rows, request)
     rows.forget_predecessors()
     whole = _whole(question, request)
     counts = _solve_components(mdp, question, whole, request, budget)
@@ -49,7 +49,7 @@ def solve_topologically(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budge
     )
 
 
-def _whole(question: Question, request: TaskWithPrecision) -> Whole:
+def _whole(question: Precomputation, request: TaskWithPrecision) -> WholeMdp:
     rows = question.rows
     payments = question.payments
     leader = next_member = np.empty(0, np.int32)
@@ -70,13 +70,13 @@ def _whole(question: Question, request: TaskWithPrecision) -> Whole:
         error = 2 * ROUNDING * np.abs(lower[paying])
         lower[paying] -= error
         upper[paying] += error
-    whole = Whole(
+    whole = WholeMdp(
         rows.start,
         question.allowed,
         payments.by_row,
         leader,
         next_member,
-        int(question.may_idle),
+        int(question.may_stay),
         request.discount,
         float(1 - request.task.discount),
         payments.operations * ROUNDING,
@@ -91,7 +91,11 @@ def _whole(question: Question, request: TaskWithPrecision) -> Whole:
 
 
 def _solve_components(
-    mdp: ArrayMdp, question: Question, whole: Whole, request: TaskWithPrecision, budget: Budget
+    mdp: ArrayMdp,
+    question: Precomputation,
+    whole: WholeMdp,
+    request: TaskWithPrecision,
+    budget: Budget,
 ) -> dict[str, int]:
     rows = question.rows
     graph = question.rows.graph
@@ -112,11 +116,11 @@ def _solve_components(
     tolerance = (
         0.9 * request.epsilon / _longest_chain(rows, moves, components, first, members, is_cyclic)
     )
-    course = Course(mdp, question, whole, part, request, budget)
+    course = ComponentSolver(mdp, question, whole, part, request, budget)
     progress = np.zeros(2, np.int64)
     allowance = min(100 * len(graph.targets), _MOST_SMALL_WORK)
     work = 0
-    may_underflow = bool(is_cyclic.any()) and graph.probability.min() < RAREST
+    may_underflow = bool(is_cyclic.any()) and graph.probability.min() < MIN_SAFE_PROBABILITY
     largest = -1 if may_underflow else _SMALL_ENTRIES
     while progress[0] < components.total:
         budget.check()
@@ -153,7 +157,7 @@ def _longest_chain(
     return int(depth.max())
 
 
-def _policy(question: Question) -> Ints:
+def _policy(question: Precomputation) -> Ints:
     """Within an end component, head for the row by which to leave it. A greedy choice would not
     do: it could idle for ever among e-states of equal value."""
     rows = question.rows

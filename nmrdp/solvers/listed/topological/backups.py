@@ -16,7 +16,7 @@ from nmrdp.solvers.listed.topological.component import (
     SLOTS,
     TINY,
     Component,
-    Whole,
+    WholeMdp,
     copy_back,
     copy_out,
     widest_gap,
@@ -35,7 +35,7 @@ _WORK = 1
 
 
 @inline
-def settle(whole: Whole, part: Component, node: int, threshold: float) -> bool:
+def settle(whole: WholeMdp, part: Component, node: int, threshold: float) -> bool:
     """Backs the estimate up, unless that changes it by no more than the threshold."""
     values = part.estimate
     best = -math.inf
@@ -57,7 +57,7 @@ def settle(whole: Whole, part: Component, node: int, threshold: float) -> bool:
 
 @inline
 def bound(
-    whole: Whole, part: Component, values: Floats, node: int, side: int, slack: float
+    whole: WholeMdp, part: Component, values: Floats, node: int, side: int, slack: float
 ) -> bool:
     """Moves a bound outwards if a backup, with its rounding, might pass it.
 
@@ -99,7 +99,7 @@ def bound(
 
 
 @inline
-def guess_bounds(whole: Whole, part: Component, inherited: float, margin: float) -> None:
+def guess_bounds(whole: WholeMdp, part: Component, inherited: float, margin: float) -> None:
     """Widens the estimate by the inherited gap, and by up to `margin` in a way that should leave
     every backup some room. The widening is concave in the value, so an average of widened values is
     less wide; and it grows with the value, so a step that pays needs less of it."""
@@ -125,13 +125,13 @@ def guess_bounds(whole: Whole, part: Component, inherited: float, margin: float)
 
 
 @inline
-def first_threshold(whole: Whole, tolerance: float) -> float:
+def first_threshold(whole: WholeMdp, tolerance: float) -> float:
     threshold: float = tolerance * (whole.complement / 4 if whole.complement > 0 else 1 / 1024)
     return threshold
 
 
 @inline
-def update(whole: Whole, part: Component, node: int, mode: int, threshold: float) -> bool:
+def update(whole: WholeMdp, part: Component, node: int, mode: int, threshold: float) -> bool:
     if mode == SETTLE:
         return settle(whole, part, node, threshold)
     return bound(whole, part, part.upper if mode == RAISE else part.lower, node, mode, threshold)
@@ -139,7 +139,7 @@ def update(whole: Whole, part: Component, node: int, mode: int, threshold: float
 
 @inline
 def _sweep_until_still(
-    whole: Whole, part: Component, mode: int, threshold: float, most: int
+    whole: WholeMdp, part: Component, mode: int, threshold: float, most: int
 ) -> int:
     """Forwards and backwards in turn. Returns the sweeps taken, which is over `most` if too few."""
     last = part.sizes[NODES] - 1
@@ -155,7 +155,7 @@ def _sweep_until_still(
 
 @inline
 def _solve_small(
-    whole: Whole, part: Component, tolerance: float, allowance: int, work: Longs
+    whole: WholeMdp, part: Component, tolerance: float, allowance: int, work: Longs
 ) -> bool:
     size = part.sizes[ENTRIES] + part.sizes[ROWS]
     threshold = first_threshold(whole, tolerance)
@@ -183,7 +183,7 @@ def _solve_small(
 
 
 @inline
-def _solve_alone(graph: Graph, whole: Whole, e_state: int) -> None:
+def _solve_alone(graph: Graph, whole: WholeMdp, e_state: int) -> None:
     """An e-state on no cycle but its own loops takes one backup of each bound."""
     shift = first_choice(graph, whole.row_start, e_state)
     offset = target_offset(graph, e_state)
@@ -221,7 +221,7 @@ def _solve_alone(graph: Graph, whole: Whole, e_state: int) -> None:
 @kernel
 def solve_in_order(
     graph: Graph,
-    whole: Whole,
+    whole: WholeMdp,
     part: Component,
     members: Ints,
     first: Ints,
@@ -253,5 +253,5 @@ def solve_in_order(
 
 
 @kernel
-def guess(whole: Whole, part: Component, inherited: float, margin: float) -> None:
+def guess(whole: WholeMdp, part: Component, inherited: float, margin: float) -> None:
     guess_bounds(whole, part, inherited, margin)
