@@ -36,17 +36,17 @@ LOWERED: dict[str, dict[str, list[Any]]] = {
     "solvers.listed.q_values": {"_BATCH_E_STATES": [3]},
     "solvers.listed.topological.solver": {
         "_SMALL_ENTRIES": [0, 0, 0, 20_000],
-        "_FEW_CYCLES": [0, 8],
         "MIN_SAFE_PROBABILITY": [1e-90, 1e-90, 1e-90, 0.3],
     },
+    "solvers.listed.topological.condensation": {"_FEW_CYCLES": [0, 8]},
     "solvers.listed.topological.gauss_seidel": {
         "_CHUNK_NODES": [1, 2],
         "_BLOCK_ENTRIES": [1, 8, 100_000],
     },
     "solvers.listed.topological.component_solver": {
         "_FIRST_SWEEPS": [1, 1, 300, 300],
-        "_SWEEPS_A_LOOK": [1],
-        "_ALIKE": [0, 0.9],
+        "_SWEEPS_A_BATCH": [1],
+        "_LEAST_COSINE": [0, 0.9],
         "MIN_SAFE_PROBABILITY": [0.3],
     },
     "solvers.listed.topological.component_policy_iteration": {
@@ -62,13 +62,13 @@ LOWERED: dict[str, dict[str, list[Any]]] = {
     },
     "solvers.structured.variable_elimination": {
         "_BLOCK_BITS": [1, 2],
-        "_FEWEST_RUN_BITS": [0, 1, 4],
+        "_FEWEST_CONTIGUOUS_BITS": [0, 1, 4],
     },
-    "solvers.structured.factored": {"_LETTER_BATCH": [3], "_SMALL_TABLE": [4, 1 << 14]},
+    "solvers.structured.factored_plan": {"_LETTER_BATCH": [3], "_SMALL_TABLE": [4, 1 << 14]},
     "solvers.structured.factored_backup": {"_PARALLEL_WORK": [0]},
     "solvers.auto": {
         "_SMALL_TRANSITIONS": [0],
-        "_REFINED_TRANSITIONS": [0, 200_000],
+        "_MINIMISED_TRANSITIONS": [0, 200_000],
         "_LARGE_TRANSITIONS": [0, 0, 50, 500],
         "_SEARCH_TRANSITIONS": [5, 300_000],
         "_FEW_STATE_TRANSITIONS": [0, 300_000, 300_000],

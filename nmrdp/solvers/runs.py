@@ -1,4 +1,9 @@
-"""One problem with one task, run through a given method and solver."""
+"""Runs a named method and a named solver on one problem.
+
+A `Run` holds the problem, the request and the limits, and has a method for each family of solvers.
+Each translates the problem as its solver needs, times the phases, and returns a `Result`. Most
+solvers are imported where they are used, so that a small problem pays for loading only one.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -7,7 +12,7 @@ from nmrdp.model import CommandDynamics, LimitError, Problem, State
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.compatibility import SEARCHES, fitting_solvers
 from nmrdp.solvers.heuristics import Heuristic, HeuristicChoice
-from nmrdp.solvers.listed.bellman import depth_from
+from nmrdp.solvers.listed.depth import depth_from
 from nmrdp.solvers.listed.partial_expansion import cut_short
 from nmrdp.solvers.listed.policy_iteration import policy_iteration
 from nmrdp.solvers.listed.value_iteration import value_iteration
@@ -18,131 +23,120 @@ from nmrdp.translators.methods import compiled_monitor, preprocess
 from nmrdp.translators.minimal import minimised
 from nmrdp.translators.normal_form import Criterion
 
-_SHALLOW_LEVELS_A_BIT = 4
-_TRIAL_ROUNDS = 16
+_SHALLOW_LEVELS_A_BIT = 4  # an MDP of n e-states is shallow if its depth is below about 4 log₂ n
+_TRIAL_ROUNDS = 16  # of policy iteration on a shallow MDP, before `auto` gives that up
 
 
 def solve_arrays(
     mdp: ArrayMdp, solver: str, request: TaskWithPrecision, budget: Budget
 ) -> tuple[str, Result]:
-    """On an expanded MDP; also names the solver that `auto` came to. With a horizon they are all
-    backward induction, and without a discount all topological."""
+    """Solves a listed MDP. Returns the solver's name, with `auto` resolved, and the result.
+
+    Whichever solver is named, a horizon gets backward induction, and an undiscounted task gets the
+    topological solver.
+    """
+    is_discounted = request.discount < 1
     with budget.phase("solve"):
         if request.task.horizon is not None:
             from nmrdp.solvers.listed.finite_horizon import backward_induction
 
-            return "vi" if solver == "auto" else solver, backward_induction(mdp, request, budget)
-        if request.discount < 1 and solver in ("vi", "pi"):
-            return solver, (value_iteration if solver == "vi" else policy_iteration)(
-                mdp, request, budget
-            )
-        if request.discount < 1 and solver == "auto" and not request.relative and _is_shallow(mdp):
+            return _resolved(solver, "vi"), backward_induction(mdp, request, budget)
+        if is_discounted and solver == "vi":
+            return solver, value_iteration(mdp, request, budget)
+        if is_discounted and solver == "pi":
+            return solver, policy_iteration(mdp, request, budget)
+        if is_discounted and solver == "auto" and not request.relative and _is_shallow(mdp):
             result = policy_iteration(mdp, request, budget, _TRIAL_ROUNDS)
             if result.stopped is None or budget.stop_reason():
                 return "pi", result
-        from nmrdp.solvers.listed.topological.solver import solve_topologically
+        return _topologically_if_possible(mdp, solver, request, budget)
 
-        try:
-            return "topological" if solver == "auto" else solver, solve_topologically(
-                mdp, request, budget
-            )
-        except LimitError:
-            if request.discount == 1:
-                raise
-            # With a discount, any values give bounds: it stops at once if time is up.
-            return "pi" if solver == "auto" else solver, policy_iteration(
-                mdp, replace(request, relative=False), budget
-            )
+
+def _topologically_if_possible(
+    mdp: ArrayMdp, solver: str, request: TaskWithPrecision, budget: Budget
+) -> tuple[str, Result]:
+    from nmrdp.solvers.listed.topological.solver import solve_topologically
+
+    try:
+        return _resolved(solver, "topological"), solve_topologically(mdp, request, budget)
+    except LimitError:
+        if request.discount == 1:
+            raise
+        # With a discount, any values give bounds, so this answers at once even if time is up.
+        result = policy_iteration(mdp, replace(request, relative=False), budget)
+        return _resolved(solver, "pi"), result
+
+
+def _resolved(solver: str, used: str) -> str:
+    """Returns the name to report: the one that the user gave, unless that was `auto`."""
+    return used if solver == "auto" else solver
 
 
 def _is_shallow(mdp: ArrayMdp) -> bool:
-    """Where every e-state is a few steps from the start, policies mostly mix quickly, and policy
-    iteration on the whole MDP needs only a few rounds."""
+    """Returns whether every e-state is a few steps from the start.
+
+    Policies then mostly mix quickly, and policy iteration on the whole MDP needs only a few rounds.
+    """
     most = _SHALLOW_LEVELS_A_BIT * (len(mdp).bit_length() + 4)
     return depth_from(mdp, mdp.starts.weighed[:1], most) < most
 
 
+def _with_transition_count(result: Result, mdp: ArrayMdp) -> Result:
+    return replace(result, counts={"transitions": len(mdp.targets), **result.counts})
+
+
+def _with_search_counts(result: Result, expansion: Expansion) -> Result:
+    counts = {"expanded": expansion.expanded_count, "transitions": len(expansion.targets)}
+    return replace(result, counts=counts)
+
+
 @dataclass(frozen=True)
 class Trial:
-    """The sizes at which an attempt with diagrams is given up."""
+    """The sizes at which an attempt with decision diagrams is given up."""
 
-    store_nodes: int
-    value_nodes: int
+    store_nodes: int  # in all diagrams together
+    value_nodes: int  # in the diagram of the values
     iterations: float
 
 
 @dataclass
 class Run:
+    """One problem with one request, ready to be given to any solver."""
+
     problem: Problem
     start: State
     request: TaskWithPrecision
     budget: Budget
-    heuristic: HeuristicChoice
-    seed: int
-    max_nodes: int
-    counts: dict[str, int] = field(default_factory=dict)
+    heuristic: HeuristicChoice  # for the searches
+    seed: int  # for the trials of LRTDP
+    max_nodes: int  # for decision diagrams
+    counts: dict[str, int] = field(default_factory=dict)  # the translation's statistics
 
     def fits(self, method: str, solver: str) -> bool:
-        """Whether the solver goes with the method, the problem and the request."""
+        """Returns whether the solver goes with the method, the problem and the request."""
         request = self.request
         fitting = fitting_solvers(self.problem, method, request.task, all_states=request.all_states)
         return solver in fitting
 
     def with_solver(self, method: str, solver: str) -> Result:
+        """Solves with a method and a solver that are known to fit."""
         if solver == "spudd":
-            return self.spudd(method)
+            return self.by_spudd(method)
         if solver == "factored":
-            return self.factored()
+            return self._by_factored_arrays()
         if solver in SEARCHES and self.request.form.criterion is Criterion.GOAL:
-            return self.search_for_the_goal(method)
+            return self.by_goal_search(method)
         if solver in SEARCHES:
-            return self.search(self.preprocessed(method), method, solver)
-        if method == "minimal" and self.is_flat:
-            return self.flat(solver)[1]
-        return self.listed(self.preprocessed(method), solver, refines=method == "minimal")[1]
-
-    @property
-    def is_flat(self) -> bool:
-        if not isinstance(self.problem.dynamics, CommandDynamics):
-            return False
-        from nmrdp.translators.memoryless import is_flat
-
-        return is_flat(self.problem, self.request.task)
-
-    def flat(self, solver: str, most_states: float = math.inf) -> tuple[str, Result]:
-        from nmrdp.translators.memoryless import flat_mdp
-
-        try:
-            mdp = flat_mdp(self.problem, self.request.task, self.budget, most_states)
-            solver, result = solve_arrays(mdp, solver, self.request, self.budget)
-        except LimitError as limit:
-            result = cut_short(self.preprocessed("minimal"), self.request, limit.cause)
-            return "vi" if solver == "auto" else solver, result
-        return solver, replace(result, counts={"transitions": len(mdp.targets), **result.counts})
-
-    def search_for_the_goal(self, method: str) -> Result:
-        from nmrdp.solvers.search.goal_lao import GoalSearch
-        from nmrdp.spaces.commands.delete_relaxation import Relaxation
-        from nmrdp.spaces.commands.space import CommandSpace
-
-        if method == "minimal" and Relaxation.fits(self.problem):
-            with self.budget.phase("preprocess"):
-                relaxation = Relaxation(self.problem)
-                space = CommandSpace(self.problem, self.budget, merge=relaxation.forget)
-                expansion = Expansion(
-                    space, compiled_monitor(self.problem, self.budget), self.budget
-                )
-            search = GoalSearch(expansion, self.request, relaxation)
-        else:
-            search = GoalSearch(expansion := self.preprocessed(method), self.request, None)
-        with self.budget.phase("solve"):
-            result = search.run()
-        return replace(
-            result,
-            counts={"expanded": expansion.expanded_count, "transitions": len(expansion.targets)},
-        )
+            return self.by_discounted_search(self.preprocessed(method), method, solver)
+        if method == "minimal" and self.needs_no_memory:
+            _, result = self.by_listing_states(solver)
+            return result
+        expansion = self.preprocessed(method)
+        _, result = self.by_listing(expansion, solver, minimises=method == "minimal")
+        return result
 
     def preprocessed(self, method: str) -> Expansion:
+        """Returns the method's MDP with only its start listed, ready to be expanded."""
         with self.budget.phase("preprocess"):
             done = preprocess(
                 self.problem, method, self.start, self.budget, all_states=self.request.all_states
@@ -150,50 +144,109 @@ class Run:
         self.counts.update(done.counts)
         return done.expansion
 
-    def listed(self, expansion: Expansion, solver: str, *, refines: bool) -> tuple[str, Result]:
-        horizon = self.request.task.horizon
+    @property
+    def needs_no_memory(self) -> bool:
+        """Whether this is a model of guarded commands whose own states can be the e-states."""
+        if not isinstance(self.problem.dynamics, CommandDynamics):
+            return False
+        from nmrdp.translators.memoryless import is_flat
+
+        return is_flat(self.problem, self.request.task)
+
+    def by_listing_states(self, solver: str, most_states: float = math.inf) -> tuple[str, Result]:
+        """Lists and solves a model that `needs_no_memory`. Returns the solver's name and result."""
+        from nmrdp.translators.memoryless import flat_mdp
+
+        try:
+            mdp = flat_mdp(self.problem, self.request.task, self.budget, most_states)
+            solver, result = solve_arrays(mdp, solver, self.request, self.budget)
+        except LimitError as limit:
+            result = cut_short(self.preprocessed("minimal"), self.request, limit.cause)
+            return _resolved(solver, "vi"), result
+        return solver, _with_transition_count(result, mdp)
+
+    def by_listing(
+        self, expansion: Expansion, solver: str, *, minimises: bool
+    ) -> tuple[str, Result]:
+        """Lists every reachable e-state and solves. Returns the solver's name and the result.
+
+        With `minimises`, equivalent e-states are merged first.
+        """
         try:
             with self.budget.phase("expand"):
-                expansion.expand_all(horizon)
-                refines = refines and expansion.is_complete
-                mdp = minimised(expansion, self.budget) if refines else expansion
+                expansion.expand_all(self.request.task.horizon)
+                mdp: ArrayMdp = expansion
+                if minimises and expansion.is_complete:
+                    mdp = minimised(expansion, self.budget)
             solver, result = solve_arrays(mdp, solver, self.request, self.budget)
         except LimitError as limit:
             with self.budget.phase("solve"):
-                return "vi" if solver == "auto" else solver, cut_short(
-                    expansion, self.request, limit.cause
-                )
-        return solver, replace(result, counts={"transitions": len(mdp.targets), **result.counts})
+                return _resolved(solver, "vi"), cut_short(expansion, self.request, limit.cause)
+        return solver, _with_transition_count(result, mdp)
 
-    def search(self, expansion: Expansion, method: str, solver: str) -> Result:
+    def by_goal_search(self, method: str) -> Result:
+        """Runs LAO* for a goal, with a delete relaxation as its heuristic if the model has one."""
+        from nmrdp.solvers.search.goal_lao import GoalSearch
+        from nmrdp.spaces.commands.delete_relaxation import Relaxation
+        from nmrdp.spaces.commands.space import CommandSpace
+
+        relaxation = None
+        if method == "minimal" and Relaxation.fits(self.problem):
+            with self.budget.phase("preprocess"):
+                relaxation = Relaxation(self.problem)
+                space = CommandSpace(self.problem, self.budget, merge=relaxation.forget)
+                monitor = compiled_monitor(self.problem, self.budget)
+                expansion = Expansion(space, monitor, self.budget)
+        else:
+            expansion = self.preprocessed(method)
+        search = GoalSearch(expansion, self.request, relaxation)
+        with self.budget.phase("solve"):
+            result = search.run() if search.applies() else self._without_searching(expansion)
+        return _with_search_counts(result, expansion)
+
+    def _without_searching(self, expansion: Expansion) -> Result:
+        """Lists everything, for a goal task on which a search could not stop any sooner."""
+        try:
+            expansion.expand_all(self.request.task.horizon)
+            _, result = solve_arrays(expansion, "topological", self.request, self.budget)
+        except LimitError as limit:
+            return cut_short(expansion, self.request, limit.cause)
+        return result
+
+    def by_discounted_search(self, expansion: Expansion, method: str, solver: str) -> Result:
+        """Runs LAO* or LRTDP, which expand only the e-states that they need."""
         from nmrdp.solvers.search.lao import LaoWithPolicyIteration, LaoWithValueIteration
         from nmrdp.solvers.search.lrtdp import LabelledRtdp
 
+        request = self.request
         with self.budget.phase("solve"):
-            is_compiled = method in ("minimal", "fltl")
-            small = (
-                expansion.monitor if is_compiled else compiled_monitor(self.problem, self.budget)
-            )
-            heuristic = Heuristic(expansion, small, self.request, self.heuristic)
-            if solver == "lrtdp":
-                result = LabelledRtdp(expansion, self.request, heuristic, self.seed).run()
+            if method in ("minimal", "fltl"):  # these already run on the compiled monitor
+                monitor = expansion.monitor
             else:
-                kind = LaoWithValueIteration if solver == "lao-vi" else LaoWithPolicyIteration
-                result = kind(expansion, self.request, heuristic).run()
-        counts = {"expanded": expansion.expanded_count, "transitions": len(expansion.targets)}
-        return replace(result, counts=counts)
+                monitor = compiled_monitor(self.problem, self.budget)
+            heuristic = Heuristic(expansion, monitor, request, self.heuristic)
+            if solver == "lrtdp":
+                result = LabelledRtdp(expansion, request, heuristic, self.seed).run()
+            elif solver == "lao-vi":
+                result = LaoWithValueIteration(expansion, request, heuristic).run()
+            else:
+                result = LaoWithPolicyIteration(expansion, request, heuristic).run()
+        return _with_search_counts(result, expansion)
 
-    def factored(self) -> Result:
-        from nmrdp.solvers.structured.factored import FactoredPlan, FactoredSolver
+    def _by_factored_arrays(self) -> Result:
+        from nmrdp.solvers.structured.factored import FactoredSolver
+        from nmrdp.solvers.structured.factored_plan import FactoredPlan
 
         with self.budget.phase("preprocess"):
             plan = FactoredPlan(self.problem, self.budget)
             monitor = compiled_monitor(self.problem, self.budget)
-            solver = FactoredSolver(plan, monitor, *plan.memory_table(monitor), self.start)
+            table, column_of = plan.memory_table(monitor)
+            solver = FactoredSolver(plan, monitor, table, column_of, self.start)
         with self.budget.phase("solve"):
             return solver.solve(self.request)
 
-    def spudd(self, method: str, trial: Trial | None = None) -> Result:
+    def by_spudd(self, method: str, trial: Trial | None = None) -> Result:
+        """Runs value iteration on decision diagrams, within the trial's sizes if there is one."""
         from nmrdp.diagrams.add import BYTES_A_NODE
         from nmrdp.solvers.structured.spudd import Spudd
         from nmrdp.translators.pltlstr import add_temporal_variables

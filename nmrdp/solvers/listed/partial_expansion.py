@@ -1,4 +1,9 @@
-"""True bounds, and a policy, from an MDP whose expansion was stopped."""
+"""True bounds, and a policy, from an MDP whose listing was stopped by a limit.
+
+Every e-state starts at the least and at the most that the rewards could still pay, whatever the
+dynamics. Those are bounds on the optimal value, and a Bellman backup of a bound is again a bound.
+So a few sweeps over the part that is listed tighten them, and may be stopped at any moment.
+"""
 
 import math
 import time
@@ -15,6 +20,7 @@ from nmrdp.translators.array_mdp import LEAF
 from nmrdp.translators.expansion import Expansion
 from nmrdp.translators.normal_form import Criterion
 
+# A limit has already been reached, so each bound gets only this much more work.
 _MOST_SWEEPS = 200
 _MOST_SECONDS = 0.5
 
@@ -27,47 +33,58 @@ def cut_short(
     iterations: int = 0,
     known_upper: Floats | None = None,
 ) -> Result:
-    """Backs up the best case, and the worst case, from the frontier for a moment."""
-    if request.form.criterion is Criterion.TOTAL:
+    """Returns a result that is marked as stopped for this reason.
+
+    `known_upper` has upper bounds that a search has found for the first e-states. Raises
+    `LimitError` for an undiscounted total or cost, which has no crude bounds to start from.
+    """
+    criterion = request.form.criterion
+    if criterion is Criterion.TOTAL:
         raise LimitError(reason)
-    has_control = bool(mdp.monitor.control)
-    if has_control:
+    if mdp.monitor.control:
         reason += ", before a policy was shown to obey the control knowledge"
-    first = mdp.starts.mean(mdp.reward.values)
-    if first == -math.inf:
+    if mdp.starts.mean(mdp.reward.values) == -math.inf:
         raise no_policy()
     choices = np.full(len(mdp), NO_CHOICE, np.int32)
-    if request.form.criterion is Criterion.GOAL:
-        if not request.form.is_probability:
-            raise LimitError(reason)
-        policy = TablePolicy(mdp, choices, None, horizon=request.task.horizon, improvises=True)
-        return Result(0.0, 1.0, policy, iterations, len(mdp), reason)
-    low, high = _crude_bounds(mdp, request)
-    error = 0.0
-    if request.task.horizon is None:
-        if known_upper is not None:
-            high[: len(known_upper)] = np.minimum(high[: len(known_upper)], known_upper)
-        bellman = Bellman(mdp, request.discount)
-        magnitude = np.abs(np.concatenate([low[low > -math.inf], high[high > -math.inf]])).max()
-        error = bellman.error(2 * float(magnitude)) / (1 - request.discount)
-        _sweep_briefly(bellman, high, choices)
-        if not has_control:  # with it, an e-state on the frontier may be doomed
-            _sweep_briefly(bellman, low, choices)
-    lower = mdp.starts.bound(low, -1) - error
-    upper = mdp.starts.bound(high, 1) + error
-    if upper == -math.inf:
-        raise no_policy()
+    if criterion is not Criterion.GOAL:
+        lower, upper = _reward_bounds(mdp, request, known_upper, choices)
+    elif request.form.is_probability:
+        lower = 0.0
+        upper = 1.0
+    else:
+        raise LimitError(reason)
     policy = TablePolicy(mdp, choices, None, horizon=request.task.horizon, improvises=True)
     return Result(lower, upper, policy, iterations, len(mdp), reason)
 
 
+def _reward_bounds(
+    mdp: Expansion, request: TaskWithPrecision, known_upper: Floats | None, choices: Ints
+) -> tuple[float, float]:
+    """Returns bounds at the start. Without a horizon it also fills in greedy `choices`."""
+    lower, upper = _crude_bounds(mdp, request)
+    error = 0.0
+    if request.task.horizon is None:
+        if known_upper is not None:
+            upper[: len(known_upper)] = np.minimum(upper[: len(known_upper)], known_upper)
+        bellman = Bellman(mdp, request.discount)
+        finite = np.concatenate([lower[lower > -math.inf], upper[upper > -math.inf]])
+        error = bellman.error(2 * float(np.abs(finite).max())) / (1 - request.discount)
+        _sweep_briefly(bellman, upper, choices)
+        # With control knowledge, a backup might count on an unexpanded e-state that is doomed.
+        if not mdp.monitor.control:
+            _sweep_briefly(bellman, lower, choices)
+    start_upper = mdp.starts.bound(upper, 1) + error
+    if start_upper == -math.inf:
+        raise no_policy()
+    return mdp.starts.bound(lower, -1) - error, start_upper
+
+
 def _crude_bounds(mdp: Expansion, request: TaskWithPrecision) -> tuple[Floats, Floats]:
+    """Returns each e-state's own reward, plus the least and the most that could follow it."""
     reward = mdp.reward.values
-    to_come = crude_range(mdp.monitor, mdp.space.action_reward_bounds, request)
-    low = reward + to_come[0]
-    high = reward + to_come[1]
+    least, most = crude_range(mdp.monitor, mdp.space.action_reward_bounds, request)
     is_leaf = mdp.target_start.values == LEAF
-    return np.where(is_leaf, reward, low), np.where(is_leaf, reward, high)
+    return np.where(is_leaf, reward, reward + least), np.where(is_leaf, reward, reward + most)
 
 
 def _sweep_briefly(bellman: Bellman, values: Floats, choices: Ints) -> None:

@@ -1,56 +1,75 @@
-"""What each action is worth at each root, one backup away from the values."""
+"""The table of Q-values that a solution offers with `all_states`.
+
+Q(s, a) is the value of taking action a in state s and acting optimally afterwards. It is one
+Bellman backup away from the values that a solver has found. A *root* is the e-state in which a run
+from a given state starts. All values here have the task's own sign, so a cost is positive.
+"""
 
 import math
 
 import numpy as np
 
-from nmrdp.native import Floats
+from nmrdp.native import Floats, Ints, Longs
 from nmrdp.native.arrays import ranges
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.result import TaskWithPrecision
+from nmrdp.translators.array_mdp import ArrayMdp, Graph
 
-_BATCH_E_STATES = 1 << 16
+_BATCH_E_STATES = 1 << 16  # roots are backed up this many at a time, to bound the memory
 
 
 def q_values(policy: TablePolicy, request: TaskWithPrecision) -> Floats:
-    """By root and action. An action that is not applicable, or not safe, has the worst infinity.
-    Where the run ends at once, every action has the root's own value."""
-    mdp = policy.mdp
-    graph = mdp.graph()
-    form = request.form
-    sign = request.task.sign  # the values are the task's own, and not the normal form's
-    worst = -sign * math.inf
+    """Returns the Q-values by root and action.
+
+    An action that is not applicable, or not safe, has the worse of the two infinities. Where the
+    run ends at once, every action has the root's own value.
+    """
     assert policy.values is not None
     assert policy.later_values is not None
+    mdp = policy.mdp
+    graph = mdp.graph()
     roots = mdp.starts.e_states
-    table = np.full((len(roots), len(mdp.space.actions)), worst)
-    ends = graph.target_start[roots] < 0
-    table[ends] = policy.values[roots[ends], None]
+    table = np.full((len(roots), len(mdp.space.actions)), _worst(request))
+    ends_at_once = graph.target_start[roots] < 0
+    table[ends_at_once] = policy.values[roots[ends_at_once], None]
     for first in range(0, len(roots), _BATCH_E_STATES):
-        own = first + np.flatnonzero(~ends[first : first + _BATCH_E_STATES])
-        if not len(own):
-            continue
-        e_states = roots[own]
-        states = graph.state[roots[own]]
-        counts = graph.choice_stop[states] - graph.choice_start[states]
-        choices = ranges(graph.choice_start[states], counts)
-        entries, lengths = mdp.space.entry_ranges(states)
-        later = policy.later_values[graph.targets[ranges(graph.target_start[e_states], lengths)]]
-        sizes = graph.entry_start[choices + 1] - graph.entry_start[choices]
-        starts = np.cumsum(sizes) - sizes
-        with np.errstate(invalid="ignore"):
-            worth = request.discount * np.add.reduceat(
-                graph.probability[ranges(entries, lengths)] * later, starts
+        batch = first + np.flatnonzero(~ends_at_once[first : first + _BATCH_E_STATES])
+        if len(batch):
+            counts, choices, values = _back_up(
+                mdp, graph, roots[batch], policy.later_values, request
             )
-        if form.reward_weight:
-            paid = graph.reward[e_states].repeat(counts) + (
-                graph.action_reward[choices] if len(graph.action_reward) else 0
-            )
-            worth += sign * form.reward_weight * paid
-        if form.step_reward:
-            worth += sign * form.step_reward
-        is_barred = np.logical_or.reduceat(later == worst, starts)
-        table[own.repeat(counts), mdp.space.action.values[choices]] = np.where(
-            is_barred, worst, worth
-        )
+            table[batch.repeat(counts), mdp.space.action.values[choices]] = values
     return table
+
+
+def _worst(request: TaskWithPrecision) -> float:
+    return -request.task.sign * math.inf
+
+
+def _back_up(
+    mdp: ArrayMdp, graph: Graph, e_states: Ints, later_values: Floats, request: TaskWithPrecision
+) -> tuple[Ints, Longs, Floats]:
+    """Returns how many choices each e-state has, all those choices, and their Q-values."""
+    states = graph.state[e_states]
+    choice_counts = graph.choice_stop[states] - graph.choice_start[states]
+    choices = ranges(graph.choice_start[states], choice_counts)
+    first_entries, entry_counts = mdp.space.entry_ranges(states)
+    # These two are by entry, and `starts` says where each choice begins in them.
+    probabilities = graph.probability[ranges(first_entries, entry_counts)]
+    later = later_values[graph.targets[ranges(graph.target_start[e_states], entry_counts)]]
+    sizes = graph.entry_start[choices + 1] - graph.entry_start[choices]
+    starts = np.cumsum(sizes) - sizes
+    with np.errstate(invalid="ignore"):  # infinities of both signs may meet
+        values = request.discount * np.add.reduceat(probabilities * later, starts)
+    form = request.form
+    sign = request.task.sign
+    if form.reward_weight:
+        rewards = graph.reward[e_states].repeat(choice_counts)
+        if len(graph.action_reward):
+            rewards += graph.action_reward[choices]
+        values += sign * form.reward_weight * rewards
+    if form.step_reward:
+        values += sign * form.step_reward
+    worst = _worst(request)
+    risks_the_worst = np.logical_or.reduceat(later == worst, starts)
+    return choice_counts, choices, np.where(risks_the_worst, worst, values)

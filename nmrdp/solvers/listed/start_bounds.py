@@ -1,4 +1,8 @@
-"""From bounds on every e-state, to the result at the start."""
+"""Makes a solver's `Result` from a lower and an upper bound on every e-state.
+
+Solvers work on a task's normal form, in which more is better. This module gives the bounds the
+task's own sign again, and averages them over the start states, rounding outwards.
+"""
 
 from collections.abc import Mapping
 
@@ -23,22 +27,28 @@ def result_from_bounds(
     later_values: Floats | None = None,
     ignored: Longs | None = None,
 ) -> Result:
-    """The bounds are signed so that more is better. Their arrays are changed."""
+    """Returns the result at the start. The arrays `lower` and `upper` are changed, and kept in it.
+
+    `later_values` are the values at stage 1 of a task with a horizon. `ignored` are the e-states
+    that the solver set aside, about which nothing is claimed.
+    """
     if request.task.sign < 0:
+        # Unlike negation, subtracting from 0 makes no -0.
         lower, upper = np.subtract(0.0, upper, out=upper), np.subtract(0.0, lower, out=lower)
-    for each in (lower, upper) if request.form.is_probability else ():
-        np.clip(each, 0, 1, out=each, where=np.isfinite(each))
-    starts = mdp.starts
-    low = starts.bound(lower, -1)
-    high = starts.bound(upper, 1)
-    all_bounds = (lower[starts.e_states], upper[starts.e_states]) if request.all_states else None
-    is_precise_enough = request.is_precise_enough(*(all_bounds or (low, high)))
     if request.form.is_probability:
-        low = max(low, 0.0)
-        high = min(high, 1.0)
+        for bounds in (lower, upper):
+            np.clip(bounds, 0, 1, out=bounds, where=np.isfinite(bounds))
+    starts = mdp.starts
+    start_lower = starts.bound(lower, -1)
+    start_upper = starts.bound(upper, 1)
+    all_bounds = (lower[starts.e_states], upper[starts.e_states]) if request.all_states else None
+    is_precise = request.is_precise_enough(*(all_bounds or (start_lower, start_upper)))
+    if request.form.is_probability:  # the average was rounded outwards
+        start_lower = max(start_lower, 0.0)
+        start_upper = min(start_upper, 1.0)
     values = lower + upper
     values /= 2
-    if ignored is not None:  # nothing is known of them
+    if ignored is not None:
         lower[ignored] = -np.inf
         upper[ignored] = np.inf
     policy = TablePolicy(
@@ -52,5 +62,7 @@ def result_from_bounds(
         has_true_bounds=True,
         later_values=None if later_values is None else request.task.sign * later_values,
     )
-    stopped = None if is_precise_enough else PRECISION_REACHED
-    return Result(low, high, policy, iterations, len(mdp), stopped, counts, all_bounds)
+    stopped = None if is_precise else PRECISION_REACHED
+    return Result(
+        start_lower, start_upper, policy, iterations, len(mdp), stopped, counts, all_bounds
+    )

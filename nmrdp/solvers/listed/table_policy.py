@@ -1,4 +1,8 @@
-"""The policy of the solvers that work on an `ArrayMdp`."""
+"""The policy of the solvers that work on a listed MDP: a table with a choice for each e-state.
+
+An e-state is a state with a memory of the history. The user shows a policy only states, so the
+policy follows the MDP's own transitions to know which e-state the run is in.
+"""
 
 import math
 from collections.abc import Hashable
@@ -25,20 +29,30 @@ class Stages:
         self.horizon = horizon
 
     def after(self, stage: int) -> int:
-        if self.horizon is not None and stage + 1 >= self.horizon:
+        """Returns the next stage. Raises `InputError` if the horizon has no more."""
+        if self.horizon is None:
+            return 0
+        if stage + 1 >= self.horizon:
             raise InputError(f"the horizon of {self.horizon} stages is over; call reset()")
-        return 0 if self.horizon is None else stage + 1
+        return stage + 1
 
 
 class TablePolicy(Policy):
-    """A node is (e-state, stage), for which `choices` says what to do.
+    """A policy whose node is (e-state, stage).
 
-    Where a search has left no choice, it `improvises` the first action that applies. Past an
-    unexpanded e-state a node holds just the state: running a policy never grows the MDP. If it is
-    right in every e-state, it `starts_anywhere` that the MDP happens to have.
+    Running a policy never grows the MDP. So once a run goes past an unexpanded e-state, a node has
+    just the state in place of an e-state.
 
-    `bounds` are by e-state, for a certificate, and are estimates unless it `has_true_bounds`.
-    `later_values` are the values at stage 1, where a horizon makes them differ from `values`.
+    Args:
+        mdp: The MDP that was solved.
+        choices: A choice for each e-state, negative where there is none; or such a table by stage.
+        values: The value of each e-state at stage 0, NaN where it is not known.
+        horizon: The number of stages, if that is limited.
+        improvises: Whether to take the first action that applies, where the table has no choice.
+        starts_anywhere: Whether the table is right in every e-state, so a run may start in any.
+        bounds: A lower and an upper bound for each e-state, from which a certificate is made.
+        has_true_bounds: Whether those are true bounds, rather than estimates.
+        later_values: The values at stage 1, where a horizon makes them differ from `values`.
     """
 
     def __init__(
@@ -63,18 +77,22 @@ class TablePolicy(Policy):
         self._stages = Stages(horizon)
         self._improvises = improvises
         self._starts_anywhere = starts_anywhere
-        self._size = len(choices) if isinstance(choices, np.ndarray) else len(mdp)
+        self._table_size = len(choices) if isinstance(choices, np.ndarray) else len(mdp)
 
     @in_turn
     def __getstate__(self) -> dict[str, Any]:
+        """Pickles the MDP's arrays, without the machinery that expanded it."""
         return {**vars(self), "mdp": self.mdp.plain()}
 
     def first_choices(self) -> Ints:
-        """A copy of the table of stage 0."""
+        """Returns a copy of the table of stage 0."""
         return self.tables.earliest.copy()
 
     def start(self, state: State, numbered: States | None = None) -> Hashable:
-        """Given the `numbered` states of explicit dynamics, it may start beyond the MDP's roots."""
+        """Returns the node of a run that starts in this state.
+
+        Given the `numbered` states of explicit dynamics, that may lie beyond the MDP's own starts.
+        """
         mdp = self.mdp
         e_state = mdp.entrance(state)
         if e_state is None and self._starts_anywhere and numbered is not None:
@@ -87,25 +105,33 @@ class TablePolicy(Policy):
         return e_state, 0
 
     def advance(self, node: Hashable, state: State) -> Hashable:
+        """Returns the node after the run has moved on to this state."""
         here, stage = cast("_Node", node)
         if isinstance(here, int) and self.mdp.target_start.values[here] != UNEXPANDED:
             return self.mdp.successor(here, state), self._stages.after(stage)
         return state, self._stages.after(stage)
 
     def action(self, node: Hashable) -> str:
+        """Returns the name of the action to take, or raises the `no_action` error."""
         here, stage = cast("_Node", node)
+        if not isinstance(here, int):
+            return self._improvised_action(here)
         space = self.mdp.space
-        if isinstance(here, int):
-            if here < self._size and (choice := self.tables.choice(stage, here)) >= 0:
-                return space.actions[int(space.action.values[choice])]
-            if self.mdp.target_start.values[here] == LEAF:
-                raise no_action(self.mdp.true_in(here))
-            here = self.mdp.true_in(here)
-        for name in space.applicable(here) if self._improvises else ():
-            return name
-        raise no_action(here)
+        if here < self._table_size and (choice := self.tables.choice(stage, here)) >= 0:
+            return space.actions[int(space.action.values[choice])]
+        state = self.mdp.true_in(here)
+        if self.mdp.target_start.values[here] == LEAF:
+            raise no_action(state)
+        return self._improvised_action(state)
+
+    def _improvised_action(self, state: State) -> str:
+        name = next(iter(self.mdp.space.applicable(state)), None) if self._improvises else None
+        if name is None:
+            raise no_action(state)
+        return name
 
     def value(self, node: Hashable) -> float | None:
+        """Returns the node's value, or None where that was not computed or not kept."""
         here, stage = cast("_Node", node)
         if self.values is None or stage or not isinstance(here, int) or here >= len(self.values):
             return None

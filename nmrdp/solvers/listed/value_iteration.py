@@ -1,9 +1,15 @@
-"""Value iteration, with two kinds of sweep.
+"""Value iteration (Bellman, 1957) for a discounted task on a listed MDP.
 
-Sweeps in place carry a reward along a whole path at once, which suits problems that end up
-somewhere. Simultaneous sweeps leave an error that is nearly the same everywhere, which the bounds
-cancel, and that suits problems that keep mixing. Each runs for as long as it contracts quickly,
-and they take ever longer turns while neither does.
+It returns true bounds at the start and a greedy policy, and uses two kinds of sweep:
+
+- A Gauss-Seidel sweep updates values in place, so it carries a reward along a whole path at once.
+  That suits problems whose runs end up somewhere.
+- A Jacobi sweep backs up every e-state from the same old values. It leaves an error that is nearly
+  the same everywhere, which the bounds cancel. That suits problems whose runs keep mixing.
+
+Each kind goes on for as long as it contracts quickly, and they take ever longer turns while neither
+does. The bounds come from the Bellman residuals of a Jacobi sweep (see `bounds`). They hold
+whatever values that sweep starts from, so the schedule affects only speed.
 """
 
 import math
@@ -17,82 +23,92 @@ from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.result import Result, TaskWithPrecision
 from nmrdp.translators.array_mdp import ArrayMdp
 
-_FIRST_TURN = 4
-_QUICK_CONTRACTION = 0.7
+_FIRST_TURN = 4  # the Gauss-Seidel sweeps before the first Jacobi sweep
+_QUICK_CONTRACTION = 0.7  # a turn is extended while each sweep shrinks the residual to this share
 
 
 class Turn:
-    """Goes on for `length` sweeps, and after that while the last few contracted quickly."""
+    """A run of sweeps of one kind: `length` of them, and more while they contract quickly."""
 
     def __init__(self, length: int) -> None:
         self._length = length
-        self._sizes: list[float] = []
+        self._residuals: list[float] = []
 
     def goes_on(self, residual: float) -> bool:
-        self._sizes.append(residual)
-        if len(self._sizes) < self._length:
+        """Records a sweep's residual, and returns whether another of its kind should follow."""
+        self._residuals.append(residual)
+        if len(self._residuals) < self._length:
             return True
-        return len(self._sizes) > 2 and residual < self._sizes[-3] * _QUICK_CONTRACTION**2
-
-
-def small_change(request: TaskWithPrecision) -> float:
-    """After a sweep in place that changes no more than this, the bounds should meet."""
-    return request.epsilon * (1 - request.discount) / 2
+        if len(self._residuals) < 3:
+            return False
+        two_sweeps_ago = self._residuals[-3]
+        return residual < two_sweeps_ago * _QUICK_CONTRACTION**2
 
 
 def value_iteration(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget) -> Result:
+    """Returns true bounds and a policy, also when the budget stops it early."""
     bellman = Bellman(mdp, request.discount)
     values = bellman.safe_start_values()
     order = bellman.backwards()
     choices = np.empty(len(values), np.int32)
     iterations = 0
-    length = _FIRST_TURN
+    turn_length = _FIRST_TURN
     while True:
-        turn = Turn(length)
+        gauss_seidel = Turn(turn_length)
         change = math.inf
-        while change > small_change(request) and not budget.stop_reason():
+        while change > target_residual(request) and not budget.stop_reason():
             change = sweep_in_place(bellman.graph, order, values, choices, request.discount)
             iterations += 1
-            if not turn.goes_on(change):
+            if not gauss_seidel.goes_on(change):
                 break
-        turn = Turn(2 * length)
+        jacobi = Turn(2 * turn_length)
         while True:
             sweep = bellman.sweep(values)
             values = sweep.values
-            certificate = bounds_after(sweep, mdp.starts, request)
+            bounds = bounds_after(sweep, mdp.starts, request)
             iterations += 1
-            if should_stop(certificate, iterations, request, budget):
-                return result_of(mdp, sweep, certificate, iterations, budget)
-            if not turn.goes_on(sweep.span):
+            if should_stop(bounds, iterations, request, budget):
+                return result_of(mdp, sweep, bounds, iterations, budget)
+            if not jacobi.goes_on(sweep.span):
                 break
-        length *= 2
+        turn_length *= 2
+
+
+def target_residual(request: TaskWithPrecision) -> float:
+    """Returns the size of Bellman residual at which the bounds should be within epsilon."""
+    return request.epsilon * (1 - request.discount) / 2
 
 
 def should_stop(
-    certificate: SweepBounds, iterations: int, request: TaskWithPrecision, budget: Budget
+    bounds: SweepBounds, iterations: int, request: TaskWithPrecision, budget: Budget
 ) -> bool:
-    budget.report(f"iteration {iterations}, in [{certificate.lower:.8g}, {certificate.upper:.8g}]")
-    exhausted = iterations > most_useful_iterations(request.discount)
-    return certificate.is_final or exhausted or budget.stop_reason() is not None
+    """Reports progress, and returns whether more sweeps are needless, useless or out of budget."""
+    budget.report(f"iteration {iterations}, in [{bounds.lower:.8g}, {bounds.upper:.8g}]")
+    is_exhausted = iterations > most_useful_iterations(request.discount)
+    return bounds.is_final or is_exhausted or budget.stop_reason() is not None
 
 
-def stop_reason_of(certificate: SweepBounds, budget: Budget) -> str | None:
-    return certificate.stopped and (budget.stop_reason() or certificate.stopped)
+def stop_reason_of(bounds: SweepBounds, budget: Budget) -> str | None:
+    """Returns why the last bounds are not within epsilon, or None if they are."""
+    if bounds.stopped is None:
+        return None
+    return budget.stop_reason() or bounds.stopped
 
 
 def result_of(
-    mdp: ArrayMdp, sweep: Sweep, certificate: SweepBounds, iterations: int, budget: Budget
+    mdp: ArrayMdp, sweep: Sweep, bounds: SweepBounds, iterations: int, budget: Budget
 ) -> Result:
+    """Returns the result of the last sweep, with each value in the middle of its bounds."""
     # Every e-state's bounds lie the same distance from its backed-up value as the start's do.
-    shift = (certificate.lower + certificate.upper) / 2 - mdp.starts.mean(sweep.values)
+    shift = (bounds.lower + bounds.upper) / 2 - mdp.starts.mean(sweep.values)
     values = sweep.values + shift
     policy = TablePolicy(
         mdp, sweep.choices, values, starts_anywhere=True, bounds=(sweep.values, sweep.values)
     )
-    stopped = stop_reason_of(certificate, budget)
-    roots = values[mdp.starts.e_states]
-    doubt = (certificate.upper - certificate.lower) / 2
-    all_bounds = (roots - doubt, roots + doubt) if len(roots) > len(mdp.starts.weighed) else None
-    return Result(
-        certificate.lower, certificate.upper, policy, iterations, len(mdp), stopped, {}, all_bounds
-    )
+    stopped = stop_reason_of(bounds, budget)
+    root_values = values[mdp.starts.e_states]
+    all_bounds = None
+    if len(root_values) > len(mdp.starts.weighed):  # there are roots beside the start states
+        radius = (bounds.upper - bounds.lower) / 2
+        all_bounds = root_values - radius, root_values + radius
+    return Result(bounds.lower, bounds.upper, policy, iterations, len(mdp), stopped, {}, all_bounds)

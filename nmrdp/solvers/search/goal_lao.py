@@ -1,9 +1,15 @@
-"""LAO* for goal objectives.
+"""LAO* (Hansen and Zilberstein, 2001) for the probability or the cost of meeting a goal.
 
-Each round solves what has been generated, with the frontier at its best, by the solver that follows
-the graph; so dead ends and traps need nothing more. It then expands where that policy leaves what
-is known. For a probability it also solves with the frontier at its worst, and looks no further
-wherever the two agree.
+The *frontier* is the e-states that are generated but not expanded. Each round takes these steps:
+
+1. Solve what has been generated, with the frontier at its best. If the goal is wanted, a frontier
+   e-state counts as meeting it, at a cost that a delete relaxation shows to be unavoidable. That
+   is admissible, so it gives the optimistic bound. The topological solver does the solving, so dead
+   ends and end components need no care here.
+2. For a probability, solve again with the frontier at its worst, which gives the pessimistic bound.
+   If the two are within epsilon, the pessimistic policy is the answer.
+3. Expand the *tips*: the frontier e-states that the optimistic policy reaches. If it has none, its
+   value depends on no guess, so that policy is optimal.
 """
 
 import copy
@@ -16,6 +22,7 @@ from nmrdp.logic.product import MEETS_GOAL
 from nmrdp.model import LimitError
 from nmrdp.native import Bools, Ints
 from nmrdp.native.arrays import Growing, ranges
+from nmrdp.solvers.listed.bellman import NO_CHOICE
 from nmrdp.solvers.listed.partial_expansion import cut_short
 from nmrdp.solvers.listed.policy_graph import PolicyGraph
 from nmrdp.solvers.listed.table_policy import TablePolicy
@@ -27,164 +34,209 @@ from nmrdp.spaces.state_space import UNEXPANDED
 from nmrdp.translators.array_mdp import LEAF
 from nmrdp.translators.expansion import Expansion
 
-_GROWTH = 0.5  # of the MDP in a round, so that all the solves cost a few times the last
+# A round grows the MDP by this share and this many e-states more, so that all the rounds' solves
+# together cost only a few times the last.
+_GROWTH = 0.5
 _LEAST_GROWTH = 64
+_BATCHES_A_ROUND = 256  # a batch expands one e-state for this many that the round should add
+_ROUNDED_DOWN = 1 - 1e-15  # multiplies a heuristic cost, so that rounding keeps it admissible
 
 
 class GoalSearch:
+    """One search on an expansion. Without a relaxation, its heuristics are 0."""
+
     def __init__(
         self, mdp: Expansion, request: TaskWithPrecision, relaxation: Relaxation | None
     ) -> None:
         self._mdp = mdp
         self._request = request
         self._relaxation = relaxation
-        self._inner = replace(request, epsilon=request.epsilon / 4)
-        self._wants_the_goal = request.form.seeks_goal
+        self._round_request = replace(request, epsilon=request.epsilon / 4)
         self._has_control = bool(mdp.monitor.control)
-        self._distance = Growing(np.int32)  # by e-state: at most the steps to the goal
-        self._effort = Growing(np.int32)  # and a guess at them
+        # The relaxation's two heuristics, by e-state. h_max, the most steps that any one fact of
+        # the goal needs, is admissible. Their sum is a better guess but no bound, so it only
+        # decides what to expand first.
+        self._h_max = Growing(np.int32)
+        self._h_sum = Growing(np.int32)
         self._rounds = 0
-        self._known = list[Result]()
+        # The latest round's results.
+        self._optimistic: Result | None = None
+        self._pessimistic: Result | None = None
+
+    def applies(self) -> bool:
+        """Returns whether `run` may be called: there is no horizon, and no step can pay.
+
+        If a step could pay, nothing would bound what lies beyond the frontier.
+        """
+        return self._request.task.horizon is None and self._least_step_cost() >= 0
 
     def run(self) -> Result:
+        """Returns true bounds and a policy, also when a limit stops the search."""
         try:
             return self._search()
         except LimitError as limit:
-            if not self._known:
+            if self._optimistic is None:
                 return cut_short(self._mdp, self._request, limit.cause)
-            return self._result(self._known[-1], limit.cause)
+            if self._pessimistic is None:
+                return self._one_sided_result(self._optimistic, limit.cause)
+            return self._two_sided_result(self._optimistic, self._pessimistic, limit.cause)
 
-    def _least_cost(self) -> float:
-        """Of a step; negative if one may pay, when the frontier has no bound."""
-        mdp = self._mdp
+    def _least_step_cost(self) -> float:
+        """Returns a lower bound on the cost of a step, or a negative number if a step may pay."""
+        monitor = self._mdp.monitor
         space = self._mdp.space
         form = self._request.form
         if not form.reward_weight:
             return float(abs(form.step_reward))
-        paid = (
-            reward.value * each
-            for reward, member in zip(mdp.monitor.rewards, mdp.monitor.members, strict=False)
-            for each in member.payments
+        payments = (
+            reward.value * payment
+            for reward, member in zip(monitor.rewards, monitor.members, strict=False)
+            for payment in member.payments
         )
-        if max(paid, default=0) > 0 or space.action_reward_bounds[1] > 0:
+        _, greatest_reward = space.action_reward_bounds
+        if max(payments, default=0) > 0 or greatest_reward > 0:
             return -1.0
-        return -(
-            space.move_reward_bounds
-            if isinstance(space, CommandSpace)
-            else space.action_reward_bounds
-        )[1]
+        if isinstance(space, CommandSpace):
+            _, greatest_reward = space.move_reward_bounds
+        return -greatest_reward
 
     def _search(self) -> Result:
-        mdp = self._mdp
         request = self._request
-        if request.task.horizon is not None or self._least_cost() < 0:
-            from nmrdp.solvers.runs import solve_arrays
-
-            mdp.expand_all(request.task.horizon)
-            return solve_arrays(mdp, "topological", request, mdp.budget)[1]
+        seeks_goal = request.form.seeks_goal
         while True:
             self._rounds += 1
             frontier = self._frontier()
-            best = self._solved(frontier, meets_goal=self._wants_the_goal)
-            self._known = [best]
-            choices = _policy(best).first_choices()
+            optimistic = self._solve(frontier, frontier_meets_goal=seeks_goal)
+            self._optimistic = optimistic
+            self._pessimistic = None
+            choices = _policy(optimistic).first_choices()
+            # With control knowledge, a policy that reaches the frontier is not known to be safe.
             if request.form.is_probability and not self._has_control:
-                worst = self._solved(frontier, meets_goal=not self._wants_the_goal)
-                self._known.append(worst)
-                if request.is_precise_enough(*self._bounds()):
-                    return self._result(worst, None)
-                high, low = (np.asarray(_policy(each).values) for each in self._known)
-                choices[np.abs(high - low) <= request.epsilon / 8 * np.minimum(high, low)] = -1
+                pessimistic = self._solve(frontier, frontier_meets_goal=not seeks_goal)
+                self._pessimistic = pessimistic
+                if request.is_precise_enough(*_enclosing_bounds(optimistic, pessimistic)):
+                    return self._two_sided_result(optimistic, pessimistic, None)
+                choices[self._where_they_agree(optimistic, pessimistic)] = NO_CHOICE
             tips = self._tips(choices, frontier)
-            if not len(tips) and not len(
-                tips := self._tips(_policy(best).first_choices(), frontier)
-            ):
-                self._known = [best]
-                return self._result(
-                    best,
-                    best.stopped if not request.is_precise_enough(best.lower, best.upper) else None,
-                    is_closed=True,
-                )
+            if not len(tips):  # then look beyond the e-states where the two agree
+                tips = self._tips(_policy(optimistic).first_choices(), frontier)
+            if not len(tips):
+                return self._closed_result(optimistic)
             self._grow(tips)
 
     def _frontier(self) -> Bools:
-        """Where the goal is known to be out of reach there is nothing to look for."""
-        mdp = self._mdp
-        fresh = self._mdp.state.values[len(self._distance) :]
-        if self._relaxation is None or not isinstance(mdp.space, CommandSpace):
-            self._distance.pad(len(mdp), 0)
-            self._effort.pad(len(mdp), 0)
-        else:
-            most, sums = self._relaxation.distances(mdp.space.packed[fresh])
-            self._distance.append(most)
-            self._effort.append(sums)
-        is_open: Bools = mdp.target_start.values == UNEXPANDED
-        return is_open if self._has_control else is_open & (self._distance.values != UNREACHABLE)
+        """Returns the unexpanded e-states that may matter, after giving new ones their heuristics.
 
-    def _solved(self, frontier: Bools, *, meets_goal: bool) -> Result:
-        """An e-state that stays unexpanded counts as never meeting the goal."""
-        view = copy.copy(self._mdp)
-        if meets_goal:
-            view.output = Growing.around(
-                view.output.values | frontier.astype(np.int32) * MEETS_GOAL
-            )
+        Where the goal is out of reach there is nothing to look for, except a violation of the
+        control knowledge.
+        """
+        mdp = self._mdp
+        if self._relaxation is None or not isinstance(mdp.space, CommandSpace):
+            self._h_max.pad(len(mdp), 0)
+            self._h_sum.pad(len(mdp), 0)
+        else:
+            new_states = mdp.state.values[len(self._h_max) :]
+            h_max, h_sum = self._relaxation.distances(mdp.space.packed[new_states])
+            self._h_max.append(h_max)
+            self._h_sum.append(h_sum)
+        is_unexpanded: Bools = mdp.target_start.values == UNEXPANDED
+        if self._has_control:
+            return is_unexpanded
+        may_reach_goal: Bools = self._h_max.values != UNREACHABLE
+        return is_unexpanded & may_reach_goal
+
+    def _solve(self, frontier: Bools, *, frontier_meets_goal: bool) -> Result:
+        """Solves the MDP as it stands. An e-state that is left unexpanded misses the goal."""
+        view = copy.copy(self._mdp)  # it shares every array that is not replaced below
+        if frontier_meets_goal:
+            outputs = view.output.values
+            view.output = Growing.around(np.where(frontier, outputs | MEETS_GOAL, outputs))
             view.target_start = Growing.around(np.where(frontier, LEAF, view.target_start.values))
-            view.cost_to_come = (
-                frontier * self._distance.values.clip(0) * (self._least_cost() * (1 - 1e-15))
-            )
-        return solve_topologically(view, self._inner, view.budget)
+            steps = np.where(frontier, self._h_max.values.clip(0), 0)
+            view.cost_to_come = steps * (self._least_step_cost() * _ROUNDED_DOWN)
+        return solve_topologically(view, self._round_request, view.budget)
+
+    def _where_they_agree(self, optimistic: Result, pessimistic: Result) -> Bools:
+        """Returns the e-states whose probability hardly depends on the frontier."""
+        first = np.asarray(_policy(optimistic).values)
+        second = np.asarray(_policy(pessimistic).values)
+        allowed = self._request.epsilon / 8 * np.minimum(first, second)
+        agree: Bools = np.abs(first - second) <= allowed
+        return agree
+
+    def _policy_graph(self, choices: Ints) -> PolicyGraph:
+        return PolicyGraph(self._mdp.graph(), choices, self._mdp.starts.weighed)
 
     def _tips(self, choices: Ints, frontier: Bools) -> Ints:
-        reached = PolicyGraph(self._mdp.graph(), choices, self._mdp.starts.weighed).fringe
+        reached = self._policy_graph(choices).fringe
         return reached[frontier[reached]]
 
     def _grow(self, tips: Ints) -> None:
-        """The tips, and then of what lies beyond them whatever seems nearest the goal."""
+        """Expands the tips, and then goes on beyond them by greedy best-first search on h_sum."""
         mdp = self._mdp
-        waiting = tips[:0]
-        wanted = len(mdp) * (1 + _GROWTH) + _LEAST_GROWTH
-        batch = max(1, int(wanted - len(mdp)) // 256)
-        while len(tips):
-            mdp.expand(tips)
-            if len(mdp) >= wanted:
+        wanted_size = len(mdp) * (1 + _GROWTH) + _LEAST_GROWTH
+        batch_size = max(1, int(wanted_size - len(mdp)) // _BATCHES_A_ROUND)
+        batch = tips
+        candidates = tips[:0]
+        while len(batch):
+            mdp.expand(batch)
+            if len(mdp) >= wanted_size:
                 return
-            tips = tips[mdp.target_start.values[tips] >= 0]
-            found = mdp.targets.values[
-                ranges(
-                    mdp.target_start.values[tips], mdp.space.entry_ranges(mdp.state.values[tips])[1]
-                )
-            ]
-            waiting = np.union1d(waiting, found)
-            waiting = waiting[self._frontier()[waiting]]
-            distances = self._effort.values[waiting]
-            tips = (
-                waiting[np.argsort(distances, kind="stable")[:batch]]
-                if distances.any()
-                else waiting
-            )
+            candidates = np.union1d(candidates, self._successors(batch))
+            candidates = candidates[self._frontier()[candidates]]
+            estimates = self._h_sum.values[candidates]
+            batch = candidates
+            if estimates.any():
+                batch = candidates[np.argsort(estimates, kind="stable")[:batch_size]]
 
-    def _bounds(self) -> tuple[float, float]:
-        return min(each.lower for each in self._known), max(each.upper for each in self._known)
+    def _successors(self, e_states: Ints) -> Ints:
+        mdp = self._mdp
+        e_states = e_states[mdp.target_start.values[e_states] >= 0]
+        _, entry_counts = mdp.space.entry_ranges(mdp.state.values[e_states])
+        return mdp.targets.values[ranges(mdp.target_start.values[e_states], entry_counts)]
 
-    def _result(self, acting: Result, stopped: str | None, *, is_closed: bool = False) -> Result:
-        lower, upper = self._bounds()
-        if len(self._known) == 1 and not is_closed:  # only the optimistic side is known
-            is_probability = self._request.form.is_probability
-            lower, upper = (
-                (0.0, upper)
-                if self._request.task.sign > 0
-                else (lower, 1.0 if is_probability else math.inf)
-            )
-        choices = _policy(acting).first_choices()
-        if is_closed:  # elsewhere, its choices lead to the frontier
-            order = PolicyGraph(self._mdp.graph(), choices, self._mdp.starts.weighed).order
-            choices[np.setdiff1d(np.arange(len(choices)), order)] = -1
-        lows, highs = zip(*(_policy(each).bounds or () for each in self._known), strict=True)
-        bounds = None if stopped else (np.minimum.reduce(lows), np.maximum.reduce(highs))
+    def _closed_result(self, optimistic: Result) -> Result:
+        """Returns the result of an optimistic policy that never reaches the frontier."""
+        is_precise = self._request.is_precise_enough(optimistic.lower, optimistic.upper)
+        stopped = None if is_precise else optimistic.stopped
+        choices = _policy(optimistic).first_choices()
+        reached = self._policy_graph(choices).order
+        # Its choices elsewhere may count on the frontier.
+        choices[np.setdiff1d(np.arange(len(choices)), reached)] = NO_CHOICE
+        return self._result(optimistic.lower, optimistic.upper, choices, stopped, [optimistic])
+
+    def _one_sided_result(self, optimistic: Result, stopped: str) -> Result:
+        """Returns the optimistic bound, with the trivial bound on the other side."""
+        choices = _policy(optimistic).first_choices()
+        if self._request.task.sign > 0:
+            return self._result(0.0, optimistic.upper, choices, stopped, [optimistic])
+        worst = 1.0 if self._request.form.is_probability else math.inf
+        return self._result(optimistic.lower, worst, choices, stopped, [optimistic])
+
+    def _two_sided_result(
+        self, optimistic: Result, pessimistic: Result, stopped: str | None
+    ) -> Result:
+        """Returns both bounds, with the pessimistic policy, which attains its own for certain."""
+        lower, upper = _enclosing_bounds(optimistic, pessimistic)
+        choices = _policy(pessimistic).first_choices()
+        return self._result(lower, upper, choices, stopped, [optimistic, pessimistic])
+
+    def _result(
+        self, lower: float, upper: float, choices: Ints, stopped: str | None, solves: list[Result]
+    ) -> Result:
+        """Returns a result. Unless it is stopped, its policy keeps bounds for a certificate."""
+        bounds = None
+        if not stopped:
+            lowers, uppers = zip(*(_policy(each).bounds or () for each in solves), strict=True)
+            bounds = np.minimum.reduce(lowers), np.maximum.reduce(uppers)
         policy = TablePolicy(
             self._mdp, choices, None, improvises=not self._has_control, bounds=bounds
         )
         return Result(lower, upper, policy, self._rounds, len(self._mdp), stopped)
+
+
+def _enclosing_bounds(first: Result, second: Result) -> tuple[float, float]:
+    return min(first.lower, second.lower), max(first.upper, second.upper)
 
 
 def _policy(result: Result) -> TablePolicy:

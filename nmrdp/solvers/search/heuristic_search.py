@@ -1,4 +1,13 @@
-"""What LAO* and labelled RTDP share: optimistic values on a growing MDP, and their bounds."""
+"""What LAO* and labelled RTDP share: optimistic values on a growing MDP, and bounds from them.
+
+An e-state that is not yet expanded is worth its heuristic value, which is *admissible*: at least
+the optimal value. A Bellman backup keeps values admissible, so the value at the start is an upper
+bound at all times.
+
+The *best solution graph* is what the greedy policy reaches from the start, and its unexpanded
+e-states are its *tips*. Once no tip needs expanding, that policy gives a lower bound too. If none
+of its Bellman residuals is below r <= 0, it is worth at least V(start) + r / (1 - discount).
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,12 +28,14 @@ from nmrdp.spaces.state_space import UNEXPANDED
 from nmrdp.translators.array_mdp import LEAF
 from nmrdp.translators.expansion import Expansion
 
+_SETTLED_SHARE = 1 / 8  # of epsilon: an e-state whose heuristic bounds are this close is settled
+
 
 class Search(ABC):
-    """An unexpanded e-state is worth its heuristic value, and a backup keeps a value admissible.
+    """A search for a discounted task. `values`, `choices` and `is_settled` are by e-state.
 
-    An e-state is *settled* if it needs no expansion: it is a leaf, or every policy is worth
-    nearly the same from there and there is no control knowledge to look ahead for.
+    An e-state is *settled* if it never needs expanding. Either it is a leaf, or every policy is
+    worth nearly the same from there and there is no control knowledge to look ahead for.
     """
 
     def __init__(self, mdp: Expansion, request: TaskWithPrecision, heuristic: Heuristic) -> None:
@@ -35,29 +46,31 @@ class Search(ABC):
         self.values = Growing(np.float64)
         self.choices = Growing(np.int32)
         self.is_settled = Growing(np.bool_)
-        self.magnitude = 0.0  # of the values
-        self._doubt = 0.0  # the most that a settled e-state's value is too high
+        self.magnitude = 0.0  # bounds the size of every finite value
+        self._settled_error = 0.0  # the most that a settled e-state's value may be too high
         self._heuristic = heuristic
-        self._adopt_new_e_states(np.empty(0, np.int32))
+        self._initialise_new_e_states(np.empty(0, np.int32))
 
     @abstractmethod
     def search(self) -> Result:
-        """Runs until `finish` gives a result; a `LimitError` stops it."""
+        """Searches until `finish` gives a result. Raises `LimitError` if the budget runs out."""
 
     def admissible_values(self) -> Floats | None:
+        """Returns an upper bound for each e-state, or None if the search keeps none."""
         return self.values.values
 
     def run(self) -> Result:
+        """Returns true bounds and a policy, also when a limit stops the search."""
         try:
             return self.search()
         except LimitError as limit:
             upper = self.admissible_values()
-            count = self.iterations
             return cut_short(
-                self.mdp, self.request, limit.cause, iterations=count, known_upper=upper
+                self.mdp, self.request, limit.cause, iterations=self.iterations, known_upper=upper
             )
 
     def begin_iteration(self) -> None:
+        """Counts an iteration. Raises if the budget is spent, or no policy is safe at the start."""
         start_value = self.mdp.starts.mean(self.values.values)
         if start_value == -math.inf:
             raise no_policy()
@@ -66,65 +79,80 @@ class Search(ABC):
         self.iterations += 1
 
     def expand(self, e_states: Ints) -> None:
+        """Generates the successors of these e-states, and gives the new ones heuristic values."""
         self.mdp.expand(e_states)
-        self._adopt_new_e_states(e_states)
-        ended = e_states[self.mdp.target_start.values[e_states] == LEAF]
-        self.values.values[ended] = self.mdp.reward.values[ended]
-        self.is_settled.values[ended] = True
+        self._initialise_new_e_states(e_states)
+        found_terminal = e_states[self.mdp.target_start.values[e_states] == LEAF]
+        self.values.values[found_terminal] = self.mdp.reward.values[found_terminal]
+        self.is_settled.values[found_terminal] = True
 
-    def _adopt_new_e_states(self, expanded: Ints) -> None:
+    def _initialise_new_e_states(self, expanded: Ints) -> None:
         new = np.arange(len(self.values), len(self.mdp), dtype=np.int32)
         if not len(new):
             return
-        low, high = self._heuristic.bounds(new, expanded)
+        lower, upper = self._heuristic.bounds(new, expanded)
         is_leaf = self.mdp.target_start.values[new] == LEAF
-        low[is_leaf] = high[is_leaf] = self.mdp.reward.values[new[is_leaf]]
-        alive = high > -math.inf
-        settled = is_leaf
+        leaf_values = self.mdp.reward.values[new[is_leaf]]
+        lower[is_leaf] = leaf_values
+        upper[is_leaf] = leaf_values
+        is_finite = upper > -math.inf
+        is_settled = is_leaf
         if not self.mdp.monitor.control:
-            settled = high - low <= self.request.epsilon / 8
-            self._doubt = float((high - low)[settled].max(initial=self._doubt))
-        self.magnitude = float(np.abs([low[alive], high[alive]]).max(initial=self.magnitude))
-        self.values.append(high)
-        self.is_settled.append(settled)
+            gaps = upper - lower
+            is_settled = gaps <= self.request.epsilon * _SETTLED_SHARE
+            self._settled_error = float(gaps[is_settled].max(initial=self._settled_error))
+        sizes = np.abs([lower[is_finite], upper[is_finite]])
+        self.magnitude = float(sizes.max(initial=self.magnitude))
+        self.values.append(upper)
+        self.is_settled.append(is_settled)
         self.choices.pad(len(self.mdp), NO_CHOICE)
 
     def best_solution_graph(self) -> PolicyGraph:
+        """Returns what the present choices reach from the start."""
         return PolicyGraph(self.mdp.graph(), self.choices.values, self.mdp.starts.weighed)
 
     def open_tips(self, solution: PolicyGraph) -> Ints:
+        """Returns the solution graph's e-states that still need expanding."""
         fringe = solution.fringe
-        unexpanded = self.mdp.target_start.values[fringe] == UNEXPANDED
-        return fringe.compress(unexpanded & ~self.is_settled.values[fringe])
+        is_unexpanded = self.mdp.target_start.values[fringe] == UNEXPANDED
+        return fringe.compress(is_unexpanded & ~self.is_settled.values[fringe])
 
-    def finish(self, solution: PolicyGraph, *, excess: float, must: bool) -> Result | None:
-        """The result, if a solution graph without open tips is good enough or `must` do.
+    def finish(
+        self, solution: PolicyGraph, *, greatest_residual: float, is_last_chance: bool
+    ) -> Result | None:
+        """Returns the result from a solution graph with no open tips, or None if it will not do.
 
-        `excess` is how far a backup anywhere could still raise a value that is not admissible.
+        `greatest_residual` is the most that a backup anywhere could raise a value; it may be given
+        as 0 if the values are admissible. With `is_last_chance`, bounds beyond epsilon will do.
         """
         discount = self.request.discount
-        values = self.values.values
-        start_value = self.mdp.starts.mean(values)
-        shortfall = solution.least_residual(values, discount)
-        if shortfall == -math.inf or start_value == -math.inf:
+        epsilon = self.request.epsilon
+        start_value = self.mdp.starts.mean(self.values.values)
+        least_residual = solution.least_residual(self.values.values, discount)
+        if least_residual == -math.inf or start_value == -math.inf:
             return None
-        if not must and (excess - shortfall) / (1 - discount) > self.request.epsilon:
+        # This quick test saves working out the rounding error.
+        if not is_last_chance and (greatest_residual - least_residual) / (1 - discount) > epsilon:
             return None
         error = Bellman(self.mdp, discount).error(2 * self.magnitude)
-        lower = start_value + (shortfall - error) / (1 - discount) - self._doubt
-        upper = start_value + (excess + error) / (1 - discount)
-        converged = upper - lower <= self.request.epsilon
-        if not (converged or must):
+        lower = start_value + (least_residual - error) / (1 - discount) - self._settled_error
+        upper = start_value + (greatest_residual + error) / (1 - discount)
+        has_converged = upper - lower <= epsilon
+        if not (has_converged or is_last_chance):
             return None
+        stopped = None if has_converged else PRECISION_REACHED
+        return Result(lower, upper, self._policy(solution), self.iterations, len(self.mdp), stopped)
+
+    def _policy(self, solution: PolicyGraph) -> TablePolicy:
+        """Returns the solution graph's policy. Choices and values elsewhere have not converged."""
+        values = self.values.values
         choices = np.full(len(values), NO_CHOICE, np.int32)
         choices[solution.order] = self.choices.values[solution.order]
-        known = np.where((choices >= 0) | self.is_settled.values, values, math.nan)
-        policy = TablePolicy(
+        known_values = np.where((choices >= 0) | self.is_settled.values, values, math.nan)
+        return TablePolicy(
             self.mdp,
             choices,
-            known,
+            known_values,
             improvises=not self.mdp.monitor.control,
             bounds=(values, values),
         )
-        stopped = None if converged else PRECISION_REACHED
-        return Result(lower, upper, policy, self.iterations, len(self.mdp), stopped)

@@ -1,1 +1,6 @@
-"""Solvers that list no e-states: on diagrams, or on arrays over all states."""
+"""Solvers for factored MDPs, which work on the actions' decision trees and list no e-states.
+
+`spudd` keeps values as decision diagrams, and its policy is in `diagram_policy`. `factored` keeps
+them as dense arrays over all states. It is planned by `factored_plan` and `variable_elimination`,
+its Bellman backup is `factored_backup`, and its policy is in `factored_policy`.
+"""

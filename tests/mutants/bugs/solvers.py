@@ -1,4 +1,4 @@
-"""Bugs in the solvers."""
+"""Seeded bugs in the solvers. Each is a name, a file, the right text in it, and a wrong one."""
 
 from tests.mutants.mutant import Mutant
 
@@ -6,32 +6,32 @@ MUTANTS = [
     Mutant(
         "a search's heuristic sums distances",
         "nmrdp/solvers/search/goal_lao.py",
-        "self._distance.append(most)",
-        "self._distance.append(np.where(most < 0, most, sums))",
+        "self._h_max.append(h_max)",
+        "self._h_max.append(np.where(h_max < 0, h_max, h_sum))",
     ),
     Mutant(
         "a search overlooks rewards that pay",
         "nmrdp/solvers/search/goal_lao.py",
-        "if max(paid, default=0) > 0 or space",
-        "if space",
+        "if max(payments, default=0) > 0 or greatest_reward",
+        "if greatest_reward",
     ),
     Mutant(
         "1 - β is taken after rounding",
         "nmrdp/solvers/listed/topological/solver.py",
         "float(1 - request.task.discount)",
-        "1 - objective.discount",
+        "1 - request.discount",
     ),
     Mutant(
         "a threshold is rounded to a float",
         "nmrdp/solvers/queries.py",
-        "(end, query.threshold)",
-        "(end, float(query.threshold))",
+        "(bound, query.threshold)",
+        "(bound, float(query.threshold))",
     ),
     Mutant(
         "a search takes the dearest step for the cheapest",
         "nmrdp/solvers/search/goal_lao.py",
-        "        )[1]\n",
-        "        )[0]\n",
+        "_, greatest_reward = space.move_reward_bounds",
+        "greatest_reward, _ = space.move_reward_bounds",
     ),
     Mutant(
         "the heuristic discounts rewards twice",
@@ -54,8 +54,8 @@ MUTANTS = [
     Mutant(
         "a merged policy takes a state's first action",
         "nmrdp/solvers/bisimulation.py",
-        "whole.action.values[own][is_alike]",
-        "whole.action.values[own]",
+        "space.action.values[own][is_alike]",
+        "space.action.values[own]",
     ),
     Mutant(
         "safe set looks no step ahead",
@@ -78,14 +78,14 @@ MUTANTS = [
     Mutant(
         "inadmissible heuristic",
         "nmrdp/solvers/heuristics.py",
-        "pays.max() * (discounted_stages(discount, None) - 1)",
-        "pays.max()",
+        "payments.max() * (discounted_stages(discount, None) - 1)",
+        "payments.max()",
     ),
     Mutant(
         "the paper's heuristic as written",
         "nmrdp/solvers/heuristics.py",
-        "sum(max(0, *each) for each in pays) * (stages - 1)",
-        "sum(max(0, *each) for each in pays)",
+        "most_a_stage * (stages - 1)",
+        "most_a_stage",
     ),
     Mutant(
         "search ignores late violations",
@@ -96,8 +96,8 @@ MUTANTS = [
     Mutant(
         "values cannot be negative",
         "nmrdp/solvers/listed/bellman.py",
-        'attains it."""\n    best, best_choice, state = -math.inf,',
-        'attains it."""\n    best, best_choice, state = 0.0,',
+        'attains it."""\n    best = -math.inf',
+        'attains it."""\n    best = 0.0',
     ),
     Mutant(
         "self-loops not discounted",
@@ -108,7 +108,7 @@ MUTANTS = [
     Mutant(
         "RTDP labels too soon",
         "nmrdp/solvers/search/lrtdp.py",
-        "self.request.epsilon * (1 - discount) / 2",
+        "target_residual(self.request)",
         "0.05",
     ),
     Mutant(
@@ -138,8 +138,8 @@ MUTANTS = [
     Mutant(
         "only the first thread's residuals count",
         "nmrdp/solvers/listed/bellman.py",
-        "extremes[:, 0].min(), extremes[:, 1:].max(axis=0)",
-        "extremes[0, 0], extremes[0, 1:]",
+        "in_parallel(sweep_share, self._threads)",
+        "in_parallel(sweep_share, self._threads)\n        extremes = extremes[:1]",
     ),
     Mutant(
         "factored's threads merge actions after the maximum",
@@ -151,8 +151,8 @@ MUTANTS = [
     Mutant(
         "auto's arrays ignore the start state",
         "nmrdp/solvers/auto.py",
-        "columns, run.start)",
-        "columns, frozenset())",
+        "column_of, run.start)",
+        "column_of, frozenset())",
     ),
     Mutant(
         "a horizon shares the wrong stage's table",
@@ -169,23 +169,23 @@ MUTANTS = [
     Mutant(
         "likely is taken for sure",
         "nmrdp/solvers/listed/topological/precomputation.py",
-        "sure, _, policy = rows.attract_almost_surely(question.allowed, goals)",
-        "sure, policy = rows.attract(question.allowed, goals)",
+        "almost_sure, _, policy = known.rows.attract_almost_surely(known.allowed, goals)",
+        "almost_sure, policy = known.rows.attract(known.allowed, goals)",
     ),
     Mutant(
         "a run may idle instead of meeting its goal",
         "nmrdp/solvers/listed/topological/precomputation.py",
-        "0, policy)\n    question.collapse(may_stay=False)",
-        "0, policy)\n    question.collapse(may_stay=True)",
+        "costs_nothing, 0, policy)\n    known.collapse_end_components(may_stay=False)",
+        "costs_nothing, 0, policy)\n    known.collapse_end_components(may_stay=True)",
     ),
     Mutant(
         "a search stops at its first policy",
         "nmrdp/solvers/search/goal_lao.py",
-        ".weighed).fringe",
-        ".weighed).order",
+        "self._policy_graph(choices).fringe",
+        "self._policy_graph(choices).order",
     ),
     Mutant(
-        "a certificate swaps its residuals",
+        "a sweep's bounds swap its residuals",
         "nmrdp/solvers/bounds.py",
         "bracket(value, least, greatest,",
         "bracket(value, greatest, least,",

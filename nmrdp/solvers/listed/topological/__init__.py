@@ -1,12 +1,22 @@
-"""The solver that follows the graph. It maximises; other objectives are negated first.
+"""Topological value iteration (Dai, Mausam, Weld and Goldsmith, 2011), with verified bounds.
 
-1. `precomputation`: graph analysis fixes the values that are exactly 0, 1 or infinite, and finds
-   the end
-   components in which a run can move about for nothing.
-2. `solver`: strongly connected components are solved one at a time, successors first. An e-state on
-   no cycle takes one backup.
-3. `component`: a component is copied out, with each end component as one node. What is left has one
-   fixed point, so a vector that no backup raises is above it, and one that none lowers is below.
-4. `sweeps`, `gauss_seidel`, `component_policy_iteration` and `high_precision` find such vectors.
-   How they do so never affects soundness.
+This solver takes any task without a horizon on a listed MDP, and returns a lower and an upper bound
+for every e-state. It always maximises: a task that is minimised has been negated. Read it in this
+order:
+
+1. `precomputation` uses the graph alone to fix the values that are exactly 0, 1 or infinite, and
+   finds the maximal end components in which a run can move about for free. `graphs` and `tarjan`
+   have its graph algorithms.
+2. `solver` takes the strongly connected components one at a time, successors first, as
+   `condensation` lists them.
+3. `component` copies one component out, with each of those end components collapsed to one node.
+   The Bellman operator T is monotone, and now has a single fixed point V*. So any vector U with
+   TU <= U is an upper bound on V*, and any L with TL >= L is a lower bound.
+4. `backups` estimates V*, guesses L and U around the estimate, and verifies those two inequalities,
+   as optimistic value iteration does (Hartmanns and Kaminski, 2020).
+5. `small_components` runs those steps on the easy components, and `component_solver` on the others.
+
+`gauss_seidel`, `sweep_order`, `anderson` and `component_policy_iteration` only get good guesses
+sooner, since step 4 checks whatever they give. `high_precision` solves the components that floats
+cannot bound, and has an error analysis of its own.
 """

@@ -1,8 +1,17 @@
-"""One strongly connected component, copied out in the form that sweeps want.
+"""One strongly connected component, copied out as a small MDP in CSR form.
 
-Its *nodes* are its e-states, with each end component as one. A vector has a *slot* for each node,
-and then one for each exit: an e-state outside, whose bounds are known. A row is repeated for as
-long as it stays in its node, so its weights and its `leak`, the discount's share, sum to 1.
+The copy has the same optimal values as the original, and differs from it in three ways:
+
+- Each end component that the precomputation found is collapsed to one *node* (de Alfaro, 1997),
+  which has the other rows of all its members. Every other e-state is a node by itself. An *exit* is
+  an e-state outside the component that a row leads to, and its bounds are already known. A vector
+  of values has a *slot* for each node, and then one for each exit.
+- A discount β is read as stopping, with value 0, with probability 1 - β at each step.
+- Self-loops are eliminated: a row is repeated until it leaves its node. For example, at discount 1
+  a row that pays 1, stays with probability 3/4 and otherwise goes to t becomes a row that pays 4
+  and goes to t with weight 1.
+
+So a row is worth `reward + Σ weight × V[target]`, and its weights and stop probability sum to 1.
 """
 
 import math
@@ -11,228 +20,320 @@ from typing import NamedTuple
 import numpy as np
 
 from nmrdp.native import Bools, Floats, Ints, Longs, inline, kernel
-from nmrdp.solvers.listed.bellman import target_offset
-from nmrdp.solvers.listed.topological.graphs import NO_ROW, first_choice
+from nmrdp.solvers.listed.bellman import choice_offset, target_offset
+from nmrdp.solvers.listed.topological.graphs import NO_ROW
 from nmrdp.translators.array_mdp import Graph
 
-NO_SLOT = LAST = -1
-ALONE = -2
-NODES, SLOTS, ROWS, ENTRIES, IS_PAID = range(5)  # the sizes
+NO_SLOT = -1
+# What `WholeMdp.next_member` holds where there is no next member.
+LAST_MEMBER = -1
+IN_NO_END_COMPONENT = -2
+# The places in `Component.sizes`. The last is 1 if some row has a reward, and otherwise 0.
+NODES, SLOTS, ROWS, ENTRIES, HAS_REWARDS = range(5)
+# The places in `Component.value_range`.
 FLOOR, CEILING = range(2)
-# Bounds skip over what is nearer to 0 than TINY. Then no product with a weight of at least MIN_SAFE_PROBABILITY
-# underflows, not even of the difference between two neighbouring floats.
+
+# A bound is either 0 or at least TINY in size. Then no product with a weight of at least
+# MIN_SAFE_PROBABILITY underflows, not even that of the difference between two neighbouring floats.
 TINY = 1e-200
 MIN_SAFE_PROBABILITY = 1e-90
+_NEGLIGIBLE_GAP = 1e20 * TINY  # a gap this small counts as none, even beside a value of 0
 
 
 class WholeMdp(NamedTuple):
-    """The question, and the bounds found so far."""
+    """What the kernels need beside the `Graph`: the precomputation, and the bounds found so far."""
 
-    row_start: Ints
-    allowed: Bools
-    paid: Floats
-    leader: Ints  # by e-state: the first of its end component. Empty if there are none.
-    next_member: Ints  # of its end component, or LAST; ALONE if it is in none
-    may_stay: int
+    row_start: Ints  # by e-state, and one more
+    allowed: Bools  # by row
+    reward: Floats  # by row
+    leader: Ints  # by e-state: the first of its end component, or itself. Empty if there are none.
+    next_member: Ints  # by e-state: the next in its end component. Empty if there are none.
+    may_stay: int  # whether a run may stay in an end component for ever, which is worth 0
     discount: float
-    complement: float  # 1 - discount, rounded once
-    rounding: float  # the relative error of a backup
-    doubt: float
-    is_relative: int
-    lower: Floats
-    upper: Floats
-    policy: Ints
-    slot: Ints  # by e-state, in the component in hand; else NO_SLOT
+    stop_probability: float  # 1 - discount, rounded once
+    relative_error: float  # bounds a backup's rounding, as a share of the sizes of its terms
+    reward_error: float  # bounds the absolute error of a reward
+    is_relative: int  # whether gaps and thresholds are shares of the value
+    lower: Floats  # by e-state; NaN until it is solved
+    upper: Floats  # likewise
+    policy: Ints  # by e-state: a row
+    slot: Ints  # by e-state: its slot while a component is being copied, and otherwise NO_SLOT
 
 
 class Component(NamedTuple):
+    """Buffers that hold one component at a time. `sizes` says how much of each is in use."""
+
     sizes: Longs
-    e_state: Ints  # by slot
-    row_start: Ints  # by node, and one more
-    picked: Ints  # by node: a row that is worth the lower bound
-    origin: Ints  # by row: the whole's row, or NO_ROW for idling
-    entry_start: Ints  # by row, and one more
-    target: Ints  # by entry: a slot
-    reward: Floats  # by row, as are the next two
-    leak: Floats
-    doubt: Floats
-    weight: Floats  # by entry
-    estimate: Floats  # by slot, as are the next two
+    # By slot.
+    e_state: Ints
+    estimate: Floats
     lower: Floats
     upper: Floats
-    limits: Floats  # the FLOOR and the CEILING: constants that should be bounds of every node
+    # By node.
+    row_start: Ints  # and one more
+    policy: Ints  # a row that is worth at least the lower bound
+    # By row.
+    original_row: Ints  # in the whole MDP, or NO_ROW for staying in an end component
+    entry_start: Ints  # and one more
+    reward: Floats
+    stop_probability: Floats
+    reward_error: Floats
+    # By entry.
+    target: Ints  # a slot
+    weight: Floats
+    # The FLOOR and the CEILING, between which every node's value should lie.
+    value_range: Floats
 
 
-def room_for(nodes: int, rows: int, entries: int, e_states: int) -> Component:
+def allocate_component(nodes: int, rows: int, entries: int, e_states: int) -> Component:
+    """Returns buffers for any component up to these sizes, in an MDP with that many e-states."""
     slots = min(nodes + entries, e_states)
-    rows = rows + nodes
-    indices = (
-        np.empty(size, np.int32) for size in (slots, nodes + 1, nodes, rows, rows + 1, entries)
+    rows += nodes  # each node may get a row for staying
+    return Component(
+        sizes=np.zeros(5, np.int64),
+        e_state=np.empty(slots, np.int32),
+        estimate=np.zeros(slots),
+        lower=np.zeros(slots),
+        upper=np.zeros(slots),
+        row_start=np.empty(nodes + 1, np.int32),
+        policy=np.empty(nodes, np.int32),
+        original_row=np.empty(rows, np.int32),
+        entry_start=np.empty(rows + 1, np.int32),
+        reward=np.zeros(rows),
+        stop_probability=np.zeros(rows),
+        reward_error=np.zeros(rows),
+        target=np.empty(entries, np.int32),
+        weight=np.zeros(entries),
+        value_range=np.zeros(2),
     )
-    floats = (np.zeros(size) for size in (rows, rows, rows, entries, slots, slots, slots, 2))
-    return Component._make([np.zeros(5, np.int64), *indices, *floats])
 
 
 @inline
-def leader_of(whole: WholeMdp, e_state: int) -> int:
+def _leader_of(whole: WholeMdp, e_state: int) -> int:
     leader: int = whole.leader[e_state] if len(whole.leader) else e_state
     return leader
 
 
 @inline
-def _describe(part: Component, origin: int, reward: float, leak: float, doubt: float) -> None:
-    """Of the next row. Mostly these are 0, and pages that are never written take no memory."""
-    row = part.sizes[ROWS]
-    part.origin[row] = origin
-    if part.reward[row] != reward:
-        part.reward[row] = reward
-    if part.leak[row] != leak:
-        part.leak[row] = leak
-    if part.doubt[row] != doubt:
-        part.doubt[row] = doubt
+def _member_after(whole: WholeMdp, e_state: int) -> int:
+    """Returns the next e-state of the same node, or a negative number."""
+    member: int = whole.next_member[e_state] if len(whole.leader) else IN_NO_END_COMPONENT
+    return member
+
+
+@inline
+def is_in_end_component(whole: WholeMdp, e_state: int) -> bool:
+    """Returns whether the e-state lies in an end component that is collapsed."""
+    return _member_after(whole, e_state) != IN_NO_END_COMPONENT
+
+
+@inline
+def _slot_of(whole: WholeMdp, component: Component, e_state: int) -> int:
+    """Returns the e-state's slot, after giving it the next free one if it has none."""
+    if whole.slot[e_state] == NO_SLOT:
+        whole.slot[e_state] = component.sizes[SLOTS]
+        component.e_state[component.sizes[SLOTS]] = e_state
+        component.sizes[SLOTS] += 1
+    slot: int = whole.slot[e_state]
+    return slot
+
+
+@inline
+def _append_row(
+    component: Component,
+    original_row: int,
+    reward: float,
+    stop_probability: float,
+    reward_error: float,
+) -> None:
+    """Adds a row, whose entries are those that were added since the last row."""
+    row = component.sizes[ROWS]
+    component.original_row[row] = original_row
+    # These three are mostly 0 already, and pages that are never written take no memory.
+    if component.reward[row] != reward:
+        component.reward[row] = reward
+    if component.stop_probability[row] != stop_probability:
+        component.stop_probability[row] = stop_probability
+    if component.reward_error[row] != reward_error:
+        component.reward_error[row] = reward_error
+    component.entry_start[row + 1] = component.sizes[ENTRIES]
+    component.sizes[ROWS] = row + 1
+
+
+@inline
+def may_have_reward_error(whole: WholeMdp, row: int) -> bool:
+    """Returns whether `reward_error` applies to the row. At discount 1, a reward of 0 is exact."""
+    is_paid: bool = whole.reward[row] != 0
+    return is_paid or whole.stop_probability > 0
 
 
 @inline
 def _copy_row(
-    graph: Graph, whole: WholeMdp, part: Component, node: int, member: int, row: int
+    graph: Graph, whole: WholeMdp, component: Component, node: int, member: int, row: int
 ) -> None:
-    choice = row + first_choice(graph, whole.row_start, member)
+    """Adds one row of a member of the node, with its self-loop eliminated."""
+    choice = row + choice_offset(graph, whole.row_start, member)
     offset = target_offset(graph, member)
-    own = part.sizes[ROWS]
-    filled = part.sizes[ENTRIES]
-    mass = 0.0
+    filled = component.sizes[ENTRIES]
+    moving = 0.0
     for entry in range(graph.entry_start[choice], graph.entry_start[choice + 1]):
-        target = leader_of(whole, graph.targets[offset + entry])
-        if whole.slot[target] == NO_SLOT:
-            whole.slot[target] = part.sizes[SLOTS]
-            part.e_state[part.sizes[SLOTS]] = target
-            part.sizes[SLOTS] += 1
-        if whole.slot[target] != node:
-            part.target[filled] = whole.slot[target]
-            part.weight[filled] = graph.probability[entry]
-            mass += graph.probability[entry]
+        slot = _slot_of(whole, component, _leader_of(whole, graph.targets[offset + entry]))
+        if slot != node:
+            component.target[filled] = slot
+            component.weight[filled] = graph.probability[entry]
+            moving += graph.probability[entry]
             filled += 1
-    mass = whole.complement + whole.discount * mass
-    if mass > 0:  # else it loops at a cost, and is never worth taking
-        scale = 1 / mass
-        for entry in range(part.sizes[ENTRIES], filled):
-            part.weight[entry] *= whole.discount * scale
-        doubt = whole.doubt * scale if whole.paid[row] != 0 or whole.complement > 0 else 0.0
-        _describe(part, row, whole.paid[row] * scale, whole.complement * scale, doubt)
-        part.entry_start[own + 1] = filled
-        part.sizes[IS_PAID] |= whole.paid[row] != 0
-        part.sizes[ROWS] = own + 1
-        part.sizes[ENTRIES] = filled
+    # Summing what leaves keeps the digits that 1 - (what stays) would cancel.
+    leaving = whole.stop_probability + whole.discount * moving
+    if leaving > 0:  # otherwise the row loops for ever at a cost, and is never worth taking
+        repeats = 1 / leaving
+        for entry in range(component.sizes[ENTRIES], filled):
+            component.weight[entry] *= whole.discount * repeats
+        component.sizes[ENTRIES] = filled
+        if whole.reward[row] != 0:
+            component.sizes[HAS_REWARDS] = 1
+        reward = whole.reward[row] * repeats
+        error = whole.reward_error * repeats if may_have_reward_error(whole, row) else 0.0
+        _append_row(component, row, reward, whole.stop_probability * repeats, error)
+
+
+@inline
+def _copy_node(graph: Graph, whole: WholeMdp, component: Component, node: int) -> None:
+    """Adds the allowed rows of all the node's members."""
+    member = component.e_state[node]
+    if whole.may_stay and is_in_end_component(whole, member):
+        _append_row(component, NO_ROW, 0.0, 1.0, 0.0)  # staying for ever is stopping, with 0
+    while member >= 0:
+        for row in range(whole.row_start[member], whole.row_start[member + 1]):
+            if whole.allowed[row]:
+                _copy_row(graph, whole, component, node, member, row)
+        member = _member_after(whole, member)
+    component.row_start[node + 1] = component.sizes[ROWS]
 
 
 @inline
 def copy_out(
-    graph: Graph, whole: WholeMdp, part: Component, members: Ints, first: int, stop: int
+    graph: Graph, whole: WholeMdp, component: Component, members: Ints, first: int, stop: int
 ) -> None:
-    """The nodes come in the order of `members[first:stop]`."""
-    count = 0
+    """Copies out the component whose e-states are `members[first:stop]`, with nodes in that order.
+
+    The exits get their known bounds, and each node the estimate nearest to 0 in the value range.
+    """
+    for place in range(len(component.sizes)):
+        component.sizes[place] = 0
+    component.row_start[0] = 0
+    component.entry_start[0] = 0
     for index in range(first, stop):
-        if leader_of(whole, members[index]) == members[index]:
-            whole.slot[members[index]] = count
-            part.e_state[count] = members[index]
-            count += 1
-    part.sizes[NODES] = part.sizes[SLOTS] = count
-    part.sizes[ROWS] = part.sizes[ENTRIES] = part.sizes[IS_PAID] = part.entry_start[
-        0
-    ] = part.row_start[0] = 0
-    for node in range(count):
-        member = part.e_state[node]
-        if whole.may_stay and whole.next_member[member] != ALONE:
-            _describe(part, NO_ROW, 0.0, 1.0, 0.0)
-            part.entry_start[part.sizes[ROWS] + 1] = part.sizes[ENTRIES]
-            part.sizes[ROWS] += 1
-        while member >= 0:
-            for row in range(whole.row_start[member], whole.row_start[member + 1]):
-                if whole.allowed[row]:
-                    _copy_row(graph, whole, part, node, member, row)
-            member = whole.next_member[member] if len(whole.leader) else -1
-        part.row_start[node + 1] = part.sizes[ROWS]
-    for slot in range(part.sizes[SLOTS]):
-        whole.slot[part.e_state[slot]] = NO_SLOT
-    for slot in range(count, part.sizes[SLOTS]):
-        part.lower[slot] = whole.lower[part.e_state[slot]]
-        part.upper[slot] = whole.upper[part.e_state[slot]]
-        part.estimate[slot] = (part.lower[slot] + part.upper[slot]) / 2
-    find_limits(whole, part)
-    for node in range(count):
-        part.estimate[node] = min(max(0.0, part.limits[FLOOR]), part.limits[CEILING])
+        if _leader_of(whole, members[index]) == members[index]:
+            _slot_of(whole, component, members[index])
+    nodes = component.sizes[SLOTS]
+    component.sizes[NODES] = nodes
+    for node in range(nodes):
+        _copy_node(graph, whole, component, node)
+    for slot in range(component.sizes[SLOTS]):
+        whole.slot[component.e_state[slot]] = NO_SLOT
+    for slot in range(nodes, component.sizes[SLOTS]):
+        component.lower[slot] = whole.lower[component.e_state[slot]]
+        component.upper[slot] = whole.upper[component.e_state[slot]]
+        component.estimate[slot] = (component.lower[slot] + component.upper[slot]) / 2
+    _find_value_range(whole, component)
+    nearest_to_zero = min(max(0.0, component.value_range[FLOOR]), component.value_range[CEILING])
+    for node in range(nodes):
+        component.estimate[node] = nearest_to_zero
 
 
 @inline
-def find_limits(whole: WholeMdp, part: Component) -> None:
-    """No node is worth more than the best row would be, were it repeated until it leaves. Where
-    values come within rounding of that, only the constant itself passes a backup."""
+def _find_value_range(whole: WholeMdp, component: Component) -> None:
+    """Sets the FLOOR and the CEILING.
+
+    Imagine that a row could be repeated until it stops or takes an exit. No node is worth more than
+    the best row would then be, nor less than the worst. Where values come within rounding of such a
+    constant, only the constant itself can be verified as a bound.
+    """
     floor = math.inf
     ceiling = -math.inf
-    for row in range(part.sizes[ROWS]):
-        mass = part.leak[row]
-        low = part.reward[row]
-        high = part.reward[row]
-        for entry in range(part.entry_start[row], part.entry_start[row + 1]):
-            slot = part.target[entry]
-            weight = part.weight[entry]
-            if slot >= part.sizes[NODES]:
-                mass = mass + weight
-                low = low + weight * part.lower[slot]
-                high = high + weight * part.upper[slot]
-        if mass > 0:
-            error = 4 * (
-                whole.rounding * (abs(part.reward[row]) + max(abs(low), abs(high)))
-                + part.doubt[row]
-            )
-            floor = min(floor, (low - error) / mass)
-            ceiling = max(ceiling, (high + error) / mass)
-        else:
-            floor = -math.inf if low < 0 else floor
-            ceiling = math.inf if high > 0 else ceiling
-    part.limits[FLOOR] = floor
-    part.limits[CEILING] = ceiling
+    for row in range(component.sizes[ROWS]):
+        leaving = component.stop_probability[row]
+        low = component.reward[row]
+        high = component.reward[row]
+        for entry in range(component.entry_start[row], component.entry_start[row + 1]):
+            slot = component.target[entry]
+            weight = component.weight[entry]
+            if slot >= component.sizes[NODES]:
+                leaving += weight
+                low += weight * component.lower[slot]
+                high += weight * component.upper[slot]
+        if leaving > 0:
+            magnitude = abs(component.reward[row]) + max(abs(low), abs(high))
+            error = 4 * (whole.relative_error * magnitude + component.reward_error[row])
+            floor = min(floor, (low - error) / leaving)
+            ceiling = max(ceiling, (high + error) / leaving)
+        elif low < 0:  # the row never leaves, so its reward could be repeated without end
+            floor = -math.inf
+        elif high > 0:
+            ceiling = math.inf
+    component.value_range[FLOOR] = floor
+    component.value_range[CEILING] = ceiling
 
 
 @inline
-def widest_gap(whole: WholeMdp, part: Component, first: int, stop: int) -> float:
-    """Among these slots; relative to their values, if that is what is asked."""
-    widest = 0.0
+def _largest_gap(whole: WholeMdp, component: Component, first: int, stop: int) -> float:
+    """Returns the largest upper - lower in these slots, relative to the value if that is asked."""
+    largest = 0.0
     for slot in range(first, stop):
-        gap = part.upper[slot] - part.lower[slot]
-        if gap > 1e20 * TINY and whole.is_relative:
-            size = min(abs(part.lower[slot]), abs(part.upper[slot]))
-            widest = max(widest, gap / size if size > 0 else math.inf)
-        elif not gap <= 1e20 * TINY:
-            widest = max(widest, gap) if gap < math.inf else math.inf
-    return widest
+        gap = component.upper[slot] - component.lower[slot]
+        if gap <= _NEGLIGIBLE_GAP:
+            continue
+        if not gap < math.inf:  # infinite, or NaN
+            return math.inf
+        if whole.is_relative:
+            size = min(abs(component.lower[slot]), abs(component.upper[slot]))
+            gap = gap / size if size > 0 else math.inf
+        largest = max(largest, gap)
+    return largest
 
 
 @inline
-def copy_back(whole: WholeMdp, part: Component) -> None:
-    """An end component's leader gets the row by which to leave it, which may be another
-    member's."""
-    for node in range(part.sizes[NODES]):
-        member = part.e_state[node]
-        whole.policy[member] = part.origin[part.picked[node]]
+def gap_at_nodes(whole: WholeMdp, component: Component) -> float:
+    """Returns the largest gap between a node's bounds."""
+    return _largest_gap(whole, component, 0, component.sizes[NODES])
+
+
+@inline
+def gap_at_exits(whole: WholeMdp, component: Component) -> float:
+    """Returns the largest gap between an exit's bounds. The nodes inherit up to that much."""
+    return _largest_gap(whole, component, component.sizes[NODES], component.sizes[SLOTS])
+
+
+@inline
+def copy_back(whole: WholeMdp, component: Component) -> None:
+    """Gives each node's bounds to all its members, and its row to its leader alone.
+
+    That row may be another member's. The solver later steers the end component towards it.
+    """
+    for node in range(component.sizes[NODES]):
+        member = component.e_state[node]
+        whole.policy[member] = component.original_row[component.policy[node]]
         while member >= 0:
-            whole.lower[member] = part.lower[node]
-            whole.upper[member] = part.upper[node]
-            member = whole.next_member[member] if len(whole.leader) else -1
+            whole.lower[member] = component.lower[node]
+            whole.upper[member] = component.upper[node]
+            member = _member_after(whole, member)
 
 
 @kernel
-def load(graph: Graph, whole: WholeMdp, part: Component, members: Ints) -> float:
-    """Copies the component out, and returns the gap that it inherits."""
-    copy_out(graph, whole, part, members, 0, len(members))
-    return widest_gap(whole, part, part.sizes[NODES], part.sizes[SLOTS])
+def load(graph: Graph, whole: WholeMdp, component: Component, members: Ints) -> float:
+    """Runs `copy_out` for a caller in Python, and returns the gap at the exits."""
+    copy_out(graph, whole, component, members, 0, len(members))
+    return gap_at_exits(whole, component)
 
 
 @kernel
-def gap_of(whole: WholeMdp, part: Component) -> float:
-    return widest_gap(whole, part, 0, part.sizes[NODES])
+def measure_gap(whole: WholeMdp, component: Component) -> float:
+    """Runs `gap_at_nodes` for a caller in Python."""
+    return gap_at_nodes(whole, component)
 
 
 @kernel
-def store(whole: WholeMdp, part: Component) -> None:
-    copy_back(whole, part)
+def store(whole: WholeMdp, component: Component) -> None:
+    """Runs `copy_back` for a caller in Python."""
+    copy_back(whole, component)

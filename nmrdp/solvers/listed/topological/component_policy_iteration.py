@@ -1,8 +1,15 @@
-"""Policy iteration on a component that mixes too slowly for sweeps. It only improves estimates."""
+"""Policy iteration (Howard, 1960) on one component that mixes too slowly for sweeps.
+
+It alternates two steps: take the rows that are greedy for the present values, and solve a sparse
+linear system for that policy's values. Without a discount, the system is solvable only for a
+*proper* policy, one that leaves the component with probability 1, so each policy is made proper.
+
+The values that come out are only guesses, which `component_solver` verifies. Work is counted as it
+is for sweeps, in entries visited.
+"""
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,153 +17,188 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
 from nmrdp.model.numbers import ROUNDING
-from nmrdp.native import Floats, Ints
+from nmrdp.native import Bools, Floats, Longs
 from nmrdp.runtime.budget import Budget
 from nmrdp.runtime.threads import watched
-from nmrdp.solvers.listed.policy_graph import Chain, solve_chain
+from nmrdp.solvers.listed.bicgstab import LinearSystem, solve_linear_system
 from nmrdp.solvers.listed.topological.component import ENTRIES, NODES, ROWS, SLOTS, Component
 
-_ALWAYS_DIRECT_NODES = 1500
-_BYTES_OF_FILL = 16
-_WORK_A_NODE = 300
-_KRYLOV_SWEEPS = 400  # what an evaluation by BiCGSTAB may take
+_ALWAYS_DIRECT_NODES = 1500  # up to this size, an LU factorisation counts as free
+_BYTES_OF_FILL = 16  # the memory for each element of the factors
+_WORK_A_NODE = 300  # what a factorisation costs beside its dense part
+_KRYLOV_SWEEPS = 400  # what an evaluation by BiCGSTAB is charged
+_IMPROVEMENT_SWEEPS = 20  # what choosing a policy with numpy is charged
+_LEAST_GAIN = 64 * ROUNDING  # as a share of the value; switching for less could go round in circles
 
 
 class PolicyIteration:
-    def __init__(self, part: Component, budget: Budget) -> None:
-        self._budget = budget
-        self.rounds = 0
-        self._nodes, slots, rows, entries = (
-            int(part.sizes[each]) for each in (NODES, SLOTS, ROWS, ENTRIES)
-        )
-        own = part.weight[:entries], part.target[:entries], part.entry_start[: rows + 1]
-        self._matrix = sparse.csr_array(own, shape=(rows, slots))
-        self._reward = part.reward[:rows]
-        self._leak = part.leak[:rows]
-        self._first = part.row_start[: self._nodes]
-        self._owner = np.arange(self._nodes).repeat(np.diff(part.row_start[: self._nodes + 1]))
-        self._row_of = np.arange(rows).repeat(np.diff(self._matrix.indptr))
-        self._direct_work = self._cost_of_factoring()
+    """Policy iteration on the component that is loaded. A policy has a row for each node."""
 
-    def _cost_of_factoring(self) -> float:
-        """From the band that the nodes' order leaves, in the units of a sweep's entries."""
-        if self._nodes <= _ALWAYS_DIRECT_NODES:
-            return 0.0
-        inside = self._matrix.indices < self._nodes
-        edges = self._owner[self._row_of[inside]], self._matrix.indices[inside]
-        graph = sparse.csr_array(
-            (np.ones(len(edges[0]), np.bool_), edges), shape=(self._nodes,) * 2
+    def __init__(self, component: Component, budget: Budget) -> None:
+        self._budget = budget
+        self._rounds = 0
+        nodes = int(component.sizes[NODES])
+        rows = int(component.sizes[ROWS])
+        entries = int(component.sizes[ENTRIES])
+        self._nodes = nodes
+        self._weights = sparse.csr_array(
+            (
+                component.weight[:entries],
+                component.target[:entries],
+                component.entry_start[: rows + 1],
+            ),
+            shape=(rows, int(component.sizes[SLOTS])),
         )
-        place = np.argsort(csgraph.reverse_cuthill_mckee(graph))
-        band = (
-            float(np.quantile(np.abs(place[edges[0]] - place[edges[1]]), 0.9))
-            if inside.any()
-            else 0
-        )
-        fill = self._nodes * min(band, 100) + 4 * band**2
-        return (
-            _WORK_A_NODE * self._nodes + 2 * band**3
-            if self._budget.has_memory_for(_BYTES_OF_FILL * fill)
-            else math.inf
-        )
+        self._reward = component.reward[:rows]
+        self._stop_probability = component.stop_probability[:rows]
+        self._first_row = component.row_start[:nodes]
+        self._node_of_row = np.arange(nodes).repeat(np.diff(component.row_start[: nodes + 1]))
+        self._row_of_entry = np.arange(rows).repeat(np.diff(self._weights.indptr))
+        self._factoring_work = self._predict_factoring_work()
+
+    def take_round_count(self) -> int:
+        """Returns how many policies were evaluated since this was last called."""
+        rounds = self._rounds
+        self._rounds = 0
+        return rounds
 
     def improve(self, values: Floats, bonus: Floats | float, most_work: float) -> bool:
-        """Moves the nodes' values to the optimum, with `bonus` added at each step from a node.
-        Returns whether the policy became stable within that much work."""
+        """Moves the nodes' values to the optimum, and returns whether the policy became stable.
+
+        `values` is by slot. Each step from a node is paid that node's `bonus` on top of its reward.
+        """
         nodes = self._nodes
-        paid = self._reward + (bonus if isinstance(bonus, float) else bonus[self._owner])
-        values = values[: self._matrix.shape[1]]
+        reward = self._reward + (bonus if isinstance(bonus, float) else bonus[self._node_of_row])
+        values = values[: self._weights.shape[1]]
         policy = None
         while most_work > 0:
             self._budget.check()
-            steps = self._matrix.data * (
-                values[self._matrix.indices] - values[self._owner][self._row_of]
-            )
-            gains = (
-                paid
-                - self._leak * values[self._owner]
-                + np.bincount(self._row_of, steps, len(paid))
-            )
-            best = np.maximum.reduceat(gains, self._first)
-            greedy = np.minimum.reduceat(
-                np.where(gains == best[self._owner], np.arange(len(gains)), len(gains)), self._first
-            )
-            if policy is not None:  # a change for less than rounding could go round in circles
-                is_better = best - gains[policy] > 64 * ROUNDING * np.abs(values[:nodes])
-                greedy = np.where(is_better, greedy, policy)
-            greedy = self._ending(greedy)
-            if policy is not None and np.array_equal(greedy, policy):
+            improved = self._made_proper(self._greedy_policy(values, reward, policy))
+            if policy is not None and np.array_equal(improved, policy):
                 return True
-            policy = greedy
-            self.rounds = self.rounds + 1
-            rows = self._matrix[policy]
-            constant = paid[policy] + rows[:, nodes:] @ values[nodes:]
-            solved, work = self._evaluate(rows[:, :nodes], constant, values[:nodes], most_work)
+            policy = improved
+            self._rounds += 1
+            chosen = self._weights[policy]
+            constant = reward[policy] + chosen[:, nodes:] @ values[nodes:]
+            solved, work = self._evaluate(chosen[:, :nodes], constant, values[:nodes], most_work)
             if not np.isfinite(solved).all():
                 return False
             values[:nodes] = solved
-            most_work = most_work - work - 20 * self._matrix.nnz
+            most_work = most_work - work - _IMPROVEMENT_SWEEPS * self._weights.nnz
         return False
 
-    def _ending(self, policy: Ints) -> Ints:
-        """The policy, changed to head for an exit wherever it would never get to one."""
-        if self._leak.all():
+    def _greedy_policy(self, values: Floats, reward: Floats, old_policy: Longs | None) -> Longs:
+        """Returns each node's first best row, or its old one unless the best is clearly better."""
+        weights = self._weights
+        own_values = values[self._node_of_row]
+        # Summing differences of values keeps the digits that Q(row) - V(node) would cancel.
+        terms = weights.data * (values[weights.indices] - own_values[self._row_of_entry])
+        advantage = reward - self._stop_probability * own_values
+        advantage += np.bincount(self._row_of_entry, terms, len(reward))
+        best = np.maximum.reduceat(advantage, self._first_row)
+        is_best = advantage == best[self._node_of_row]
+        candidates = np.where(is_best, np.arange(len(reward)), len(reward))
+        greedy: Longs = np.minimum.reduceat(candidates, self._first_row)
+        if old_policy is None:
+            return greedy
+        is_better = best - advantage[old_policy] > _LEAST_GAIN * np.abs(values[: self._nodes])
+        return np.where(is_better, greedy, old_policy)
+
+    def _made_proper(self, policy: Longs) -> Longs:
+        """Returns the policy, changed to head for an exit wherever it would never get to one."""
+        if self._stop_probability.all():
             return policy
-        is_used = np.zeros(len(self._leak), np.bool_)
-        is_used[policy] = True
-        stuck = np.isinf(self._distances(is_used)[: self._nodes])
-        if not stuck.any():
+        node_of_row = self._node_of_row
+        is_usable = np.zeros(len(node_of_row), np.bool_)
+        is_usable[policy] = True
+        is_trapped = np.isinf(self._steps_to_leave(is_usable)[: self._nodes])
+        if not is_trapped.any():
             return policy
-        is_used |= stuck[self._owner]
-        distance = self._distances(is_used)
-        closer = (
-            distance[np.minimum(self._matrix.indices, self._nodes)]
-            < distance[self._owner[self._row_of]]
-        )
-        rows = np.append(self._row_of[closer], np.flatnonzero(self._leak))
-        rows = rows[stuck[self._owner[rows]]]
+        is_usable |= is_trapped[node_of_row]
+        steps = self._steps_to_leave(is_usable)
+        steps_after = steps[np.minimum(self._weights.indices, self._nodes)]
+        gets_closer = steps_after < steps[node_of_row[self._row_of_entry]]
+        rows = np.append(self._row_of_entry[gets_closer], np.flatnonzero(self._stop_probability))
+        rows = rows[is_trapped[node_of_row[rows]]]
         policy = policy.copy()
-        policy[self._owner[rows]] = rows
+        policy[node_of_row[rows]] = rows
         return policy
 
-    def _distances(self, is_used: Any) -> Floats:
-        """In steps from the exits, which stand together after the nodes."""
-        used = is_used[self._row_of]
-        leaking = np.flatnonzero(is_used & (self._leak > 0))
-        sources = self._owner[np.append(self._row_of[used], leaking)]
+    def _steps_to_leave(self, is_usable: Bools) -> Floats:
+        """Returns the fewest steps by usable rows from each node to an exit, or to stopping.
+
+        One more vertex, after the nodes, stands for all the ways out.
+        """
+        outside = self._nodes
+        usable_entries = is_usable[self._row_of_entry]
+        stopping_rows = np.flatnonzero(is_usable & (self._stop_probability > 0))
+        sources = self._node_of_row[np.append(self._row_of_entry[usable_entries], stopping_rows)]
         targets = np.append(
-            np.minimum(self._matrix.indices[used], self._nodes), np.full(len(leaking), self._nodes)
+            np.minimum(self._weights.indices[usable_entries], outside),
+            np.full(len(stopping_rows), outside),
         )
-        back = sparse.csr_array(
-            (np.ones(len(sources)), (targets, sources)), shape=(self._nodes + 1,) * 2
+        reversed_edges = sparse.csr_array(
+            (np.ones(len(sources)), (targets, sources)), shape=(outside + 1, outside + 1)
         )
-        distances: Floats = csgraph.dijkstra(
-            back, indices=[self._nodes], unweighted=True, min_only=True
+        steps: Floats = csgraph.dijkstra(
+            reversed_edges, indices=[outside], unweighted=True, min_only=True
         )
-        return distances
+        return steps
+
+    def _predict_factoring_work(self) -> float:
+        """Returns a guess at the work of an LU factorisation, or infinity if it would not fit.
+
+        The guess comes from the bandwidth of the matrix in reverse Cuthill-McKee order.
+        """
+        nodes = self._nodes
+        if nodes <= _ALWAYS_DIRECT_NODES:
+            return 0.0
+        is_inside = self._weights.indices < nodes
+        sources = self._node_of_row[self._row_of_entry[is_inside]]
+        targets = self._weights.indices[is_inside]
+        edges = sparse.csr_array(
+            (np.ones(len(sources), np.bool_), (sources, targets)), shape=(nodes, nodes)
+        )
+        place = np.argsort(csgraph.reverse_cuthill_mckee(edges))
+        bandwidth = 0.0
+        if is_inside.any():  # a few long edges cause little fill, so the longest tenth is ignored
+            bandwidth = float(np.quantile(np.abs(place[sources] - place[targets]), 0.9))
+        fill = nodes * min(bandwidth, 100) + 4 * bandwidth**2
+        if not self._budget.has_memory_for(_BYTES_OF_FILL * fill):
+            return math.inf
+        return _WORK_A_NODE * nodes + 2 * bandwidth**3
 
     def _evaluate(
-        self, inner: Any, constant: Floats, guess: Floats, most_work: float
+        self, weights: sparse.csr_array, constant: Floats, guess: Floats, most_work: float
     ) -> tuple[Floats, float]:
-        """Directly where that is affordable, else by BiCGSTAB; and the work that it took."""
-        if self._direct_work > most_work / 4:
-            chain = Chain(inner.indptr.astype(np.int32), inner.indices.astype(np.int32), inner.data)
-            return solve_chain(
-                chain, constant, guess, 0.0, self._budget
-            ), _KRYLOV_SWEEPS * inner.nnz
-        system = sparse.csc_array(sparse.eye_array(len(constant)) - inner)
+        """Solves x = constant + weights · x, and returns x with the work that it is charged.
 
-        def directly() -> Floats:
-            try:  # the matrix is diagonally dominant, so it needs no pivoting
-                solve: Callable[[Floats], Floats] = splu(
-                    system, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
-                ).solve
-            except RuntimeError:  # singular, in floating point
-                return np.full(len(constant), math.nan)
-            first = solve(constant)
-            return first + solve(constant - system @ first)
-
+        It factorises where that is affordable, and otherwise runs BiCGSTAB from the guess.
+        """
+        if self._factoring_work > most_work / 4:
+            system = LinearSystem(
+                weights.indptr.astype(np.int32), weights.indices.astype(np.int32), weights.data
+            )
+            solution = solve_linear_system(system, constant, guess, 0.0, self._budget)
+            return solution, _KRYLOV_SWEEPS * weights.nnz
+        matrix = sparse.csc_array(sparse.eye_array(len(constant)) - weights)
         with np.errstate(all="ignore"):
-            return watched(
-                directly, self._budget.check, is_brief=not self._direct_work
-            ), self._direct_work
+            solution = watched(
+                lambda: _solve_by_factoring(matrix, constant),
+                self._budget.check,
+                is_brief=not self._factoring_work,
+            )
+        return solution, self._factoring_work
+
+
+def _solve_by_factoring(matrix: sparse.csc_array, constant: Floats) -> Floats:
+    """Solves by sparse LU with one step of iterative refinement. Returns NaNs if that fails."""
+    try:  # the matrix is diagonally dominant, so it needs no pivoting
+        factors = splu(
+            matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+        )
+    except RuntimeError:  # singular, in floating point
+        return np.full(len(constant), math.nan)
+    solve: Callable[[Floats], Floats] = factors.solve
+    first = solve(constant)
+    return first + solve(constant - matrix @ first)

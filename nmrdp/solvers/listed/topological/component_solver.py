@@ -1,9 +1,24 @@
-"""Solves one component by whichever way works: sweeps, policy iteration, or long decimals."""
+"""Solves one hard strongly connected component, by a portfolio of methods.
+
+The aim is a lower and an upper bound on each node, no further apart than the gap at the exits plus
+a tolerance. No one method is quick on every component, so they take turns, with twice the work in
+each round. That way the total is not much more than the best one needs.
+
+- Gauss-Seidel value iteration comes first. Anderson acceleration helps it where values diffuse.
+- Policy iteration suits a component that mixes too slowly for sweeps.
+- Policy iteration in arbitrary precision suits a small one whose exit probabilities are too small
+  for floats.
+
+The first two only make guesses. A guess becomes a bound in `_verify`, once a sweep has checked its
+Bellman inequality at every node, as `backups` explains. So the schedule affects only speed.
+
+Work is counted in the rows and entries that are visited.
+"""
 
 import contextlib
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,237 +28,283 @@ from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.topological import high_precision
 from nmrdp.solvers.listed.topological.anderson import cosine, extrapolate
 from nmrdp.solvers.listed.topological.backups import (
+    ESTIMATE,
     LOWER,
-    RAISE,
-    SETTLE,
     TIGHTENING,
+    UPPER,
     first_threshold,
     guess,
 )
 from nmrdp.solvers.listed.topological.component import (
     ENTRIES,
-    IS_PAID,
+    HAS_REWARDS,
     MIN_SAFE_PROBABILITY,
     NODES,
     SLOTS,
     Component,
     WholeMdp,
-    gap_of,
     load,
+    measure_gap,
 )
-from nmrdp.solvers.listed.topological.gauss_seidel import Sweeper, estimate_in_order, nearest_first
+from nmrdp.solvers.listed.topological.gauss_seidel import Sweeper
 from nmrdp.solvers.listed.topological.precomputation import Precomputation
+from nmrdp.solvers.listed.topological.sweep_order import estimate_in_order, nearest_to_exits_first
 from nmrdp.solvers.result import TaskWithPrecision
 from nmrdp.translators.array_mdp import ArrayMdp
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # it imports scipy, which is slow to load and seldom needed
     from nmrdp.solvers.listed.topological.component_policy_iteration import PolicyIteration
 
-_FIRST_SWEEPS = 300  # about what a few rounds of policy iteration cost
-_SWEEPS_A_LOOK = 16
-_ALIKE = 0.9  # the cosine between one look's change and the next
-_TIGHTENINGS = 3
-_BYTES_TO_EXTRAPOLATE = 150
-_LEAST_WORK = 1_000_000
-_MOST_TURNS = 12
+_FIRST_SWEEPS = 300  # before any other method; about what a few rounds of policy iteration cost
+_LEAST_WORK = 1_000_000  # that a method gets in a round
+_MOST_ROUNDS = 12  # after which any true bounds will do
+_VERIFYING_SHARE = 1 / 8  # of the work on a guess, that verifying it may take
+_SWEEPS_A_BATCH = 16  # between two looks at how the estimate changes
+_LEAST_COSINE = 0.9  # between the changes of two batches, for Anderson acceleration to be tried
+_ANDERSON_ATTEMPTS = 3  # each with a smaller threshold
+_ANDERSON_BYTES_A_NODE = 150  # without this much free memory it is not tried
+
+
+class _Verified(NamedTuple):
+    """A copy of the tightest bound that has been verified on one side, and the policy with it."""
+
+    bounds: Floats
+    policy: Ints
 
 
 class ComponentSolver:
-    """The ways take turns, with twice the work each time, so none costs much more than the best."""
+    """Solves components one at a time in the buffers of `component`, and counts what that took."""
+
+    # These are about the component in hand, and `solve` sets them.
+    _nodes: int
+    _inherited_gap: float  # the largest gap at an exit
+    _threshold: float  # the Bellman residual at which the estimate counts as converged
+    _sweeper: Sweeper
+    _verified: dict[int, _Verified]  # by side
+    _may_extrapolate: bool
 
     def __init__(
         self,
         mdp: ArrayMdp,
-        question: Precomputation,
+        precomputed: Precomputation,
         whole: WholeMdp,
-        part: Component,
+        component: Component,
         request: TaskWithPrecision,
+        tolerance: float,
         budget: Budget,
     ) -> None:
         self._mdp = mdp
-        self._question = question
+        self._precomputed = precomputed
         self._whole = whole
-        self._part = part
-        self._request = request
-        self._budget = budget
-        self.sweeps = self.policy_rounds = self.wide_solves = 0
-
-    def solve(
-        self, members: Ints, tolerance: float, *, has_stalled: bool, may_underflow: bool
-    ) -> bool:
-        """Whether the component in `part` has true bounds, which may be wider than asked."""
-        whole = self._whole
-        part = self._part
-        graph = self._question.rows.graph
-        self._inherited = load(graph, whole, part, members)
+        self._component = component
+        self._exact_discount = request.task.discount
         self._tolerance = tolerance
-        self._may_extrapolate = True
-        self._true: dict[int, tuple[Floats, Ints]] = {}
-        if may_underflow and not (part.weight[: part.sizes[ENTRIES]] >= MIN_SAFE_PROBABILITY).all():
-            return bool(part.sizes[NODES] <= high_precision.MOST_NODES) and self._widely()
-        if not has_stalled:
-            load(graph, whole, part, part.e_state[nearest_first(part)])
-        if part.sizes[IS_PAID] and whole.complement == 0:
-            estimate_in_order(part)
-        self._sweeper = Sweeper(whole, part, self._budget)
-        self._threshold = first_threshold(whole, tolerance)
-        try:
-            return self._inherited < math.inf and self._take_turns()
-        finally:
-            self.sweeps += math.ceil(self._sweeper.work / self._sweeper.size)
+        self._budget = budget
+        self.sweeps = 0
+        self.policy_iterations = 0
+        self.high_precision_solves = 0
 
-    def _take_turns(self) -> bool:
-        work = _FIRST_SWEEPS * self._sweeper.size
+    def solve(self, members: Ints, *, was_tried: bool, may_underflow: bool) -> bool:
+        """Loads the component with these e-states, and returns whether it got true bounds.
+
+        They may be further apart than was asked. `was_tried` says that plain sweeps have already
+        stalled on it, and `may_underflow` that the MDP has a probability too small for sweeps.
+        """
+        whole = self._whole
+        component = self._component
+        graph = self._precomputed.rows.graph
+        self._inherited_gap = load(graph, whole, component, members)
+        self._nodes = int(component.sizes[NODES])
+        self._may_extrapolate = True
+        self._verified = {}
+        weights = component.weight[: component.sizes[ENTRIES]]
+        if may_underflow and not (weights >= MIN_SAFE_PROBABILITY).all():
+            return self._by_high_precision()
+        if not was_tried:
+            load(graph, whole, component, component.e_state[nearest_to_exits_first(component)])
+        if component.sizes[HAS_REWARDS] and whole.stop_probability == 0:
+            estimate_in_order(component)
+        self._sweeper = Sweeper(whole, component, self._budget)
+        self._threshold = first_threshold(whole, self._tolerance)
+        try:
+            return self._inherited_gap < math.inf and self._run_portfolio()
+        finally:
+            self.sweeps += math.ceil(self._sweeper.work / self._sweeper.work_a_sweep)
+
+    @property
+    def _estimate(self) -> Floats:
+        """A view of the nodes' estimates."""
+        return self._component.estimate[: self._nodes]
+
+    def _run_portfolio(self) -> bool:
+        work = _FIRST_SWEEPS * self._sweeper.work_a_sweep
         if self._by_sweeps(work):
             return True
         from nmrdp.solvers.listed.topological.component_policy_iteration import PolicyIteration
 
-        policies = PolicyIteration(self._part, self._budget)
-        is_small = self._part.sizes[NODES] <= high_precision.MOST_NODES
-        for _ in range(_MOST_TURNS):
+        policies = PolicyIteration(self._component, self._budget)
+        for _ in range(_MOST_ROUNDS):
             work = max(2 * work, _LEAST_WORK)
-            with self._on_trial():
-                is_stable = policies.improve(self._part.estimate, 0.0, work)
-                self.policy_rounds = self.policy_rounds + policies.rounds
-                policies.rounds = 0
-                if is_stable and (
-                    self._bounds_meet(work / 8) or self._by_perturbing(policies, work)
-                ):
+            with self._restoring_the_estimate():
+                is_stable = policies.improve(self._component.estimate, 0.0, work)
+                self.policy_iterations += policies.take_round_count()
+                if is_stable and self._from_stable_policy(policies, work):
                     return True
-                if (is_small and self._widely()) or self._by_sweeps(work / 2):
+                if self._by_high_precision() or self._by_sweeps(work / 2):
                     return True
-                is_exhausted = self._is_at_rounding()
-                best = self._part.estimate[: self._part.sizes[NODES]].copy()
+                is_exhausted = self._is_threshold_below_rounding()
+                best_estimate = self._estimate.copy()
             if self._by_sweeps(work):
                 return True
-            if is_exhausted and (is_stable or self._is_at_rounding()):
+            if is_exhausted and (is_stable or self._is_threshold_below_rounding()):
                 break
-        self._part.estimate[: len(best)] = best
-        return self._any_bounds(policies, work)
+        self._estimate[:] = best_estimate
+        return self._find_any_bounds(policies, work)
 
-    def _is_at_rounding(self) -> bool:
-        size = (
-            1
-            if self._whole.is_relative
-            else np.abs(self._part.estimate[: self._part.sizes[NODES]]).max()
-        )
+    @contextlib.contextmanager
+    def _restoring_the_estimate(self) -> Iterator[None]:
+        """Lets another method use the estimate, and then gives plain sweeps their own back.
+
+        Sweeps may return very slowly from an estimate that has overshot. And one that lies flat at
+        the optimum gives the lower bound no slope to be verified on.
+        """
+        estimate = self._estimate.copy()
+        threshold = self._threshold
+        yield
+        self._estimate[:] = estimate
+        self._threshold = threshold
+
+    def _is_threshold_below_rounding(self) -> bool:
+        """Returns whether a smaller threshold could no longer improve the estimate."""
+        size = 1 if self._whole.is_relative else np.abs(self._estimate).max()
         return bool(self._threshold < ROUNDING * size / 32)
 
+    # The methods. Each returns whether the component now has true bounds within the tolerance.
+
     def _by_sweeps(self, work: float) -> bool:
+        """Runs value iteration in batches, and tries for bounds whenever it converges."""
         sweeper = self._sweeper
-        started = self._sweeper.work
-        values = self._part.estimate[: self._part.sizes[NODES]]
+        started = sweeper.work
         change = None
-        is_new = True
-        while not self._is_at_rounding() and sweeper.work < started + work:
-            before = values.copy() if self._may_extrapolate and not is_new else None
-            is_new = sweeper.run(
-                SETTLE,
-                self._threshold,
-                min(_SWEEPS_A_LOOK * sweeper.size, work),
-                resumes=not is_new,
-            )
-            if is_new:
-                self._budget.report(f"a component of {len(values):,} e-states has settled")
-                if self._bounds_meet(4 * sweeper.size + (sweeper.work - started) / 8):
+        resumes = False
+        while not self._is_threshold_below_rounding() and sweeper.work < started + work:
+            before = self._estimate.copy() if self._may_extrapolate and resumes else None
+            batch_work = min(_SWEEPS_A_BATCH * sweeper.work_a_sweep, work)
+            has_converged = sweeper.run(ESTIMATE, self._threshold, batch_work, resumes=resumes)
+            resumes = not has_converged
+            if has_converged:
+                self._budget.report(f"a component of {self._nodes:,} e-states has settled")
+                if self._guess_and_verify(self._verifying_work(started, spare_sweeps=4)):
                     return True
                 self._threshold *= TIGHTENING
             elif before is not None:
-                earlier = change
-                change = np.subtract(values, before, out=before)
-                if earlier is not None and cosine(earlier, change) > _ALIKE:
-                    spent = sweeper.work
+                earlier_change = change
+                change = np.subtract(self._estimate, before, out=before)
+                # Changes that keep their shape can be extrapolated. A moving front cannot.
+                if earlier_change is not None and cosine(earlier_change, change) > _LEAST_COSINE:
+                    work_before = sweeper.work
                     self._may_extrapolate = False
                     if self._by_extrapolating():
                         return True
-                    work = work + sweeper.work - spent
-                    is_new = True
+                    work = work + sweeper.work - work_before  # plain sweeps keep their full turn
+                    resumes = False
         return False
 
-    @contextlib.contextmanager
-    def _on_trial(self) -> Iterator[None]:
-        """Afterwards, plain sweeps go on from their own estimate. One that has overshot may return
-        very slowly, and one that lies flat at the optimum gives a lower bound nothing to climb."""
-        values = self._part.estimate[: self._part.sizes[NODES]]
-        before = values.copy()
-        threshold = self._threshold
-        yield
-        values[:] = before
-        self._threshold = threshold
-
     def _by_extrapolating(self) -> bool:
-        """For changes that keep their shape; a front that moves cannot be foreseen."""
-        sweeper = self._sweeper
         started = self._sweeper.work
-        if not self._budget.has_memory_for(_BYTES_TO_EXTRAPOLATE * self._part.sizes[NODES]):
+        if not self._budget.has_memory_for(_ANDERSON_BYTES_A_NODE * self._nodes):
             return False
-        with self._on_trial():
-            for _ in range(_TIGHTENINGS):
-                if not extrapolate(self._whole, self._part, sweeper, self._threshold):
+        with self._restoring_the_estimate():
+            for _ in range(_ANDERSON_ATTEMPTS):
+                if not extrapolate(self._whole, self._component, self._sweeper, self._threshold):
                     break
-                if self._bounds_meet(16 * sweeper.size + (sweeper.work - started) / 8):
+                if self._guess_and_verify(self._verifying_work(started, spare_sweeps=16)):
                     return True
                 self._threshold /= 8
         return False
 
-    def _bounds_meet(self, work: float) -> bool:
-        guess(self._whole, self._part, self._inherited, self._tolerance / 3)
-        return self._make_bounds_true(work) and self._is_narrow()
-
-    def _make_bounds_true(self, work: float) -> bool:
-        return all(self._make_true(side, work) for side in (RAISE, LOWER))
-
-    def _make_true(self, side: int, work: float) -> bool:
-        """Leaves the tightest true bound so far in place: each side may need another way."""
-        part = self._part
-        nodes = self._part.sizes[NODES]
-        bounds = (part.upper if side == RAISE else part.lower)[:nodes]
-        kept = self._true.get(side)
-        if self._sweeper.run(side, self._threshold, work) and (
-            kept is None or side * (bounds - kept[0]).sum() <= 0
-        ):
-            self._true[side] = bounds.copy(), part.picked[:nodes].copy()
-        elif kept is not None:
-            bounds[:] = kept[0]
-            if side == LOWER:
-                part.picked[:nodes] = kept[1]
-        return side in self._true
-
-    def _is_narrow(self) -> bool:
-        return gap_of(self._whole, self._part) <= self._inherited + self._tolerance
-
-    def _perturb(self, policies: "PolicyIteration", work: float) -> bool:
-        """With every step paid a little more, the optimum has room under every backup; with every
-        step paid a little less, above the best."""
-        part = self._part
-        nodes = self._part.sizes[NODES]
-        sizes = np.abs(part.estimate[: part.sizes[SLOTS]])
-        bonus = (
-            8
-            * self._whole.rounding
-            * (sizes[:nodes] if self._whole.is_relative else np.full(nodes, sizes.max()))
-        )
-        for bounds, side in [(part.upper, RAISE), (part.lower, LOWER)]:
-            bounds[:nodes] = part.estimate[:nodes]
-            policies.improve(bounds, side * bonus, work)
-            bounds[:nodes] = bounds[:nodes].clip(*part.limits)
-        return self._make_bounds_true(work / 8)
-
-    def _by_perturbing(self, policies: "PolicyIteration", work: float) -> bool:
-        return self._perturb(policies, work) and self._is_narrow()
-
-    def _widely(self) -> bool:
-        self.wide_solves += 1
-        discount = self._request.task.discount
-        return high_precision.solve_in_high_precision(
-            self._mdp, self._question, self._whole, self._part, discount, self._budget
-        )
-
-    def _any_bounds(self, policies: "PolicyIteration", work: float) -> bool:
-        guess(self._whole, self._part, self._inherited, self._tolerance / 3)
-        if self._make_bounds_true(work / 8) or self._perturb(policies, work):
+    def _from_stable_policy(self, policies: "PolicyIteration", work: float) -> bool:
+        """Tries both ways to guess bounds around the value that policy iteration ended on."""
+        if self._guess_and_verify(work * _VERIFYING_SHARE):
             return True
-        part = self._part
-        nodes = self._part.sizes[NODES]
-        part.lower[:nodes], part.upper[:nodes] = np.nan_to_num(part.limits, posinf=0, neginf=0)
-        return self._make_bounds_true(work / 8)
+        self._guess_by_perturbing(policies, work)
+        return self._verify_both(work * _VERIFYING_SHARE) and self._is_within_tolerance()
+
+    def _by_high_precision(self) -> bool:
+        if self._nodes > high_precision.MOST_NODES:
+            return False
+        self.high_precision_solves += 1
+        return high_precision.solve_in_high_precision(
+            self._mdp,
+            self._precomputed,
+            self._whole,
+            self._component,
+            self._exact_discount,
+            self._budget,
+        )
+
+    # Guessing and verifying.
+
+    def _verifying_work(self, started: int, *, spare_sweeps: int) -> float:
+        """Returns the work allowed for verifying an estimate that was begun at work `started`."""
+        sweeper = self._sweeper
+        return spare_sweeps * sweeper.work_a_sweep + (sweeper.work - started) * _VERIFYING_SHARE
+
+    def _guess_and_verify(self, work: float) -> bool:
+        """Returns whether a guess around the estimate led to true bounds within the tolerance."""
+        guess(self._whole, self._component, self._inherited_gap, self._tolerance)
+        return self._verify_both(work) and self._is_within_tolerance()
+
+    def _guess_by_perturbing(self, policies: "PolicyIteration", work: float) -> None:
+        """Guesses the optimal values of two MDPs, whose steps pay a little more and a little less.
+
+        The first satisfies TU <= U with that little to spare for rounding, and the second TL >= L.
+        """
+        component = self._component
+        nodes = self._nodes
+        sizes = np.abs(component.estimate[: component.sizes[SLOTS]])
+        sizes = sizes[:nodes] if self._whole.is_relative else np.full(nodes, sizes.max())
+        bonus = 8 * self._whole.relative_error * sizes
+        for bounds, side in [(component.upper, UPPER), (component.lower, LOWER)]:
+            bounds[:nodes] = self._estimate
+            policies.improve(bounds, side * bonus, work)
+            bounds[:nodes] = bounds[:nodes].clip(*component.value_range)
+
+    def _find_any_bounds(self, policies: "PolicyIteration", work: float) -> bool:
+        """Returns whether any of three guesses led to true bounds, however far apart."""
+        component = self._component
+        verifying_work = work * _VERIFYING_SHARE
+        guess(self._whole, component, self._inherited_gap, self._tolerance)
+        if self._verify_both(verifying_work):
+            return True
+        self._guess_by_perturbing(policies, work)
+        if self._verify_both(verifying_work):
+            return True
+        floor, ceiling = np.nan_to_num(component.value_range, posinf=0, neginf=0)
+        component.lower[: self._nodes] = floor
+        component.upper[: self._nodes] = ceiling
+        return self._verify_both(verifying_work)
+
+    def _verify_both(self, work: float) -> bool:
+        return self._verify(UPPER, work) and self._verify(LOWER, work)
+
+    def _verify(self, side: int, work: float) -> bool:
+        """Tries to repair the guess on one side, and returns whether that side has a true bound.
+
+        The tightest true bound so far is left in place, as each side may need its own method.
+        """
+        component = self._component
+        bounds = (component.upper if side == UPPER else component.lower)[: self._nodes]
+        policy = component.policy[: self._nodes]
+        kept = self._verified.get(side)
+        is_true = self._sweeper.run(side, self._threshold, work)
+        if is_true and (kept is None or side * (bounds - kept.bounds).sum() <= 0):
+            self._verified[side] = _Verified(bounds.copy(), policy.copy())
+        elif kept is not None:
+            bounds[:] = kept.bounds
+            if side == LOWER:
+                policy[:] = kept.policy
+        return side in self._verified
+
+    def _is_within_tolerance(self) -> bool:
+        return measure_gap(self._whole, self._component) <= self._inherited_gap + self._tolerance

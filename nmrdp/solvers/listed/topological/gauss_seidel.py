@@ -1,132 +1,159 @@
-"""Sweeps over a large component: in a good order, skipping what has settled, and on all cores."""
+"""Gauss-Seidel sweeps over a large component, which skip what has converged and use all cores.
+
+A Gauss-Seidel sweep backs nodes up in place, so each backup sees the ones before it. Here
+consecutive nodes are grouped twice over:
+
+- A *chunk* is a few dozen nodes. It is *stale* if a value that it reads has changed since it was
+  last swept, and only stale chunks are swept. So when none is stale, a full sweep would change
+  nothing, which is what verifying a bound needs.
+- A *block* is a range of chunks. Blocks are coloured so that no two of one colour share an edge,
+  and those of one colour are swept in parallel (multicolour Gauss-Seidel). The blocks do not depend
+  on the number of cores, so neither does the result.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from nmrdp.native import Bools, Ints, Longs, kernel, reused
+from nmrdp.native import Bools, Ints, Longs, inline, kernel, reused
 from nmrdp.runtime.budget import Budget
 from nmrdp.runtime.threads import core_count, in_parallel
-from nmrdp.solvers.listed.topological.backups import SETTLE, update
-from nmrdp.solvers.listed.topological.component import (
-    ENTRIES,
-    NODES,
-    ROWS,
-    SLOTS,
-    Component,
-    WholeMdp,
-)
+from nmrdp.solvers.listed.topological.backups import ESTIMATE, back_up
+from nmrdp.solvers.listed.topological.component import ENTRIES, NODES, ROWS, Component, WholeMdp
 
-_CHUNK_NODES = 32
-_BLOCK_ENTRIES = 100_000  # at the least; a thread is not worth starting for fewer
-_MOST_BLOCKS = 16
-_WORK_A_CALL = 5_000_000
+_CHUNK_NODES = 32  # fewer would skip more backups, and take more bookkeeping
+_BLOCK_ENTRIES = 100_000  # the least work in a block; a thread is not worth starting for less
+_MOST_BLOCKS = 16  # more would share more edges, and so need more colours
+_WORK_A_CALL = 5_000_000  # the kernel then returns, so that Python can check the time limit
+_PAIR_BASE = 1 << 32  # two chunk numbers are packed as first × this + second, for sorting
 
 
 class _Chunks(NamedTuple):
-    """Runs of nodes. One is swept only if a chunk that it reads has changed since it last was."""
+    """For each chunk, in CSR form, the chunks that read its values."""
 
-    nodes: int
+    nodes_each: int
     reader_start: Ints
     reader: Ints
     is_stale: Bools
 
 
-class Sweeper:
-    """Chunks are dealt into blocks, and blocks that share no edge run side by side. The blocks do
-    not depend on the number of cores, so neither does the result."""
+class _Block(NamedTuple):
+    first_chunk: int
+    stop_chunk: int
 
-    def __init__(self, whole: WholeMdp, part: Component, budget: Budget) -> None:
+
+class Sweeper:
+    """Sweeps the component that is loaded. `work` counts the rows and entries visited so far."""
+
+    def __init__(self, whole: WholeMdp, component: Component, budget: Budget) -> None:
         self._whole = whole
-        self._part = part
+        self._component = component
         self._budget = budget
-        self.size = int(part.sizes[ENTRIES] + part.sizes[ROWS])
+        self.work_a_sweep = int(component.sizes[ENTRIES] + component.sizes[ROWS])
         self.work = 0
-        count = -(-int(part.sizes[NODES]) // _CHUNK_NODES)
-        pairs = np.empty(min(self.size, count * count), np.int64)
-        pairs = pairs[: _list_reads(part, _CHUNK_NODES, np.full(count, -1, np.int32), pairs)]
+        chunk_count = _divide_rounding_up(int(component.sizes[NODES]), _CHUNK_NODES)
+        pairs = np.empty(min(self.work_a_sweep, chunk_count * chunk_count), np.int64)
+        last_reader = np.full(chunk_count, -1, np.int32)
+        pairs = pairs[: _list_reads(component, _CHUNK_NODES, last_reader, pairs)]
         pairs.sort()
-        read = pairs >> 32
-        reader = pairs & 0xFFFFFFFF
-        starts = np.searchsorted(read, np.arange(count + 1)).astype(np.int32)
-        self._chunks = reused(
-            _Chunks(_CHUNK_NODES, starts, reader.astype(np.int32), np.ones(count, np.bool_))
+        read, reader = np.divmod(pairs, _PAIR_BASE)
+        chunks = _Chunks(
+            nodes_each=_CHUNK_NODES,
+            reader_start=np.searchsorted(read, np.arange(chunk_count + 1)).astype(np.int32),
+            reader=reader.astype(np.int32),
+            is_stale=np.ones(chunk_count, np.bool_),
         )
-        self._turns = _turns(
-            read, reader, count, min(self.size // _BLOCK_ENTRIES, _MOST_BLOCKS, count)
-        )
+        self._chunks = reused(chunks)
+        block_count = min(self.work_a_sweep // _BLOCK_ENTRIES, _MOST_BLOCKS, chunk_count)
+        self._colours = _colour_blocks(read, reader, chunk_count, max(block_count, 1))
 
     def run(self, mode: int, threshold: float, most_work: float, *, resumes: bool = False) -> bool:
-        """Whether it came to rest within that much more work. If it `resumes`, nothing has changed
-        since the last call."""
-        whole = self._whole
-        part = self._part
-        chunks = self._chunks
+        """Sweeps with `back_up` in this mode, and returns whether nothing is left to change.
+
+        It stops after the sweep in which `most_work` runs out. `resumes` promises that neither the
+        values nor the arguments have changed since the last call, so that no more chunks are stale.
+        """
+        is_stale = self._chunks.is_stale
         limit = self.work + most_work
-        chunks.is_stale[:] |= not resumes
+        if not resumes:
+            is_stale[:] = True
         while True:
             self._budget.check()
-            if len(self._turns) == 1:  # one call can take many sweeps
+            if self._colours:
+                for blocks in self._colours:
+                    self._sweep_in_parallel(blocks, mode, threshold)
+            else:  # with one thread, one call can take many sweeps
                 work = int(min(limit - self.work, _WORK_A_CALL))
-                self.work += _sweep(whole, part, chunks, self._turns[0][0], mode, threshold, work)
-            else:
-                for blocks in self._turns:
-                    self._side_by_side(blocks, mode, threshold)
-            if not chunks.is_stale.any() or self.work >= limit:
-                return not chunks.is_stale.any()
+                self.work += self._sweep_block(_Block(0, len(is_stale)), mode, threshold, work)
+            if not is_stale.any():
+                return True
+            if self.work >= limit:
+                return False
 
-    def _side_by_side(self, blocks: list[Ints], mode: int, threshold: float) -> None:
+    def _sweep_block(self, block: _Block, mode: int, threshold: float, most_work: int) -> int:
+        return _sweep(self._whole, self._component, self._chunks, block, mode, threshold, most_work)
+
+    def _sweep_in_parallel(self, blocks: list[_Block], mode: int, threshold: float) -> None:
+        """Sweeps each of these blocks once. They must share no edge."""
         is_stale = self._chunks.is_stale
-        waiting = [block for block in blocks if is_stale[block[0] : block[1]].any()]
-        queue = iter(waiting)
-        works = list[int]()
+        waiting = [each for each in blocks if is_stale[each.first_chunk : each.stop_chunk].any()]
+        queue = iter(waiting)  # shared by the threads
+        work_done = list[int]()
 
-        def work(_: int) -> None:
+        def take_blocks(_: int) -> None:
             for block in queue:
-                works.append(
-                    _sweep(self._whole, self._part, self._chunks, block, mode, threshold, 0)
-                )
+                work_done.append(self._sweep_block(block, mode, threshold, 0))
 
-        in_parallel(work, min(core_count(), len(waiting)))
-        self.work += sum(works)
+        in_parallel(take_blocks, min(core_count(), len(waiting)))
+        self.work += sum(work_done)
 
 
-def _turns(read: Longs, reader: Longs, chunks: int, count: int) -> list[list[Ints]]:
-    """Groups of blocks, each a range of chunks, in which none reads another."""
-    count = max(count, 1)
-    edges = np.array([-(-chunks * n // count) for n in range(count + 1)], np.int32)
-    touches = np.zeros((count, count), np.bool_)
-    touches[read * count // chunks, reader * count // chunks] = True
-    touches |= touches.T
-    turns: list[list[int]] = []
-    for block in range(count):
-        free = next((turn for turn in turns if not touches[block, turn].any()), None)
-        if free is None:
-            turns.append([block])
+def _divide_rounding_up(dividend: int, divisor: int) -> int:
+    return -(-dividend // divisor)
+
+
+def _colour_blocks(
+    read: Longs, reader: Longs, chunk_count: int, block_count: int
+) -> list[list[_Block]]:
+    """Colours the blocks greedily, given that chunk `reader[i]` reads chunk `read[i]`.
+
+    Returns the blocks of each colour, or nothing if the component is to be swept by one thread.
+    """
+    share_an_edge = np.zeros((block_count, block_count), np.bool_)
+    share_an_edge[read * block_count // chunk_count, reader * block_count // chunk_count] = True
+    share_an_edge |= share_an_edge.T
+    colours: list[list[int]] = []
+    for block in range(block_count):
+        for colour in colours:
+            if not share_an_edge[block, colour].any():
+                colour.append(block)
+                break
         else:
-            free.append(block)
-    if len(turns) == 1 or len(turns) > count // 2:
-        return [[edges[[0, -1]]]]
-    return [[edges[block : block + 2] for block in turn] for turn in turns]
+            colours.append([block])
+    if len(colours) == 1 or len(colours) > block_count // 2:
+        return []
+    starts = [_divide_rounding_up(chunk_count * n, block_count) for n in range(block_count + 1)]
+    return [[_Block(starts[block], starts[block + 1]) for block in colour] for colour in colours]
 
 
 @kernel
-def _list_reads(part: Component, nodes: int, last_reader: Ints, pairs: Longs) -> int:
-    """Each (chunk, a chunk that reads it) once. Every chunk reads itself."""
+def _list_reads(component: Component, nodes_each: int, last_reader: Ints, pairs: Longs) -> int:
+    """Lists each pair (a chunk, a chunk that reads it) once, and returns how many there are.
+
+    Every chunk counts as reading itself, so that a value that has changed is looked at again.
+    """
     count = 0
     for chunk in range(len(last_reader)):
-        first = chunk * nodes
-        stop = min((chunk + 1) * nodes, part.sizes[NODES])
+        first_row = component.row_start[chunk * nodes_each]
+        stop_row = component.row_start[min((chunk + 1) * nodes_each, component.sizes[NODES])]
         last_reader[chunk] = chunk
-        pairs[count] = chunk * (1 << 32) + chunk
+        pairs[count] = chunk * _PAIR_BASE + chunk
         count += 1
-        for entry in range(
-            part.entry_start[part.row_start[first]], part.entry_start[part.row_start[stop]]
-        ):
-            read = part.target[entry] // nodes
-            if part.target[entry] < part.sizes[NODES] and last_reader[read] != chunk:
+        for entry in range(component.entry_start[first_row], component.entry_start[stop_row]):
+            read = component.target[entry] // nodes_each
+            if component.target[entry] < component.sizes[NODES] and last_reader[read] != chunk:
                 last_reader[read] = chunk
-                pairs[count] = read * (1 << 32) + chunk
+                pairs[count] = read * _PAIR_BASE + chunk
                 count += 1
     return count
 
@@ -134,102 +161,47 @@ def _list_reads(part: Component, nodes: int, last_reader: Ints, pairs: Longs) ->
 @kernel
 def _sweep(
     whole: WholeMdp,
-    part: Component,
+    component: Component,
     chunks: _Chunks,
-    block: Ints,
+    block: _Block,
     mode: int,
     threshold: float,
     most_work: int,
 ) -> int:
-    """One sweep of the block's stale chunks, and more until `most_work` is done. Returns the
-    work."""
+    """Sweeps the block's stale chunks once, and again until none is stale or `most_work` is done.
+
+    Returns the work that it did.
+    """
     work = 0
     while True:
-        before = work
-        for chunk in range(block[0], block[1]):
+        work_before = work
+        for chunk in range(block.first_chunk, block.stop_chunk):
             if not chunks.is_stale[chunk]:
                 continue
             chunks.is_stale[chunk] = False
-            changed = False
-            first = chunk * chunks.nodes
-            stop = min((chunk + 1) * chunks.nodes, part.sizes[NODES])
-            if mode == SETTLE:  # the usual case, in a loop of its own
-                for node in range(first, stop):
-                    changed |= update(whole, part, node, SETTLE, threshold)
-            else:
-                for node in range(first, stop):
-                    changed |= update(whole, part, node, mode, threshold)
-            rows = part.row_start[stop] - part.row_start[first]
-            work += (
-                rows
-                + part.entry_start[part.row_start[stop]]
-                - part.entry_start[part.row_start[first]]
-            )
-            if changed:
-                for at in range(chunks.reader_start[chunk], chunks.reader_start[chunk + 1]):
-                    chunks.is_stale[chunks.reader[at]] = True
-        if work == before or work >= most_work:
+            first = chunk * chunks.nodes_each
+            stop = min(first + chunks.nodes_each, component.sizes[NODES])
+            if _back_up_nodes(whole, component, first, stop, mode, threshold):
+                for index in range(chunks.reader_start[chunk], chunks.reader_start[chunk + 1]):
+                    chunks.is_stale[chunks.reader[index]] = True
+            first_row = component.row_start[first]
+            stop_row = component.row_start[stop]
+            work += stop_row - first_row
+            work += component.entry_start[stop_row] - component.entry_start[first_row]
+        if work == work_before or work >= most_work:
             return work
 
 
-def nearest_first(part: Component) -> Ints:
-    """The nodes by their distance from the best exits, so that one sweep carries a value far."""
-    nodes = int(part.sizes[NODES])
-    slots = int(part.sizes[SLOTS])
-    worth = np.abs(part.estimate[nodes:slots])
-    sources = nodes + np.flatnonzero(worth >= worth.max(initial=0) / 2)
-    order = np.empty(slots, np.int32)
-    order[: len(sources)] = sources
-    before = np.empty(int(part.sizes[ENTRIES]), np.int32)
-    count = _walk_back(
-        part, np.zeros(slots + 2, np.int32), before, order, len(sources), np.zeros(slots, np.bool_)
-    )
-    return (
-        order[len(sources) : count]
-        if count - len(sources) == nodes
-        else np.arange(nodes, dtype=np.int32)
-    )
-
-
-@kernel
-def _walk_back(
-    part: Component, start: Ints, before: Ints, order: Ints, count: int, seen: Bools
-) -> int:
-    for entry in range(len(before)):
-        start[part.target[entry] + 2] += 1
-    for slot in range(2, len(start)):
-        start[slot] += start[slot - 1]
-    for node in range(part.sizes[NODES]):
-        for entry in range(
-            part.entry_start[part.row_start[node]], part.entry_start[part.row_start[node + 1]]
-        ):
-            before[start[part.target[entry] + 1]] = node
-            start[part.target[entry] + 1] += 1
-    done = 0
-    while done < count:
-        for at in range(start[order[done]], start[order[done] + 1]):
-            if not seen[before[at]]:
-                seen[before[at]] = True
-                order[count] = before[at]
-                count += 1
-        done += 1
-    return count
-
-
-@kernel
-def estimate_in_order(part: Component) -> None:
-    """A first estimate, in which a row is repeated until it leads to an earlier node or an exit.
-    From 0 instead, sweeps would count the cost of every cheap cycle up one step at a time."""
-    for node in range(part.sizes[NODES]):
-        is_known = False
-        for row in range(part.row_start[node], part.row_start[node + 1]):
-            worth = part.reward[row]
-            mass = part.leak[row]
-            for entry in range(part.entry_start[row], part.entry_start[row + 1]):
-                target = part.target[entry]
-                if target < node or target >= part.sizes[NODES]:
-                    worth = worth + part.weight[entry] * part.estimate[target]
-                    mass = mass + part.weight[entry]
-            if mass > 0 and (not is_known or worth / mass > part.estimate[node]):
-                part.estimate[node] = worth / mass
-                is_known = True
+@inline
+def _back_up_nodes(
+    whole: WholeMdp, component: Component, first: int, stop: int, mode: int, threshold: float
+) -> bool:
+    """Backs up a range of nodes, and returns whether any changed."""
+    changed = False
+    if mode == ESTIMATE:  # the usual case has a loop of its own, which is compiled without tests
+        for node in range(first, stop):
+            changed |= back_up(whole, component, node, ESTIMATE, threshold)
+    else:
+        for node in range(first, stop):
+            changed |= back_up(whole, component, node, mode, threshold)
+    return changed
