@@ -14,7 +14,8 @@ import nmrdp
 from tests.sizes import at_some_size
 
 SIZE = 7
-GOAL, TRAP = SIZE - 2, SIZE - 1
+GOAL = SIZE - 2
+TRAP = SIZE - 1
 OPEN = range(GOAL)
 ACTIONS = range(2)
 GOAL_OBJECTIVES = [name for name in nmrdp.model.OBJECTIVES if name != "reward"]

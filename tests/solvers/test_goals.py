@@ -1,3 +1,5 @@
+"""Tasks about a goal, from a problem to a proved solution."""
+
 import json
 import math
 import time
@@ -67,7 +69,8 @@ def ring(n, leak):
     """Waiting goes round at almost no risk; only the last state can try for the goal."""
     wait, attempt = np.zeros((2, n + 2, n + 2), object)
     for state in range(n):
-        wait[state, (state + 1) % n], wait[state, n + 1] = 1 - leak, leak
+        wait[state, (state + 1) % n] = 1 - leak
+        wait[state, n + 1] = leak
         attempt[state, n + 1] = 1
     attempt[n - 1, n:] = Fraction(1, 2)
     return nmrdp.from_arrays([wait, attempt], {"won": [n]}, terminal=[n, n + 1])
@@ -114,7 +117,8 @@ def test_the_time_limit_holds_while_solving():
     with pytest.MonkeyPatch.context() as patch:
         from nmrdp.solvers.listed.topological import gauss_seidel
 
-        real, run = time.perf_counter, gauss_seidel.Sweeper.run
+        real = time.perf_counter
+        run = gauss_seidel.Sweeper.run
 
         def late(*arguments, **options):
             patch.setattr(time, "perf_counter", lambda: real() + 1e6)

@@ -1,3 +1,5 @@
+"""What the graph alone decides, in the corners where a value is infinite."""
+
 import math
 
 import nmrdp

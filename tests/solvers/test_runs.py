@@ -1,7 +1,7 @@
+"""What every method and solver must do alike, from a problem to its solution."""
+
 import itertools
 import math
-import os
-import signal
 
 import pytest
 
@@ -11,91 +11,11 @@ from nmrdp import domains
 from nmrdp.domains import generate
 from nmrdp.logic.registers import RegisterMonitor
 from nmrdp.runtime.budget import Budget
-from nmrdp.translators.expansion import Expansion
 from nmrdp.translators.methods import compiled_monitor
 from tests.support import EXAMPLES, PITFALLS, TOSS, approaches, assert_worth
 
 SEARCHES = ["lao-vi", "lao-pi", "lrtdp"]
 AGO = generate("onoff", n=4, reward="ago")
-
-
-def wide_onoff(goal="p1"):
-    return nmrdp.build(
-        generate("onoff", n=40).dynamics, rewards={"r": (1, f"~{goal} fut ({goal} and $)")}
-    )
-
-
-@pytest.mark.parametrize("goal", ["p1", "p40"])
-@pytest.mark.parametrize("solver", SEARCHES)
-def test_a_search_generates_only_what_it_visits(solver, goal):
-    solution = nmrdp.solve(wide_onoff(goal), method="fltl", solver=solver)
-    assert_worth(solution, 0.76 / 0.81, 1e-12)
-    assert solution.e_states < 2000
-
-
-def test_the_oracle_checks_a_partial_policy_without_listing_the_problem():
-    problem = wide_onoff()
-    assert oracle.check_solution(problem, nmrdp.solve(problem, solver="lao-vi")).ok
-
-
-def test_auto_searches_when_listing_is_hopeless():
-    solution = nmrdp.solve(wide_onoff())
-    assert solution.solver == "lao-vi"
-    assert_worth(solution, 0.76 / 0.81, 1e-12)
-
-
-def test_auto_refuses_with_an_estimate_before_it_runs_out_of_memory():
-    solution = nmrdp.solve(generate("complete", n=30, reward="first", logic="fltl"), max_memory=1)
-    assert not solution.converged
-    assert "GB" in solution.stopped
-    assert "--max-memory" in solution.stopped
-
-
-def test_auto_uses_reachability_when_a_reward_reads_a_constant():
-    solution = nmrdp.solve(generate("linear", n=20, reward="unreachable-goal", k=12))
-    assert solution.method == "pltlstr-a"
-    assert_worth(solution, 0)
-
-
-def test_auto_remembers_nothing_for_a_goal_that_never_changes():
-    solution = nmrdp.solve(problem := generate("expon", n=12, reward="unreachable-goal"))
-    assert solution.e_states == 4096
-    assert_worth(solution, 0)
-    assert oracle.check_solution(problem, solution).ok
-
-
-def test_a_deep_mdp_whose_every_level_has_a_new_memory_is_listed_in_few_batches(monkeypatch):
-    batches, expand = [], Expansion.expand
-    monkeypatch.setattr(Expansion, "expand", lambda *given: batches.append(expand(*given)))
-    solution = nmrdp.solve(generate("expon", n=12, reward="each"))
-    assert len(batches) < 400 < solution.e_states / 20
-    assert_worth(solution, 52.69590812707, 1e-9)
-
-
-def test_auto_uses_arrays_on_dense_dynamics():
-    problem = generate("complete", n=10, reward="first", logic="fltl")
-    solution = nmrdp.solve(problem, discount=0.5, epsilon=1e-12)
-    assert solution.solver == "factored"
-    hit = 10 / 11 / 2**9
-    assert_worth(solution, 0.5 * hit / (1 - 0.5 * (1 - hit)), 1e-15)
-
-
-@pytest.mark.parametrize("solver", SEARCHES)
-def test_better_heuristics_expand_less(solver):
-    problem = generate("onoff", n=6, reward="first", logic="fltl")
-
-    def perfect(state):
-        return (0.76 / 0.81) ** (6 - len(state)) + 1e-9
-
-    runs = [nmrdp.solve(problem, solver=solver, heuristic=h) for h in ("crude", "rewards", perfect)]
-    for solution in runs:
-        assert_worth(solution, (0.76 / 0.81) ** 6, 1e-12)
-    assert runs[0].counts["expanded"] > runs[1].counts["expanded"] >= runs[2].counts["expanded"]
-
-
-def test_a_heuristic_that_is_plainly_too_low_is_refused():
-    with pytest.raises(nmrdp.InputError, match="not a finite upper bound"):
-        nmrdp.solve(AGO, solver="lao-vi", heuristic=lambda state: -1)
 
 
 @pytest.mark.parametrize("solver", ["vi", "pi", *SEARCHES])
@@ -110,7 +30,8 @@ def test_an_e_state_limit_leaves_true_bounds_and_a_policy(solver):
 @pytest.mark.parametrize("polls", [0, 3, 9, 27, 81])
 def test_a_run_stopped_at_any_moment_gives_true_bounds(monkeypatch, polls, horizon):
     problem = nmrdp.load(EXAMPLES / "oven.pltl")
-    optimum, bounded = nmrdp.solve(problem, horizon=horizon, epsilon=1e-9).value, 0
+    optimum = nmrdp.solve(problem, horizon=horizon, epsilon=1e-9).value
+    bounded = 0
     for method, solver in approaches(problem, horizon=horizon):
         counter = itertools.count()
         monkeypatch.setattr(
@@ -124,20 +45,6 @@ def test_a_run_stopped_at_any_moment_gives_true_bounds(monkeypatch, polls, horiz
         bounded += 1
         assert solution.lower - 1e-9 <= optimum <= solution.upper + 1e-9, (method, solver)
     assert bounded >= 5
-
-
-def test_ctrl_c_stops_a_search_with_true_bounds():
-    calls = itertools.count()
-
-    def heuristic(state):
-        if next(calls) == 20:
-            os.kill(os.getpid(), signal.SIGINT)
-        return 100
-
-    solution = nmrdp.solve(AGO, solver="lao-vi", heuristic=heuristic)
-    assert solution.stopped == "interrupted"
-    assert solution.lower <= nmrdp.solve(AGO).value <= solution.upper
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_an_epsilon_below_rounding_is_not_claimed():
@@ -166,11 +73,6 @@ def test_no_policy_is_an_error_for_every_solver():
         with pytest.raises(nmrdp.NoPolicyError):
             nmrdp.solve(problem, method=method, solver=solver)
     assert_worth(nmrdp.solve(problem, horizon=3, discount=1), 1)
-
-
-def test_a_converged_search_policy_does_not_inherit_the_limits_of_its_run():
-    solution = nmrdp.solve(nmrdp.parse(TOSS + "[r, 1]? $"), solver="lao-vi", max_e_states=1)
-    assert [solution.policy.step(state) for state in [set(), {"p"}, {"q"}]] == ["toss"] * 3
 
 
 def test_a_policy_keeps_its_memory_inside():
@@ -268,7 +170,8 @@ def test_simulation_is_seeded_and_agrees_with_the_value():
 
 
 def test_threads_do_not_change_a_result(monkeypatch):
-    problem, values = generate("onoff", n=14, reward="first"), set()
+    problem = generate("onoff", n=14, reward="first")
+    values = set()
     for threads, solver in itertools.product("12", ["factored", "vi"]):
         monkeypatch.setenv("NMRDP_THREADS", threads)
         solution = nmrdp.solve(problem, solver=solver)

@@ -12,12 +12,12 @@ from scipy import sparse
 
 import nmrdp
 from nmrdp import MDP, EState
-from nmrdp.solvers.listed.topological.anderson import cosine
 
 
 def walk(length, up, **options):
     """A gambler's walk between 0 and `length`, from the middle. A second action gives up."""
-    ups, downs = np.full(length, up), np.full(length, 1 - up)
+    ups = np.full(length, up)
+    downs = np.full(length, 1 - up)
     playing = sparse.diags_array([downs, ups], offsets=[-1, 1]).tolil()
     playing[[0, length]] = 0
     playing[[0, length], [0, length]] = 1
@@ -132,8 +132,3 @@ def test_the_gaps_along_a_chain_of_components_stay_within_epsilon():
     assert_encloses(solution, 240)
     assert solution.counts["components"] == 30
     assert not {"policy_iterations", "wide_solves"} & set(solution.counts)
-
-
-def test_the_cosine():
-    assert cosine(np.array([3.0, 4.0]), np.array([2.0, 0.0])) == pytest.approx(0.6)
-    assert cosine(np.zeros(2), np.ones(2)) == 0

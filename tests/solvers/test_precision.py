@@ -1,4 +1,7 @@
-"""Rounding such a discount changes 1 / (1 - discount) in its fifth to ninth digit."""
+"""A relative precision at discounts next to 1.
+
+Rounding such a discount changes 1 / (1 - discount) in its fifth to ninth digit.
+"""
 
 from fractions import Fraction
 

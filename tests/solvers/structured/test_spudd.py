@@ -26,7 +26,8 @@ def tables(*values):
     return st.lists(st.sampled_from(values), min_size=16, max_size=16).map(np.array)
 
 
-NUMBERS, CHANCES = tables(0.0, 1.0, -2.5, 3.0, 0.125), tables(0.0, 1.0, 1.0, 0.5, 0.25)
+NUMBERS = tables(0.0, 1.0, -2.5, 3.0, 0.125)
+CHANCES = tables(0.0, 1.0, 1.0, 0.5, 0.25)
 
 
 def diagram(manager, table, names=NAMES):
@@ -58,7 +59,8 @@ def test_operations_agree_with_arrays_and_are_canonical(x, y, p, order, room):
 
 @given(NUMBERS, st.dictionaries(st.sampled_from(NAMES), CHANCES), st.permutations(NAMES))
 def test_expectation_agrees_with_the_transition_matrix(x, chances, order):
-    manager, matrix = AddManager(order), np.ones((16, 16))
+    manager = AddManager(order)
+    matrix = np.ones((16, 16))
     for name in NAMES:
         truth = np.array([name in point for point in POINTS], float)
         p = chances.get(name, truth)
@@ -89,7 +91,8 @@ def test_the_node_limit_ends_in_a_message_and_exit_3(cli):
 @pytest.mark.parametrize("method", ["pltlstr", "pltlstr-a"])
 @pytest.mark.parametrize("domain", ["linear", "complete"])
 def test_forty_propositions_are_solved_and_proved(domain, method):
-    problem, hit = generate(domain, n=40, reward="first"), 40 / 41 / 2**39
+    problem = generate(domain, n=40, reward="first")
+    hit = 40 / 41 / 2**39
     value = 0.95**40 if domain == "linear" else 0.95 * hit / (1 - 0.95 * (1 - hit))
     assert_worth(nmrdp.solve(problem, method=method), value, 1e-14)
     assert oracle.verify(problem, nmrdp.translate_structured(problem, method=method)).ok
@@ -97,16 +100,15 @@ def test_forty_propositions_are_solved_and_proved(domain, method):
 
 def test_symbolic_counts_are_those_of_listing():
     problem = generate("onoff", n=3, reward="ago")
-    structured, listed = (
-        nmrdp.translate_structured(problem),
-        nmrdp.translate(problem, method="pltlstr"),
-    )
+    structured = nmrdp.translate_structured(problem)
+    listed = nmrdp.translate(problem, method="pltlstr")
     assert (structured.e_states, structured.transitions) == (listed.e_states, listed.transitions)
     assert nmrdp.solve(problem, method="pltlstr-a").e_states == listed.e_states
 
 
 def broken(mdp):
-    variable, (value, paid) = next(iter(mdp.updates)), mdp.rewards[0]
+    variable = next(iter(mdp.updates))
+    (value, paid) = mdp.rewards[0]
     first, *others = mdp.actions
     yield replace(mdp, initial=mdp.initial | {variable})
     yield replace(mdp, initial=mdp.initial | {"p1"})

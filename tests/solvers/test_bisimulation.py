@@ -1,3 +1,5 @@
+"""Solving on the bisimulation quotient gives the values and policies of the whole MDP."""
+
 import pickle
 from fractions import Fraction
 
