@@ -117,8 +117,7 @@ class ComponentSolver:
         self._nodes = int(component.sizes[NODES])
         self._may_extrapolate = True
         self._verified = {}
-        weights = component.weight[: component.sizes[ENTRIES]]
-        if may_underflow and not (weights >= MIN_SAFE_PROBABILITY).all():
+        if may_underflow and not self._are_weights_safe():
             return self._by_high_precision()
         if not was_tried:
             load(graph, whole, component, component.e_state[nearest_to_exits_first(component)])
@@ -130,6 +129,14 @@ class ComponentSolver:
             return self._inherited_gap < math.inf and self._run_portfolio()
         finally:
             self.sweeps += math.ceil(self._sweeper.work / self._sweeper.work_a_sweep)
+
+    def _are_weights_safe(self) -> bool:
+        """Returns whether floats can hold every weight, and its products.
+
+        A weight has overflowed if its row leaves a self-loop with a subnormal probability.
+        """
+        weights = self._component.weight[: self._component.sizes[ENTRIES]]
+        return bool(((weights >= MIN_SAFE_PROBABILITY) & (weights < math.inf)).all())
 
     @property
     def _estimate(self) -> Floats:

@@ -132,3 +132,17 @@ def test_the_gaps_along_a_chain_of_components_stay_within_epsilon():
     assert_encloses(solution, 240)
     assert solution.counts["components"] == 30
     assert not {"policy_iterations", "wide_solves"} & set(solution.counts)
+
+
+def test_a_self_loop_that_is_left_with_a_subnormal_probability():
+    """State a waits almost for ever. State b then goes back, wins or loses."""
+    rare = Fraction(1, 10**315)
+    quarter = Fraction(1, 4)
+    states = [
+        EState(frozenset("a"), Fraction(0), {"go": ((0, 1 - rare), (1, rare))}),
+        EState(frozenset("b"), Fraction(0), {"go": ((0, 2 * quarter), (2, quarter), (3, quarter))}),
+        EState(frozenset("g"), Fraction(0), {}, meets_goal=True),
+        EState(frozenset("t"), Fraction(0), {}),
+    ]
+    mdp = MDP(tuple("abgt"), ("go",), states, has_goal=True)
+    assert_encloses(nmrdp.solve(mdp, objective="max-probability"), 0.5)
