@@ -125,7 +125,7 @@ def test_a_wrong_structured_mdp_is_refuted_if_small_and_never_proved_if_large(mo
     problem = generate("onoff", n=2, reward="first")
     mdps = list(broken(nmrdp.translate_structured(problem)))
     assert all(oracle.verify(problem, mdp).refuted for mdp in mdps)
-    monkeypatch.setattr("oracle.meaning.structured.MAX_LISTED_TRANSITIONS", 0)
+    monkeypatch.setattr("oracle.meaning.trees.MAX_LISTED_TRANSITIONS", 0)
     assert not any(oracle.verify(problem, mdp).ok for mdp in mdps)
 
 
