@@ -12,12 +12,12 @@ from scipy import sparse
 
 import nmrdp
 from nmrdp import MDP, EState
-from nmrdp.solvers.listed.topological.anderson import cosine
 
 
 def walk(length, up, **options):
     """A gambler's walk between 0 and `length`, from the middle. A second action gives up."""
-    ups, downs = np.full(length, up), np.full(length, 1 - up)
+    ups = np.full(length, up)
+    downs = np.full(length, 1 - up)
     playing = sparse.diags_array([downs, ups], offsets=[-1, 1]).tolil()
     playing[[0, length]] = 0
     playing[[0, length], [0, length]] = 1
@@ -134,6 +134,15 @@ def test_the_gaps_along_a_chain_of_components_stay_within_epsilon():
     assert not {"policy_iterations", "wide_solves"} & set(solution.counts)
 
 
-def test_the_cosine():
-    assert cosine(np.array([3.0, 4.0]), np.array([2.0, 0.0])) == pytest.approx(0.6)
-    assert cosine(np.zeros(2), np.ones(2)) == 0
+def test_a_self_loop_that_is_left_with_a_subnormal_probability():
+    """State a waits almost for ever. State b then goes back, wins or loses."""
+    rare = Fraction(1, 10**315)
+    quarter = Fraction(1, 4)
+    states = [
+        EState(frozenset("a"), Fraction(0), {"go": ((0, 1 - rare), (1, rare))}),
+        EState(frozenset("b"), Fraction(0), {"go": ((0, 2 * quarter), (2, quarter), (3, quarter))}),
+        EState(frozenset("g"), Fraction(0), {}, meets_goal=True),
+        EState(frozenset("t"), Fraction(0), {}),
+    ]
+    mdp = MDP(tuple("abgt"), ("go",), states, has_goal=True)
+    assert_encloses(nmrdp.solve(mdp, objective="max-probability"), 0.5)
