@@ -1,4 +1,11 @@
-"""An independent judge of translations and solutions. It imports only `nmrdp.model`.
+"""An independent judge of translations and solutions, which imports only `nmrdp.model`.
+
+`verify` checks that an MDP is equivalent to a problem, `check_solution` checks a solver's answer,
+and `compare` checks that two problems pay the same. Each returns a `Report`.
+
+Only the subpackages `meaning` and `checker` are trusted to prove. `hints` searches for the
+certificates that the checker judges, `witnesses` gives second opinions that can only object, and
+`verdicts` runs them all and writes the report.
 
 What this module exports is its public API, together with `oracle.strategies`.
 """

@@ -23,8 +23,38 @@ def save_certificate(
     time_limit: float = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
 ) -> oracle.Report:
-    """Writes what lets `check_certificate` prove the solution without solving. The oracle checks it
-    first, and this is its report; if that is not a proof, nothing is written."""
+    """Writes a file with which `check_certificate` can prove a solution without solving.
+
+    The oracle first completes and checks the solver's certificate. Unless that proves the solution,
+    nothing is written.
+
+    Args:
+        solution: What `solve` returned. Its goal, objective, discount, horizon and epsilon are
+            recorded in the file.
+        problem: The problem that was solved.
+        path: The file to write. An existing file is replaced only once the new one is complete.
+        time_limit: The seconds allowed for the oracle's check, 600 by default.
+        progress: A function that is called often, with a few words on what is being done. By
+            default there is none.
+
+    Returns:
+        The oracle's report, in which every check is proved.
+
+    Raises:
+        LimitError: If the solver left no certificate, or the oracle did not prove the solution with
+            it.
+        InputError: If the file cannot be written, or the problem is one that `solve` refuses.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> problem = nmrdp.load("examples/coin.pltl")
+        >>> solution = nmrdp.solve(problem, discount=0.9)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "coin.cert")
+        ...     saved = nmrdp.save_certificate(solution, problem, path)
+        ...     nmrdp.check_certificate(problem, path).ok
+        True
+    """
     problem = posed(problem, goal=solution.goal, objective=solution.objective)
     asked = {
         name: getattr(solution, name) for name in ("discount", "horizon", "epsilon", "relative")
@@ -47,9 +77,27 @@ def save_certificate(
 
 @in_turn
 def check_certificate(problem: Problem, path: FilePath, **options: Any) -> oracle.Report:
-    """Has the oracle check a certificate file, ours or anyone's, with no solver. The options are
-    those of `oracle.check_solution`; terms that neither they nor the problem fix are the file's.
-    If an `epsilon` is given, the certificate must be within it."""
+    """Has the oracle check a certificate file, from any solver, without solving.
+
+    The goal, objective, discount, horizon and epsilon are those in `options`, else the problem's,
+    else the file's. The report says which. See `save_certificate` for an example.
+
+    Args:
+        problem: The problem that the certificate is said to solve.
+        path: The certificate file.
+        **options: Any of `discount`, `horizon`, `epsilon`, `relative`, `goal`, `objective`,
+            `time_limit` and `progress`, as for `oracle.check_solution`. If `epsilon` is given, the
+            file's bounds must be within it, even if the file says that its run was cut short. It is
+            then relative where it would be for `solve`, unless `relative` is given.
+
+    Returns:
+        The oracle's report, which is true only if every claim of the file is proved. A certificate
+        with a flaw is refuted, unless it is marked as a draft.
+
+    Raises:
+        InputError: If the file cannot be read, is damaged or is no certificate; if an option is
+            invalid, such as a goal given as text; or if the problem is one that `solve` refuses.
+    """
     head, certificate = read_certificate(path, problem)
     with located(Location(str(path))):
         own = posed(replace(problem, query=None), goal=head["goal"]) if "goal" in head else None

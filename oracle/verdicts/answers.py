@@ -37,12 +37,52 @@ def check_solution(
     time_limit: float = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
 ) -> Report:
-    """Whether the bounds hold the optimum, and the policy is legal and within epsilon of it. Under
-    explicit dynamics the solution may be just a value for each state, to be within epsilon.
+    """Checks that a solution's bounds contain the optimum, and that its policy is near optimal.
 
-    The terms are the options given here, else the problem's, else the solution's, and the report
-    states them. A property leaves none to the solution. A solution for other terms is refuted. A
-    small problem is solved again; a large one is checked through its solver's certificate.
+    The policy must take only applicable actions, obey the control knowledge, and earn within
+    epsilon of the optimum. A run that was cut short is held only to its bounds, its first action
+    and its terms. A small problem is solved again, and a large one is checked through its solver's
+    certificate.
+
+    The *terms* are the goal, objective, discount, horizon and epsilon. Each is the one given here,
+    else the problem's, else the solution's, and the report says which. A problem with a PRISM or
+    JANI property leaves none but epsilon to the solution. A solution for other terms is refuted.
+
+    Args:
+        problem: The problem that was solved.
+        solution: The answer to check, from any solver. Under explicit dynamics it may be just a
+            vector with a value for each state, each of which must be within epsilon of that state's
+            optimum.
+        discount: The discount factor, from 0 to 1. Only the objective "reward" is discounted.
+        horizon: The number of stages that count. If nobody gives one, all stages count.
+        epsilon: The precision that the solution must have, a positive number. By default it is the
+            solution's own, or 1e-6 if it has none. The solution's own is replaced by 1e-6 if it is
+            above half of both the optimum and the largest reward.
+        relative: Whether epsilon is multiplied by the size of the value. By default the solution
+            says, but it cannot make an `epsilon` given here relative where `nmrdp.solve` would not.
+        goal: The formula that ends a run, as made by `nmrdp.formula`. Text is not accepted.
+        objective: One of "reward", "max-probability", "min-probability", "min-cost", "max-cost",
+            "min-steps" and "max-steps".
+        time_limit: The seconds allowed, 600 by default. A check that is unfinished by then is
+            `unknown`.
+        progress: A function that is called often, with a few words on what is being done. By
+            default there is none.
+
+    Returns:
+        A report with one check for each claim of the solution. It is true only if all are proved.
+
+    Raises:
+        InputError: If an option is invalid or would change a property's goal or objective, if a
+            vector does not fit the states, or if the problem is one that `nmrdp.solve` refuses.
+
+    Example:
+        >>> import oracle
+        >>> problem = nmrdp.load("examples/coin.pltl")
+        >>> solution = nmrdp.solve(problem, discount=0.9)
+        >>> oracle.check_solution(problem, solution).ok
+        True
+        >>> oracle.check_solution(problem, solution, discount=0.5).refuted
+        True
     """
     asked = Asked(goal, objective, discount, horizon, epsilon, relative)
     deadline = deadline_in(time_limit, progress)

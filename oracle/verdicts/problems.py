@@ -41,7 +41,30 @@ SAME = "same rewards and violations"
 @in_turn
 @interruptible()
 def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME_LIMIT) -> Report:
-    """Whether two problems over one domain pay the same, and are violated alike, on every run."""
+    """Checks that two problems pay the same, and are violated alike, on every feasible run.
+
+    Their goals must also be met at the same stages. Use it to show that two specifications, perhaps
+    in different logics, mean the same under one set of actions.
+
+    Args:
+        first: The problem that the report calls A.
+        second: The problem that the report calls B. It must have the same dynamics and start.
+        time_limit: The seconds allowed, 600 by default. After that the verdict is `unknown`.
+
+    Returns:
+        A report that is true if they agree. If they differ, it has a shortest run that shows it.
+
+    Raises:
+        InputError: If the dynamics or the starts differ, if the two give one name two meanings, or
+            if either is a problem that `nmrdp.solve` refuses.
+
+    Example:
+        >>> import oracle
+        >>> past = nmrdp.load("examples/coin.pltl")
+        >>> future = nmrdp.load("examples/coin.fltl")
+        >>> oracle.compare(past, future).ok
+        True
+    """
     if isinstance(first.dynamics, CommandDynamics):  # so that both know a state by the same names
         conditions = {**second.conditions, **first.conditions}
         if any(conditions[name] is not test for name, test in second.conditions.items()):
@@ -90,15 +113,58 @@ def _over_the_same_propositions(*references: Reference) -> list[Reference]:
 
 @in_turn
 def expectimax(problem: Problem, *, horizon: int, discount: Number = 1) -> Value | None:
-    """The exact optimum over stages 0 to `horizon` - 1, by trying every history; None if no policy
-    obeys the control knowledge. For tiny cases only."""
+    """Computes the exact optimum of a finite horizon, by trying every history.
+
+    This uses no translation and no certificate. Its time is exponential in the horizon, so it is
+    for tiny cases only.
+
+    Args:
+        problem: The problem, with its own goal and objective.
+        horizon: The number of stages that count, which are 0 to `horizon` - 1.
+        discount: The discount factor, from 0 to 1. The default is 1, whatever the problem's is.
+
+    Returns:
+        The optimum as a fraction, or as a float if it is infinite. None if no policy obeys the
+        control knowledge.
+
+    Raises:
+        InputError: If the horizon or the discount is invalid, a reward is not reward-normal, or a
+            run reaches a state without actions.
+        UndecidedError: If a formula's automaton, or an action's list of outcomes, is too large.
+
+    Example:
+        >>> import oracle
+        >>> oracle.expectimax(nmrdp.load("examples/coin.pltl"), horizon=2)
+        Fraction(5, 2)
+    """
     refuse_abnormal_rewards(Reference(problem))
     return over_histories(problem, task_of(problem, discount, horizon))
 
 
 @in_turn
 def rewards_along(problem: Problem, states: Sequence[State]) -> list[Fraction]:
-    """The reward due at each stage, from the definitions: this replays a counterexample."""
+    """Computes the reward due at each stage of a run, straight from the definitions of the logics.
+
+    Use it to replay a counterexample. The rewards of actions are not included.
+
+    Args:
+        problem: The problem whose rewards are evaluated.
+        states: The run, with each state as the set of the propositions that are true in it. The
+            actions need not allow this run.
+
+    Returns:
+        One fraction for each state.
+
+    Raises:
+        UndecidedError: If an $FLTL formula has too many continuations to try.
+
+    Example:
+        >>> import oracle
+        >>> problem = nmrdp.load("examples/coin.pltl")
+        >>> run = [set(), {"heads"}, {"heads"}, set()]
+        >>> [int(reward) for reward in oracle.rewards_along(problem, run)]
+        [0, 5, 0, 1]
+    """
     trace = [frozenset(state) for state in states]
     return [semantics.reward(problem, trace[: stage + 1]) for stage in range(len(trace))]
 
@@ -106,7 +172,28 @@ def rewards_along(problem: Problem, states: Sequence[State]) -> list[Fraction]:
 @in_turn
 @interruptible()
 def is_reward_normal(formula: Formula) -> bool:
-    """Whether an $FLTL formula is reward-normal."""
+    """Decides whether an $FLTL formula is reward-normal.
+
+    A formula is reward-normal if the past alone decides whether a stage is paid. Only such a
+    formula can be a reward.
+
+    Args:
+        formula: A formula with `$` or a future operator, as made by `nmrdp.formula`.
+
+    Returns:
+        Whether it is reward-normal.
+
+    Raises:
+        InputError: If the formula is not in $FLTL, or negates `$`, `fut` or `fbx`.
+        UndecidedError: If its automaton is too large, or the decision takes over 600 seconds.
+
+    Example:
+        >>> import oracle
+        >>> oracle.is_reward_normal(nmrdp.formula("~p fut (p and $)"))
+        True
+        >>> oracle.is_reward_normal(nmrdp.formula("(nxt ~p) or $"))
+        False
+    """
     if formula.logic is not Logic.FLTL:
         raise InputError("only a formula with $ or a future operator can be reward-normal")
     Reward("formula", Fraction(1), formula)  # refuses a negated `$`, `fut` or `fbx`

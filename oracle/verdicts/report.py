@@ -17,11 +17,20 @@ Outcome = Finding | UndecidedError  # what the checker made of a claim
 
 @dataclass(frozen=True)
 class Check:
-    """One claim and its verdict.
+    """One claim, and the oracle's verdict on it.
 
-    `bounded` means true of every run of up to `depth` steps, and no more is known. A check that
-    does not apply, such as of control knowledge where there is none, is printed only if it fails.
-    It is printed under its `title`, if that says more than its fixed `name`.
+    Attributes:
+        name: The fixed name of the claim, such as "condition 4: rewards". A report is indexed by
+            it.
+        verdict: "proved" if the claim is true of runs of every length, and "refuted" if it is
+            false. "bounded" if it is true of runs of up to `depth` steps, and no more is known.
+            "unknown" if the oracle could not decide.
+        counterexample: What shows a refuted claim to be false. None for any other verdict.
+        depth: The number of steps that a "bounded" verdict covers. None for any other verdict.
+        detail: How the claim was proved, or why it was not decided. It may be empty.
+        applies: False if the claim is vacuous, such as obeying control knowledge where there is
+            none. A report prints such a check only if it is not proved.
+        title: What is printed in place of `name`, unless it is empty.
     """
 
     name: str
@@ -84,19 +93,37 @@ def with_detail(check: Check, detail: str) -> Check:
 
 @dataclass(frozen=True)
 class Report:
-    """The checks, under a `statement` that says in words what they prove or disprove."""
+    """The oracle's verdicts on some claims.
+
+    A report is true only if every check is proved, so `assert oracle.verify(...)` is a sound test.
+    `report[name]` is the check of that name. Printing a report shows the statement, and then a line
+    for each check.
+
+    Attributes:
+        checks: One `Check` for each claim.
+        statement: A sentence that says what the checks prove or disprove.
+
+    Example:
+        >>> import oracle
+        >>> problem = nmrdp.load("examples/coin.pltl")
+        >>> report = oracle.verify(problem, nmrdp.translate(problem))
+        >>> report
+        <Report: 5 proved>
+        >>> report["condition 4: rewards"].verdict
+        'proved'
+    """
 
     checks: tuple[Check, ...]
     statement: str = field(default="", kw_only=True)
 
     @property
     def ok(self) -> bool:
-        """Whether every check is proved."""
+        """Whether every check is proved. A "bounded" or "unknown" check makes this false."""
         return all(check.verdict == "proved" for check in self.checks)
 
     @property
     def refuted(self) -> bool:
-        """Whether some check is refuted."""
+        """Whether some check is refuted. An undecided report is neither `ok` nor `refuted`."""
         return any(check.verdict == "refuted" for check in self.checks)
 
     def __bool__(self) -> bool:
@@ -122,7 +149,12 @@ class Report:
         return table + "".join(traces)
 
     def as_json(self) -> list[dict[str, Any]]:
-        """Every check, whether it applies or not."""
+        """Converts the checks to data that `json.dumps` accepts.
+
+        Returns:
+            A dictionary for every check, whether it applies or not. Its keys are "name", "verdict",
+            "counterexample", "depth", "detail" and "applies".
+        """
         return [
             {
                 "name": check.name,

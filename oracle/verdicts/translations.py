@@ -56,12 +56,43 @@ def verify(
     time_limit: float = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
 ) -> Report:
-    """Whether the MDP is equivalent to the problem, and if asked, whether it is minimal.
+    """Checks that an MDP is equivalent to a problem and, if asked, that it is minimal.
 
-    Runs of up to `depth` steps are also checked straight from the definitions. Numbers must be
-    exact, unless the MDP has floats or a relative `tolerance` is given. A large MDP of ours is
-    checked in arrays, within a relative 1e-12, unless the tolerance is 0. A problem that has no
-    meaning, as `solve` would say, is an `InputError`.
+    The MDP is equivalent if it has the problem's start, actions, transitions and rewards on runs of
+    every length, and marks exactly the e-states that violate the control knowledge or meet the
+    goal.
+
+    Args:
+        problem: The problem that was translated.
+        mdp: The translation, listed or structured, from any translator.
+        minimal: Whether to check also that every two e-states over one state are told apart by some
+            continuation that the actions allow. False by default.
+        blind_minimal: Whether to check also that they are told apart by some continuation, allowed
+            by the actions or not. False by default.
+        depth: Runs of up to this many steps are also checked straight from the definitions of the
+            logics, as a second opinion. The default is 6, and 0 turns that off.
+        tolerance: The relative error allowed in the probabilities and rewards of a listed MDP, from
+            0 to 1. By default numbers must be exact, or within 1e-9 if the MDP has floats. A large
+            MDP from `nmrdp.translate` is first checked in arrays, within 1e-12, unless the
+            tolerance is 0.
+        time_limit: The seconds allowed, 600 by default. A check that is unfinished by then is not
+            proved.
+        progress: A function that is called often, with a few words on what is being done. By
+            default there is none.
+
+    Returns:
+        A report with one check for each condition. It is true only if all are proved.
+
+    Raises:
+        InputError: If the MDP is malformed, the tolerance is out of range, or the problem is one
+            that `nmrdp.solve` refuses.
+
+    Example:
+        >>> import oracle
+        >>> problem = nmrdp.load("examples/coin.pltl")
+        >>> report = oracle.verify(problem, nmrdp.translate(problem))
+        >>> report.statement
+        'the MDP is equivalent to the problem, on runs of every length'
     """
     reference = Reference(problem, deadline_in(time_limit, progress))
     is_large = isinstance(mdp, MDP) and isinstance(mdp.states, ArrayStates)

@@ -20,9 +20,20 @@ class AtOddsError(UndecidedError):
 
 @dataclass(frozen=True)
 class Counterexample:
-    """A run from the start: `actions[i]` leads from `states[i]` to `states[i + 1]`.
+    """Why a claim is false, with a run from the start that shows it, if there is one.
 
-    `due` and `given` are the rewards at each stage, where the fault is about rewards.
+    Printing it shows the message, and then a table with a line for each stage. Every field but
+    `message` is empty where it has nothing to say.
+
+    Attributes:
+        message: What is wrong, in words.
+        states: The state at each stage of the run. The fault is at the last one.
+        actions: The actions of the run: `actions[i]` leads from `states[i]` to `states[i + 1]`.
+        e_states: The number of the e-state at each stage, if an MDP was checked.
+        due: The reward that the problem specifies at each stage. From `compare`, A's reward.
+        given: The reward that the MDP pays at each stage. From `compare`, B's reward.
+        columns: The headings of `due` and `given`, in the table and in JSON. They are "due" and
+            "given" by default, and "A" and "B" from `compare`.
     """
 
     message: str
@@ -48,6 +59,14 @@ class Counterexample:
         ]
 
     def as_json(self) -> dict[str, Any]:
+        """Converts the counterexample to data that `json.dumps` accepts.
+
+        Returns:
+            A dictionary with the "message", and a "trace" that has a dictionary for each stage. A
+            stage has "true", the sorted list of its true propositions. Where they are known, it
+            also has "e_state", "state" (the number of an explicit state), "action", and the two
+            rewards as text, under the names in `columns`.
+        """
         return {"message": self.message, "trace": self._stages()}
 
     def _table(self) -> list[list[str]]:
