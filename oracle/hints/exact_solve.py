@@ -4,12 +4,12 @@ from fractions import Fraction
 
 from ..meaning.limits import Deadline, UndecidedError
 from .lumping import lumped
-from .models import Choice, Model, ways_to_end, worth
+from .models import Choice, Model, q_value, ways_to_end
 
 _MAX_BIT_OPERATIONS = 3 * 10**9
 
 
-def propose_exactly(model: Model, discount: Fraction, deadline: Deadline) -> list[Fraction]:
+def solve_exactly(model: Model, discount: Fraction, deadline: Deadline) -> list[Fraction]:
     """A node without choices gets 0."""
     small, block = lumped(model, deadline)
     values = _improve(small, discount, deadline)
@@ -25,8 +25,8 @@ def _improve(model: Model, discount: Fraction, deadline: Deadline) -> list[Fract
         values = _evaluate(policy, len(model), discount, deadline, allowance)
         is_stable = True
         for node in policy:
-            best = max(model[node], key=lambda choice: worth(choice, values, discount))
-            if worth(best, values, discount) > values[node]:
+            best = max(model[node], key=lambda choice: q_value(choice, values, discount))
+            if q_value(best, values, discount) > values[node]:
                 policy[node] = best
                 is_stable = False
         if is_stable:
@@ -60,5 +60,5 @@ def _evaluate(
                 users[target].add(user)
     values = [Fraction()] * size
     for node in sorted(policy):
-        values[node] = worth((constant[node], list(rows[node].items())), values)
+        values[node] = q_value((constant[node], list(rows[node].items())), values)
     return values

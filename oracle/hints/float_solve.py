@@ -8,7 +8,9 @@ from .models import Model
 _DENSE_NODES = 400
 
 
-def propose(model: Model, rewards: list[float], discount: float, deadline: Deadline) -> list[float]:
+def solve_in_floats(
+    model: Model, rewards: list[float], discount: float, deadline: Deadline
+) -> list[float]:
     """Policy iteration in floats. A mistake here only widens the bounds."""
     size = len(model)
     rows = [row for own in model for _, row in own]

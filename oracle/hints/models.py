@@ -19,7 +19,7 @@ def size_of(*values: Value) -> Value:
     return max(*values, *(-value for value in values))
 
 
-def worth(choice: Choice, values: Sequence[Fraction], discount: Fraction | int = 1) -> Fraction:
+def q_value(choice: Choice, values: Sequence[Fraction], discount: Fraction | int = 1) -> Fraction:
     paid, row = choice
     return paid + discount * sum(chance * values[target] for target, chance in row)
 
@@ -72,7 +72,7 @@ def ways_to_end(model: Model) -> dict[int, Choice]:
     return ways
 
 
-def surely_ending_part(model: Model) -> Model:
+def almost_surely_ending_part(model: Model) -> Model:
     """The choices after which some policy still ends the run with probability 1."""
     count = None
     while count != (count := sum(map(len, model))):
@@ -80,7 +80,7 @@ def surely_ending_part(model: Model) -> Model:
     return model
 
 
-def repeatable_part(model: Model) -> Model:
+def end_component_part(model: Model) -> Model:
     """The choices that a policy can take again and again for ever: those of end components."""
     from scipy.sparse import csgraph, csr_array
 

@@ -12,7 +12,7 @@ from nmrdp.model.certificate import NO_ACTION, Array, Graph, ListedCertificate
 
 from ..checker.arrays import offsets_of
 from . import objectives
-from .models import Choice, Model, repeatable_part, safe_part, ways_to_end, worth
+from .models import Choice, Model, end_component_part, q_value, safe_part, ways_to_end
 from .stepwise.domain import StepwiseDomain
 from .values import Interval
 
@@ -65,15 +65,17 @@ def optimal_choices(model: Model, task: Task, lower: Array) -> list[int]:
     chosen = {node: choices[0] for node, choices in enumerate(safe) if choices}
     if task.discount < 1:
         for node in (node for node, choices in enumerate(solved) if choices):
-            chosen[node] = max(solved[node], key=lambda c: worth(c, values, task.discount))
+            chosen[node] = max(solved[node], key=lambda c: q_value(c, values, task.discount))
     else:
-        tight = [[c for c in own if worth(c, values) == values[n]] for n, own in enumerate(solved)]
+        tight = [
+            [c for c in own if q_value(c, values) == values[n]] for n, own in enumerate(solved)
+        ]
         is_over = [value == 0 and not objectives.must_meet(task) for value in values]
         free = [[c for c in own if c[0] == 0 and is_over[n]] for n, own in enumerate(tight)]
         chosen |= _heading_for(tight, safe_part(free))
     if math.inf in values:  # a greatest cost, which a policy earns by staying in an end component
         endless = [[choice for choice in choices if choice[1]] for choices in safe]
-        chosen |= _heading_for(endless, repeatable_part(safe))
+        chosen |= _heading_for(endless, end_component_part(safe))
     return [
         next((n for n, choice in enumerate(choices) if choice is chosen.get(node)), NO_ACTION)
         for node, choices in enumerate(model)

@@ -8,19 +8,19 @@ from nmrdp.model import Task
 
 from ..meaning.limits import Deadline, UndecidedError
 from . import objectives
-from .exact_solve import propose_exactly
-from .float_solve import propose
+from .exact_solve import solve_exactly
+from .float_solve import solve_in_floats
 from .models import (
     Model,
     Value,
+    almost_surely_ending_part,
+    end_component_part,
     mean,
+    q_value,
     reachable,
-    repeatable_part,
     safe_part,
-    surely_ending_part,
     ways_to_end,
     within,
-    worth,
 )
 
 Interval = tuple[Value, Value]
@@ -64,17 +64,19 @@ def _discounted(
 ) -> Sequence[Interval]:
     """For any V, the optimum lies within max |TV - V| / (1 - β) of V, as T contracts by β. Each
     round solves, in floats, for the error of the last."""
-    values = propose_exactly(model, discount, deadline) if exactly else [Fraction()] * len(model)
+    values = solve_exactly(model, discount, deadline) if exactly else [Fraction()] * len(model)
     for rounds_left in (2, 1, 0):
         deadline.check()
         gains = [
-            [worth(choice, values, discount) - value for choice in own]
+            [q_value(choice, values, discount) - value for choice in own]
             for own, value in zip(model, values, strict=True)
         ]
         residual = max(abs(max(own)) for own in gains)
         if not residual or not rounds_left:
             break
-        errors = propose(model, [float(g) for own in gains for g in own], float(discount), deadline)
+        errors = solve_in_floats(
+            model, [float(g) for own in gains for g in own], float(discount), deadline
+        )
         values = [value + Fraction(error) for value, error in zip(values, errors, strict=True)]
     error_bound = residual / (1 - discount)
     return [(value - error_bound, value + error_bound) for value in values]
@@ -111,7 +113,7 @@ def _total(model: Model, deadline: Deadline) -> list[Value]:
     With it, a run that never ends settles, with probability 1, in an end component. There it either
     is paid 0 from some stage on, which is as good as ending, or loses without bound.
     """
-    repeatable = repeatable_part(model)
+    repeatable = end_component_part(model)
     if any(paid > 0 for own in repeatable for paid, _ in own):
         raise UnboundedError("a policy can repeat a paying step, so the total may have no limit")
     idle = safe_part([[choice for choice in own if choice[0] == 0] for own in repeatable])
@@ -126,9 +128,9 @@ def _least_cost(model: Model, roots: int, deadline: Deadline) -> list[Interval]:
     any number of times first, so it is assumed that there is none. Only what the roots reach by
     choices that can still end is solved; any other node is behind an infinite cost, and is left
     unbounded."""
-    can_end = surely_ending_part(model)
+    can_end = almost_surely_ending_part(model)
     ending = within(can_end, set(reachable(can_end, range(roots))))
-    if any(paid > 0 for own in repeatable_part(ending) for paid, _ in own):
+    if any(paid > 0 for own in end_component_part(ending) for paid, _ in own):
         raise UnboundedError("a policy can repeat a step with a negative cost")
     values = best_of_ending_policies(ending, deadline)
     return [
@@ -140,7 +142,7 @@ def _least_cost(model: Model, roots: int, deadline: Deadline) -> list[Interval]:
 def _greatest_cost(model: Model, deadline: Deadline) -> list[Value]:
     """Infinite wherever a policy may reach an end component, as it can then stay there. From any
     other node every policy ends, and reaches only such nodes."""
-    stays = repeatable_part(model)
+    stays = end_component_part(model)
     heading = [
         [(Fraction(), ())] if stay else [c for c in own if c[1]]
         for own, stay in zip(model, stays, strict=True)
@@ -158,10 +160,10 @@ def best_of_ending_policies(model: Model, deadline: Deadline) -> list[Value]:
     No choice is worth more than V, so by induction on its steps no such policy earns more. And one
     earns V: it takes choices that are worth exactly V, and that may bring the end closer.
     """
-    ending = surely_ending_part(model)
-    values = propose_exactly(ending, Fraction(1), deadline)
+    ending = almost_surely_ending_part(model)
+    values = solve_exactly(ending, Fraction(1), deadline)
     gains = [
-        [worth(c, values) - value for c in own] for own, value in zip(ending, values, strict=True)
+        [q_value(c, values) - value for c in own] for own, value in zip(ending, values, strict=True)
     ]
     tight = [
         [choice for choice, gain in zip(*pair, strict=True) if gain == 0]

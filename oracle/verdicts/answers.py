@@ -14,12 +14,12 @@ from ..witnesses.well_posed import refuse_abnormal_rewards
 from .assessment import FEW_ENTRIES, Assessment, terms_check
 from .by_state import check_vector
 from .limits import deadline_in, interruptible
-from .posing import unless_well_posed
 from .proving import Prover
 from .question import Asked, is_relative_by_default, question_of
 from .report import Report
-from .statements import report_of, spell_task
 from .untrusted import plain_solution
+from .well_posedness import check_well_posed
+from .wording import report_of, spell_task
 
 
 @in_turn
@@ -109,7 +109,7 @@ def _check_vector(problem: Problem, values: ArrayLike, asked: Asked, deadline: D
     if asked.relative is None:
         question = replace(question, relative=is_relative_by_default(question.problem))
     reference = Reference(question.problem, deadline)
-    undecided = unless_well_posed(reference, refuse_abnormal_rewards)
+    undecided = check_well_posed(reference, refuse_abnormal_rewards)
     precision, _ = question.precision(nothing, [])
     check = check_vector(Prover(reference, question.task), values, precision)
     optimum = spell_task(question.problem, question.task)

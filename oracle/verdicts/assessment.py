@@ -24,12 +24,12 @@ from ..witnesses.policy_runs import GuardedPolicy, PolicyFaultError, PolicyRuns
 from ..witnesses.sampling import DiagramPolicy, TablePolicy, count_steps_alike
 from ..witnesses.well_posed import refuse_abnormal_rewards
 from .by_state import check_all_states
-from .posing import unless_well_posed
 from .proving import Aim, Prover
 from .question import Question
 from .report import Check, Outcome, Report, outcome_of, verdict_of, with_detail
-from .statements import report_of, spell_interval, spell_optimum
 from .untrusted import plain_certificate
+from .well_posedness import check_well_posed
+from .wording import report_of, spell_interval, spell_optimum
 
 CERTIFICATE = "certificate"
 BOUNDS = "bounds on the optimum"
@@ -65,7 +65,7 @@ class Assessment:
         self._prover = prover
         self._question = question
         self._answer = answer
-        self._undecided = unless_well_posed(prover.reference, refuse_abnormal_rewards)
+        self._undecided = check_well_posed(prover.reference, refuse_abnormal_rewards)
         self.proofs: list[Proof] = []
         self.certificate: Certificate | None = None
         self._certificate_check: Check | None = None

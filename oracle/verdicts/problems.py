@@ -31,9 +31,9 @@ from ..witnesses.expectimax import expectimax as over_histories
 from ..witnesses.normality import is_normal
 from ..witnesses.well_posed import refuse_abnormal_rewards, refuse_dead_ends
 from .limits import deadline_in, interruptible
-from .posing import unless_well_posed
 from .report import Check, Report, outcome_of, verdict_of
-from .statements import report_of
+from .well_posedness import check_well_posed
+from .wording import report_of
 
 SAME = "same rewards and violations"
 
@@ -75,8 +75,8 @@ def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME
     deadline = deadline_in(time_limit)
     ours = Reference(first, deadline)
     theirs = Reference(second, deadline)
-    undecided = unless_well_posed(ours, refuse_abnormal_rewards, refuse_dead_ends)
-    undecided += unless_well_posed(theirs, refuse_abnormal_rewards, refuse_dead_ends)
+    undecided = check_well_posed(ours, refuse_abnormal_rewards, refuse_dead_ends)
+    undecided += check_well_posed(theirs, refuse_abnormal_rewards, refuse_dead_ends)
     statement = "A and B pay the same, and are violated alike, on every run"
     return report_of([same_payments(ours, theirs), *undecided[:1]], statement, "that A and B agree")
 

@@ -68,7 +68,7 @@ class Question:
             whose = "as asked"
         elif answer.epsilon is None:
             whose = "the default"
-        elif checked_epsilon(answer.epsilon) <= max(epsilon, self._stake(answer, proofs) / 2):
+        elif checked_epsilon(answer.epsilon) <= max(epsilon, self._scale(answer, proofs) / 2):
             epsilon = answer.epsilon
             whose = "the solution's"
         else:
@@ -78,17 +78,17 @@ class Question:
             )
         return Precision(epsilon, self.relative), whose
 
-    def _stake(self, answer: Solution, proofs: Sequence[Proof]) -> Value:
+    def _scale(self, answer: Solution, proofs: Sequence[Proof]) -> Value:
         """The size of the largest reward, or of the optimum."""
         if self.relative:
             return 1
         sizes: list[Value] = [abs(reward.value) for reward in self.problem.rewards]
         sizes += [answer.lower, -answer.upper]  # which are checked
         sizes += [proof.lower for proof in proofs]
-        stake = max((size for size in sizes if size < math.inf), default=0)
-        if stake >= 2 * (answer.epsilon or 0):  # which spares a search of each graph
-            return stake
-        return max([stake, *(_largest_reward(each.form) for each in proofs if each.form)])
+        scale = max((size for size in sizes if size < math.inf), default=0)
+        if scale >= 2 * (answer.epsilon or 0):  # which spares a search of each graph
+            return scale
+        return max([scale, *(_largest_reward(each.form) for each in proofs if each.form)])
 
 
 def _largest_reward(form: NormalForm) -> Value:
@@ -132,24 +132,24 @@ def question_of(problem: Problem, asked: Asked, answer: Solution) -> Question:
     names = {asked.objective, problem.objective, answer.objective}
     has_no_choice = goal is None and names <= {None, "reward"}
     objective = problem.objective if has_no_choice else settled("objective")
-    posed = replace(problem, goal=goal, objective=objective)
-    posed, borrowed = _with_conditions(posed, answer)
+    in_force = replace(problem, goal=goal, objective=objective)
+    in_force, borrowed = _with_conditions(in_force, answer)
     stated += [f"{name} means {test!s:.80}, the solution's" for name, test in borrowed.items()]
-    caveats = [*_caveats(problem, posed, borrowed)]
-    is_reward = task_of(posed).measure is Measure.REWARD
+    caveats = [*_caveats(problem, in_force, borrowed)]
+    is_reward = task_of(in_force).measure is Measure.REWARD
     discount = settled("discount") if is_reward else asked.discount
-    task = task_of(posed, discount, settled("horizon"))
+    task = task_of(in_force, discount, settled("horizon"))
     if not task.counts_rewards:
-        posed = replace(posed, rewards=())
+        in_force = replace(in_force, rewards=())
     if is_reward and discount is None:
         stated.append(f"discount {_spell(task.discount)}, the default")
     if task.horizon is None:
         stated.append("no horizon")
     relative = bool(answer.relative if asked.relative is None else asked.relative)
     if asked.epsilon is not None and asked.relative is None:  # the answer may not loosen it
-        relative &= is_relative_by_default(posed)
+        relative &= is_relative_by_default(in_force)
     epsilon = None if asked.epsilon is None else checked_epsilon(asked.epsilon)
-    return Question(posed, task, epsilon, relative, tuple(stated), tuple(caveats))
+    return Question(in_force, task, epsilon, relative, tuple(stated), tuple(caveats))
 
 
 def _refuse_changing_a_property(problem: Problem, asked: Asked) -> None:
@@ -180,13 +180,13 @@ def _with_conditions(problem: Problem, answer: Solution) -> tuple[Problem, dict[
     return replace(problem, conditions={**problem.conditions, **found, **borrowed}), borrowed
 
 
-def _caveats(problem: Problem, posed: Problem, borrowed: dict[str, Expression]) -> Iterator[str]:
+def _caveats(problem: Problem, in_force: Problem, borrowed: dict[str, Expression]) -> Iterator[str]:
     """Says what each name of the goal means, if it might be taken for something else."""
     for name, test in borrowed.items():
         if "".join(name.split()) != "".join(f"{{{test}}}".split()):
             yield f"{name} means {test!s:.200}"
-    if posed.goal is not None and not isinstance(problem.dynamics, CommandDynamics):
-        for name in atoms_of(posed.goal):
+    if in_force.goal is not None and not isinstance(problem.dynamics, CommandDynamics):
+        for name in atoms_of(in_force.goal):
             if name not in problem.propositions:
                 yield f'"{name}" is no proposition of the problem, and is never true'
 

@@ -26,9 +26,9 @@ from ..witnesses.objections import Counterexample
 from ..witnesses.payments import PlainPayments
 from ..witnesses.well_posed import has_no_dead_end, refuse_abnormal_rewards, refuse_dead_ends
 from .limits import deadline_in, interruptible
-from .posing import unless_well_posed
 from .report import Check, Outcome, Report, are_proved, outcome_of, verdict_of, with_detail
-from .statements import report_of
+from .well_posedness import check_well_posed
+from .wording import report_of
 
 START = "condition 1: start state"
 ACTIONS = "condition 2: actions"
@@ -144,7 +144,7 @@ def verify_in_arrays(reference: Reference, mdp: MDP, *, minimal: bool) -> Report
     checks = [verdict_of(name, outcome) for name, outcome in _conditions(checker).items()]
     if minimal and are_proved(checks):
         checks.append(verdict_of(MINIMAL, outcome_of(lambda: check_minimal(checker()))))
-    return _report(reference, [*checks, *unless_well_posed(reference, refuse_abnormal_rewards)])
+    return _report(reference, [*checks, *check_well_posed(reference, refuse_abnormal_rewards)])
 
 
 def verify_with(
@@ -198,7 +198,7 @@ def _verify_e_states(
     plain: PlainEquivalence, others: list[Check], wanted: list[str], depth: int
 ) -> Report:
     reference = plain.reference
-    undecided = unless_well_posed(reference, refuse_abnormal_rewards)
+    undecided = check_well_posed(reference, refuse_abnormal_rewards)
     checker = functools.cache(lambda: _equivalence(reference, plain.mdp, plain.tolerance))
     outcomes = _conditions(checker)
     checks = [
@@ -211,7 +211,7 @@ def _verify_e_states(
         checks.append(_payment_check(name, outcomes[name], witness, payments.depth))
     checks += others
     if not are_proved(checks):
-        unless_well_posed(reference, refuse_dead_ends)
+        check_well_posed(reference, refuse_dead_ends)
     checks += undecided
     if not are_proved(checks):
         obstacle = UndecidedError("the MDP was not proved equivalent")
@@ -269,7 +269,7 @@ def _verify_structured(
             refuse_dead_ends(reference)
 
     refusals = refuse_abnormal_rewards, refuse_dead_ends_unless_excluded
-    return _report(reference, [*checks, *unless_well_posed(reference, *refusals)])
+    return _report(reference, [*checks, *check_well_posed(reference, *refusals)])
 
 
 def verify_listed(

@@ -11,7 +11,7 @@ from nmrdp.model import Formula, Logic, subformulae
 from ..checker.smt import Script, every, some, total, truth
 from ..meaning import semantics
 from .equivalence import PlainEquivalence, marks_of
-from .statements import close, satisfy
+from .smt_batch import close_term, satisfy
 from .symbolic import SymbolicTrace
 
 MAX_EDGES = 3000  # the depth is cut to what this many edges reach
@@ -95,7 +95,7 @@ def _all_at_once(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
         due = total(paid)
         size = total(f"(abs {each})" for each in paid)
         obeys = script.define(trace.obeys(problem, stage))
-        rewards = {n: close(e_states[n].reward, due, size, mdp.tolerance) for n in layer}
+        rewards = {n: close_term(e_states[n].reward, due, size, mdp.tolerance) for n in layer}
         holds = "false" if problem.goal is None else trace.holds(problem.goal, stage)
         meets = script.define(every([obeys, holds]))
         given = {n: list(map(truth, marks_of(e_states[n]))) for n in layer}

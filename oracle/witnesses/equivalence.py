@@ -21,7 +21,7 @@ from ..meaning.limits import UndecidedError
 from ..meaning.tables import TableDomain
 from ..meaning.trees import TreeDomain
 from .objections import Counterexample
-from .statements import Statements, close
+from .smt_batch import StatementBatch, close_term
 
 Fault = tuple[int, str]  # where in the walk, and what
 
@@ -79,8 +79,8 @@ class PlainEquivalence:
         """`is_close` for z3 to decide."""
         due = terms[0] if len(terms) == 1 else sum(terms, Fraction())
         if given == due or not self.tolerance:
-            return close(given, real(due), "", Fraction())
-        return close(given, real(due), real(sum(map(abs, terms), Fraction())), self.tolerance)
+            return close_term(given, real(due), "", Fraction())
+        return close_term(given, real(due), real(sum(map(abs, terms), Fraction())), self.tolerance)
 
     def trace(self, message: str, path: Sequence[int], actions: Sequence[str]) -> Counterexample:
         """The rewards due come from the direct semantics, so a reader can replay them."""
@@ -123,7 +123,7 @@ class PlainEquivalence:
     def actions_fault(self) -> Counterexample | None:
         """Condition 2."""
         domain = self.reference.domain
-        claims = Statements[Fault](self.reference.deadline)
+        claims = StatementBatch[Fault](self.reference.deadline)
         trees = domain.actions if isinstance(domain, TreeDomain) else {}
         seen = set()
         for position, number in enumerate(self.walk.nodes):
@@ -159,7 +159,7 @@ class PlainEquivalence:
     def transitions_fault(self) -> Counterexample | None:
         """Condition 3."""
         domain = self.reference.domain
-        claims = Statements[Fault](self.reference.deadline)
+        claims = StatementBatch[Fault](self.reference.deadline)
         checked: dict[tuple[State, str], object] = {}
         true = {number: e_state.true for number, e_state in enumerate(self.e_states)}
         for position, number in enumerate(self.walk.nodes):
@@ -186,7 +186,7 @@ class PlainEquivalence:
 
     def _claim_row(
         self,
-        claims: Statements[Fault],
+        claims: StatementBatch[Fault],
         position: int,
         state: State,
         action: str,

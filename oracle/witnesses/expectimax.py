@@ -12,7 +12,7 @@ from ..hints.stepwise import stepwise_domain_of
 from ..meaning import semantics
 
 
-def _worth(task: Task, paid: Fraction) -> tuple[Fraction, Value, Value]:
+def _stage_values(task: Task, paid: Fraction) -> tuple[Fraction, Value, Value]:
     """What a stage that pays this is worth: if the run goes on from it, if it meets the goal there,
     and if it ends there without."""
     match task.measure:
@@ -33,7 +33,7 @@ def expectimax(problem: Problem, task: Task) -> Value | None:
     task must have a horizon."""
     domain = stepwise_domain_of(problem)
     best = max if task.direction is Direction.MAX else min
-    _, _, cut_off = _worth(task, Fraction())
+    _, _, cut_off = _stage_values(task, Fraction())
 
     def expected(trace: tuple[State, ...], following: dict[State, Fraction]) -> Value | None:
         if len(trace) == task.horizon:
@@ -48,7 +48,7 @@ def expectimax(problem: Problem, task: Task) -> Value | None:
             return None
         state = trace[-1]
         paid = semantics.reward(problem, trace)
-        _, if_met, if_unmet = _worth(task, paid)
+        _, if_met, if_unmet = _stage_values(task, paid)
         if semantics.meets_goal(problem, trace):
             return if_met
         if not domain.choices(state):
@@ -57,7 +57,7 @@ def expectimax(problem: Problem, task: Task) -> Value | None:
         for action in domain.choices(state):
             later = expected(trace, domain.successors(state, action))
             if later is not None:
-                now, _, _ = _worth(task, paid + domain.action_reward(state, action))
+                now, _, _ = _stage_values(task, paid + domain.action_reward(state, action))
                 worths.append(now + task.discount * later)
         return best(worths, default=None)
 

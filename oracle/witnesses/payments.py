@@ -14,7 +14,7 @@ from ..meaning.limits import UndecidedError
 from .bounded import Faults, bounded_faults
 from .equivalence import Fault, PlainEquivalence, marks_of
 from .objections import AtOddsError, Counterexample
-from .statements import Statements
+from .smt_batch import StatementBatch
 
 
 class PlainPayments:
@@ -71,7 +71,7 @@ def _trace(mdp: PlainEquivalence, path: Sequence[int], message: str) -> Countere
 
 def _inductive_faults(mdp: PlainEquivalence) -> Faults:
     history = mdp.reference.history
-    rewards, marks = (Statements[int](mdp.reference.deadline) for _ in range(2))
+    rewards, marks = (StatementBatch[int](mdp.reference.deadline) for _ in range(2))
     paid = functools.cache(lambda given, past: mdp.claim_close(given, history.payments[past]))
     for position, (number, past) in enumerate(mdp.invariant.nodes):
         e_state = mdp.e_states[number]
@@ -85,7 +85,7 @@ def _inductive_faults(mdp: PlainEquivalence) -> Faults:
 
 def _action_rewards_fault(mdp: PlainEquivalence) -> Counterexample | None:
     domain = mdp.reference.domain
-    claims = Statements[Fault](mdp.reference.deadline)
+    claims = StatementBatch[Fault](mdp.reference.deadline)
     for position, number in enumerate(mdp.walk.nodes):
         e_state = mdp.e_states[number]
         if not (domain.has_action_rewards or e_state.action_rewards):

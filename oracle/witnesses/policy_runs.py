@@ -24,7 +24,7 @@ class PolicyFaultError(Exception):
     """The policy did something that it may not."""
 
 
-def ask(method: Callable[..., Any], *arguments: object) -> Any:
+def call_policy(method: Callable[..., Any], *arguments: object) -> Any:
     """Whatever a policy raises is its own fault, never the oracle's nor a refusal."""
     try:
         answer = method(*arguments)
@@ -44,16 +44,16 @@ class GuardedPolicy(Policy):
         self._policy = policy
 
     def start(self, state: State) -> Any:
-        return ask(self._policy.start, state)
+        return call_policy(self._policy.start, state)
 
     def advance(self, node: Hashable, state: State) -> Any:
-        return ask(self._policy.advance, node, state)
+        return call_policy(self._policy.advance, node, state)
 
     def action(self, node: Hashable) -> Any:
-        return ask(self._policy.action, node)
+        return call_policy(self._policy.action, node)
 
     def value(self, node: Hashable) -> Any:
-        return ask(self._policy.value, node)
+        return call_policy(self._policy.value, node)
 
 
 class PolicyRuns:
@@ -71,7 +71,7 @@ class PolicyRuns:
             try:
                 if not isinstance(policy, Policy):
                     raise PolicyFaultError(f"expected a Policy, found {type(policy).__name__}")
-                firsts.append((start, past, ask(policy.start, start), 0))
+                firsts.append((start, past, call_policy(policy.start, start), 0))
             except PolicyFaultError as error:
                 self.fault = Counterexample(str(error), [start])
                 return
@@ -104,13 +104,13 @@ class PolicyRuns:
             raise PolicyFaultError("this run of the policy violates the control knowledge")
         if history.meets_goal[past] or not domain.choices(state):
             return [self._optimum.last_choice(number, past)]
-        action = self.actions[number] = ask(policy.action, node)
+        action = self.actions[number] = call_policy(policy.action, node)
         if action not in domain.choices(state):
             raise PolicyFaultError(f"the policy takes {action}, which is not applicable")
         later = 0 if horizon is None else stage + 1
         row = []
         for s, chance in domain.successors(state, action).items():
-            memory = None if later == horizon else ask(policy.advance, node, s)
+            memory = None if later == horizon else call_policy(policy.advance, node, s)
             after = s, history.read(past, s), memory, later
             row.append((self.walk.reach(after, number, action), chance))
         self._transitions += len(row)
@@ -122,8 +122,8 @@ class PolicyRuns:
     def _step_along(self, number: int) -> None:
         """Users run `reset` and `step`, which a subclass may have changed: try the longest run."""
         twin = copy.copy(self._policy)
-        ask(twin.reset)
+        call_policy(twin.reset)
         for node in self.walk.way_to(number)[0]:
             action = self.actions.get(self.walk.number[node])
-            if action is not None and ask(twin.step, node[0]) != action:
+            if action is not None and call_policy(twin.step, node[0]) != action:
                 raise PolicyFaultError("on this run, the policy's `step` and `action` differ")

@@ -20,7 +20,7 @@ from ..hints.reference import Reference
 from ..hints.stepwise.domain import StepwiseDomain
 from ..meaning.semantics import holds
 from ..meaning.trees import TreeDomain, leaf
-from .policy_runs import PolicyFaultError, ask
+from .policy_runs import PolicyFaultError, call_policy
 
 SAMPLED_STEPS = 300
 _LONGEST_RUN = 100
@@ -111,19 +111,19 @@ def _steps_alike(
     history = reference.history
     for state, past in source.choices(reference.entrances[:_MOST_STARTS], k=SAMPLED_STEPS):
         ours = proved.start(state)
-        theirs = ask(policy.start, state)
+        theirs = call_policy(policy.start, state)
         for left in reversed(range(min(horizon or _LONGEST_RUN, _LONGEST_RUN))):
             action = ANY_ACTION if history.ends[past] else proved.action(ours)
             if action == ANY_ACTION:
                 break
-            if ask(policy.action, theirs) != action:
+            if call_policy(policy.action, theirs) != action:
                 raise PolicyFaultError("the solution's policy is not its certificate's")
             yield None
             if left:
                 state = _some_successor(reference.domain, state, action, source)
                 past = history.read(past, state)
                 ours = proved.advance(ours, state)
-                theirs = ask(policy.advance, theirs, state)
+                theirs = call_policy(policy.advance, theirs, state)
 
 
 def _some_successor(

@@ -9,7 +9,7 @@ from .report import Check
 WELL_POSED = "the problem is well posed"
 
 
-def unless_well_posed(reference: Reference, *refusals: Callable[[Reference], None]) -> list[Check]:
+def check_well_posed(reference: Reference, *refusals: Callable[[Reference], None]) -> list[Check]:
     """No check if the problem is well posed, one if that is unknown, an `InputError` if not."""
     undecided = []
     for refuse in refusals:

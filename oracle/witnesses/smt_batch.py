@@ -21,14 +21,14 @@ def satisfy(script: Script, *assertions: str) -> Callable[[str], bool] | None:
     return lambda name: bool(z3.is_true(model.eval(z3.Bool(name), model_completion=True)))
 
 
-def close(given: Fraction, due: str, size: str, tolerance: Fraction) -> str:
+def close_term(given: Fraction, due: str, size: str, tolerance: Fraction) -> str:
     """Equal, or within the tolerance times `size`."""
     if not tolerance:
         return f"(= {real(given)} {due})"
     return f"(<= (abs (- {real(given)} {due})) (* {real(tolerance)} {size}))"
 
 
-class Statements(Generic[_Witness]):
+class StatementBatch(Generic[_Witness]):
     """Statements for z3 to decide, each kept once, with the first witness that depends on it."""
 
     def __init__(self, deadline: Deadline) -> None:
