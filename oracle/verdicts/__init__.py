@@ -1,3 +1,5 @@
-"""The oracle's entry points. They settle the question, ask the hints for certificates, have the
-checker and the witnesses look, and write the report. Only `report.verdict_of` says `proved`, and
-only of a finding of the checker."""
+"""The oracle's entry points, which run the hints, the checker and the witnesses.
+
+Start at `answers` for solutions, and at `translations` for MDPs. Only `report.verdict_of` gives the
+verdict `proved`, and only for a finding of the checker.
+"""

@@ -1,4 +1,8 @@
-"""The entry points for solutions: through a certificate, or by solving again."""
+"""The entry points that check a solution.
+
+Each settles the question that was asked, and then has an `Assessment` gather proofs: from the
+solver's certificate, or by solving the problem again.
+"""
 
 from dataclasses import replace
 
@@ -11,8 +15,9 @@ from nmrdp.model.library_lock import in_turn
 from ..hints.reference import DEFAULT_TIME_LIMIT, Reference
 from ..meaning.limits import Deadline, Progress
 from ..witnesses.well_posed import refuse_abnormal_rewards
-from .assessment import FEW_ENTRIES, Assessment, terms_check
+from .assessment import FEW_ENTRIES, Assessment
 from .by_state import check_vector
+from .consistency import terms_check
 from .limits import deadline_in, interruptible
 from .proving import Prover
 from .question import Asked, is_relative_by_default, question_of
@@ -20,6 +25,9 @@ from .report import Report
 from .untrusted import plain_solution
 from .well_posedness import check_well_posed
 from .wording import report_of, spell_task
+
+# The size of a solution that does not count its transitions is guessed from its e-states.
+_TRANSITIONS_PER_E_STATE = 64
 
 
 @in_turn
@@ -93,9 +101,10 @@ def check_solution(
     prover = Prover(Reference(question.problem, deadline), question.task)
     assessment = Assessment(prover, question, solution)
     # The solution's counts decide only which way is tried first.
-    transitions = solution.counts.get("transitions", 64 * solution.e_states)
+    transitions = solution.counts.get("transitions", _TRANSITIONS_PER_E_STATE * solution.e_states)
     ways = [assessment.solve_again, assessment.use_own_certificate]
-    if transitions > FEW_ENTRIES or "expanded" in solution.counts:
+    is_from_a_search = "expanded" in solution.counts
+    if transitions > FEW_ENTRIES or is_from_a_search:
         ways.reverse()
     for way in ways:
         if not assessment.is_decided:
@@ -104,17 +113,18 @@ def check_solution(
 
 
 def _check_vector(problem: Problem, values: ArrayLike, asked: Asked, deadline: Deadline) -> Report:
-    nothing = Solution(0, 0, 0, False, None, query=problem.query)  # type: ignore[arg-type]
-    question = question_of(problem, asked, nothing)
+    """Checks a bare vector of values by state, which states no terms of its own."""
+    no_terms = Solution(0, 0, 0, False, None, query=problem.query)  # type: ignore[arg-type]
+    question = question_of(problem, asked, no_terms)
     if asked.relative is None:
         question = replace(question, relative=is_relative_by_default(question.problem))
     reference = Reference(question.problem, deadline)
     undecided = check_well_posed(reference, refuse_abnormal_rewards)
-    precision, _ = question.precision(nothing, [])
+    precision, _ = question.precision(no_terms, [])
     check = check_vector(Prover(reference, question.task), values, precision)
     optimum = spell_task(question.problem, question.task)
     statement = f"each value is within epsilon of {optimum}, from its state"
-    return report_of([check, terms_check(question, nothing, []), *undecided], statement, "a value")
+    return report_of([check, terms_check(question, no_terms, []), *undecided], statement, "a value")
 
 
 @interruptible()
@@ -132,8 +142,11 @@ def check_certified(
     time_limit: float = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
 ) -> tuple[Report, Certificate | None]:
-    """`check_solution` by this certificate alone, which is refuted if it has a flaw. Also returns
-    it with all that it left to the oracle's hints, if it holds."""
+    """Does what `check_solution` does, but from this certificate alone, which a flaw refutes.
+
+    Returns the report, and the certificate as completed by the hints, or None if it was not
+    accepted.
+    """
     asked = Asked(goal, objective, discount, horizon, epsilon, relative)
     solution = plain_solution(solution)
     question = question_of(problem, asked, solution)

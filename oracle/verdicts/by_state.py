@@ -1,4 +1,8 @@
-"""Verdicts on tables by state: a vector of values, or a solution's values, Q-values and policy."""
+"""Checks tables by state: a vector of values, or a solution's values, Q-values and policy.
+
+Only explicit dynamics have such tables. The problem is solved again with every state as a start,
+and the checker compares each entry of a table with the bounds proved for its state.
+"""
 
 import functools
 import math
@@ -22,11 +26,12 @@ from .report import Check, Outcome, outcome_of, verdict_of
 
 VALUES = "values in every state"
 ALL_STATES = "values and policy in every state"
+# Above this many transitions, the given values are first tried as a draft certificate.
 _FEW_ENTRIES = 5000
 
 
 def check_vector(prover: Prover, given: object, precision: Precision) -> Check:
-    """Another solver's values, one for each state: that of a run which starts there."""
+    """Checks that each given value is within epsilon of the optimum from its state."""
     domain = prover.reference.domain
     if not isinstance(domain, TableDomain):
         raise InputError("a vector of values needs explicit dynamics, whose states have numbers")
@@ -44,7 +49,7 @@ def check_vector(prover: Prover, given: object, precision: Precision) -> Check:
 
 
 def check_all_states(prover: Prover, solution: Solution, precision: Precision) -> Check:
-    """The tables of a solution that was solved from every state, and its policy from each."""
+    """Checks a solution's values and Q-values, and its policy from every state with a safe one."""
     domain = prover.reference.domain
     if not isinstance(domain, TableDomain) or solution.values is None or solution.q_values is None:
         fault = Counterexample("values by state need numbered states, and Q-values beside them")
@@ -76,6 +81,7 @@ def check_all_states(prover: Prover, solution: Solution, precision: Precision) -
 def _first_finding(
     attempts: list[Callable[[], NodeBounds]], judge: Callable[[NodeBounds], Finding]
 ) -> Outcome:
+    """Judges each attempt's bounds in turn. Returns the first finding, or the last obstacle."""
     for attempt in attempts:
         outcome = outcome_of(lambda: judge(attempt()))  # noqa: B023
         if isinstance(outcome, Finding):
@@ -84,6 +90,8 @@ def _first_finding(
 
 
 def _solving_again(prover: Prover, domain: TableDomain) -> list[Callable[[], NodeBounds]]:
+    """Returns the attempts to prove bounds by solving from every state, cheapest first."""
+
     @functools.cache
     def everywhere() -> Prover:
         return Prover(prover.reference.starting_in(list(domain.dynamics.states)), prover.task)
@@ -95,7 +103,9 @@ def _solving_again(prover: Prover, domain: TableDomain) -> list[Callable[[], Nod
 
 
 def _from_a_draft(prover: Prover, values: Array, precision: Precision) -> NodeBounds:
-    """Takes the values as estimates. It can succeed only if no formula needs a memory."""
+    """Proves bounds with the values as estimates. This can succeed only if no formula needs a
+    memory.
+    """
     values = np.where(np.isnan(values), 0, values)
     sizes = np.abs(values) if precision.relative else 1
     margin = np.where(np.isfinite(values), precision.epsilon * sizes, 0)

@@ -17,8 +17,12 @@ def _note_interrupt(number: int, _: object) -> None:
 
 @contextlib.contextmanager
 def interruptible() -> Iterator[None]:
-    """Ctrl-C is lost if it lands in one of z3's finalisers, and ctypes turns it into other errors.
-    So it is also noted, and raised again at the next look at the clock, or on the way out."""
+    """Makes sure that Ctrl-C inside the block ends in a `KeyboardInterrupt`.
+
+    An interrupt is lost if it lands in one of z3's finalisers, and ctypes turns it into other
+    errors. So it is also noted, and raised again when a deadline is next checked, or on the way
+    out.
+    """
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
@@ -34,7 +38,7 @@ def interruptible() -> Iterator[None]:
 
 
 def deadline_in(seconds: float, progress: Progress | None = None) -> Deadline:
-    """A deadline that also raises an interrupt that was noted, and shows the progress."""
+    """Returns a deadline whose every check reports progress and raises any noted interrupt."""
 
     def at_each_look(status: str) -> None:
         if _interrupts:

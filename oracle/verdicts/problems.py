@@ -82,7 +82,11 @@ def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME
 
 
 def same_payments(first: Reference, second: Reference) -> Check:
-    """The verdict of `compare`, with what is already known of the two problems."""
+    """Returns the verdict of `compare`.
+
+    A witness walks both problems at once. If it finds no difference, the checker proves the claim
+    on the graph of that walk.
+    """
     refuse_other_dynamics(first.problem, second.problem)
     try:
         if first.starts != second.starts:
@@ -100,7 +104,7 @@ def same_payments(first: Reference, second: Reference) -> Check:
 
 
 def _over_the_same_propositions(*references: Reference) -> list[Reference]:
-    """One graph must serve both. A proposition that one of them lacks is false throughout."""
+    """Gives each problem the other's propositions, always false, so one graph serves both."""
     names = tuple(name for each in references for name in each.problem.propositions)
     widened = []
     for each in references:

@@ -1,6 +1,10 @@
 """Gets bounds proved: the hints make or complete a certificate, and the checker takes each step.
 
-The steps are those of `checker.proof.check`. Between two of them the hints fill in what is missing.
+The steps are those of `checker.proof.check`: build the product MDP, lower it to the normal form,
+check the Bellman inequalities, and check the ranking functions. Between two steps the hints fill in
+what is missing. Only the checker makes a `NodeBounds`, so a wrong hint can cause a flaw but no
+false bound. Bounds are *signed*: they are negated for a task that minimises, so that more is always
+better.
 """
 
 import contextlib
@@ -32,13 +36,14 @@ from ..hints.values import Interval
 from ..meaning.limits import UndecidedError
 from ..witnesses.policy_runs import PolicyRuns
 
-_MOST_EXACT_BACKUPS = 20_000  # Fractions grow longer with each stage of a horizon.
+# The most work that a horizon may take in fractions, which grow longer with each stage.
+_MOST_EXACT_BACKUPS = 20_000
 
 Proved = tuple[NodeBounds, ListedCertificate]  # the bounds, and the whole certificate of them
 
 
 class Aim(NamedTuple):
-    """What the bounds are wanted for, so that the hints know when to stop narrowing a draft."""
+    """How tight the bounds must be, so that the hints know when to stop improving a draft."""
 
     is_high_enough: Callable[[Product, Array], bool]  # of signed lower bounds
     is_low_enough: Callable[[Product, Array], bool]  # of signed upper bounds
@@ -56,7 +61,9 @@ class Prover:
         self._solved: dict[tuple[int, bool], Proved] = {}
 
     def certified(self, given: ListedCertificate, aim: Aim) -> Proved:
-        """What a certificate proves; and the certificate, with all that the hints filled in."""
+        """Returns the bounds that a certificate proves, and the certificate as the hints completed
+        it.
+        """
         context = self.reference.context
         backups = np.size(given.graph.expanded) * (self.task.horizon or math.inf)
         needs_fractions = aim.is_a_fraction and backups <= _MOST_EXACT_BACKUPS
@@ -80,7 +87,7 @@ class Prover:
         return _with_ranks(form, certificate, may_replace=given.version == 1)
 
     def solved(self, budget: int, *, exactly: bool) -> Proved:
-        """Bounds on the optimum, from solving the first `budget` transitions again."""
+        """Proves bounds on the optimum, by solving the first `budget` transitions again."""
         model, is_whole = self.optimum.listed(budget)
         key = id(model), exactly
         if key in self._solved:
@@ -89,27 +96,32 @@ class Prover:
         product = Product(self.reference.context, graph, exactly=self._needs_fractions(exactly))
         reward_bounds = () if is_whole else self.optimum.reward_bounds
         form = NormalForm(product, self.task, reward_bounds)
-        certificate = replace(self._bare(graph), reward_bounds=reward_bounds)
+        certificate = replace(self._without_bounds(graph), reward_bounds=reward_bounds)
         if self.task.horizon is not None:
             self._solved[key] = by_induction(form, certificate), certificate
             return self._solved[key]
         lower, upper = solving_again.bounds_by_node(model, self.optimum.values(budget, exactly))
-        action = np.full(len(model), NO_ACTION)
         if is_whole:
-            context = self.reference.context
-            places = solving_again.optimal_choices(model, self.task, lower)
-            for (state, _), node in self.optimum.node_of.items():
-                if product.is_inner[node] and places[node] != NO_ACTION:
-                    name = self.reference.domain.applicable(state)[places[node]]
-                    action[node] = context.action_number[name]
-        else:  # what lies past the frontier was guessed at its best
+            action = self._optimal_actions(model, product, lower)
+        else:  # The frontier was valued optimistically, so only the upper bounds hold.
+            action = np.full(len(model), NO_ACTION)
             lower[:] = -math.inf
         certificate = solving_again.with_bounds(certificate, self.task, lower, upper)
         self._solved[key] = _with_ranks(form, replace(certificate, action=action))
         return self._solved[key]
 
+    def _optimal_actions(self, model: Model, product: Product, lower: Array) -> Array:
+        """Returns, for each node, the number of an action that earns its lower bound."""
+        action = np.full(len(model), NO_ACTION)
+        places = solving_again.optimal_choices(model, self.task, lower)
+        for (state, _), node in self.optimum.node_of.items():
+            if product.is_inner[node] and places[node] != NO_ACTION:
+                name = self.reference.domain.applicable(state)[places[node]]
+                action[node] = self.reference.context.action_number[name]
+        return action
+
     def of_chain(self, runs: PolicyRuns, *, exactly: bool) -> NodeBounds:
-        """Bounds on what the policy of these runs earns, from solving its Markov chain."""
+        """Proves bounds on what the policy of these runs earns, by solving its Markov chain."""
         context = self.reference.context
         action = np.full(len(runs.chain), NO_ACTION)
         for node, name in runs.actions.items():
@@ -117,7 +129,7 @@ class Prover:
         graph = self._graph_of([state for state, *_ in runs.walk.nodes], runs.chain)
         product = Product(context, graph, exactly=self._needs_fractions(exactly), only=action)
         form = NormalForm(product, self.task, ())
-        certificate = replace(self._bare(graph), action=action)
+        certificate = replace(self._without_bounds(graph), action=action)
         if self.task.horizon is not None:
             return by_induction(form, certificate)
         values: dict[int, Interval] = self.optimum.solved(runs.chain, exactly)
@@ -134,7 +146,7 @@ class Prover:
     def _needs_fractions(self, exactly: bool) -> bool:
         return exactly or self.task.horizon is None or not can_round_upward()
 
-    def _bare(self, graph: Graph) -> ListedCertificate:
+    def _without_bounds(self, graph: Graph) -> ListedCertificate:
         context = self.reference.context
         return ListedCertificate(
             graph, tuple(context.action_number), None, automata=context.automata
@@ -147,6 +159,7 @@ class Prover:
 
 
 def _with_true_bounds(form: NormalForm, draft: ListedCertificate, aim: Aim) -> ListedCertificate:
+    """Returns the draft with its estimates moved to meet the Bellman inequalities."""
     product = form.product
     estimator = Estimator(form)
     lower, upper = signed_bounds(form, draft)
@@ -159,6 +172,10 @@ def _with_true_bounds(form: NormalForm, draft: ListedCertificate, aim: Aim) -> L
 def _with_ranks(
     form: NormalForm, certificate: ListedCertificate, *, may_replace: bool = False
 ) -> Proved:
+    """Has the checker prove the bounds, after searching for any ranking function that is missing.
+
+    With `may_replace`, given ranks that fail are also searched for again.
+    """
     inequalities = Inequalities(form, certificate)
     given = {name: getattr(certificate, name) for name in inequalities.demands}
     ranks: dict[str, Any] = {
@@ -176,8 +193,11 @@ def _with_ranks(
 
 
 def _refuse_fair_games(form: NormalForm, inequalities: Inequalities) -> None:
-    """Where a step that pays can be repeated for ever, no ranks exist. The problem is then outside
-    the theorem, and that is no fault of the certificate."""
+    """Raises `UndecidedError` if a step that pays can be repeated for ever, as in a fair game.
+
+    No ranks exist then. The problem is outside the theorem, and that is no fault of the
+    certificate.
+    """
     if form.scoring.endless is Endless.BEST:
         return
     for demand in inequalities.demands.values():

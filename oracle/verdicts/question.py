@@ -1,7 +1,8 @@
-"""The question that an answer is held to. The asker owns it.
+"""Settles the question that an answer is held to, so that an answer cannot choose an easier one.
 
-Each term comes from the caller, or else from the problem. A property fixes every term. Only what is
-still open may come from the answer, and the report then says so.
+The *terms* of a question are its goal, objective, discount, horizon and epsilon. Each comes from
+the caller, or else from the problem. Only a term that is still open may come from the answer, and
+the report then says so. A PRISM or JANI property leaves only epsilon open.
 """
 
 import math
@@ -50,7 +51,11 @@ class Asked(NamedTuple):
 
 @dataclass(frozen=True)
 class Question:
-    """`stated` says what each term is, and whose. `caveats` say what an answer's own words mean."""
+    """A problem and a task, with all their terms settled.
+
+    `stated` gives each term and its source, in words. `caveats` explain any name in the goal that a
+    reader might take for something else.
+    """
 
     problem: Problem  # with the goal and the objective in force
     task: Task
@@ -60,26 +65,28 @@ class Question:
     caveats: tuple[str, ...] = ()
 
     def precision(self, answer: Solution, proofs: Sequence[Proof]) -> tuple[Precision, str]:
-        """The precision in force, and whose it is. An answer may name its own, unless that is so
-        wide that anything would do."""
+        """Returns the precision in force, and its source in words.
+
+        An answer may name its own epsilon, unless that is so large that any value would pass.
+        """
         epsilon = DEFAULT_EPSILON
         if self.epsilon is not None:
             epsilon = self.epsilon
-            whose = "as asked"
+            source = "as asked"
         elif answer.epsilon is None:
-            whose = "the default"
+            source = "the default"
         elif checked_epsilon(answer.epsilon) <= max(epsilon, self._scale(answer, proofs) / 2):
             epsilon = answer.epsilon
-            whose = "the solution's"
+            source = "the solution's"
         else:
-            whose = (
+            source = (
                 f"the default, as the solution's {answer.epsilon:g} is too wide unless passed as "
                 "epsilon="
             )
-        return Precision(epsilon, self.relative), whose
+        return Precision(epsilon, self.relative), source
 
     def _scale(self, answer: Solution, proofs: Sequence[Proof]) -> Value:
-        """The size of the largest reward, or of the optimum."""
+        """Returns the size of the largest reward or of the optimum, to compare epsilon with."""
         if self.relative:
             return 1
         sizes: list[Value] = [abs(reward.value) for reward in self.problem.rewards]
@@ -92,14 +99,14 @@ class Question:
 
 
 def _largest_reward(form: NormalForm) -> Value:
-    """The size of the largest reward on a run. A certificate may list states that no run enters."""
+    """Returns the size of the largest reward on a run, ignoring unreachable nodes."""
     is_start = np.isin(np.arange(form.product.size), form.product.starts)
     rewards = form.rows.reward.low[reachable(form.rows, is_start)[form.rows.owner]]
     return Fraction(np.abs(rewards).max(initial=0))
 
 
 def checked_epsilon(epsilon: float) -> float:
-    """The precision, if it is a positive float."""
+    """Returns epsilon, or raises `InputError` unless it is positive and fits a float."""
     if not 0 < epsilon <= sys.float_info.max:
         raise InputError(f"epsilon must be a positive number, found {epsilon!s:.30}")
     return epsilon
@@ -111,7 +118,7 @@ def is_relative_by_default(problem: Problem) -> bool:
 
 
 def question_of(problem: Problem, asked: Asked, answer: Solution) -> Question:
-    """Settles each term."""
+    """Takes each term from the first to give it: the caller, the problem, or the answer."""
     if not isinstance(asked.goal, Formula | None):
         raise InputError("the oracle reads no text: give the goal as nmrdp.formula(...)")
     _refuse_changing_a_property(problem, asked)
@@ -121,10 +128,10 @@ def question_of(problem: Problem, asked: Asked, answer: Solution) -> Question:
         owners["the solution's"] = answer
 
     def settled(name: str) -> Any:
-        for whose, owner in owners.items():
+        for source, owner in owners.items():
             term = getattr(owner, name)
             if term is not None:
-                stated.append(f"{name} {_spell(term)}, {whose}")
+                stated.append(f"{name} {_spell(term)}, {source}")
                 return term
         return None
 
@@ -145,15 +152,22 @@ def question_of(problem: Problem, asked: Asked, answer: Solution) -> Question:
         stated.append(f"discount {_spell(task.discount)}, the default")
     if task.horizon is None:
         stated.append("no horizon")
-    relative = bool(answer.relative if asked.relative is None else asked.relative)
-    if asked.epsilon is not None and asked.relative is None:  # the answer may not loosen it
-        relative &= is_relative_by_default(in_force)
+    relative = _is_relative(in_force, asked, answer)
     epsilon = None if asked.epsilon is None else checked_epsilon(asked.epsilon)
     return Question(in_force, task, epsilon, relative, tuple(stated), tuple(caveats))
 
 
+def _is_relative(problem: Problem, asked: Asked, answer: Solution) -> bool:
+    if asked.relative is not None:
+        return bool(asked.relative)
+    if asked.epsilon is None:
+        return bool(answer.relative)
+    # The answer may not loosen the caller's epsilon by calling it relative.
+    return bool(answer.relative) and is_relative_by_default(problem)
+
+
 def _refuse_changing_a_property(problem: Problem, asked: Asked) -> None:
-    """With another goal or objective, a verdict would be of another property than it names."""
+    """Raises `InputError` if the caller's goal or objective differs from the property's."""
     if problem.query is None:
         return
     if asked.goal not in (None, problem.goal) or asked.objective not in (None, problem.aim):

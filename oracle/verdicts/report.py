@@ -51,7 +51,7 @@ class Check:
 
 
 def outcome_of(prove: Callable[[], Finding]) -> Outcome:
-    """What the checker finds, or why it finds nothing."""
+    """Runs one of the checker's tests. Returns its finding, or the error with which it gave up."""
     try:
         return prove()
     except UndecidedError as error:
@@ -61,10 +61,11 @@ def outcome_of(prove: Callable[[], Finding]) -> Outcome:
 def verdict_of(
     name: str, outcome: Outcome, witness: Callable[[], Counterexample | None] = lambda: None
 ) -> Check:
-    """The verdict on a claim. This is the only place that says `proved`.
+    """Combines the checker's outcome with a witness's opinion. Only this function says `proved`.
 
-    That takes a finding of the checker, and no objection. A witness that runs out of time or room
-    has no objection.
+    `proved` takes a true finding of the checker, and no objection. An objection refutes the claim,
+    unless it contradicts such a finding: then neither is believed, and the verdict is `unknown`. A
+    witness that runs out of time or room has no objection.
     """
     is_proved = isinstance(outcome, Finding) and outcome.holds
     try:
@@ -85,7 +86,7 @@ def verdict_of(
 
 
 def with_detail(check: Check, detail: str) -> Check:
-    """The check with more said of it, if it is proved."""
+    """Appends to the detail of a proved check, and returns any other check unchanged."""
     if check.verdict != "proved":
         return check
     return replace(check, detail="; ".join(filter(None, [check.detail, detail])))

@@ -1,4 +1,13 @@
-"""Verdicts on a translation: whether an MDP is equivalent to its problem, and minimal."""
+"""Checks that an MDP is equivalent to its problem, and that it is minimal.
+
+Equivalence is the four conditions of Gretton, Price and Thiébaux (2003, §2.1), and right *marks*:
+the flags on the e-states that violate the control knowledge or meet the goal. The checker proves
+each condition, and a witness looks for a shortest run that breaks it. There are three routes:
+
+- A listed MDP goes to both the checker and the witnesses, in fractions.
+- A large MDP in arrays goes first to the checker alone, in floats.
+- A structured MDP goes to z3, and is listed only for a counterexample or for minimality.
+"""
 
 import contextlib
 import functools
@@ -39,7 +48,9 @@ REACHABLE = "reachable set"
 MINIMAL = "minimal"
 BLIND_MINIMAL = "blind minimal"
 
+# Runs of up to this many steps are also checked straight from the definitions.
 DEFAULT_DEPTH = 6
+# The relative error allowed by default in an MDP that has floats.
 FLOAT_TOLERANCE = Fraction(1, 10**9)
 
 
@@ -104,7 +115,7 @@ def verify(
 
 
 def _as_it_applies(problem: Problem, check: Check) -> Check:
-    """The check of the marks is about the control knowledge, the goal, both or neither."""
+    """Titles the check of the marks by what the problem has: control knowledge, a goal, or both."""
     if check.name != MARKS:
         return check
     if problem.goal is None:
@@ -125,6 +136,7 @@ def _report(reference: Reference, checks: Sequence[Check]) -> Report:
 
 
 def _conditions(checker: Callable[[], Equivalence | StructuredEquivalence]) -> dict[str, Outcome]:
+    """Returns the checker's outcome for each condition, by name."""
     names = (START, ACTIONS, TRANSITIONS, REWARDS, MARKS)
     try:
         mdp = checker()
@@ -139,7 +151,7 @@ def _equivalence(reference: Reference, mdp: MDP, tolerance: Fraction | None) -> 
 
 
 def verify_in_arrays(reference: Reference, mdp: MDP, *, minimal: bool) -> Report:
-    """By the checker alone. What it does not prove here needs the e-states, and the witnesses."""
+    """Verifies by the checker alone, which is fast but gives no run as a counterexample."""
     checker = functools.cache(lambda: _equivalence(reference, mdp, None))
     checks = [verdict_of(name, outcome) for name, outcome in _conditions(checker).items()]
     if minimal and are_proved(checks):
@@ -155,13 +167,11 @@ def verify_with(
     depth: int = DEFAULT_DEPTH,
     tolerance: Number | None = None,
 ) -> Report:
-    """`verify`, by the checker and the witnesses, with what is already known of the problem."""
+    """Does what `verify` does, by both the checker and the witnesses, for a given reference."""
     wanted = [name for name, asked in [(MINIMAL, minimal), (BLIND_MINIMAL, blind_minimal)] if asked]
     if isinstance(mdp, StructuredMDP):
         return _verify_structured(reference, mdp, wanted, depth)
-    if not isinstance(mdp, MDP) or not all(
-        0 <= n < len(mdp.states) for n, _ in [(mdp.initial, 1), *mdp.starts]
-    ):
+    if not isinstance(mdp, MDP) or not _has_its_starts(mdp):
         raise InputError("expected an MDP with its initial e-state among its states")
     mdp = _with_fractions(mdp)
     default = FLOAT_TOLERANCE if mdp.rounded else Fraction()
@@ -171,8 +181,13 @@ def verify_with(
     return _verify_e_states(PlainEquivalence(reference, mdp, allowed), [], wanted, depth)
 
 
+def _has_its_starts(mdp: MDP) -> bool:
+    starts = [mdp.initial, *(number for number, _ in mdp.starts)]
+    return all(0 <= number < len(mdp.states) for number in starts)
+
+
 def _with_fractions(mdp: MDP) -> MDP:
-    """A translator written in Python may well hand over floats and plain sets."""
+    """Returns the MDP with fractions and frozen sets, marked as `rounded` if it had floats."""
     states = list(mdp.states)
     rounded = mdp.rounded or any(not isinstance(p, Fraction | int | str) for _, p in mdp.starts)
     for number, each in enumerate(states):
@@ -197,6 +212,10 @@ def _with_fractions(mdp: MDP) -> MDP:
 def _verify_e_states(
     plain: PlainEquivalence, others: list[Check], wanted: list[str], depth: int
 ) -> Report:
+    """Checks each condition of a listed MDP, and then the `wanted` kinds of minimality.
+
+    `others` are checks already made, which the report includes.
+    """
     reference = plain.reference
     undecided = check_well_posed(reference, refuse_abnormal_rewards)
     checker = functools.cache(lambda: _equivalence(reference, plain.mdp, plain.tolerance))
@@ -210,7 +229,7 @@ def _verify_e_states(
     for name, witness in [(REWARDS, payments.rewards_fault), (MARKS, payments.marks_fault)]:
         checks.append(_payment_check(name, outcomes[name], witness, payments.depth))
     checks += others
-    if not are_proved(checks):
+    if not are_proved(checks):  # The fault may be the problem's, which is then refused.
         check_well_posed(reference, refuse_dead_ends)
     checks += undecided
     if not are_proved(checks):
@@ -222,7 +241,10 @@ def _verify_e_states(
 def _payment_check(
     name: str, outcome: Outcome, witness: Callable[[], Counterexample | None], depth: int | None
 ) -> Check:
-    """Where the checker has no automaton, the direct check to a depth is all there is."""
+    """Returns the verdict on the rewards or the marks.
+
+    It is `bounded` if the checker gave up and the witness found no fault within the depth.
+    """
     check = verdict_of(name, outcome, witness)
     if depth is None:
         return check
@@ -234,6 +256,7 @@ def _payment_check(
 
 
 def _minimality(name: str, checker: Equivalence, plain: PlainEquivalence) -> Check:
+    """Returns the verdict on one kind of minimality, for an MDP that is proved equivalent."""
     minimality = functools.cache(lambda: PlainMinimality(plain))
     if name == MINIMAL:
         outcome = outcome_of(lambda: check_minimal(checker))
@@ -249,7 +272,7 @@ def _minimality(name: str, checker: Equivalence, plain: PlainEquivalence) -> Che
 def _verify_structured(
     reference: Reference, mdp: StructuredMDP, wanted: list[str], depth: int
 ) -> Report:
-    """Symbolically; by listing e-states only for a counterexample or for minimality."""
+    """Verifies symbolically, and lists the e-states only for a counterexample or for minimality."""
     rewards = tuple((exact(value), formula) for value, formula in mdp.rewards)
     mdp = replace(mdp, initial=frozenset(mdp.initial), rewards=rewards)
     refuse_malformed(reference.context, mdp)

@@ -45,7 +45,8 @@ def _plain_number(number: Any) -> Any:
         number = float(number) if is_float else Fraction(*number.as_integer_ratio())
     if isinstance(number, np.integer):
         number = int(number)
-    if isinstance(number, int | Fraction) and abs(number) > sys.float_info.max:
+    largest = sys.float_info.max
+    if isinstance(number, int | Fraction) and not -largest <= number <= largest:
         raise InputError("a figure of the solution is too large for a float")
     return number
 

@@ -10,7 +10,10 @@ WELL_POSED = "the problem is well posed"
 
 
 def check_well_posed(reference: Reference, *refusals: Callable[[Reference], None]) -> list[Check]:
-    """No check if the problem is well posed, one if that is unknown, an `InputError` if not."""
+    """Runs each refusal, which raises `InputError` if the problem is not well posed.
+
+    Returns the checks to add to a report: none, or one `unknown` if some refusal could not decide.
+    """
     undecided = []
     for refuse in refusals:
         try:

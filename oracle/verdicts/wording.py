@@ -15,7 +15,9 @@ from ..meaning.limits import UndecidedError
 from .question import Question
 from .report import Check, Report
 
+# The significant digits with which a bound is shown.
 _DIGITS = 13
+# A discount of more characters than this is shown as an interval.
 _LONGEST_DISCOUNT = 40
 
 
@@ -34,8 +36,11 @@ def _rounded(number: Value, rounding: str) -> str:
 
 
 def report_of(checks: Sequence[Check], if_proved: str, subject: str, known: str = "") -> Report:
-    """A report that opens with `if_proved`, or else with what is wrong with the `subject`, and then
-    with whatever is `known` all the same."""
+    """Returns a report whose statement is `if_proved` if every check is proved.
+
+    Otherwise the statement says what is wrong with the `subject`, and then what is `known` all the
+    same.
+    """
     report = Report(tuple(checks), statement=if_proved)
     if report.ok:
         return report
@@ -76,6 +81,7 @@ def spell_task(problem: Problem, task: Task) -> str:
 
 
 def _terms(task: Task) -> list[str]:
+    """Returns the phrases that state the discount and the horizon."""
     words = []
     if task.measure is Measure.REWARD:
         words.append(f"at discount {_spell_discount(task.discount)}")
