@@ -1,4 +1,12 @@
-"""Searches for the automaton of a formula, with BDDs. The checker has z3 judge what it finds."""
+"""Builds the automaton of a temporal formula, by progression or regression on BDDs.
+
+A state of the automaton, called a *test*, is a Boolean function of the truths of subformulae at the
+neighbouring position. Substituting each subformula's one-step law moves a test one position along.
+Fixing the propositions then leaves the next test, and each distinct result is a *case*. BDDs are
+canonical, so equal tests are found to be equal, and the breadth-first search ends.
+
+Nothing here is trusted: the checker has z3 prove every case.
+"""
 
 import contextlib
 import functools
@@ -28,6 +36,7 @@ from ..checker.context import ltlf_conjuncts
 from ..checker.laws import EDGE, PAID, Laws
 from ..meaning.limits import Deadline, UndecidedError
 
+# The search for a future formula's automaton gives up beyond this many cases.
 MAX_CASES = 20_000
 MAX_PAST_CASES = 1500  # past that, the plain truth of the subformulae is the cheaper memory
 
@@ -85,6 +94,7 @@ def find_automaton(formula: Formula, max_cases: int, deadline: Deadline) -> Auto
 
 
 def _search(formula: Formula, max_cases: int, deadline: Deadline) -> Automaton | None:
+    """Explores the tests breadth first, from the formula itself."""
     laws = Laws(formula)
     itself = laws.neighbour(formula)
     shifted = laws.shifted()
@@ -101,14 +111,16 @@ def _search(formula: Formula, max_cases: int, deadline: Deadline) -> Automaton |
         if found is None:
             return None
         count += len(found)
-        for rest in found:
-            if number.setdefault(rest, len(nodes)) == len(nodes):
-                nodes.append(rest)
-        cases.append([(condition, number[rest]) for rest, condition in found.items()])
+        for cofactor in found:
+            if number.setdefault(cofactor, len(nodes)) == len(nodes):
+                nodes.append(cofactor)
+        cases.append([(condition, number[cofactor]) for cofactor, condition in found.items()])
     return Automaton([diagrams.formula(node) for node in nodes], cases)
 
 
 class _Diagrams:
+    """Converts between propositional formulae and BDDs, with the variables in the given order."""
+
     def __init__(self, names: list[str]) -> None:
         self._names = names
         if 8 * len(names) > sys.getrecursionlimit():  # diagrams are walked a variable a call
@@ -119,6 +131,7 @@ class _Diagrams:
         self._formulae = {node: formula for formula, node in self._nodes.items()}
 
     def of(self, root: Formula) -> Any:
+        """Returns the BDD of a propositional formula."""
         for formula in subformulae(root, skip=self._nodes):
             args = [self._nodes[arg] for arg in reversed(formula.args)]
             if formula.op is Op.ATOM:
@@ -131,6 +144,7 @@ class _Diagrams:
         return self._nodes[root]
 
     def _sides(self, node: Any) -> list[tuple[Formula, Any]]:
+        """Returns the two children of a node, each with the literal that leads to it."""
         test = atom(self._names[node.level])
         high, low = (~node.high, ~node.low) if node.negated else (node.high, node.low)
         return [(test, high), (~test, low)]
@@ -142,7 +156,10 @@ class _Diagrams:
         return self._formulae[node]
 
     def cases(self, root: Any, letters: int, most: int) -> dict[Any, Formula] | None:
-        """What is left of the function once the first variables are known, with the condition."""
+        """Returns each cofactor by the first `letters` variables, with the condition that gives it.
+
+        Returns None if there are more than `most`.
+        """
         ways: dict[Any, list[Formula]] = {root: [TRUE]}
         for level in range(letters):
             for node in [n for n in ways if n.var is not None and n.level == level]:

@@ -1,4 +1,13 @@
-"""Makes true bounds from estimates, and a policy from values. The checker judges the results."""
+"""Turns a solver's estimates into bounds that meet the Bellman inequalities, and finds a policy.
+
+Values are an upper bound if no row (state-action pair) has a positive *gain*, or Bellman residual.
+With a discount β, adding c to all values lowers every gain by at least (1 - β) c, so one shift
+gives a bound (MacQueen, 1966), and value iteration makes that shift smaller. Without a discount no
+shift is sure to work, so each value that is on the wrong side of its backup is pushed just past it,
+until none is. A lower bound is the mirror image, on the rows of one policy.
+
+This works in plain floats, and is not trusted: the checker judges the results.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,7 +23,9 @@ from ..checker.inequalities import gains_at_most
 from ..checker.normal_form import NormalForm
 from .ranks import distances
 
+# Gains are computed for this many rows at a time, to limit memory.
 _CHUNK_ROWS = 1 << 16
+# A bound is tested at most this often, with `_SWEEPS_A_ROUND` sweeps between two tests.
 _MOST_ROUNDS = 60
 _SWEEPS_A_ROUND = 25
 _PUSH = 1e-11  # how far past its backup, relatively, a wrong undiscounted bound is moved
@@ -30,41 +41,46 @@ class Estimator:
         self._form = form
         self._is_inner = form.product.is_inner
         self._discount = float(form.task.discount)
-        self._leak = float(1 - form.task.discount)
+        self._one_minus_discount = float(1 - form.task.discount)
         self._reward = rows.reward.high.astype(float, copy=False)
         entries = rows.chance.high.astype(float, copy=False), rows.target, rows.entry_start
         self._matrix: Any = csr_array(entries, shape=(len(rows), form.product.size))
 
-    def _worth(self, values: Array) -> Array:
+    def _q_values(self, values: Array) -> Array:
         with np.errstate(all="ignore"):
             later = self._matrix @ values
-            worth: Array = self._reward + np.where(
+            q_values: Array = self._reward + np.where(
                 np.isfinite(later), self._discount * later, later
             )
-        worth[np.isnan(worth)] = -math.inf
-        return worth
+        q_values[np.isnan(q_values)] = -math.inf
+        return q_values
 
-    def _best(self, worth: Array) -> Array:
+    def _best(self, q_values: Array) -> Array:
+        """Returns the greatest Q-value of each inner node, and minus infinity at a leaf."""
         best = np.full(len(self._is_inner), -math.inf)
         first_rows = self._form.product.row_start[:-1][self._is_inner]
-        best[self._is_inner] = np.maximum.reduceat(worth, first_rows)
+        best[self._is_inner] = np.maximum.reduceat(q_values, first_rows)
         return best
 
     def _backup(self, values: Array, policy: Array | None) -> Array:
-        worth = self._worth(values)
-        return self._best(worth) if policy is None else worth[policy]
+        q_values = self._q_values(values)
+        return self._best(q_values) if policy is None else q_values[policy]
 
     def greedy_rows(self, lower: Array, upper: Array) -> Array:
-        """A best row for each node. Without a discount, one nearly best that nears an end."""
+        """Returns a greedy row for each node.
+
+        Without a discount a greedy policy may loop for ever. So among the rows that are nearly
+        best, this takes one that gets closest to an end.
+        """
         rows = self._form.rows
         values = np.where(self._is_inner, lower, self._form.floor).astype(float)
-        worth = self._worth(values)
-        least = self._best(worth)
-        if self._leak == 0:
+        q_values = self._q_values(values)
+        least = self._best(q_values)
+        if self._one_minus_discount == 0:
             with np.errstate(invalid="ignore"):
                 least -= np.nan_to_num(upper.astype(float) - lower.astype(float)) / 64
-        good = np.flatnonzero(worth >= least[rows.owner])
-        if self._leak == 0:
+        good = np.flatnonzero(q_values >= least[rows.owner])
+        if self._one_minus_discount == 0:
             chosen = rows.take(good)
             distance = distances(chosen, ~self._is_inner | (values == 0))
             nearest = np.minimum.reduceat(distance[chosen.target], chosen.entry_start[:-1])
@@ -83,40 +99,53 @@ class Estimator:
     def true_bound(
         self, estimate: Array, policy: Array | None, is_enough: Callable[[Array], bool]
     ) -> Array:
-        """An upper bound near the estimate; or, with a policy's rows, a lower one."""
+        """Returns an upper bound near the estimate; or, given a policy's rows, a lower one.
+
+        With a discount, it stops improving the bound once that `is_enough`. Leaves keep their fixed
+        bounds, and only the other nodes are free to change.
+        """
         form = self._form
         side = 1 if policy is None else -1
-        moves = self._is_inner if policy is None else policy != MISSING
-        values = np.where(moves, estimate, form.ceiling if policy is None else form.floor)
-        rows = np.arange(len(form.rows)) if policy is None else policy[moves]
+        is_free = self._is_inner if policy is None else policy != MISSING
+        values = np.where(is_free, estimate, form.ceiling if policy is None else form.floor)
+        rows = np.arange(len(form.rows)) if policy is None else policy[is_free]
         for attempt in range(_MOST_ROUNDS if len(rows) else 0):
             form.product.context.deadline.check(
                 f"making bounds from estimates, round {attempt + 1}"
             )
             is_infinite = ~np.isfinite(values)
             rows = rows[~(is_infinite[form.rows.owner] | form.rows.may_reach(is_infinite))[rows]]
-            if self._leak == 0:
+            if self._one_minus_discount == 0:
                 if not (self._gains_at_most(rows, values, -side) < 0).any():
                     break
-                for _ in range(_SWEEPS_A_ROUND):
-                    backup = self._backup(values, policy)
-                    is_wrong = moves & (side * backup > side * values)
-                    values[is_wrong] = backup[is_wrong] + side * _PUSH * np.abs(backup[is_wrong])
+                self._push_past_backups(values, policy, is_free, side)
                 continue
-            bound = np.where(moves, values + side * self._shift(rows, values, moves, side), values)
+            shift = self._shift(rows, values, is_free, side)
+            bound = np.where(is_free, values + side * shift, values)
             if is_enough(bound) or attempt == _MOST_ROUNDS - 1:
                 return bound
             for _ in range(_SWEEPS_A_ROUND if attempt else 1):
-                values = np.where(moves, self._backup(values, policy), values)
+                values = np.where(is_free, self._backup(values, policy), values)
         return values
 
-    def _shift(self, rows: Array, values: Array, moves: Array, side: int) -> float:
-        """The least shift of all the nodes that move, after which none of the rows gains."""
+    def _push_past_backups(
+        self, values: Array, policy: Array | None, is_free: Array, side: int
+    ) -> None:
+        """Moves each value that is on the wrong side of its backup just past it, in place."""
+        for _ in range(_SWEEPS_A_ROUND):
+            backup = self._backup(values, policy)
+            is_wrong = is_free & (side * backup > side * values)
+            values[is_wrong] = backup[is_wrong] + side * _PUSH * np.abs(backup[is_wrong])
+
+    def _shift(self, rows: Array, values: Array, is_free: Array, side: int) -> float:
+        """Returns the least shift of the free nodes after which no row gains, with room for
+        rounding.
+        """
         if not len(rows):
             return 0.0
         gains = self._gains_at_most(rows, values, side)
         room = 8 * ROUNDING * (np.abs(values[np.isfinite(values)]).max() + 64 * np.abs(gains))
-        leaving = (self._matrix @ (~moves).astype(float))[rows]
+        leaving = (self._matrix @ (~is_free).astype(float))[rows]
         with np.errstate(all="ignore"):
-            shifts = (gains + room) / (self._leak + self._discount * leaving)
+            shifts = (gains + room) / (self._one_minus_discount + self._discount * leaving)
         return float(np.nan_to_num(shifts.max(), neginf=0))

@@ -1,17 +1,24 @@
-"""Proposes values, in floats."""
+"""Policy iteration (Howard, 1960) in floats, for a discounted model.
+
+The caller bounds the error of the result in fractions, so a mistake here only widens the bounds.
+"""
 
 import numpy as np
 
 from ..meaning.limits import Deadline
 from .models import Model
 
+# Up to this size a dense solve is used, which spares the import of scipy.
 _DENSE_NODES = 400
 
 
 def solve_in_floats(
     model: Model, rewards: list[float], discount: float, deadline: Deadline
 ) -> list[float]:
-    """Policy iteration in floats. A mistake here only widens the bounds."""
+    """Returns the optimal values, with `rewards` (one for each choice) in place of the model's.
+
+    It stops when the Bellman residual is down to rounding, or when a policy comes round again.
+    """
     size = len(model)
     rows = [row for own in model for _, row in own]
     first = np.cumsum([0, *map(len, model)])
@@ -24,10 +31,10 @@ def solve_in_floats(
     seen = set()
     while True:
         deadline.check()
-        worth = paid + np.bincount(row_of, weight * values[column], len(rows))
-        policy = np.lexsort((-worth, owner))[first[:-1]]
-        gain = np.abs(worth[policy] - values).max()
-        if policy.tobytes() in seen or gain <= 1e-15 * np.abs(values).max():
+        q_values = paid + np.bincount(row_of, weight * values[column], len(rows))
+        policy = np.lexsort((-q_values, owner))[first[:-1]]
+        residual = np.abs(q_values[policy] - values).max()
+        if policy.tobytes() in seen or residual <= 1e-15 * np.abs(values).max():
             return [float(value) for value in values]
         seen.add(policy.tobytes())
         used = np.isin(row_of, policy)

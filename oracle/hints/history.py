@@ -1,4 +1,9 @@
-"""Numbers the histories of a problem one at a time, by what its monitors remember of them."""
+"""Runs all the monitors of a problem in step, and numbers the combinations that are met.
+
+A monitor is a deterministic automaton that reads states and outputs what is due. Two histories get
+the same number if every monitor has the same memory and the same last output after both. They are
+then due the same on every continuation. Elsewhere such a number is called `past`.
+"""
 
 import functools
 from collections.abc import Hashable
@@ -12,8 +17,11 @@ EMPTY = 0  # the number of the history before the first state
 
 
 class History:
-    """For each history: the monitors' memories, what each reward pays at its last stage and their
-    sum, and whether that stage violates the control knowledge or meets the goal."""
+    """A table that grows as histories are read. Each list is indexed by a history's number.
+
+    The lists give the monitors' memories, what each reward pays at the last stage, the sum of that,
+    and whether the stage violates the control knowledge, meets the goal, or so ends the run.
+    """
 
     def __init__(self, context: Context) -> None:
         self._context = context

@@ -1,4 +1,11 @@
-"""A problem written out as nodes and choices, and the facts that its graph alone decides."""
+"""A small MDP as plain lists, and the qualitative analyses that need only its graph.
+
+A `Model` gives each node a list of choices. A choice is a reward and a row of (successor,
+probability) pairs, and an empty row ends the run. A node without choices is a violation. For
+example, `[[(1, [(1, 1)])], [(0, [])]]` pays 1, moves to node 1, and ends.
+
+Each function named `..._part` removes choices until a fixed point, and keeps the nodes' numbers.
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
@@ -10,16 +17,18 @@ Model = Sequence[Sequence[Choice]]  # by node; one without choices is a violatio
 
 
 def mean(outcomes: Sequence[tuple[Fraction, Value]]) -> Value:
-    """Of (probability, value) pairs. However small its chance, an infinity counts."""
+    """Returns the mean of (probability, value) pairs. Any infinite value decides it."""
     infinite = (value for _, value in outcomes if isinstance(value, float))
     return next(infinite, None) or sum((chance * value for chance, value in outcomes), Fraction())
 
 
 def size_of(*values: Value) -> Value:
+    """Returns the largest absolute value."""
     return max(*values, *(-value for value in values))
 
 
 def q_value(choice: Choice, values: Sequence[Fraction], discount: Fraction | int = 1) -> Fraction:
+    """Returns the choice's reward plus the discounted expected value of its successors."""
     paid, row = choice
     return paid + discount * sum(chance * values[target] for target, chance in row)
 
@@ -32,17 +41,23 @@ def within(model: Model, nodes: Collection[int]) -> Model:
     ]
 
 
+def _choice_count(model: Model) -> int:
+    return sum(map(len, model))
+
+
 def safe_part(model: Model) -> Model:
-    """The choices with which a run can avoid nodes without choices for ever."""
+    """Keeps the choices with which a run can avoid nodes without choices for ever."""
     choices = [list(own) for own in model]
-    count = None
-    while count != (count := sum(map(len, choices))):
+    while True:
+        count = _choice_count(choices)
         for own in reversed(choices):
             own[:] = [choice for choice in own if all(choices[target] for target, _ in choice[1])]
-    return choices
+        if _choice_count(choices) == count:
+            return choices
 
 
 def reachable(model: Model, roots: Iterable[int]) -> list[int]:
+    """Returns the nodes that the roots can reach, in breadth-first order."""
     nodes = list(roots)
     seen = set(nodes)
     for node in nodes:
@@ -73,20 +88,25 @@ def ways_to_end(model: Model) -> dict[int, Choice]:
 
 
 def almost_surely_ending_part(model: Model) -> Model:
-    """The choices after which some policy still ends the run with probability 1."""
-    count = None
-    while count != (count := sum(map(len, model))):
+    """Keeps the choices after which some policy still ends the run with probability 1."""
+    while True:
+        count = _choice_count(model)
         model = within(model, ways_to_end(model))
-    return model
+        if _choice_count(model) == count:
+            return model
 
 
 def end_component_part(model: Model) -> Model:
-    """The choices that a policy can take again and again for ever: those of end components."""
+    """Keeps the choices of the maximal end components, which a policy can repeat for ever.
+
+    It removes each choice that may leave its strongly connected component, until none does.
+    """
     from scipy.sparse import csgraph, csr_array
 
     model = [[choice for choice in own if choice[1]] for own in model]
-    count = None
-    while count != (count := sum(map(len, model))) and count:
+    previous_count = None
+    while _choice_count(model) not in (0, previous_count):
+        previous_count = _choice_count(model)
         edges = {(n, to) for n, own in enumerate(model) for _, row in own for to, _ in row}
         sources, targets = zip(*edges, strict=True)
         graph = csr_array(([1] * len(edges), (sources, targets)), shape=(len(model), len(model)))

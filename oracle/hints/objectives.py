@@ -1,4 +1,8 @@
-"""Each task as a sum to be maximised, for solving again. It is written apart from the checker's."""
+"""Expresses each objective as a sum to be maximised, for solving again.
+
+A task that minimises has its amounts negated. The checker has its own version of this, written
+apart, so a mistake in either shows up as a flaw in a certificate.
+"""
 
 from fractions import Fraction
 from typing import assert_never

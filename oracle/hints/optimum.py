@@ -1,4 +1,9 @@
-"""Solves a problem again, on an MDP that the oracle lists itself from the definitions."""
+"""Solves a problem again, on a product MDP that the oracle lists itself from the definitions.
+
+A node is a state with the number of a history. Nodes are listed breadth first, up to a budget of
+transitions. If the budget runs out, each node of the frontier gets the most that the rewards could
+still pay, so the values are still upper bounds. The results become certificates for the checker.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -15,14 +20,13 @@ from .models import Choice, Model, mean
 from .reference import BreadthFirst, Reference
 from .values import Interval, value_bounds
 
+# The budgets of the first attempt to list a problem, and of the last.
 FEW_TRANSITIONS = 20_000
 MAX_TRANSITIONS = 1_500_000
 
 
 class Optimum:
-    """Estimates of the optimum, signed so that more is better. Where the problem is too large to
-    list, they come from its first e-states, with those beyond worth the most that each reward could
-    still pay. Only the upper estimate then means anything."""
+    """Lists and solves one problem, and keeps the results. Values are signed, so more is better."""
 
     def __init__(self, reference: Reference, task: Task) -> None:
         self.reference = reference
@@ -32,7 +36,7 @@ class Optimum:
         self._values: dict[tuple[int, bool], dict[int, Interval]] = {}
 
     def listed(self, budget: int) -> tuple[list[list[Choice]], bool]:
-        """The first `budget` transitions or more, and whether they are all."""
+        """Returns a model of the first `budget` transitions or more, and whether those are all."""
         for model, is_whole in self._listings.values():
             if is_whole:
                 return model, True
@@ -45,7 +49,7 @@ class Optimum:
         return self.at_the_start(self.values(budget))
 
     def values(self, budget: int, exactly: bool = False) -> dict[int, Interval]:
-        """By node of the listing."""
+        """Returns an interval for the optimum at each listed node that has a safe policy."""
         model, _ = self.listed(budget)
         if (id(model), exactly) not in self._values:
             self._values[id(model), exactly] = self.solved(model, exactly)
@@ -57,7 +61,7 @@ class Optimum:
         return value_bounds(model, self.task, self.reference.deadline, roots=roots, exactly=exactly)
 
     def at_the_start(self, values: dict[int, Interval]) -> Interval | None:
-        """The starts are the first nodes of a listing."""
+        """Returns the mean of the starts' intervals, or None if some start has no safe policy."""
         chances = list(enumerate(self.reference.starts.values()))
         if any(root not in values for root, _ in chances):
             return None
@@ -65,13 +69,16 @@ class Optimum:
         return low, high
 
     def actions_at(self, root: int) -> Sequence[str]:
-        """In the order of that start's choices."""
+        """Returns the actions at the start with this number, in the order of its choices."""
         state, past = self.reference.entrances[root]
         return () if self.reference.history.ends[past] else self.reference.domain.choices(state)
 
     def last_choice(self, node: int, past: int) -> Choice:
-        """Of a node at the goal or in a terminal state. Where only the goal ends a run, a terminal
-        state stands still for ever."""
+        """Returns the only choice of a node at the goal or in a terminal state.
+
+        If the task must meet the goal, a terminal state loops for ever, which makes its cost
+        infinite.
+        """
         history = self.reference.history
         is_met = history.meets_goal[past]
         paid = objectives.ending(self.task, history.reward[past], is_met=is_met)
@@ -114,6 +121,7 @@ class Optimum:
         return model, is_whole
 
     def _most_to_come(self, past: int) -> Fraction:
+        """Returns an upper bound on what the rewards can pay after this history."""
         pairs = zip(self.reward_bounds, self.reference.history.memories[past], strict=False)
         return sum((bounds[memory][1] for bounds, memory in pairs), Fraction())
 
@@ -125,6 +133,7 @@ class Optimum:
         return [self._bounds_of(index) for index in range(len(self.reference.problem.rewards))]
 
     def _bounds_of(self, index: int) -> RewardBounds:
+        """Solves one reward's monitor as an MDP whose actions choose the next state freely."""
         deadline = self.reference.deadline
         monitor = self.reference.context.monitors[index]
         value = self.reference.problem.rewards[index].value

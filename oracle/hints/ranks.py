@@ -1,4 +1,10 @@
-"""Searches for ranking functions that meet the checker's demands."""
+"""Finds ranking functions, by a backward search like that for an attractor.
+
+Without a discount, the Bellman inequalities have wrong solutions on end components. A ranking
+function rules those out (Chatterjee et al., 2025). It gives each node a number such that each row
+*descends*, by having a successor of lower rank, or, where that is allowed, *stays*, by having none
+of higher rank. `RankDemand` has the exact terms, and the checker tests the result against them.
+"""
 
 import numpy as np
 
@@ -23,6 +29,7 @@ def reachable(rows: Rows, is_start: Array) -> Array:
 
 
 def _distances(sources: Array, targets: Array, is_goal: Array) -> Array:
+    """Returns each node's distance to a goal along the given edges, or infinity."""
     from scipy.sparse import csgraph, csr_array
 
     edges = np.ones(len(sources), bool), (targets, sources)
@@ -32,10 +39,11 @@ def _distances(sources: Array, targets: Array, is_goal: Array) -> Array:
 
 
 def ranks_for(form: NormalForm, demand: RankDemand) -> Array:
-    """Ranks that meet the demand, if any do.
+    """Returns ranks that meet the demand, if any do.
 
-    A row is *open* until it has a way down: a ranked target in its region. By turns this ranks the
-    nodes that have no open row, and then the largest set whose open rows may all stay within it.
+    Ranks are given from 0 upwards. A row is *open* until it has a ranked successor in its region,
+    and so descends. Two steps alternate: rank the nodes that have no open row, and then give one
+    rank to the largest set whose open rows may all stay within it.
     """
     size = form.product.size
     owner = form.rows.owner[demand.rows]
@@ -43,6 +51,7 @@ def ranks_for(form: NormalForm, demand: RankDemand) -> Array:
     edge_row = np.repeat(np.arange(len(owner), dtype=np.int32), lengths)
     edge_target = form.rows.target[ranges(form.rows.entry_start[demand.rows], lengths)]
     is_inside = demand.region[edge_target] == demand.region[owner[edge_row]]
+    # A row that can leave its region cannot stay, and an edge out of the region does not descend.
     must_descend = ~demand.may_stay
     must_descend[edge_row[~is_inside]] = True
     edge_row = edge_row[is_inside]
@@ -66,6 +75,7 @@ def ranks_for(form: NormalForm, demand: RankDemand) -> Array:
             nodes, counts = np.unique(owner[closed], return_counts=True)
             open_count[nodes] -= counts
             ready = nodes[(open_count[nodes] == 0) & (rank[nodes] == _UNRANKED)]
+        # A node is stuck if an open row must descend. No set that can reach it can stay.
         is_stuck = np.zeros(size, bool)
         is_stuck[owner[is_open & must_descend]] = True
         can_stay = (rank == _UNRANKED) & ~is_stuck

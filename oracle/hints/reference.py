@@ -22,7 +22,11 @@ _Node = TypeVar("_Node", bound=Hashable)
 
 
 class Reference:
-    """The checker's context for a problem, with the automata that are not `given` searched for."""
+    """A problem with its automata, starts, transitions and histories, each worked out once.
+
+    `context` is what the checker uses, with a search for the automata that are not `given`.
+    `domain` and `history` serve the hints and the witnesses.
+    """
 
     def __init__(
         self,
@@ -49,12 +53,12 @@ class Reference:
 
     @property
     def start(self) -> State:
-        """The only one, or the first of several."""
+        """The only start state, or the first of several."""
         return next(iter(self.starts))
 
     @property
     def entrances(self) -> list[tuple[State, int]]:
-        """Each start, with the history that it is."""
+        """Each start state, with the number of the history that consists of it alone."""
         return [(start, self.history.read(EMPTY, start)) for start in self.starts]
 
     @functools.cached_property
@@ -64,7 +68,10 @@ class Reference:
 
 
 class BreadthFirst(Generic[_Node]):
-    """`nodes` may be iterated while it grows. Each remembers a shortest way to it."""
+    """The queue of a breadth-first search, which numbers nodes and keeps a shortest way to each.
+
+    The caller loops over `nodes`, and calls `reach` for each successor, which extends that list.
+    """
 
     def __init__(self, *firsts: _Node) -> None:
         self.nodes = list(dict.fromkeys(firsts))

@@ -1,4 +1,8 @@
-"""Turns a model that the oracle has listed and solved into a certificate, in fractions."""
+"""Turns a model that the oracle has listed and solved into the parts of a certificate.
+
+Those are its graph, its bounds in fractions, and its policy. Without a discount, a greedy policy
+may loop for ever and never earn its value, so the policy here also heads for the end of the run.
+"""
 
 import math
 from collections.abc import Sequence
@@ -44,8 +48,11 @@ def successors_in(model: Model) -> list[list[int]]:
 
 
 def bounds_by_node(model: Model, values: dict[int, Interval]) -> tuple[Array, Array]:
-    """Signed. Where every policy risks a violation, both are minus infinity. A node that no safe
-    run reaches is left unbounded."""
+    """Returns the signed lower and upper bounds, as arrays.
+
+    Where every policy risks a violation, both are minus infinity. A node that no safe run reaches
+    is left unbounded.
+    """
     safe = safe_part(model)
     unsolved = [(-math.inf, math.inf if choices else -math.inf) for choices in safe]
     bounds = [values.get(node, otherwise) for node, otherwise in enumerate(unsolved)]
@@ -67,11 +74,12 @@ def optimal_choices(model: Model, task: Task, lower: Array) -> list[int]:
         for node in (node for node, choices in enumerate(solved) if choices):
             chosen[node] = max(solved[node], key=lambda c: q_value(c, values, task.discount))
     else:
+        # A tight choice earns the node's value. Where that is 0, looping unpaid earns it too.
         tight = [
             [c for c in own if q_value(c, values) == values[n]] for n, own in enumerate(solved)
         ]
-        is_over = [value == 0 and not objectives.must_meet(task) for value in values]
-        free = [[c for c in own if c[0] == 0 and is_over[n]] for n, own in enumerate(tight)]
+        may_loop = [value == 0 and not objectives.must_meet(task) for value in values]
+        free = [[c for c in own if c[0] == 0 and may_loop[n]] for n, own in enumerate(tight)]
         chosen |= _heading_for(tight, safe_part(free))
     if math.inf in values:  # a greatest cost, which a policy earns by staying in an end component
         endless = [[choice for choice in choices if choice[1]] for choices in safe]

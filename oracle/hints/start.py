@@ -20,6 +20,10 @@ def find_starts(context: Context) -> dict[State, Fraction]:
 
 
 def _first_to_obey(context: Context, domain: TreeDomain) -> State:
+    """Returns the start that obeys the control knowledge with the fewest free propositions true.
+
+    Ties go to the earlier propositions. If no start obeys, all the free ones are false.
+    """
     script = Script(context.deadline)
     demands = [obeys_at_the_start(context, domain, script)]
     variables = {name: script.variable(name) for name in domain.free}

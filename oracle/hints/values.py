@@ -1,4 +1,12 @@
-"""The values of a small MDP, in fractions."""
+"""Computes the optimal values of a small MDP, as intervals of fractions.
+
+Choices that risk a violation are removed first. The method then depends on the task:
+
+- A horizon is solved by backward induction.
+- A discounted sum is solved by policy iteration, with an error bound from the Bellman residual.
+- An undiscounted sum is reduced, through its end components, to a stochastic shortest path problem,
+  which is solved exactly.
+"""
 
 import math
 from collections.abc import Sequence
@@ -25,6 +33,7 @@ from .models import (
 
 Interval = tuple[Value, Value]
 
+# Backward induction rounds to multiples of 1 / _GRID, to keep its fractions short.
 _GRID = 1 << 160
 
 
@@ -62,8 +71,10 @@ def value_bounds(
 def _discounted(
     model: Model, discount: Fraction, deadline: Deadline, exactly: bool
 ) -> Sequence[Interval]:
-    """For any V, the optimum lies within max |TV - V| / (1 - β) of V, as T contracts by β. Each
-    round solves, in floats, for the error of the last."""
+    """Solves by iterative refinement: each round solves, in floats, for the error of the last.
+
+    The Bellman operator T contracts by β, so the optimum is within max |TV - V| / (1 - β) of any V.
+    """
     values = solve_exactly(model, discount, deadline) if exactly else [Fraction()] * len(model)
     for rounds_left in (2, 1, 0):
         deadline.check()
@@ -117,17 +128,20 @@ def _total(model: Model, deadline: Deadline) -> list[Value]:
     if any(paid > 0 for own in repeatable for paid, _ in own):
         raise UnboundedError("a policy can repeat a paying step, so the total may have no limit")
     idle = safe_part([[choice for choice in own if choice[0] == 0] for own in repeatable])
-    may_stop = [
-        [*own, *[(Fraction(), ())] * bool(free)] for own, free in zip(model, idle, strict=True)
-    ]
+    may_stop = [list(choices) for choices in model]
+    for choices, idle_choices in zip(may_stop, idle, strict=True):
+        if idle_choices:
+            choices.append((Fraction(), ()))
     return best_of_ending_policies(may_stop, deadline)
 
 
 def _least_cost(model: Model, roots: int, deadline: Deadline) -> list[Interval]:
-    """A policy that may never end costs infinity. A cycle with a negative cost could be gone round
-    any number of times first, so it is assumed that there is none. Only what the roots reach by
-    choices that can still end is solved; any other node is behind an infinite cost, and is left
-    unbounded."""
+    """Returns the values under a least cost, where a policy that may never end costs infinity.
+
+    A cycle with a negative cost could be repeated any number of times, so it raises
+    `UnboundedError`. Only what the roots reach by choices that can still end is solved. Any other
+    node is behind an infinite cost, and is left unbounded.
+    """
     can_end = almost_surely_ending_part(model)
     ending = within(can_end, set(reachable(can_end, range(roots))))
     if any(paid > 0 for own in end_component_part(ending) for paid, _ in own):
@@ -140,8 +154,11 @@ def _least_cost(model: Model, roots: int, deadline: Deadline) -> list[Interval]:
 
 
 def _greatest_cost(model: Model, deadline: Deadline) -> list[Value]:
-    """Infinite wherever a policy may reach an end component, as it can then stay there. From any
-    other node every policy ends, and reaches only such nodes."""
+    """Returns the values under a greatest cost.
+
+    They are infinite wherever a policy may reach an end component, as it can then stay there. From
+    any other node every policy ends, and reaches only such nodes.
+    """
     stays = end_component_part(model)
     heading = [
         [(Fraction(), ())] if stay else [c for c in own if c[1]]

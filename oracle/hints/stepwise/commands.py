@@ -1,4 +1,8 @@
-"""Guarded commands, as `nmrdp.model.commands` defines them, in one state at a time."""
+"""Evaluates guarded commands, as `nmrdp.model.commands` defines them, in one state at a time.
+
+A move is enabled if each of its parts has a command whose guard holds. Its effects all read the old
+state, and are applied in turn to a list of outcomes, which each random effect multiplies.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -14,10 +18,13 @@ from ...meaning.expressions import Values, value
 from ...meaning.limits import UndecidedError
 from .domain import StepwiseDomain
 
+# An action with more outcomes than this is given up on.
 MAX_OUTCOMES = 1 << 18
 
 
 class _Outcome(NamedTuple):
+    """One way in which a move can turn out: its probability, assignments and payments so far."""
+
     chance: Fraction
     assigned: tuple[tuple[str, int], ...] = ()
     paid: tuple[Fraction, ...] = ()
