@@ -1,10 +1,13 @@
-"""Condition 4 and the marks on all short runs, straight from the definitions.
+"""Bounded model checking of an MDP's rewards and marks, straight from the definitions.
 
-It is a second opinion beside the induction, and exact as far as it goes. z3 takes all runs at
-once. With $FLTL, whose continuations no finite constraint covers, they are tried one by one.
+The marks say which e-states violate the control knowledge or meet the goal. This is a second
+opinion that uses no automaton, and is exact up to its depth. The MDP is unrolled, and z3 searches
+all runs at once. No finite constraint covers the continuations of $FLTL, so with that logic the
+runs are tried one by one.
 """
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from nmrdp.model import Formula, Logic, subformulae
 
@@ -17,7 +20,12 @@ from .symbolic import SymbolicTrace
 MAX_EDGES = 3000  # the depth is cut to what this many edges reach
 MAX_TRUTHS = 30_000  # or to runs that have this many subformulae × stages in all
 
-Faults = list[Sequence[int] | None]  # a shortest run to a wrong reward, and one to a wrong mark
+
+class Faults(NamedTuple):
+    """The e-states of a shortest run to each kind of fault, or None if there is no such run."""
+
+    to_wrong_reward: Sequence[int] | None = None
+    to_wrong_mark: Sequence[int] | None = None
 
 
 def bounded_faults(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
@@ -32,7 +40,8 @@ def _run_by_run(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
     formulae = [each.formula for each in problem.monitored]
     size = len(subformulae(*(each for each in formulae if isinstance(each, Formula))))
     runs = [[number] for number, _ in mdp.starts]
-    faults = Faults([None, None])
+    to_wrong_reward: list[int] | None = None
+    to_wrong_mark: list[int] | None = None
     truths = 0
     for stage in range(depth + 1):
         for run in runs:
@@ -40,38 +49,48 @@ def _run_by_run(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
             trace = [e_states[number].true for number in run]
             last = e_states[run[-1]]
             if not mdp.is_close(last.reward, semantics.payments(problem, trace)):
-                faults[0] = faults[0] or run
+                to_wrong_reward = to_wrong_reward or run
             if semantics.marks(problem, trace) != marks_of(last):
-                faults[1] = faults[1] or run
+                to_wrong_mark = to_wrong_mark or run
         truths += size * (stage + 2) * sum(len(mdp.successors[run[-1]]) for run in runs)
         if truths > MAX_TRUTHS:
             break
         runs = [[*run, target] for run in runs for target in mdp.successors[run[-1]]]
-    return stage, faults
+    return stage, Faults(to_wrong_reward, to_wrong_mark)
 
 
-def _all_at_once(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
-    reference = mdp.reference
-    e_states = mdp.e_states
-    successors = mdp.successors
+def _layers(mdp: PlainEquivalence, depth: int) -> list[list[int]]:
+    """Returns the e-states that a run can be in at each stage, as far as `MAX_EDGES` allows."""
     layers = [[number for number, _ in mdp.starts]]
     edges = 0
     while len(layers) <= depth:
-        edges += sum(len(successors[number]) for number in layers[-1])
+        edges += sum(len(mdp.successors[number]) for number in layers[-1])
         if edges > MAX_EDGES:
             break
-        layers.append(list({target: None for n in layers[-1] for target in successors[n]}))
+        layers.append(list({target: None for n in layers[-1] for target in mdp.successors[n]}))
+    return layers
+
+
+def _all_at_once(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
+    """Unrolls the MDP stage by stage, and asks z3 at each stage for a run that ends in a fault."""
+    reference = mdp.reference
+    e_states = mdp.e_states
+    successors = mdp.successors
+    layers = _layers(mdp, depth)
     script = Script(reference.deadline)
     problem = reference.problem
     trace = SymbolicTrace(script)
     names = {name for each in problem.monitored for name in each.mentions()}
-    faults: Faults = [None, None]
+    faults = Faults()
     run: list[str] = []  # being at an e-state means having its state and coming from a predecessor
 
     def at(stage: int, number: int) -> str:
         return script.variable(("at", stage, number))
 
     def way_to(stage: int, right: Mapping[int, str]) -> Sequence[int] | None:
+        """Returns a run to an e-state of this stage whose term in `right` is false, if there is
+        one.
+        """
         ends = {number: script.variable(("end", number)) for number in right}
         meaning = [f"(=> {ends[n]} (and {at(stage, n)} (not {right[n]})))" for n in right]
         model = satisfy(script, *run, *meaning, some(ends.values()))
@@ -100,8 +119,8 @@ def _all_at_once(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
         meets = script.define(every([obeys, holds]))
         given = {n: list(map(truth, marks_of(e_states[n]))) for n in layer}
         marks = {n: f"(and (xor {obeys} {v}) (= {meets} {g}))" for n, (v, g) in given.items()}
-        faults = [
-            fault or way_to(stage, right)
-            for fault, right in zip(faults, [rewards, marks], strict=True)
-        ]
+        faults = Faults(
+            faults.to_wrong_reward or way_to(stage, rewards),
+            faults.to_wrong_mark or way_to(stage, marks),
+        )
     return len(layers) - 1, faults

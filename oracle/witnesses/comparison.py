@@ -1,4 +1,8 @@
-"""Whether two specifications pay the same on every feasible run of one domain."""
+"""Looks for a run on which two problems differ, by breadth-first search of their product.
+
+A node is a state with what each problem's monitors remember. There are finitely many, so the search
+covers every feasible run, and the first difference that it finds is on a shortest one.
+"""
 
 from collections.abc import Sequence
 
@@ -48,6 +52,7 @@ class Comparison:
 def _replayed(
     first: Reference, second: Reference, states: list[State], actions: Sequence[str]
 ) -> Counterexample:
+    """Describes the difference from the definitions. Raises `AtOddsError` if they show none."""
     problems = first.problem, second.problem
     paid = [[semantics.reward(p, states[: i + 1]) for i in range(len(states))] for p in problems]
     violates, meets = zip(*(semantics.marks(problem, states) for problem in problems), strict=True)

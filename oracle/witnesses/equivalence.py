@@ -1,7 +1,8 @@
-"""An MDP's reachable e-states, and conditions 1 to 3 of the paper's §2.1 on them.
+"""Looks for a shortest run on which an MDP has the wrong start, actions or transitions.
 
-τ maps an e-state to its `true` propositions; labels are never read. Python walks the MDP, and
-every comparison of numbers or of a precondition is a claim that z3 decides.
+These are conditions 1 to 3 of Gretton, Price and Thiébaux (2003, §2.1). The state of an e-state is
+its `true` propositions, and its label is never read. The reachable e-states are walked breadth
+first. Each comparison becomes a statement for z3, and the first false one gives the run.
 """
 
 import contextlib
@@ -31,13 +32,14 @@ def _truth_in(state: State, name: str) -> str:
 
 
 def marks_of(e_state: EState) -> tuple[bool, bool]:
+    """Returns whether the e-state is marked as a violation, and whether as meeting the goal."""
     return bool(e_state.violates), bool(e_state.meets_goal)
 
 
 def header_fault(
     kind: str, listed: Sequence[str], used: Collection[str], known: Collection[str]
 ) -> Counterexample | None:
-    """An MDP lists each name that it uses, once, and none that the problem lacks."""
+    """Objects unless the MDP lists each name that it uses, once, and no unknown name."""
     faults = [
         *(
             f"lists the {kind} {name}, which the problem lacks"
@@ -83,7 +85,7 @@ class PlainEquivalence:
         return close_term(given, real(due), real(sum(map(abs, terms), Fraction())), self.tolerance)
 
     def trace(self, message: str, path: Sequence[int], actions: Sequence[str]) -> Counterexample:
-        """The rewards due come from the direct semantics, so a reader can replay them."""
+        """Returns a counterexample along these e-states, with rewards due by the definitions."""
         states = [self.e_states[number].true for number in path]
         domain = self.reference.domain  # numbered states are shown by their numbers
         if isinstance(domain, TableDomain):
@@ -97,10 +99,11 @@ class PlainEquivalence:
         )
 
     def refutation(self, fault: Fault | None) -> Counterexample | None:
+        """Returns the fault with a shortest run to it, or None if there is no fault."""
         return fault and self.trace(fault[1], *self.walk.way_to(fault[0]))
 
     def start_fault(self) -> Counterexample | None:
-        """Condition 1."""
+        """Tests condition 1: the MDP has the problem's start states, with their probabilities."""
         due = self.reference.starts
         given = {self.e_states[number].true: chance for number, chance in self.starts}
         if len(given) < len(self.starts):
@@ -121,7 +124,7 @@ class PlainEquivalence:
         return header_fault("proposition", self.mdp.propositions, used, known)
 
     def actions_fault(self) -> Counterexample | None:
-        """Condition 2."""
+        """Tests condition 2: each e-state offers exactly the actions that apply in its state."""
         domain = self.reference.domain
         claims = StatementBatch[Fault](self.reference.deadline)
         trees = domain.actions if isinstance(domain, TreeDomain) else {}
@@ -157,7 +160,7 @@ class PlainEquivalence:
         return self.refutation(claims.first_false()) or fault_of_header
 
     def transitions_fault(self) -> Counterexample | None:
-        """Condition 3."""
+        """Tests condition 3: each next state has one e-state, and the right probability."""
         domain = self.reference.domain
         claims = StatementBatch[Fault](self.reference.deadline)
         checked: dict[tuple[State, str], object] = {}
@@ -192,6 +195,7 @@ class PlainEquivalence:
         action: str,
         row: list[tuple[State | None, Fraction]],
     ) -> None:
+        """Adds the statements that one action's row has the problem's probabilities."""
         due = self.reference.domain.successors(state, action)
         given: dict[State, list[Fraction]] = {successor: [] for successor in due}
         for successor, chance in row:

@@ -1,4 +1,8 @@
-"""The optimum by definition: the best over all policies, which may see the whole history."""
+"""Expectimax search over whole histories, which is the definition of a finite horizon's optimum.
+
+It takes the best over actions and the mean over outcomes, and evaluates the formulae directly on
+each history. So it shares no automaton with any other method, and takes exponential time.
+"""
 
 import functools
 import math

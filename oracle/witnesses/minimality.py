@@ -1,7 +1,11 @@
-"""Whether every two e-states over one state are told apart by some continuation.
+"""Looks for two e-states that can be merged, by Moore's partition refinement.
 
-These checks assume that the MDP is equivalent, and so use what is due in each e-state. All of
-an e-state's histories then agree on every feasible continuation, so any one of them will do.
+An MDP is *minimal* if every two e-states over one state are due something different on some
+continuation that the actions allow. It is *blind minimal* if any sequence of states may serve as
+that continuation.
+
+These checks assume that the MDP is equivalent. All of an e-state's histories then agree on every
+feasible continuation, so any one of them will do.
 """
 
 import itertools
@@ -16,7 +20,9 @@ from ..meaning.trees import every_state
 from .equivalence import PlainEquivalence
 from .objections import AtOddsError, Counterexample
 
+# At most this many distinguishing continuations are replayed on the definitions.
 MAX_REPLAYED_WITNESSES = 100
+# This many are tried before the pairs that remain are searched exhaustively.
 _RANDOM_CONTINUATIONS = 400
 
 
@@ -68,7 +74,7 @@ class PlainMinimality:
             }
 
     def _mergeable(self, first: int, second: int, kind: str) -> Counterexample:
-        """The two are positions in the invariant, so each names an e-state and a history."""
+        """Objects that two e-states can be merged, given their positions in `invariant`."""
         equivalence = self._equivalence
         (one, _), (other, actions) = map(equivalence.invariant.way_to, (first, second))
         history = " ".join(spell_state(equivalence.e_states[number].true) for number, _ in one)
@@ -111,7 +117,10 @@ class PlainMinimality:
         return continuation, first, second
 
     def _replay_witnesses(self) -> None:
-        """One witness for each split of a block: the summaries check all, the definitions some."""
+        """Raises `AtOddsError` unless each split of a block has a continuation that justifies it.
+
+        The monitors test all of these continuations, and the definitions test a sample.
+        """
         e_states = self._equivalence.e_states
         history = self._history
         problem = self._reference.problem
@@ -166,6 +175,7 @@ class PlainMinimality:
         return self._unreachable()
 
     def _along(self, past: int, states: Sequence[State]) -> Hashable:
+        """Returns what is due at each stage of a continuation of this history."""
         outcomes = []
         for state in states:
             past = past if self._history.ends[past] else self._history.read(past, state)
@@ -173,6 +183,7 @@ class PlainMinimality:
         return tuple(outcomes)
 
     def _always_agree(self, first: int, second: int) -> bool:
+        """Returns whether no continuation tells two histories apart. Records one that does."""
         history = self._history
         walk = BreadthFirst((first, second))
         last_read: dict[int, State] = {}  # on the way to each pair

@@ -1,4 +1,12 @@
-"""Whether an $FLTL formula is reward-normal, so that it says what is due at all."""
+"""Decides whether an $FLTL formula is reward-normal (Thiébaux, Kabanza and Slaney, 2002).
+
+A *behaviour* is a set of histories that are paid. B_f pays a history if leaving it unpaid could
+make the formula f fail. The formula is reward-normal if it holds under exactly the behaviours that
+include B_f, so that the past alone decides each payment.
+
+The decision walks the formula's automaton, whose states are called tests. A test is *doomed* if it
+fails on every continuation, and *at risk* if it fails on some even though every stage is paid.
+"""
 
 from ..checker.automata import CheckedAutomaton
 from ..checker.laws import PAID

@@ -1,4 +1,9 @@
-"""Condition 4 of the paper's §2.1, and the marks: by a plain walk, and directly on short runs."""
+"""Looks for a run on which an MDP pays a wrong reward (condition 4), or has a wrong mark.
+
+There are two searches. One walks every reachable pair of an e-state and the monitors' memories. The
+other, in `bounded`, tries short runs without the monitors. A run that either finds is replayed on
+the definitions before it is reported.
+"""
 
 import contextlib
 import functools
@@ -23,15 +28,15 @@ class PlainPayments:
     def __init__(self, mdp: PlainEquivalence, depth: int) -> None:
         self._mdp = mdp
         self.depth: int | None = None
-        walked: Faults = [None, None]
-        direct: Faults = [None, None]
+        walked = Faults()
+        direct = Faults()
         with contextlib.suppress(UndecidedError):
             walked = _inductive_faults(mdp)
         if depth:
             with contextlib.suppress(UndecidedError):
                 self.depth, direct = bounded_faults(mdp, depth)
-        self._to_wrong_reward = walked[0] or direct[0]
-        self._to_wrong_mark = walked[1] or direct[1]
+        self._to_wrong_reward = walked.to_wrong_reward or direct.to_wrong_reward
+        self._to_wrong_mark = walked.to_wrong_mark or direct.to_wrong_mark
 
     def rewards_fault(self) -> Counterexample | None:
         """A run to a wrong reward. It counts only if the definitions, without z3, show it too."""
@@ -70,6 +75,7 @@ def _trace(mdp: PlainEquivalence, path: Sequence[int], message: str) -> Countere
 
 
 def _inductive_faults(mdp: PlainEquivalence) -> Faults:
+    """Compares each e-state with what the monitors say is due after each of its histories."""
     history = mdp.reference.history
     rewards, marks = (StatementBatch[int](mdp.reference.deadline) for _ in range(2))
     paid = functools.cache(lambda given, past: mdp.claim_close(given, history.payments[past]))
@@ -78,12 +84,18 @@ def _inductive_faults(mdp: PlainEquivalence) -> Faults:
         rewards.add(paid(e_state.reward, past), position)
         for given, due in zip(marks_of(e_state), history.marks(past), strict=True):
             marks.add(f"(= {truth(given)} {truth(due)})", position)
-    faults = (claims.first_false() for claims in (rewards, marks))
-    ways = (None if fault is None else mdp.invariant.way_to(fault)[0] for fault in faults)
-    return [None if way is None else [number for number, _ in way] for way in ways]
+
+    def run_to(position: int | None) -> list[int] | None:
+        if position is None:
+            return None
+        nodes, _ = mdp.invariant.way_to(position)
+        return [number for number, _ in nodes]
+
+    return Faults(run_to(rewards.first_false()), run_to(marks.first_false()))
 
 
 def _action_rewards_fault(mdp: PlainEquivalence) -> Counterexample | None:
+    """Returns a run to an e-state where an action pays the wrong amount, if there is one."""
     domain = mdp.reference.domain
     claims = StatementBatch[Fault](mdp.reference.deadline)
     for position, number in enumerate(mdp.walk.nodes):

@@ -25,7 +25,7 @@ class PolicyFaultError(Exception):
 
 
 def call_policy(method: Callable[..., Any], *arguments: object) -> Any:
-    """Whatever a policy raises is its own fault, never the oracle's nor a refusal."""
+    """Calls a policy's method, and turns whatever that raises into a `PolicyFaultError`."""
     try:
         answer = method(*arguments)
         if not isinstance(answer, Mapping):
@@ -57,8 +57,11 @@ class GuardedPolicy(Policy):
 
 
 class PolicyRuns:
-    """`fault` is a shortest bad run. If there is none, `chain` has one choice for each node
-    before the horizon."""
+    """Lists the Markov chain of a policy, breadth first.
+
+    `fault` is a shortest run on which the policy fails, violates the control knowledge or takes an
+    inapplicable action. If there is none, `chain` has one choice for each node before the horizon.
+    """
 
     def __init__(self, optimum: Optimum, policy: Policy) -> None:
         self._optimum = optimum
@@ -91,6 +94,7 @@ class PolicyRuns:
         return [memory for _, _, memory, _ in self.walk.nodes]
 
     def _choices(self, number: int) -> list[Choice]:
+        """Returns the one choice that the policy makes at a node, and queues its successors."""
         reference = self._optimum.reference
         horizon = self._optimum.task.horizon
         policy = self._policy
@@ -120,7 +124,7 @@ class PolicyRuns:
         return [(objectives.going_on(self._optimum.task, paid), row)]
 
     def _step_along(self, number: int) -> None:
-        """Users run `reset` and `step`, which a subclass may have changed: try the longest run."""
+        """Checks that `reset` and `step`, which users call, match `action` on the way to a node."""
         twin = copy.copy(self._policy)
         call_policy(twin.reset)
         for node in self.walk.way_to(number)[0]:

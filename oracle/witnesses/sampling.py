@@ -22,9 +22,11 @@ from ..meaning.semantics import holds
 from ..meaning.trees import TreeDomain, leaf
 from .policy_runs import PolicyFaultError, call_policy
 
+# The steps compared in all, the most in one run, and how many starts the runs are drawn from.
 SAMPLED_STEPS = 300
 _LONGEST_RUN = 100
 _MOST_STARTS = 1000
+# What a certificate's policy returns where it prescribes no action.
 ANY_ACTION = ""
 
 
@@ -39,6 +41,7 @@ class TablePolicy(Policy):
         self._certificate = certificate
 
     def _over(self, nodes: Array, state: State) -> int:
+        """Returns the one of these nodes that is over the state."""
         table = self._product.table
         numbers = self._domain.numbers_of(state) or ()
         for name, number in zip(table.variables, numbers, strict=True):
@@ -100,13 +103,14 @@ class DiagramPolicy(Policy):
 def count_steps_alike(
     reference: Reference, horizon: int | None, proved: Policy, policy: Policy
 ) -> int:
-    """The number of steps tried. It is a `PolicyFaultError` if the two differ at one."""
+    """Returns the number of steps tried. Raises `PolicyFaultError` if the policies differ."""
     return sum(1 for _ in islice(_steps_alike(reference, horizon, proved, policy), SAMPLED_STEPS))
 
 
 def _steps_alike(
     reference: Reference, horizon: int | None, proved: Policy, policy: Policy
 ) -> Iterator[None]:
+    """Yields once for each step of random runs at which both policies take the same action."""
     source = random.Random(0)
     history = reference.history
     for state, past in source.choices(reference.entrances[:_MOST_STARTS], k=SAMPLED_STEPS):

@@ -22,7 +22,7 @@ def satisfy(script: Script, *assertions: str) -> Callable[[str], bool] | None:
 
 
 def close_term(given: Fraction, due: str, size: str, tolerance: Fraction) -> str:
-    """Equal, or within the tolerance times `size`."""
+    """Returns the SMT term that `given` equals `due`, within the tolerance times `size`."""
     if not tolerance:
         return f"(= {real(given)} {due})"
     return f"(<= (abs (- {real(given)} {due})) (* {real(tolerance)} {size}))"
@@ -39,9 +39,11 @@ class StatementBatch(Generic[_Witness]):
         return claim in self._witnesses
 
     def add(self, claim: str, witness: _Witness) -> None:
+        """Adds an SMT term, with what to report if it is false."""
         self._witnesses.setdefault(claim, witness)
 
     def first_false(self) -> _Witness | None:
+        """Returns the witness of the earliest false statement, found by bisection, or None."""
         claims = list(self._witnesses)
         if not claims or self.script.proves(every(claims)):
             return None

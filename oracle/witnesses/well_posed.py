@@ -11,6 +11,7 @@ from ..meaning.tables import TableDomain
 from ..meaning.trees import TreeDomain
 from .normality import is_normal
 
+# The search for a state without actions gives up after this many transitions.
 MAX_TRANSITIONS = 200_000
 
 

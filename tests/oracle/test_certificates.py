@@ -1,3 +1,5 @@
+"""Certificate files prove a solution without solving, and damaged ones prove nothing."""
+
 import io
 import json
 import math
@@ -134,7 +136,8 @@ def test_a_certificate_covers_the_temporal_translation(tmp_path):
 
 def test_a_truncated_or_pickled_file_is_bad_input(case):
     problem, path = case
-    whole, (head, arrays) = path.read_bytes(), parts(path)
+    whole = path.read_bytes()
+    head, arrays = parts(path)
     for length in range(0, len(whole), len(whole) // 40):
         path.write_bytes(whole[:length])
         with pytest.raises(nmrdp.InputError, match="damaged"):

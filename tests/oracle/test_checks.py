@@ -1,3 +1,5 @@
+"""The oracle's semantics agree with each other, and its checks find the faults put into MDPs."""
+
 import json
 import subprocess
 import sys
@@ -72,12 +74,14 @@ def test_concrete_symbolic_and_inductive_semantics_agree(make, data, trace):
         rewards=(Reward("r", 3, data.draw(make(names=NAMES))),),
         control=(Control("c", control),),
     )
-    due, violates = semantics.reward(problem, trace), semantics.violates(problem, trace)
+    due = semantics.reward(problem, trace)
+    violates = semantics.violates(problem, trace)
     if problem.rewards[0].formula.logic is not Logic.FLTL:
         symbolic = SymbolicTrace(Script(Deadline(60)), lambda i, name: truth(name in trace[i]))
         (paid,) = symbolic.payments(problem, len(trace) - 1)
         assert symbolic.script.proves(f"(= {paid} {real(due)})")
-    history, past = Reference(problem).history, EMPTY
+    history = Reference(problem).history
+    past = EMPTY
     for state in trace:
         past = history.read(past, state)
     assert (history.reward[past], history.violates[past]) == (due, violates)
@@ -171,7 +175,9 @@ def merge(_, states):
 
 
 def nudge(_, states):
-    states[0]["transitions"]["toss"][0][1], states[0]["transitions"]["toss"][1][1] = 0.2501, 0.2499
+    outcomes = states[0]["transitions"]["toss"]
+    outcomes[0][1] = 0.2501
+    outcomes[1][1] = 0.2499
 
 
 @pytest.mark.parametrize(

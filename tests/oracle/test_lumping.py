@@ -1,3 +1,5 @@
+"""Bisimilar nodes are merged before solving exactly, and a wrong merge is caught."""
+
 from fractions import Fraction
 
 import pytest

@@ -13,8 +13,10 @@ from nmrdp import MDP, Branch, EState, Solution, atom
 from oracle import strategies
 from oracle.checker import start
 from oracle.hints.reference import Reference
+from oracle.witnesses.bounded import Faults
 
-BOUNDS, REWARDS = "bounds on the optimum", "condition 4: rewards"
+BOUNDS = "bounds on the optimum"
+REWARDS = "condition 4: rewards"
 GOOD_OR_BAD = "action good p (1) endaction action bad p (0) endaction [r, 1]? p"
 
 
@@ -74,7 +76,8 @@ def test_z3_finds_the_start_that_the_definition_does(problem):
 def test_actions_that_read_temporal_variables_are_judged_as_they_are():
     problem = nmrdp.parse("action a p (0.5) endaction [r, 1]? prv p")
     right = nmrdp.translate_structured(problem)
-    (t,), (a,) = right.updates, right.actions
+    (t,) = right.updates
+    (a,) = right.actions
     for wrong in [
         replace(a, precondition=~atom(t)),
         replace(a, effects={"p": Branch(t, Fraction(0), Fraction(1, 2))}),
@@ -139,7 +142,8 @@ def test_a_policy_whose_step_differs_from_its_action_is_refuted():
 
 
 def test_a_solution_fills_only_the_terms_that_are_open_and_the_report_states_them():
-    fixed, free = nmrdp.parse("discount 0.9 horizon 5 " + GOOD_OR_BAD), nmrdp.parse(GOOD_OR_BAD)
+    fixed = nmrdp.parse("discount 0.9 horizon 5 " + GOOD_OR_BAD)
+    free = nmrdp.parse(GOOD_OR_BAD)
     for terms in ({"discount": 0.5}, {"horizon": 2}):
         solution = nmrdp.solve(fixed, **terms)
         assert oracle.check_solution(fixed, solution)["terms"].verdict == "refuted"
@@ -252,5 +256,5 @@ def test_normality_is_decided_over_many_propositions():
 
 def test_a_direct_check_at_odds_with_the_induction_decides_nothing(monkeypatch):
     problem = nmrdp.parse(GOOD_OR_BAD)
-    monkeypatch.setattr("oracle.witnesses.payments.bounded_faults", lambda *_: (1, [[0], None]))
+    monkeypatch.setattr("oracle.witnesses.payments.bounded_faults", lambda *_: (1, Faults([0])))
     assert oracle.verify(problem, nmrdp.translate(problem))[REWARDS].verdict == "unknown"
