@@ -1,4 +1,8 @@
-"""Certificates in files."""
+"""Saves a solution's certificate to a file, and has the oracle check such a file.
+
+A certificate holds bounds, a policy and ranking functions, from which the oracle proves a solution
+without solving. docs/certificates.md describes the format.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -64,14 +68,14 @@ def save_certificate(
         raise LimitError(
             f"this run of {solution.solver} left no certificate; --solver topological gives one"
         )
-    report, whole = check_certified(
+    report, completed_certificate = check_certified(
         problem, solution, draft, time_limit=time_limit, progress=progress, **asked
     )
-    if whole is None or not report.ok:
+    if completed_certificate is None or not report.ok:
         obstacle = next(check for check in report.checks if check.verdict != "proved")
         raise LimitError(f"no certificate was written: {obstacle}")
     with atomic_path(path) as place, open(place, "wb") as file:
-        write_certificate(whole, solution, file)
+        write_certificate(completed_certificate, solution, file)
     return report
 
 

@@ -1,4 +1,9 @@
-"""A certificate file: a zip of `head.json` and numpy arrays, none of them pickled."""
+"""Reads a certificate file: a zip of `head.json` and numpy arrays.
+
+The file may come from anyone, so nothing is unpickled, and any damage becomes an `InputError`. Only
+its form is checked here. Whether it proves anything is for the oracle to say. docs/certificates.md
+describes the format.
+"""
 
 import math
 import os
@@ -28,6 +33,7 @@ FORMAT = "nmrdp-certificate"
 HEAD = "head.json"
 GRAPH_ARRAYS = ("states", "starts", "expanded", "state", "successor_start", "successors")
 OWN_ARRAYS = ("action", "lower", "upper", "rank", "escape", "loss", "changes")
+# A file that would unpack to more than this is refused unread.
 MAX_BYTES = 8 << 30
 
 _LISTED_KEYS = ("formulae", "automata", "reward_bounds", "fractions")
@@ -44,7 +50,7 @@ _HEAD_TYPES: dict[str, Any] = {
 
 
 def read_certificate(path: FilePath, problem: Problem) -> tuple[dict[str, Any], Certificate]:
-    """The head, with its claimed figures as numbers, and the certificate."""
+    """Returns the head, with its claimed figures as numbers, and the certificate."""
     where = Location(os.fspath(path))
     try:
         with zipfile.ZipFile(path) as archive:
@@ -90,6 +96,7 @@ def read_certificate(path: FilePath, problem: Problem) -> tuple[dict[str, Any], 
 
 
 def _head(head: Any) -> dict[str, Any]:
+    """Checks the head's version, keys and types, and returns it without its null entries."""
     if not isinstance(head, dict) or head.get("format") != FORMAT:
         raise InputError(f'expected a head with "format": "{FORMAT}"')
     if head.get("version") not in range(1, VERSION + 1):
@@ -115,7 +122,7 @@ def _between(lower: Any, upper: Any) -> Any:
 
 
 def _figure(given: float | str) -> Any:
-    """A float, unless it is written as a fraction."""
+    """Returns a claimed number as a float, or as a fraction if it is written as one."""
     if isinstance(given, str) and "/" in given:
         return _fraction(given)
     return float(given)
@@ -129,18 +136,17 @@ def _fraction(text: str) -> Fraction:
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    """Reads one `.npy` member, which must hold numbers."""
     with archive.open(name) as file:
         version = np.lib.format.read_magic(file)
-        shape, by_columns, dtype = (
-            np.lib.format.read_array_header_1_0
-            if version == (1, 0)
-            else np.lib.format.read_array_header_2_0
-        )(file)
+        if version == (1, 0):
+            shape, by_columns, dtype = np.lib.format.read_array_header_1_0(file)
+        else:
+            shape, by_columns, dtype = np.lib.format.read_array_header_2_0(file)
         if dtype.kind not in "biuf":
             raise InputError(f"{name[:40]} must hold numbers")
-        array = np.frombuffer(file.read(), dtype).reshape(
-            shape, order="F" if by_columns else "C"
-        )  # read to the end, so the checksum counts
+        data = file.read()  # The zip's checksum is tested only on reading to the end.
+        array = np.frombuffer(data, dtype).reshape(shape, order="F" if by_columns else "C")
     # numpy turns a mix of unsigned and signed words into floats, so signed ones are safer.
     fits = dtype == np.uint64 and array.max(initial=0) <= np.iinfo(np.int64).max
     return array.astype(np.int64) if fits else array
@@ -177,37 +183,40 @@ def _fraction_or_infinity(text: str) -> Fraction | float:
     return float(text) if text in ("inf", "-inf") else _fraction(text)
 
 
-def _whole(number: Any) -> int:
+def _whole_number(number: Any) -> int:
     if not isinstance(number, int):
         raise InputError(f"expected a whole number, found {number!r:.30}")
     return number
 
 
 def _automaton(given: dict[str, Any], formula: Callable[[int], Formula]) -> Automaton:
-    cases = [[(formula(test), _whole(target)) for test, target in own] for own in given["cases"]]
+    cases = [
+        [(formula(test), _whole_number(target)) for test, target in own] for own in given["cases"]
+    ]
     return Automaton([formula(place) for place in given["tests"]], cases)
 
 
 def _reward_bounds(given: list[Any]) -> RewardBounds:
     return {
-        tuple(map(_whole, memory)): (_fraction(low), _fraction(high)) for memory, low, high in given
+        tuple(map(_whole_number, memory)): (_fraction(low), _fraction(high))
+        for memory, low, high in given
     }
 
 
 def _formulae(given: list[Any]) -> Callable[[int], Formula]:
-    """Reads a table of formulae, and gives the one at each place."""
+    """Reads a table of formulae, and returns the function from a place to its formula."""
     formulae: dict[int, Formula] = {}
     for place, (spelling, name, args) in enumerate(given):
         op = Op(spelling)
-        is_whole = len(args) in _arities(op) and all(each in formulae for each in args)
-        if not is_whole or bool(name) != (op is Op.ATOM):
+        has_its_operands = len(args) in _arities(op) and all(each in formulae for each in args)
+        if not has_its_operands or bool(name) != (op is Op.ATOM):
             raise InputError(f"formula {place} is damaged")
         formulae[place] = Formula(op, [formulae[each] for each in args], str(name))
     return formulae.__getitem__
 
 
 def _of_diagrams(given: dict[str, Any], problem: Problem) -> DiagramCertificate:
-    """The actions are the problem's own."""
+    """Reads a certificate of decision diagrams. Its MDP takes the problem's own actions."""
     formula = _formulae(given["formulae"])
     mdp = StructuredMDP(
         problem.propositions,
@@ -226,6 +235,7 @@ def _of_diagrams(given: dict[str, Any], problem: Problem) -> DiagramCertificate:
 
 
 def _arities(op: Op) -> range:
+    """Returns the numbers of operands that the operator may have."""
     if op in (Op.AND, Op.OR):
         return range(2, sys.maxsize)
     if op in (Op.TRUE, Op.FALSE, Op.ATOM, Op.DOLLAR, Op.LAST):

@@ -1,4 +1,8 @@
-"""Writes a certificate file."""
+"""Writes a certificate file: a zip of a JSON head and numpy arrays.
+
+Formulae are written once each, in a table, and referred to by their places in it.
+docs/certificates.md describes the format.
+"""
 
 import json
 import zipfile
@@ -13,7 +17,7 @@ from nmrdp.readers.certificate import FORMAT, GRAPH_ARRAYS, HEAD, OWN_ARRAYS
 
 
 def write_certificate(certificate: Certificate, solution: Solution, file: IO[bytes]) -> None:
-    """The head holds the solution's claims and terms, and whatever is not an array."""
+    """Writes the arrays, and a head with the solution's claims, its terms and the rest."""
     head: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     head |= {key: json_number(getattr(solution, key)) for key in ("value", "lower", "upper")}
     head |= {
@@ -40,10 +44,12 @@ def write_certificate(certificate: Certificate, solution: Solution, file: IO[byt
 
 
 def _table(place: dict[Formula, int]) -> list[Any]:
+    """Returns each formula as its operator, its name and the places of its operands."""
     return [[each.op.value, each.name, [place[arg] for arg in each.args]] for each in place]
 
 
 def _listed(certificate: ListedCertificate) -> dict[str, Any]:
+    """Returns the head's entries for a listed certificate."""
     roots = list(certificate.automata)
     for automaton in certificate.automata.values():
         roots += [*automaton.tests, *(test for cases in automaton.cases for test, _ in cases)]
@@ -71,6 +77,7 @@ def _listed(certificate: ListedCertificate) -> dict[str, Any]:
 
 
 def _diagrams(certificate: DiagramCertificate) -> dict[str, Any]:
+    """Returns the head's entry for a certificate of decision diagrams."""
     mdp = certificate.mdp
     order = subformulae(
         *mdp.updates.values(), *mdp.meanings.values(), *(f for _, f in mdp.rewards), mdp.obeys
