@@ -138,9 +138,7 @@ class Estimator:
             values[is_wrong] = backup[is_wrong] + side * _PUSH * np.abs(backup[is_wrong])
 
     def _shift(self, rows: Array, values: Array, is_free: Array, side: int) -> float:
-        """Returns the least shift of the free nodes after which no row gains, with room for
-        rounding.
-        """
+        """Returns the least shift of the free nodes after which no row gains, plus a margin."""
         if not len(rows):
             return 0.0
         gains = self._gains_at_most(rows, values, side)

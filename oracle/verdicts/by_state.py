@@ -103,9 +103,7 @@ def _solving_again(prover: Prover, domain: TableDomain) -> list[Callable[[], Nod
 
 
 def _from_a_draft(prover: Prover, values: Array, precision: Precision) -> NodeBounds:
-    """Proves bounds with the values as estimates. This can succeed only if no formula needs a
-    memory.
-    """
+    """Proves bounds from the values as estimates, which works only if no formula needs a memory."""
     values = np.where(np.isnan(values), 0, values)
     sizes = np.abs(values) if precision.relative else 1
     margin = np.where(np.isfinite(values), precision.epsilon * sizes, 0)

@@ -61,9 +61,7 @@ class Prover:
         self._solved: dict[tuple[int, bool], Proved] = {}
 
     def certified(self, given: ListedCertificate, aim: Aim) -> Proved:
-        """Returns the bounds that a certificate proves, and the certificate as the hints completed
-        it.
-        """
+        """Returns the proved bounds, and the certificate as the hints completed it."""
         context = self.reference.context
         backups = np.size(given.graph.expanded) * (self.task.horizon or math.inf)
         needs_fractions = aim.is_a_fraction and backups <= _MOST_EXACT_BACKUPS

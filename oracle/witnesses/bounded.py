@@ -88,9 +88,7 @@ def _all_at_once(mdp: PlainEquivalence, depth: int) -> tuple[int, Faults]:
         return script.variable(("at", stage, number))
 
     def way_to(stage: int, right: Mapping[int, str]) -> Sequence[int] | None:
-        """Returns a run to an e-state of this stage whose term in `right` is false, if there is
-        one.
-        """
+        """Returns a run to an e-state of this stage whose term in `right` is false, or None."""
         ends = {number: script.variable(("end", number)) for number in right}
         meaning = [f"(=> {ends[n]} (and {at(stage, n)} (not {right[n]})))" for n in right]
         model = satisfy(script, *run, *meaning, some(ends.values()))
