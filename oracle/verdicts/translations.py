@@ -1,4 +1,13 @@
-"""Verdicts on a translation: whether an MDP is equivalent to its problem, and minimal."""
+"""Checks that an MDP is equivalent to its problem, and that it is minimal.
+
+Equivalence is the four conditions of Gretton, Price and Thiébaux (2003, §2.1), and right *marks*:
+the flags on the e-states that violate the control knowledge or meet the goal. The checker proves
+each condition, and a witness looks for a shortest run that breaks it. There are three routes:
+
+- A listed MDP goes to both the checker and the witnesses, in fractions.
+- A large MDP in arrays goes first to the checker alone, in floats.
+- A structured MDP goes to z3, and is listed only for a counterexample or for minimality.
+"""
 
 import contextlib
 import functools
@@ -26,9 +35,9 @@ from ..witnesses.objections import Counterexample
 from ..witnesses.payments import PlainPayments
 from ..witnesses.well_posed import has_no_dead_end, refuse_abnormal_rewards, refuse_dead_ends
 from .limits import deadline_in, interruptible
-from .posing import unless_well_posed
 from .report import Check, Outcome, Report, are_proved, outcome_of, verdict_of, with_detail
-from .statements import report_of
+from .well_posedness import check_well_posed
+from .wording import report_of
 
 START = "condition 1: start state"
 ACTIONS = "condition 2: actions"
@@ -39,7 +48,9 @@ REACHABLE = "reachable set"
 MINIMAL = "minimal"
 BLIND_MINIMAL = "blind minimal"
 
+# Runs of up to this many steps are also checked straight from the definitions.
 DEFAULT_DEPTH = 6
+# The relative error allowed by default in an MDP that has floats.
 FLOAT_TOLERANCE = Fraction(1, 10**9)
 
 
@@ -56,12 +67,43 @@ def verify(
     time_limit: float = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
 ) -> Report:
-    """Whether the MDP is equivalent to the problem, and if asked, whether it is minimal.
+    """Checks that an MDP is equivalent to a problem and, if asked, that it is minimal.
 
-    Runs of up to `depth` steps are also checked straight from the definitions. Numbers must be
-    exact, unless the MDP has floats or a relative `tolerance` is given. A large MDP of ours is
-    checked in arrays, within a relative 1e-12, unless the tolerance is 0. A problem that has no
-    meaning, as `solve` would say, is an `InputError`.
+    The MDP is equivalent if it has the problem's start, actions, transitions and rewards on runs of
+    every length, and marks exactly the e-states that violate the control knowledge or meet the
+    goal.
+
+    Args:
+        problem: The problem that was translated.
+        mdp: The translation, listed or structured, from any translator.
+        minimal: Whether to check also that every two e-states over one state are told apart by some
+            continuation that the actions allow. False by default.
+        blind_minimal: Whether to check also that they are told apart by some continuation, allowed
+            by the actions or not. False by default.
+        depth: Runs of up to this many steps are also checked straight from the definitions of the
+            logics, as a second opinion. The default is 6, and 0 turns that off.
+        tolerance: The relative error allowed in the probabilities and rewards of a listed MDP, from
+            0 to 1. By default numbers must be exact, or within 1e-9 if the MDP has floats. A large
+            MDP from `nmrdp.translate` is first checked in arrays, within 1e-12, unless the
+            tolerance is 0.
+        time_limit: The seconds allowed, 600 by default. A check that is unfinished by then is not
+            proved.
+        progress: A function that is called often, with a few words on what is being done. By
+            default there is none.
+
+    Returns:
+        A report with one check for each condition. It is true only if all are proved.
+
+    Raises:
+        InputError: If the MDP is malformed, the tolerance is out of range, or the problem is one
+            that `nmrdp.solve` refuses.
+
+    Example:
+        >>> import oracle
+        >>> problem = nmrdp.load("examples/coin.pltl")
+        >>> report = oracle.verify(problem, nmrdp.translate(problem))
+        >>> report.statement
+        'the MDP is equivalent to the problem, on runs of every length'
     """
     reference = Reference(problem, deadline_in(time_limit, progress))
     is_large = isinstance(mdp, MDP) and isinstance(mdp.states, ArrayStates)
@@ -73,7 +115,7 @@ def verify(
 
 
 def _as_it_applies(problem: Problem, check: Check) -> Check:
-    """The check of the marks is about the control knowledge, the goal, both or neither."""
+    """Titles the check of the marks by what the problem has: control knowledge, a goal, or both."""
     if check.name != MARKS:
         return check
     if problem.goal is None:
@@ -94,6 +136,7 @@ def _report(reference: Reference, checks: Sequence[Check]) -> Report:
 
 
 def _conditions(checker: Callable[[], Equivalence | StructuredEquivalence]) -> dict[str, Outcome]:
+    """Returns the checker's outcome for each condition, by name."""
     names = (START, ACTIONS, TRANSITIONS, REWARDS, MARKS)
     try:
         mdp = checker()
@@ -108,12 +151,12 @@ def _equivalence(reference: Reference, mdp: MDP, tolerance: Fraction | None) -> 
 
 
 def verify_in_arrays(reference: Reference, mdp: MDP, *, minimal: bool) -> Report:
-    """By the checker alone. What it does not prove here needs the e-states, and the witnesses."""
+    """Verifies by the checker alone, which is fast but gives no run as a counterexample."""
     checker = functools.cache(lambda: _equivalence(reference, mdp, None))
     checks = [verdict_of(name, outcome) for name, outcome in _conditions(checker).items()]
     if minimal and are_proved(checks):
         checks.append(verdict_of(MINIMAL, outcome_of(lambda: check_minimal(checker()))))
-    return _report(reference, [*checks, *unless_well_posed(reference, refuse_abnormal_rewards)])
+    return _report(reference, [*checks, *check_well_posed(reference, refuse_abnormal_rewards)])
 
 
 def verify_with(
@@ -124,13 +167,11 @@ def verify_with(
     depth: int = DEFAULT_DEPTH,
     tolerance: Number | None = None,
 ) -> Report:
-    """`verify`, by the checker and the witnesses, with what is already known of the problem."""
+    """Does what `verify` does, by both the checker and the witnesses, for a given reference."""
     wanted = [name for name, asked in [(MINIMAL, minimal), (BLIND_MINIMAL, blind_minimal)] if asked]
     if isinstance(mdp, StructuredMDP):
         return _verify_structured(reference, mdp, wanted, depth)
-    if not isinstance(mdp, MDP) or not all(
-        0 <= n < len(mdp.states) for n, _ in [(mdp.initial, 1), *mdp.starts]
-    ):
+    if not isinstance(mdp, MDP) or not _has_its_starts(mdp):
         raise InputError("expected an MDP with its initial e-state among its states")
     mdp = _with_fractions(mdp)
     default = FLOAT_TOLERANCE if mdp.rounded else Fraction()
@@ -140,8 +181,13 @@ def verify_with(
     return _verify_e_states(PlainEquivalence(reference, mdp, allowed), [], wanted, depth)
 
 
+def _has_its_starts(mdp: MDP) -> bool:
+    starts = [mdp.initial, *(number for number, _ in mdp.starts)]
+    return all(0 <= number < len(mdp.states) for number in starts)
+
+
 def _with_fractions(mdp: MDP) -> MDP:
-    """A translator written in Python may well hand over floats and plain sets."""
+    """Returns the MDP with fractions and frozen sets, marked as `rounded` if it had floats."""
     states = list(mdp.states)
     rounded = mdp.rounded or any(not isinstance(p, Fraction | int | str) for _, p in mdp.starts)
     for number, each in enumerate(states):
@@ -166,8 +212,12 @@ def _with_fractions(mdp: MDP) -> MDP:
 def _verify_e_states(
     plain: PlainEquivalence, others: list[Check], wanted: list[str], depth: int
 ) -> Report:
+    """Checks each condition of a listed MDP, and then the `wanted` kinds of minimality.
+
+    `others` are checks already made, which the report includes.
+    """
     reference = plain.reference
-    undecided = unless_well_posed(reference, refuse_abnormal_rewards)
+    undecided = check_well_posed(reference, refuse_abnormal_rewards)
     checker = functools.cache(lambda: _equivalence(reference, plain.mdp, plain.tolerance))
     outcomes = _conditions(checker)
     checks = [
@@ -179,8 +229,8 @@ def _verify_e_states(
     for name, witness in [(REWARDS, payments.rewards_fault), (MARKS, payments.marks_fault)]:
         checks.append(_payment_check(name, outcomes[name], witness, payments.depth))
     checks += others
-    if not are_proved(checks):
-        unless_well_posed(reference, refuse_dead_ends)
+    if not are_proved(checks):  # The fault may be the problem's, which is then refused.
+        check_well_posed(reference, refuse_dead_ends)
     checks += undecided
     if not are_proved(checks):
         obstacle = UndecidedError("the MDP was not proved equivalent")
@@ -191,7 +241,10 @@ def _verify_e_states(
 def _payment_check(
     name: str, outcome: Outcome, witness: Callable[[], Counterexample | None], depth: int | None
 ) -> Check:
-    """Where the checker has no automaton, the direct check to a depth is all there is."""
+    """Returns the verdict on the rewards or the marks.
+
+    It is `bounded` if the checker gave up and the witness found no fault within the depth.
+    """
     check = verdict_of(name, outcome, witness)
     if depth is None:
         return check
@@ -203,6 +256,7 @@ def _payment_check(
 
 
 def _minimality(name: str, checker: Equivalence, plain: PlainEquivalence) -> Check:
+    """Returns the verdict on one kind of minimality, for an MDP that is proved equivalent."""
     minimality = functools.cache(lambda: PlainMinimality(plain))
     if name == MINIMAL:
         outcome = outcome_of(lambda: check_minimal(checker))
@@ -218,7 +272,7 @@ def _minimality(name: str, checker: Equivalence, plain: PlainEquivalence) -> Che
 def _verify_structured(
     reference: Reference, mdp: StructuredMDP, wanted: list[str], depth: int
 ) -> Report:
-    """Symbolically; by listing e-states only for a counterexample or for minimality."""
+    """Verifies symbolically, and lists the e-states only for a counterexample or for minimality."""
     rewards = tuple((exact(value), formula) for value, formula in mdp.rewards)
     mdp = replace(mdp, initial=frozenset(mdp.initial), rewards=rewards)
     refuse_malformed(reference.context, mdp)
@@ -238,7 +292,7 @@ def _verify_structured(
             refuse_dead_ends(reference)
 
     refusals = refuse_abnormal_rewards, refuse_dead_ends_unless_excluded
-    return _report(reference, [*checks, *unless_well_posed(reference, *refusals)])
+    return _report(reference, [*checks, *check_well_posed(reference, *refusals)])
 
 
 def verify_listed(

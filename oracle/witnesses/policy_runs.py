@@ -24,8 +24,8 @@ class PolicyFaultError(Exception):
     """The policy did something that it may not."""
 
 
-def ask(method: Callable[..., Any], *arguments: object) -> Any:
-    """Whatever a policy raises is its own fault, never the oracle's nor a refusal."""
+def call_policy(method: Callable[..., Any], *arguments: object) -> Any:
+    """Calls a policy's method, and turns whatever that raises into a `PolicyFaultError`."""
     try:
         answer = method(*arguments)
         if not isinstance(answer, Mapping):
@@ -44,21 +44,24 @@ class GuardedPolicy(Policy):
         self._policy = policy
 
     def start(self, state: State) -> Any:
-        return ask(self._policy.start, state)
+        return call_policy(self._policy.start, state)
 
     def advance(self, node: Hashable, state: State) -> Any:
-        return ask(self._policy.advance, node, state)
+        return call_policy(self._policy.advance, node, state)
 
     def action(self, node: Hashable) -> Any:
-        return ask(self._policy.action, node)
+        return call_policy(self._policy.action, node)
 
     def value(self, node: Hashable) -> Any:
-        return ask(self._policy.value, node)
+        return call_policy(self._policy.value, node)
 
 
 class PolicyRuns:
-    """`fault` is a shortest bad run. If there is none, `chain` has one choice for each node
-    before the horizon."""
+    """Lists the Markov chain of a policy, breadth first.
+
+    `fault` is a shortest run on which the policy fails, violates the control knowledge or takes an
+    inapplicable action. If there is none, `chain` has one choice for each node before the horizon.
+    """
 
     def __init__(self, optimum: Optimum, policy: Policy) -> None:
         self._optimum = optimum
@@ -71,7 +74,7 @@ class PolicyRuns:
             try:
                 if not isinstance(policy, Policy):
                     raise PolicyFaultError(f"expected a Policy, found {type(policy).__name__}")
-                firsts.append((start, past, ask(policy.start, start), 0))
+                firsts.append((start, past, call_policy(policy.start, start), 0))
             except PolicyFaultError as error:
                 self.fault = Counterexample(str(error), [start])
                 return
@@ -91,6 +94,7 @@ class PolicyRuns:
         return [memory for _, _, memory, _ in self.walk.nodes]
 
     def _choices(self, number: int) -> list[Choice]:
+        """Returns the one choice that the policy makes at a node, and queues its successors."""
         reference = self._optimum.reference
         horizon = self._optimum.task.horizon
         policy = self._policy
@@ -104,13 +108,13 @@ class PolicyRuns:
             raise PolicyFaultError("this run of the policy violates the control knowledge")
         if history.meets_goal[past] or not domain.choices(state):
             return [self._optimum.last_choice(number, past)]
-        action = self.actions[number] = ask(policy.action, node)
+        action = self.actions[number] = call_policy(policy.action, node)
         if action not in domain.choices(state):
             raise PolicyFaultError(f"the policy takes {action}, which is not applicable")
         later = 0 if horizon is None else stage + 1
         row = []
         for s, chance in domain.successors(state, action).items():
-            memory = None if later == horizon else ask(policy.advance, node, s)
+            memory = None if later == horizon else call_policy(policy.advance, node, s)
             after = s, history.read(past, s), memory, later
             row.append((self.walk.reach(after, number, action), chance))
         self._transitions += len(row)
@@ -120,10 +124,10 @@ class PolicyRuns:
         return [(objectives.going_on(self._optimum.task, paid), row)]
 
     def _step_along(self, number: int) -> None:
-        """Users run `reset` and `step`, which a subclass may have changed: try the longest run."""
+        """Checks that `reset` and `step`, which users call, match `action` on the way to a node."""
         twin = copy.copy(self._policy)
-        ask(twin.reset)
+        call_policy(twin.reset)
         for node in self.walk.way_to(number)[0]:
             action = self.actions.get(self.walk.number[node])
-            if action is not None and ask(twin.step, node[0]) != action:
+            if action is not None and call_policy(twin.step, node[0]) != action:
                 raise PolicyFaultError("on this run, the policy's `step` and `action` differ")

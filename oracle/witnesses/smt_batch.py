@@ -21,14 +21,14 @@ def satisfy(script: Script, *assertions: str) -> Callable[[str], bool] | None:
     return lambda name: bool(z3.is_true(model.eval(z3.Bool(name), model_completion=True)))
 
 
-def close(given: Fraction, due: str, size: str, tolerance: Fraction) -> str:
-    """Equal, or within the tolerance times `size`."""
+def close_term(given: Fraction, due: str, size: str, tolerance: Fraction) -> str:
+    """Returns the SMT term that `given` equals `due`, within the tolerance times `size`."""
     if not tolerance:
         return f"(= {real(given)} {due})"
     return f"(<= (abs (- {real(given)} {due})) (* {real(tolerance)} {size}))"
 
 
-class Statements(Generic[_Witness]):
+class StatementBatch(Generic[_Witness]):
     """Statements for z3 to decide, each kept once, with the first witness that depends on it."""
 
     def __init__(self, deadline: Deadline) -> None:
@@ -39,9 +39,11 @@ class Statements(Generic[_Witness]):
         return claim in self._witnesses
 
     def add(self, claim: str, witness: _Witness) -> None:
+        """Adds an SMT term, with what to report if it is false."""
         self._witnesses.setdefault(claim, witness)
 
     def first_false(self) -> _Witness | None:
+        """Returns the witness of the earliest false statement, found by bisection, or None."""
         claims = list(self._witnesses)
         if not claims or self.script.proves(every(claims)):
             return None
