@@ -9,6 +9,7 @@ from benchmarks.harness import (
     RESULTS,
     SHARED,
     TOURS,
+    Measured,
     Rows,
     answer_of,
     exported,
@@ -33,7 +34,8 @@ from benchmarks.problems import (
 )
 from benchmarks.proving import oracle, proved
 
-_STORM_SECONDS = 60
+_STORM_SECONDS = 60  # the time limit for each of Storm's routes
+_SOLVER_SECONDS = 15  # the time limit for a process of the `solver` suite, building included
 _AGREEMENT = 2e-4  # relative; Storm's default stopping rule is not sound, and is off by up to this
 
 
@@ -103,6 +105,14 @@ def random(rounds: int) -> None:
     _against_storm("random", _generated(RANDOM), rounds)
 
 
+def _time_and_error(peer: Measured, our_value: float) -> str:
+    """Returns a peer's cell: its seconds and its distance from our value, or why it has none."""
+    if peer.answer is None:
+        return "stopped" if peer.seconds >= _SOLVER_SECONDS else "failed"
+    error = abs(peer.answer["value"] - our_value)
+    return f"{peer.seconds:.3f} ({error:.0e})"
+
+
 def solver(rounds: int) -> None:
     """The solver alone, on one explicit MDP. A process gets 15 s, building included."""
 
@@ -116,16 +126,11 @@ def solver(rounds: int) -> None:
                     "storm": [*PEERS, "storm", drn, discount],
                     "mdpsolver": [*PEERS, "mdpsolver", path, discount],
                 }
-                ours, *peers = in_turn(commands, rounds, limit=15, inner_clock=True).values()
+                ours, *peers = in_turn(
+                    commands, rounds, limit=_SOLVER_SECONDS, inner_clock=True
+                ).values()
                 value = answer_of(ours)["value"]
-                cells = []
-                for peer in peers:
-                    error = peer.answer and abs(peer.answer["value"] - value)
-                    cells.append(
-                        ("stopped" if peer.seconds >= 15 else "failed")
-                        if peer.answer is None
-                        else f"{peer.seconds:.3f} ({error:.0e})"
-                    )
+                cells = [_time_and_error(peer, value) for peer in peers]
                 best = min(peer.seconds for peer in peers if peer.answer)
                 yield (
                     name,

@@ -1,4 +1,4 @@
-"""The public name of the hypothesis strategies."""
+"""Hypothesis strategies that draw small domains, formulae and problems, for your own tests."""
 
 from .fuzz.maker import FEATURES, LOGICS
 from .fuzz.strategies import (

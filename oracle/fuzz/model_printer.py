@@ -32,8 +32,21 @@ _LEVELS = {
     "/": 9,
     "^": 10,
 }
-_ATOMIC = 12
+_NEGATIVE_NUMBER = 11
+_ATOMIC = 12  # a name, a number or a call, which never needs brackets
 _JANI = {"and": "∧", "or": "∨", "not": "¬", "<=": "≤", "mod": "%"}
+
+
+def _leaf(expression: Expression) -> tuple[str, int]:
+    """Returns a constant or a variable in PRISM's syntax, with its level of precedence."""
+    text = str(expression.value)
+    if expression.op == "constant":
+        text = text.lower()
+    if "/" in text:
+        return text, _LEVELS["/"]
+    if expression.kind == "real":
+        text += ".0"
+    return text, _NEGATIVE_NUMBER if "-" in text else _ATOMIC
 
 
 def _branches(command: Command) -> list[tuple[Expression, list[Assign]]]:
@@ -65,11 +78,7 @@ class PrismPrinter:
         args = expression.args
         varies = self._source.random() < 0.5
         if not args:
-            text = str(expression.value)
-            text = text.lower() if op == "constant" else text
-            return text + ".0" * (expression.kind == "real" and "/" not in text), _LEVELS[
-                "/"
-            ] if "/" in text else _ATOMIC - ("-" in text)
+            return _leaf(expression)
         if op == "if":
             return f"{self.text(args[0], 1)} ? {self.text(args[1], 1)} : {self.text(args[2])}", 0
         if op == "not" and not (varies and args[0].op == "="):

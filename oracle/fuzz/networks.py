@@ -18,7 +18,7 @@ from nmrdp.model.commands import (
     Vocabulary,
     When,
 )
-from nmrdp.model.expressions import ALWAYS, NEVER, Expression, Kind, constant
+from nmrdp.model.expressions import ALWAYS, NEVER, Expression, constant
 
 ACCOUNT = "reward"
 _SHARES = [
@@ -36,8 +36,9 @@ def term(op: str, *operands: Expression | int | Fraction) -> Expression:
     values = args[1:] if op == "if" else args
     is_whole = op == "floor" or (op != "/" and all(each.kind != "real" for each in values))
     is_truth = op in ("not", "and", "or", "=", "<", "<=") or (op == "if" and args[1].kind == "bool")
-    kind: Kind = "bool" if is_truth else "int" if is_whole else "real"
-    return Expression(op, kind, args)
+    if is_truth:
+        return Expression(op, "bool", args)
+    return Expression(op, "int" if is_whole else "real", args)
 
 
 @dataclass(frozen=True)
@@ -196,9 +197,9 @@ class NetworkMaker:
         return size if self._pick(self._signs) > 0 else term("-", 0, size)
 
     def network(self, names: Sequence[str], *, nested: bool = False) -> Network:
-        idle = [Variable("idle", 0, 1 << 52), Variable("spare", 0, 127)] * (
-            self._source.random() < 0.2
-        )  # so that a state takes two words
+        idle = []
+        if self._source.random() < 0.2:  # unused variables make a packed state take two words
+            idle = [Variable("idle", 0, 1 << 52), Variable("spare", 0, 127)]
         modules = []
         for variables in (
             [[self._x], [self._b], [self._y]]
@@ -279,7 +280,8 @@ class NetworkMaker:
             Move(f"a{n}", ((Command(condition(), effects(2)),),))
             for n in range(source.randint(1, 4))
         ]
-        idle = [f"idle{n}" for n in range(60)] * (source.random() < 0.15)
+        idle_count = 60 if source.random() < 0.15 else 0  # to fill the first word of a state
+        idle = [f"idle{n}" for n in range(idle_count)]
         starts = {
             (*[0] * len(idle), *(source.randrange(2) for _ in facts))
             for _ in range(self._pick([1, 1, 1, 2]))
@@ -294,38 +296,37 @@ class NetworkMaker:
 
 
 def commanded(problem: Problem, source: Random) -> Problem:
-    """The problem's formulae, over the labels of fresh guarded commands. Many are left with nothing
-    to remember, as the properties of published models are."""
+    """Returns the problem with random guarded commands in place of its dynamics.
+
+    Each proposition becomes a label, which is a condition on the new variables.
+    """
     is_planning = source.random() < 0.4
     is_cost = problem.aim.endswith("cost")
     is_total = problem.horizon is None and (is_cost or problem.discount == 1)
-    maker = NetworkMaker(
-        source,
-        signs=[1 if is_cost and not is_planning else -1]
-        if is_total and source.random() < 0.8
-        else [1, -1],
-    )
-    dynamics = (
-        maker.planning(problem.propositions)
-        if is_planning
-        else maker.network(problem.propositions).dynamics()
-    )
+    signs = [1, -1]
+    if is_total and source.random() < 0.8:  # with costs alone, no cycle gains without bound
+        signs = [1 if is_cost and not is_planning else -1]
+    maker = NetworkMaker(source, signs=signs)
+    if is_planning:
+        dynamics = maker.planning(problem.propositions)
+    else:
+        dynamics = maker.network(problem.propositions).dynamics()
     if source.random() < 0.5:
-        way, end = (atom(source.choice(problem.propositions)) for _ in range(2))
-        goal = (
-            None
-            if problem.goal is None
-            else source.choice([end, end, Formula(Op.LTLF, [Formula(Op.UNTIL, [~way, end])])])
-        )
-        kept = tuple(each for each in problem.control if each.formula.logic is end.logic)
-        problem = replace(
-            problem,
-            rewards=tuple(
-                replace(each, formula=way) for each in problem.rewards[: source.randrange(2)]
-            ),
-            control=kept,
-            goal=goal,
-        )
+        problem = _with_simple_formulae(problem, source)
     return replace(
         problem, dynamics=dynamics, assignments={}, conditions=dict(dynamics.vocabulary.labels)
     )
+
+
+def _with_simple_formulae(problem: Problem, source: Random) -> Problem:
+    """Swaps in formulae that need next to no memory, like the properties of published models."""
+    marked = atom(source.choice(problem.propositions))
+    target = atom(source.choice(problem.propositions))
+    goal = None
+    if problem.goal is not None:
+        reach_avoid = Formula(Op.LTLF, [Formula(Op.UNTIL, [~marked, target])])
+        goal = source.choice([target, target, reach_avoid])
+    control = tuple(each for each in problem.control if each.formula.logic is target.logic)
+    kept = problem.rewards[: source.randrange(2)]
+    rewards = tuple(replace(each, formula=marked) for each in kept)
+    return replace(problem, rewards=rewards, control=control, goal=goal)

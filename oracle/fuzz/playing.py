@@ -293,13 +293,9 @@ def command_line(product: Product, judge: Judge, source: Random) -> None:
     problem = judge.problem
     horizon = judge.horizon
     start = ",".join(judge.reference.start)
-    words = [
-        "--discount",
-        str(judge.discount),
-        "--init",
-        start,
-        *["--horizon", str(horizon)] * bool(horizon),
-    ]
+    words = ["--discount", str(judge.discount), "--init", start]
+    if horizon:
+        words += ["--horizon", str(horizon)]
     decoy = replace(
         problem,
         discount=Fraction(1, 3),

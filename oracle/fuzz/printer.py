@@ -72,7 +72,7 @@ class Printer:
         return self._source.sample(items, len(items)) if self._source else list(items)
 
     def number(self, value: Fraction, *, may_divide: bool = True) -> str:
-        sign = "-" * (value < 0)
+        sign = "-" if value < 0 else ""
         size = abs(value)
         places = next((n for n in range(30) if (size * 10**n).denominator == 1), None)
         ways = []
@@ -81,7 +81,9 @@ class Printer:
             decimal = f"{digits[:-places]}.{digits[-places:]}" if places else digits
             ways = [decimal, decimal, f"{digits}e-{places}", f"{digits}0E-{places + 1}"]
             ways += [decimal.removeprefix("0") + "0"] if places else [f"{digits}.0"]
-        return sign + self.pick(ways + [f"{size.numerator}/{size.denominator}"] * may_divide)
+        if may_divide:
+            ways.append(f"{size.numerator}/{size.denominator}")
+        return sign + self.pick(ways)
 
     def formula(self, formula: Formula, words: _Words) -> str:
         op = formula.op
@@ -201,8 +203,9 @@ class Printer:
         )
         lines += [f"horizon {problem.horizon}"] if problem.horizon else []
         macros = self.pick(["", "#define yes tt\n#define sure yes\n"])
+        true = "sure" if macros else "tt"
         for name, truth in problem.assignments.items():
-            lines.append(f"{name} = {('sure' if macros else 'tt') if truth else 'ff'}")
+            lines.append(f"{name} = {true if truth else 'ff'}")
         lines += [self._action(action).rstrip(" \t") for action in problem.dynamics.actions]
         lines += self.specifications(problem.specifications)
         lines += [] if problem.goal is None else [f"goal: {self.specification(problem.goal)}"]
@@ -244,7 +247,8 @@ class Printer:
             head = f"action {action.name}"
             if costs and not isinstance(costs[-1], Branch) and self.pick([0, 1]):
                 head += " " + tree(costs.pop(), sign=-1)[1:-1]
-            lines += [f"cost [+ {' '.join(tree(each, sign=-1) for each in costs)}]"] * bool(costs)
+            if costs:
+                lines.append(f"cost [+ {' '.join(tree(each, sign=-1) for each in costs)}]")
             parts.append("\n".join([head, *self.shuffled(lines), "endaction"]))
         return "\n".join([f"// a comment\n(variables {declared})", *self.shuffled(parts)])
 

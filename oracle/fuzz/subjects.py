@@ -192,9 +192,8 @@ def _solver(product: Product, method: str, solver: str, way: _Way) -> Subject:
             is_limited and has_no_crude_bounds
         )
 
-    return Subject(
-        f"{solver} with {method}{way.remark}", "solver", solver + "+" * way.is_large, check, fits
-    )
+    kind = f"{solver}+" if way.is_large else solver
+    return Subject(f"{solver} with {method}{way.remark}", "solver", kind, check, fits)
 
 
 def _check_estimates(judge: Judge, solution: Solution, checks: Assessment, epsilon: float) -> None:
@@ -336,6 +335,8 @@ def users_subjects(
     minimal: bool,
     epsilon: float,
 ) -> list[Subject]:
+    """Returns a subject for the user's translator and one for their solver, where given."""
+
     def named(given: UserFunction) -> tuple[str, Callable[[Problem], Any]]:
         if isinstance(given, str):
             return given, product.load_function(given)
@@ -349,27 +350,31 @@ def users_subjects(
         )
     if solver:
         name, solve = named(solver)
-
-        def as_solution(answer: Any) -> Any:
-            """A bare number claims to be within epsilon of the optimum."""
-            if not isinstance(answer, numbers.Real):
-                return answer
-            value = float(answer)
-            return Solution(value, value - epsilon, value + epsilon, False, None)  # type: ignore[arg-type]
-
-        def check(judge: Judge, _: Random) -> None:
-            answer = functools.cache(lambda: solve(judge.problem))
-            is_vector = False
-            if judge.has_tables and judge.is_solvable:
-                with contextlib.suppress(Exception):  # the judge meets it again, and words it
-                    is_vector = isinstance(answer(), np.ndarray)
-            if not is_vector:
-                judge.solver(lambda _: as_solution(answer()), epsilon)
-            elif judge.is_solvable_everywhere:
-                precision = Precision(epsilon, judge.task.measure is not Measure.REWARD)
-                expect_proved([check_vector(judge.prover, answer(), precision)])
-            else:
-                raise DeclinedError
-
-        subjects.append(Subject(name, "solver", "", check))
+        subjects.append(Subject(name, "solver", "", partial(_check_users_solver, solve, epsilon)))
     return subjects
+
+
+def _check_users_solver(
+    solve: Callable[[Problem], Any], epsilon: float, judge: Judge, _: Random
+) -> None:
+    """Judges a function that returns a `Solution`, a number, or a value for each state."""
+    answer = functools.cache(lambda: solve(judge.problem))
+    is_vector = False
+    if judge.has_tables and judge.is_solvable:
+        with contextlib.suppress(Exception):  # `judge.solver` meets the error again, and reports it
+            is_vector = isinstance(answer(), np.ndarray)
+    if not is_vector:
+        judge.solver(lambda _: _as_solution(answer(), epsilon), epsilon)
+    elif judge.is_solvable_everywhere:
+        precision = Precision(epsilon, judge.task.measure is not Measure.REWARD)
+        expect_proved([check_vector(judge.prover, answer(), precision)])
+    else:
+        raise DeclinedError
+
+
+def _as_solution(answer: object, epsilon: float) -> object:
+    """Reads a bare number as the claim that the optimum is within epsilon of it."""
+    if not isinstance(answer, numbers.Real):
+        return answer
+    value = float(answer)
+    return Solution(value, value - epsilon, value + epsilon, False, None)  # type: ignore[arg-type]

@@ -175,11 +175,12 @@ def test_ctrl_c_ends_the_pytest_helper_even_if_the_subject_swallows_it():
 
 
 def test_lowered_thresholds_send_small_problems_down_every_road():
-    problem, reasons = nmrdp.load(EXAMPLES / "oven.pltl"), set()
+    problem = nmrdp.load(EXAMPLES / "oven.pltl")
+    chosen = set()
     for seed in range(40):
         with PRODUCT.as_if_large(random.Random(seed)):
-            reasons.add(nmrdp.solve(problem, discount=0.5).solver)
-    assert reasons == {"pi", "topological", "spudd", "factored", "lao-vi"}
+            chosen.add(nmrdp.solve(problem, discount=0.5).solver)
+    assert chosen == {"pi", "topological", "spudd", "factored", "lao-vi"}
 
 
 def test_an_interrupted_campaign_keeps_what_it_found(tmp_path):
@@ -263,7 +264,8 @@ def test_time_that_subjects_take_is_not_taken_from_the_oracle(monkeypatch):
         *[Subject("reader", "reader", "reader", slow_reader)] * 2,
         Subject("solver", "solver", "solver", lambda judge, _: judge.solver(slow_solver, 1e-6)),
     ]
-    problem, batch = nmrdp.parse("action a p (0.5) endaction [r, 1]? prv p"), Batch()
+    problem = nmrdp.parse("action a p (0.5) endaction [r, 1]? prv p")
+    batch = Batch()
     assert judge_all(problem, subjects, batch, twin="", depth=0) is None
     assert batch.runs == {"reader": 2, "solver": 1}
 

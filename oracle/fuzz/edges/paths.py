@@ -42,9 +42,27 @@ Path = PathFormula | Term
 
 
 def holds(path: Path, word: Word) -> bool:
-    """Whether the infinite word satisfies the formula."""
+    """Returns whether the infinite word satisfies the formula."""
     if not isinstance(path, PathFormula):
         return bool(value_of(path, word[0]))
+    left = path.args[0]
+    right = path.args[-1]
+    match path.op:
+        case "!":
+            return not holds(right, word)
+        case "&":
+            return holds(left, word) and holds(right, word)
+        case "|":
+            return holds(left, word) or holds(right, word)
+        case "=>":
+            return not holds(left, word) or holds(right, word)
+        case "<=>":
+            return holds(left, word) == holds(right, word)
+    return _temporal_holds(path, word)
+
+
+def _temporal_holds(path: PathFormula, word: Word) -> bool:
+    """Evaluates a formula whose outermost operator is temporal."""
 
     def at(step: int, operand: Path) -> bool:
         return holds(operand, word[step:] or word[-1:])
@@ -58,16 +76,6 @@ def holds(path: Path, word: Word) -> bool:
     left = path.args[0]
     right = path.args[-1]
     match path.op:
-        case "!":
-            return not at(0, right)
-        case "&":
-            return at(0, left) and at(0, right)
-        case "|":
-            return at(0, left) or at(0, right)
-        case "=>":
-            return not at(0, left) or at(0, right)
-        case "<=>":
-            return at(0, left) == at(0, right)
         case "X":
             return at(1, right)
         case "F":
