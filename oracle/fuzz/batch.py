@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 from nmrdp.model import NmrdpWarning, Problem
 
-from .judge import TWINS, DeclinedError, FaultError, Judge, Subject
+from .judge import VARIANTS, DeclinedError, FaultError, Judge, Subject
 from .printer import Printer
 from .subjects import QUOTAS
 
@@ -29,7 +29,7 @@ class Failure:
     problem: Problem
     subject: str
     fault: str
-    twin: str = ""
+    variant: str = ""
 
 
 @dataclass
@@ -112,7 +112,7 @@ def judge_all(
     subjects: Sequence[Subject],
     batch: Batch,
     *,
-    twin: str,
+    variant: str,
     depth: int,
     choose: random.Random | None = None,
     most: int | None = None,
@@ -121,7 +121,7 @@ def judge_all(
 
     A subject's own randomness comes from the problem and its name, so a replay repeats it.
     """
-    judge = Judge(problem, twin=twin, depth=depth)
+    judge = Judge(problem, variant=variant, depth=depth)
     text = Printer().world(problem)
     for subject in (
         _in_rotation(subjects, judge, choose, most)
@@ -145,7 +145,7 @@ def judge_all(
             raise KeyboardInterrupt
         batch.runs[subject.name] += 1
         if fault:
-            return Failure(problem, subject.name + TWINS.get(twin, ""), fault, twin)
+            return Failure(problem, subject.name + VARIANTS.get(variant, ""), fault, variant)
     return None
 
 
@@ -156,14 +156,14 @@ def run_batch(
     count: int,
     seed: int,
     seconds: float | None = None,
-    twins: Sequence[str] = (),
+    variants: Sequence[str] = (),
     thorough: bool = False,
     most_subjects: int | None = None,
     shrink: bool = True,
     announce: Callable[[Problem], None] = lambda _: None,
 ) -> Batch:
     """Each problem goes to a few subjects, or if `thorough` to all. One in five gets each of the
-    `twins`, and one in eight is also checked against the direct semantics.
+    `variants`, and one in eight is also checked against the direct semantics.
 
     An interrupt ends the batch with the smallest failure so far. `announce` sees each problem
     first, in case judging it kills the process.
@@ -179,13 +179,13 @@ def run_batch(
             raise _Finished
         announce(problem)
         if batch.failure:  # shrinking, so only the culprit matters
-            name = batch.failure.subject.removesuffix(TWINS.get(batch.failure.twin, ""))
+            name = batch.failure.subject.removesuffix(VARIANTS.get(batch.failure.variant, ""))
             culprits = [subject for subject in subjects if subject.name == name]
             failure = judge_all(
                 problem,
                 culprits,
                 replace(batch, runs=Counter(), declined=Counter()),
-                twin=batch.failure.twin,
+                variant=batch.failure.variant,
                 depth=3,
             )
         elif (
@@ -196,10 +196,16 @@ def run_batch(
             seen.add(text)
             before = batch.runs.total()
             depth = 3 if thorough or choose.random() < 1 / 8 else 0
-            twin = choose.choice([*twins, *[""] * (5 - len(twins))])
+            variant = choose.choice([*variants, *[""] * (5 - len(variants))])
             few = None if thorough else choose
             failure = judge_all(
-                problem, subjects, batch, twin=twin, depth=depth, choose=few, most=most_subjects
+                problem,
+                subjects,
+                batch,
+                variant=variant,
+                depth=depth,
+                choose=few,
+                most=most_subjects,
             )
             batch.problems += [problem] if batch.runs.total() > before else []
             deadline = time.monotonic() + _SECONDS_TO_SHRINK if failure else deadline

@@ -15,8 +15,8 @@ from ..meaning import semantics
 from ..meaning.trees import leaf, outcomes
 
 _MOST_POLICIES = 200
-ENDLESS = 1e300
-_SETTLED = 1e-7
+INFINITE_SUM = 1e300
+_CONVERGED = 1e-7
 
 
 def is_equivalent(
@@ -83,7 +83,7 @@ def structured_e_state(mdp: StructuredMDP, true: State) -> EState:
 
 
 class Values:
-    """Floats for a right MDP, signed so that more is better. ±ENDLESS is for an infinite sum;
+    """Floats for a right MDP, signed so that more is better. ±INFINITE_SUM is for an infinite sum;
     minus infinity, for a risk of violation; None, for "cannot
     tell"."""
 
@@ -113,7 +113,7 @@ class Values:
                 for target, chance in each.transitions.get(action, ()):
                     self._chances[number, column, target] = chance
 
-    def _induct(self, paid: Any, chances: Any, stages: int) -> float:
+    def _backward_induction(self, paid: Any, chances: Any, stages: int) -> float:
         values = np.zeros(len(paid))
         is_doomed = np.zeros(len(paid), bool)
         may_miss = np.full(len(paid), self._must_meet)
@@ -122,10 +122,12 @@ class Values:
             misses = (chances @ may_miss > 0) | (
                 self._must_meet & (chances.sum(axis=2) == 0) & ~self._is_met[:, None]
             )
-            worths = np.where(misses, self.sign * ENDLESS, paid + self._discount * chances @ values)
+            worths = np.where(
+                misses, self.sign * INFINITE_SUM, paid + self._discount * chances @ values
+            )
             best = np.where(is_risky, -math.inf, worths).max(axis=1)
             is_doomed = best == -math.inf
-            may_miss = np.abs(best) == ENDLESS
+            may_miss = np.abs(best) == INFINITE_SUM
             values = np.where(is_doomed | may_miss, 0, best)
         return float(best[self._initial])
 
@@ -140,25 +142,25 @@ class Values:
         paid = self._paid[rows, columns]
         chances = self._chances[rows, columns]
         if self._stages is not None:
-            return self._induct(paid[:, None], chances[:, None], self._stages)
-        if self._induct(paid[:, None], chances[:, None], len(rows) + 1) == -math.inf:
+            return self._backward_induction(paid[:, None], chances[:, None], self._stages)
+        if self._backward_induction(paid[:, None], chances[:, None], len(rows) + 1) == -math.inf:
             return -math.inf
         reach = np.linalg.matrix_power((chances + np.eye(len(rows))) > 0, len(rows))
         if self._must_meet and not (reach @ self._is_met)[reach[self._initial]].all():
-            return self.sign * ENDLESS
+            return self.sign * INFINITE_SUM
         sums = [paid]
         one_step = chances
         for _ in range(18):  # the sum of 2^n stages
             sums.append(sums[-1] + chances @ sums[-1])
             chances = chances @ chances
         ends = [each[self._initial] for each in (*sums[-2:], paid + one_step @ sums[-1])]
-        if max(ends) - min(ends) < _SETTLED:
+        if max(ends) - min(ends) < _CONVERGED:
             return float(ends[-1])
-        return -ENDLESS if ends[1] < 1.9 * ends[0] < -100 else None
+        return -INFINITE_SUM if ends[1] < 1.9 * ends[0] < -100 else None
 
     def best(self) -> float | None:
         if self._stages is not None:
-            return self._induct(self._paid, self._chances, self._stages)
+            return self._backward_induction(self._paid, self._chances, self._stages)
         if math.prod(map(len, self.actions)) > _MOST_POLICIES:
             return None
         policies = itertools.product(*(range(len(own)) for own in self.actions))

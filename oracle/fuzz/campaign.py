@@ -16,12 +16,12 @@ from nmrdp.model import InputError, Location, NmrdpWarning, Problem
 from ..verdicts.question import DEFAULT_EPSILON, checked_epsilon
 from . import maker, strategies
 from .batch import Batch, Failure, judge_all, run_batch
-from .judge import TWINS, Subject
+from .judge import VARIANTS, Subject
 from .printer import Printer
 from .product import Product
 from .subjects import UserFunction, own_subjects, users_subjects
 
-FEATURES = (*maker.FEATURES, *TWINS)
+FEATURES = (*maker.FEATURES, *VARIANTS)
 BATCH_SIZE = 500
 _SMALL_BATCH_SIZE = 125
 _MOST_DECLINED = 0.9
@@ -58,13 +58,13 @@ class Target:
 
     def run(self, product: Product, count: int, seed: int, **options: Any) -> Batch:
         logics = self.logics or (maker.LOGICS if self.is_ours else ["pltl"])
-        features = [name for name in self._features if name not in TWINS]
+        features = [name for name in self._features if name not in VARIANTS]
         return run_batch(
             strategies.problems(logics=logics, features=features),
             self.subjects(product),
             count=count,
             seed=seed,
-            twins=[name for name in TWINS if name in self._features],
+            variants=[name for name in VARIANTS if name in self._features],
             thorough=self.thorough,
             most_subjects=self.most_subjects,
             shrink=self.shrink,
@@ -75,8 +75,8 @@ class Target:
         """Judges every subject on a saved problem; also says how many runs that was."""
         batch = Batch()
         subjects = self.subjects(product)
-        for twin in ["", *(name for name in TWINS if name in self._features)]:
-            if failure := judge_all(problem, subjects, batch, twin=twin, depth=3):
+        for variant in ["", *(name for name in VARIANTS if name in self._features)]:
+            if failure := judge_all(problem, subjects, batch, variant=variant, depth=3):
                 return failure, batch.runs.total()
         return None, batch.runs.total()
 
@@ -84,7 +84,9 @@ class Target:
         words = ["nmrdp", "fuzz", "--replay", str(path)]
         words += ["--translator", str(self.translator)] if self.translator else []
         words += ["--solver", str(self.solver)] if self.solver else []
-        words += [word for name in TWINS if name in self.features for word in ("--feature", name)]
+        words += [
+            word for name in VARIANTS if name in self.features for word in ("--feature", name)
+        ]
         words += ["--epsilon", str(self.epsilon)] if self.epsilon != DEFAULT_EPSILON else []
         return shlex.join(words + ["--minimal"] * self.minimal)
 

@@ -31,7 +31,7 @@ def _expect_verdict(report: Report, is_right: bool, subject: object) -> None:
         )
 
 
-def _right(product: Product, judge: Judge) -> MDP:
+def _correct_mdp(product: Product, judge: Judge) -> MDP:
     mdp: MDP = product.api.translate(judge.problem)
     if mdp.e_states > _MOST_E_STATES:
         raise DeclinedError
@@ -88,7 +88,7 @@ def _damaged_mdp(mdp: MDP, source: Random) -> MDP:
 
 
 def listed_mdp(product: Product, judge: Judge, source: Random) -> None:
-    right = _right(product, judge)
+    right = _correct_mdp(product, judge)
     for _ in range(_ATTEMPTS):
         mdp = _damaged_mdp(right, source)
         is_right = brute_force.is_equivalent(
@@ -135,14 +135,16 @@ def _damaged_structure(mdp: StructuredMDP, source: Random) -> StructuredMDP:
             mdp, reachable=changed(mdp.reachable) if mdp.reachable is not None else maker.formula(1)
         ),
         lambda: with_action(precondition=changed(action.precondition)),
-        lambda: with_action(effects={**action.effects, written: split(effect, maker.chances(0))}),
+        lambda: with_action(
+            effects={**action.effects, written: split(effect, maker.probability_tree(0))}
+        ),
         lambda: with_action(rewards=(*action.rewards, split(Fraction(), source.choice(_NUDGES)))),
     ]
     return source.choice(damages)()
 
 
 def structured_mdp(product: Product, judge: Judge, source: Random) -> None:
-    right = _right(product, judge)
+    right = _correct_mdp(product, judge)
     whole = product.api.translate_structured(
         judge.problem, method=source.choice(product.structured)
     )
@@ -173,7 +175,7 @@ class _TablePolicy(Policy):
 
 def solution(product: Product, judge: Judge, source: Random) -> None:
     """The claims are made up around brute force's own figures, clear of their rounding."""
-    right = _right(product, judge)
+    right = _correct_mdp(product, judge)
     values = brute_force.Values(right, judge.task)
     best = values.best()
     columns = [source.randrange(len(own)) for own in values.actions]
@@ -181,7 +183,7 @@ def solution(product: Product, judge: Judge, source: Random) -> None:
     if best is None or earned is None:
         raise DeclinedError
     actions = [own[column] for own, column in zip(values.actions, columns, strict=True)]
-    is_finite = abs(best) < brute_force.ENDLESS
+    is_finite = abs(best) < brute_force.INFINITE_SUM
     loss = best - earned
     centre = values.sign * best if is_finite else 0.0
     epsilon = source.choice(

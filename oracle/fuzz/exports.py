@@ -66,7 +66,7 @@ def mdp_file(product: Product, judge: Judge, source: Random) -> None:
     judge.solver(lambda _: product.api.solve(read, **terms), DEFAULT_EPSILON)
 
 
-def _rewarded(judge: Judge) -> Reference:
+def _reference_for_rewards(judge: Judge) -> Reference:
     return (
         judge.reference
         if judge.problem.aim == "reward"
@@ -76,7 +76,7 @@ def _rewarded(judge: Judge) -> Reference:
 
 def _expect_same_optimum(judge: Judge, model: list[list[Choice]], start: int, reader: str) -> None:
     """At the problem's own discount if that has a value by itself."""
-    reference = _rewarded(judge)
+    reference = _reference_for_rewards(judge)
     is_own = judge.discount < 1 and judge.horizon is None
     optimum = judge.optimum if is_own else Optimum(reference, Task.named("reward", _DISCOUNT))
     order = [start, *(node for node in range(len(model)) if node != start)]
@@ -113,7 +113,7 @@ def _read_drn(text: str) -> tuple[list[list[Choice]], int]:
     return model, starts[0]
 
 
-def _storms(model: Any) -> tuple[list[list[Choice]], int]:
+def _from_storm(model: Any) -> tuple[list[list[Choice]], int]:
     matrix = model.transition_matrix
     (rewards,) = model.reward_models.values()
     choices: list[list[Choice]] = []
@@ -136,7 +136,9 @@ def fits_drn(judge: Judge) -> bool:
     return (
         judge.is_well_posed
         and len(judge.reference.starts) == 1
-        and bool(Optimum(_rewarded(judge), Task.named("reward", 0)).values(MAX_TRANSITIONS))
+        and bool(
+            Optimum(_reference_for_rewards(judge), Task.named("reward", 0)).values(MAX_TRANSITIONS)
+        )
     )
 
 
@@ -158,7 +160,9 @@ def drn(product: Product, judge: Judge, source: Random) -> None:
         if _has_storm() and source.random() < 0.5:
             import stormpy
 
-            _expect_same_optimum(judge, *_storms(stormpy.build_model_from_drn(str(path))), "Storm")
+            _expect_same_optimum(
+                judge, *_from_storm(stormpy.build_model_from_drn(str(path))), "Storm"
+            )
         else:
             _expect_same_optimum(judge, *_read_drn(path.read_text("utf-8")), "the oracle")
 
@@ -175,7 +179,7 @@ def prism(product: Product, judge: Judge, source: Random) -> None:
             replace(judge.problem, objective="reward"), path := Path(folder, "model.prism")
         )
         model = stormpy.build_model(stormpy.parse_prism_program(str(path)))
-    _expect_same_optimum(judge, *_storms(model), "Storm")
+    _expect_same_optimum(judge, *_from_storm(model), "Storm")
 
 
 def machine(product: Product, judge: Judge, source: Random) -> None:

@@ -34,10 +34,10 @@ from ..verdicts.report import Check
 from ..verdicts.translations import verify_listed, verify_with
 from ..witnesses.expectimax import expectimax
 from ..witnesses.well_posed import refuse_abnormal_rewards, refuse_dead_ends
-from .networks import commanded
+from .networks import with_guarded_commands
 from .printer import Printer
 
-TWINS = {"explicit": " on explicit dynamics", "commands": " on guarded commands"}
+VARIANTS = {"explicit": " on explicit dynamics", "commands": " on guarded commands"}
 _TIME_LIMIT = 60.0
 _LONGEST_EXPECTIMAX = 3
 
@@ -77,16 +77,16 @@ class Subject:
 
 
 class Judge:
-    """What the oracle knows of one problem. With a `twin`, one of TWINS, `problem` has that kind
+    """What the oracle knows of one problem. With a `variant`, one of VARIANTS, `problem` has that kind
     of dynamics in place of those `drawn`."""
 
-    def __init__(self, drawn: Problem, *, twin: str = "", depth: int = 0) -> None:
+    def __init__(self, drawn: Problem, *, variant: str = "", depth: int = 0) -> None:
         self.drawn = drawn
         self.depth = depth
-        if twin == "commands":
-            problem = commanded(drawn, Random(Printer().world(drawn)))
+        if variant == "commands":
+            problem = with_guarded_commands(drawn, Random(Printer().world(drawn)))
         else:
-            problem = tabulated(drawn) if twin else drawn
+            problem = with_explicit_dynamics(drawn) if variant else drawn
         self.problem = problem
         self.reference = Reference(problem, Deadline(_TIME_LIMIT))
         self.domain = self.reference.domain
@@ -136,13 +136,13 @@ class Judge:
         starts = [
             (state, Fraction(1, len(dynamics.states))) for state in range(len(dynamics.states))
         ]
-        twin = Judge(
+        variant = Judge(
             replace(self.problem, dynamics=replace(dynamics, starts=starts)),
         )
-        if not twin.is_well_posed or twin.is_unbounded:
+        if not variant.is_well_posed or variant.is_unbounded:
             return False
-        return not twin._has_costs_of_both_signs or not any(
-            _is_near_zero(*each) for each in twin.optimum.values(MAX_TRANSITIONS).values()
+        return not variant._has_costs_of_both_signs or not any(
+            _is_near_zero(*each) for each in variant.optimum.values(MAX_TRANSITIONS).values()
         )
 
     @property
@@ -288,8 +288,8 @@ def _refuses(action: Callable[[], object]) -> bool:
     return False
 
 
-def tabulated(problem: Problem) -> Problem:
-    """A twin with explicit dynamics, which ends wherever all of two or more propositions hold. Some
+def with_explicit_dynamics(problem: Problem) -> Problem:
+    """A variant with explicit dynamics, which ends wherever all of two or more propositions hold. Some
     have a start distribution."""
     reference = Reference(problem)
     domain = reference.domain

@@ -54,9 +54,9 @@ _CONNECTIVES = [
     (Op.AND, 3),
     (Op.OR, 3),
 ]
-_PAST = [(Op.PRV, 1), (Op.PRV, 1), (Op.SNC, 2), (Op.PDI, 1), (Op.PBX, 1)]
+_PAST_OPERATORS = [(Op.PRV, 1), (Op.PRV, 1), (Op.SNC, 2), (Op.PDI, 1), (Op.PBX, 1)]
 _HORIZONS = [1, 2, 3, 3, 4, 5, 6, 8, 12]
-_FINITE = [
+_LTLF_OPERATORS = [
     (Op.NEXT, 1), (Op.WEAK_NEXT, 1), (Op.UNTIL, 2), (Op.RELEASE, 2), (Op.EVENTUALLY, 1),
     (Op.ALWAYS, 1), (Op.LAST, 0),
 ]  # fmt: skip
@@ -97,7 +97,7 @@ class Maker:
 
     def first_time(self, logic: str) -> Formula:
         """Paid once, so that the total is finite at discount 1."""
-        goal = self.wish()
+        goal = self.target_condition()
         if logic == "fltl":
             return fut(~goal, goal & DOLLAR)
         if logic == "ltlf":
@@ -115,21 +115,21 @@ class Maker:
         if kind == 5:
             return self.formula(1) & self.shifted(Op.PRV, self.formula(1), 1 + self.below(3))
         if kind < 3:
-            op, arity = self.pick(_PAST)
-            return Formula(op, [self.formula(kind, _PAST) for _ in range(arity)])
-        return self.formula(3, _PAST)
+            op, arity = self.pick(_PAST_OPERATORS)
+            return Formula(op, [self.formula(kind, _PAST_OPERATORS) for _ in range(arity)])
+        return self.formula(3, _PAST_OPERATORS)
 
-    def normal(self, depth: int) -> Formula:
+    def reward_normal(self, depth: int) -> Formula:
         """Built by steps that keep a formula reward-normal."""
         kind = self.below(9) if depth else 0
         if kind == 0:
             return DOLLAR
-        inner = self.normal(depth - 1)
+        inner = self.reward_normal(depth - 1)
         condition = self.formula(1)
         if kind == 8:
             return condition >> self.shifted(Op.NXT, inner, 2 + self.below(3))
         if kind == 6:
-            return inner & self.normal(depth - 1)
+            return inner & self.reward_normal(depth - 1)
         if kind == 7:
             return self.formula(2, [(Op.NXT, 1)]) >> nxt(inner, 2)
         forms = [
@@ -161,8 +161,10 @@ class Maker:
         return self.pick([core, nxt(core), fbx(core), nxt(p >> nxt(core))])
 
     def ltlf(self) -> Formula:
-        op, arity = self.pick(_FINITE + _CONNECTIVES[:2])
-        return Formula(Op.LTLF, [Formula(op, [self.formula(2, _FINITE) for _ in range(arity)])])
+        op, arity = self.pick(_LTLF_OPERATORS + _CONNECTIVES[:2])
+        return Formula(
+            Op.LTLF, [Formula(op, [self.formula(2, _LTLF_OPERATORS) for _ in range(arity)])]
+        )
 
     def machine(self) -> RewardMachine:
         size = 1 + self.below(3)
@@ -184,10 +186,10 @@ class Maker:
             self.pick(self.names), self.tree(leaves, depth - 1), self.tree(leaves, depth - 1)
         )
 
-    def chances(self, depth: int) -> Tree:
+    def probability_tree(self, depth: int) -> Tree:
         return self.tree(_CHANCES, depth)
 
-    def amounts(self, depth: int) -> Tree:
+    def reward_tree(self, depth: int) -> Tree:
         return self.tree(_VALUES, depth)
 
     def domain(self, features: Collection[str]) -> FactoredDynamics:
@@ -196,15 +198,15 @@ class Maker:
             if actions and self.rarely(8):  # a twin, so that solvers meet ties
                 actions.append(replace(self.pick(actions), name=name))
                 continue
-            effects = {p: self.chances(2) for p in self.names if self.below(3)}
+            effects = {p: self.probability_tree(2) for p in self.names if self.below(3)}
             may_fail = bool(actions) or ("refusals" in features and self.rarely(4))
             is_guarded = "preconditions" in features and may_fail and self.rarely(3)
             pays = "action-rewards" in features and self.rarely(4)
-            rewards = tuple(self.amounts(1) for _ in range(1 + self.below(2))) if pays else ()
+            rewards = tuple(self.reward_tree(1) for _ in range(1 + self.below(2))) if pays else ()
             actions.append(Action(name, effects, self.formula(1) if is_guarded else TRUE, rewards))
         return FactoredDynamics(tuple(actions))
 
-    def stepping_stones(self, others: FactoredDynamics) -> FactoredDynamics:
+    def sequential_domain(self, others: FactoredDynamics) -> FactoredDynamics:
         """Each proposition can be set once the one before it is, at some risk of losing all. The
         first action does nothing, so a policy that is merely greedy gets nowhere."""
         actions = [Action("wait")]
@@ -223,31 +225,39 @@ class Maker:
         undo = Action("undo", {name: Fraction() for name in self.names if name != lost})
         return FactoredDynamics((*actions, undo, *others.actions[: self.below(3)]))
 
-    def wish(self) -> Formula:
+    def target_condition(self) -> Formula:
         """Often one that takes several steps to bring about."""
         return all_of(map(atom, self.names[:2])) if self.rarely(2) else self.formula(1)
 
     def goal(self, logic: str) -> Formula:
         if logic == "pltl":
-            return self.pick([self.wish() & pdi(self.literal()), self.wish(), self.past()])
+            return self.pick(
+                [
+                    self.target_condition() & pdi(self.literal()),
+                    self.target_condition(),
+                    self.past(),
+                ]
+            )
         if logic == "fltl":
-            return self.wish()
-        eventually = Formula(Op.EVENTUALLY, [self.wish()])
+            return self.target_condition()
+        eventually = Formula(Op.EVENTUALLY, [self.target_condition()])
         safely = eventually & Formula(Op.ALWAYS, [self.formula(1)])
         return self.pick([Formula(Op.LTLF, [eventually]), Formula(Op.LTLF, [safely]), self.ltlf()])
 
-    def paying(self, logic: str, features: Collection[str]) -> Formula | RewardMachine:
+    def reward_specification(
+        self, logic: str, features: Collection[str]
+    ) -> Formula | RewardMachine:
         if logic == "fltl" and "refusals" in features and self.rarely(12):
             return self.abnormal() if self.rarely(4) else self.future(3, pays=True)
         makers: dict[str, Callable[[], Formula | RewardMachine]] = {
             "pltl": self.past,
-            "fltl": lambda: self.normal(3),
+            "fltl": lambda: self.reward_normal(3),
             "ltlf": self.ltlf,
             "machine": self.machine,
         }
         return makers[logic]()
 
-    def chain(self) -> Formula:
+    def forced_sequence(self) -> Formula:
         """Each case of a state forces the next, and the last may be forbidden: a violation that
         only a long look ahead shows."""
         names = self.names[:3]
@@ -272,7 +282,7 @@ class Maker:
         if self.rarely(8):  # the start may then need some names true, and have a choice of which
             return any_of(map(atom, self.names)) | (then if logic != "pltl" else prv(TRUE))
         if logic == "fltl" and self.rarely(3):
-            return self.chain()
+            return self.forced_sequence()
         if logic == "fltl":
             usual = fbx(first >> nxt(then, 1 + self.below(2)))
             return self.future(2, pays=False) if self.rarely(4) else usual
@@ -301,7 +311,7 @@ class Maker:
             (is_total or objective == "min-cost") and not horizon and not self.rarely(4)
         )
         if (must_be_finite or has_goal) and self.below(2):
-            dynamics = self.stepping_stones(dynamics)
+            dynamics = self.sequential_domain(dynamics)
         if must_be_finite:
             costs = [replace(a, rewards=tuple(map(_as_cost, a.rewards))) for a in dynamics.actions]
             dynamics = FactoredDynamics(tuple(costs))
@@ -311,7 +321,9 @@ class Maker:
             if must_be_finite and logic != "machine":
                 formula: Formula | RewardMachine = self.first_time(logic)
             else:
-                formula = rewards[-1].formula if repeats else self.paying(logic, features)
+                formula = (
+                    rewards[-1].formula if repeats else self.reward_specification(logic, features)
+                )
             value = self.pick(_VALUES)
             rewards.append(
                 Reward(
@@ -348,11 +360,16 @@ class Maker:
     def for_reading(self, logics: Sequence[str], features: Collection[str]) -> Problem:
         """A problem with large formulae of every logic, to be read but not solved."""
         formulae = [
-            self.formula(4, _PAST),
-            self.shifted(Op.PRV, self.window(Op.PRV, self.formula(1, _PAST)), self.below(12)),
-            ~prv(~self.formula(2, _PAST)),
+            self.formula(4, _PAST_OPERATORS),
+            self.shifted(
+                Op.PRV, self.window(Op.PRV, self.formula(1, _PAST_OPERATORS)), self.below(12)
+            ),
+            ~prv(~self.formula(2, _PAST_OPERATORS)),
             self.shifted(Op.NXT, self.window(Op.NXT, self.future(4, pays=True)), self.below(12)),
-            *(Formula(Op.LTLF, [self.formula(4, _FINITE + _FINITE[2:4])]) for _ in range(2)),
+            *(
+                Formula(Op.LTLF, [self.formula(4, _LTLF_OPERATORS + _LTLF_OPERATORS[2:4])])
+                for _ in range(2)
+            ),
         ]
         specifications: list[Formula | RewardMachine] = [*formulae, self.machine()]
         rewards = [

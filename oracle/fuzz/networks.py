@@ -21,7 +21,7 @@ from nmrdp.model.commands import (
 from nmrdp.model.expressions import ALWAYS, NEVER, Expression, constant
 
 ACCOUNT = "reward"
-_SHARES = [
+_DISTRIBUTIONS = [
     ["1"],
     ["1/2", "1/2"],
     ["1/10", "9/10"],
@@ -181,7 +181,7 @@ class NetworkMaker:
         weights = self._pick(
             [
                 [share, term("-", 1, share)],
-                *([constant(Fraction(p)) for p in own] for own in _SHARES),
+                *([constant(Fraction(p)) for p in own] for own in _DISTRIBUTIONS),
             ]
         )
         branches = [
@@ -270,7 +270,7 @@ class NetworkMaker:
                         Chance(
                             tuple(
                                 (constant(Fraction(p)), effects(depth - 1))
-                                for p in self._pick(_SHARES[:4])
+                                for p in self._pick(_DISTRIBUTIONS[:4])
                             )
                         )
                     )
@@ -295,7 +295,7 @@ class NetworkMaker:
         )
 
 
-def commanded(problem: Problem, source: Random) -> Problem:
+def with_guarded_commands(problem: Problem, source: Random) -> Problem:
     """Returns the problem with random guarded commands in place of its dynamics.
 
     Each proposition becomes a label, which is a condition on the new variables.

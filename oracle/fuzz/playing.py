@@ -43,7 +43,7 @@ def _solved(product: Product, judge: Judge, source: Random) -> Solution:
     return solution
 
 
-def _earned(judge: Judge, chain: Model) -> Value:
+def _value_of_chain(judge: Judge, chain: Model) -> Value:
     earned = judge.optimum.at_the_start(judge.optimum.solved(chain))
     return judge.task.sign * (-math.inf if earned is None else earned[0])
 
@@ -64,7 +64,7 @@ def saved_policy(product: Product, judge: Judge, source: Random) -> None:
                 raise FaultError("a saved policy is accepted for another problem")
     checks = judge.solution_checks(replace(solution, policy=policy), DEFAULT_EPSILON)
     expect_proved(checks.report().checks)
-    earned = _earned(judge, checks.runs.chain)
+    earned = _value_of_chain(judge, checks.runs.chain)
     expect_near(product.api.evaluate(judge.problem, policy), earned, "the saved policy's value")
 
 
@@ -109,7 +109,7 @@ def evaluation(product: Product, judge: Judge, source: Random) -> None:
         )
 
     try:
-        due = _earned(judge, chain)
+        due = _value_of_chain(judge, chain)
         is_refused = bool(
             judge.task.measure is Measure.REWARD
             and due == -math.inf

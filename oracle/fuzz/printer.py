@@ -23,7 +23,7 @@ from nmrdp.model import (
 _Item = TypeVar("_Item")
 _Words = dict[Op, str]  # spellings apart by spaces, the plain one first
 
-_FIELD: _Words = {
+_COMMON: _Words = {
     Op.TRUE: "true True tt TRUE 1", Op.FALSE: "false False ff FALSE 0", Op.NOT: "! ~ ¬",
     Op.AND: "& && ∧ /\\", Op.OR: "| || ∨ \\/", Op.IMPLIES: "-> → => >>", Op.IFF: "<-> ↔ <=>",
 }  # fmt: skip
@@ -34,13 +34,13 @@ _WORLD: _Words = {
 }  # fmt: skip
 _SYMBOLS: _Words = {**_WORLD, Op.AND: "& ∧", Op.OR: "| ∨", Op.IMPLIES: "→", Op.IFF: "↔"}
 _LTLF: _Words = {
-    **_FIELD, Op.NEXT: "X", Op.WEAK_NEXT: "WX N", Op.UNTIL: "U", Op.RELEASE: "R V",
+    **_COMMON, Op.NEXT: "X", Op.WEAK_NEXT: "WX N", Op.UNTIL: "U", Op.RELEASE: "R V",
     Op.EVENTUALLY: "F F <>", Op.ALWAYS: "G G []", Op.LAST: "last LAST",
 }  # fmt: skip
 _SPOT: _Words = {**_LTLF, Op.NEXT: "X[!] X[1!]", Op.WEAK_NEXT: "X X[1]"}
-_PPLTL: _Words = {**_FIELD, Op.PRV: "Y", Op.SNC: "S", Op.PDI: "O", Op.PBX: "H"}
+_PPLTL: _Words = {**_COMMON, Op.PRV: "Y", Op.SNC: "S", Op.PDI: "O", Op.PBX: "H"}
 _MACHINE: _Words = {Op.TRUE: "True", Op.FALSE: "False", Op.NOT: "!", Op.AND: "&", Op.OR: "|"}
-_TIGHTNESS = {
+_PRECEDENCE = {
     Op.IFF: 0, Op.IMPLIES: 1, Op.OR: 2, Op.AND: 3, Op.SNC: 4, Op.FUT: 4, Op.UNTIL: 4, Op.RELEASE: 5,
 }  # fmt: skip
 _PREFIX = 9
@@ -98,7 +98,7 @@ class Printer:
         is_world = Op.DOLLAR in words
         if is_world and (short := self._abbreviated(formula, words)):
             return short
-        if words is _PPLTL and _unwrapped(formula, Op.NOT, Op.PRV, Op.NOT) and self.pick([0, 1]):
+        if words is _PPLTL and _starts_with(formula, Op.NOT, Op.PRV, Op.NOT) and self.pick([0, 1]):
             return "WY " + self._operand(args[0].args[0].args[0], words, _PREFIX)
         if len(args) == 1 and len(word) == 1 and word.isupper() and self.pick([0, 1]):
             operand = self._operand(args[0], words, _PREFIX)
@@ -110,8 +110,8 @@ class Printer:
         for place, arg in enumerate(args):
             # `<->` groups to the left, the other operators of two arguments to the right.
             may_chain = place == (op is not Op.IFF) and op not in (Op.AND, Op.OR)
-            needed = _TIGHTNESS[op] + (not may_chain)
-            if is_world and _reads_two_ways(op, arg.op, place, words):
+            needed = _PRECEDENCE[op] + (not may_chain)
+            if is_world and _is_ambiguous(op, arg.op, place, words):
                 needed = _PREFIX
             if words is _SPOT and {op, arg.op} & {Op.RELEASE, Op.IFF}:  # it has fewer levels
                 needed = _PREFIX
@@ -120,7 +120,7 @@ class Printer:
 
     def _operand(self, formula: Formula, words: _Words, needed: int) -> str:
         text = self.formula(formula, words)
-        own = _TIGHTNESS.get(formula.op, _PREFIX)
+        own = _PRECEDENCE.get(formula.op, _PREFIX)
         is_bare = own >= needed and (self.pick([1, 1, 1, 0]) if self._source else own == _PREFIX)
         return text if is_bare else f"({text})"
 
@@ -253,11 +253,11 @@ class Printer:
         return "\n".join([f"// a comment\n(variables {declared})", *self.shuffled(parts)])
 
 
-def _unwrapped(formula: Formula, *ops: Op) -> bool:
-    return not ops or (formula.op is ops[0] and _unwrapped(formula.args[0], *ops[1:]))
+def _starts_with(formula: Formula, *ops: Op) -> bool:
+    return not ops or (formula.op is ops[0] and _starts_with(formula.args[0], *ops[1:]))
 
 
-def _reads_two_ways(op: Op, inner: Op, place: int, words: _Words) -> bool:
+def _is_ambiguous(op: Op, inner: Op, place: int, words: _Words) -> bool:
     """The chains that a world refuses, as NMRDPP grouped them to the left."""
     if op in (Op.SNC, Op.FUT):
         return inner in (Op.SNC, Op.FUT)

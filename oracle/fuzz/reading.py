@@ -145,7 +145,7 @@ def spudd_files(product: Product, judge: Judge, source: Random) -> None:
         objective=None,
     )
     printer = Printer(source)
-    reward = Maker(source.randrange, problem.propositions).amounts(2)
+    reward = Maker(source.randrange, problem.propositions).reward_tree(2)
     text = printer.spudd(problem, reward)
     added = "\n".join(printer.specifications(problem.specifications))
     read = _load(

@@ -47,7 +47,7 @@ def trees(*, names: Sequence[str] | None = None) -> st.SearchStrategy[Tree]:
     Returns:
         A Hypothesis strategy for trees, each a `Branch` or a single `Fraction`.
     """
-    return _from(lambda maker: maker.chances(2), names)
+    return _from(lambda maker: maker.probability_tree(2), names)
 
 
 def domains(
@@ -102,7 +102,7 @@ def fltl_formulae(*, names: Sequence[str] | None = None) -> st.SearchStrategy[Fo
     Returns:
         A Hypothesis strategy for reward-normal formulae.
     """
-    return _from(lambda maker: maker.normal(3), names)
+    return _from(lambda maker: maker.reward_normal(3), names)
 
 
 def abnormal_formulae(*, names: Sequence[str] | None = None) -> st.SearchStrategy[Formula]:

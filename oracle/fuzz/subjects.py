@@ -47,28 +47,28 @@ _WORD_BITS = 62
 
 
 @dataclass(frozen=True)
-class _Way:
-    """A way to call a method or solver."""
+class _CallStyle:
+    """A style to call a method or solver."""
 
     remark: str = ""
     options: tuple[tuple[str, Any], ...] = ()
     is_large: bool = False  # with the thresholds lowered that only large problems pass
-    is_wide: bool = False
+    is_padded: bool = False
 
 
-_PLAIN = _Way()
-_LARGE = _Way(", as if large", is_large=True)
-_WIDE = _Way(", on wide rows", is_wide=True)
+_PLAIN = _CallStyle()
+_LARGE = _CallStyle(", as if large", is_large=True)
+_PADDED = _CallStyle(", on wide rows", is_padded=True)
 # A loose epsilon exposes bounds that are not true, which a tight one would hide.
-_LOOSE = _Way(", epsilon 0.3", (("epsilon", 0.3),))
-_LOOSE_AND_LARGE = _Way(", as if large, epsilon 0.3", _LOOSE.options, is_large=True)
-_RELATIVE = _Way(", relative", (("relative", True), ("epsilon", 1e-3)))
-_EVERYWHERE = _Way(", from all states", (("all_states", True),))
-_CRUDE = _Way(", crude heuristic", (("heuristic", "crude"),))
-_CUT_SHORT = _Way(", cut short", (("max_e_states", 2),))
+_LOOSE = _CallStyle(", epsilon 0.3", (("epsilon", 0.3),))
+_LOOSE_AND_LARGE = _CallStyle(", as if large, epsilon 0.3", _LOOSE.options, is_large=True)
+_RELATIVE = _CallStyle(", relative", (("relative", True), ("epsilon", 1e-3)))
+_EVERYWHERE = _CallStyle(", from all states", (("all_states", True),))
+_CRUDE = _CallStyle(", crude heuristic", (("heuristic", "crude"),))
+_CUT_SHORT = _CallStyle(", cut short", (("max_e_states", 2),))
 
 
-def _widened(problem: Problem, source: Random, most: int) -> Problem:
+def _padded(problem: Problem, source: Random, most: int) -> Problem:
     """The same problem, with so many idle propositions, actions and temporal variables before its
     own that those straddle two words."""
     idle = [f"idle{n}" for n in range(most - source.randrange(3))]
@@ -90,7 +90,7 @@ def _widened(problem: Problem, source: Random, most: int) -> Problem:
 
 
 def _call(
-    product: Product, function: Any, way: _Way, judge: Judge, source: Random, **options: Any
+    product: Product, function: Any, style: _CallStyle, judge: Judge, source: Random, **options: Any
 ) -> Callable[[Problem], Any]:
     def run(problem: Problem) -> Any:
         if source.random() < 0.25 and judge.has_trees:  # the start comes as an option
@@ -103,18 +103,18 @@ def _call(
             if problem.goal is not None:
                 options.update(goal=problem.goal, objective=problem.aim)
                 problem = replace(problem, goal=None, objective=None)
-        if way.is_wide and not judge.has_commands:  # which are sometimes wide as they are drawn
-            problem = _widened(
+        if style.is_padded and not judge.has_commands:  # which are sometimes wide as they are drawn
+            problem = _padded(
                 problem, source, 6 if options.get("solver") == "factored" else _WORD_BITS - 1
             )
-        with product.as_if_large(source) if way.is_large else contextlib.nullcontext():
-            answer = function(problem, **options, **dict(way.options))
+        with product.as_if_large(source) if style.is_large else contextlib.nullcontext():
+            answer = function(problem, **options, **dict(style.options))
         if isinstance(answer, MDP):  # the oracle knows nothing of the padding
             own = judge.problem
             actions = tuple(name for name in answer.actions if name in own.dynamics.action_names)
             return (
                 replace(answer, propositions=own.propositions, actions=actions)
-                if way.is_wide and not judge.has_commands
+                if style.is_padded and not judge.has_commands
                 else answer
             )
         return answer
@@ -123,37 +123,37 @@ def _call(
 
 
 def _translator(
-    product: Product, method: str, way: _Way, function: Any, remark: str = ""
+    product: Product, method: str, style: _CallStyle, function: Any, remark: str = ""
 ) -> Subject:
     def check(judge: Judge, source: Random) -> None:
         is_single = len(judge.problem.monitored) == 1
         minimal = method == "minimal" or (method == "pltlmin" and is_single)  # as the docs promise
         judge.translator(
-            _call(product, function, way, judge, source, method=method), minimal=minimal
+            _call(product, function, style, judge, source, method=method), minimal=minimal
         )
 
     def fits(judge: Judge) -> bool:
         return product.fits(method, "auto", judge.problem)
 
-    return Subject(method + remark + way.remark, "translator", method, check, fits)
+    return Subject(method + remark + style.remark, "translator", method, check, fits)
 
 
-def _solver(product: Product, method: str, solver: str, way: _Way) -> Subject:
-    is_limited = way is _CUT_SHORT
-    epsilon = dict(way.options).get("epsilon", DEFAULT_EPSILON)
-    is_partial = is_limited or solver in product.searches or (solver == "auto" and way.is_large)
+def _solver(product: Product, method: str, solver: str, style: _CallStyle) -> Subject:
+    is_limited = style is _CUT_SHORT
+    epsilon = dict(style.options).get("epsilon", DEFAULT_EPSILON)
+    is_partial = is_limited or solver in product.searches or (solver == "auto" and style.is_large)
 
     def check(judge: Judge, source: Random) -> None:
         options = {"method": method, "solver": solver, "seed": source.randrange(9)}
-        run = _call(product, product.api.solve, way, judge, source, **options)
-        if way is _EVERYWHERE and not judge.is_solvable_everywhere:
+        run = _call(product, product.api.solve, style, judge, source, **options)
+        if style is _EVERYWHERE and not judge.is_solvable_everywhere:
             raise DeclinedError
-        if way is _RELATIVE and judge.is_solvable and judge.best and size_of(*judge.best) < 1e-4:
+        if style is _RELATIVE and judge.is_solvable and judge.best and size_of(*judge.best) < 1e-4:
             raise DeclinedError  # a sum that cancels has no digits to be right in
         if judged := judge.solver(
             run,
             epsilon,
-            relative=True if way is _RELATIVE else None,
+            relative=True if style is _RELATIVE else None,
             sees_every_state=not is_partial,
             may_stop=is_limited,
         ):
@@ -177,7 +177,7 @@ def _solver(product: Product, method: str, solver: str, way: _Way) -> Subject:
                     and judge.problem.goal.op is Op.LTLF
                 )  # it may improvise
                 and solution.solver not in product.searches
-                and way is not _RELATIVE
+                and style is not _RELATIVE
             ):
                 _check_estimates(judge, solution, checks, epsilon)
 
@@ -186,14 +186,14 @@ def _solver(product: Product, method: str, solver: str, way: _Way) -> Subject:
         has_no_crude_bounds = objectives.must_meet(judge.task) or (
             is_total and judge.task.measure is Measure.REWARD
         )
-        if way is _EVERYWHERE and not judge.has_tables:
+        if style is _EVERYWHERE and not judge.has_tables:
             return False
         return product.fits(method, solver, judge.problem) and not (
             is_limited and has_no_crude_bounds
         )
 
-    kind = f"{solver}+" if way.is_large else solver
-    return Subject(f"{solver} with {method}{way.remark}", "solver", kind, check, fits)
+    kind = f"{solver}+" if style.is_large else solver
+    return Subject(f"{solver} with {method}{style.remark}", "solver", kind, check, fits)
 
 
 def _check_estimates(judge: Judge, solution: Solution, checks: Assessment, epsilon: float) -> None:
@@ -254,22 +254,24 @@ def own_subjects(product: Product) -> list[Subject]:
     subjects = []
     for method in product.methods:
         subjects += [
-            _translator(product, method, way, product.api.translate)
-            for way in (_PLAIN, _LARGE, _WIDE)
+            _translator(product, method, style, product.api.translate)
+            for style in (_PLAIN, _LARGE, _PADDED)
         ]
-        for way in (_PLAIN, _LARGE) if method in product.structured else ():
+        for style in (_PLAIN, _LARGE) if method in product.structured else ():
             subjects.append(
-                _translator(product, method, way, product.api.translate_structured, " as diagrams")
+                _translator(
+                    product, method, style, product.api.translate_structured, " as diagrams"
+                )
             )
     for method, solver in product.approaches:
-        ways = [_PLAIN, _LOOSE, _WIDE, _LARGE, _LOOSE_AND_LARGE]
-        ways += [_RELATIVE, _CRUDE if solver in product.searches else _EVERYWHERE]
-        ways += (
+        styles = [_PLAIN, _LOOSE, _PADDED, _LARGE, _LOOSE_AND_LARGE]
+        styles += [_RELATIVE, _CRUDE if solver in product.searches else _EVERYWHERE]
+        styles += (
             [_CUT_SHORT]
             if method in ("pltlsim", "minimal") and solver not in ("pi", "factored")
             else []
         )
-        subjects += [_solver(product, method, solver, way) for way in ways]
+        subjects += [_solver(product, method, solver, style) for style in styles]
 
     def probe(
         group: str, name: str, check: Any, fits: Callable[[Judge], bool] = lambda _: True

@@ -20,7 +20,7 @@ from nmrdp.solvers.compatibility import METHODS, SOLVERS
 from oracle import strategies
 from oracle.fuzz.batch import Batch, judge_all
 from oracle.fuzz.campaign import Target, assert_passes
-from oracle.fuzz.judge import Judge, Subject, tabulated
+from oracle.fuzz.judge import Judge, Subject, with_explicit_dynamics
 from oracle.fuzz.subjects import own_subjects
 from tests.mutants.bugs import MUTANTS
 from tests.support import EXAMPLES, NMRDP, ROOT
@@ -266,14 +266,14 @@ def test_time_that_subjects_take_is_not_taken_from_the_oracle(monkeypatch):
     ]
     problem = nmrdp.parse("action a p (0.5) endaction [r, 1]? prv p")
     batch = Batch()
-    assert judge_all(problem, subjects, batch, twin="", depth=0) is None
+    assert judge_all(problem, subjects, batch, variant="", depth=0) is None
     assert batch.runs == {"reader": 2, "solver": 1}
 
 
 def test_a_subject_that_hangs_is_a_fault():
     hangs = Subject("hangs", "solver", "solver", lambda *_: time.sleep(60), seconds=1)
     problem = nmrdp.parse("action a endaction")
-    assert "no answer in 1 s" in judge_all(problem, [hangs], Batch(), twin="", depth=0).fault
+    assert "no answer in 1 s" in judge_all(problem, [hangs], Batch(), variant="", depth=0).fault
 
 
 def test_patience_with_interpreted_kernels_is_not_extended_to_a_users_function():
@@ -288,12 +288,12 @@ def test_mending_a_rounded_probability_is_not_taken_for_damage():
         [r0, -1]? p and ~ prv pdi p  [r1, 1]? prv ~ p  [r2, 1]? ~ p""")
     subjects = [each for each in own_subjects(PRODUCT) if each.name == "the oracle in arrays"]
     batch = Batch()
-    assert judge_all(problem, subjects, batch, twin="commands", depth=0) is None
+    assert judge_all(problem, subjects, batch, variant="commands", depth=0) is None
     assert batch.runs.total() == 1
 
 
 def test_costs_that_cancel_elsewhere_leave_a_goal_state_exact():
     problem = nmrdp.parse("""propositions: p  horizon 1  goal: p  objective: min-cost
         action a $ (1) endaction  [r0, -1]? $""")
-    assert nmrdp.solve(tabulated(problem), all_states=True).converged
+    assert nmrdp.solve(with_explicit_dynamics(problem), all_states=True).converged
     assert Target(features=["goals", "explicit"]).replay(PRODUCT, problem)[0] is None
