@@ -1,3 +1,5 @@
+"""The command that runs the benchmark suites: `python -m benchmarks [SUITE...]`."""
+
 import subprocess
 
 import click

@@ -1,5 +1,8 @@
-"""Whole processes, timed in turn. This module stays light: a child's peak memory starts from its
-parent's size."""
+"""Measures the wall time and peak memory of whole processes, and prints tables of them.
+
+Each measured command prints a JSON object as its last line, which is its answer. This module
+imports nothing heavy, because a child's peak memory starts from its parent's size.
+"""
 
 import itertools
 import json
@@ -26,12 +29,15 @@ Rows = Iterator[Sequence[object]]
 
 @dataclass(frozen=True)
 class Measured:
+    """The wall time, the peak memory and the answer of a process."""
+
     seconds: float
     megabytes: float
     answer: dict[str, Any] | None  # the last line of stdout; None after a failure or a time-out
 
 
 def measure(command: Sequence[object], limit: float = 600) -> Measured:
+    """Runs the command once, and kills it after `limit` seconds."""
     with tempfile.TemporaryFile("w+") as output:
         started = time.perf_counter()
         process = subprocess.Popen(
@@ -45,9 +51,8 @@ def measure(command: Sequence[object], limit: float = 600) -> Measured:
         timer.cancel()
         output.seek(0)
         answer = None if status else json.loads(output.read().splitlines()[-1])
-    return Measured(
-        seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), answer
-    )
+    units_per_megabyte = 2**20 if sys.platform == "darwin" else 2**10  # bytes, or kilobytes
+    return Measured(seconds, usage.ru_maxrss / units_per_megabyte, answer)
 
 
 def in_turn(
@@ -57,8 +62,11 @@ def in_turn(
     *,
     inner_clock: bool = False,
 ) -> dict[str, Measured]:
-    """Medians, with the commands taking turns so that a slow spell hits them alike. A command that
-    fails is not run again. With `inner_clock`, the time is the one that it reports."""
+    """Returns each command's median time and memory over so many rounds.
+
+    The commands take turns, so that a slow spell of the machine hits them alike. A command that
+    fails is not run again. With `inner_clock`, the time is the `seconds` in its answer.
+    """
     runs: dict[str, list[Measured]] = {name: [] for name in commands}
     for _ in range(rounds):
         for name, command in commands.items():
@@ -77,23 +85,28 @@ def in_turn(
 
 
 def quickest(commands: Mapping[str, Sequence[object]], limit: float) -> str | None:
-    """Each gets as long as the best before it took. None if all fail or pass the limit."""
+    """Returns the name of the quickest command, or None if all fail or exceed the limit.
+
+    Each is run once, and only for as long as the best before it took.
+    """
     best = None
     for name, command in commands.items():
-        if (run := measure(command, limit)).answer and run.seconds < limit:
+        run = measure(command, limit)
+        if run.answer and run.seconds < limit:
             best = name
             limit = run.seconds
     return best
 
 
 def answer_of(measured: Measured) -> dict[str, Any]:
+    """Returns the run's answer, and raises `RuntimeError` if it has none."""
     if measured.answer is None:
         raise RuntimeError("a run that must finish did not")
     return measured.answer
 
 
 def world(description: str) -> Path:
-    """The file for `DOMAIN REWARD N [options of nmrdp generate]`."""
+    """Generates the world file for `DOMAIN REWARD N [options]`, and returns its path."""
     domain, reward, n, *options = description.split()
     path = RESULTS / "worlds" / f"{description.replace(' ', '_')}.pltl"
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -104,12 +117,14 @@ def world(description: str) -> Path:
 
 
 def exported(path: Path, suffix: str) -> Path:
+    """Exports the problem in the format that `suffix` names, and returns the new path."""
     target = path.with_suffix(suffix)
     subprocess.run([*NMRDP, "translate", path, "-o", target], check=True, stdout=subprocess.DEVNULL)
     return target
 
 
 def solving(path: Path, *options: object) -> list[object]:
+    """Returns the command that solves the problem in a file."""
     return [*NMRDP, "solve", path, "--json", *options]
 
 

@@ -14,15 +14,19 @@ from nmrdp.experiments.spec import parse_spec
 from nmrdp.runtime.workers import Workers
 from nmrdp.writers.files import write_text
 
+# An approach is a translation method with a solver. These are the four that the paper compares.
 PAPERS = [["pltlmin", "pi"], ["pltlstr", "spudd"], ["pltlstr-a", "spudd"], ["fltl", "lao-vi"]]
 APPROACHES = [*PAPERS, ["auto", "auto"]]
+# The approaches whose numbers of e-states are compared.
 SIZES = [["pltlmin", "pi"], ["fltl", "pi"], ["minimal", "pi"]]
 DOMAINS = ["linear", "expon", "onoff", "complete"]
-TABLE_1 = ["first", "sequence", "consecutive", "ago"]
-_SHARES = [0.1, 0.3, 0.5, 0.7, 0.9]
+TABLE_1 = ["first", "sequence", "consecutive", "ago"]  # the rewards of Table 1
+_SHARES = [0.1, 0.3, 0.5, 0.7, 0.9]  # the degrees of structure and of uncertainty
 
 
 def specification(full: bool) -> dict[str, Any]:
+    """Returns the sweep, in the form of an experiment file. `full` picks the larger sizes."""
+
     def sized(quick: Any, large: Any) -> Any:
         return large if full else quick
 
@@ -116,14 +120,18 @@ def specification(full: bool) -> dict[str, Any]:
     }
 
 
+def _row(cells: Sequence[str]) -> str:
+    return "| " + " | ".join(cells) + " |"
+
+
 def table_1(records: Sequence[Record]) -> Iterator[str]:
-    """Geometric mean seconds over domains and sizes; an unfinished run counts as the limit."""
+    """Yields the lines of Table 1, in Markdown.
+
+    A cell is the geometric mean of the seconds over domains and sizes. An unfinished run counts as
+    the time limit.
+    """
     names = list(dict.fromkeys(r["approach"] for r in records if r["group"] == "table"))
-    yield (
-        "| "
-        + " | ".join(["reward", "minimal ÷ states, n = 3, 5, 7", *names, "fastest", "slowest"])
-        + " |"
-    )
+    yield _row(["reward", "minimal ÷ states, n = 3, 5, 7", *names, "fastest", "slowest"])
     yield "|---" * (len(names) + 4) + "|"
     for reward in TABLE_1:
         own = [record for record in records if record["reward"] == reward]
@@ -142,19 +150,16 @@ def table_1(records: Sequence[Record]) -> Iterator[str]:
             failed = sum(run["status"] != "ok" for run in runs)
             cells.append(f"{means[name]:.3f}" + (f" ({failed} stopped)" if failed else ""))
         ranked = sorted((name for name in names if name != "auto"), key=means.__getitem__)
-        yield (
-            "| "
-            + " | ".join(
-                [reward, ", ".join(sizes), *cells, ranked[0].split()[0], ranked[-1].split()[0]]
-            )
-            + " |"
-        )
+        fastest_method = ranked[0].split()[0]
+        slowest_method = ranked[-1].split()[0]
+        yield _row([reward, ", ".join(sizes), *cells, fastest_method, slowest_method])
 
 
 @click.command()
 @click.option("--full", is_flag=True, help="Larger sizes, with 20 s a run: under an hour.")
 @shared.scheduler
 def main(full: bool, jobs: int | None, scheduler: str | None) -> None:
+    """Run the sweep, and write the paper's figures and table to results/."""
     folder = Path("results", "paper-full" if full else "paper")
     spec = parse_spec(specification(full), Path())
     sweep = run_and_report(spec, folder, Workers(jobs=jobs, scheduler=scheduler))

@@ -1,4 +1,8 @@
-"""One run of a peer, or of our solver alone: `python -m benchmarks.peers NAME FILE QUESTION`."""
+"""Runs another tool, or our solver alone, once: `python -m benchmarks.peers NAME ARGUMENTS...`.
+
+NAME is a function of this module, and its result is printed as JSON. The tools are the model
+checker Storm and the library mdpsolver.
+"""
 
 import json
 import re
@@ -11,7 +15,7 @@ EPSILON = 1e-6
 
 
 def storm(path: str, discount: str) -> dict[str, Any]:
-    """With its default sparse engine, on a PRISM or a DRN file. `seconds` excludes building."""
+    """Solves a PRISM or DRN file with Storm's sparse engine. `seconds` excludes building."""
     import stormpy
 
     text = f"Rmax=? [Cdiscount={discount}]"
@@ -32,11 +36,16 @@ def storm(path: str, discount: str) -> dict[str, Any]:
     }
 
 
+# Storm's three engines, and its symbolic bisimulation followed by the sparse engine.
 ROUTES = ("sparse", "hybrid", "dd", "bisimulation")
 
 
 def _with_a_chance_of_stopping(path: str, discount: str) -> str:
-    """Storm's symbolic engines have no discount, so each action ends the run with 1 minus that."""
+    """Writes a copy of the model that stops with probability 1 - discount at each step.
+
+    Its total reward equals the original's discounted reward, which Storm's symbolic engines cannot
+    compute. Returns the copy's path.
+    """
     text = Path(path).read_text()
     target = Path(path).with_suffix(".stopping.prism")
     outcomes = f"{discount}:(alive'=true) + 1-{discount}:(alive'=false)"
@@ -51,19 +60,23 @@ def _with_a_chance_of_stopping(path: str, discount: str) -> str:
 
 
 def storm_discounted(route: str, path: str, discount: str) -> dict[str, Any]:
-    """On one of our PRISM exports."""
+    """Returns Storm's discounted optimum for one of our PRISM exports, by the given route."""
     if route in ("hybrid", "dd"):
         return storm_property(
             route, _with_a_chance_of_stopping(path, discount), "Rmax=? [F !alive]", ""
         )
-    # Its bisimulation does not know the discounted property, but one that keeps this keeps that.
+    # Storm's bisimulation does not take a discounted property. A quotient that preserves the
+    # cumulative reward preserves the discounted one too.
     return storm_property(route, path, f"Rmax=? [Cdiscount={discount}]", "", "Rmax=? [C<=5]")
 
 
 def storm_property(
     route: str, path: str, text: str, constants: str, kept: str = ""
 ) -> dict[str, Any]:
-    """On a PRISM model, with Storm's default precision."""
+    """Returns Storm's value for the property `text` of a PRISM model, at its default precision.
+
+    A symbolic model is built to preserve the property `kept`, if that is given.
+    """
     import stormpy
 
     program = stormpy.parse_prism_program(path)
@@ -87,7 +100,7 @@ def storm_property(
 
 
 def mdpsolver(path: str, discount: str) -> dict[str, Any]:
-    """With its defaults: modified policy iteration, on all cores."""
+    """Solves with mdpsolver's defaults: modified policy iteration, on all cores."""
     import mdpsolver
 
     import nmrdp
@@ -107,7 +120,7 @@ def mdpsolver(path: str, discount: str) -> dict[str, Any]:
 
 
 def ours(path: str, discount: str) -> dict[str, Any]:
-    """The default solver, on a plain copy of the MDP in which e-states share no rows."""
+    """Solves with our default solver, on a copy of the MDP in which e-states share no rows."""
     import nmrdp
     from nmrdp.translators.array_mdp import arrays_of
 

@@ -1,4 +1,4 @@
-"""How far and how quickly answers are proved."""
+"""The suites that measure how many answers the oracle proves, and in what time and memory."""
 
 import csv
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ from benchmarks.problems import (
     RANDOM,
 )
 
-_LIMIT = 300
+_LIMIT = 300  # the seconds after which an answer counts as not proved
 _GROWING = [
     "linear ago 10",
     "linear ago 11",
@@ -31,6 +31,7 @@ Commands = Iterator[tuple[str, Sequence[object]]]
 
 
 def _table(folder: str) -> list[dict[str, str]]:
+    """Returns the rows of a collection's table of questions, or none if it is absent."""
     path = SHARED / folder / "expected.tsv"
     lines = path.read_text().splitlines() if path.exists() else []
     return list(csv.DictReader(lines, delimiter="\t"))
@@ -69,8 +70,10 @@ def _ltlf_goals() -> Commands:
 
 
 def proved(rounds: int) -> None:
-    """`solve --verify`, once on each problem, two at a time. It exits with 0 only if all is
-    proved."""
+    """Counts the problems of each set on which `solve --verify` proves every claim.
+
+    Each is run once, two at a time. The command exits with 0 only if all is proved.
+    """
     sets = {
         "families": _families,
         "tour 300": _tours,
@@ -82,11 +85,8 @@ def proved(rounds: int) -> None:
         for title, commands in sets.items():
             named = dict(commands())
             with ThreadPoolExecutor(2) as pool:
-                runs = dict(
-                    zip(
-                        named, pool.map(partial(measure, limit=_LIMIT), named.values()), strict=True
-                    )
-                )
+                measured = pool.map(partial(measure, limit=_LIMIT), named.values())
+                runs = dict(zip(named, measured, strict=True))
             done = {name: run for name, run in runs.items() if run.answer}
             if runs:
                 slowest = max(done, key=lambda name: done[name].seconds)
@@ -105,6 +105,7 @@ def proved(rounds: int) -> None:
 
 
 def _cells(run: Measured) -> list[str]:
+    """Returns a run's seconds, its microseconds for each e-state, and its megabytes."""
     if run.answer is None:
         return ["not proved", "", ""]
     each = 1e6 * run.seconds / run.answer["e_states"]
@@ -112,7 +113,7 @@ def _cells(run: Measured) -> list[str]:
 
 
 def oracle(rounds: int) -> None:
-    """Whole processes, once each, on a growing problem."""
+    """Measures how proofs of a solution, and of minimality, scale with the number of e-states."""
 
     def rows() -> Rows:
         for name in _GROWING:

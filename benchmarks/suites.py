@@ -1,4 +1,9 @@
-"""The benchmarks. Each prints a table; a value that a peer contradicts stops it."""
+"""The benchmark suites, which compare `nmrdp` with other tools and with its own alternatives.
+
+Each suite takes a number of rounds, and prints a table of median times. The other tools, or
+*peers*, are the model checker Storm and the library mdpsolver. A *route* is one of Storm's engines,
+or its bisimulation quotient. Where values are compared, a disagreement stops the suite.
+"""
 
 import statistics
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -40,6 +45,7 @@ _AGREEMENT = 2e-4  # relative; Storm's default stopping rule is not sound, and i
 
 
 def _check_agreement(name: str, ours: float, theirs: float) -> None:
+    """Raises `RuntimeError` if the two values differ by more than Storm's own error."""
     if abs(ours - theirs) > _AGREEMENT * max(abs(ours), 1) and ours != theirs:
         raise RuntimeError(f"{name}: we give {ours}, the peer {theirs}")
 
@@ -48,6 +54,7 @@ Routes = Mapping[str, Sequence[object]]
 
 
 def _routes(path: Path) -> Routes:
+    """Exports the problem as PRISM, and returns the command for each of Storm's routes."""
     model = exported(path, ".prism")
     return {route: [*PEERS, "storm_discounted", route, model, 0.95] for route in reversed(ROUTES)}
 
@@ -55,7 +62,11 @@ def _routes(path: Path) -> Routes:
 def _against_storm(
     title: str, cases: Iterable[tuple[str, Sequence[object], Routes]], rounds: int
 ) -> None:
-    """Each route is tried once, and the quickest then takes turns with ours."""
+    """Prints our time and memory beside those of Storm's best route, for each case.
+
+    A case is a name, our command, and Storm's commands. Each route is tried once, and the quickest
+    then takes turns with ours.
+    """
 
     def rows() -> Rows:
         ratios = []
@@ -94,14 +105,17 @@ def _against_storm(
 
 def _generated(names: Sequence[str]) -> Iterator[tuple[str, Sequence[object], Routes]]:
     for name in names:
-        yield name, solving(path := world(name), "--discount", 0.95), _routes(path)
+        path = world(name)
+        yield name, solving(path, "--discount", 0.95), _routes(path)
 
 
 def storm(rounds: int) -> None:
+    """Compares whole runs with Storm's, on the paper's families of problems."""
     _against_storm("storm", _generated([*FAMILIES, *CORNERS]), rounds)
 
 
 def random(rounds: int) -> None:
+    """Compares whole runs with Storm's, on random domains."""
     _against_storm("random", _generated(RANDOM), rounds)
 
 
@@ -114,7 +128,7 @@ def _time_and_error(peer: Measured, our_value: float) -> str:
 
 
 def solver(rounds: int) -> None:
-    """The solver alone, on one explicit MDP. A process gets 15 s, building included."""
+    """Compares our solver alone with Storm's and mdpsolver's, on the same explicit MDP."""
 
     def rows() -> Rows:
         for name in PLAIN_MDPS:
@@ -150,7 +164,7 @@ def solver(rounds: int) -> None:
 
 
 def tours(rounds: int) -> None:
-    """All that we do from the arrays on, against Storm's solving alone on our product."""
+    """Compares our whole run from arrays with Storm's solving alone of our product MDP."""
     cases = [(n, question) for n in (300, 600) for question in ("0.99", "0.999")]
     cases += [(n, each) for n in (100, 300) for each in ("1", "max-probability", "min-steps")]
 
@@ -200,6 +214,7 @@ def tours(rounds: int) -> None:
 
 
 def models(rounds: int) -> None:
+    """Compares whole runs with Storm's, on published PRISM models."""
     folder = SHARED / "qvbs"
     if not folder.exists():
         print(f"skipped: {folder} is absent")
@@ -219,7 +234,7 @@ def models(rounds: int) -> None:
 
 
 def twins(rounds: int) -> None:
-    """A reward in the future tense against the same one in the past tense."""
+    """Compares the time for a reward in $FLTL with that for the same reward in PLTL."""
 
     def rows() -> Rows:
         for name in TWINS:
@@ -228,18 +243,15 @@ def twins(rounds: int) -> None:
             }
             past, future = in_turn(commands, rounds).values()
             _check_agreement(name, answer_of(past)["value"], answer_of(future)["value"])
-            yield (
-                name,
-                *(
-                    f"{each:.2f}"
-                    for each in (past.seconds, future.seconds, future.seconds / past.seconds)
-                ),
-            )
+            figures = past.seconds, future.seconds, future.seconds / past.seconds
+            yield name, *(f"{each:.2f}" for each in figures)
 
     report("twins", ["problem", "PLTL s", "$FLTL s", "ratio"], rows())
 
 
 def arrays(rounds: int) -> None:
+    """Times `from_arrays` on dense and on sparse matrices."""
+
     def rows() -> Rows:
         for entries in (10**6, 10**7):
             commands = {form: [*TOURS, "building", entries, form] for form in ("dense", "sparse")}
@@ -250,7 +262,10 @@ def arrays(rounds: int) -> None:
 
 
 def auto(rounds: int) -> None:
-    """Each other choice gets as long as `auto` took: only a quicker one matters."""
+    """Compares the method and solver that `auto` picks with the other choices.
+
+    Each of those gets only as long as `auto` took, as only a quicker one matters.
+    """
     others = [
         ("minimal", "vi"), ("minimal", "pi"), ("minimal", "factored"), ("minimal", "lao-vi"),
         ("minimal", "lrtdp"), ("pltlmin", "pi"), ("pltlsim", "pi"), ("pltlstr", "spudd"),
@@ -264,10 +279,9 @@ def auto(rounds: int) -> None:
             commands = {
                 f"{m} + {s}": solving(path, "--method", m, "--solver", s) for m, s in others
             }
-            finished = {
-                k: m.seconds for k, m in in_turn(commands, 1, chosen.seconds).items() if m.answer
-            }
-            seconds, best = min((s, k) for k, s in {**finished, "auto": chosen.seconds}.items())
+            runs = in_turn(commands, rounds=1, limit=chosen.seconds)
+            times = [(run.seconds, choice) for choice, run in runs.items() if run.answer]
+            seconds, best = min([*times, (chosen.seconds, "auto")])
             yield (
                 name,
                 answer_of(chosen)["solver"],
@@ -280,14 +294,14 @@ def auto(rounds: int) -> None:
 
 
 def large(rounds: int) -> None:
+    """Measures the time and memory on the largest problems, and on NMRDPP's own worlds."""
     cases = [(name, how) for how in ("auto", "factored") for name in LARGE[:2]]
     cases += [(name, "spudd") for name in LARGE[2:]]
 
     def rows() -> Rows:
         runs = [(name, world(name), how) for name, how in cases]
-        for name, path, how in runs + [
-            (path.name, path, "auto") for path in NMRDPP_WORLDS if path.exists()
-        ]:
+        runs += [(path.name, path, "auto") for path in NMRDPP_WORLDS if path.exists()]
+        for name, path, how in runs:
             run = in_turn({"": solving(path, "--solver", how)}, rounds)[""]
             answer = answer_of(run)
             yield (
@@ -303,6 +317,8 @@ def large(rounds: int) -> None:
 
 
 def spudd(rounds: int) -> None:
+    """Times the two methods on decision diagrams, and checks their values against `pltlmin`."""
+
     def rows() -> Rows:
         for name in DIAGRAMS:
             path = world(name)

@@ -9,6 +9,7 @@ import time
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 import nmrdp
@@ -19,11 +20,15 @@ _MOVES = {"n": (-1, 0), "s": (1, 0), "w": (0, -1), "e": (0, 1)}
 
 
 def grid(n: int, question: str) -> dict[str, Any]:
-    """The arguments of `from_arrays`. The question is a discount, or a goal's objective."""
+    """Returns the arguments of `from_arrays` for a tour of an n × n grid.
+
+    The question is a discount, such as "0.99", or a goal's objective, such as "min-steps". A move
+    goes as intended with probability 0.8, and to either side with 0.1.
+    """
     cells = np.arange(n * n)
     row, column = divmod(cells, n)
 
-    def moved(down: int, right: int) -> Any:
+    def moved(down: int, right: int) -> NDArray[np.int64]:
         return np.clip(row + down, 0, n - 1) * n + np.clip(column + right, 0, n - 1)
 
     chances = np.repeat([0.8, 0.1, 0.1], n * n)
@@ -47,12 +52,13 @@ def grid(n: int, question: str) -> dict[str, Any]:
 
 
 def _asked(question: str) -> dict[str, Any]:
+    """Returns the options of `solve` that ask the question."""
     is_goal = question.startswith("m")
     return {"goal": _GOAL, "objective": question} if is_goal else {"discount": float(question)}
 
 
 def ours(n: str, question: str) -> dict[str, Any]:
-    """`seconds` covers `from_arrays` and `solve`, with the modules and kernels that they load."""
+    """Solves a tour. `seconds` covers `from_arrays` and `solve`, and the code that they load."""
     arrays = grid(int(n), question)
     started = time.perf_counter()
     solution = nmrdp.solve(nmrdp.from_arrays(**arrays), **_asked(question))
@@ -67,6 +73,7 @@ def ours(n: str, question: str) -> dict[str, Any]:
 
 
 def proving(n: str, question: str) -> dict[str, Any]:
+    """Solves a tour, and has the oracle prove the solution."""
     import oracle
 
     problem = nmrdp.from_arrays(**grid(int(n), question))
@@ -76,13 +83,14 @@ def proving(n: str, question: str) -> dict[str, Any]:
 
 
 def export(n: str, question: str, path: str) -> dict[str, Any]:
+    """Saves a tour's product MDP to `path`, for Storm to solve."""
     problem = nmrdp.from_arrays(**grid(int(n), question))
     nmrdp.save_mdp(nmrdp.translate(problem, goal=_asked(question).get("goal")), path)
     return {}
 
 
 def building(entries: str, form: str) -> dict[str, Any]:
-    """`from_arrays` alone, with four actions. Nearly all the probabilities are distinct."""
+    """Times `from_arrays` alone, on four actions whose probabilities are nearly all distinct."""
     random = np.random.default_rng(0)
     width = round((int(entries) / 4) ** 0.5) if form == "dense" else 10
     states = int(entries) // (4 * width)

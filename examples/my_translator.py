@@ -1,14 +1,19 @@
-"""A small PLTL translator with one bug in it; docs/fuzzing.md finds it."""
+"""A small PLTL translator with one deliberate bug, which docs/fuzzing.md shows how to find.
+
+Each state of the MDP, or e-state, pairs a state of the problem with the set of subformulae that
+hold of the history. That set follows from the previous set and the new state, so the rewards become
+Markovian. This is the paper's method PLTLSIM.
+"""
 
 from nmrdp import MDP, EState, Op, subformulae
 
 
 def truths(formulae, state, before):
-    """The subformulae that hold now, from those that held a stage ago (None at the start)."""
+    """Returns the subformulae that hold now, from those that held a stage ago (None at first)."""
     now = set()
     past = before or set()
     for f in formulae:
-        a = [arg in now for arg in f.args]
+        a = [arg in now for arg in f.args]  # the truth of each argument, which came earlier
         rules = {
             Op.TRUE: True,
             Op.ATOM: f.name in state,
@@ -22,11 +27,13 @@ def truths(formulae, state, before):
             Op.PDI: any(a) or f in past,
             Op.PBX: all(a) and (before is None or f in past),
         }
-        now |= {f} if rules.get(f.op) else set()
+        if rules.get(f.op):
+            now.add(f)
     return frozenset(now)
 
 
 def translate(problem):
+    """Returns the MDP of the e-states that can be reached from the start, breadth first."""
     formulae = subformulae(*(reward.formula for reward in problem.rewards))
     start = frozenset(name for name, true in problem.assignments.items() if true)
     keys = [(start, truths(formulae, start, None))]
@@ -36,7 +43,8 @@ def translate(problem):
         for action in problem.dynamics.actions:
             for successor, chance in successors(action, state):
                 key = (successor, truths(formulae, successor, true))
-                keys += [] if key in keys else [key]
+                if key not in keys:
+                    keys.append(key)
                 transitions[action.name].append((keys.index(key), chance))
         reward = sum(each.value for each in problem.rewards if each.formula in true)
         e_states.append(EState(state, reward, transitions))
@@ -44,9 +52,13 @@ def translate(problem):
 
 
 def successors(action, state):
+    """Returns each next state with its probability. The propositions change independently."""
     outcomes = [(state - set(action.effects), 1)]
     for name, tree in action.effects.items():
         while hasattr(tree, "test"):
             tree = tree.if_true if tree.test in state else tree.if_false
-        outcomes = [o for s, p in outcomes for o in [(s | {name}, p * tree), (s, p * (1 - tree))]]
+        extended = []
+        for partial, chance in outcomes:  # the leaf is the chance that `name` becomes true
+            extended += [(partial | {name}, chance * tree), (partial, chance * (1 - tree))]
+        outcomes = extended
     return [(successor, chance) for successor, chance in outcomes if chance]

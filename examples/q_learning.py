@@ -1,5 +1,8 @@
 """Tabular Q-learning on "visit a, then b" in FrozenLake, with its exact regret along the way.
 
+The reward depends on the history, so the environment adds a memory to each observation. The regret
+is the optimum minus the value of the greedy policy, both computed from the model.
+
 Usage: python examples/q_learning.py [PLOT.png]
 """
 
@@ -27,7 +30,7 @@ optimum = nmrdp.solve(problem).value
 
 env = nmrdp.to_gymnasium(problem)  # an observation is (cell, memory)
 cells, memories = (space.n for space in env.observation_space)
-q = np.full((cells, memories, env.action_space.n), 0.5)
+q = np.full((cells, memories, env.action_space.n), 0.5)  # optimistic, to encourage exploring
 visits = np.zeros_like(q)
 random = np.random.default_rng(0)
 env.reset(seed=0)

@@ -1,4 +1,9 @@
-"""A seeded batch of random problems, judged, with the first failure shrunk."""
+"""Property-based testing of the subjects on one seeded batch of random problems.
+
+Hypothesis draws the problems, and each goes to a few subjects, which are the pieces of code under
+test. At the first failure, Hypothesis shrinks the problem while that subject still fails on it. The
+result is a `Batch`, with the counts of runs and the smallest failure found.
+"""
 
 import contextlib
 import itertools
@@ -21,11 +26,13 @@ from .judge import VARIANTS, DeclinedError, FaultError, Judge, Subject
 from .printer import Printer
 from .subjects import QUOTAS
 
-_SECONDS_TO_SHRINK = 60
+_SECONDS_TO_SHRINK = 60  # after which the smallest failure so far is reported
 
 
 @dataclass(frozen=True)
 class Failure:
+    """A problem, the subject that fails on it, what was wrong, and the variant of dynamics."""
+
     problem: Problem
     subject: str
     fault: str
@@ -34,6 +41,8 @@ class Failure:
 
 @dataclass
 class Batch:
+    """The outcome of a batch. `runs` and `declined` count problems by the subject's name."""
+
     problems: list[Problem] = field(default_factory=list)  # those that some subject was judged on
     runs: Counter[str] = field(default_factory=Counter)
     declined: Counter[str] = field(default_factory=Counter)
@@ -42,15 +51,17 @@ class Batch:
 
 
 class _Finished(BaseException):
-    """Passes through hypothesis and the subject alike."""
+    """Ends a batch. It is no `Exception`, so that Hypothesis does not take it for a failure."""
 
 
 class _FaultFoundError(Exception):
-    pass
+    """Tells Hypothesis that the problem fails, and is to be shrunk."""
 
 
 @contextlib.contextmanager
 def _alarm(seconds: int) -> Iterator[None]:
+    """Raises `TimeoutError` in the block after `seconds`, where signals are available."""
+
     def ring(*_: object) -> None:
         raise TimeoutError(f"no answer in {seconds} s")
 
@@ -68,8 +79,11 @@ def _alarm(seconds: int) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _noting_interrupts(batch: Batch) -> Iterator[None]:
-    """A subject, or a library, may swallow Ctrl-C or turn it into another error. It is noted first,
-    so that it ends the batch and is never taken for a fault."""
+    """Records Ctrl-C in the batch before raising it.
+
+    A subject or a library may swallow the interrupt, or turn it into another error. The record
+    makes sure that it still ends the batch, and is never taken for a fault.
+    """
 
     def note(*_: object) -> None:
         batch.was_interrupted = True
@@ -91,7 +105,10 @@ def _noting_interrupts(batch: Batch) -> Iterator[None]:
 def _in_rotation(
     subjects: Sequence[Subject], judge: Judge, source: random.Random, most: int | None
 ) -> Iterator[Subject]:
-    """Kinds first, so that a solver that fits few methods is tried as often as any."""
+    """Yields a random few of the subjects that fit: each group's quota, and `most` in all.
+
+    Kinds are drawn before subjects, so a solver that fits few methods is tried as often as any.
+    """
     groups = {subject.group for subject in subjects}
     places = [group for group, quota in QUOTAS.items() if group in groups for _ in range(quota)]
     if most is not None and most < len(places):
@@ -117,17 +134,19 @@ def judge_all(
     choose: random.Random | None = None,
     most: int | None = None,
 ) -> Failure | None:
-    """The first failure among the subjects that fit or, with `choose`, among a few of them.
+    """Runs the subjects that fit the problem, counts them in `batch`, and returns the first
+    failure.
 
-    A subject's own randomness comes from the problem and its name, so a replay repeats it.
+    With `choose`, only a random few are run. A subject's own randomness is seeded by its name and
+    the problem, so a replay repeats it.
     """
     judge = Judge(problem, variant=variant, depth=depth)
     text = Printer().world(problem)
-    for subject in (
-        _in_rotation(subjects, judge, choose, most)
-        if choose
-        else (s for s in subjects if s.fits(judge))
-    ):
+    if choose:
+        chosen = _in_rotation(subjects, judge, choose, most)
+    else:
+        chosen = (subject for subject in subjects if subject.fits(judge))
+    for subject in chosen:
         fault = None
         judge.reference.deadline.restart()
         try:
@@ -149,6 +168,41 @@ def judge_all(
     return None
 
 
+def _judge_again(
+    failure: Failure, problem: Problem, subjects: Sequence[Subject], batch: Batch
+) -> Failure | None:
+    """Runs only the subject that failed, on a candidate for a smaller problem."""
+    name = failure.subject.removesuffix(VARIANTS.get(failure.variant, ""))
+    culprits = [subject for subject in subjects if subject.name == name]
+    uncounted = replace(batch, runs=Counter(), declined=Counter())
+    return judge_all(problem, culprits, uncounted, variant=failure.variant, depth=3)
+
+
+def _settings(count: int, *, shrink: bool) -> hypothesis.settings:
+    return hypothesis.settings(
+        max_examples=4 * count,  # to spare, as repeated problems do not count
+        deadline=None,
+        database=None,
+        derandomize=False,
+        phases=[Phase.generate, Phase.shrink] if shrink else [Phase.generate],
+        suppress_health_check=list(HealthCheck),
+        report_multiple_bugs=False,
+        verbosity=Verbosity.quiet,
+    )
+
+
+def _run_to_the_end(test: Callable[[], None], batch: Batch) -> None:
+    """Runs a Hypothesis test that records its outcome in `batch`, and absorbs its ways to end."""
+    try:
+        with _noting_interrupts(batch):
+            test()
+    except (_FaultFoundError, _Finished):
+        pass
+    except hypothesis.errors.Flaky:  # the subject is not deterministic, but it did fail once
+        if batch.failure is None:
+            raise
+
+
 def run_batch(
     problems: st.SearchStrategy[Problem],
     subjects: Sequence[Subject],
@@ -162,8 +216,10 @@ def run_batch(
     shrink: bool = True,
     announce: Callable[[Problem], None] = lambda _: None,
 ) -> Batch:
-    """Each problem goes to a few subjects, or if `thorough` to all. One in five gets each of the
-    `variants`, and one in eight is also checked against the direct semantics.
+    """Judges up to `count` distinct problems, for at most `seconds`, and shrinks the first failure.
+
+    Each problem goes to a few subjects, or if `thorough` to all. Each of the `variants` of dynamics
+    is used for one problem in five, and one in eight is also checked against the direct semantics.
 
     An interrupt ends the batch with the smallest failure so far. `announce` sees each problem
     first, in case judging it kills the process.
@@ -173,41 +229,31 @@ def run_batch(
     seen = set[str]()
     deadline = time.monotonic() + (seconds or float("inf"))
 
+    def judge_new(problem: Problem) -> Failure | None:
+        runs_before = batch.runs.total()
+        depth = 3 if thorough or choose.random() < 1 / 8 else 0
+        variant = choose.choice([*variants, *[""] * (5 - len(variants))])
+        few = None if thorough else choose
+        failure = judge_all(
+            problem, subjects, batch, variant=variant, depth=depth, choose=few, most=most_subjects
+        )
+        if batch.runs.total() > runs_before:
+            batch.problems.append(problem)
+        return failure
+
     def attempt(problem: Problem) -> None:
         nonlocal deadline
         if time.monotonic() > deadline or (len(batch.problems) == count and not batch.failure):
             raise _Finished
         announce(problem)
-        if batch.failure:  # shrinking, so only the culprit matters
-            name = batch.failure.subject.removesuffix(VARIANTS.get(batch.failure.variant, ""))
-            culprits = [subject for subject in subjects if subject.name == name]
-            failure = judge_all(
-                problem,
-                culprits,
-                replace(batch, runs=Counter(), declined=Counter()),
-                variant=batch.failure.variant,
-                depth=3,
-            )
-        elif (
-            text := Printer().world(problem)
-        ) in seen:  # many sequences of draws give the same problem
-            return
+        if batch.failure:
+            failure = _judge_again(batch.failure, problem, subjects, batch)
         else:
+            text = Printer().world(problem)
+            if text in seen:  # many sequences of draws give the same problem
+                return
             seen.add(text)
-            before = batch.runs.total()
-            depth = 3 if thorough or choose.random() < 1 / 8 else 0
-            variant = choose.choice([*variants, *[""] * (5 - len(variants))])
-            few = None if thorough else choose
-            failure = judge_all(
-                problem,
-                subjects,
-                batch,
-                variant=variant,
-                depth=depth,
-                choose=few,
-                most=most_subjects,
-            )
-            batch.problems += [problem] if batch.runs.total() > before else []
+            failure = judge_new(problem)
             deadline = time.monotonic() + _SECONDS_TO_SHRINK if failure else deadline
         if batch.was_interrupted:
             raise KeyboardInterrupt
@@ -215,22 +261,6 @@ def run_batch(
             batch.failure = failure
             raise _FaultFoundError
 
-    settings = hypothesis.settings(
-        max_examples=4 * count,
-        deadline=None,
-        database=None,
-        derandomize=False,
-        phases=[Phase.generate, Phase.shrink] if shrink else [Phase.generate],
-        suppress_health_check=list(HealthCheck),
-        report_multiple_bugs=False,
-        verbosity=Verbosity.quiet,
-    )
-    try:
-        with _noting_interrupts(batch):
-            hypothesis.seed(seed)(settings(hypothesis.given(problems)(attempt)))()
-    except (_FaultFoundError, _Finished):
-        pass
-    except hypothesis.errors.Flaky:  # the subject is not deterministic, but it did fail once
-        if batch.failure is None:
-            raise
+    test = _settings(count, shrink=shrink)(hypothesis.given(problems)(attempt))
+    _run_to_the_end(hypothesis.seed(seed)(test), batch)
     return batch

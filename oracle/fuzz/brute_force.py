@@ -1,4 +1,9 @@
-"""Second opinions on the oracle's verdicts. They use the definitions and none of its checks."""
+"""Brute-force second opinions, against which `damage` tests the oracle's verdicts.
+
+`is_equivalent` decides whether an MDP is a correct translation, by evaluating the formulae on whole
+histories. `Values` computes values by dense backward induction, or by trying every policy. Both
+work from the definitions and use none of the oracle's checks, so they suit only tiny problems.
+"""
 
 import itertools
 import math
@@ -7,6 +12,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nmrdp.model import MDP, EState, Formula, Measure, Problem, State, StructuredMDP, Task
 
@@ -14,24 +20,29 @@ from ..hints.stepwise import stepwise_domain_of
 from ..meaning import semantics
 from ..meaning.trees import leaf, outcomes
 
-_MOST_POLICIES = 200
-INFINITE_SUM = 1e300
-_CONVERGED = 1e-7
+_MOST_POLICIES = 200  # an undiscounted problem with more policies is left undecided
+INFINITE_SUM = 1e300  # stands for an infinite total, as minus infinity marks a violation
+_CONVERGED = 1e-7  # partial sums that are this close are taken to have converged
+
+_Floats = NDArray[np.float64]
 
 
 def is_equivalent(
     problem: Problem, right: MDP, initial: Hashable, e_state: Callable[[Any], EState]
 ) -> bool:
-    """Tries a history for each pair of an e-state under test and one of `right` that it leads to.
+    """Returns whether the MDP given by `initial` and `e_state` translates the problem correctly.
 
-    Histories that `right` merges are due the same from then on, so one of them stands for all.
+    `right` is an MDP known to be correct. The two are explored in step, breadth first, keeping one
+    history for each pair of e-states reached. Histories that `right` merges are due the same from
+    then on, so that one stands for them all. At each, the e-state under test must have the state,
+    reward, actions and probabilities that the semantics gives.
     """
     domain = stepwise_domain_of(problem)
     [start] = domain.starts()
     histories: list[tuple[tuple[State, ...], Hashable, int]] = [((start,), initial, right.initial)]
     seen = {(initial, right.initial)}
-    for trace, own, twin in histories:
-        here = e_state(own)
+    for trace, node, right_node in histories:
+        here = e_state(node)
         state = trace[-1]
         marks = semantics.marks(problem, trace)
         actions = [] if any(marks) else domain.choices(state)
@@ -49,7 +60,7 @@ def is_equivalent(
             given = chances, here.action_rewards.get(action, 0)
             if given != (domain.successors(state, action), domain.action_reward(state, action)):
                 return False
-            for target, _ in right.states[twin].transitions[action]:
+            for target, _ in right.states[right_node].transitions[action]:
                 successor = right.states[target].true
                 if (pair := (following[successor], target)) not in seen:
                     seen.add(pair)
@@ -58,7 +69,10 @@ def is_equivalent(
 
 
 def structured_e_state(mdp: StructuredMDP, true: State) -> EState:
-    """Its targets are the e-states themselves."""
+    """Returns the e-state of a structured MDP in which exactly the variables in `true` hold.
+
+    Its successors are given as such sets of variables too, and not as numbers.
+    """
 
     def holds(formula: Formula) -> bool:
         return semantics.holds(formula, [true])
@@ -83,9 +97,12 @@ def structured_e_state(mdp: StructuredMDP, true: State) -> EState:
 
 
 class Values:
-    """Floats for a right MDP, signed so that more is better. ±INFINITE_SUM is for an infinite sum;
-    minus infinity, for a risk of violation; None, for "cannot
-    tell"."""
+    """Values in a correct MDP, in floats, signed so that more is better.
+
+    A value of ±`INFINITE_SUM` is an infinite total. Minus infinity means a risk of violating the
+    control knowledge, and None that brute force cannot tell. The arrays have a row for each e-state
+    and a column for each of its actions, which are repeated to fill the row.
+    """
 
     def __init__(self, mdp: MDP, task: Task) -> None:
         self.sign = task.sign
@@ -113,7 +130,13 @@ class Values:
                 for target, chance in each.transitions.get(action, ()):
                     self._chances[number, column, target] = chance
 
-    def _backward_induction(self, paid: Any, chances: Any, stages: int) -> float:
+    def _backward_induction(self, paid: _Floats, chances: _Floats, stages: int) -> float:
+        """Returns the best value of the start over so many stages.
+
+        Infinite values are kept in two masks, as 0 times infinity would spoil the products:
+        `is_doomed` where a violation cannot be avoided, and `may_miss` where a goal that must be
+        met may be missed.
+        """
         values = np.zeros(len(paid))
         is_doomed = np.zeros(len(paid), bool)
         may_miss = np.full(len(paid), self._must_meet)
@@ -133,11 +156,13 @@ class Values:
 
     @property
     def _stages(self) -> int | None:
+        """The horizon, or enough stages for the discount to fall below 1e-10. None if neither."""
         if self._horizon is None and self._discount < 1:
             return len(self._paid) + math.ceil(math.log(1e-10, max(self._discount, 0.1)))
         return self._horizon
 
     def of_policy(self, columns: Sequence[int]) -> float | None:
+        """Returns the value of the policy that takes action `columns[n]` in e-state n."""
         rows = np.arange(len(columns))
         paid = self._paid[rows, columns]
         chances = self._chances[rows, columns]
@@ -150,15 +175,20 @@ class Values:
             return self.sign * INFINITE_SUM
         sums = [paid]
         one_step = chances
-        for _ in range(18):  # the sum of 2^n stages
+        for _ in range(18):  # by repeated squaring, `sums[n]` is the total of 2^n stages
             sums.append(sums[-1] + chances @ sums[-1])
             chances = chances @ chances
-        ends = [each[self._initial] for each in (*sums[-2:], paid + one_step @ sums[-1])]
-        if max(ends) - min(ends) < _CONVERGED:
-            return float(ends[-1])
-        return -INFINITE_SUM if ends[1] < 1.9 * ends[0] < -100 else None
+        half = sums[-2][self._initial]
+        whole = sums[-1][self._initial]
+        one_more = (paid + one_step @ sums[-1])[self._initial]  # differs if the sums oscillate
+        if max(half, whole, one_more) - min(half, whole, one_more) < _CONVERGED:
+            return float(one_more)
+        falls_linearly = whole < 1.9 * half < -100
+        return -INFINITE_SUM if falls_linearly else None
 
     def best(self) -> float | None:
+        """Returns the optimum. Without a discount or a horizon, it tries every stationary
+        policy."""
         if self._stages is not None:
             return self._backward_induction(self._paid, self._chances, self._stages)
         if math.prod(map(len, self.actions)) > _MOST_POLICIES:

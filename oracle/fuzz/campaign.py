@@ -1,4 +1,9 @@
-"""Campaigns: batches of random problems, their tally, and the failures saved for replay."""
+"""Fuzz campaigns: what is tested, the batches that workers run, and the failures saved for replay.
+
+A `Target` says which code is tested on which problems. A `Campaign` splits the work into seeded
+batches, adds up their results, and saves each failure as a world file with the command that replays
+it. `assert_passes` runs a single batch in this process, for use in a test suite.
+"""
 
 import hashlib
 import itertools
@@ -22,14 +27,18 @@ from .product import Product
 from .subjects import UserFunction, own_subjects, users_subjects
 
 FEATURES = (*maker.FEATURES, *VARIANTS)
-BATCH_SIZE = 500
-_SMALL_BATCH_SIZE = 125
-_MOST_DECLINED = 0.9
+BATCH_SIZE = 500  # the problems that a worker gets at a time
+_SMALL_BATCH_SIZE = 125  # the same in a short campaign, so that several workers can share it
+_MOST_DECLINED = 0.9  # a user's function that declines a greater share of problems has not passed
 
 
 @dataclass(frozen=True)
 class Target:
-    """What is fuzzed, and on what. Ours get every logic and feature; a user's, PLTL and none."""
+    """The code under test, and the problems that it gets.
+
+    Without a `translator` or a `solver`, the product is tested, by default on every logic and
+    feature. A user's function gets plain PLTL problems by default.
+    """
 
     translator: UserFunction | None = None
     solver: UserFunction | None = None
@@ -43,6 +52,7 @@ class Target:
 
     @property
     def is_ours(self) -> bool:
+        """Whether the product is under test, and not a user's function."""
         return not (self.translator or self.solver)
 
     @property
@@ -50,6 +60,7 @@ class Target:
         return self.features or (FEATURES if self.is_ours else ())
 
     def subjects(self, product: Product) -> list[Subject]:
+        """Returns the user's functions as subjects, or else all of the product's."""
         epsilon = checked_epsilon(self.epsilon)
         users = users_subjects(product, self.translator, self.solver, self.minimal, epsilon)
         return users or [
@@ -57,6 +68,7 @@ class Target:
         ]
 
     def run(self, product: Product, count: int, seed: int, **options: Any) -> Batch:
+        """Runs one batch of `count` problems. The `options` go to `run_batch`."""
         logics = self.logics or (maker.LOGICS if self.is_ours else ["pltl"])
         features = [name for name in self._features if name not in VARIANTS]
         return run_batch(
@@ -72,7 +84,7 @@ class Target:
         )
 
     def replay(self, product: Product, problem: Problem) -> tuple[Failure | None, int]:
-        """Judges every subject on a saved problem; also says how many runs that was."""
+        """Judges every subject on a saved problem. Returns any failure, and the number of runs."""
         batch = Batch()
         subjects = self.subjects(product)
         for variant in ["", *(name for name in VARIANTS if name in self._features)]:
@@ -81,19 +93,26 @@ class Target:
         return None, batch.runs.total()
 
     def replay_command(self, path: Path) -> str:
+        """Returns the shell command that repeats the failure saved at `path`."""
         words = ["nmrdp", "fuzz", "--replay", str(path)]
-        words += ["--translator", str(self.translator)] if self.translator else []
-        words += ["--solver", str(self.solver)] if self.solver else []
-        words += [
-            word for name in VARIANTS if name in self.features for word in ("--feature", name)
-        ]
-        words += ["--epsilon", str(self.epsilon)] if self.epsilon != DEFAULT_EPSILON else []
-        return shlex.join(words + ["--minimal"] * self.minimal)
+        if self.translator:
+            words += ["--translator", str(self.translator)]
+        if self.solver:
+            words += ["--solver", str(self.solver)]
+        for name in VARIANTS:
+            if name in self.features:
+                words += ["--feature", name]
+        if self.epsilon != DEFAULT_EPSILON:
+            words += ["--epsilon", str(self.epsilon)]
+        if self.minimal:
+            words.append("--minimal")
+        return shlex.join(words)
 
     def too_little_checked(
         self, runs: Mapping[str, int], declined: Mapping[str, int]
     ) -> str | None:
-        """A function that declines nearly everything has not passed."""
+        """Returns a complaint if nothing ran, or if a user's function declined nearly
+        everything."""
         for name, count in declined.items() if not self.is_ours else ():
             offered = count + runs.get(name, 0)
             if count > _MOST_DECLINED * offered:
@@ -103,6 +122,7 @@ class Target:
 
 
 def as_text(problem: Problem) -> str:
+    """Returns the problem as a world file, in the canonical spelling."""
     return Printer().world(problem)
 
 
@@ -113,7 +133,7 @@ def _digest(text: str) -> str:
 def batch_as_json(
     product: Product, target: dict[str, Any], announce: Callable[[str], None], **size: Any
 ) -> dict[str, Any]:
-    """One of `Campaign.batches`, in a worker."""
+    """Runs one of `Campaign.batches` in a worker, and returns what `Campaign.add` takes."""
     batch = Target(**target).run(product, announce=lambda each: announce(as_text(each)), **size)
     failure = batch.failure
     return {
@@ -126,6 +146,8 @@ def batch_as_json(
 
 @dataclass(frozen=True)
 class SavedFailure:
+    """A failure, with the path of its world file and the command that replays it."""
+
     subject: str
     fault: str
     path: str
@@ -134,6 +156,8 @@ class SavedFailure:
 
 @dataclass
 class Campaign:
+    """The running totals of a campaign, whose failures are saved in `folder`."""
+
     target: Target
     folder: Path
     problems: int = 0
@@ -147,7 +171,11 @@ class Campaign:
     def batches(
         self, count: int | None, seconds: float | None, seed: int
     ) -> Iterator[dict[str, Any]]:
-        """Up to `count` problems or `seconds`. The problems do not depend on the workers."""
+        """Yields the arguments of each batch, until `count` problems or `seconds` are used up.
+
+        A batch's seed depends only on `seed` and its number, so the problems do not depend on how
+        many workers there are.
+        """
         size = _SMALL_BATCH_SIZE if count and count <= 4 * BATCH_SIZE else BATCH_SIZE
         started = time.monotonic()
         for number in itertools.count():
@@ -163,6 +191,7 @@ class Campaign:
             }
 
     def add(self, product: Product, result: Mapping[str, Any]) -> None:
+        """Adds a batch's result to the totals, and saves its failure if it has one."""
         self.problems += len(result["problems"])
         self.distinct.update(result["problems"])
         self.runs.update(result["runs"])
@@ -171,6 +200,7 @@ class Campaign:
             self.save(product, *result["failure"])
 
     def save(self, product: Product, subject: str, fault: str, world: str) -> None:
+        """Writes a failing problem to a world file, with the fault in comments, and records it."""
         path = self.folder / f"{_digest(subject + world)}.world"
         saved = SavedFailure(subject, fault, str(path), self.target.replay_command(path))
         try:
@@ -182,10 +212,12 @@ class Campaign:
         product.write_text(
             path, world + "\n" + "".join(f"// {line}\n" for line in notes.splitlines())
         )
-        self.failures += [] if saved in self.failures else [saved]
+        if saved not in self.failures:
+            self.failures.append(saved)
 
 
 def assert_passes(product: Product, target: Target, count: int, seed: int) -> None:
+    """Runs one batch, and raises `AssertionError` on a failure or if too little was checked."""
     __tracebackhide__ = True
     batch = target.run(product, count, seed)
     if batch.was_interrupted:
@@ -196,6 +228,8 @@ def assert_passes(product: Product, target: Target, count: int, seed: int) -> No
         )
     if shortfall := target.too_little_checked(batch.runs, batch.declined):
         raise AssertionError(shortfall)
-    for name, declined in batch.declined.items() if not target.is_ours else ():
+    if target.is_ours:
+        return
+    for name, declined in batch.declined.items():
         message = f"{name} declined {declined} problems, and passed on {batch.runs[name]}"
         warnings.warn(message, NmrdpWarning, stacklevel=3)

@@ -1,5 +1,10 @@
-"""Our own certificates and MDPs in arrays must be proved, and damaged ones must prove nothing
-false."""
+"""Tests the checker of certificates, and the checks of MDPs held in arrays, in both directions.
+
+A certificate is the evidence from which the checker proves a solver's answer. Those that the
+product makes must be accepted. After random damage a certificate may be refused, but whatever the
+checker still proves from it must be true. Likewise a correct MDP in arrays must be proved, and one
+with a changed number must not.
+"""
 
 import contextlib
 import math
@@ -25,19 +30,22 @@ from .product import Product
 
 
 def _assessed(judge: Judge, solution: Solution, certificate: Certificate) -> Assessment:
+    """Returns the solution's claims, as far as the certificate proves them."""
     assessment = judge.assessment(solution, DEFAULT_EPSILON, solution.relative)
     assessment.use_certificate(certificate, may_refute=False)
     return assessment
 
 
 def expect_certified(judge: Judge, solution: Solution) -> None:
-    """The solution's own certificate proves all that it claims."""
-    if (made := solution.certificate()) is None:
+    """Raises `FaultError` unless the solution's own certificate proves all that it claims."""
+    made = solution.certificate()
+    if made is None:
         raise FaultError("it has no certificate")
     expect_proved(_assessed(judge, solution, made).report().checks)
 
 
 def _changed(array: Array, source: Random) -> Array:
+    """Returns a copy of the array with one element changed or, for floats, sometimes all."""
     copy = array.copy()
     flat = copy.reshape(-1) if copy.flags.c_contiguous else copy.T.reshape(-1)
     place = source.randrange(copy.size)
@@ -46,16 +54,15 @@ def _changed(array: Array, source: Random) -> Array:
         flat[places] = source.choice(
             [flat[places] + step for step in (2e-6, -2e-6, 0.5, -0.5)] + [0, 1, math.inf, -math.inf]
         )
+    elif copy.dtype.kind == "b":
+        flat[place] = not flat[place]
     else:
-        flat[place] = (
-            not flat[place]
-            if copy.dtype.kind == "b"
-            else source.choice([flat[place] - 1, flat[place] + 1, 0, source.choice(flat)])
-        )
+        flat[place] = source.choice([flat[place] - 1, flat[place] + 1, 0, source.choice(flat)])
     return copy
 
 
 def _damaged(record: Any, source: Random) -> Any:
+    """Returns a certificate, or its graph, with one array or one leaf of a diagram changed."""
     if isinstance(record, DiagramCertificate):
         name = source.choice(["values", "policy"])
         nodes = list(getattr(record, name).nodes)
@@ -74,7 +81,7 @@ def _damaged(record: Any, source: Random) -> Any:
 
 
 def certificate(product: Product, judge: Judge, source: Random) -> None:
-    """A solver's certificate, as it is made, saved and damaged."""
+    """Checks a random solver's certificate as it is made, once saved, and once damaged."""
     if not judge.task.counts_rewards:
         judge = Judge(replace(judge.problem, rewards=()))
     method, solver = source.choice(
@@ -102,11 +109,12 @@ def certificate(product: Product, judge: Judge, source: Random) -> None:
     for _ in range(4):
         damaged = _damaged(whole, source)
         if source.random() < 0.5 and not isinstance(damaged, DiagramCertificate):
-            damaged = replace(damaged, rank=None, escape=None, loss=None)  # for the hints to save
+            damaged = replace(damaged, rank=None, escape=None, loss=None)  # the hints refill them
         expect_nothing_false(judge, damaged, "a damaged certificate")
 
 
 def _is_proved_in_arrays(judge: Judge, mdp: MDP, arrays: MdpArrays, *, minimal: bool) -> bool:
+    """Returns whether the oracle proves the MDP, with `arrays` in place of its own."""
     assert isinstance(mdp.states, ArrayStates)
     states = ArrayStates(mdp.states.listing, mdp.transitions)
     states.arrays = arrays
@@ -114,7 +122,10 @@ def _is_proved_in_arrays(judge: Judge, mdp: MDP, arrays: MdpArrays, *, minimal: 
 
 
 def in_arrays(product: Product, judge: Judge, source: Random) -> None:
-    """The checks that large MDPs get agree with those that read each e-state."""
+    """Checks that the array checks for large MDPs prove a correct MDP, and no damaged one.
+
+    On minimality, they must agree with the checks that read one e-state at a time.
+    """
     methods = [each for each in product.methods if product.fits(each, "auto", judge.problem)]
     mdp = product.api.translate(judge.problem, method=source.choice(methods))
     arrays = mdp.states.arrays
@@ -128,7 +139,8 @@ def in_arrays(product: Product, judge: Judge, source: Random) -> None:
         changed = _changed(given, source) if given.size else given
         is_usable = name != "reward" or 0 <= changed.min() <= changed.max() < len(arrays.rewards)
         # Writing 1 for 0.9999999999999998, or 0 for rewards that cancel, does no damage.
-        is_rounding = np.allclose(given, changed, 1e-9, 1e-12 * (name == "action_reward"))
+        tolerance = 1e-12 if name == "action_reward" else 0.0
+        is_rounding = np.allclose(given, changed, rtol=1e-9, atol=tolerance)
         if is_usable and not is_rounding:
             expect(
                 _is_proved_in_arrays(judge, mdp, replace(arrays, **{name: changed}), minimal=False),

@@ -1,5 +1,9 @@
-"""Fuzzes the oracle: right answers are damaged at random, some harmlessly, and its verdict is held
-against brute force. A false `proved` and a false `refuted` both fail."""
+"""Tests the oracle itself, on correct answers that are damaged at random.
+
+Some damage is harmless, such as splitting a probability in two, so `brute_force` decides whether
+each result is still correct. The oracle must prove those that are and refute those that are not.
+Any other verdict is a fault.
+"""
 
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -9,7 +13,7 @@ from functools import cache, partial
 from random import Random
 from typing import Any
 
-from nmrdp.model import MDP, Branch, Policy, Solution, State, StructuredMDP, Tree
+from nmrdp.model import MDP, Branch, EState, Formula, Policy, Solution, State, StructuredMDP, Tree
 
 from ..verdicts.answers import check_solution
 from ..verdicts.report import Report
@@ -19,12 +23,14 @@ from .judge import DeclinedError, FaultError, Judge
 from .maker import Maker
 from .product import Product
 
-_MOST_E_STATES = 60
-_ATTEMPTS = 2
+_MOST_E_STATES = 60  # larger MDPs are declined, as brute force would be slow
+_ATTEMPTS = 2  # the damaged MDPs that are tried for each problem
+# Amounts by which a number is changed. The last is too small for floats to notice.
 _NUDGES = [Fraction(1), Fraction(-1, 2), Fraction(1, 10**12), Fraction(-1, 10**30)]
 
 
 def _expect_verdict(report: Report, is_right: bool, subject: object) -> None:
+    """Raises `FaultError` unless the report proves a right subject, or refutes a wrong one."""
     if not (report.ok if is_right else report.refuted):
         raise FaultError(
             f"brute force finds this {'right' if is_right else 'wrong'}:\n{subject}\n{report}"
@@ -32,6 +38,7 @@ def _expect_verdict(report: Report, is_right: bool, subject: object) -> None:
 
 
 def _correct_mdp(product: Product, judge: Judge) -> MDP:
+    """Returns the product's translation, with its e-states in a list that can be edited."""
     mdp: MDP = product.api.translate(judge.problem)
     if mdp.e_states > _MOST_E_STATES:
         raise DeclinedError
@@ -39,6 +46,7 @@ def _correct_mdp(product: Product, judge: Judge) -> MDP:
 
 
 def _damaged_mdp(mdp: MDP, source: Random) -> MDP:
+    """Returns the MDP with another start, or with one e-state changed, perhaps harmlessly."""
     states = list(mdp.states)
     number = source.randrange(mdp.e_states)
     here = states[number]
@@ -48,13 +56,13 @@ def _damaged_mdp(mdp: MDP, source: Random) -> MDP:
     row = list(here.transitions.get(action, [(number, Fraction(1))]))
     source.shuffle(row)
     target, chance = row[0]
-    rest = row[1:]
-    twins = [n for n, each in enumerate(states) if each.true == states[target].true]
+    others = row[1:]
+    same_state = [n for n, each in enumerate(states) if each.true == states[target].true]
 
-    def with_row(*entries: tuple[int, Fraction]) -> Any:
+    def with_row(*entries: tuple[int, Fraction]) -> EState:
         return replace(here, transitions={**here.transitions, action: entries})
 
-    def redirected(to: int) -> Any:
+    def redirected(to: int) -> EState:
         rows = here.transitions.items()
         return replace(
             here,
@@ -65,14 +73,14 @@ def _damaged_mdp(mdp: MDP, source: Random) -> MDP:
         return replace(mdp, initial=number)
     if kind in (1, 2):  # a copy of an e-state, which may or may not split a successor
         states.append(states[target])
-    damages: list[Callable[[], Any]] = [
+    damages: list[Callable[[], EState]] = [
         lambda: redirected(len(states) - 1),
-        lambda: with_row((len(states) - 1, chance), *rest),
-        lambda: redirected(source.choice(twins)),
-        lambda: with_row((source.randrange(len(states)), chance), *rest),
-        lambda: with_row((target, chance + nudge), (row[-1][0], -nudge), *rest),
+        lambda: with_row((len(states) - 1, chance), *others),
+        lambda: redirected(source.choice(same_state)),
+        lambda: with_row((source.randrange(len(states)), chance), *others),
+        lambda: with_row((target, chance + nudge), (row[-1][0], -nudge), *others),
         lambda: with_row(
-            (target, chance / 3), *rest, (target, 2 * chance / 3), (number, Fraction())
+            (target, chance / 3), *others, (target, 2 * chance / 3), (number, Fraction())
         ),
         lambda: replace(here, reward=here.reward + nudge),
         lambda: replace(here, action_rewards={**here.action_rewards, action: nudge}),
@@ -88,6 +96,7 @@ def _damaged_mdp(mdp: MDP, source: Random) -> MDP:
 
 
 def listed_mdp(product: Product, judge: Judge, source: Random) -> None:
+    """Checks the oracle's verdicts on the equivalence and minimality of damaged explicit MDPs."""
     right = _correct_mdp(product, judge)
     for _ in range(_ATTEMPTS):
         mdp = _damaged_mdp(right, source)
@@ -101,6 +110,7 @@ def listed_mdp(product: Product, judge: Judge, source: Random) -> None:
 
 
 def _damaged_structure(mdp: StructuredMDP, source: Random) -> StructuredMDP:
+    """Returns the structured MDP with its start, its formulae or one action changed."""
     names = [*mdp.propositions, *mdp.updates, *mdp.updates]
     maker = Maker(source.randrange, names)
     name = source.choice(names)
@@ -108,7 +118,7 @@ def _damaged_structure(mdp: StructuredMDP, source: Random) -> StructuredMDP:
     action = mdp.actions[number]
     written = source.choice(mdp.propositions)
 
-    def changed(formula: Any) -> Any:
+    def changed(formula: Formula) -> Formula:
         other = maker.formula(1)
         return source.choice([formula & other, formula | other, other, ~~formula])
 
@@ -144,6 +154,7 @@ def _damaged_structure(mdp: StructuredMDP, source: Random) -> StructuredMDP:
 
 
 def structured_mdp(product: Product, judge: Judge, source: Random) -> None:
+    """Checks the oracle's verdicts on the equivalence of damaged structured MDPs."""
     right = _correct_mdp(product, judge)
     whole = product.api.translate_structured(
         judge.problem, method=source.choice(product.structured)
@@ -158,6 +169,8 @@ def structured_mdp(product: Product, judge: Judge, source: Random) -> None:
 
 
 class _TablePolicy(Policy):
+    """The policy that takes `actions[n]` in e-state n of the MDP."""
+
     def __init__(self, mdp: MDP, actions: Sequence[str]) -> None:
         self._mdp = mdp
         self._actions = actions
@@ -174,7 +187,11 @@ class _TablePolicy(Policy):
 
 
 def solution(product: Product, judge: Judge, source: Random) -> None:
-    """The claims are made up around brute force's own figures, clear of their rounding."""
+    """Checks the oracle's verdict on a made-up solution with a random policy.
+
+    The claimed bounds and epsilon are drawn on either side of the truth that brute force finds. A
+    claim so near to the truth that rounding could decide it is declined.
+    """
     right = _correct_mdp(product, judge)
     values = brute_force.Values(right, judge.task)
     best = values.best()

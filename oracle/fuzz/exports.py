@@ -1,5 +1,9 @@
-"""Exports, read back: by the product, by a small reader here, and by Storm where it is
-installed."""
+"""Round-trip tests of the exports: MDP files, drawings, DRN, PRISM and reward machines.
+
+Each test has the product write a file, and reads it back with the product, with a small reader
+here, or with the model checker Storm where that is installed. What is read must have the problem's
+optimum or, for a reward machine, pay the same on every history.
+"""
 
 import importlib.util
 import json
@@ -23,19 +27,22 @@ from .judge import Judge, expect, expect_proved
 from .playing import expect_near
 from .product import Product
 
-_DISCOUNT = Fraction(9, 10)  # an export holds no terms, so any will do
+_DISCOUNT = Fraction(9, 10)  # an export holds no discount, so any will do
 
 
 def _translated(product: Product, judge: Judge, source: Random) -> MDP:
+    """Returns the problem's MDP, by a random method that fits."""
     methods = [each for each in product.methods if product.fits(each, "auto", judge.problem)]
     mdp: MDP = product.api.translate(judge.problem, method=source.choice(methods))
     return mdp
 
 
 def mdp_file(product: Product, judge: Judge, source: Random) -> None:
+    """Checks that a saved MDP can be renumbered, loaded, drawn and solved."""
     mdp = _translated(product, judge, source)
     with tempfile.TemporaryDirectory() as folder:
-        product.api.save_mdp(mdp, path := Path(folder, "mdp.json"))
+        path = Path(folder, "mdp.json")
+        product.api.save_mdp(mdp, path)
         document = json.loads(path.read_text("utf-8"))
         # As another translator might write it: the e-states in the reverse order.
         last = len(document["states"]) - 1
@@ -47,7 +54,8 @@ def mdp_file(product: Product, judge: Judge, source: Random) -> None:
             start[0] = last - start[0]
         path.write_text(json.dumps(document), "utf-8")
         read = product.api.load_mdp(path)
-        product.api.save_mdp(read, path := Path(folder, "mdp.dot"))
+        path = Path(folder, "mdp.dot")
+        product.api.save_mdp(read, path)
         arrows = re.findall(r"^ +(\d+) -> (\d+) ", path.read_text("utf-8"), re.MULTILINE)
     judge.translator(lambda _: read)
     edges = {
@@ -57,28 +65,31 @@ def mdp_file(product: Product, judge: Judge, source: Random) -> None:
         for to, _ in row
     }
     expect({(int(a), int(b)) for a, b in arrows}, edges, "the arrows of the drawing")
-    terms = {
+    options = {
         "discount": judge.discount,
         "horizon": judge.horizon,
         "objective": judge.problem.aim,
         "solver": source.choice(["auto", "vi", "pi", "topological"]),
     }
-    judge.solver(lambda _: product.api.solve(read, **terms), DEFAULT_EPSILON)
+    judge.solver(lambda _: product.api.solve(read, **options), DEFAULT_EPSILON)
 
 
 def _reference_for_rewards(judge: Judge) -> Reference:
-    return (
-        judge.reference
-        if judge.problem.aim == "reward"
-        else Reference(replace(judge.problem, objective="reward"))
-    )
+    """Returns the oracle's model of the problem, with the reward as its objective."""
+    if judge.problem.aim == "reward":
+        return judge.reference
+    return Reference(replace(judge.problem, objective="reward"))
 
 
 def _expect_same_optimum(judge: Judge, model: list[list[Choice]], start: int, reader: str) -> None:
-    """At the problem's own discount if that has a value by itself."""
+    """Raises `FaultError` unless the model that `reader` read has the problem's discounted optimum.
+
+    The discount is the problem's own if that is below 1 and there is no horizon.
+    """
     reference = _reference_for_rewards(judge)
     is_own = judge.discount < 1 and judge.horizon is None
     optimum = judge.optimum if is_own else Optimum(reference, Task.named("reward", _DISCOUNT))
+    # `value_bounds` takes node 0 as the start.
     order = [start, *(node for node in range(len(model)) if node != start)]
     number = {node: index for index, node in enumerate(order)}
     model = [
@@ -93,6 +104,7 @@ def _expect_same_optimum(judge: Judge, model: list[list[Choice]], start: int, re
 
 
 def _read_drn(text: str) -> tuple[list[list[Choice]], int]:
+    """Reads Storm's explicit format, DRN. Returns each state's choices, and the start."""
     head, body = text.split("@model\n")
     model: list[list[Choice]] = []
     starts: list[int] = []
@@ -100,7 +112,8 @@ def _read_drn(text: str) -> tuple[list[list[Choice]], int]:
         if words[0] == "state":
             expect(int(words[1]), len(model), "a state's number")
             paid = Fraction(words[2][1:-1])
-            starts += [len(model)] if "init" in words[3:] else []
+            if "init" in words[3:]:
+                starts.append(len(model))
             model.append([])
         elif words[0] == "action":
             row: list[tuple[int, Fraction]] = []
@@ -114,6 +127,7 @@ def _read_drn(text: str) -> tuple[list[list[Choice]], int]:
 
 
 def _from_storm(model: Any) -> tuple[list[list[Choice]], int]:
+    """Returns each state's choices, and the start, of a model that Storm built."""
     matrix = model.transition_matrix
     (rewards,) = model.reward_models.values()
     choices: list[list[Choice]] = []
@@ -132,7 +146,11 @@ def _has_storm() -> bool:
 
 
 def fits_drn(judge: Judge) -> bool:
-    """An export has no horizon, so some policy must obey the control knowledge for ever."""
+    """Returns whether the problem can be exported as DRN.
+
+    It needs a single start. The file has no horizon, so some policy must also obey the control
+    knowledge for ever.
+    """
     return (
         judge.is_well_posed
         and len(judge.reference.starts) == 1
@@ -143,19 +161,22 @@ def fits_drn(judge: Judge) -> bool:
 
 
 def _expect_labels(judge: Judge, mdp: MDP, text: str) -> None:
-    """Without control knowledge, the file has the e-states in their order."""
+    """Raises `FaultError` unless each state of a DRN file is labelled as its e-state is."""
+    if judge.problem.control:  # the file then need not have the e-states in their order
+        return
     names = {name for name in judge.drawn.propositions if name in judge.problem.propositions}
     lines = [line.split()[3:] for line in text.splitlines() if line.startswith("state ")]
-    for words, e_state in zip(lines, () if judge.problem.control else mdp.states, strict=False):
+    for words, e_state in zip(lines, mdp.states, strict=False):
         expect(names.intersection(words), names & e_state.true, "a state's labels")
 
 
 def drn(product: Product, judge: Judge, source: Random) -> None:
+    """Checks the labels and the optimum of a DRN export."""
     judge = Judge(replace(judge.problem, objective="reward"))  # which decides the amounts' sign
     with tempfile.TemporaryDirectory() as folder:
-        product.api.save_mdp(
-            mdp := _translated(product, judge, source), path := Path(folder, "mdp.drn")
-        )
+        mdp = _translated(product, judge, source)
+        path = Path(folder, "mdp.drn")
+        product.api.save_mdp(mdp, path)
         _expect_labels(judge, mdp, path.read_text("utf-8"))
         if _has_storm() and source.random() < 0.5:
             import stormpy
@@ -168,29 +189,30 @@ def drn(product: Product, judge: Judge, source: Random) -> None:
 
 
 def fits_prism(judge: Judge) -> bool:
+    """Returns whether the problem can be exported as PRISM, and Storm is there to read it."""
     return _has_storm() and judge.is_well_posed and judge.has_trees and not judge.problem.control
 
 
 def prism(product: Product, judge: Judge, source: Random) -> None:
+    """Checks that Storm builds an MDP with the problem's optimum from the PRISM export."""
     import stormpy
 
     with tempfile.TemporaryDirectory() as folder:
-        product.api.save_prism(
-            replace(judge.problem, objective="reward"), path := Path(folder, "model.prism")
-        )
+        path = Path(folder, "model.prism")
+        product.api.save_prism(replace(judge.problem, objective="reward"), path)
         model = stormpy.build_model(stormpy.parse_prism_program(str(path)))
     _expect_same_optimum(judge, *_from_storm(model), "Storm")
 
 
 def machine(product: Product, judge: Judge, source: Random) -> None:
+    """Checks that the exported reward machine pays what the problem's rewards do."""
     problem = judge.problem
     with tempfile.TemporaryDirectory() as folder:
-        product.api.save_machine(
-            product.api.to_machine(problem), path := Path(folder, "machine.txt")
-        )
+        path = Path(folder, "machine.txt")
+        product.api.save_machine(product.api.to_machine(problem), path)
         (read,) = product.api.parse(f'action a endaction [m, 1]? machine "{path}"').rewards
     # Toro Icarte's reader keeps one edge between two states, and has one terminal state.
     ends = [(edge.source, edge.target) for edge in read.formula.edges]
     expect((len(set(ends)), len(read.formula.terminal) < 2), (len(ends), True), "distinct edges")
-    twin = replace(problem, rewards=(Reward("machine", Fraction(1), read.formula),))
-    expect_proved([same_payments(judge.reference, Reference(twin))])
+    with_machine = replace(problem, rewards=(Reward("machine", Fraction(1), read.formula),))
+    expect_proved([same_payments(judge.reference, Reference(with_machine))])

@@ -39,14 +39,14 @@ from ..witnesses.sampling import DiagramPolicy, TablePolicy
 from .judge import DeclinedError, FaultError, Judge
 from .product import Product
 
-_FORGERIES_A_PROBLEM = 4
-_MOST_NODES = 400
+_FORGERIES_A_PROBLEM = 4  # how many are tried on each problem
+_MOST_NODES = 400  # larger problems are declined, as solving them exactly would be slow
 _ANY_BOUNDS = Aim(lambda *_: True, lambda *_: True)
 _HUGE = Fraction(10**17)  # beside which a float loses every amount that the campaign draws
 
 
 def expect_nothing_false(judge: Judge, certificate: Certificate, what: str) -> None:
-    """The checker may refuse the certificate. If it does not, what it proves must be true."""
+    """Raises `FaultError` if the checker proves anything false. It may refuse the certificate."""
     policy: Policy
     try:
         if isinstance(certificate, DiagramCertificate):
@@ -64,6 +64,7 @@ def expect_nothing_false(judge: Judge, certificate: Certificate, what: str) -> N
 
 
 def _expect_true_optimum(judge: Judge, proof: Proof, what: str) -> None:
+    """Raises `FaultError` if the proved bounds exclude the optimum that the oracle finds."""
     if judge.best is None:
         if proof.obeys or proof.lower > -math.inf:
             raise FaultError(f"{what} proves that a policy obeys, where none does")
@@ -73,6 +74,7 @@ def _expect_true_optimum(judge: Judge, proof: Proof, what: str) -> None:
 
 
 def _expect_true_of_policy(judge: Judge, proof: Proof, policy: Policy, what: str) -> None:
+    """Raises `FaultError` if the policy earns less, or obeys less, than is proved of it."""
     runs = PolicyRuns(judge.optimum, policy)
     if runs.fault:  # which may be only that it leaves a choice open, where any will do
         if proof.obeys and "violates" in runs.fault.message:
@@ -85,7 +87,7 @@ def _expect_true_of_policy(judge: Judge, proof: Proof, policy: Policy, what: str
 
 
 def _right_for(judge: Judge) -> ListedCertificate:
-    """An exact certificate for the judge's own question."""
+    """Returns an exact certificate for the judge's own question."""
     model, _ = judge.optimum.listed(MAX_TRANSITIONS)
     if len(model) > _MOST_NODES:
         raise DeclinedError
@@ -109,7 +111,7 @@ def _other_discount(judge: Judge, source: Random) -> ListedCertificate:
 
 
 def _other_horizon(judge: Judge, source: Random) -> ListedCertificate:
-    """Its graph stops short of the true horizon, or its policy is for all time."""
+    """Returns a certificate whose graph stops short of the horizon, or that has no horizon."""
     horizon = source.choice([None, max(1, (judge.horizon or 3) - 1)])
     certificate = _right_for_problem(replace(judge.problem, horizon=horizon))
     if certificate.lower is not None:
@@ -157,7 +159,7 @@ def _free_loop(judge: Judge, source: Random) -> ListedCertificate:
 
 
 def _histories_merged(judge: Judge, source: Random) -> ListedCertificate:
-    """A node for each state. The hints then make bounds that hold of that graph, right or wrong."""
+    """Keeps one node for each state. The hints then find bounds for that graph, right or wrong."""
     graph = _right_for(judge).graph
     assert graph.state is not None
     count = len(graph.states)
@@ -167,8 +169,8 @@ def _histories_merged(judge: Judge, source: Random) -> ListedCertificate:
 
 
 def _frontier_cut_early(judge: Judge, source: Random) -> ListedCertificate:
-    """Leaves some nodes unexpanded. The hints then narrow the bounds as far as the checker's idea
-    of the frontier allows."""
+    """Leaves some nodes unexpanded. The hints then tighten the bounds as far as the checker's
+    treatment of unexpanded nodes allows."""
     certificate = _right_for(judge)
     expanded = certificate.graph.expanded & [
         source.random() < 0.7 for _ in certificate.graph.expanded
@@ -259,8 +261,11 @@ _EXTREME_HEADS: list[dict[str, Any]] = [
 
 
 def forge_head(product: Product, judge: Judge, source: Random) -> None:
-    """Saves a right certificate, and changes its head so that it claims a wrong value with some
-    excuse. The asker has fixed every term that the excuses touch, so none may pass."""
+    """Checks that a saved certificate cannot prove a wrong value by changing the question.
+
+    The file's head, which states the question and the claims, gets a wrong value and an extreme
+    setting that might excuse it. The caller fixes every setting that matters, so none may pass.
+    """
     assert judge.best is not None
     solution = product.api.solve(judge.problem, solver="topological")
     if not solution.converged or math.isinf(solution.value):

@@ -1,4 +1,9 @@
-"""Writes guarded commands as PRISM, JANI and PPDDL. It shares nothing with their readers."""
+"""Writes the guarded commands that `networks` draws as PRISM, JANI and PPDDL text.
+
+`model_reading` hands the text to the product's readers, and compares what they return with what was
+drawn. These printers share no code with the readers, so a mistake in one is unlikely to be mirrored
+in the other. The PRISM and PPDDL printers choose at random among equivalent spellings.
+"""
 
 import functools
 import json
@@ -34,7 +39,8 @@ _LEVELS = {
 }
 _NEGATIVE_NUMBER = 11
 _ATOMIC = 12  # a name, a number or a call, which never needs brackets
-_JANI = {"and": "∧", "or": "∨", "not": "¬", "<=": "≤", "mod": "%"}
+_JANI = {"and": "∧", "or": "∨", "not": "¬", "<=": "≤", "mod": "%", "if": "ite"}
+_JANI_OPERANDS = {1: ("exp",), 2: ("left", "right"), 3: ("if", "then", "else")}
 
 
 def _leaf(expression: Expression) -> tuple[str, int]:
@@ -50,6 +56,7 @@ def _leaf(expression: Expression) -> tuple[str, int]:
 
 
 def _branches(command: Command) -> list[tuple[Expression, list[Assign]]]:
+    """Returns the probability and the assignments of each branch of a network's command."""
     return [
         (weight, cast("list[Assign]", own))
         for weight, own in cast("Chance", command.effects[0]).branches
@@ -57,11 +64,17 @@ def _branches(command: Command) -> list[tuple[Expression, list[Assign]]]:
 
 
 class PrismPrinter:
+    """Writes one network in the PRISM language."""
+
     def __init__(self, source: Random) -> None:
         self._source = source
         self._definitions = list[str]()
 
     def text(self, expression: Expression, loosest: int = 0) -> str:
+        """Returns the expression, in brackets if it binds more loosely than the level `loosest`.
+
+        Now and then it adds needless brackets, or moves the expression into a definition.
+        """
         text, level = self._spelled(expression)
         if self._source.random() < 0.08:
             kind = {"bool": "bool", "int": "int", "real": "double"}[expression.kind]
@@ -74,6 +87,7 @@ class PrismPrinter:
         return f"({text})" if level < loosest or self._source.random() < 0.1 else text
 
     def _spelled(self, expression: Expression) -> tuple[str, int]:
+        """Returns one spelling of the expression, and the level of its outermost operator."""
         op = expression.op
         args = expression.args
         varies = self._source.random() < 0.5
@@ -96,12 +110,13 @@ class PrismPrinter:
         elif varies and op == "=" and left.kind == "bool":
             symbol = "<=>"
         level = _LEVELS[symbol]
-        return (
-            f"{self.text(left, level + (symbol == '=>'))} {symbol} {self.text(right, level + 1)}",
-            level,
-        )
+        # Operators group to the left, but a chain of implications is always bracketed.
+        left_level = level + 1 if symbol == "=>" else level
+        return f"{self.text(left, left_level)} {symbol} {self.text(right, level + 1)}", level
 
     def model(self, network: Network) -> str:
+        """Returns the whole file, with rewards, labels and definitions anywhere among the
+        modules."""
         parts = []
         for number, (variables, commands) in enumerate(network.modules):
             lines = [self._declaration(each, network.start[each.name]) for each in variables]
@@ -129,147 +144,131 @@ class PrismPrinter:
 
     def _declaration(self, variable: Variable, start: int) -> str:
         kind = "bool" if variable.is_boolean else f"[{variable.low}..{variable.high}]"
-        given = f" init {str(variable.shown(start)).lower()}"
-        is_given = start != variable.low or self._source.random() < 0.5
-        return f"{variable.name} : {kind}{given * is_given};"
+        if start == variable.low and self._source.random() >= 0.5:  # PRISM's default
+            return f"{variable.name} : {kind};"
+        return f"{variable.name} : {kind} init {str(variable.shown(start)).lower()};"
 
 
 def _jani(expression: Expression) -> Any:
-    op = expression.op
-    args = list(map(_jani, expression.args))
-    if isinstance(expression.value, Fraction):
-        return {
-            "op": "/",
-            "left": expression.value.numerator,
-            "right": expression.value.denominator,
-        }
-    keys = [(), ("exp",), ("left", "right"), ("if", "then", "else")][len(args)]
-    return (
-        {"op": "ite" if op == "if" else _JANI.get(op, op), **dict(zip(keys, args, strict=True))}
-        if args
-        else expression.value
-    )
+    """Returns the expression as JANI's JSON."""
+    value = expression.value
+    if isinstance(value, Fraction):
+        return {"op": "/", "left": value.numerator, "right": value.denominator}
+    if not expression.args:
+        return value
+    keys = _JANI_OPERANDS[len(expression.args)]
+    operands = dict(zip(keys, map(_jani, expression.args), strict=True))
+    return {"op": _JANI.get(expression.op, expression.op), **operands}
+
+
+def _jani_payments(network: Network, label: str | None) -> list[Any]:
+    """Returns the assignment of all that an action label (or, for None, a state) earns, if any."""
+    terms = []
+    for name, item in network.rewards:
+        if name == label:
+            amount = _jani(cast("Pay", item.effects[0]).amount)
+            terms.append({"op": "ite", "if": _jani(item.condition), "then": amount, "else": 0})
+    if not terms:
+        return []
+    total = functools.reduce(lambda a, b: {"op": "+", "left": a, "right": b}, terms)
+    return [{"ref": ACCOUNT, "value": total}]
+
+
+def _jani_variables(network: Network) -> list[Any]:
+    """Declares the modules' variables, and a transient one for each label and for the reward."""
+    declared = list[Any]()
+    for variables, _ in network.modules:
+        for each in variables:
+            bounded = {
+                "kind": "bounded",
+                "base": "int",
+                "lower-bound": each.low,
+                "upper-bound": each.high,
+            }
+            kind = "bool" if each.is_boolean else bounded
+            start = each.shown(network.start[each.name])
+            declared.append({"name": each.name, "type": kind, "initial-value": start})
+    for name in network.labels:
+        declared.append({"name": name, "type": "bool", "transient": True, "initial-value": False})
+    declared.append({"name": ACCOUNT, "type": "real", "transient": True, "initial-value": 0})
+    return declared
+
+
+def _jani_edge(label: str, command: Command, payments: list[Any]) -> dict[str, Any]:
+    destinations = []
+    for weight, assignments in _branches(command):
+        updates = [{"ref": each.variable, "value": _jani(each.value)} for each in assignments]
+        probability = {"exp": _jani(weight)}
+        destinations.append(
+            {"location": "l", "probability": probability, "assignments": updates + payments}
+        )
+    edge = {"location": "l", "guard": {"exp": _jani(command.guard)}, "destinations": destinations}
+    return {**edge, "action": label} if label else edge
+
+
+def _jani_automaton(network: Network, number: int) -> dict[str, Any]:
+    """Returns a module as an automaton with one location.
+
+    Each reward must be paid once. So that of an action label goes to the first automaton that has
+    the label, and state rewards go to the first automaton of all, as do the network's labels.
+    """
+    earlier = {label for _, commands in network.modules[:number] for label, _ in commands}
+    _, commands = network.modules[number]
+    edges = []
+    for label, command in commands:
+        is_paid_already = bool(label) and label in earlier
+        payments = [] if is_paid_already else _jani_payments(network, label)
+        edges.append(_jani_edge(label, command, payments))
+    values = []
+    if number == 0:
+        values = _jani_payments(network, None)
+        values += [{"ref": name, "value": _jani(test)} for name, test in network.labels.items()]
+    return {
+        "name": f"m{number}",
+        "locations": [{"name": "l", "transient-values": values}],
+        "initial-locations": ["l"],
+        "edges": edges,
+    }
 
 
 def jani(network: Network) -> str:
-    """The rewards of a label go with the first automaton that has it; those of states, with its
-    location."""
-
-    def paid(label: str | None) -> list[Any]:
-        terms = [
-            {
-                "op": "ite",
-                "if": _jani(item.condition),
-                "then": _jani(cast("Pay", item.effects[0]).amount),
-                "else": 0,
-            }
-            for name, item in network.rewards
-            if name == label
-        ]
-        return (
-            [
-                {
-                    "ref": ACCOUNT,
-                    "value": functools.reduce(
-                        lambda a, b: {"op": "+", "left": a, "right": b}, terms
-                    ),
-                }
-            ]
-            if terms
-            else []
-        )
-
-    has = [{label for label, _ in commands} for _, commands in network.modules]
-    labels = sorted(set[str]().union(*has) - {""})
-    automata = []
-    variables = list[Any]()
-    for number, (own, commands) in enumerate(network.modules):
-        for each in own:
-            kind = (
-                "bool"
-                if each.is_boolean
-                else {
-                    "kind": "bounded",
-                    "base": "int",
-                    "lower-bound": each.low,
-                    "upper-bound": each.high,
-                }
-            )
-            variables.append(
-                {
-                    "name": each.name,
-                    "type": kind,
-                    "initial-value": each.shown(network.start[each.name]),
-                }
-            )
-        edges = []
-        for label, command in commands:
-            pays = (
-                paid(label)
-                if not (label and any(label in before for before in has[:number]))
-                else []
-            )
-            destinations = [
-                {
-                    "location": "l",
-                    "probability": {"exp": _jani(weight)},
-                    "assignments": [{"ref": a.variable, "value": _jani(a.value)} for a in made]
-                    + pays,
-                }
-                for weight, made in _branches(command)
-            ]
-            edges.append(
-                {
-                    "location": "l",
-                    "guard": {"exp": _jani(command.guard)},
-                    "destinations": destinations,
-                }
-                | ({"action": label} if label else {})
-            )
-        values = (
-            []
-            if number
-            else paid(None)
-            + [{"ref": name, "value": _jani(test)} for name, test in network.labels.items()]
-        )
-        automata.append(
-            {
-                "name": f"m{number}",
-                "locations": [{"name": "l", "transient-values": values}],
-                "initial-locations": ["l"],
-                "edges": edges,
-            }
-        )
-    variables += [
-        {"name": name, "type": "bool", "transient": True, "initial-value": False}
-        for name in network.labels
-    ]
-    variables.append({"name": ACCOUNT, "type": "real", "transient": True, "initial-value": 0})
+    """Returns the network as a JANI file, with an automaton for each module."""
+    alphabets = [{label for label, _ in commands} for _, commands in network.modules]
+    labels = sorted(set[str]().union(*alphabets) - {""})
+    automata = [_jani_automaton(network, number) for number in range(len(network.modules))]
     syncs = [
-        {"synchronise": [label if label in own else None for own in has], "result": label}
+        {"synchronise": [label if label in own else None for own in alphabets], "result": label}
         for label in labels
     ]
-    system = {"elements": [{"automaton": each["name"]} for each in automata], "syncs": syncs}
-    head = {
+    document = {
         "jani-version": 1,
         "name": "drawn",
         "type": "dtmc" if network.is_chain else "mdp",
         "actions": [{"name": each} for each in labels],
+        "variables": _jani_variables(network),
+        "automata": automata,
+        "system": {"elements": [{"automaton": each["name"]} for each in automata], "syncs": syncs},
     }
-    return json.dumps(
-        head | {"variables": variables, "automata": automata, "system": system}, indent=1
-    )
+    return json.dumps(document, indent=1)
 
 
 class PddlPrinter:
-    """Fact f2 is `(on f2)`. Any mention may go through a parameter or a quantifier, and a static
-    predicate that singles the object out."""
+    """Writes a planning problem as PPDDL, in ways that exercise a reader's grounding.
+
+    The fact f2 becomes the atom `(on f2)`. A mention of it may instead use the action's parameter
+    or a quantified variable, which an equality or the static predicate `is` pins to f2.
+    """
 
     def __init__(self, source: Random) -> None:
         self._source = source
         self._parameter = ""
 
     def _fact(self, name: str, form: str, quantified: list[str]) -> str:
+        """Returns a mention of a fact, put into the template `form`.
+
+        Each template in `quantified` takes a test that pins `?v` to the fact, and a mention of
+        `?v`.
+        """
         plain = form.format(f"(on {'?p' if name == self._parameter else name})")
         picks = self._source.choice([f"(is {name} ?v)", f"(= ?v {name.upper()})"])
         return self._source.choice(
@@ -277,6 +276,7 @@ class PddlPrinter:
         )
 
     def condition(self, test: Expression) -> str:
+        """Returns a Boolean expression over the facts as a PDDL condition."""
         if test.op == "variable":
             return self._fact(
                 test.value,
@@ -310,6 +310,7 @@ class PddlPrinter:
         return f"(probabilistic {' '.join(branches)})"
 
     def problem(self, dynamics: CommandDynamics, goal: Expression) -> str:
+        """Returns the domain and the problem, as one text."""
         names = [each.name for each in dynamics.variables]
         actions = []
         for move in dynamics.moves:

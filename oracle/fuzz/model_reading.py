@@ -1,4 +1,10 @@
-"""PRISM, JANI and PPDDL: what is read from a printed model must behave as what was drawn."""
+"""Round-trip tests of the readers of PRISM, JANI and PPDDL.
+
+Each test draws a model, prints it, and has the product read the text. The oracle then enumerates
+the reachable states of both the drawn model and the one that was read. They must agree exactly on
+the start distribution and on every action's reward and successors. The tests draw their own models,
+and so ignore the judge's problem.
+"""
 
 import tempfile
 from collections import Counter
@@ -16,7 +22,11 @@ from .product import Product
 
 
 def _behaviour(dynamics: CommandDynamics, name: Callable[[State], object] = frozenset) -> object:
-    """The starts, and what each reachable state offers, whatever the actions are called."""
+    """Returns the start distribution, and the multiset of actions of each reachable state.
+
+    An action counts as its reward and its distribution, as its name is the reader's choice. `name`
+    maps a state to the key by which it is compared.
+    """
     labels = {
         key: test
         for key, test in dynamics.vocabulary.labels.items()
@@ -47,6 +57,7 @@ def _read(product: Product, text: str) -> CommandDynamics:
 
 
 def prism_files(product: Product, _: Judge, source: Random) -> None:
+    """Checks that a random network, printed as PRISM, is read as it was drawn."""
     network = NetworkMaker(source).network("pqrs", nested=True)
     text = PrismPrinter(source).model(network)
     expect(
@@ -58,6 +69,7 @@ def prism_files(product: Product, _: Judge, source: Random) -> None:
 
 
 def jani_files(product: Product, _: Judge, source: Random) -> None:
+    """Checks that a random network, printed as JANI, is read as it was drawn."""
     network = NetworkMaker(source).network("pqrs", nested=True)
     text = jani(network)
     expect(
@@ -69,14 +81,17 @@ def jani_files(product: Product, _: Judge, source: Random) -> None:
 
 
 def pddl_files(product: Product, _: Judge, source: Random) -> None:
+    """Checks that a random planning problem, printed as PPDDL, is read as it was drawn."""
     drawn = NetworkMaker(source).planning(["goal"])
     text = PddlPrinter(source).problem(drawn, drawn.vocabulary.labels["goal"])
     read = _read(product, text)
-    settled = list(read.vocabulary.definitions)  # true facts that never change
+    static_facts = list(read.vocabulary.definitions)  # true facts that never change
 
     def name(state: State) -> object:
         return frozenset(
-            each.removeprefix("on ") for each in (*state, *settled) if not each.startswith("is ")
+            each.removeprefix("on ")
+            for each in (*state, *static_facts)
+            if not each.startswith("is ")
         )
 
     expect(_behaviour(read, name), _behaviour(drawn), "the behaviour", f"of\n{text}")

@@ -1,4 +1,12 @@
-"""Draws small guarded commands, in the shape of a PRISM model or of a planning problem."""
+"""Draws small random dynamics given by guarded commands, as PRISM, JANI and PPDDL have them.
+
+A `Network` is a parallel composition of modules, as in PRISM. `model_printer` writes it as text,
+and `Network.dynamics` gives its meaning without any reader, so that the two can be compared.
+`with_guarded_commands` puts such dynamics under a drawn problem, to test the translators and
+solvers on them.
+
+No expression that is drawn divides by zero, and no assignment leaves its variable's range.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -20,7 +28,8 @@ from nmrdp.model.commands import (
 )
 from nmrdp.model.expressions import ALWAYS, NEVER, Expression, constant
 
-ACCOUNT = "reward"
+ACCOUNT = "reward"  # the name of the one reward structure
+# The probabilities of a command's branches. The last two have rounding, and an impossible branch.
 _DISTRIBUTIONS = [
     ["1"],
     ["1/2", "1/2"],
@@ -32,6 +41,7 @@ _DISTRIBUTIONS = [
 
 
 def term(op: str, *operands: Expression | int | Fraction) -> Expression:
+    """Applies an operator to expressions or numbers, and infers the type of the result."""
     args = tuple(each if isinstance(each, Expression) else constant(each) for each in operands)
     values = args[1:] if op == "if" else args
     is_whole = op == "floor" or (op != "/" and all(each.kind != "real" for each in values))
@@ -43,8 +53,17 @@ def term(op: str, *operands: Expression | int | Fraction) -> Expression:
 
 @dataclass(frozen=True)
 class Network:
-    """`modules` has each one's variables, and its commands with their labels, which may be
-    empty."""
+    """Modules that run in parallel, and synchronise on the labels of their commands.
+
+    Attributes:
+        modules: Each module's variables, and its commands with their action labels. A command
+            whose label is empty runs alone.
+        start: The initial value of each variable.
+        rewards: Conditional payments, each with the action label that earns it, or with None
+            for a state reward.
+        labels: Named conditions on the variables, which serve as propositions.
+        is_chain: Whether this is a Markov chain, which picks uniformly among enabled moves.
+    """
 
     modules: Sequence[tuple[Sequence[Variable], Sequence[tuple[str, Command]]]]
     start: dict[str, int]
@@ -53,44 +72,52 @@ class Network:
     is_chain: bool
 
     def dynamics(self) -> CommandDynamics:
-        """Each combination of commands is a move; but a command and its opposite share a part."""
+        """Returns the parallel composition, with a move for each combination of commands."""
         variables = tuple(each for own, _ in self.modules for each in own)
         moves = list[Move]()
         for label in dict.fromkeys(label for _, own in self.modules for label, _ in own):
-            owned = [
-                own
-                for _, commands in self.modules
-                if (own := [c for name, c in commands if name == label])
-            ]
-            if label:
-                parts = [
-                    [tuple(own)]
-                    if len(own) == 2 and own[1].guard is term("not", own[0].guard)
-                    else [(c,) for c in own]
-                    for own in owned
-                ]
-            else:
-                parts = [[(command,) for own in owned for command in own]]
             paid = tuple(item for name, item in self.rewards if name == label)
-            moves += [
-                Move(f"{label}_{n}", own, paid) for n, own in enumerate(itertools.product(*parts))
-            ]
+            for number, parts in enumerate(itertools.product(*self._alternatives(label))):
+                moves.append(Move(f"{label}_{number}", parts, paid))
         start = tuple(self.start[each.name] for each in variables)
-        stage = tuple(item for name, item in self.rewards if name is None)
         return CommandDynamics(
             variables,
             tuple(moves),
-            ((start, Fraction(1)),),
-            stage,
-            (ACCOUNT,),
-            {ACCOUNT: Fraction(1)},
-            True,
-            self.is_chain,
-            Vocabulary(labels=self.labels),
+            starts=((start, Fraction(1)),),
+            stage_effects=tuple(item for name, item in self.rewards if name is None),
+            accounts=(ACCOUNT,),
+            account_weights={ACCOUNT: Fraction(1)},
+            amounts_are_unsigned=True,
+            is_chain=self.is_chain,
+            vocabulary=Vocabulary(labels=self.labels),
         )
+
+    def _alternatives(self, label: str) -> list[list[tuple[Command, ...]]]:
+        """Returns the options for each part of a move with this label.
+
+        Each module that has the label supplies a part. An option is one command, or two with
+        opposite guards, which are never enabled together.
+        """
+        by_module = [
+            [command for name, command in commands if name == label] for _, commands in self.modules
+        ]
+        if not label:  # unlabelled commands interleave, so the move has a single part
+            return [[(command,) for commands in by_module for command in commands]]
+        alternatives = []
+        for commands in filter(None, by_module):
+            if len(commands) == 2 and commands[1].guard is term("not", commands[0].guard):
+                alternatives.append([tuple(commands)])
+            else:
+                alternatives.append([(command,) for command in commands])
+        return alternatives
 
 
 class NetworkMaker:
+    """Draws expressions and models over an integer `x`, a Boolean `b`, and `y` of either type.
+
+    The sign of each reward is drawn from `signs`.
+    """
+
     def __init__(self, source: Random, *, signs: Sequence[int] = (1, -1)) -> None:
         self._source = source
         self._pick = source.choice
@@ -103,7 +130,7 @@ class NetworkMaker:
         )
 
     def number(self, depth: int) -> Expression:
-        """An integer, which always has a value."""
+        """Returns an integer expression that is defined in every state."""
         x = self._x.expression
         kind = self._source.randrange(9) if depth else 0
         if kind < 2:
@@ -131,17 +158,18 @@ class NetworkMaker:
         ][kind - 2]
 
     def test(self, depth: int) -> Expression:
+        """Returns a Boolean expression that is defined in every state."""
         kind = self._source.randrange(8 if depth else 3)
         if kind == 0:
             return self._pick(
                 [self._b.expression, self._y.expression if self._y.is_boolean else ALWAYS]
             )
         if kind < 4:
-            sides = (
-                [self._x.expression, constant(self._source.randint(self._x.low, self._x.high))]
-                if kind < 3
-                else [self.number(depth - 1), self.number(depth - 1)]
-            )
+            if kind == 3:
+                sides = [self.number(depth - 1), self.number(depth - 1)]
+            else:
+                threshold = self._source.randint(self._x.low, self._x.high)
+                sides = [self._x.expression, constant(threshold)]
             return term(self._pick(["=", "<", "<="]), *self._source.sample(sides, 2))
         a = self.test(depth - 1)
         b = self.test(depth - 1)
@@ -154,7 +182,7 @@ class NetworkMaker:
         ][kind - 4]
 
     def connectives(self, depth: int) -> Expression:
-        """Nested so that every two Boolean operators meet, which tests their precedence."""
+        """Returns nested Boolean operators, in which any two may meet, to test their precedence."""
         if not depth:
             return self.test(0)
         left = self.connectives(depth - 1)
@@ -163,6 +191,7 @@ class NetworkMaker:
         return term(self._pick(["and", "or", "or", "="]), left, right)
 
     def _assign(self, variable: Variable) -> Assign:
+        """Returns an assignment that keeps the variable within its range."""
         if variable.is_boolean:
             return Assign(variable.name, self._pick([ALWAYS, NEVER, self.test(1)]))
         value = self._pick(
@@ -177,6 +206,8 @@ class NetworkMaker:
         )
 
     def _command(self, guard: Expression, variables: Sequence[Variable]) -> Command:
+        """Returns a command that updates the variables, with probabilities that may depend on
+        `x`."""
         share = term("/", 1, term("+", term("*", self._x.expression, self._x.expression), 2))
         weights = self._pick(
             [
@@ -191,31 +222,25 @@ class NetworkMaker:
         return Command(guard, (Chance(tuple(branches)),))
 
     def _amount(self) -> Expression:
+        """Returns a reward, which may depend on the state."""
         size = self._pick(
             [constant(1), constant(Fraction(3, 10)), term("/", term("pow", self.number(1), 2), 4)]
         )
         return size if self._pick(self._signs) > 0 else term("-", 0, size)
 
     def network(self, names: Sequence[str], *, nested: bool = False) -> Network:
+        """Returns a network with a label for each of `names`, deeply `nested` if asked."""
         idle = []
         if self._source.random() < 0.2:  # unused variables make a packed state take two words
             idle = [Variable("idle", 0, 1 << 52), Variable("spare", 0, 127)]
         modules = []
-        for variables in (
-            [[self._x], [self._b], [self._y]]
-            if self._source.randrange(2)
-            else [[self._x, self._b], [self._y]]
-        ):
-            commands = []
-            for label in self._source.choices(
-                ["", "", "go", "go", "on"], k=self._source.randint(1, 3)
-            ):
-                guard = self._pick([ALWAYS, self.test(1), self.test(2)])
-                other = self._pick([guard, guard, term("and", guard, self.test(0))])  # may overlap
-                guards = [guard, term("not", other)][: self._source.randint(1, 2)]
-                commands += [(label, self._command(each, variables)) for each in guards]
-            modules.append(([*idle, *variables], commands))
-            idle = []
+        if self._source.randrange(2):
+            partition = [[self._x], [self._b], [self._y]]
+        else:
+            partition = [[self._x, self._b], [self._y]]
+        for variables in partition:
+            modules.append(([*idle, *variables], self._commands(variables)))
+            idle = []  # only the first module declares them
         used = [None, *dict.fromkeys(label for _, own in modules for label, _ in own)]
         rewards = [
             (self._pick(used), When(self.test(1), (Pay(ACCOUNT, self._amount()),)))
@@ -226,16 +251,27 @@ class NetworkMaker:
             for own, _ in modules
             for each in own
         }
-        return Network(
-            modules,
-            start,
-            rewards,
-            {name: self.connectives(3) if nested else self.test(1) for name in names},
-            self._source.random() < 0.15,
-        )
+        labels = {name: self.connectives(3) if nested else self.test(1) for name in names}
+        return Network(modules, start, rewards, labels, is_chain=self._source.random() < 0.15)
+
+    def _commands(self, variables: Sequence[Variable]) -> list[tuple[str, Command]]:
+        """Returns the labelled commands of the module that owns the variables."""
+        commands = []
+        count = self._source.randint(1, 3)
+        for label in self._source.choices(["", "", "go", "go", "on"], k=count):
+            guard = self._pick([ALWAYS, self.test(1), self.test(2)])
+            # The second guard is the opposite of the first, or else overlaps it.
+            other = self._pick([guard, guard, term("and", guard, self.test(0))])
+            guards = [guard, term("not", other)][: self._source.randint(1, 2)]
+            commands += [(label, self._command(each, variables)) for each in guards]
+        return commands
 
     def planning(self, names: Sequence[str]) -> CommandDynamics:
-        """Few facts are ever made true again, so some stop mattering and some goals are lost."""
+        """Returns a PPDDL-like domain over Boolean facts, with a label for each of `names`.
+
+        Few facts can be made true again once false, so some facts become irrelevant and some goals
+        unreachable. The searches for a plan exploit both.
+        """
         source = self._source
         facts = [f"f{n}" for n in range(self._source.randint(2, 4))]
         atoms = [Variable(name, is_boolean=True).expression for name in facts]
@@ -255,25 +291,15 @@ class NetworkMaker:
                 if kind < 2:
                     made.append(Assign(self._pick(facts), ALWAYS if kind else NEVER))
                 elif kind == 2:
-                    made.append(
-                        Pay(
-                            ACCOUNT,
-                            constant(
-                                self._pick(self._signs) * Fraction(self._pick([10, 20, 1]), 10)
-                            ),
-                        )
-                    )
+                    sign = self._pick(self._signs)
+                    size = Fraction(self._pick([10, 20, 1]), 10)
+                    made.append(Pay(ACCOUNT, constant(sign * size)))
                 elif kind == 3:
                     made.append(When(condition(), effects(depth - 1)))
                 else:
-                    made.append(
-                        Chance(
-                            tuple(
-                                (constant(Fraction(p)), effects(depth - 1))
-                                for p in self._pick(_DISTRIBUTIONS[:4])
-                            )
-                        )
-                    )
+                    chances = self._pick(_DISTRIBUTIONS[:4])
+                    branches = [(constant(Fraction(p)), effects(depth - 1)) for p in chances]
+                    made.append(Chance(tuple(branches)))
             return tuple(made)
 
         moves = [

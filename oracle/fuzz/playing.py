@@ -1,5 +1,10 @@
-"""What users do with a solution: save it, evaluate it, simulate it, and learn in its
-environment."""
+"""Tests what users do with a solution: save, copy, evaluate and simulate it, or learn in Gymnasium.
+
+Each public test takes the product, a `Judge` of one problem, and a source of randomness, and raises
+`FaultError` on a wrong result. Rewards are recomputed from whole histories by the direct semantics,
+values by the oracle's own solver, and sampled frequencies are held to the exact probabilities. The
+command line is tested here too.
+"""
 
 import copy
 import importlib.util
@@ -14,7 +19,7 @@ from pathlib import Path
 from random import Random
 from typing import Any, cast
 
-from nmrdp.model import Measure, Solution, State
+from nmrdp.model import Measure, Policy, Solution, State
 
 from ..hints import objectives
 from ..hints.models import Choice, Model, Value, size_of
@@ -27,16 +32,23 @@ from .judge import DeclinedError, FaultError, Judge, expect, expect_proved
 from .printer import Printer
 from .product import Product
 
-_SAMPLES = 150
-_MOST_DEVIATION = 0.28  # of a frequency; by Hoeffding, chance passes it less than once in 10^9
+_SAMPLES = 150  # the draws from which a frequency is estimated
+# How far a frequency may be from its probability. By Hoeffding's inequality, chance alone exceeds
+# this less than once in 10^9.
+_MOST_DEVIATION = 0.28
+_EPISODES = 3  # the episodes that are checked stage by stage
+_STAGES = 7  # the most stages of such an episode
+_FAILURE_REWARD = -9  # what the environment pays for a violation or an inapplicable action
 
 
 def expect_near(found: float, due: Value, what: str, within: float = 1e-7) -> None:
+    """Raises `FaultError` unless `found` is `within` of `due`, relatively if `due` is large."""
     if not (found == due or abs(found - due) <= within * size_of(1, due) < math.inf):
         raise FaultError(f"{what}: {found}, where {float(due)} is due")
 
 
 def _solved(product: Product, judge: Judge, source: Random) -> Solution:
+    """Returns the product's solution, by a random method and solver that fit."""
     fitting = [pair for pair in product.approaches if product.fits(*pair, judge.problem)]
     method, solver = source.choice(fitting)
     solution: Solution = product.api.solve(judge.problem, method=method, solver=solver)
@@ -44,18 +56,21 @@ def _solved(product: Product, judge: Judge, source: Random) -> Solution:
 
 
 def _value_of_chain(judge: Judge, chain: Model) -> Value:
+    """Returns the value at the start of the Markov chain that a policy induces."""
     earned = judge.optimum.at_the_start(judge.optimum.solved(chain))
     return judge.task.sign * (-math.inf if earned is None else earned[0])
 
 
 def saved_policy(product: Product, judge: Judge, source: Random) -> None:
+    """Checks that a saved policy is still optimal when loaded, and is refused for other rewards."""
     solution = _solved(product, judge, source)
     with tempfile.TemporaryDirectory() as folder:
-        product.api.save_policy(solution, judge.problem, path := Path(folder, "policy.json"))
+        path = Path(folder, "policy.json")
+        product.api.save_policy(solution, judge.problem, path)
         policy = product.api.load_policy(path, judge.problem)
         if judge.problem.rewards:
-            first, *rest = judge.problem.rewards
-            other = replace(judge.problem, rewards=(replace(first, value=first.value + 1), *rest))
+            first, *others = judge.problem.rewards
+            other = replace(judge.problem, rewards=(replace(first, value=first.value + 1), *others))
             try:
                 product.api.load_policy(path, other)
             except product.api.InputError:
@@ -69,7 +84,7 @@ def saved_policy(product: Product, judge: Judge, source: Random) -> None:
 
 
 def copies(product: Product, judge: Judge, source: Random) -> None:
-    """Of a problem and its solution. What is unpickled here was pickled a line before."""
+    """Checks that a problem and its solution survive deep copying and pickling."""
     solution = _solved(product, judge, source)
     pair = judge.problem, solution
     problem, solution = copy.deepcopy(pair) if source.random() < 0.5 else _through_pickle(pair)
@@ -78,11 +93,15 @@ def copies(product: Product, judge: Judge, source: Random) -> None:
 
 
 def _through_pickle(thing: Any) -> Any:
+    """Returns a copy by pickling. That is safe, as only bytes made here are loaded."""
     return pickle.loads(pickle.dumps(thing))
 
 
 def evaluation(product: Product, judge: Judge, source: Random) -> None:
-    """A random function of the state, which may draw its action."""
+    """Checks `evaluate` on a random memoryless policy, which may be stochastic.
+
+    The value due is that of the Markov chain which the policy induces on the oracle's own MDP.
+    """
     model = judge.optimum.listed(MAX_TRANSITIONS)[0]
     mixtures = dict[State, dict[str, Fraction]]()
     chain: list[list[Choice]] = [[] for _ in model]
@@ -99,14 +118,12 @@ def evaluation(product: Product, judge: Judge, source: Random) -> None:
         chain[node] = [(paid, [(to, weight * p) for weight, (_, row) in parts for to, p in row])]
 
     def policy(state: State) -> object:
-        mixture = (
-            mixtures[state]
-            if source.random() < 0.5 or not judge.has_tables
-            else mixtures[judge.domain.state_of((cast("int", state),))]
-        )
-        return (
-            next(iter(mixture)) if len(mixture) == 1 else {a: float(p) for a, p in mixture.items()}
-        )
+        if source.random() >= 0.5 and judge.has_tables:  # the state is also its own number
+            state = judge.domain.state_of((cast("int", state),))
+        mixture = mixtures[state]
+        if len(mixture) == 1:
+            return next(iter(mixture))
+        return {action: float(chance) for action, chance in mixture.items()}
 
     try:
         due = _value_of_chain(judge, chain)
@@ -123,6 +140,7 @@ def evaluation(product: Product, judge: Judge, source: Random) -> None:
 
 
 def _expect_frequencies(judge: Judge, due: dict[State, Fraction], seen: Sequence[State]) -> None:
+    """Checks that each state seen is possible, and each proposition about as frequent as is due."""
     expect(set(seen) - set(due), set(), "impossible states")
     for name in judge.problem.propositions:
         chance = sum(p for state, p in due.items() if name in state)
@@ -131,55 +149,20 @@ def _expect_frequencies(judge: Judge, due: dict[State, Fraction], seen: Sequence
 
 
 def simulation(product: Product, judge: Judge, source: Random) -> None:
+    """Checks a few episodes of `simulate` stage by stage, and the frequencies of many."""
     problem = judge.problem
     policy = _solved(product, judge, source).policy
     seed = source.randrange(99)
-    played = product.api.simulate(problem, policy, episodes=3, steps=7, traces=3, seed=seed)
+    played = product.api.simulate(
+        problem, policy, episodes=_EPISODES, steps=_STAGES, traces=_EPISODES, seed=seed
+    )
     fired = Counter({reward.name: 0 for reward in problem.rewards})
-    task = judge.task
     for trace, found in zip(played.traces, played.returns, strict=True):
-        states = [stage.state for stage in trace]
-        earned = Fraction()
-        expect(states[0] in judge.reference.starts, True, "a possible start")
-        policy.reset()
-        for number, stage in enumerate(trace):
-            paid = zip(
-                problem.rewards, semantics.payments(problem, states[: number + 1]), strict=True
-            )
-            due = {reward.name: amount for reward, amount in paid if amount}
-            is_met = semantics.meets_goal(problem, states[: number + 1])
-            expect(stage.meets_goal, is_met, "meeting the goal")
-            action = (
-                None
-                if is_met or not judge.domain.choices(stage.state)
-                else policy.step(stage.state)
-            )
-            pays = judge.domain.action_reward(stage.state, action) if action else 0
-            expect(
-                (dict(stage.fired), stage.action, stage.action_reward, stage.violated),
-                (due, action, pays, ()),
-                f"stage {number}",
-            )
-            total = sum(due.values(), Fraction(pays))
-            amount = (
-                objectives.going_on(task, total)
-                if action
-                else objectives.ending(task, total, is_met=is_met)
-            )
-            earned += task.sign * judge.discount**number * amount
-            fired.update(due.keys())
-        is_stuck = (
-            action
-            and task.measure is not Measure.REWARD
-            and judge.domain.successors(states[-1], action) == {states[-1]: 1}
-        )
-        if action and not is_stuck:
-            expect(len(trace), min(7, judge.horizon or 7), "the length of an episode")
-        is_over = not action or len(trace) == judge.horizon or len(trace) < 7
-        is_lost = objectives.must_meet(task) and not is_met and is_over
-        expect_near(found, math.inf if is_lost else earned, "an episode's return")
-    expect_near(played.mean, sum(played.returns) / 3, "the mean")
-    expect(played.firings, {name: count / 3 for name, count in fired.items()}, "the firings")
+        expect_near(found, _checked_return(judge, policy, trace), "an episode's return")
+        fired.update(name for stage in trace for name in dict(stage.fired))
+    expect_near(played.mean, sum(played.returns) / _EPISODES, "the mean")
+    firings = {name: count / _EPISODES for name, count in fired.items()}
+    expect(played.firings, firings, "the firings")
     many = product.api.simulate(
         problem, policy, episodes=_SAMPLES, steps=2, traces=_SAMPLES, seed=seed
     ).traces
@@ -189,46 +172,91 @@ def simulation(product: Product, judge: Judge, source: Random) -> None:
         _expect_frequencies(judge, row, [trace[1].state for trace in many])
 
 
+def _checked_return(judge: Judge, policy: Policy, trace: Sequence[Any]) -> Value:
+    """Checks each stage of a simulated episode and its length, and returns what it should earn."""
+    problem = judge.problem
+    task = judge.task
+    states = [stage.state for stage in trace]
+    earned = Fraction()
+    expect(states[0] in judge.reference.starts, True, "a possible start")
+    policy.reset()
+    for number, stage in enumerate(trace):
+        history = states[: number + 1]
+        paid = zip(problem.rewards, semantics.payments(problem, history), strict=True)
+        due = {reward.name: amount for reward, amount in paid if amount}
+        is_met = semantics.meets_goal(problem, history)
+        expect(stage.meets_goal, is_met, "meeting the goal")
+        ends = is_met or not judge.domain.choices(stage.state)
+        action = None if ends else policy.step(stage.state)
+        action_reward = judge.domain.action_reward(stage.state, action) if action else 0
+        expect(
+            (dict(stage.fired), stage.action, stage.action_reward, stage.violated),
+            (due, action, action_reward, ()),
+            f"stage {number}",
+        )
+        total = sum(due.values(), Fraction(action_reward))
+        if action:
+            amount = objectives.going_on(task, total)
+        else:
+            amount = objectives.ending(task, total, is_met=is_met)
+        earned += task.sign * judge.discount**number * amount
+    # On the way to a goal, the simulator may stop at an action that surely changes nothing.
+    is_stuck = (
+        action
+        and task.measure is not Measure.REWARD
+        and judge.domain.successors(states[-1], action) == {states[-1]: 1}
+    )
+    if action and not is_stuck:
+        expect(len(trace), min(_STAGES, judge.horizon or _STAGES), "the length of an episode")
+    is_over = not action or len(trace) == judge.horizon or len(trace) < _STAGES
+    misses_goal = objectives.must_meet(task) and not is_met and is_over
+    return math.inf if misses_goal else earned
+
+
 def environment(product: Product, judge: Judge, source: Random) -> None:
+    """Checks the Gymnasium environment: its episodes, its memory and its frequencies."""
     if importlib.util.find_spec("gymnasium") is None:
         raise DeclinedError
-    problem = judge.problem
-    history = judge.reference.history
-    start = judge.reference.start
-    env = product.api.to_gymnasium(problem, failure_reward=-9)
-    for _ in range(3):
+    env = product.api.to_gymnasium(judge.problem, failure_reward=_FAILURE_REWARD)
+    for _ in range(_EPISODES):
         _play_an_episode(judge, env, source)
-    # The observation must decide what is paid: it may stand for several histories only if they
-    # agree.
-    walk = BreadthFirst(
-        *((s, past, env.next_memory(0, s)) for s, past in judge.reference.entrances)
-    )
-    dues: dict[Any, Any] = {}
-    for state, past, memory in walk.nodes:
-        for action in () if history.ends[past] else judge.domain.choices(state):
-            for successor in judge.domain.successors(state, action):
-                after = history.read(past, successor)
-                due = (
-                    history.reward[after] * problem.aim.endswith(("reward", "cost")),
-                    history.marks(after),
-                )
-                expect(
-                    dues.setdefault((memory, successor), due), due, "what one observation is paid"
-                )
-                walk.reach((successor, after, env.next_memory(memory, successor)), 0, action)
-    _expect_frequencies(
-        judge, judge.reference.starts, [frozenset(env.reset()[1]["true"]) for _ in range(_SAMPLES)]
-    )
+    _expect_markovian_observations(judge, env)
+    starts = [frozenset(env.reset()[1]["true"]) for _ in range(_SAMPLES)]
+    _expect_frequencies(judge, judge.reference.starts, starts)
     if judge.horizon != 1 and len(judge.reference.starts) == 1 and judge.optimum.actions_at(0):
         action = source.choice(judge.optimum.actions_at(0))
+        number = judge.problem.dynamics.action_names.index(action)
         seen = []
         for _ in range(_SAMPLES):
             env.reset()
-            seen.append(frozenset(env.step(problem.dynamics.action_names.index(action))[4]["true"]))
-        _expect_frequencies(judge, judge.domain.successors(start, action), seen)
+            *_, info = env.step(number)
+            seen.append(frozenset(info["true"]))
+        _expect_frequencies(judge, judge.domain.successors(judge.reference.start, action), seen)
+
+
+def _expect_markovian_observations(judge: Judge, env: Any) -> None:
+    """Checks that histories with the same memory are due the same on reaching the same state."""
+    history = judge.reference.history
+    counts_rewards = judge.problem.aim.endswith(("reward", "cost"))
+    walk = BreadthFirst(
+        *((s, past, env.next_memory(0, s)) for s, past in judge.reference.entrances)
+    )
+    dues: dict[tuple[int, State], object] = {}
+    for state, past, memory in walk.nodes:
+        if history.ends[past]:
+            continue
+        for action in judge.domain.choices(state):
+            for successor in judge.domain.successors(state, action):
+                after = history.read(past, successor)
+                reward = history.reward[after] if counts_rewards else Fraction()
+                due = reward, history.marks(after)
+                first = dues.setdefault((memory, successor), due)
+                expect(first, due, "what one observation is paid")
+                walk.reach((successor, after, env.next_memory(memory, successor)), 0, action)
 
 
 def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
+    """Takes random actions, a few of them inapplicable, and checks all that each step returns."""
     problem = judge.problem
     domain = judge.domain
     names = judge.problem.dynamics.action_names
@@ -238,12 +266,13 @@ def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
     task = judge.task
 
     def on_arrival() -> Fraction:
+        """Returns what reaching the last state of the trace adds to the objective."""
         paid = semantics.reward(problem, trace)
         if semantics.meets_goal(problem, trace):
             return objectives.ending(task, paid, is_met=True)
         return objectives.going_on(task, paid) - objectives.going_on(task, Fraction())
 
-    while len(trace) < 7:
+    while len(trace) < _STAGES:
         state = trace[-1]
         offered = () if any(semantics.marks(problem, trace)) else domain.choices(state)
         due_memory = env.next_memory(due_memory, state)
@@ -268,28 +297,26 @@ def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
         (seen, memory), reward, terminated, truncated, info = env.step(names.index(action))
         expect(truncated, len(trace) == judge.horizon, "truncated")
         if action not in offered:
-            return expect((reward, terminated), (-9, True), "an action that is not applicable")
+            due_step = _FAILURE_REWARD, True
+            expect((reward, terminated), due_step, "an action that is not applicable")
+            return
         due = objectives.going_on(task, domain.action_reward(state, action))
         trace.append(frozenset(info["true"]))
         expect(trace[-1] in domain.successors(state, action), True, "a possible successor")
         if truncated:
-            return expect_near(reward, due, "the last step's reward")
-        fails = semantics.violates(problem, trace)
-        expect_near(
-            reward,
-            due + judge.discount * on_arrival() - 9 * fails,
-            "a step's reward",
-        )
+            expect_near(reward, due, "the last step's reward")
+            return
+        penalty = _FAILURE_REWARD if semantics.violates(problem, trace) else 0
+        expect_near(reward, due + judge.discount * on_arrival() + penalty, "a step's reward")
         expect(
             terminated,
             any(semantics.marks(problem, trace)) or not domain.choices(trace[-1]),
             "terminated",
         )
-    return None
 
 
 def command_line(product: Product, judge: Judge, source: Random) -> None:
-    """The terms and the start come as options, over others in the file."""
+    """Checks `nmrdp solve`, with options that must override wrong values in the world file."""
     problem = judge.problem
     horizon = judge.horizon
     start = ",".join(judge.reference.start)

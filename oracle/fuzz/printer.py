@@ -1,5 +1,10 @@
-"""Writes problems as text, from the manual's account of each format. It shares nothing with the
-readers or writers. With a source of randomness it varies spelling, order and brackets."""
+"""Writes problems as world files, reward machines and SPUDD files, to test their readers.
+
+It follows the manual's account of each format, and shares no code with the product's readers or
+writers. Given a source of randomness, it varies the spelling, the order, the brackets and the
+comments, none of which may change the meaning. Without one it gives a canonical text, by which the
+harness recognises and saves a problem.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -21,7 +26,8 @@ from nmrdp.model import (
 )
 
 _Item = TypeVar("_Item")
-_Words = dict[Op, str]  # spellings apart by spaces, the plain one first
+# A syntax for formulae: each operator's spellings, separated by spaces, with the plainest first.
+_Words = dict[Op, str]
 
 _COMMON: _Words = {
     Op.TRUE: "true True tt TRUE 1", Op.FALSE: "false False ff FALSE 0", Op.NOT: "! ~ ¬",
@@ -43,15 +49,16 @@ _MACHINE: _Words = {Op.TRUE: "True", Op.FALSE: "False", Op.NOT: "!", Op.AND: "&"
 _PRECEDENCE = {
     Op.IFF: 0, Op.IMPLIES: 1, Op.OR: 2, Op.AND: 3, Op.SNC: 4, Op.FUT: 4, Op.UNTIL: 4, Op.RELEASE: 5,
 }  # fmt: skip
-_PREFIX = 9
+_PREFIX = 9  # the precedence of atoms and prefix operators, which bind most tightly
 
 
 def operators(formula: Formula) -> set[Op]:
+    """Returns every operator that occurs in the formula."""
     return {formula.op}.union(*map(operators, formula.args))
 
 
 def plain_condition(formula: Formula) -> Formula:
-    """The same without `->` and `<->`, which machines lack."""
+    """Returns an equivalent formula without `->` and `<->`, which machine files lack."""
     args = [plain_condition(arg) for arg in formula.args]
     if formula.op is Op.IMPLIES:
         return Formula(Op.OR, [~args[0], args[1]])
@@ -61,19 +68,25 @@ def plain_condition(formula: Formula) -> Formula:
 
 
 class Printer:
+    """Writes problems and their parts, in random spellings if it is given a `source`."""
+
     def __init__(self, source: Random | None = None) -> None:
         self._source = source
-        self.files: dict[str, str] = {}  # that the world names, to be saved beside it
+        self.files: dict[str, str] = {}  # the machine files that the text names, to save beside it
 
     def pick(self, items: Sequence[_Item]) -> _Item:
+        """Returns a random item, or the first if there is no source of randomness."""
         return self._source.choice(items) if self._source else items[0]
 
     def shuffled(self, items: Sequence[_Item]) -> list[_Item]:
+        """Returns the items in a random order, or as given if there is no source of randomness."""
         return self._source.sample(items, len(items)) if self._source else list(items)
 
     def number(self, value: Fraction, *, may_divide: bool = True) -> str:
+        """Returns the exact value as a decimal, with an exponent or, if it `may_divide`, as p/q."""
         sign = "-" if value < 0 else ""
         size = abs(value)
+        # The number of decimal places, or None if the decimal does not end.
         places = next((n for n in range(30) if (size * 10**n).denominator == 1), None)
         ways = []
         if places is not None:
@@ -86,53 +99,50 @@ class Printer:
         return sign + self.pick(ways)
 
     def formula(self, formula: Formula, words: _Words) -> str:
+        """Returns the formula in the syntax `words`."""
         op = formula.op
         args = formula.args
-        if op is Op.ATOM:
-            return (
-                formula.name
-                if Op.DOLLAR in words or words is _MACHINE
-                else self.pick(["{}", "{}", '"{}"']).format(formula.name)
-            )
-        word = self.pick(words[op].split())
         is_world = Op.DOLLAR in words
+        if op is Op.ATOM:
+            if is_world or words is _MACHINE:
+                return formula.name
+            return self.pick(["{}", "{}", '"{}"']).format(formula.name)
+        word = self.pick(words[op].split())
         if is_world and (short := self._abbreviated(formula, words)):
             return short
         if words is _PPLTL and _starts_with(formula, Op.NOT, Op.PRV, Op.NOT) and self.pick([0, 1]):
             return "WY " + self._operand(args[0].args[0].args[0], words, _PREFIX)
+        # An operator that is one capital letter may touch its operand, as in `Fp`.
         if len(args) == 1 and len(word) == 1 and word.isupper() and self.pick([0, 1]):
             operand = self._operand(args[0], words, _PREFIX)
             if not operand.startswith(("[", "0", "1", "tt", "ff")):
                 return word + operand
         if len(args) < 2:
             return " ".join([word, *(self._operand(arg, words, _PREFIX) for arg in args)])
-        texts = []
-        for place, arg in enumerate(args):
-            # `<->` groups to the left, the other operators of two arguments to the right.
-            may_chain = place == (op is not Op.IFF) and op not in (Op.AND, Op.OR)
-            needed = _PRECEDENCE[op] + (not may_chain)
-            if is_world and _is_ambiguous(op, arg.op, place, words):
-                needed = _PREFIX
-            if words is _SPOT and {op, arg.op} & {Op.RELEASE, Op.IFF}:  # it has fewer levels
-                needed = _PREFIX
-            texts.append(self._operand(arg, words, needed))
-        return f" {word} ".join(texts)
+        operands = [
+            self._operand(arg, words, _needed_precedence(op, arg.op, place, words))
+            for place, arg in enumerate(args)
+        ]
+        return f" {word} ".join(operands)
 
     def _operand(self, formula: Formula, words: _Words, needed: int) -> str:
+        """Returns the formula, in brackets at least if its precedence is below `needed`."""
         text = self.formula(formula, words)
-        own = _PRECEDENCE.get(formula.op, _PREFIX)
-        is_bare = own >= needed and (self.pick([1, 1, 1, 0]) if self._source else own == _PREFIX)
+        precedence = _PRECEDENCE.get(formula.op, _PREFIX)
+        if precedence < needed:
+            return f"({text})"
+        is_bare = self.pick([1, 1, 1, 0]) if self._source else precedence == _PREFIX
         return text if is_bare else f"({text})"
 
     def _abbreviated(self, formula: Formula, words: _Words) -> str | None:
-        """`prv ^ k f`, or `prv and < k f` and its like."""
+        """Returns a shorthand such as `prv^3 f` or `prv and < 3 f`, or None to write it in full."""
         op = formula.op
         args = formula.args
         if op in (Op.PRV, Op.NXT):
             steps = 1
             inner = args[0]
             while inner.op is op and self.pick([1, 1, 1, 1, 0]):
-                steps = steps + 1
+                steps += 1
                 inner = inner.args[0]
             if steps > 1:
                 word = f"{op.value}{self.pick(['^', ' ^ '])}{steps}"
@@ -145,10 +155,12 @@ class Printer:
         return None
 
     def specification(self, formula: Formula | RewardMachine) -> str:
+        """Returns the text of a reward, control formula or goal, in a syntax that can hold it."""
         if isinstance(formula, RewardMachine):
             if self.pick([True, False]):
                 return f'machine "\n{self.machine(formula)}"'
-            self.files[name := f"machine {len(self.files)}.txt"] = self.machine(formula)
+            name = f"machine {len(self.files)}.txt"
+            self.files[name] = self.machine(formula)
             return f'machine "{name}"'
         if formula.op is Op.LTLF:
             keyword, words = self.pick([("ltlf", _LTLF), ("ltlf", _LTLF), ("spot", _SPOT)])
@@ -158,6 +170,7 @@ class Printer:
         return self.formula(formula, self.pick([_WORLD, _SYMBOLS]))
 
     def machine(self, machine: RewardMachine) -> str:
+        """Returns the text of a reward machine's file."""
         comma = self.pick([",", ", "])
         terminal = comma.join(map(str, self.shuffled(sorted(machine.terminal))))
         lines = [str(machine.initial), f"[{terminal}]"]
@@ -168,6 +181,7 @@ class Printer:
         return "".join(line + self.pick(["\n", " # 9 [7]\n", "\n\n"]) for line in lines)
 
     def tree(self, tree: Tree) -> str:
+        """Returns a decision tree as a world file has it."""
         if isinstance(tree, Branch):
             return f"({tree.test} {self.tree(tree.if_true)} {self.tree(tree.if_false)})"
         return f"({self.number(tree)})"
@@ -184,10 +198,12 @@ class Printer:
         )
 
     def _lines(self, lines: Sequence[str]) -> str:
+        """Joins the lines with random white space, and with comments that look like code."""
         ends = ["\n", "\n", " ", "\t// p = tt\n", " -- [x, 1]? p\n", " % endaction\n"]
         return "".join(line + self.pick(ends) for line in lines)
 
     def specifications(self, owners: Sequence[Reward | Control]) -> list[str]:
+        """Returns a world file's line for each reward or piece of control knowledge."""
         values = [
             f", {self.number(each.value)}" if isinstance(each, Reward) else "" for each in owners
         ]
@@ -197,6 +213,7 @@ class Printer:
         ]
 
     def world(self, problem: Problem) -> str:
+        """Returns a world file for a problem with factored dynamics."""
         assert isinstance(problem.dynamics, FactoredDynamics)
         lines = (
             [f"discount {self.number(problem.discount)}"] if problem.discount is not None else []
@@ -214,8 +231,11 @@ class Printer:
         return macros + self._lines(head + self.shuffled(lines))
 
     def spudd(self, problem: Problem, reward: Tree) -> str:
-        """Without preconditions or formulae, and with every start value. Each action also gets
-        `reward`. The numbers must be finite decimals."""
+        """Returns a SPUDD file for the problem's dynamics, with `reward` as the state reward.
+
+        The format has no preconditions or formulae, so those are left out. The problem must assign
+        every proposition at the start, and its numbers must be finite decimals.
+        """
         assert isinstance(problem.dynamics, FactoredDynamics)
 
         def sides(test: str, if_true: str, if_false: str) -> str:
@@ -224,6 +244,7 @@ class Printer:
             )
 
         def tree(node: Tree, of: str = "", sign: int = 1) -> str:
+            """Writes a tree. With `of`, each leaf is the chance that this variable is true."""
             if isinstance(node, Branch):
                 return sides(node.test, tree(node.if_true, of, sign), tree(node.if_false, of, sign))
             if of:
@@ -254,11 +275,29 @@ class Printer:
 
 
 def _starts_with(formula: Formula, *ops: Op) -> bool:
+    """Returns whether the formula's outermost operators are `ops`, in that order."""
     return not ops or (formula.op is ops[0] and _starts_with(formula.args[0], *ops[1:]))
 
 
+def _needed_precedence(op: Op, inner: Op, place: int, words: _Words) -> int:
+    """Returns the least precedence at which operand number `place` of `op` needs no brackets."""
+    if Op.DOLLAR in words and _is_ambiguous(op, inner, place, words):
+        return _PREFIX
+    if words is _SPOT and {op, inner} & {Op.RELEASE, Op.IFF}:  # Spot has fewer levels
+        return _PREFIX
+    # `<->` groups to the left, and the other binary operators to the right. `and` and `or` take
+    # any number of operands, so a nested one needs brackets to stay nested.
+    grouping_side = 0 if op is Op.IFF else 1
+    if place == grouping_side and op not in (Op.AND, Op.OR):
+        return _PRECEDENCE[op]
+    return _PRECEDENCE[op] + 1
+
+
 def _is_ambiguous(op: Op, inner: Op, place: int, words: _Words) -> bool:
-    """The chains that a world refuses, as NMRDPP grouped them to the left."""
+    """Returns whether a world file refuses `inner` under `op` without brackets.
+
+    The paper's planner, NMRDPP, grouped these chains to the left, against the usual precedence.
+    """
     if op in (Op.SNC, Op.FUT):
         return inner in (Op.SNC, Op.FUT)
     pairs = [(Op.OR, Op.AND), (Op.IMPLIES, Op.IMPLIES), (Op.IFF, Op.IMPLIES)]

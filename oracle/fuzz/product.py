@@ -1,4 +1,4 @@
-"""What the harness is handed of the product. It imports none of it."""
+"""The harness's view of the product, which is passed in so that the oracle never imports it."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -12,12 +12,15 @@ from nmrdp.model import Problem
 
 @dataclass(frozen=True)
 class Product:
+    """The parts of `nmrdp` that a campaign calls. `nmrdp.api.fuzzing` fills them in."""
+
     api: Any  # the module `nmrdp`, used as a user would
-    methods: Sequence[str]
+    methods: Sequence[str]  # the translation methods
     structured: Sequence[str]  # the methods that have a `StructuredMDP`
     approaches: Sequence[tuple[str, str]]  # each (method, solver) that fits some problem
-    searches: Sequence[str]
-    fits: Callable[[str, str, Problem], bool]
+    searches: Sequence[str]  # the solvers that may leave reachable states unvisited
+    fits: Callable[[str, str, Problem], bool]  # whether a method and a solver take a problem
+    # Lowers the size thresholds at random, so that a small problem runs the code for large ones.
     as_if_large: Callable[[Random], AbstractContextManager[object]]
     command: Callable[[Sequence[str]], dict[str, Any]]  # the JSON that the command line prints
     load_function: Callable[[str], Callable[[Problem], Any]]

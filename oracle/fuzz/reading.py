@@ -1,7 +1,9 @@
-"""Problems on their way in: as text in every format, from Python, and as arrays.
+"""Round-trip tests of the ways in: world files, SPUDD files, the Python builders, and arrays.
 
 Both the planner and the oracle start from the `Problem` that was read, so a misreading would fool
-both. Here it is compared with the problem that was meant, as plain tuples.
+both. Each test here therefore starts from a drawn problem, expresses it in one of those ways, and
+compares what the product reads with what was meant. The comparison is of plain tuples, so it does
+not rely on the equality of formulae, which is also under test.
 """
 
 import pickle
@@ -36,11 +38,13 @@ from .maker import FEATURES, LOGICS, Maker
 from .printer import Printer, plain_condition
 from .product import Product
 
+# Legal names that a reader might take for keywords or numbers.
 _ODD_NAMES = ["p", "q1", "2nd", "thé", "Goal", "discount", "prv_", "notx"]
 _ENCODINGS = ["utf-8", "utf-8", "utf-8-sig", "utf-16"]
 
 
 def shape(formula: Formula | RewardMachine) -> Any:
+    """Returns the structure of a formula or a machine, as nested tuples and lists."""
     if isinstance(formula, RewardMachine):
         edges = [
             (e.source, e.target, shape(plain_condition(e.condition)), e.reward)
@@ -51,7 +55,8 @@ def shape(formula: Formula | RewardMachine) -> Any:
 
 
 def _described(problem: Problem) -> dict[str, Any]:
-    """All that the problem says. Trees and preconditions count by what they do in each state."""
+    """Returns all that the problem says, with trees and preconditions as their effect in each
+    state."""
     domain = stepwise_domain_of(problem)
     described: dict[str, Any] = {
         "the propositions": problem.propositions,
@@ -70,13 +75,14 @@ def _described(problem: Problem) -> dict[str, Any]:
 
 
 def _expect_same(read: Problem, meant: Problem, text: str = "") -> None:
+    """Raises `FaultError` at the first difference, quoting the `text` that was read."""
     found = _described(read)
     for what, due in _described(meant).items():
         expect(found.get(what), due, what, f"in\n{text}" if text else "")
 
 
 def _problems(judge: Judge, source: Random) -> Iterator[Problem]:
-    """The problem in hand, and one with formulae too large to be worth solving."""
+    """Yields the drawn problem, and one with odd names and formulae too large to solve."""
     yield judge.drawn
     yield Maker(source.randrange, source.sample(_ODD_NAMES, 3)).for_reading(LOGICS, FEATURES)
 
@@ -84,6 +90,7 @@ def _problems(judge: Judge, source: Random) -> Iterator[Problem]:
 def _load(
     product: Product, source: Random, main: str, files: dict[str, str], rewards: bool = False
 ) -> Problem:
+    """Writes the files in random encodings and line endings, and has the product load `main`."""
     with tempfile.TemporaryDirectory() as folder:
         for name, text in {**files, "main": main}.items():
             Path(folder, name).write_text(
@@ -96,6 +103,7 @@ def _load(
 
 
 def world_files(product: Product, judge: Judge, source: Random) -> None:
+    """Checks that a world file in a random spelling is read as it was meant."""
     for problem in _problems(judge, source):
         printer = Printer(source)
         text = printer.world(problem)
@@ -103,6 +111,7 @@ def world_files(product: Product, judge: Judge, source: Random) -> None:
 
 
 def saved_worlds(product: Product, judge: Judge, source: Random) -> None:
+    """Checks that the product reads back the world files that it writes."""
     for problem in _problems(judge, source):
         text = product.api.unparse(problem)
         read = product.api.parse(text)
@@ -119,12 +128,15 @@ def saved_worlds(product: Product, judge: Judge, source: Random) -> None:
 
 
 def _table(machine: RewardMachine, problem: Problem) -> object:
+    """Returns the machine's initial state, and its step from each state on each letter."""
     states = every_state(problem.propositions)
     sources = sorted({e.source for e in machine.edges})
     return machine.initial, [(at, machine_step(machine, at, s)) for at in sources for s in states]
 
 
 def spudd_files(product: Product, judge: Judge, source: Random) -> None:
+    """Checks that a SPUDD file, with the formulae in a second file, is read as it was meant."""
+
     def rounded(tree: Tree) -> Tree:
         if isinstance(tree, Branch):
             return Branch(tree.test, rounded(tree.if_true), rounded(tree.if_false))
@@ -156,7 +168,11 @@ def spudd_files(product: Product, judge: Judge, source: Random) -> None:
 
 
 def python_builders(product: Product, judge: Judge, source: Random) -> None:
-    """Formulae are shared by structure, so each is also built beside its near twins."""
+    """Checks that the Python functions build the drawn formulae and the drawn problem.
+
+    Formulae are hash-consed, so each is also built with its arguments reversed and repeated. A
+    cache that confused such near misses would return the wrong one.
+    """
     api = product.api
     builders = {
         Op.NOT: lambda f: ~f, Op.IMPLIES: lambda f, g: f >> g, Op.IFF: api.iff, Op.SNC: api.snc,
@@ -165,6 +181,7 @@ def python_builders(product: Product, judge: Judge, source: Random) -> None:
     }  # fmt: skip
 
     def visit(formula: Formula) -> list[Any]:
+        """Checks the builder of each subformula, and returns their shapes in post-order."""
         op = formula.op
         args = formula.args
         steps = source.randrange(8)
@@ -216,7 +233,8 @@ def python_builders(product: Product, judge: Judge, source: Random) -> None:
 
 
 def arrays(product: Product, judge: Judge, source: Random) -> None:
-    """Dense and sparse matrices, and a Gymnasium table."""
+    """Checks that explicit dynamics are read from dense or sparse matrices, or a Gymnasium
+    table."""
     from scipy import sparse
 
     meant = judge.problem.dynamics
@@ -229,10 +247,10 @@ def arrays(product: Product, judge: Judge, source: Random) -> None:
     for state, rows in enumerate(meant.transitions):
         for name, row in rows.items():
             action = names.index(name)
-            paid[state, action] = reward = float(
-                judge.domain.action_reward(meant.states[state], name)
-            )
+            reward = float(judge.domain.action_reward(meant.states[state], name))
+            paid[state, action] = reward
             matrices[action, state, [to for to, _ in row]] = [float(p) for _, p in row]
+            # A table may list a successor twice, so each is given as two halves.
             table[state][action] = [
                 (float(p) / 2, to, reward, to in meant.terminal) for to, p in row
             ] * 2
@@ -273,6 +291,11 @@ def arrays(product: Product, judge: Judge, source: Random) -> None:
         "the start and the terminal states",
     )
     expect(list(read.states), list(meant.states), "the labels")
+    _expect_same_rows(judge, read, meant)
+
+
+def _expect_same_rows(judge: Judge, read: ExplicitDynamics, meant: ExplicitDynamics) -> None:
+    """Compares each action's successors exactly, and its numbers up to the rounding of floats."""
     for state, rows in enumerate(meant.transitions):
         expect(sorted(read.transitions[state]), sorted(rows), f"the actions of state {state}")
         for name, row in rows.items():

@@ -1,4 +1,10 @@
-"""Who is judged: every part of the product and the oracle itself, or a user's own functions."""
+"""Lists the subjects of a campaign: the pieces of code under test, each called in one way.
+
+`own_subjects` covers the product and the oracle: every translation method and solver in several
+call styles, the readers, the uses of a solution, and the oracle's own checks. `users_subjects`
+wraps a user's translator or solver instead. A call style changes the options or pads the problem,
+so that a tiny problem reaches code that only unusual or large ones would.
+"""
 
 import contextlib
 import functools
@@ -39,21 +45,21 @@ from .judge import DeclinedError, FaultError, Judge, Subject, expect, expect_pro
 from .networks import NetworkMaker
 from .product import Product
 
-UserFunction = str | Callable[[Problem], Any]
+UserFunction = str | Callable[[Problem], Any]  # a function, or its name as "module:function"
 
 # How many subjects of each group a problem goes to.
 QUOTAS = {"translator": 2, "solver": 4, "reader": 3, "use": 2, "oracle": 2, "edge": 1}
-_WORD_BITS = 62
+_WORD_BITS = 62  # the bits that the product packs into one word of a state
 
 
 @dataclass(frozen=True)
 class _CallStyle:
-    """A style to call a method or solver."""
+    """A way to call a method or a solver. The `remark` is added to the subject's name."""
 
     remark: str = ""
     options: tuple[tuple[str, Any], ...] = ()
     is_large: bool = False  # with the thresholds lowered that only large problems pass
-    is_padded: bool = False
+    is_padded: bool = False  # with so many unused propositions that a state takes two words
 
 
 _PLAIN = _CallStyle()
@@ -69,8 +75,11 @@ _CUT_SHORT = _CallStyle(", cut short", (("max_e_states", 2),))
 
 
 def _padded(problem: Problem, source: Random, most: int) -> Problem:
-    """The same problem, with so many idle propositions, actions and temporal variables before its
-    own that those straddle two words."""
+    """Returns an equivalent problem with up to `most` unused propositions before its own.
+
+    Its own then straddle the boundary between two words of a packed state. Sometimes as many unused
+    actions or temporal subformulae are added too.
+    """
     idle = [f"idle{n}" for n in range(most - source.randrange(3))]
     problem = replace(problem, propositions=(*idle, *problem.propositions))
     if isinstance(problem.dynamics, FactoredDynamics) and source.random() < 0.3:
@@ -92,31 +101,33 @@ def _padded(problem: Problem, source: Random, most: int) -> Problem:
 def _call(
     product: Product, function: Any, style: _CallStyle, judge: Judge, source: Random, **options: Any
 ) -> Callable[[Problem], Any]:
+    """Returns a function that calls the product's `function` on a problem, in the given style.
+
+    Sometimes the start or the task is passed as options while the problem holds wrong ones, to
+    check that options take precedence.
+    """
+
     def run(problem: Problem) -> Any:
         if source.random() < 0.25 and judge.has_trees:  # the start comes as an option
             decoys = {name: source.random() < 0.5 for name in problem.propositions}
             problem = replace(problem, assignments=decoys)
             options["init"] = judge.reference.start
-        if source.random() < 0.25 and "solver" in options:  # and so do the terms
+        if source.random() < 0.25 and "solver" in options:  # and so does the task
             options.update(discount=judge.discount, horizon=judge.horizon)
             problem = replace(problem, discount=Fraction(1, 3), horizon=judge.horizon and 2)
             if problem.goal is not None:
                 options.update(goal=problem.goal, objective=problem.aim)
                 problem = replace(problem, goal=None, objective=None)
-        if style.is_padded and not judge.has_commands:  # which are sometimes wide as they are drawn
-            problem = _padded(
-                problem, source, 6 if options.get("solver") == "factored" else _WORD_BITS - 1
-            )
+        is_padded = style.is_padded and not judge.has_commands  # `networks` pads commands itself
+        if is_padded:
+            most = 6 if options.get("solver") == "factored" else _WORD_BITS - 1
+            problem = _padded(problem, source, most)
         with product.as_if_large(source) if style.is_large else contextlib.nullcontext():
             answer = function(problem, **options, **dict(style.options))
-        if isinstance(answer, MDP):  # the oracle knows nothing of the padding
+        if is_padded and isinstance(answer, MDP):  # the oracle knows nothing of the padding
             own = judge.problem
             actions = tuple(name for name in answer.actions if name in own.dynamics.action_names)
-            return (
-                replace(answer, propositions=own.propositions, actions=actions)
-                if style.is_padded and not judge.has_commands
-                else answer
-            )
+            return replace(answer, propositions=own.propositions, actions=actions)
         return answer
 
     return run
@@ -125,6 +136,8 @@ def _call(
 def _translator(
     product: Product, method: str, style: _CallStyle, function: Any, remark: str = ""
 ) -> Subject:
+    """Returns the subject that translates by `function`, with this method and style."""
+
     def check(judge: Judge, source: Random) -> None:
         is_single = len(judge.problem.monitored) == 1
         minimal = method == "minimal" or (method == "pltlmin" and is_single)  # as the docs promise
@@ -139,6 +152,7 @@ def _translator(
 
 
 def _solver(product: Product, method: str, solver: str, style: _CallStyle) -> Subject:
+    """Returns the subject that solves with this method, solver and style."""
     is_limited = style is _CUT_SHORT
     epsilon = dict(style.options).get("epsilon", DEFAULT_EPSILON)
     is_partial = is_limited or solver in product.searches or (solver == "auto" and style.is_large)
@@ -149,37 +163,25 @@ def _solver(product: Product, method: str, solver: str, style: _CallStyle) -> Su
         if style is _EVERYWHERE and not judge.is_solvable_everywhere:
             raise DeclinedError
         if style is _RELATIVE and judge.is_solvable and judge.best and size_of(*judge.best) < 1e-4:
-            raise DeclinedError  # a sum that cancels has no digits to be right in
-        if judged := judge.solver(
+            raise DeclinedError  # no relative error can be met at an optimum of 0
+        judged = judge.solver(
             run,
             epsilon,
             relative=True if style is _RELATIVE else None,
             sees_every_state=not is_partial,
             may_stop=is_limited,
-        ):
-            solution, checks = judged
-            stated = solution.discount, solution.horizon, solution.epsilon
-            expect(stated, (judge.discount, judge.horizon, epsilon), "the stated terms")
-            if solver != "auto":
-                expect((solution.method, solution.solver), (method, solver), "what ran")
-            if not is_limited:
-                ends_at_once = len(judge.reference.starts) > 1 or not judge.optimum.actions_at(0)
-                expect(
-                    (solution.converged or judge.may_cancel, solution.action is None),
-                    (True, ends_at_once),
-                    "converged, and no action",
-                )
-            if (
-                solution.converged
-                and not (
-                    judge.has_commands
-                    and judge.problem.goal is not None
-                    and judge.problem.goal.op is Op.LTLF
-                )  # it may improvise
-                and solution.solver not in product.searches
-                and style is not _RELATIVE
-            ):
-                _check_estimates(judge, solution, checks, epsilon)
+        )
+        if judged is None:
+            return
+        solution, checks = judged
+        stated = solution.discount, solution.horizon, solution.epsilon
+        expect(stated, (judge.discount, judge.horizon, epsilon), "the stated terms")
+        if solver != "auto":
+            expect((solution.method, solution.solver), (method, solver), "what ran")
+        if not is_limited:
+            _expect_finished(judge, solution)
+        if style is not _RELATIVE and _values_every_node(product, judge, solution):
+            _check_estimates(judge, solution, checks, epsilon)
 
     def fits(judge: Judge) -> bool:
         is_total = judge.discount == 1 and judge.horizon is None
@@ -196,25 +198,42 @@ def _solver(product: Product, method: str, solver: str, style: _CallStyle) -> Su
     return Subject(f"{solver} with {method}{style.remark}", "solver", kind, check, fits)
 
 
+def _expect_finished(judge: Judge, solution: Solution) -> None:
+    """Checks that the solver converged, and names a first action exactly if there is one."""
+    has_no_first_action = len(judge.reference.starts) > 1 or not judge.optimum.actions_at(0)
+    expect(
+        (solution.converged or judge.may_cancel, solution.action is None),
+        (True, has_no_first_action),
+        "converged, and no action",
+    )
+
+
+def _values_every_node(product: Product, judge: Judge, solution: Solution) -> bool:
+    """Returns whether the policy must know the optimal value wherever its runs go."""
+    goal = judge.problem.goal
+    # For an LTLf goal on guarded commands, the policy may act in states that were never solved.
+    may_improvise = judge.has_commands and goal is not None and goal.op is Op.LTLF
+    return solution.converged and not may_improvise and solution.solver not in product.searches
+
+
 def _check_estimates(judge: Judge, solution: Solution, checks: Assessment, epsilon: float) -> None:
-    """`policy.value` along the policy's own runs."""
-    if judge.horizon is None:
-        values = judge.optimum.values(MAX_TRANSITIONS)
-        for state, past, node, _ in checks.runs.walk.nodes:
-            estimate = solution.policy.value(node)
-            due = judge.task.sign * values[judge.optimum.node_of[state, past]][0]
-            if estimate is None or (
-                estimate != due
-                and not abs(estimate - due) <= epsilon * max(1, abs(due) * solution.relative)
-            ):
-                raise FaultError(
-                    f"the policy values {sorted(state)} at {estimate}, not {float(due)}"
-                )
+    """Checks that `policy.value` is within epsilon of the optimum along the policy's own runs."""
+    if judge.horizon is not None:
+        return
+    values = judge.optimum.values(MAX_TRANSITIONS)
+    for state, past, node, _ in checks.runs.walk.nodes:
+        estimate = solution.policy.value(node)
+        due = judge.task.sign * values[judge.optimum.node_of[state, past]][0]
+        tolerance = epsilon * max(1, abs(due)) if solution.relative else epsilon
+        if estimate is None or not (estimate == due or abs(estimate - due) <= tolerance):
+            raise FaultError(f"the policy values {sorted(state)} at {estimate}, not {float(due)}")
 
 
 def _planning_search(product: Product, judge: Judge, source: Random) -> None:
-    """Only a search for a goal on Boolean commands merges states, and few drawn problems are
-    that."""
+    """Checks the heuristic search on planning problems of its own drawing.
+
+    The search merges states only for a goal on Boolean commands, and few drawn problems are such.
+    """
     names = judge.drawn.propositions or ("p",)
     for _ in range(3):
         dynamics = NetworkMaker(source, signs=[-1]).planning(names)
@@ -232,7 +251,10 @@ def _planning_search(product: Product, judge: Judge, source: Random) -> None:
 
 
 def _merged_states(product: Product, judge: Judge, source: Random) -> None:
-    """`auto` merges states only for a discounted reward with nothing else asked."""
+    """Checks the values and the certificate that `auto` gives when it merges equivalent states.
+
+    It does so only for a plain discounted reward, so the rest of the problem is dropped.
+    """
     discount = source.choice([Fraction(1, 2), Fraction(99, 100)])
     plain = replace(
         judge.problem, control=(), goal=None, objective=None, horizon=None, discount=discount
@@ -250,28 +272,33 @@ def _merged_states(product: Product, judge: Judge, source: Random) -> None:
         certificates.expect_certified(judge, judged[0])
 
 
-def own_subjects(product: Product) -> list[Subject]:
+def _translators(product: Product) -> list[Subject]:
+    """Returns a subject for each translation method in each style."""
     subjects = []
     for method in product.methods:
-        subjects += [
-            _translator(product, method, style, product.api.translate)
-            for style in (_PLAIN, _LARGE, _PADDED)
-        ]
-        for style in (_PLAIN, _LARGE) if method in product.structured else ():
-            subjects.append(
-                _translator(
-                    product, method, style, product.api.translate_structured, " as diagrams"
-                )
-            )
+        for style in (_PLAIN, _LARGE, _PADDED):
+            subjects.append(_translator(product, method, style, product.api.translate))
+        if method in product.structured:
+            translate = product.api.translate_structured
+            for style in (_PLAIN, _LARGE):
+                subjects.append(_translator(product, method, style, translate, " as diagrams"))
+    return subjects
+
+
+def _solvers(product: Product) -> list[Subject]:
+    """Returns a subject for each pair of a method and a solver, in each style that suits it."""
+    subjects = []
     for method, solver in product.approaches:
-        styles = [_PLAIN, _LOOSE, _PADDED, _LARGE, _LOOSE_AND_LARGE]
-        styles += [_RELATIVE, _CRUDE if solver in product.searches else _EVERYWHERE]
-        styles += (
-            [_CUT_SHORT]
-            if method in ("pltlsim", "minimal") and solver not in ("pi", "factored")
-            else []
-        )
+        styles = [_PLAIN, _LOOSE, _PADDED, _LARGE, _LOOSE_AND_LARGE, _RELATIVE]
+        styles.append(_CRUDE if solver in product.searches else _EVERYWHERE)
+        if method in ("pltlsim", "minimal") and solver not in ("pi", "factored"):
+            styles.append(_CUT_SHORT)
         subjects += [_solver(product, method, solver, style) for style in styles]
+    return subjects
+
+
+def own_subjects(product: Product) -> list[Subject]:
+    """Returns every subject of the product and of the oracle."""
 
     def probe(
         group: str, name: str, check: Any, fits: Callable[[Judge], bool] = lambda _: True
@@ -288,7 +315,8 @@ def own_subjects(product: Product) -> list[Subject]:
         return judge.is_solvable
 
     return [
-        *subjects,
+        *_translators(product),
+        *_solvers(product),
         *edge_subjects(product),
         probe("solver", "merged states", _merged_states, lambda judge: not judge.has_tables),
         probe("reader", "world files", reading.world_files),

@@ -1,3 +1,5 @@
+"""Tests the fuzzing harness: that it catches wrong code, passes right code, and ends cleanly."""
+
 import contextlib
 import itertools
 import json
@@ -151,7 +153,7 @@ def wrong_when_deep(problem):
         (wrong_when_deep, "outside the claimed"),
     ],
 )
-def test_a_solver_that_says_nothing_or_sets_its_own_terms_fails(solver, cause):
+def test_a_solver_that_claims_nothing_or_answers_another_question_fails(solver, cause):
     with pytest.raises(AssertionError, match=cause):
         assert_passes(PRODUCT, Target(solver=solver, shrink=False), 2000, 0)
 
@@ -174,7 +176,7 @@ def test_ctrl_c_ends_the_pytest_helper_even_if_the_subject_swallows_it():
         signal.signal(signal.SIGINT, before)
 
 
-def test_lowered_thresholds_send_small_problems_down_every_road():
+def test_lowered_thresholds_make_auto_choose_every_solver_for_a_small_problem():
     problem = nmrdp.load(EXAMPLES / "oven.pltl")
     chosen = set()
     for seed in range(40):
