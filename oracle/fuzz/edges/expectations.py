@@ -29,6 +29,7 @@ def showing(case: str) -> Iterator[None]:
 
 
 def loaded(product: Product, text: str, **options: Any) -> Problem:
+    """Returns the problem that the product reads from a file with this text."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model")
         path.write_text(text, "utf-8")
@@ -37,6 +38,7 @@ def loaded(product: Product, text: str, **options: Any) -> Problem:
 
 
 def expect_refusal(product: Product, text: str, why: str) -> None:
+    """Raises `FaultError` unless the product refuses the text. `why` says what is wrong with it."""
     try:
         loaded(product, text)
     except InputError:

@@ -24,6 +24,7 @@ class StepBound:
     is_upper_strict: bool = False
 
     def contains(self, step: int) -> bool:
+        """Returns whether the step lies in the interval."""
         if self.is_lower_strict and step == self.lower:
             return False
         if self.is_upper_strict and step == self.upper:
@@ -33,6 +34,8 @@ class StepBound:
 
 @dataclass(frozen=True)
 class PathFormula:
+    """A temporal or Boolean operator, with its operands and any step bound."""
+
     op: str
     args: tuple["Path", ...]
     bound: StepBound = StepBound()
@@ -112,10 +115,12 @@ class Fragment(Enum):
 
     @property
     def unbounded_operators(self) -> tuple[str, ...]:
+        """The operators that need no upper step bound in this fragment."""
         return tuple(self.value)
 
     @property
     def negated(self) -> "Fragment":
+        """The fragment that holds the negations of this one's formulae."""
         duals = {Fragment.CO_SAFE: Fragment.SAFETY, Fragment.SAFETY: Fragment.CO_SAFE}
         return duals.get(self, self)
 
@@ -129,6 +134,7 @@ class PathMaker:
         self._last_state = last_state
 
     def condition(self) -> Term:
+        """Returns a label, its negation, or a comparison of `s` with a number."""
         pick = self._source.choice
         comparison = apply(pick(["=", "<", ">=", "!="]), "s", pick(range(1, self._last_state + 1)))
         conditions: list[Term] = [*LABELS, apply("!", pick(LABELS)), comparison, comparison]
@@ -201,6 +207,7 @@ def _prism_bound(bound: StepBound, source: Random) -> str:
 
 
 def path_in_prism(path: Path, source: Random) -> str:
+    """Returns the formula in PRISM's syntax, with its step bounds spelled in random ways."""
     if not isinstance(path, PathFormula):
         return in_prism(substituted(path, {name: f'"{name}"' for name in LABELS}))
     operands = []
@@ -212,6 +219,7 @@ def path_in_prism(path: Path, source: Random) -> str:
 
 
 def path_in_jani(path: Path, source: Random) -> Any:
+    """Returns the formula as JANI's JSON, with defaults sometimes spelled out."""
     if not isinstance(path, PathFormula):
         return in_jani(path)
     keys = ["exp"] if len(path.args) == 1 else ["left", "right"]

@@ -15,11 +15,15 @@ Values = tuple[int, ...]  # of a program's variables, in their order
 
 
 class Language(Enum):
+    """A modelling language in which a program can be written."""
+
     PRISM = "PRISM"
     JANI = "JANI"
 
 
 class Variable(NamedTuple):
+    """An integer variable, with its inclusive range and its initial value."""
+
     name: str
     low: int
     high: int
@@ -27,11 +31,15 @@ class Variable(NamedTuple):
 
 
 class Branch(NamedTuple):
+    """One outcome of a command. Its assignments happen simultaneously."""
+
     probability: Fraction
     assignments: Mapping[str, Term]
 
 
 class Command(NamedTuple):
+    """A guarded command, which takes one of its branches at random and pays `reward`."""
+
     guard: Term
     branches: Sequence[Branch]
     reward: Term = 0
@@ -64,6 +72,7 @@ class Program:
         return tuple(variable.start for variable in self.variables)
 
     def named(self, state: Values) -> dict[str, int]:
+        """Returns the state's values by the names of their variables."""
         return {each.name: value for each, value in zip(self.variables, state, strict=True)}
 
     def choices(self, state: Values) -> list[Choice]:
@@ -120,6 +129,7 @@ class Program:
         return frozenset(f"{name}={value}" for name, value in self.named(state).items())
 
     def text(self, language: Language) -> str:
+        """Returns the program as the text of a file in the language."""
         return self.in_prism() if language is Language.PRISM else json.dumps(self.in_jani())
 
     def in_prism(self) -> str:
@@ -166,6 +176,7 @@ def rewritten(command: Command, rewrite: Callable[[Term], Term]) -> Command:
 
 
 def prism_command(label: str, command: Command) -> str:
+    """Returns the command as a line of a PRISM module, without its reward."""
     updates = []
     for probability, assignments in command.branches:
         written = [f"({name}'={in_prism(term)})" for name, term in assignments.items()]
@@ -174,6 +185,7 @@ def prism_command(label: str, command: Command) -> str:
 
 
 def jani_variable(variable: Variable) -> dict[str, Any]:
+    """Returns the variable's declaration in JANI."""
     bounds = {"lower-bound": variable.low, "upper-bound": variable.high}
     return {
         "name": variable.name,

@@ -42,6 +42,8 @@ _CLEAR_MARGIN = Fraction(1, 10**4)
 
 
 class Step(NamedTuple):
+    """One step of a run: what holds in its state, and what the state and the action pay."""
+
     values: Mapping[str, Any]  # of the variables and the labels
     state_reward: Fraction
     action_reward: Fraction
@@ -289,6 +291,7 @@ def expect_answer(solution: Solution, value: Exact, threshold: Threshold | None)
 
 
 def random_properties(language: Language, product: Product, source: Random) -> None:
+    """Checks the product's answers to a few random properties of one random acyclic model."""
     program = acyclic_program(source)
     for _ in range(_PROPERTIES_A_MODEL):
         way = source.choice(["min", "max"])

@@ -136,6 +136,7 @@ class _FormMaker:
         self._source = source
 
     def variables(self) -> dict[str, str]:
+        """Returns one or two variables to bind, with their types."""
         names = self._source.sample(_VARIABLES, self._source.choice([1, 1, 2]))
         return {name: self._source.choice(["p", "p", "object", "other"]) for name in names}
 
@@ -148,6 +149,7 @@ class _FormMaker:
         return ("a",) if self._source.random() < 0.15 else ("p", self._term(scope))
 
     def condition(self, scope: Sequence[str], depth: int) -> Form:
+        """Returns a condition whose free variables are among those in `scope`."""
         if depth == 0:
             pair = (self._source.choice(["r", "r", "="]), self._term(scope), self._term(scope))
             atom = self._changing_atom(scope) if self._source.random() < 0.6 else pair
@@ -161,6 +163,7 @@ class _FormMaker:
         return op, *self._source.sample(operands, 2)
 
     def effect(self, scope: Sequence[str], depth: int) -> Form:
+        """Returns an effect whose free variables are among those in `scope`."""
         if depth == 0:
             atom = self._changing_atom(scope)
             return ("not", atom) if self._source.random() < 0.5 else atom
@@ -176,6 +179,7 @@ class _FormMaker:
         return "probabilistic", Fraction(1, 4), self.effect(scope, 0)
 
     def schema(self) -> _Schema:
+        """Returns an action schema: its parameters, precondition and effect."""
         parameters = self.variables()
         precondition = self.condition(list(parameters), self._source.choice([0, 1, 2, 2]))
         effect = self.effect(list(parameters), self._source.choice([1, 2, 2]))
@@ -192,6 +196,7 @@ def _written(form: object, source: Random) -> str:
 
 
 def pddl_quantifiers(product: Product, source: Random) -> None:
+    """Checks that the product grounds two random action schemas as the interpreter reads them."""
     maker = _FormMaker(source)
     schemas = [maker.schema() for _ in range(2)]
     goal = maker.condition([], 2)

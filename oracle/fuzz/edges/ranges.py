@@ -35,6 +35,7 @@ class ArithmeticMaker:
         self._names = itertools.cycle("xyz")
 
     def points(self) -> list[Point]:
+        """Returns every valuation of the variables."""
         ranges = [range(each.low, each.high + 1) for each in self.variables]
         return [dict(zip("xyz", values, strict=True)) for values in itertools.product(*ranges)]
 
@@ -44,6 +45,7 @@ class ArithmeticMaker:
         return self.integer(self._source.randrange(depth))
 
     def integer(self, depth: int) -> Term:
+        """Returns an integer term at most `depth` deep. It may be undefined at some points."""
         if depth == 0:
             return next(self._names)
         pick = self._source.choice
@@ -66,12 +68,14 @@ class ArithmeticMaker:
         return apply(op, *self._source.sample([left, right], 2))
 
     def quotient(self, depth: int) -> Term:
+        """Returns a division, whose value need not be an integer."""
         dividend = self.integer(depth - 1)
         divisor = self._operand(depth)
         real_divisor = apply("+", divisor, Fraction(1, 2))
         return apply("/", dividend, self._source.choice([divisor, divisor, real_divisor, 2, 3]))
 
     def condition(self, depth: int) -> Term:
+        """Returns a comparison of two terms."""
         variable = self._source.choice(self.variables)
         if depth == 0:
             sides: list[Term] = [variable.name, self._source.randint(variable.low, variable.high)]
@@ -148,6 +152,7 @@ def wide_program(source: Random, language: Language) -> Program:
 
 
 def wide_ranges(product: Product, source: Random) -> None:
+    """Checks that the product explores and solves a program with extreme ranges correctly."""
     language = source.choice(list(Language))
     program = wide_program(source, language)
     text = program.text(language)

@@ -135,6 +135,7 @@ class RouteMaker:
         return Problem(dynamics, conditions=conditions)
 
     def goal(self) -> Formula:
+        """Returns a goal that asks for several prizes, or else for a waypoint."""
         first, second, third = (atom(f"is_{prize}") for prize in _PRIZES)
         return self._source.choice(
             [
@@ -202,6 +203,7 @@ def _expect_true_bounds(product: Product, source: Random, problem: Problem) -> N
 
 
 def goal_searches(product: Product, source: Random) -> None:
+    """Checks the searches' bounds on a problem with a goal."""
     maker = RouteMaker(source)
     objective = source.choices(list(_OBJECTIVES), list(_OBJECTIVES.values()))[0]
     rewards = tuple(maker.passing_reward(f"r{n}") for n in range(source.choice([0, 0, 1, 1, 2])))
@@ -210,6 +212,7 @@ def goal_searches(product: Product, source: Random) -> None:
 
 
 def discounted_searches(product: Product, source: Random) -> None:
+    """Checks the searches' bounds on a problem with discounted rewards."""
     maker = RouteMaker(source)
     kinds = [maker.lasting_reward, maker.lasting_reward, maker.passing_reward]
     rewards = tuple(source.choice(kinds)(f"r{n}") for n in range(source.randrange(3)))

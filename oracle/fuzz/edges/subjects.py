@@ -1,4 +1,8 @@
-"""The subjects of the group `edge`. All but one draw cases of their own."""
+"""The subjects of the group `edge`, which test cases that small random problems do not reach.
+
+A subject is a piece of code under test, called in one way. All but one of these draw cases of their
+own, and ignore the campaign's problem.
+"""
 
 import contextlib
 from collections.abc import Callable
@@ -12,6 +16,8 @@ from .programs import Language
 
 
 def edge_subjects(product: Product) -> list[Subject]:
+    """Returns the subjects of the group `edge`."""
+
     def repeated(name: str, check_one: Callable[[Product, Random], None], cases: int) -> Subject:
         """A subject that judges several cases a run, as each is quick and few show a given bug."""
 

@@ -23,6 +23,7 @@ Term = Application | str | bool | int | Fraction  # a string is a name
 
 
 def apply(op: str, *args: Term) -> Application:
+    """Returns the term that applies the operator to the operands."""
     return Application(op, args)
 
 
