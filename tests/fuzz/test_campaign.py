@@ -1,3 +1,5 @@
+"""Tests the fuzzing harness: that it catches wrong code, passes right code, and ends cleanly."""
+
 import contextlib
 import itertools
 import json
@@ -20,7 +22,7 @@ from nmrdp.solvers.compatibility import METHODS, SOLVERS
 from oracle import strategies
 from oracle.fuzz.batch import Batch, judge_all
 from oracle.fuzz.campaign import Target, assert_passes
-from oracle.fuzz.judge import Judge, Subject, tabulated
+from oracle.fuzz.judge import Judge, Subject, with_explicit_dynamics
 from oracle.fuzz.subjects import own_subjects
 from tests.mutants.bugs import MUTANTS
 from tests.support import EXAMPLES, NMRDP, ROOT
@@ -151,7 +153,7 @@ def wrong_when_deep(problem):
         (wrong_when_deep, "outside the claimed"),
     ],
 )
-def test_a_solver_that_says_nothing_or_sets_its_own_terms_fails(solver, cause):
+def test_a_solver_that_claims_nothing_or_answers_another_question_fails(solver, cause):
     with pytest.raises(AssertionError, match=cause):
         assert_passes(PRODUCT, Target(solver=solver, shrink=False), 2000, 0)
 
@@ -174,12 +176,13 @@ def test_ctrl_c_ends_the_pytest_helper_even_if_the_subject_swallows_it():
         signal.signal(signal.SIGINT, before)
 
 
-def test_lowered_thresholds_send_small_problems_down_every_road():
-    problem, reasons = nmrdp.load(EXAMPLES / "oven.pltl"), set()
+def test_lowered_thresholds_make_auto_choose_every_solver_for_a_small_problem():
+    problem = nmrdp.load(EXAMPLES / "oven.pltl")
+    chosen = set()
     for seed in range(40):
         with PRODUCT.as_if_large(random.Random(seed)):
-            reasons.add(nmrdp.solve(problem, discount=0.5).solver)
-    assert reasons == {"pi", "topological", "spudd", "factored", "lao-vi"}
+            chosen.add(nmrdp.solve(problem, discount=0.5).solver)
+    assert chosen == {"pi", "topological", "spudd", "factored", "lao-vi"}
 
 
 def test_an_interrupted_campaign_keeps_what_it_found(tmp_path):
@@ -263,15 +266,16 @@ def test_time_that_subjects_take_is_not_taken_from_the_oracle(monkeypatch):
         *[Subject("reader", "reader", "reader", slow_reader)] * 2,
         Subject("solver", "solver", "solver", lambda judge, _: judge.solver(slow_solver, 1e-6)),
     ]
-    problem, batch = nmrdp.parse("action a p (0.5) endaction [r, 1]? prv p"), Batch()
-    assert judge_all(problem, subjects, batch, twin="", depth=0) is None
+    problem = nmrdp.parse("action a p (0.5) endaction [r, 1]? prv p")
+    batch = Batch()
+    assert judge_all(problem, subjects, batch, variant="", depth=0) is None
     assert batch.runs == {"reader": 2, "solver": 1}
 
 
 def test_a_subject_that_hangs_is_a_fault():
     hangs = Subject("hangs", "solver", "solver", lambda *_: time.sleep(60), seconds=1)
     problem = nmrdp.parse("action a endaction")
-    assert "no answer in 1 s" in judge_all(problem, [hangs], Batch(), twin="", depth=0).fault
+    assert "no answer in 1 s" in judge_all(problem, [hangs], Batch(), variant="", depth=0).fault
 
 
 def test_patience_with_interpreted_kernels_is_not_extended_to_a_users_function():
@@ -286,12 +290,12 @@ def test_mending_a_rounded_probability_is_not_taken_for_damage():
         [r0, -1]? p and ~ prv pdi p  [r1, 1]? prv ~ p  [r2, 1]? ~ p""")
     subjects = [each for each in own_subjects(PRODUCT) if each.name == "the oracle in arrays"]
     batch = Batch()
-    assert judge_all(problem, subjects, batch, twin="commands", depth=0) is None
+    assert judge_all(problem, subjects, batch, variant="commands", depth=0) is None
     assert batch.runs.total() == 1
 
 
 def test_costs_that_cancel_elsewhere_leave_a_goal_state_exact():
     problem = nmrdp.parse("""propositions: p  horizon 1  goal: p  objective: min-cost
         action a $ (1) endaction  [r0, -1]? $""")
-    assert nmrdp.solve(tabulated(problem), all_states=True).converged
+    assert nmrdp.solve(with_explicit_dynamics(problem), all_states=True).converged
     assert Target(features=["goals", "explicit"]).replay(PRODUCT, problem)[0] is None
