@@ -39,7 +39,7 @@ from nmrdp.model import (
     exact,
 )
 from nmrdp.model.commands import ON_EXIT
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.readers.conditions import declared_in, with_conditions
 from nmrdp.readers.files import FilePath, read_text
 from nmrdp.readers.formats import language_of, read_source
@@ -54,7 +54,7 @@ Start = Any
 TreeLike = Tree | Number | tuple[str, Any, Any]
 
 
-@in_turn
+@with_library_lock
 def load(
     path: FilePath,
     *,
@@ -97,10 +97,12 @@ def load(
         if len(source.properties) > 1:
             raise InputError(f"name one of the properties: {', '.join(source.properties)}")
         property = next(iter(source.properties))
-    return completed(source.asking(property), rewards, structure)
+    return with_chosen_rewards(source.asking(property), rewards, structure)
 
 
-def completed(problem: Problem, rewards: FilePath | None, structure: str | None) -> Problem:
+def with_chosen_rewards(
+    problem: Problem, rewards: FilePath | None, structure: str | None
+) -> Problem:
     """Returns the problem with the rewards that `load`'s `rewards` and `structure` choose."""
     own_reward_count = len(problem.rewards)
     if rewards is not None:
@@ -127,7 +129,7 @@ def load_specification(path: FilePath, **options: Any) -> Problem:
     return read_source(path, may_idle=True, **options).problem
 
 
-def load_beside(path: FilePath, base: Problem, **options: Any) -> Problem:
+def load_or_extend(path: FilePath, base: Problem, **options: Any) -> Problem:
     """Reads a file as `load` does, except that a world without actions is added to `base`."""
     from nmrdp.readers.world import has_actions, parse_world
 
@@ -138,7 +140,7 @@ def load_beside(path: FilePath, base: Problem, **options: Any) -> Problem:
     return parse_world(text, file=file, onto=base)
 
 
-@in_turn
+@with_library_lock
 def parse(text: str) -> Problem:
     """Reads a problem from text in the language of world files.
 
@@ -162,7 +164,7 @@ def parse(text: str) -> Problem:
     return parse_world(text)
 
 
-@in_turn
+@with_library_lock
 def unparse(problem: Problem) -> str:
     """Writes a problem as the text of a world file.
 
@@ -180,7 +182,7 @@ def unparse(problem: Problem) -> str:
     return spell_world(problem)
 
 
-@in_turn
+@with_library_lock
 def save(problem: Problem, path: FilePath) -> None:
     """Writes a problem to a world file, atomically, so that `load` reads it back.
 
@@ -194,7 +196,7 @@ def save(problem: Problem, path: FilePath) -> None:
     write_text(path, unparse(problem))
 
 
-@in_turn
+@with_library_lock
 def action(
     name: str,
     effects: Mapping[str, TreeLike] | None = None,
@@ -249,7 +251,7 @@ def _as_tree(given: TreeLike) -> Tree:
     return Branch(test, _as_tree(if_true), _as_tree(if_false))
 
 
-@in_turn
+@with_library_lock
 def build(
     actions: Sequence[Action] | Dynamics,
     *,
@@ -323,7 +325,7 @@ def build(
     problem = replace(
         base, rewards=(*base.rewards, *new_rewards), control=(*base.control, *new_control)
     )
-    problem = posed(problem, init=init, goal=goal, objective=objective)
+    problem = with_overrides(problem, init=init, goal=goal, objective=objective)
 
     true_at_start = [name for name, truth in problem.assignments.items() if truth]
     known_names = {*base.propositions, *true_at_start, *problem.conditions}
@@ -369,7 +371,7 @@ def starting_in(problem: Problem, init: Start | None) -> Problem:
     return with_true_propositions(problem, init)
 
 
-def posed(
+def with_overrides(
     problem: Problem,
     *,
     init: Start | None = None,

@@ -7,10 +7,10 @@ without solving. docs/certificates.md describes the format.
 from dataclasses import replace
 from typing import Any
 
-from nmrdp.api.building import posed
+from nmrdp.api.building import with_overrides
 from nmrdp.api.own_oracle import DEFAULT_TIME_LIMIT, Progress, check_certified, oracle
 from nmrdp.model import InputError, LimitError, Location, Problem, Solution, exact
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.readers.certificate import read_certificate
 from nmrdp.readers.checks import located
 from nmrdp.readers.files import FilePath
@@ -18,7 +18,7 @@ from nmrdp.writers.certificate import write_certificate
 from nmrdp.writers.files import atomic_path
 
 
-@in_turn
+@with_library_lock
 def save_certificate(
     solution: Solution,
     problem: Problem,
@@ -59,7 +59,7 @@ def save_certificate(
         ...     nmrdp.check_certificate(problem, path).ok
         True
     """
-    problem = posed(problem, goal=solution.goal, objective=solution.objective)
+    problem = with_overrides(problem, goal=solution.goal, objective=solution.objective)
     asked = {
         name: getattr(solution, name) for name in ("discount", "horizon", "epsilon", "relative")
     }
@@ -79,7 +79,7 @@ def save_certificate(
     return report
 
 
-@in_turn
+@with_library_lock
 def check_certificate(problem: Problem, path: FilePath, **options: Any) -> oracle.Report:
     """Has the oracle check a certificate file, from any solver, without solving.
 
@@ -104,7 +104,11 @@ def check_certificate(problem: Problem, path: FilePath, **options: Any) -> oracl
     """
     head, certificate = read_certificate(path, problem)
     with located(Location(str(path))):
-        own = posed(replace(problem, query=None), goal=head["goal"]) if "goal" in head else None
+        own = (
+            with_overrides(replace(problem, query=None), goal=head["goal"])
+            if "goal" in head
+            else None
+        )
         discount = exact(head["discount"]) if "discount" in head else None
     if isinstance(options.get("goal"), str):
         raise InputError("give the goal as nmrdp.formula(...)")
@@ -121,4 +125,4 @@ def check_certificate(problem: Problem, path: FilePath, **options: Any) -> oracl
         relative=head.get("relative", False),
         **{key: head[key] for key in ("epsilon", "horizon", "objective", "holds") if key in head},
     )
-    return check_certified(posed(problem), claim, certificate, **options)[0]
+    return check_certified(with_overrides(problem), claim, certificate, **options)[0]

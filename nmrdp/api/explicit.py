@@ -12,7 +12,7 @@ from nmrdp.api.building import (
     Rewards,
     Start,
     build,
-    posed,
+    with_overrides,
     without_uncounted_rewards,
 )
 from nmrdp.api.options import solvable_task
@@ -21,14 +21,14 @@ from nmrdp.interop.matrices import matrix_dynamics
 from nmrdp.interop.states import Labelling
 from nmrdp.interop.toy_text import gymnasium_dynamics
 from nmrdp.model import Formula, InputError, Number, Problem
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.runtime.plugins import require
 
 if TYPE_CHECKING:
     from nmrdp.interop.environment import Environment
 
 
-@in_turn
+@with_library_lock
 def from_arrays(
     transitions: Any,
     labels: Labelling | Any = None,
@@ -154,7 +154,7 @@ def from_arrays(
     )
 
 
-@in_turn
+@with_library_lock
 def from_gymnasium(
     env: Any,
     labels: Labelling | None = None,
@@ -225,7 +225,7 @@ def from_gymnasium(
     )
 
 
-@in_turn
+@with_library_lock
 def to_gymnasium(
     problem: Problem,
     *,
@@ -276,7 +276,7 @@ def to_gymnasium(
     require("gymnasium", "gym")
     from nmrdp.interop.environment import Environment
 
-    problem = posed(problem, goal=goal, objective=objective)
+    problem = with_overrides(problem, goal=goal, objective=objective)
     task = solvable_task(problem, discount, horizon)
     problem = without_uncounted_rewards(problem, task)
     return Environment(problem, task, memory, failure_reward, flat)

@@ -10,7 +10,7 @@ later given to a problem that lacks one of its names, the text is read again.
 from weakref import WeakKeyDictionary
 
 from nmrdp.model import Formula, InputError, RewardMachine, atoms_of
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.readers.dialects import IsDeclared
 
 # What a reward may be given as.
@@ -20,7 +20,7 @@ Specification = str | Formula | RewardMachine
 _QUOTED_TEXTS: WeakKeyDictionary[Formula, str] = WeakKeyDictionary()
 
 
-@in_turn
+@with_library_lock
 def formula(text: str) -> Formula:
     """Reads a formula in the syntax of world files.
 

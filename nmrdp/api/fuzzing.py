@@ -22,7 +22,7 @@ from nmrdp.api.options import DEFAULT_EPSILON, check_positive, solvable_task
 from nmrdp.api.own_oracle import oracle_module
 from nmrdp.api.thresholds import as_if_large
 from nmrdp.model import InputError, LimitError, Problem
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.native.object_cache import cache_folder, writable_folder
 from nmrdp.runtime.isolation import Task
 from nmrdp.runtime.plugins import leave_note, load_function
@@ -154,7 +154,7 @@ def run_campaign(
     campaign.was_interrupted = workers.was_interrupted
 
 
-@in_turn
+@with_library_lock
 def assert_correct(
     *,
     translator: str | Callable[[Problem], Any] | None = None,

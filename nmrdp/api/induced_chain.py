@@ -46,7 +46,7 @@ def induced_chain(problem: Problem, policy: Policy, task: Task) -> MDP:
     """
     stepper = Stepper(without_uncounted_rewards(problem, task))
     e_states = _ChainBuilder(stepper, policy, problem.dynamics.action_names, task.horizon).build()
-    starts = [(number, chance) for number, (_, chance) in enumerate(stepper.walk.starts)]
+    starts = [(number, chance) for number, (_, chance) in enumerate(stepper.interpreter.starts)]
     propositions = problem.propositions
     if isinstance(problem.dynamics, CommandDynamics):  # whose states also have names such as x=3
         propositions = tuple({name for e_state in e_states for name in e_state.true})
@@ -65,7 +65,7 @@ class _ChainBuilder:
         self._actions = actions
         self._horizon = horizon
         self._transition_count = 0
-        starts = [(state, START, policy.start(state), 0) for state, _ in stepper.walk.starts]
+        starts = [(state, START, policy.start(state), 0) for state, _ in stepper.interpreter.starts]
         self._quadruples = Numbering[tuple[State, int, Hashable, int]](*starts)
 
     def build(self) -> list[EState]:
@@ -103,7 +103,7 @@ class _ChainBuilder:
         next_stage: int,
     ) -> Distribution:
         """Returns the mixture of the actions' distributions, and numbers any new quadruples."""
-        walk = self._stepper.walk
+        walk = self._stepper.interpreter
         mixture: dict[int, Fraction] = {}
         for action, chance in chances.items():
             self._transition_count += walk.successor_count(state, action)

@@ -13,7 +13,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from nmrdp.api.bound_policies import bound_to_problem
-from nmrdp.api.building import Start, posed
+from nmrdp.api.building import Start, with_overrides
 from nmrdp.api.induced_chain import FOLLOW_POLICY, induced_chain
 from nmrdp.api.options import solvable_task
 from nmrdp.api.solving import solve
@@ -31,7 +31,7 @@ from nmrdp.model import (
     task_of,
 )
 from nmrdp.model.controller import Controller, Node
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.model.numbers import json_number
 from nmrdp.native import Bools
 from nmrdp.readers.files import FilePath
@@ -41,7 +41,7 @@ from nmrdp.writers.files import atomic_text
 from nmrdp.writers.policy_json import write_policy
 
 
-@in_turn
+@with_library_lock
 def evaluate(
     problem: Problem,
     policy: Policy | Callable[[Any], Decision] | Sequence[Any] | NDArray[Any],
@@ -90,7 +90,7 @@ def evaluate(
         >>> round(nmrdp.evaluate(problem, lambda state: "toss", discount=0.5), 4)
         0.125
     """
-    problem = posed(problem, init=init, goal=goal, objective=objective)
+    problem = with_overrides(problem, init=init, goal=goal, objective=objective)
     task = solvable_task(problem, discount, horizon)
     chain = induced_chain(problem, as_policy(policy, problem), task)
     value = _value_of_chain(chain, task, epsilon)
@@ -120,7 +120,7 @@ def _value_of_chain(chain: MDP, task: Task, epsilon: float) -> float:
     raise LimitError(f"the value lies in [{solution.lower}, {solution.upper}]: {solution.stopped}")
 
 
-@in_turn
+@with_library_lock
 def save_policy(
     solution: Solution, problem: Problem, path: FilePath, *, init: Start | None = None
 ) -> None:
@@ -141,7 +141,7 @@ def save_policy(
     """
     if init is None:
         init = _feasible_starts(solution)
-    problem = posed(problem, init=init, goal=solution.goal, objective=solution.objective)
+    problem = with_overrides(problem, init=init, goal=solution.goal, objective=solution.objective)
     task = replace(task_of(problem), horizon=solution.horizon)
     controller = _as_controller(induced_chain(problem, solution.policy, task))
     about = {
@@ -173,7 +173,7 @@ def _as_controller(chain: MDP) -> Controller:
     return Controller(nodes, start_count=len(chain.starts))
 
 
-@in_turn
+@with_library_lock
 def load_policy(path: FilePath, problem: Problem) -> Policy:
     """Reads a policy that `save_policy` wrote.
 
@@ -187,6 +187,6 @@ def load_policy(path: FilePath, problem: Problem) -> Policy:
     Raises:
         InputError: If the file cannot be read, is malformed, or was saved for another problem.
     """
-    with_conditions = posed(problem)  # which are needed to read states of guarded commands
+    with_conditions = with_overrides(problem)  # which are needed to read states of guarded commands
     controller = read_policy(path, problem, state_key(with_conditions))
     return bound_to_problem(controller, with_conditions)

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator, Sequence
 
 from nmrdp.model import InputError, Policy, Problem, State, spell_state
 from nmrdp.native.interner import Numbering
-from nmrdp.spaces.kinds import walk_of
+from nmrdp.spaces.kinds import interpreter_of
 
 # The most start states that are shown, and the most successors that a row lists one by one.
 _MOST_SUCCESSORS = 64
@@ -16,7 +16,7 @@ _MOST_SUCCESSORS = 64
 
 def policy_rows(policy: Policy, problem: Problem) -> Iterator[Sequence[object]]:
     """Yields for each node its number, its state, its action and the numbers of its successors."""
-    walk = walk_of(problem)
+    walk = interpreter_of(problem)
     starts = [(state, policy.start(state)) for state, _ in walk.starts[:_MOST_SUCCESSORS]]
     nodes = Numbering[tuple[State, Hashable]](*starts)
 

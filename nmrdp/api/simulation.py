@@ -16,11 +16,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from nmrdp.api.building import Start, posed
+from nmrdp.api.building import Start, with_overrides
 from nmrdp.api.options import check_positive, solvable_task
 from nmrdp.logic.monitor import START
 from nmrdp.model import Formula, InputError, Number, Policy, Problem, State, Task
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.translators.normal_form import NormalForm, normal_form
 from nmrdp.translators.stepper import Stepper
 
@@ -88,7 +88,7 @@ class Simulation:
     unfinished: int = 0
 
 
-@in_turn
+@with_library_lock
 def simulate(
     problem: Problem,
     policy: Policy,
@@ -140,7 +140,7 @@ def simulate(
     check_positive(episodes=episodes, steps=steps)
     if traces < 0:
         raise InputError(f"traces must not be negative, found {traces}")
-    problem = posed(problem, init=init, goal=goal, objective=objective)
+    problem = with_overrides(problem, init=init, goal=goal, objective=objective)
     task = solvable_task(problem, discount, horizon)
     steps = _episode_length(steps, task, has_goal=problem.goal is not None)
     player = _Player(problem, policy, seed, task)
@@ -202,13 +202,13 @@ class _Player:
             if steps_left == 0:
                 break  # without advancing the policy, which may be at its horizon
             before = (state, memory, node)
-            state = stepper.walk.sample(state, action, self._random)
+            state = stepper.interpreter.sample(state, action, self._random)
             memory = arrival.memory
             node = self._advance(node, state)
             if (
                 self._ends_if_stuck
                 and (state, memory, node) == before
-                and stepper.walk.successor_count(state, action) == 1
+                and stepper.interpreter.successor_count(state, action) == 1
             ):
                 # Nothing has changed and nothing else can happen, so the goal will never be met.
                 return _Episode(tuple(stages), was_cut_off=False)

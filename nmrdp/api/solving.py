@@ -16,7 +16,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from nmrdp.api.bound_policies import bound_to_mdp, bound_to_problem
-from nmrdp.api.building import Start, posed, without_uncounted_rewards
+from nmrdp.api.building import Start, with_overrides, without_uncounted_rewards
 from nmrdp.api.options import (
     DEFAULT_EPSILON,
     DEFAULT_MAX_E_STATES,
@@ -39,7 +39,7 @@ from nmrdp.model import (
     State,
     Task,
 )
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.model.task import objective_in_force
 from nmrdp.native import Floats
 from nmrdp.runtime.budget import Budget
@@ -47,12 +47,12 @@ from nmrdp.solvers.auto import Choice, choose_and_solve
 from nmrdp.solvers.certificates import certificate_of
 from nmrdp.solvers.compatibility import LISTED, STRUCTURED, method_for
 from nmrdp.solvers.heuristics import HeuristicChoice
-from nmrdp.solvers.listed.partial_expansion import cut_short
+from nmrdp.solvers.listed.partial_expansion import bounds_from_partial_expansion
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.precision import solve_to_precision
-from nmrdp.solvers.queries import answered, verdict
+from nmrdp.solvers.queries import solve_for_query, verdict
 from nmrdp.solvers.result import PayingCycleError, Result, TaskWithPrecision
-from nmrdp.solvers.runs import Run, solve_arrays
+from nmrdp.solvers.runs import Run, solve_listed
 from nmrdp.translators.array_mdp import ArrayMdp, arrays_of
 
 
@@ -66,7 +66,7 @@ class _Answer:
     translation_counts: Mapping[str, int]
 
 
-@in_turn
+@with_library_lock
 def solve(
     problem: Problem | MDP,
     *,
@@ -171,7 +171,7 @@ def solve(
             answer = _answer_for_an_mdp(arrays, solver, request, budget)
         return _solution(answer, request, budget, None)
 
-    problem = posed(problem, init=init, goal=goal, objective=objective)
+    problem = with_overrides(problem, init=init, goal=goal, objective=objective)
     task = solvable_task(problem, discount, horizon)
     _check_all_states(problem, all_states)
     request = _request(task, epsilon, relative, all_states, is_property=problem.query is not None)
@@ -226,7 +226,7 @@ def _answer_for_an_mdp(
     attempt = functools.partial(_attempt_on_arrays, arrays, solver, budget)
     choice = solve_to_precision(attempt, request)
     policy = bound_to_mdp(choice.result.policy)
-    starts = arrays.starts.weighed
+    starts = arrays.starts.initial
     action = _first_action(policy, arrays.true_in(starts[0])) if len(starts) == 1 else None
     return _Answer(choice, policy, action, {})
 
@@ -235,7 +235,7 @@ def _attempt_on_arrays(
     arrays: ArrayMdp, solver: str, budget: Budget, request: TaskWithPrecision
 ) -> Choice:
     """Runs the solver once. An MDP has no method, and no reason is given for the choice."""
-    chosen_solver, result = solve_arrays(arrays, solver, request, budget)
+    chosen_solver, result = solve_listed(arrays, solver, request, budget)
     return Choice("", chosen_solver, "", result)
 
 
@@ -243,7 +243,7 @@ def _answer_for_a_problem(run: Run, method: str, solver: str) -> _Answer:
     """Translates and solves a problem, as often as the precision and its property need."""
     problem = run.problem
     attempt = functools.partial(_attempt, run, method, solver)
-    choice = answered(attempt, run.request, problem.query)
+    choice = solve_for_query(attempt, run.request, problem.query)
     controller = choice.result.policy
     certify = functools.partial(certificate_of, controller, problem, run.start, run.request.task)
     policy = bound_to_problem(controller, problem, certify)
@@ -268,7 +268,9 @@ def _attempt(run: Run, method: str, solver: str, request: TaskWithPrecision) -> 
         # What was built may be half updated. The exception keeps it alive, so the bounds are
         # computed afresh only after this clause has been left, and the memory is free again.
         pass
-    result = cut_short(run.preprocessed("minimal"), run.request, "the machine ran out of memory")
+    result = bounds_from_partial_expansion(
+        run.preprocessed("minimal"), run.request, "the machine ran out of memory"
+    )
     return Choice(method, solver, reason, result)
 
 

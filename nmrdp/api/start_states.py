@@ -50,7 +50,7 @@ def with_start_values(problem: Problem, dynamics: CommandDynamics, init: Any) ->
     `init` is a mapping, a collection of items such as `x=3`, or one string with commas between such
     items. A variable that it leaves out starts as in the file.
     """
-    from nmrdp.spaces.commands.interpreter import CommandWalk
+    from nmrdp.spaces.commands.interpreter import CommandInterpreter
 
     if dynamics.vocabulary.objects:
         raise InputError("a PPDDL problem is grounded from its own :init; change that instead")
@@ -58,5 +58,5 @@ def with_start_values(problem: Problem, dynamics: CommandDynamics, init: Any) ->
         items = [item.strip() for item in init.split(",")]
         init = [re.sub(r"\s*=\s*", "=", item) for item in items if item]
     values_in_file, _ = dynamics.starts[0]
-    values = CommandWalk(with_conditions(problem), dynamics).values_of(init, values_in_file)
+    values = CommandInterpreter(with_conditions(problem), dynamics).values_of(init, values_in_file)
     return replace(problem, dynamics=replace(dynamics, starts=((values, Fraction(1)),)))

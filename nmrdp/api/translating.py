@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from nmrdp.api.building import Start, posed, starting_in
+from nmrdp.api.building import Start, starting_in, with_overrides
 from nmrdp.api.options import DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES, make_budget, solvable_task
 from nmrdp.diagrams.add import AddManager
 from nmrdp.logic.circuit import Layout
@@ -29,7 +29,7 @@ from nmrdp.model import (
     StructuredMDP,
     Task,
 )
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.readers.files import FilePath
 from nmrdp.readers.mdp_json import read_mdp
 from nmrdp.readers.names import warn_at
@@ -51,7 +51,7 @@ _GRAPHVIZ_SUFFIXES = (".dot", ".gv")
 MDP_SUFFIXES = (".json", *_GRAPHVIZ_SUFFIXES, ".drn")
 
 
-@in_turn
+@with_library_lock
 def translate(
     problem: Problem,
     *,
@@ -101,7 +101,7 @@ def translate(
         4
     """
     budget = make_budget(time_limit, max_e_states, max_memory, progress)
-    return listed_translation(posed(problem, init=init, goal=goal), method, budget)
+    return listed_translation(with_overrides(problem, init=init, goal=goal), method, budget)
 
 
 def listed_translation(problem: Problem, method: str, budget: Budget) -> MDP:
@@ -122,7 +122,7 @@ def listed_translation(problem: Problem, method: str, budget: Budget) -> MDP:
     return replace(mdp, asked=solvable_task(problem))
 
 
-@in_turn
+@with_library_lock
 def translate_structured(
     problem: Problem,
     *,
@@ -202,7 +202,7 @@ def _read_back_from_diagrams(
     )
 
 
-@in_turn
+@with_library_lock
 def load_mdp(path: FilePath) -> MDP:
     """Reads an MDP from a JSON file, which `save_mdp` or any other translator may have written.
 
@@ -218,7 +218,7 @@ def load_mdp(path: FilePath) -> MDP:
     return read_mdp(path)
 
 
-@in_turn
+@with_library_lock
 def save_mdp(mdp: MDP, path: FilePath) -> None:
     """Writes an MDP to a file, atomically. What the format cannot hold gets a warning.
 
@@ -246,7 +246,7 @@ def save_mdp(mdp: MDP, path: FilePath) -> None:
             write_mdp_dot(mdp, file)
 
 
-@in_turn
+@with_library_lock
 def save_prism(problem: Problem, path: FilePath) -> None:
     """Writes a problem in the PRISM language, with extra variables that remember the history.
 
@@ -303,7 +303,7 @@ def save_drawing(drawing: Drawing, path: FilePath) -> None:
         write_drawing_dot(drawing, file)
 
 
-@in_turn
+@with_library_lock
 def to_machine(problem: Problem) -> RewardMachine:
     """Compiles all the rewards of a problem to one minimal reward machine.
 
@@ -339,7 +339,7 @@ def to_machine(problem: Problem) -> RewardMachine:
     return minimal_machine(monitor, Layout(problem.propositions))
 
 
-@in_turn
+@with_library_lock
 def save_machine(machine: RewardMachine, path: FilePath) -> None:
     """Writes a reward machine to a file, atomically.
 

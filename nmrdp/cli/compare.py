@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from nmrdp.api.building import load, load_beside, starting_in
+from nmrdp.api.building import load, load_or_extend, starting_in
 from nmrdp.api.options import check_positive
 from nmrdp.api.own_oracle import DEFAULT_TIME_LIMIT, oracle
 from nmrdp.cli import shared
@@ -36,7 +36,7 @@ def command(
     check_positive(time_limit=time_limit)
     given = shared.model_options(options)
     first = load(a, rewards=rewards, **given)
-    second = load_beside(b, replace(first, rewards=(), control=()), **given)
+    second = load_or_extend(b, replace(first, rewards=(), control=()), **given)
     conclude(
         oracle.compare(starting_in(first, init), starting_in(second, init), time_limit=time_limit),
         as_json,

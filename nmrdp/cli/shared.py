@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import click
 
-from nmrdp.api.building import completed, posed
+from nmrdp.api.building import with_chosen_rewards, with_overrides
 from nmrdp.api.options import DEFAULT_EPSILON, DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES
 from nmrdp.cli import OWES_JSON
 from nmrdp.model import OBJECTIVES, InputError, Problem
@@ -152,7 +152,9 @@ def read_problems(options: dict[str, Any]) -> dict[str | None, Callable[[], Prob
     )
 
     def problem(name: str | None) -> Problem:
-        return posed(completed(source.asking(name), rewards, structure), **posing)
+        return with_overrides(
+            with_chosen_rewards(source.asking(name), rewards, structure), **posing
+        )
 
     return {name: functools.partial(problem, name) for name in names}
 

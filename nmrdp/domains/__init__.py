@@ -13,7 +13,7 @@ from nmrdp.domains.office_grid import office
 from nmrdp.domains.random_domain import random_actions
 from nmrdp.domains.rewards import REWARD_BUILDERS, RewardInBothLogics, RewardParameters
 from nmrdp.model import Action, FactoredDynamics, InputError, Number, Problem, Reward, exact
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 
 DOMAINS = (*HAND_CODED, "random", "elevator")
 """The names that `generate` takes as its `domain`."""
@@ -30,7 +30,7 @@ MAX_SIZE = 200
 __all__ = ["DOMAINS", "LOGICS", "REWARDS", "generate", "office"]
 
 
-@in_turn
+@with_library_lock
 def generate(
     domain: str,
     *,

@@ -21,9 +21,9 @@ from numpy.typing import NDArray
 from nmrdp.logic.monitor import START
 from nmrdp.logic.whole_table import whole_table
 from nmrdp.model import CommandDynamics, ExplicitDynamics, InputError, Policy, Problem, State, Task
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.native import Bools
-from nmrdp.spaces.commands.interpreter import CommandWalk
+from nmrdp.spaces.commands.interpreter import CommandInterpreter
 from nmrdp.translators.normal_form import normal_form
 from nmrdp.translators.stepper import Arrival, Stepper
 
@@ -116,7 +116,7 @@ class Environment(gymnasium.Env[Any, Any]):
         history.reverse()
         return {**copied, "arguments": self._arguments, "history": history}
 
-    @in_turn
+    @with_library_lock
     def __setstate__(self, copied: dict[str, Any]) -> None:
         Environment.__init__(self, *copied.pop("arguments"))
         memory = START
@@ -127,7 +127,7 @@ class Environment(gymnasium.Env[Any, Any]):
         if self._stage is not None:
             self._run_monitor(self._state, memory)
 
-    @in_turn
+    @with_library_lock
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
@@ -146,7 +146,7 @@ class Environment(gymnasium.Env[Any, Any]):
         self._enter(self._stepper.sample_start(self.np_random), START, _FIRST_OBSERVED_MEMORY)
         return self.observe(self._state, self._observed_memory), self._info()
 
-    @in_turn
+    @with_library_lock
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Takes one action. One that does not apply leaves the state as it is, and terminates.
 
@@ -184,7 +184,7 @@ class Environment(gymnasium.Env[Any, Any]):
         observation = self.observe(self._state, self._observed_memory)
         return observation, reward, terminated, self._is_past_horizon(), self._info()
 
-    @in_turn
+    @with_library_lock
     def action_masks(self) -> Bools:
         """Says which actions apply now. The name is the one that sb3-contrib asks for.
 
@@ -254,8 +254,8 @@ class Environment(gymnasium.Env[Any, Any]):
         dynamics = self.problem.dynamics
         if isinstance(dynamics, ExplicitDynamics):
             return dynamics.numbered.number_of(state)
-        walk = self._stepper.walk
-        if isinstance(walk, CommandWalk):
+        walk = self._stepper.interpreter
+        if isinstance(walk, CommandInterpreter):
             pairs = zip(walk.dynamics.variables, walk.values_of(state), strict=True)
             return np.array([value - variable.low for variable, value in pairs] or [0], np.int64)
         return np.array([name in state for name in self.problem.propositions] or [False], np.int8)
@@ -263,7 +263,7 @@ class Environment(gymnasium.Env[Any, Any]):
     def _take(self, action: str) -> Fraction:
         """Moves to a random successor under an action that applies, and returns what that pays."""
         action_payment = self._action_payment(action)
-        successor = self._stepper.walk.sample(self._state, action, self.np_random)
+        successor = self._stepper.interpreter.sample(self._state, action, self.np_random)
         self._enter(successor, self._arrival.memory, self._observed_memory)
         return action_payment + self.discount * self._stage_payment()
 

@@ -16,7 +16,7 @@ from nmrdp.model.solution import Policy
 from nmrdp.model.states import State, spell_state
 
 
-def other_start(expected: Sequence[State], found: State) -> InputError:
+def wrong_start_error(expected: Sequence[State], found: State) -> InputError:
     """Returns the error for a run that starts in a state that the policy was not made for."""
     more = " and others" if len(expected) > 1 else ""
     return InputError(
@@ -25,7 +25,7 @@ def other_start(expected: Sequence[State], found: State) -> InputError:
     )
 
 
-def no_action(state: State) -> InputError:
+def no_action_error(state: State) -> InputError:
     """Returns the error for asking a policy to act where it has no action."""
     return InputError(
         f"the policy has no action in state {spell_state(state)} after this history: the run is "
@@ -68,7 +68,7 @@ class Controller(Policy):
         """Returns the start node that holds the state."""
         key = self._key(state)
         if key not in self._start_nodes:
-            raise other_start([node.true for node in self.nodes[: self.start_count]], state)
+            raise wrong_start_error([node.true for node in self.nodes[: self.start_count]], state)
         return self._start_nodes[key]
 
     def advance(self, node: Hashable, state: State) -> Hashable:
@@ -87,5 +87,5 @@ class Controller(Policy):
         """Returns the node's action."""
         current = self.nodes[cast("int", node)]
         if current.action is None:
-            raise no_action(current.true)
+            raise no_action_error(current.true)
         return current.action

@@ -20,7 +20,7 @@ if hasattr(os, "register_at_fork"):  # Windows does not fork
     os.register_at_fork(after_in_child=lambda: _locks.append(threading.RLock()))
 
 
-def in_turn(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+def with_library_lock(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """Decorates a function so that it holds the library's lock while it runs."""
 
     @functools.wraps(function)

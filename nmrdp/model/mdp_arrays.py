@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import Protocol, final
 
 from nmrdp.model.certificate import Array
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.model.mdp import EState
 from nmrdp.model.numbers import as_float
 from nmrdp.model.states import State
@@ -87,7 +87,7 @@ class ArrayStates(View[EState]):
         # A copy is a plain tuple of e-states, and leaves the translator behind.
         return tuple, (list(self),)
 
-    @in_turn
+    @with_library_lock
     def item(self, index: int) -> EState:
         """Builds the e-state of this number."""
         arrays = self.arrays

@@ -18,7 +18,7 @@ from nmrdp.model.display import html_table
 from nmrdp.model.errors import InputError
 from nmrdp.model.expressions import Expression
 from nmrdp.model.formula import Formula
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.model.query import Query
 from nmrdp.model.states import State
 from nmrdp.model.structured import Drawing
@@ -66,7 +66,7 @@ class Policy(ABC):
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: run it with reset() and step(state)>"
 
-    @in_turn
+    @with_library_lock
     def _repr_html_(self) -> str | None:
         if not self.tabulate:
             return None
@@ -140,7 +140,7 @@ class Policy(ABC):
         """Forgets the history, so that the next `step` reads the first state of a run."""
         self._node = None
 
-    @in_turn
+    @with_library_lock
     def step(self, state: Observation) -> str:
         """Reads the next state of the run, and chooses an action.
 
@@ -268,7 +268,7 @@ class Solution:
         rows = [(name, fact) for name, fact in facts.items() if fact is not None]
         return html_table("Solution", [], rows)
 
-    @in_turn
+    @with_library_lock
     def certificate(self) -> Certificate | None:
         """Gives the solver's evidence for the bounds, which the oracle completes and checks.
 

@@ -19,7 +19,7 @@ import numpy as np
 from nmrdp.logic.monitor import pairs
 from nmrdp.logic.tables import tabulate
 from nmrdp.model import ExplicitDynamics, InputError, LimitError, Policy, State, spell_state
-from nmrdp.model.controller import no_action, other_start
+from nmrdp.model.controller import no_action_error, wrong_start_error
 from nmrdp.native import Ints, Longs
 from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
@@ -28,7 +28,7 @@ from nmrdp.solvers.listed.policy_iteration import policy_iteration
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.result import Result
 from nmrdp.solvers.runs import Run
-from nmrdp.spaces.quotient_space import MergedSpace, merged, owners_of
+from nmrdp.spaces.quotient_space import MergedSpace, merged, states_of_choices
 from nmrdp.translators.expansion import Expansion, batches
 from nmrdp.translators.normal_form import Criterion
 
@@ -161,7 +161,7 @@ class MergedPolicy(Policy):
         space = self._quotient.whole
         if node := self._node_among(state, space.roots, self._inner.mdp.starts.e_states):
             return node
-        raise other_start([space.state(each) for each in space.starts.states[:2]], state)
+        raise wrong_start_error([space.state(each) for each in space.starts.states[:2]], state)
 
     def advance(self, node: Hashable, state: State) -> Hashable:
         """Returns the node after the run has moved on to this state."""
@@ -175,14 +175,14 @@ class MergedPolicy(Policy):
         raise InputError(f"the state {spell_state(state)} cannot follow {before}")
 
     def action(self, node: Hashable) -> str:
-        """Returns the name of the action to take, or raises the `no_action` error."""
+        """Returns the name of the action to take, or raises the `no_action_error` error."""
         number, e_state = cast("_Node", node)
         space = self._quotient.whole
         own = slice(space.choice_start.values[number], space.choice_stop.values[number])
         is_alike = self._quotient.kind[own] == self._inner.tables.choice(0, e_state)
         actions = space.action.values[own][is_alike]
         if not len(actions):
-            raise no_action(space.state(number))
+            raise no_action_error(space.state(number))
         return space.actions[int(actions[0])]
 
     def value(self, node: Hashable) -> float | None:
@@ -205,7 +205,7 @@ class MergedPolicy(Policy):
         numbering.add(_keys(self._expansion, self._expansion.state.values))
         image = numbering.add(_keys(mdp, quotient.block[states]))
         # A choice's kind is the quotient's choice that it amounts to.
-        state_and_kind = pairs(owners_of(quotient.whole), quotient.kind)
+        state_and_kind = pairs(states_of_choices(quotient.whole), quotient.kind)
         offered, first_choice = np.unique(state_and_kind, return_index=True)
         kinds = inner.first_choices()[image]
         acts = kinds >= 0

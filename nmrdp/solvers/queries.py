@@ -29,7 +29,7 @@ def verdict(query: Query | None, lower: float, upper: float) -> bool | None:
     return at_lower if at_lower == at_upper else None
 
 
-def answered(attempt: Attempt, request: TaskWithPrecision, query: Query | None) -> Choice:
+def solve_for_query(attempt: Attempt, request: TaskWithPrecision, query: Query | None) -> Choice:
     """Solves to the request's precision. With a property, the bounds are on its value."""
     if query is None:
         return solve_to_precision(attempt, request)

@@ -13,7 +13,7 @@ from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.compatibility import SEARCHES, fitting_solvers
 from nmrdp.solvers.heuristics import Heuristic, HeuristicChoice
 from nmrdp.solvers.listed.depth import depth_from
-from nmrdp.solvers.listed.partial_expansion import cut_short
+from nmrdp.solvers.listed.partial_expansion import bounds_from_partial_expansion
 from nmrdp.solvers.listed.policy_iteration import policy_iteration
 from nmrdp.solvers.listed.value_iteration import value_iteration
 from nmrdp.solvers.result import Result, TaskWithPrecision
@@ -27,7 +27,7 @@ _SHALLOW_LEVELS_A_BIT = 4  # an MDP of n e-states is shallow if its depth is bel
 _TRIAL_ROUNDS = 16  # of policy iteration on a shallow MDP, before `auto` gives that up
 
 
-def solve_arrays(
+def solve_listed(
     mdp: ArrayMdp, solver: str, request: TaskWithPrecision, budget: Budget
 ) -> tuple[str, Result]:
     """Solves a listed MDP. Returns the solver's name, with `auto` resolved, and the result.
@@ -78,7 +78,7 @@ def _is_shallow(mdp: ArrayMdp) -> bool:
     Policies then mostly mix quickly, and policy iteration on the whole MDP needs only a few rounds.
     """
     most = _SHALLOW_LEVELS_A_BIT * (len(mdp).bit_length() + 4)
-    return depth_from(mdp, mdp.starts.weighed[:1], most) < most
+    return depth_from(mdp, mdp.starts.initial[:1], most) < most
 
 
 def _with_transition_count(result: Result, mdp: ArrayMdp) -> Result:
@@ -159,9 +159,11 @@ class Run:
 
         try:
             mdp = flat_mdp(self.problem, self.request.task, self.budget, most_states)
-            solver, result = solve_arrays(mdp, solver, self.request, self.budget)
+            solver, result = solve_listed(mdp, solver, self.request, self.budget)
         except LimitError as limit:
-            result = cut_short(self.preprocessed("minimal"), self.request, limit.cause)
+            result = bounds_from_partial_expansion(
+                self.preprocessed("minimal"), self.request, limit.cause
+            )
             return _resolved(solver, "vi"), result
         return solver, _with_transition_count(result, mdp)
 
@@ -178,22 +180,24 @@ class Run:
                 mdp: ArrayMdp = expansion
                 if minimises and expansion.is_complete:
                     mdp = minimised(expansion, self.budget)
-            solver, result = solve_arrays(mdp, solver, self.request, self.budget)
+            solver, result = solve_listed(mdp, solver, self.request, self.budget)
         except LimitError as limit:
             with self.budget.phase("solve"):
-                return _resolved(solver, "vi"), cut_short(expansion, self.request, limit.cause)
+                return _resolved(solver, "vi"), bounds_from_partial_expansion(
+                    expansion, self.request, limit.cause
+                )
         return solver, _with_transition_count(result, mdp)
 
     def by_goal_search(self, method: str) -> Result:
         """Runs LAO* for a goal, with a delete relaxation as its heuristic if the model has one."""
         from nmrdp.solvers.search.goal_lao import GoalSearch
-        from nmrdp.spaces.commands.delete_relaxation import Relaxation
+        from nmrdp.spaces.commands.delete_relaxation import DeleteRelaxation
         from nmrdp.spaces.commands.space import CommandSpace
 
         relaxation = None
-        if method == "minimal" and Relaxation.fits(self.problem):
+        if method == "minimal" and DeleteRelaxation.fits(self.problem):
             with self.budget.phase("preprocess"):
-                relaxation = Relaxation(self.problem)
+                relaxation = DeleteRelaxation(self.problem)
                 space = CommandSpace(self.problem, self.budget, merge=relaxation.forget)
                 monitor = compiled_monitor(self.problem, self.budget)
                 expansion = Expansion(space, monitor, self.budget)
@@ -208,9 +212,9 @@ class Run:
         """Lists everything, for a goal task on which a search could not stop any sooner."""
         try:
             expansion.expand_all(self.request.task.horizon)
-            _, result = solve_arrays(expansion, "topological", self.request, self.budget)
+            _, result = solve_listed(expansion, "topological", self.request, self.budget)
         except LimitError as limit:
-            return cut_short(expansion, self.request, limit.cause)
+            return bounds_from_partial_expansion(expansion, self.request, limit.cause)
         return result
 
     def by_discounted_search(self, expansion: Expansion, method: str, solver: str) -> Result:

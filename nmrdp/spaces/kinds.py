@@ -48,15 +48,15 @@ def _table_space(problem: Problem, dynamics: ExplicitDynamics, *, all_states: bo
     return space
 
 
-def walk_of(problem: Problem) -> Interpreter:
+def interpreter_of(problem: Problem) -> Interpreter:
     """Returns a new interpreter of the problem's dynamics."""
     dynamics = problem.dynamics
     if isinstance(dynamics, FactoredDynamics):
         return TreeInterpreter(problem, dynamics)
     if isinstance(dynamics, CommandDynamics):
-        from nmrdp.spaces.commands.interpreter import CommandWalk
+        from nmrdp.spaces.commands.interpreter import CommandInterpreter
 
-        return CommandWalk(problem, dynamics)
+        return CommandInterpreter(problem, dynamics)
     return TableInterpreter(dynamics)
 
 
@@ -67,9 +67,9 @@ def state_reader(problem: Problem) -> Callable[[Any], State] | None:
     """
     if not isinstance(problem.dynamics, CommandDynamics):
         return None
-    from nmrdp.spaces.commands.interpreter import CommandWalk
+    from nmrdp.spaces.commands.interpreter import CommandInterpreter
 
-    return CommandWalk(problem, problem.dynamics).observed
+    return CommandInterpreter(problem, problem.dynamics).observed
 
 
 def state_key(problem: Problem) -> Callable[[State], Hashable]:
@@ -80,6 +80,6 @@ def state_key(problem: Problem) -> Callable[[State], Hashable]:
     """
     if not isinstance(problem.dynamics, CommandDynamics):
         return frozenset
-    from nmrdp.spaces.commands.interpreter import CommandWalk
+    from nmrdp.spaces.commands.interpreter import CommandInterpreter
 
-    return CommandWalk(problem, problem.dynamics).values_of
+    return CommandInterpreter(problem, problem.dynamics).values_of

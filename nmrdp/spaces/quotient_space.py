@@ -74,7 +74,7 @@ class MergedSpace(StateSpace):
 
     def _copy_choices(self, representatives: Ints) -> None:
         whole = self.whole
-        block_of_kind = self.block[owners_of(whole)[representatives]]
+        block_of_kind = self.block[states_of_choices(whole)[representatives]]
         counts = np.bincount(block_of_kind, minlength=len(self))
         stops = np.cumsum(counts)
         self.choice_start.append(stops - counts)
@@ -145,7 +145,7 @@ class MergedSpace(StateSpace):
         return self.whole.applicable(state)
 
 
-def owners_of(space: StateSpace) -> Ints:
+def states_of_choices(space: StateSpace) -> Ints:
     """Returns the state of each choice. Every state must be expanded."""
     first = space.choice_start.values
     counts = space.choice_stop.values - first
@@ -183,7 +183,7 @@ def merged(
 def _quotient(space: StateSpace, block: Ints, choice_hashes: Longs) -> MergedSpace:
     """Returns the quotient in which the choices of one block with equal hashes are one kind."""
     kinds = Interner(may_index=False)
-    kind_as_found = kinds.add(pairs(block[owners_of(space)], choice_hashes))
+    kind_as_found = kinds.add(pairs(block[states_of_choices(space)], choice_hashes))
     in_order_of_blocks = kinds.rows[:, 0].argsort()
     new_number = in_order_of_blocks.argsort()  # the inverse permutation
     kind = new_number[kind_as_found].astype(np.int32)

@@ -66,26 +66,26 @@ class Graph(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Entrances:
+class StartEStates:
     """The e-states in which runs begin.
 
-    `e_states` has one for each root of the space, which is a state whose value is wanted. `weighed`
+    `e_states` has one for each root of the space, which is a state whose value is wanted. `initial`
     has those of the initial distribution, whose probabilities are proportional to `weights`.
     """
 
     e_states: Ints
-    weighed: Ints
+    initial: Ints
     weights: Numbers
 
     @functools.cached_property
     def distribution(self) -> Starts:
         """The initial distribution over e-states."""
-        return Starts(self.weighed, self.weights)
+        return Starts(self.initial, self.weights)
 
     def mean(self, values: Floats) -> float:
         """Returns the expectation of `values`, which are by e-state, under the initial
         distribution. If they include both infinities, it is plus infinity."""
-        at_starts = values[self.weighed]
+        at_starts = values[self.initial]
         least = float(at_starts.min())
         greatest = float(at_starts.max())
         if least == greatest or not np.isfinite(at_starts).all():
@@ -95,15 +95,15 @@ class Entrances:
     def bound(self, values: Floats, side: int) -> float:
         """Returns an upper bound on the exact `mean` if `side` is 1, and a lower one if -1."""
         mean = self.mean(values)
-        at_starts = values[self.weighed]
+        at_starts = values[self.initial]
         if at_starts.min() == at_starts.max() or not math.isfinite(mean):
             return mean  # nothing was rounded
         error = _MEAN_ROUNDINGS * ROUNDING * self.mean(np.abs(values)) + math.ulp(0)
         return mean + side * error
 
-    def renumbered(self, numbers: Ints) -> "Entrances":
+    def renumbered(self, numbers: Ints) -> "StartEStates":
         """Returns the same starts in an MDP where e-state e has become `numbers[e]`."""
-        return Entrances(numbers[self.e_states], numbers[self.weighed], self.weights)
+        return StartEStates(numbers[self.e_states], numbers[self.initial], self.weights)
 
 
 class ArrayMdp:
@@ -112,7 +112,7 @@ class ArrayMdp:
     `totals` lists the distinct exact rewards, and `label` describes an e-state's memory.
     """
 
-    starts: Entrances
+    starts: StartEStates
     is_flat = False  # whether e-state i is state i
     # Whether a run may enter an unexpanded e-state, after which any action is as good as another.
     improvises = False
@@ -169,10 +169,10 @@ class ArrayMdp:
 
     # Following a run
 
-    def entrance(self, state: State) -> int | None:
+    def start_e_state(self, state: State) -> int | None:
         """Returns the e-state of a run that begins in this state, or None if it is not a root."""
         roots = self.starts.e_states
-        initial = self.starts.weighed
+        initial = self.starts.initial
         # Where every state is a root, a state's number saves searching them all.
         by_number = roots[:0]
         if isinstance(state, NumberedState) and len(roots) == len(self.space):
@@ -180,17 +180,17 @@ class ArrayMdp:
         # In a user's MDP several roots may be over one state, and then a real start is preferred.
         return self._first_over(state, initial[:1], by_number, initial, roots)
 
-    def other_entrance(self, state: int) -> int | None:
+    def other_start_e_state(self, state: int) -> int | None:
         """Returns the e-state of a run that begins in the numbered state, which need not be a root.
         Returns None unless runs from the roots happen to lead to that e-state."""
-        e_states = self.other_entrances
+        e_states = self.other_start_e_states
         if state < len(e_states) and e_states[state] != NO_E_STATE:
             return int(e_states[state])
         return None
 
     @functools.cached_property
-    def other_entrances(self) -> Ints:
-        """The `other_entrance` of each state, or NO_E_STATE. Only a subclass knows of any."""
+    def other_start_e_states(self) -> Ints:
+        """The `other_start_e_state` of each state, or NO_E_STATE. Only a subclass knows of any."""
         return np.empty(0, np.int32)
 
     def targets_of(self, e_state: int) -> Ints:
@@ -231,7 +231,7 @@ class ArrayMdp:
         twin = ArrayMdp(self.space, list(self.totals), str)
         vars(twin).update({name: getattr(self, name) for name in _PLAIN_FIELDS})
         if isinstance(self.space, TableSpace):  # only there may a run begin in any state
-            twin.other_entrances = self.other_entrances
+            twin.other_start_e_states = self.other_start_e_states
         return twin
 
     def as_model(self) -> MDP:
@@ -352,7 +352,7 @@ def _output_of(e_state: EState, totals: Numbering[Fraction]) -> int:
     return output
 
 
-def _checked_starts(mdp: MDP) -> Entrances:
+def _checked_starts(mdp: MDP) -> StartEStates:
     starts = Starts.of(mdp.starts or [(mdp.initial, 1)])
     missing = starts.states[(starts.states < 0) | (starts.states >= len(mdp.states))]
     if len(missing):
@@ -365,7 +365,7 @@ def _checked_starts(mdp: MDP) -> Entrances:
         raise InputError(
             f"the start distribution must be positive and sum to 1, not {weights.sum():.12g}"
         )
-    return Entrances(starts.states, starts.states, starts.weights)
+    return StartEStates(starts.states, starts.states, starts.weights)
 
 
 def _checked_transitions(mdp: MDP, number: int, e_state: EState) -> _Distributions:

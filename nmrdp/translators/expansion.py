@@ -33,7 +33,7 @@ from nmrdp.native.arrays import Growing, ranges
 from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import UNEXPANDED, StateSpace
-from nmrdp.translators.array_mdp import LEAF, NO_E_STATE, ArrayMdp, Entrances
+from nmrdp.translators.array_mdp import LEAF, NO_E_STATE, ArrayMdp, StartEStates
 from nmrdp.translators.deep_expansion import KnownSteps, NewEStates, expand_in_order
 
 _BATCH_ENTRIES = 1 << 16  # the transitions of one batch, whose arrays then stay in the CPU's cache
@@ -87,7 +87,7 @@ class Expansion(ArrayMdp):
         first_steps = pairs(np.full(len(roots), START), self._letter.values[roots])
         root_e_states = self._enter(first_steps, roots)
         initial_e_states = root_e_states[roots.searchsorted(space.starts.states)]
-        self.starts = Entrances(root_e_states, initial_e_states, space.starts.weights)
+        self.starts = StartEStates(root_e_states, initial_e_states, space.starts.weights)
 
     @property
     def is_complete(self) -> bool:
@@ -105,7 +105,7 @@ class Expansion(ArrayMdp):
         return int((self.target_start.values != UNEXPANDED).sum())
 
     @functools.cached_property
-    def other_entrances(self) -> Ints:
+    def other_start_e_states(self) -> Ints:
         """By state: the e-state in which a run from there would begin, or NO_E_STATE if that has
         not been built. It is the one with the outcome of the monitor's first step on the state."""
         letters, letter_index = np.unique(self._letter.values, return_inverse=True)

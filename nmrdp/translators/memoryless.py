@@ -24,7 +24,7 @@ from nmrdp.readers.arithmetic import make
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.commands.space import CommandSpace
 from nmrdp.spaces.state_space import UNEXPANDED
-from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Entrances
+from nmrdp.translators.array_mdp import LEAF, ArrayMdp, StartEStates
 from nmrdp.translators.methods import compiled_monitor
 
 _OPERATORS = {Op.NOT: "not", Op.AND: "and", Op.OR: "or", Op.IMPLIES: "=>", Op.IFF: "<=>"}
@@ -158,5 +158,5 @@ def _mdp_over(space: CommandSpace, monitor: ProblemMonitor, problem: Problem) ->
     mdp.reward = Growing.around(rewards)
     mdp.target_start = Growing.around(target_start)
     mdp.targets = Growing.around(space.successor.values)
-    mdp.starts = Entrances(space.roots, space.roots, space.starts.weights)
+    mdp.starts = StartEStates(space.roots, space.roots, space.starts.weights)
     return mdp

@@ -127,9 +127,9 @@ class _Quotient(ArrayMdp):
         self.targets.append(block[whole.targets.values[ranges(old_starts, counts)]])
 
     @functools.cached_property
-    def other_entrances(self) -> Ints:
-        """The blocks of the whole MDP's `other_entrances`."""
-        e_states = self._whole.other_entrances
+    def other_start_e_states(self) -> Ints:
+        """The blocks of the whole MDP's `other_start_e_states`."""
+        e_states = self._whole.other_start_e_states
         return np.where(e_states == NO_E_STATE, e_states, self._block[e_states])
 
 
@@ -203,10 +203,12 @@ def _find_representatives(
 
 @inline
 def _lead_to_the_same_blocks(
-    targets: Ints, block: Ints, start: int, other_start: int, count: int
+    targets: Ints, block: Ints, start: int, wrong_start_error: int, count: int
 ) -> bool:
-    """Compares the `count` targets from `start` with those from `other_start`."""
+    """Compares the `count` targets from `start` with those from `wrong_start_error`."""
     entry = 0
-    while entry < count and block[targets[start + entry]] == block[targets[other_start + entry]]:
+    while (
+        entry < count and block[targets[start + entry]] == block[targets[wrong_start_error + entry]]
+    ):
         entry += 1
     return entry == count

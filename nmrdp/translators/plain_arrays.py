@@ -22,7 +22,7 @@ def graph_of(mdp: ArrayMdp) -> Graph:
     variables, matrix = mdp.space.as_matrix(used_states.astype(np.int32))
     is_expanded = (target_start != UNEXPANDED) & ~mdp.violates & ~mdp.meets_goal
     graph = Graph(
-        variables=variables, states=matrix, starts=mdp.starts.weighed, expanded=is_expanded
+        variables=variables, states=matrix, starts=mdp.starts.initial, expanded=is_expanded
     )
     if mdp.is_flat:  # the nodes are the states, whose successors the oracle finds by itself
         return graph

@@ -21,7 +21,7 @@ from nmrdp.logic.product import MEETS_GOAL
 from nmrdp.model import InputError, Problem, State, spell_state
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.interpreters import CACHE_SIZE, Source
-from nmrdp.spaces.kinds import walk_of
+from nmrdp.spaces.kinds import interpreter_of
 from nmrdp.translators.methods import compiled_monitor
 
 
@@ -52,8 +52,8 @@ class Stepper:
         self.problem = problem
         self.layout = Layout(problem.propositions)
         self.monitor = compiled_monitor(problem, Budget())
-        self.walk = walk_of(problem)
-        self.applicable = functools.lru_cache(CACHE_SIZE)(self.walk.applicable)
+        self.interpreter = interpreter_of(problem)
+        self.applicable = functools.lru_cache(CACHE_SIZE)(self.interpreter.applicable)
         self._mentioned = frozenset(name for each in problem.monitored for name in each.mentions())
         self._cached_arrival = functools.lru_cache(CACHE_SIZE)(self._compute_arrival)
 
@@ -61,13 +61,15 @@ class Stepper:
         """Draws a start state. If there is only one, no random number is used."""
         thresholds = self._start_thresholds
         index = bisect.bisect(thresholds, source.random()) if thresholds else 0
-        state, _ = self.walk.starts[index]
+        state, _ = self.interpreter.starts[index]
         return state
 
     @functools.cached_property
     def _start_thresholds(self) -> list[float]:
         """The points that cut [0, 1] into an interval for each start, as long as its chance."""
-        return list(itertools.accumulate(float(chance) for _, chance in self.walk.starts))[:-1]
+        return list(itertools.accumulate(float(chance) for _, chance in self.interpreter.starts))[
+            :-1
+        ]
 
     def arrive(self, state: State, memory: int = START) -> Arrival:
         """Returns what happens on entering the state. By default it is the first of its run."""
@@ -99,4 +101,4 @@ class Stepper:
         """Returns what the action pays. Raises an `InputError` if it is not applicable."""
         if action not in self.applicable(state):
             raise InputError(f"action {action} is not applicable in state {spell_state(state)}")
-        return self.walk.action_reward(state, action)
+        return self.interpreter.action_reward(state, action)

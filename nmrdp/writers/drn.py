@@ -54,7 +54,7 @@ class _DrnWriter:
         self._sink = len(self._kept)
         self._to_sink = f"\taction end [0]\n\t\t{self._sink} : 1\n"
         self._action_names = [identifier("a", n, name) for n, name in enumerate(mdp.space.actions)]
-        self._starts = set(mdp.starts.weighed.tolist())
+        self._starts = set(mdp.starts.initial.tolist())
         if len(self._starts) > 1:
             message = (
                 "DRN has no start distribution: every start is marked init, without its probability"

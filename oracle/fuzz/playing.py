@@ -22,7 +22,7 @@ from typing import Any, cast
 from nmrdp.model import Measure, Policy, Solution, State
 
 from ..hints import objectives
-from ..hints.models import Choice, Model, Value, size_of
+from ..hints.models import Choice, Model, Value, largest_magnitude
 from ..hints.optimum import MAX_TRANSITIONS
 from ..hints.reference import BreadthFirst
 from ..hints.values import UnboundedError
@@ -43,7 +43,7 @@ _FAILURE_REWARD = -9  # what the environment pays for a violation or an inapplic
 
 def expect_near(found: float, due: Value, what: str, within: float = 1e-7) -> None:
     """Raises `FaultError` unless `found` is `within` of `due`, relatively if `due` is large."""
-    if not (found == due or abs(found - due) <= within * size_of(1, due) < math.inf):
+    if not (found == due or abs(found - due) <= within * largest_magnitude(1, due) < math.inf):
         raise FaultError(f"{what}: {found}, where {float(due)} is due")
 
 
@@ -196,7 +196,7 @@ def _checked_return(judge: Judge, policy: Policy, trace: Sequence[Any]) -> Value
         )
         total = sum(due.values(), Fraction(action_reward))
         if action:
-            amount = objectives.going_on(task, total)
+            amount = objectives.step_reward(task, total)
         else:
             amount = objectives.ending(task, total, is_met=is_met)
         earned += task.sign * judge.discount**number * amount
@@ -209,7 +209,7 @@ def _checked_return(judge: Judge, policy: Policy, trace: Sequence[Any]) -> Value
     if action and not is_stuck:
         expect(len(trace), min(_STAGES, judge.horizon or _STAGES), "the length of an episode")
     is_over = not action or len(trace) == judge.horizon or len(trace) < _STAGES
-    misses_goal = objectives.must_meet(task) and not is_met and is_over
+    misses_goal = objectives.must_meet_goal(task) and not is_met and is_over
     return math.inf if misses_goal else earned
 
 
@@ -239,7 +239,7 @@ def _expect_markovian_observations(judge: Judge, env: Any) -> None:
     history = judge.reference.history
     counts_rewards = judge.problem.aim.endswith(("reward", "cost"))
     walk = BreadthFirst(
-        *((s, past, env.next_memory(0, s)) for s, past in judge.reference.entrances)
+        *((s, past, env.next_memory(0, s)) for s, past in judge.reference.start_nodes)
     )
     dues: dict[tuple[int, State], object] = {}
     for state, past, memory in walk.nodes:
@@ -270,7 +270,7 @@ def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
         paid = semantics.reward(problem, trace)
         if semantics.meets_goal(problem, trace):
             return objectives.ending(task, paid, is_met=True)
-        return objectives.going_on(task, paid) - objectives.going_on(task, Fraction())
+        return objectives.step_reward(task, paid) - objectives.step_reward(task, Fraction())
 
     while len(trace) < _STAGES:
         state = trace[-1]
@@ -300,7 +300,7 @@ def _play_an_episode(judge: Judge, env: Any, source: Random) -> None:
             due_step = _FAILURE_REWARD, True
             expect((reward, terminated), due_step, "an action that is not applicable")
             return
-        due = objectives.going_on(task, domain.action_reward(state, action))
+        due = objectives.step_reward(task, domain.action_reward(state, action))
         trace.append(frozenset(info["true"]))
         expect(trace[-1] in domain.successors(state, action), True, "a possible successor")
         if truncated:

@@ -34,7 +34,7 @@ from nmrdp.model import (
 
 from ..checker.claims import Precision
 from ..hints import objectives
-from ..hints.models import size_of
+from ..hints.models import largest_magnitude
 from ..hints.optimum import MAX_TRANSITIONS
 from ..verdicts.assessment import Assessment
 from ..verdicts.by_state import check_vector
@@ -162,7 +162,12 @@ def _solver(product: Product, method: str, solver: str, style: _CallStyle) -> Su
         run = _call(product, product.api.solve, style, judge, source, **options)
         if style is _EVERYWHERE and not judge.is_solvable_everywhere:
             raise DeclinedError
-        if style is _RELATIVE and judge.is_solvable and judge.best and size_of(*judge.best) < 1e-4:
+        if (
+            style is _RELATIVE
+            and judge.is_solvable
+            and judge.best
+            and largest_magnitude(*judge.best) < 1e-4
+        ):
             raise DeclinedError  # no relative error can be met at an optimum of 0
         judged = judge.solver(
             run,
@@ -185,7 +190,7 @@ def _solver(product: Product, method: str, solver: str, style: _CallStyle) -> Su
 
     def fits(judge: Judge) -> bool:
         is_total = judge.discount == 1 and judge.horizon is None
-        has_no_crude_bounds = objectives.must_meet(judge.task) or (
+        has_no_crude_bounds = objectives.must_meet_goal(judge.task) or (
             is_total and judge.task.measure is Measure.REWARD
         )
         if style is _EVERYWHERE and not judge.has_tables:

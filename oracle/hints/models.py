@@ -22,7 +22,7 @@ def mean(outcomes: Sequence[tuple[Fraction, Value]]) -> Value:
     return next(infinite, None) or sum((chance * value for chance, value in outcomes), Fraction())
 
 
-def size_of(*values: Value) -> Value:
+def largest_magnitude(*values: Value) -> Value:
     """Returns the largest absolute value."""
     return max(*values, *(-value for value in values))
 

@@ -10,7 +10,7 @@ from typing import assert_never
 from nmrdp.model import Measure, Task
 
 
-def must_meet(task: Task) -> bool:
+def must_meet_goal(task: Task) -> bool:
     """Whether a run that never meets the goal costs infinity. It then *ends* only at the goal."""
     match task.measure:
         case Measure.COST | Measure.STEPS:
@@ -21,7 +21,7 @@ def must_meet(task: Task) -> bool:
             assert_never(task.measure)
 
 
-def going_on(task: Task, paid: Fraction) -> Fraction:
+def step_reward(task: Task, paid: Fraction) -> Fraction:
     """What a stage adds if an action is taken at it, given what the two pay."""
     match task.measure:
         case Measure.REWARD:

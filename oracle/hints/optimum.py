@@ -70,7 +70,7 @@ class Optimum:
 
     def actions_at(self, root: int) -> Sequence[str]:
         """Returns the actions at the start with this number, in the order of its choices."""
-        state, past = self.reference.entrances[root]
+        state, past = self.reference.start_nodes[root]
         return () if self.reference.history.ends[past] else self.reference.domain.choices(state)
 
     def last_choice(self, node: int, past: int) -> Choice:
@@ -82,14 +82,14 @@ class Optimum:
         history = self.reference.history
         is_met = history.meets_goal[past]
         paid = objectives.ending(self.task, history.reward[past], is_met=is_met)
-        if objectives.must_meet(self.task) and not is_met:
+        if objectives.must_meet_goal(self.task) and not is_met:
             return paid, [(node, Fraction(1))]
         return paid, []
 
     def _listed(self, budget: int) -> tuple[list[list[Choice]], bool]:
         history = self.reference.history
         domain = self.reference.domain
-        walk = BreadthFirst(*self.reference.entrances)
+        walk = BreadthFirst(*self.reference.start_nodes)
         self.node_of = walk.number  # a longer listing only adds to it
         model: list[list[Choice]] = []
         depths = [0] * len(walk.nodes)
@@ -114,7 +114,9 @@ class Optimum:
                 targets = [
                     (walk.reach((s, history.read(past, s)), number, action), p) for s, p in row
                 ]
-                amount = objectives.going_on(self.task, paid + domain.action_reward(state, action))
+                amount = objectives.step_reward(
+                    self.task, paid + domain.action_reward(state, action)
+                )
                 choices.append((amount, targets))
                 budget -= len(targets)
             depths += [depths[number] + 1] * (len(walk.nodes) - len(depths))

@@ -57,7 +57,7 @@ class Reference:
         return next(iter(self.starts))
 
     @property
-    def entrances(self) -> list[tuple[State, int]]:
+    def start_nodes(self) -> list[tuple[State, int]]:
         """Each start state, with the number of the history that consists of it alone."""
         return [(start, self.history.read(EMPTY, start)) for start in self.starts]
 

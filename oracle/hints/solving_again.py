@@ -78,7 +78,7 @@ def optimal_choices(model: Model, task: Task, lower: Array) -> list[int]:
         tight = [
             [c for c in own if q_value(c, values) == values[n]] for n, own in enumerate(solved)
         ]
-        may_loop = [value == 0 and not objectives.must_meet(task) for value in values]
+        may_loop = [value == 0 and not objectives.must_meet_goal(task) for value in values]
         free = [[c for c in own if c[0] == 0 and may_loop[n]] for n, own in enumerate(tight)]
         chosen |= _heading_for(tight, safe_part(free))
     if math.inf in values:  # a greatest cost, which a policy earns by staying in an end component

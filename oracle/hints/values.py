@@ -48,7 +48,7 @@ def value_bounds(
     at each node. A node has none if every policy risks a violation from there."""
     discount = task.discount
     if task.horizon is not None:
-        unmet = task.sign * math.inf if objectives.must_meet(task) else Fraction()
+        unmet = task.sign * math.inf if objectives.must_meet_goal(task) else Fraction()
         return _finite_horizon(model, discount, task.horizon, unmet, deadline)
     safe = safe_part(model)
     safe_roots = [root for root in range(roots) if safe[root]]
@@ -59,7 +59,7 @@ def value_bounds(
     safe = [[(r, [(number[t], p) for t, p in row]) for r, row in safe[node]] for node in nodes]
     if discount < 1:
         return dict(zip(nodes, _discounted(safe, discount, deadline, exactly), strict=True))
-    if not objectives.must_meet(task):
+    if not objectives.must_meet_goal(task):
         values = _total(safe, deadline)
     elif task.sign < 0:
         return dict(zip(nodes, _least_cost(safe, len(safe_roots), deadline), strict=True))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from nmrdp.model import Formula, Number, Problem, Solution
 from nmrdp.model.certificate import Certificate, ListedCertificate
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 
 from ..hints.reference import DEFAULT_TIME_LIMIT, Reference
 from ..meaning.limits import Deadline, Progress
@@ -30,7 +30,7 @@ from .wording import report_of, spell_task
 _TRANSITIONS_PER_E_STATE = 64
 
 
-@in_turn
+@with_library_lock
 @interruptible()
 def check_solution(
     problem: Problem,

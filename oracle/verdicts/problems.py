@@ -16,7 +16,7 @@ from nmrdp.model import (
     spell_state,
     task_of,
 )
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 
 from ..checker.automata import CheckedAutomaton
 from ..checker.equivalence import check_same_payments, refuse_other_dynamics
@@ -38,7 +38,7 @@ from .wording import report_of
 SAME = "same rewards and violations"
 
 
-@in_turn
+@with_library_lock
 @interruptible()
 def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME_LIMIT) -> Report:
     """Checks that two problems pay the same, and are violated alike, on every feasible run.
@@ -115,7 +115,7 @@ def _over_the_same_propositions(*references: Reference) -> list[Reference]:
     return widened
 
 
-@in_turn
+@with_library_lock
 def expectimax(problem: Problem, *, horizon: int, discount: Number = 1) -> Value | None:
     """Computes the exact optimum of a finite horizon, by trying every history.
 
@@ -145,7 +145,7 @@ def expectimax(problem: Problem, *, horizon: int, discount: Number = 1) -> Value
     return over_histories(problem, task_of(problem, discount, horizon))
 
 
-@in_turn
+@with_library_lock
 def rewards_along(problem: Problem, states: Sequence[State]) -> list[Fraction]:
     """Computes the reward due at each stage of a run, straight from the definitions of the logics.
 
@@ -173,7 +173,7 @@ def rewards_along(problem: Problem, states: Sequence[State]) -> list[Fraction]:
     return [semantics.reward(problem, trace[: stage + 1]) for stage in range(len(trace))]
 
 
-@in_turn
+@with_library_lock
 @interruptible()
 def is_reward_normal(formula: Formula) -> bool:
     """Decides whether an $FLTL formula is reward-normal.

@@ -18,7 +18,7 @@ from fractions import Fraction
 import numpy as np
 
 from nmrdp.model import MDP, InputError, Number, Problem, StructuredMDP, exact
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.model.mdp_arrays import ArrayStates
 
 from ..checker.equivalence import Equivalence
@@ -54,7 +54,7 @@ DEFAULT_DEPTH = 6
 FLOAT_TOLERANCE = Fraction(1, 10**9)
 
 
-@in_turn
+@with_library_lock
 @interruptible()
 def verify(
     problem: Problem,

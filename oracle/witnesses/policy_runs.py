@@ -70,7 +70,7 @@ class PolicyRuns:
         self.chain: list[list[Choice]] = []
         self.fault: Counterexample | None = None
         firsts: list[_Node] = []
-        for start, past in optimum.reference.entrances:
+        for start, past in optimum.reference.start_nodes:
             try:
                 if not isinstance(policy, Policy):
                     raise PolicyFaultError(f"expected a Policy, found {type(policy).__name__}")
@@ -121,7 +121,7 @@ class PolicyRuns:
         if self._transitions > MAX_TRANSITIONS:
             raise UndecidedError("the policy reaches too many e-states to list")
         paid = history.reward[past] + domain.action_reward(state, action)
-        return [(objectives.going_on(self._optimum.task, paid), row)]
+        return [(objectives.step_reward(self._optimum.task, paid), row)]
 
     def _step_along(self, number: int) -> None:
         """Checks that `reset` and `step`, which users call, match `action` on the way to a node."""

@@ -113,7 +113,7 @@ def _steps_alike(
     """Yields once for each step of random runs at which both policies take the same action."""
     source = random.Random(0)
     history = reference.history
-    for state, past in source.choices(reference.entrances[:_MOST_STARTS], k=SAMPLED_STEPS):
+    for state, past in source.choices(reference.start_nodes[:_MOST_STARTS], k=SAMPLED_STEPS):
         ours = proved.start(state)
         theirs = call_policy(policy.start, state)
         for left in reversed(range(min(horizon or _LONGEST_RUN, _LONGEST_RUN))):

@@ -39,7 +39,7 @@ def refuse_dead_ends(reference: Reference) -> None:
         return
     history = reference.history
     count = 0
-    walk = BreadthFirst(*reference.entrances)
+    walk = BreadthFirst(*reference.start_nodes)
     for state, past in walk.nodes:
         reference.deadline.check()
         for action in () if history.ends[past] else domain.choices(state):

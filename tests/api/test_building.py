@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import nmrdp
-from nmrdp.api.building import load_beside, posed, without_uncounted_rewards
+from nmrdp.api.building import load_or_extend, with_overrides, without_uncounted_rewards
 from nmrdp.model import Task
 
 MODEL = """mdp
@@ -69,16 +69,16 @@ def test_an_unclear_choice_of_rewards_or_property_is_refused(options, cause):
 
 def test_a_property_accepts_only_its_own_goal_and_objective():
     problem = nmrdp.load("m.prism", properties="one.props")
-    assert posed(problem, goal=problem.goal, objective="max-probability") == problem
+    assert with_overrides(problem, goal=problem.goal, objective="max-probability") == problem
     for change in ({"goal": "prv end"}, {"objective": "min-steps"}):
         with pytest.raises(nmrdp.InputError, match="one or the other"):
-            posed(problem, **change)
+            with_overrides(problem, **change)
 
 
 def test_a_new_goal_is_the_only_formula_that_is_warned_of():
     problem = nmrdp.build([TOSS], rewards={"r": (1, "old_typo")})
-    assert warnings_of(lambda: posed(problem, goal="p and old_typo")) == []
-    (message,) = warnings_of(lambda: posed(problem, goal="p and new_typo"))
+    assert warnings_of(lambda: with_overrides(problem, goal="p and old_typo")) == []
+    (message,) = warnings_of(lambda: with_overrides(problem, goal="p and new_typo"))
     assert "new_typo" in message
 
 
@@ -103,13 +103,13 @@ def test_the_first_unknown_name_of_a_start_is_reported():
 
 @pytest.mark.parametrize("init", ["x=2", " x = 2 , ", {"x": 2}])
 def test_variables_that_a_start_leaves_out_begin_as_in_the_file(init):
-    assert posed(nmrdp.load("m.prism"), init=init).dynamics.starts == (((2, 1), 1),)
+    assert with_overrides(nmrdp.load("m.prism"), init=init).dynamics.starts == (((2, 1), 1),)
 
 
 @pytest.mark.parametrize("init", [1, {"b"}, {1}, [False, True]])
 def test_a_numbered_start_may_be_a_number_its_labels_or_a_mask(init):
     problem = nmrdp.from_arrays([np.eye(2)], {"b": [1]}, initial=[0, 1])
-    dynamics = posed(problem, init=init).dynamics
+    dynamics = with_overrides(problem, init=init).dynamics
     assert (dynamics.initial, dynamics.start_count) == (1, 1)
 
 
@@ -122,11 +122,11 @@ def test_rewards_are_dropped_only_if_the_task_does_not_count_them():
 
 def test_only_a_world_without_actions_is_added_to_another_problem():
     base = nmrdp.build([TOSS])
-    assert load_beside("paying", base).dynamics == base.dynamics
-    assert load_beside("m.prism", base) == nmrdp.load("m.prism")
+    assert load_or_extend("paying", base).dynamics == base.dynamics
+    assert load_or_extend("m.prism", base) == nmrdp.load("m.prism")
     other = nmrdp.build([nmrdp.action("wait")])
     nmrdp.save(other, "other")
-    assert load_beside("other", base).dynamics == other.dynamics
+    assert load_or_extend("other", base).dynamics == other.dynamics
 
 
 def test_an_action_has_a_reward_tree_only_if_it_pays():

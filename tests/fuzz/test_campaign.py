@@ -259,7 +259,7 @@ def test_time_that_subjects_take_is_not_taken_from_the_oracle(monkeypatch):
         return nmrdp.solve(problem)
 
     def slow_reader(judge, _):
-        assert judge.reference.deadline.seconds_left() > 0
+        assert judge.reference.deadline.check() > 0
         clock.now += 1000
 
     subjects = [

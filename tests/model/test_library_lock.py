@@ -3,7 +3,7 @@
 import threading
 
 from nmrdp.model import library_lock
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 
 
 def another_thread_gets_the_lock():
@@ -22,11 +22,11 @@ def another_thread_gets_the_lock():
 
 
 def test_the_lock_is_held_only_while_the_function_runs():
-    assert not in_turn(another_thread_gets_the_lock)()
+    assert not with_library_lock(another_thread_gets_the_lock)()
     assert another_thread_gets_the_lock()
 
 
 def test_one_locked_function_may_call_another():
-    inner = in_turn(lambda base, *, power: base**power)
-    outer = in_turn(lambda: inner(2, power=3))
+    inner = with_library_lock(lambda base, *, power: base**power)
+    outer = with_library_lock(lambda: inner(2, power=3))
     assert outer() == 8

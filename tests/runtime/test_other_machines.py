@@ -120,7 +120,7 @@ def test_so_does_one_that_runs_out_of_memory_unforeseen(monkeypatch):
 
     problem = nmrdp.load(EXAMPLES / "coin.pltl")
     value = nmrdp.solve(problem).value
-    monkeypatch.setattr("nmrdp.solvers.runs.solve_arrays", exhaust)
+    monkeypatch.setattr("nmrdp.solvers.runs.solve_listed", exhaust)
     solution = nmrdp.solve(problem)
     assert "out of memory" in solution.stopped
     assert solution.lower <= value <= solution.upper

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 from nmrdp import InputError, LimitError
-from nmrdp.api.building import posed
+from nmrdp.api.building import with_overrides
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.commands import space as space_module
 from nmrdp.spaces.commands.space import CommandSpace
@@ -97,7 +97,7 @@ def test_an_expression_with_too_many_combinations_to_memoise_is_refused(model):
 def test_a_proposition_without_a_value_is_an_error_in_its_state(model):
     problem = model("""mdp module m x : [0..1] init 1; [] true -> (x' = 0); endmodule
         label "big" = 1 / x > 0.5;""")
-    space = fully_expanded(posed(problem, goal="big"))
+    space = fully_expanded(with_overrides(problem, goal="big"))
     assert space.rows_of(numbers(0))[0, 0] == 1
     with pytest.raises(InputError, match=r"divided by zero, in the state .*x=0"):
         space.rows_of(numbers(0, 1))

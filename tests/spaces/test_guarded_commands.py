@@ -15,9 +15,9 @@ import pytest
 
 import nmrdp
 from nmrdp import InputError
-from nmrdp.api.building import posed
+from nmrdp.api.building import with_overrides
 from nmrdp.runtime.budget import Budget
-from nmrdp.spaces.commands.delete_relaxation import UNREACHABLE, Relaxation
+from nmrdp.spaces.commands.delete_relaxation import UNREACHABLE, DeleteRelaxation
 from nmrdp.spaces.commands.interval_analysis import IntervalAnalysis
 from nmrdp.spaces.commands.packing import Packing
 from nmrdp.spaces.commands.space import CommandSpace
@@ -161,7 +161,7 @@ class Example:
 def test_the_kernels_and_the_interpreter_both_follow_the_text(seed, tmp_path):
     example = Example(seed, "dtmc" if seed % 5 == 0 else "mdp")
     problem = loaded(tmp_path, "m.prism", example.text())
-    problem = posed(problem, goal="goal", objective="reward")
+    problem = with_overrides(problem, goal="goal", objective="reward")
     with at_some_size(seed):
         space = CommandSpace(problem, Budget())
         while (waiting := np.flatnonzero(space.choice_start.values < 0)).size:
@@ -347,8 +347,8 @@ def test_the_relaxation_of_a_chain_of_facts(tmp_path):
     ]
     declared = " ".join(f"{name} : bool;" for name in [*facts, "key"])
     text = f"mdp module m {declared} {' '.join(steps)} endmodule"
-    problem = posed(loaded(tmp_path, "m.prism", text), goal="f62 and f63")
-    relaxation = Relaxation(problem)
+    problem = with_overrides(loaded(tmp_path, "m.prism", text), goal="f62 and f63")
+    relaxation = DeleteRelaxation(problem)
     packing = Packing(problem.dynamics.variables)
 
     def rows(*states):

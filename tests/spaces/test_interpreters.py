@@ -8,7 +8,7 @@ import pytest
 import nmrdp
 from nmrdp import InputError
 from nmrdp.spaces.interpreters import drawn
-from nmrdp.spaces.kinds import walk_of
+from nmrdp.spaces.kinds import interpreter_of
 from tests.spaces.listing import drawing
 
 TREES = """
@@ -35,7 +35,7 @@ def test_a_draw_beyond_the_rounded_probabilities_gives_the_last_item():
 
 
 def test_trees_give_the_product_of_their_coins():
-    interpreter = walk_of(nmrdp.parse(TREES))
+    interpreter = interpreter_of(nmrdp.parse(TREES))
     assert interpreter.starts == [(START, 1)]
     assert interpreter.applicable(START) == ("go",)
     assert interpreter.action_reward(START, "go") == Fraction(7, 3)
@@ -52,13 +52,13 @@ def test_trees_give_the_product_of_their_coins():
     ("draws", "heads"), [((0.2, 0.2), "a"), ((0.25, 0.1), "b"), ((0, 0), "ab"), ((0.9, 0.9), "")]
 )
 def test_sampling_trees_uses_one_number_for_each_coin(draws, heads):
-    interpreter = walk_of(nmrdp.parse(TREES))
+    interpreter = interpreter_of(nmrdp.parse(TREES))
     assert interpreter.sample(START, "go", drawing(*draws)) == SURE | set(heads)
 
 
 def test_a_state_in_which_no_precondition_holds_is_an_error():
     with pytest.raises(InputError, match="no action is applicable"):
-        walk_of(nmrdp.parse(TREES)).applicable(frozenset("a"))
+        interpreter_of(nmrdp.parse(TREES)).applicable(frozenset("a"))
 
 
 def test_tables_are_looked_up_by_the_number_of_the_state():
@@ -66,7 +66,7 @@ def test_tables_are_looked_up_by_the_number_of_the_state():
         {"go": np.array([[0.1, 0.9], [0, 1]])}, action_rewards=np.array([[3], [0]]), terminal=[1]
     )
     first, last = problem.dynamics.states
-    interpreter = walk_of(problem)
+    interpreter = interpreter_of(problem)
     assert interpreter.starts == [(first, 1)]
     assert interpreter.applicable(first) == ("go",)
     assert interpreter.applicable(last) == ()

@@ -6,7 +6,7 @@ import pytest
 import nmrdp
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces import quotient_space
-from nmrdp.spaces.quotient_space import MergedSpace, merged, owners_of
+from nmrdp.spaces.quotient_space import MergedSpace, merged, states_of_choices
 from tests.spaces.listing import fully_expanded, numbers, transitions_of
 
 NOISE = "x (1/2) y (1/4)"  # four times the states, and no difference to any reward
@@ -48,7 +48,7 @@ def test_actions_that_do_the_same_match_whatever_their_names_or_number():
     """)
     quotient = quotient_by_p(space)
     assert len(quotient) == 2
-    assert quotient.kind.tolist() == quotient.block[owners_of(space)].tolist()
+    assert quotient.kind.tolist() == quotient.block[states_of_choices(space)].tolist()
 
 
 def test_a_merge_that_keeps_most_states_is_abandoned():

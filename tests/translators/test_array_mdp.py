@@ -9,7 +9,7 @@ import pytest
 from nmrdp import InputError
 from nmrdp.model import MDP, EState
 from nmrdp.model.tables import Numbers
-from nmrdp.translators.array_mdp import LEAF, Entrances, arrays_of
+from nmrdp.translators.array_mdp import LEAF, StartEStates, arrays_of
 from nmrdp.translators.plain_arrays import graph_of
 from tests.translators.worlds import expanded, tossing
 
@@ -24,7 +24,7 @@ def mdp_of(transitions, *others, **options):
 
 def entrances(*weights):
     e_states = np.arange(len(weights), dtype=np.int32)
-    return Entrances(e_states, e_states, Numbers.of(weights))
+    return StartEStates(e_states, e_states, Numbers.of(weights))
 
 
 def test_an_e_state_that_ends_a_run_becomes_a_leaf_whatever_its_transitions():

@@ -70,7 +70,7 @@ def test_the_goal_is_a_leaf_that_keeps_its_reward():
 
 def test_a_state_that_cannot_follow_is_refused():
     mdp = expanded(nmrdp.parse("action go p (1) endaction"))
-    assert mdp.entrance(frozenset({"p"})) is None
+    assert mdp.start_e_state(frozenset({"p"})) is None
     with pytest.raises(InputError, match="cannot follow"):
         mdp.successor(0, frozenset())
 
@@ -78,7 +78,7 @@ def test_a_state_that_cannot_follow_is_refused():
 def test_a_run_can_begin_elsewhere_only_if_its_first_e_state_was_built():
     """State 1 is only ever entered after p, so no e-state over it has an empty history."""
     mdp = expanded(graph_problem([[1], [2], [2]], {"p": [0]}, "prv p"))
-    assert [mdp.other_entrance(state) for state in range(3)] == [0, None, 2]
+    assert [mdp.other_start_e_state(state) for state in range(3)] == [0, None, 2]
 
 
 def test_expansion_can_go_on_after_a_limit_is_raised():

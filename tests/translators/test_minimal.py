@@ -84,4 +84,4 @@ def test_a_run_can_begin_in_another_state_whose_first_e_state_was_merged():
     problem = graph_problem([[1, 2], [0], [0], [3]], {"p": [1], "q": [3]}, "q and prv p")
     mdp = smallest(problem)
     assert len(mdp) == 3
-    assert [mdp.other_entrance(state) for state in range(5)] == [0, 1, 2, None, None]
+    assert [mdp.other_start_e_state(state) for state in range(5)] == [0, 1, 2, None, None]

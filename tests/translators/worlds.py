@@ -45,7 +45,7 @@ def expanded(problem, method="minimal"):
 def e_states_along(mdp, run):
     """Each state of the run is given as its true propositions, apart by spaces."""
     first, *later = [frozenset(text.split()) for text in run]
-    e_states = [mdp.entrance(first)]
+    e_states = [mdp.start_e_state(first)]
     for state in later:
         e_states.append(mdp.successor(e_states[-1], state))
     return e_states

@@ -21,7 +21,7 @@ from nmrdp.native import Floats, Ints, inline, kernel, reused
 from nmrdp.runtime.threads import core_count, in_parallel
 from nmrdp.solvers.bounds import SweepBounds, backup_error
 from nmrdp.solvers.result import TaskWithPrecision, no_policy
-from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Entrances, Graph
+from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Graph, StartEStates
 
 NO_CHOICE = -1
 _PARALLEL_TRANSITIONS = 400_000  # a larger MDP is swept on all cores
@@ -189,7 +189,7 @@ class Bellman:
         self.discount = discount
         longest_row = int(np.diff(self.graph.entry_start).max(initial=0))
         self._operations = longest_row + mdp.space.rounding_steps
-        if len(mdp.starts.weighed) > 1:
+        if len(mdp.starts.initial) > 1:
             self._operations += _MEAN_ROUNDINGS
         self._threads = core_count() if len(mdp.targets) > _PARALLEL_TRANSITIONS else 1
 
@@ -237,7 +237,7 @@ class Bellman:
         return np.where(values > -math.inf, self.graph.reward, -math.inf)
 
 
-def bounds_after(sweep: Sweep, starts: Entrances, request: TaskWithPrecision) -> SweepBounds:
+def bounds_after(sweep: Sweep, starts: StartEStates, request: TaskWithPrecision) -> SweepBounds:
     """Returns what the sweep's residuals prove about the optimal value at the start."""
     value = starts.mean(sweep.values)
     return SweepBounds.of(

@@ -25,7 +25,7 @@ _MOST_SWEEPS = 200
 _MOST_SECONDS = 0.5
 
 
-def cut_short(
+def bounds_from_partial_expansion(
     mdp: Expansion,
     request: TaskWithPrecision,
     reason: str,

@@ -11,8 +11,8 @@ from typing import Any, cast
 import numpy as np
 
 from nmrdp.model import InputError, Policy, State
-from nmrdp.model.controller import no_action, other_start
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.controller import no_action_error, wrong_start_error
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.model.tables import States
 from nmrdp.native import Floats, Ints
 from nmrdp.solvers.listed.stage_tables import StageTables
@@ -79,7 +79,7 @@ class TablePolicy(Policy):
         self._starts_anywhere = starts_anywhere
         self._table_size = len(choices) if isinstance(choices, np.ndarray) else len(mdp)
 
-    @in_turn
+    @with_library_lock
     def __getstate__(self) -> dict[str, Any]:
         """Pickles the MDP's arrays, without the machinery that expanded it."""
         return {**vars(self), "mdp": self.mdp.plain()}
@@ -94,12 +94,12 @@ class TablePolicy(Policy):
         Given the `numbered` states of explicit dynamics, that may lie beyond the MDP's own starts.
         """
         mdp = self.mdp
-        e_state = mdp.entrance(state)
+        e_state = mdp.start_e_state(state)
         if e_state is None and self._starts_anywhere and numbered is not None:
             number = numbered.number_of(state)
-            e_state = None if number is None else mdp.other_entrance(number)
+            e_state = None if number is None else mdp.other_start_e_state(number)
         if e_state is None:
-            error = other_start([mdp.true_in(each) for each in mdp.starts.weighed[:2]], state)
+            error = wrong_start_error([mdp.true_in(each) for each in mdp.starts.initial[:2]], state)
             hint = "" if numbered is None else "; solve with all_states=True to start anywhere"
             raise InputError(error.cause + hint)
         return e_state, 0
@@ -112,7 +112,7 @@ class TablePolicy(Policy):
         return state, self._stages.after(stage)
 
     def action(self, node: Hashable) -> str:
-        """Returns the name of the action to take, or raises the `no_action` error."""
+        """Returns the name of the action to take, or raises the `no_action_error` error."""
         here, stage = cast("_Node", node)
         if not isinstance(here, int):
             return self._improvised_action(here)
@@ -121,13 +121,13 @@ class TablePolicy(Policy):
             return space.actions[int(space.action.values[choice])]
         state = self.mdp.true_in(here)
         if self.mdp.target_start.values[here] == LEAF:
-            raise no_action(state)
+            raise no_action_error(state)
         return self._improvised_action(state)
 
     def _improvised_action(self, state: State) -> str:
         name = next(iter(self.mdp.space.applicable(state)), None) if self._improvises else None
         if name is None:
-            raise no_action(state)
+            raise no_action_error(state)
         return name
 
     def value(self, node: Hashable) -> float | None:

@@ -108,7 +108,7 @@ def result_of(
     stopped = stop_reason_of(bounds, budget)
     root_values = values[mdp.starts.e_states]
     all_bounds = None
-    if len(root_values) > len(mdp.starts.weighed):  # there are roots beside the start states
+    if len(root_values) > len(mdp.starts.initial):  # there are roots beside the start states
         radius = (bounds.upper - bounds.lower) / 2
         all_bounds = root_values - radius, root_values + radius
     return Result(bounds.lower, bounds.upper, policy, iterations, len(mdp), stopped, {}, all_bounds)

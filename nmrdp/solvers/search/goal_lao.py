@@ -23,12 +23,12 @@ from nmrdp.model import LimitError
 from nmrdp.native import Bools, Ints
 from nmrdp.native.arrays import Growing, ranges
 from nmrdp.solvers.listed.bellman import NO_CHOICE
-from nmrdp.solvers.listed.partial_expansion import cut_short
+from nmrdp.solvers.listed.partial_expansion import bounds_from_partial_expansion
 from nmrdp.solvers.listed.policy_graph import PolicyGraph
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.listed.topological.solver import solve_topologically
 from nmrdp.solvers.result import Result, TaskWithPrecision
-from nmrdp.spaces.commands.delete_relaxation import UNREACHABLE, Relaxation
+from nmrdp.spaces.commands.delete_relaxation import UNREACHABLE, DeleteRelaxation
 from nmrdp.spaces.commands.space import CommandSpace
 from nmrdp.spaces.state_space import UNEXPANDED
 from nmrdp.translators.array_mdp import LEAF
@@ -46,7 +46,7 @@ class GoalSearch:
     """One search on an expansion. Without a relaxation, its heuristics are 0."""
 
     def __init__(
-        self, mdp: Expansion, request: TaskWithPrecision, relaxation: Relaxation | None
+        self, mdp: Expansion, request: TaskWithPrecision, relaxation: DeleteRelaxation | None
     ) -> None:
         self._mdp = mdp
         self._request = request
@@ -76,7 +76,7 @@ class GoalSearch:
             return self._search()
         except LimitError as limit:
             if self._optimistic is None:
-                return cut_short(self._mdp, self._request, limit.cause)
+                return bounds_from_partial_expansion(self._mdp, self._request, limit.cause)
             if self._pessimistic is None:
                 return self._one_sided_result(self._optimistic, limit.cause)
             return self._two_sided_result(self._optimistic, self._pessimistic, limit.cause)
@@ -165,7 +165,7 @@ class GoalSearch:
         return agree
 
     def _policy_graph(self, choices: Ints) -> PolicyGraph:
-        return PolicyGraph(self._mdp.graph(), choices, self._mdp.starts.weighed)
+        return PolicyGraph(self._mdp.graph(), choices, self._mdp.starts.initial)
 
     def _tips(self, choices: Ints, frontier: Bools) -> Ints:
         reached = self._policy_graph(choices).fringe

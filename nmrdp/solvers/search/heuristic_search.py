@@ -20,7 +20,7 @@ from nmrdp.native.arrays import Growing
 from nmrdp.solvers.bounds import PRECISION_REACHED
 from nmrdp.solvers.heuristics import Heuristic
 from nmrdp.solvers.listed.bellman import NO_CHOICE, Bellman
-from nmrdp.solvers.listed.partial_expansion import cut_short
+from nmrdp.solvers.listed.partial_expansion import bounds_from_partial_expansion
 from nmrdp.solvers.listed.policy_graph import PolicyGraph
 from nmrdp.solvers.listed.table_policy import TablePolicy
 from nmrdp.solvers.result import Result, TaskWithPrecision, no_policy
@@ -65,7 +65,7 @@ class Search(ABC):
             return self.search()
         except LimitError as limit:
             upper = self.admissible_values()
-            return cut_short(
+            return bounds_from_partial_expansion(
                 self.mdp, self.request, limit.cause, iterations=self.iterations, known_upper=upper
             )
 
@@ -109,7 +109,7 @@ class Search(ABC):
 
     def best_solution_graph(self) -> PolicyGraph:
         """Returns what the present choices reach from the start."""
-        return PolicyGraph(self.mdp.graph(), self.choices.values, self.mdp.starts.weighed)
+        return PolicyGraph(self.mdp.graph(), self.choices.values, self.mdp.starts.initial)
 
     def open_tips(self, solution: PolicyGraph) -> Ints:
         """Returns the solution graph's e-states that still need expanding."""

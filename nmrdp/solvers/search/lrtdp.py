@@ -66,7 +66,7 @@ class LabelledRtdp(Search):
         self._path = np.empty(trial_length, np.int32)
 
     def search(self) -> Result:
-        starts = self.mdp.starts.weighed
+        starts = self.mdp.starts.initial
         is_solved = self._is_solved
         requests = np.empty(0, np.int32)
         backups_at_last_sweep = 0

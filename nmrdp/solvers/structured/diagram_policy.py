@@ -12,7 +12,7 @@ from typing import cast
 from nmrdp.diagrams.add import Add
 from nmrdp.model import Drawing, InputError, Policy, State
 from nmrdp.model.certificate import DiagramCertificate
-from nmrdp.model.controller import no_action
+from nmrdp.model.controller import no_action_error
 from nmrdp.solvers.listed.table_policy import Stages
 from nmrdp.translators.pltlstr import Diagrams
 
@@ -66,14 +66,14 @@ class DiagramPolicy(Policy):
         return state | temporal, self._stages.after(stage)
 
     def action(self, node: Hashable) -> str:
-        """Returns the name of the action to take, or raises the `no_action` error."""
+        """Returns the name of the action to take, or raises the `no_action_error` error."""
         e_state, stage = cast("_Node", node)
         if self._policies is None:
             number = self._first_applicable(e_state)
         else:
             number = self._policies[stage](e_state)
         if number == -math.inf or self._reward(e_state) == -math.inf:
-            raise no_action(e_state & self._propositions)
+            raise no_action_error(e_state & self._propositions)
         return self._diagrams.actions[int(number)].name
 
     def _first_applicable(self, e_state: State) -> float:

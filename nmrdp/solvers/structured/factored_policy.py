@@ -14,7 +14,7 @@ import numpy as np
 from nmrdp.logic.product import ProblemMonitor
 from nmrdp.logic.tables import Table
 from nmrdp.model import Policy, Problem, State
-from nmrdp.model.controller import no_action
+from nmrdp.model.controller import no_action_error
 from nmrdp.native import Floats, Ints
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.bellman import NO_CHOICE
@@ -93,11 +93,11 @@ class ArrayPolicy(Policy):
         return memory, index, reward, self._stages.after(stage)
 
     def action(self, node: Hashable) -> str:
-        """Returns the name of the action to take, or raises the `no_action` error."""
+        """Returns the name of the action to take, or raises the `no_action_error` error."""
         memory, index, reward, stage = cast("_Node", node)
         number = self._actions.choice(stage, memory * self._plan.states + index)
         if number < 0 or reward == -math.inf:
-            raise no_action(self._plan.layout.state(np.array([index])))
+            raise no_action_error(self._plan.layout.state(np.array([index])))
         return self._plan.actions[number].name
 
     def value(self, node: Hashable) -> float | None:

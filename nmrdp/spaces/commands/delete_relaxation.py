@@ -49,7 +49,7 @@ class _Rules(NamedTuple):
     read: Longs  # by fact: the lanes in which something may still read it
 
 
-class Relaxation:
+class DeleteRelaxation:
     """The delete relaxation of a problem that `fits`. Fact i is bit i of a packed state."""
 
     def __init__(self, problem: Problem) -> None:
@@ -146,7 +146,7 @@ def _may_make_true(assign: Assign) -> bool:
 
 @kernel
 def _count_rounds(rules: _Rules, words: Longs, width: int, maxima: Ints, sums: Ints) -> None:
-    """Computes `Relaxation.distances`. Each state has `width` words, and `sums` starts as zeros."""
+    """Computes the relaxation's distances. A state has `width` words, and `sums` starts as 0s."""
     for first in range(0, len(maxima), WORD_BITS):
         count = min(WORD_BITS, len(maxima) - first)
         _load_facts(rules, words, width, first, count)
@@ -167,7 +167,7 @@ def _count_rounds(rules: _Rules, words: Longs, width: int, maxima: Ints, sums: I
 
 @kernel
 def _clear_unread_facts(rules: _Rules, words: Longs, width: int) -> None:
-    """Computes `Relaxation.forget`. Each state has `width` words."""
+    """Computes `DeleteRelaxation.forget`. Each state has `width` words."""
     state_count = len(words) // width
     for first in range(0, state_count, WORD_BITS):
         count = min(WORD_BITS, state_count - first)

@@ -59,7 +59,7 @@ def required_by(move: Move) -> list[Expression]:
     return required_variables(commands[0].guard) if len(commands) == 1 else []
 
 
-class CommandWalk(Interpreter):
+class CommandInterpreter(Interpreter):
     """The interpreter of a problem whose dynamics are guarded commands.
 
     A state has two forms. `Values` is the tuple of its variables' values. A `Valuation` is the
@@ -79,7 +79,7 @@ class CommandWalk(Interpreter):
 
     def __reduce__(self) -> tuple[object, ...]:
         """Pickles the interpreter without its caches."""
-        return CommandWalk, (self.problem, self.dynamics)
+        return CommandInterpreter, (self.problem, self.dynamics)
 
     @functools.cached_property
     def starts(self) -> Sequence[tuple[State, Fraction]]:

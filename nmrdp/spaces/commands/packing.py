@@ -16,7 +16,7 @@ from nmrdp.model.commands import Variable
 from nmrdp.native import Longs
 from nmrdp.native.arrays import WORD_BITS, Rows, pack
 from nmrdp.spaces.commands.exact_effects import Values
-from nmrdp.spaces.commands.interpreter import CommandWalk
+from nmrdp.spaces.commands.interpreter import CommandInterpreter
 
 # Changes each packed state, in place, into the equivalent state that is to stand for it.
 Merge = Callable[[Rows], object]
@@ -78,7 +78,11 @@ class CommandLayout(Layout):
     """
 
     def __init__(
-        self, names: Iterable[str], interpreter: CommandWalk, packing: Packing, merge: Merge | None
+        self,
+        names: Iterable[str],
+        interpreter: CommandInterpreter,
+        packing: Packing,
+        merge: Merge | None,
     ) -> None:
         super().__init__(names)
         self._interpreter = interpreter

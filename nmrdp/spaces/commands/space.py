@@ -20,7 +20,7 @@ import numpy as np
 
 from nmrdp.model import CommandDynamics, LimitError, Problem, State
 from nmrdp.model.expressions import NEVER, Expression
-from nmrdp.model.library_lock import in_turn
+from nmrdp.model.library_lock import with_library_lock
 from nmrdp.model.numbers import MAX_REWARD
 from nmrdp.model.tables import Starts
 from nmrdp.native import Bools, Ints, Longs, reused
@@ -32,7 +32,7 @@ from nmrdp.spaces.commands.buffers import CULPRIT, NEXT, PENDING_ENTRIES, Scratc
 from nmrdp.spaces.commands.exact_effects import MAX_OUTCOMES, too_many_outcomes
 from nmrdp.spaces.commands.exploration import explore, read_propositions
 from nmrdp.spaces.commands.expression_compiler import LaneCircuit
-from nmrdp.spaces.commands.interpreter import CommandWalk, conditions_of
+from nmrdp.spaces.commands.interpreter import CommandInterpreter, conditions_of
 from nmrdp.spaces.commands.interval_analysis import Interval, IntervalAnalysis, hull
 from nmrdp.spaces.commands.lane_machine import LANES, NO_LANE, Machine
 from nmrdp.spaces.commands.move_compiler import MoveCompiler, Program
@@ -74,7 +74,7 @@ class CommandSpace(StateSpace):
         self.has_dead_ends = False  # a state without moves has the action STAY
         self.sums_rewards = True
         self.merges_states = merge is not None
-        self.interpreter = CommandWalk(problem, dynamics)
+        self.interpreter = CommandInterpreter(problem, dynamics)
         self._budget = budget
         self._merge = merge
         self._account_weights = problem.account_weights
@@ -120,7 +120,7 @@ class CommandSpace(StateSpace):
         made_from = (self.interpreter.problem, self._merge, self.packed)
         return {**arrays, **kept, "made_from": made_from}
 
-    @in_turn
+    @with_library_lock
     def __setstate__(self, state: dict[str, Any]) -> None:
         problem, merge, packed = state.pop("made_from")
         CommandSpace.__init__(self, problem, Budget(), merge=merge)
@@ -282,7 +282,7 @@ class CommandSpace(StateSpace):
         """The propositions and the packed variables of each state."""
         return self.rows_of(slice(None))
 
-    @in_turn
+    @with_library_lock
     def rows_of(self, states: Ints | slice) -> Rows:
         """Returns the rows of these states. Their propositions are evaluated anew each time,
         because those of most states are wanted only once."""

@@ -113,7 +113,7 @@ def lassos(names, longest):
     return [(states, loop) for states in sequences(names, longest) for loop in range(len(states))]
 
 
-def holds_on_lasso(formula, states, loop, unpaid=None, at=0):
+def holds_on_lasso(formula, states, loop, unpaid=None, at=0):  # noqa: C901  (a case for each operator)
     """The truth of an $FLTL formula at a position, with `$` false at `unpaid` only."""
 
     def truth(arg, position=at):

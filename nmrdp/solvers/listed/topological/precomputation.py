@@ -86,7 +86,7 @@ def precompute(mdp: ArrayMdp, rows: Rows, request: TaskWithPrecision) -> Precomp
     rewards = RowRewards(mdp, rows, request)
     # An e-state is doomed if every policy from there risks violating the control knowledge.
     doomed, safe = rows.avoid(np.ones(rows.count, np.bool_), mdp.violates)
-    if doomed[mdp.starts.weighed].any():
+    if doomed[mdp.starts.initial].any():
         raise no_policy()
     fixed = rewards.final_values()
     fixed[mdp.target_start.values >= 0] = math.nan
@@ -193,7 +193,7 @@ def _fix_infinite_losses(
     if known.internal is not None:
         costs_stop[rows.owner[known.internal]] = True
     is_finite, finite_rows, _ = rows.attract_almost_surely(usable, costs_stop)
-    if not is_finite[mdp.starts.weighed].all() and not request.may_be_infinite:
+    if not is_finite[mdp.starts.initial].all() and not request.may_be_infinite:
         raise InputError(
             "at discount 1 the total reward is minus infinity: every policy risks repeating a "
             f"costly cycle such as {_describe_cycle(mdp, known, usable, sign=-1)}. {_ADVICE}"
