@@ -1,4 +1,9 @@
-"""Helpers for arrays of indices."""
+"""Checks of a certificate's arrays, and numpy idioms that the checker uses throughout.
+
+Lists of lists are kept in CSR form: all the items end to end, and *offsets* such that part i is
+`items[offsets[i] : offsets[i + 1]]`. A *key* packs several small numbers into one, so that tuples
+can be sorted and searched as integers. Each `checked` function raises `FlawError` on a bad array.
+"""
 
 from collections.abc import Sequence
 
@@ -9,13 +14,17 @@ from nmrdp.model import Array
 from .findings import FlawError, require
 
 MISSING = -1
+# About this many items are worked on at once, which bounds the memory in use.
 BATCH_ENTRIES = 1 << 19
+# Keys stay below this, so that they fit in an int64.
 _MOST_KEYS = 1 << 62
+# With more possible keys than this, they are grouped by sorting and not in a table.
 _MOST_COUNTED = 1 << 20
 
 
 def checked(array: object, name: str, kinds: str, length: int | None = None) -> Array:
-    """A certificate's array, if it is flat and has this length and one of these numpy kinds."""
+    """Returns a certificate's array, if it is flat and has this length and one of these numpy
+    kinds."""
     if not isinstance(array, np.ndarray) or array.dtype.kind not in kinds or array.ndim != 1:
         raise FlawError(f"`{name}` is missing, or has the wrong type")
     require(length in (None, len(array)), f"`{name}` has the wrong length")
@@ -23,7 +32,7 @@ def checked(array: object, name: str, kinds: str, length: int | None = None) -> 
 
 
 def checked_indices(array: object, name: str, allowed: range, length: int | None = None) -> Array:
-    """A certificate's array of whole numbers, if all of them lie in the range."""
+    """Returns a certificate's array of whole numbers, if all of them lie in the range."""
     indices = checked(array, name, "iu", length)
     is_allowed = (indices >= allowed.start) & (indices < allowed.stop)
     require(is_allowed, f"`{name}` has a number that is out of range")
@@ -31,7 +40,7 @@ def checked_indices(array: object, name: str, allowed: range, length: int | None
 
 
 def checked_offsets(array: object, name: str, count: int, items: Array) -> Array:
-    """A certificate's offsets, if they cut the items into `count` consecutive parts."""
+    """Returns a certificate's offsets, if they cut the items into `count` consecutive parts."""
     offsets = checked_indices(array, name, range(len(items) + 1), count + 1).astype(np.int64)
     is_ordered = (np.diff(offsets) >= 0).all()
     require(is_ordered and offsets[0] == 0 and offsets[-1] == len(items), f"`{name}` does not fit")
@@ -39,59 +48,66 @@ def checked_offsets(array: object, name: str, count: int, items: Array) -> Array
 
 
 def offsets_of(counts: Array) -> Array:
-    """Where each part starts if parts of these sizes are laid end to end, and where all end."""
+    """Returns where each part starts if parts of these sizes are laid end to end, and where all
+    end."""
     return np.append(0, np.cumsum(counts, dtype=np.int64))
 
 
 def ranges(starts: Array, counts: Array) -> Array:
-    """The ranges [start, start + count), end to end."""
+    """Returns the ranges [start, start + count), end to end.
+
+    For example, starts [5, 2] and counts [2, 3] give [5, 6, 2, 3, 4].
+    """
     indices: Array = np.repeat(starts - offsets_of(counts)[:-1], counts)
     indices += np.arange(len(indices))
     return indices
 
 
 def paired(first: Array, second: Array | int) -> Array:
-    """One key for each pair of numbers below 2^31. The keys are ordered as the pairs are."""
+    """Returns one key for each pair of numbers below 2^31. The keys are ordered as the pairs are.
+    """
     return np.asarray(first.astype(np.int64) << 31 | second)
 
 
 def unpaired(keys: Array) -> tuple[Array, Array]:
-    """The inverse of `paired`."""
+    """Returns the two numbers that `paired` packed into each key."""
     return keys >> 31, keys & ((1 << 31) - 1)
 
 
 def is_first_of_run(ordered: Array) -> Array:
-    """Whether each number differs from the one before it."""
+    """Returns whether each number differs from the one before it."""
     is_first = np.ones(len(ordered), bool)
     is_first[1:] = ordered[1:] != ordered[:-1]
     return is_first
 
 
 def each_once(numbers: Array) -> Array:
-    """The distinct numbers, in order. `np.unique` is many times slower on large arrays."""
+    """Returns the distinct numbers, in order. `np.unique` is many times slower on large arrays."""
     ordered = np.sort(numbers)
     return np.asarray(ordered[is_first_of_run(ordered)])
 
 
 def grouped(keys: Array) -> tuple[Array, Array]:
-    """The order that sorts the keys, and where each run of equal ones starts in that order."""
+    """Returns the order that sorts the keys, and where each run of equal ones starts in that order.
+    """
     order = np.argsort(keys, kind="stable")
     return order, np.flatnonzero(is_first_of_run(keys[order]))
 
 
 def batches(count: int, work: int) -> list[Array]:
-    """The numbers below `count`, in parts that are small enough for `work` entries in all."""
+    """Returns the numbers below `count`, in parts that are small enough for `work` entries in all.
+    """
     return np.array_split(np.arange(count), 1 + work // BATCH_ENTRIES)
 
 
 def spans(offsets: Array, parts: Array) -> tuple[Array, Array]:
-    """The items of these parts, end to end, and how many each part has."""
+    """Returns the items of these parts, end to end, and how many each part has."""
     counts = offsets[parts + 1] - offsets[parts]
     return ranges(offsets[parts], counts), counts
 
 
 def positions_in(ordered: Array, wanted: Array) -> Array:
-    """Where each wanted key is among the ordered ones, or MISSING."""
+    """Returns where each wanted key is among the ordered ones, or MISSING."""
     if not len(ordered):
         return np.full(len(wanted), MISSING)
     nearest = np.searchsorted(ordered[:-1], wanted)
@@ -116,6 +132,7 @@ def classes_of(columns: Sequence[tuple[Array, int]], count: int) -> tuple[Array,
 
 
 def _classes_of_keys(keys: Array, bound: int) -> tuple[Array, Array]:
+    """Does what `classes_of` does, for one column of keys that are all below `bound`."""
     if bound > min(_MOST_COUNTED, 16 * len(keys)):
         return np.unique(keys, return_index=True, return_inverse=True)[1:]
     member = np.full(bound, MISSING)  # where there are few possible keys, this beats sorting

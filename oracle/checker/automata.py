@@ -1,9 +1,20 @@
-"""Checks with z3 that an automaton means its formula, on sequences of every length.
+"""Checks with z3 that an automaton means its formula: hypothesis G4 of docs/proof.md.
 
-An automaton's states are *tests*: Boolean functions of the neighbour variables of `laws`. Test 0 is
-the formula itself. For each test there are cases on the state (and on `$`), each naming the test
-that says the same one position along. If z3 proves every case, then by induction a chain of cases
-turns the formula's truth into a test at the far end of the sequence.
+An automaton's states are *tests*: Boolean functions of the *neighbour* variables of `laws`, which
+stand for the truth of subformulae at the adjacent position. Test 0 says that the formula itself
+holds there. Each test has *cases*. A case is a condition on the state at that position (and on
+`$`), and names the test that then says the same about the position beyond.
+
+Take `pdi p`, "p has held at some time", and let n be the neighbour variable for it:
+
+    test                 cases
+    0: n                 if p, test 1; if not p, test 2
+    1: true              always test 1
+    2: n and not EDGE    if p, test 1; if not p, test 2
+
+So `pdi p` holds at a position if p does, and otherwise just if there is an earlier position and it
+holds there. If z3 proves every case, then by induction a chain of cases turns the formula's truth
+on a sequence of any length into a test at its far end. There EDGE is true, which decides the test.
 """
 
 import functools
@@ -20,7 +31,10 @@ from .smt import Script, every, some
 
 
 def check_automaton(automaton: Automaton, formula: Formula, deadline: Deadline) -> None:
-    """Raises `FlawError` unless every test has cases that cover all states and keep its truth."""
+    """Checks G4: test 0 is the formula, and each test's cases cover all states and keep its truth.
+
+    Raises `FlawError` otherwise.
+    """
     laws = Laws(formula)
     itself = laws.neighbour(formula)
     shifted = laws.shifted()
@@ -34,6 +48,10 @@ def check_automaton(automaton: Automaton, formula: Formula, deadline: Deadline) 
     require(set(atoms_of(*tests)) <= set(shifted), "a test reads more than neighbours")
     require(set(atoms_of(*conditions)).isdisjoint(shifted), "a condition reads a neighbour")
     script = Script(deadline)
+    # z3 looks at one position. Its unknowns are the state there and the neighbour variables, which
+    # speak of the position beyond. `here` reads a formula over those unknowns as it stands. `along`
+    # reads a test that speaks of this position itself, by replacing each neighbour variable with
+    # its one-step law. In the example, `along` of n is "p, or n and not EDGE".
     here = script.encoder(script.variable)
     along = script.encoder(lambda name: here(shifted[name]))
     claims = [f"(= {here(tests[0])} {here(itself)})"]
@@ -51,22 +69,25 @@ class CheckedAutomaton:
         check_automaton(automaton, formula, deadline)
         self.tests = automaton.tests
         self.cases = automaton.cases
+        # For each test, these are the propositions that its conditions mention.
         self.reads = [frozenset(atoms_of(*(case for case, _ in own))) for own in self.cases]
         self._deadline = deadline
         self._target = functools.cache(self._find_target)
         self.holds_at_the_edge = [holds(test, [frozenset([EDGE.name])]) for test in self.tests]
 
     def _find_target(self, test: int, letter: State) -> int:
+        """Returns the target of the first case that applies. G4 says that there is one."""
         return next(target for condition, target in self.cases[test] if holds(condition, [letter]))
 
     def after(self, test: int, state: State, *, paid: bool = True) -> int:
-        """The test that says the same once this state is read, with `$` true if it is `paid`."""
+        """Returns the test that says the same once this state is read, with `$` true if it is
+        `paid`."""
         letter = state | {PAID.name} if paid else state
         return self._target(test, letter & self.reads[test])
 
     @functools.cached_property
     def _satisfiable(self) -> set[Formula]:
-        """Of the tests and conditions, those that can be true while `$` is."""
+        """Returns those of the tests and conditions that can be true while `$` is."""
         script = Script(self._deadline)
         encode = script.encoder(lambda name: "true" if name == PAID.name else script.variable(name))
         formulae = list({*self.tests, *(case for own in self.cases for case, _ in own)})
@@ -74,12 +95,12 @@ class CheckedAutomaton:
 
     @functools.cached_property
     def false_tests(self) -> set[int]:
-        """The tests that are false whatever the neighbours are."""
+        """Returns the tests that are false whatever the neighbours are."""
         return {n for n, test in enumerate(self.tests) if test not in self._satisfiable}
 
     @functools.cached_property
     def doomed(self) -> set[int]:
-        """The tests of an $FLTL formula that fail on every continuation.
+        """Returns the tests of an $FLTL formula that fail on every continuation.
 
         `fut` and `fbx` are never negated, so a formula that fails does so on a finite prefix, after
         which its test is a false one. A test outside this set has an infinite path that avoids
@@ -89,10 +110,13 @@ class CheckedAutomaton:
 
     @functools.cached_property
     def at_risk(self) -> set[int]:
-        """The tests that fail on some continuation, even though it is paid at every stage."""
+        """Returns the tests that fail on some continuation, even though it is paid at every stage.
+        """
         return self._leading_to_false(any)
 
     def _leading_to_false(self, quantifier: Callable[[Iterable[bool]], bool]) -> set[int]:
+        """Returns the least set that has the false tests, and each test with `all` or `any` of its
+        possible targets in the set."""
         targets = [{to for case, to in own if case in self._satisfiable} for own in self.cases]
         found: set[int] = set()
         more = self.false_tests

@@ -1,7 +1,10 @@
-"""Holds each claim of a solution to what has been proved.
+"""Holds each claim of a solver's answer to what has been proved.
 
-A claim is found true or false only if it is so throughout the proved intervals. Otherwise this
-raises `UndecidedError`, and the caller may come back with a better proof.
+A `Proof` gives an interval that holds the optimum. Each method of `Claims` compares one claim with
+it, and returns a `Finding`: true or false. It does so only if the claim is that throughout the
+interval. Otherwise it raises `UndecidedError`, and the caller may come back with a better proof.
+
+Proofs have *signed* values, which are negated if the task minimises, so that more is always better.
 """
 
 import math
@@ -30,14 +33,14 @@ class Precision(NamedTuple):
     relative: bool
 
     def margin(self, size: Value) -> Fraction:
-        """Epsilon, beside a value of this size. An infinity is met exactly or not at all."""
+        """Returns the error that is allowed in a value of this size. An infinity allows none."""
         if abs(size) == math.inf:
             return Fraction()
         return Fraction(self.epsilon) * (abs(Fraction(size)) if self.relative else 1)
 
 
 def contradiction(answer: Solution) -> str | None:
-    """What is wrong with the answer's own figures, whatever the problem is."""
+    """Returns what is wrong with the answer's own figures, whatever the problem is, or None."""
     if not all(isinstance(x, numbers.Real) for x in (answer.lower, answer.value, answer.upper)):
         return "the value and the bounds must be numbers"
     if not answer.lower <= answer.value <= answer.upper:  # as with NaN
@@ -52,7 +55,8 @@ def _finding(holds: bool, otherwise: str) -> Finding:
 
 
 def _widened(bound: Value, towards: float) -> Value:
-    """A float may stand for the true bound that is nearest to it. Zero and infinity are exact."""
+    """Returns a claimed bound moved outwards by one float, since it may have been rounded to the
+    nearest. Zero and infinity are taken as exact."""
     is_rounded = isinstance(bound, float) and 0 < abs(bound) < sys.float_info.max
     return math.nextafter(bound, towards) if is_rounded else bound
 
@@ -72,7 +76,7 @@ class Claims:
         require(is_own, "a proof is of another task")
 
     def reported(self, lower: Value, upper: Value) -> Interval:
-        """Signed bounds, in the terms in which the answer is given."""
+        """Returns signed bounds in the terms in which the answer is given."""
         query = self.problem.query
         ends = [self.task.sign * each for each in (lower, upper)]
         if query is not None and query.taken_from is not None:
@@ -80,6 +84,7 @@ class Claims:
         return min(ends), max(ends)
 
     def _signed_optimum(self) -> Interval:
+        """Returns the best lower bound of a policy that obeys, and the best upper bound on all."""
         earned = [each.lower for each in self.proofs if each.obeys]
         # If no policy obeys, there is no optimum.
         give_up_if(not earned, "no policy is shown to obey the control knowledge")
@@ -87,11 +92,11 @@ class Claims:
         return max(earned), min(uppers, default=math.inf)
 
     def optimum(self) -> Interval:
-        """The narrowest interval that is proved to hold the true answer."""
+        """Returns the narrowest interval that is proved to hold the true answer."""
         return self.reported(*self._signed_optimum())
 
     def bounds(self) -> Finding:
-        """`lower` ≤ optimum ≤ `upper`; and if it has converged, they are within epsilon."""
+        """Finds whether `lower` ≤ optimum ≤ `upper`, within epsilon if the answer has converged."""
         answer = self.answer
         low, high = self.optimum()
         margin = self.precision.margin(min(abs(answer.lower), abs(answer.upper)))
@@ -106,11 +111,12 @@ class Claims:
         return Finding(True)
 
     def threshold(self) -> Finding:
-        """`holds` is the truth of the property, or None if it has no threshold."""
+        """Finds whether the answer's `holds` is the truth of the property, or None if it has none.
+        """
         return _finding(self.meets_threshold() == self.answer.holds, "the property says otherwise")
 
     def meets_threshold(self) -> bool | None:
-        """The truth of the property, or None if it has no threshold."""
+        """Returns the truth of the property, or None if it has no threshold."""
         query = self.problem.query
         if query is None or query.comparison is None:
             return None
@@ -119,14 +125,19 @@ class Claims:
         return all(truths)
 
     def obeys(self, policy: Proof) -> Finding:
-        """The policy of this proof takes applicable actions and violates nothing, on every run."""
+        """Finds that the proof's policy takes applicable actions and violates nothing, on every
+        run."""
         is_answers = policy.policy is None or policy.policy is self.answer.policy
         require(is_answers and policy in self.proofs, "the proof is of another policy")
         give_up_if(not policy.obeys, "the policy is not shown to obey the control knowledge")
         return Finding(True)
 
     def near_optimal(self, policy: Proof) -> Finding:
-        """The policy of this proof earns within epsilon of the optimum."""
+        """Finds whether the policy of this proof earns within epsilon of the optimum.
+
+        A relative epsilon depends on the size of the optimum, which is known only within an
+        interval. So the claim is proved with the least size in it, and refuted with the greatest.
+        """
         self.obeys(policy)
         lower, upper = self._signed_optimum()
         low, high = self.optimum()
@@ -139,8 +150,9 @@ class Claims:
         raise UndecidedError("the proved bounds are too wide")
 
     def first_step(self, context: Context, start_numbers: Sequence[Numbers]) -> Finding:
-        """`action` is applicable and is the policy's first, and the policy's own estimate of the
-        start fits the bounds. Either may be None, which claims nothing."""
+        """Finds whether the answer's `action` applies and is the policy's first, and whether the
+        policy's own estimate of the start fits the bounds. Either may be None, which claims
+        nothing."""
         answer = self.answer
         starts = [context.domain.state_of(each) for each in start_numbers]
         check_starts(context, starts)
@@ -165,7 +177,7 @@ class Claims:
         return _finding(is_near, f"the policy puts the start's value at {estimate!r}")
 
     def terms(self) -> Finding:
-        """Whatever the answer says of the question is so."""
+        """Finds whether the answer is for the question that was asked, so far as it says."""
         answer = self.answer
         discount = None if answer.discount is None else exact(answer.discount)
         terms = {

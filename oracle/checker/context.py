@@ -1,4 +1,9 @@
-"""A problem with what every check of it needs: its domain, its monitors and a deadline."""
+"""A problem with what every check of it needs: its domain, its monitors and a deadline.
+
+The *domain* gives the states and actions. A *monitor* is a deterministic automaton that reads the
+states of a run, and outputs what one formula says of the run so far. `Context.due` turns the
+outputs of all the monitors into the reward, and into whether the run ends.
+"""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -15,7 +20,7 @@ Automata = Mapping[Formula, Automaton]
 
 
 def ltlf_conjuncts(formula: Formula) -> list[Formula]:
-    """`ltlf` formulae whose conjunction is this one."""
+    """Returns `ltlf` formulae whose conjunction is this one."""
     [body] = formula.args
     return [Formula(Op.LTLF, [each]) for each in body.args] if body.op is Op.AND else [formula]
 
@@ -29,12 +34,17 @@ class Due(NamedTuple):
 
     @property
     def ends(self) -> bool:
-        """Whether the run stops here."""
+        """Returns whether the run stops here."""
         return self.violates or self.meets_goal
 
 
 class Context:
-    """The automata come from a certificate or from the hints, and are checked before any use."""
+    """What the checks of one problem share.
+
+    The automata come from a certificate or from the hints, and are not trusted.
+    `automaton(formula)` has z3 check one before its first use, which is hypothesis G4 of
+    docs/proof.md.
+    """
 
     def __init__(self, problem: Problem, automata: Automata, deadline: Deadline) -> None:
         self.problem = problem
@@ -48,7 +58,8 @@ class Context:
 
     @functools.cached_property
     def monitors(self) -> list[Monitor]:
-        """One for each reward, then for each part of the control knowledge, then for the goal.
+        """Returns one for each reward, then for each part of the control knowledge, then for the
+        goal.
 
         They are made when first needed, so that a check of the dynamics alone needs no automaton.
         """
@@ -61,6 +72,8 @@ class Context:
         return CheckedAutomaton(self.automata[formula], formula, self.deadline)
 
     def _monitor(self, formula: Formula | RewardMachine, is_reward: bool) -> Monitor:
+        """Returns the monitor for a formula. Only a past or propositional one needs no automaton.
+        """
         if isinstance(formula, RewardMachine):
             return MachineMonitor(formula)
         if formula.logic is Logic.FLTL:
@@ -73,10 +86,11 @@ class Context:
         return LawsMonitor(formula)
 
     def payments(self, outputs: Sequence[Fraction | bool]) -> list[Fraction]:
-        """What each reward pays, given the output of every monitor."""
+        """Returns what each reward pays, given the output of every monitor."""
         return [each.value * out for each, out in zip(self.problem.rewards, outputs, strict=False)]
 
     def _due(self, outputs: tuple[Fraction | bool, ...]) -> Due:
+        """Returns what is due, given the output of every monitor in the order of `monitors`."""
         problem = self.problem
         violates = not all(outputs[len(problem.rewards) : len(problem.specifications)])
         meets_goal = problem.goal is not None and bool(outputs[-1]) and not violates

@@ -1,10 +1,13 @@
-"""What a certificate of diagrams proves, by one exact Bellman backup (MacQueen's bounds, 1966).
+"""What a certificate of decision diagrams proves, by one Bellman backup (MacQueen's bounds, 1966).
 
-z3 proves the structured MDP equivalent to the problem. Let V be the certificate's values, on a set
-of e-states that has the start and that no action leaves. The backup T is monotone, and
-T(V + c) = TV + βc. So with d the greatest Bellman residual TV - V, the optimum is at most
-TV + βd / (1 - β). Likewise, with the policy's own backup and its least residual, the policy earns
-at least that.
+The certificate has a structured MDP, whose *e-states* are truth assignments to the propositions and
+to variables that remember the history. z3 proves that MDP equivalent to the problem.
+
+Let V be the certificate's values, on a set of e-states that has the start and that no action
+leaves. With discount β, the backup T is monotone, and T(V + c) = TV + βc. Let d be the greatest
+Bellman residual TV - V. Then each further backup adds at most βd, β²d, and so on, and so the
+optimum is at most TV + βd / (1 - β). Likewise, with the policy's own backup and its least residual,
+the policy earns at least that. All of it is computed in fractions.
 """
 
 import functools
@@ -25,7 +28,7 @@ MAX_VARIABLES = 300  # diagrams are walked by recursion
 
 
 def diagram_bounds(context: Context, task: Task, certificate: DiagramCertificate) -> Interval:
-    """What the certificate's policy earns at least, and what any policy earns at most."""
+    """Returns what the certificate's policy earns at least, and what any policy earns at most."""
     give_up_if(task.discount == 1 or task.horizon, "diagrams need a discount, and no horizon")
     give_up_if(len(certificate.order) > MAX_VARIABLES, "the diagrams have too many variables")
     mdp = certificate.mdp
@@ -38,6 +41,7 @@ def diagram_bounds(context: Context, task: Task, certificate: DiagramCertificate
     obeys = diagrams.mix(inside, diagrams.of_formula(mdp.obeys), diagrams.one)
     require(obeys == diagrams.one, "it has a value where the control knowledge is violated")
     policy = diagrams.of_given(certificate.policy)
+    # These become the residuals of the best action and of the policy's action, by e-state.
     best = taken = diagrams.leaf(UNDEFINED)
     for place, gain in enumerate(_gains(diagrams, mdp, task.discount, values, inside)):
         best = diagrams.apply(max, best, gain)
@@ -55,7 +59,7 @@ def diagram_bounds(context: Context, task: Task, certificate: DiagramCertificate
 def _gains(
     diagrams: Diagrams, mdp: StructuredMDP, discount: Fraction, values: int, inside: int
 ) -> list[int]:
-    """Each action's Bellman residual. It is defined where V is and the action applies."""
+    """Returns each action's Bellman residual. It is defined where V is and the action applies."""
     add = functools.partial(diagrams.apply, operator.add)
     scale = functools.partial(diagrams.apply, operator.mul)
     paid = [scale(diagrams.leaf(Fraction(n)), diagrams.of_formula(test)) for n, test in mdp.rewards]
@@ -66,6 +70,7 @@ def _gains(
     for action in mdp.actions:
         effects = {name: diagrams.of_tree(tree) for name, tree in action.effects.items()}
         applies = diagrams.apply(min, inside, diagrams.of_formula(action.precondition))
+        # A temporal variable's update is a chance too, of 0 or 1.
         later = diagrams.expectation(values, {**updates, **effects})
         later = diagrams.mix(applies, later, diagrams.zero)
         require(UNDEFINED not in diagrams.values(later), "an action leads to where it has no value")

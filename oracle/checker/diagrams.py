@@ -1,4 +1,9 @@
-"""Algebraic decision diagrams with exact leaves (Bahar et al., 1993), reduced and ordered."""
+"""Algebraic decision diagrams with exact leaves (Bahar et al., 1993), reduced and ordered.
+
+A diagram is a function from truth assignments to fractions. Its nodes are hash-consed and test the
+variables in one order, so two functions are equal just if their roots are. A set is a function with
+the values 0 and 1, and a partial function is UNDEFINED outside its domain.
+"""
 
 import functools
 import math
@@ -13,12 +18,13 @@ from ..meaning import Deadline, give_up_if
 from .findings import FlawError, require
 from .intervals import Value
 
+# The check gives up beyond this many nodes, before the memory runs out.
 MAX_NODES = 3_000_000
 UNDEFINED = -math.inf  # the one leaf that is not a fraction
 
 
 def is_equal(left: Value, right: Value) -> Fraction:
-    """1 if the two are equal, and 0 otherwise."""
+    """Returns 1 if the two are equal, and 0 otherwise."""
     return Fraction(left == right)
 
 
@@ -39,13 +45,14 @@ class _Node(NamedTuple):
 
 
 def _mixture(chance: Fraction, if_true: Value, if_false: Value) -> Value:
+    """Returns the mean over a coin. `_apply` has already dealt with a chance of 0 or 1."""
     if UNDEFINED in (if_true, if_false):
         return UNDEFINED
     return chance * if_true + (1 - chance) * if_false
 
 
 class Diagrams:
-    """A diagram is the number of its root. Equal functions have the same number."""
+    """A store of diagrams. Each is the number of its root, and equal functions have one number."""
 
     def __init__(self, order: Sequence[str], deadline: Deadline) -> None:
         self._order = order
@@ -58,6 +65,7 @@ class Diagrams:
         self.one = self.leaf(Fraction(1))
 
     def _number(self, node: _Node) -> int:
+        """Returns the node's number, and stores the node if it is new."""
         number = self._numbers.setdefault(node, len(self._nodes))
         if number == len(self._nodes):
             self._nodes.append(node)
@@ -66,16 +74,17 @@ class Diagrams:
         return number
 
     def leaf(self, value: Value) -> int:
-        """The constant function."""
+        """Returns the constant function."""
         return self._number(_Node(len(self._order), value=value))
 
     def _variable(self, name: str) -> int:
-        """The function that is 1 where the variable is true, and 0 elsewhere."""
+        """Returns the function that is 1 where the variable is true, and 0 elsewhere."""
         require(name in self._order, f"its order lacks {name}")
         return self._number(_Node(self._order.index(name), (self.one, self.zero)))
 
     def _apply(self, function: Callable[..., Value], *roots: int) -> int:
-        """The diagram of a function of the values of these diagrams."""
+        """Returns the diagram of a function of the values of these diagrams."""
+        # A sure coin ignores its other side, even where that is UNDEFINED.
         if function is _mixture and (roots[0] == self.one or roots[1] == roots[2]):
             return roots[1]
         if function is _mixture and roots[0] == self.zero:
@@ -84,28 +93,29 @@ class Diagrams:
         top = min([node.level for node in nodes])
         if top == len(self._order):
             return self.leaf(function(*[node.value for node in nodes]))
+        # This is Shannon expansion on the first variable that any of the diagrams tests.
         pairs = zip(roots, nodes, strict=True)
         cofactors = [node.children if node.level == top else (root, root) for root, node in pairs]
         if_true, if_false = [self.apply(function, *side) for side in zip(*cofactors, strict=True)]
         return if_true if if_true == if_false else self._number(_Node(top, (if_true, if_false)))
 
     def mix(self, chance: int, if_true: int, if_false: int) -> int:
-        """The expectation over a coin. With a chance of 0 or 1, it is if-then-else."""
+        """Returns the expectation over a coin. With a chance of 0 or 1, it is if-then-else."""
         return self.apply(_mixture, chance, if_true, if_false)
 
     def where_defined(self, root: int) -> int:
-        """The function that is 0 where this one is UNDEFINED, and 1 elsewhere."""
+        """Returns the function that is 0 where this one is UNDEFINED, and 1 elsewhere."""
         return self.apply(lambda value: Fraction(value != UNDEFINED), root)
 
     def of_tree(self, tree: Tree) -> int:
-        """The diagram of a decision tree."""
+        """Returns the diagram of a decision tree."""
         if not isinstance(tree, Branch):
             return self.leaf(tree)
         if_true = self.of_tree(tree.if_true)
         return self.mix(self.variable(tree.test), if_true, self.of_tree(tree.if_false))
 
     def of_formula(self, formula: Formula) -> int:
-        """The function that is 1 where a propositional formula holds, and 0 elsewhere."""
+        """Returns the function that is 1 where a propositional formula holds, and 0 elsewhere."""
         done: dict[Formula, int] = {}
         for each in subformulae(formula):
             args = [done[arg] for arg in each.args]
@@ -121,7 +131,7 @@ class Diagrams:
         return done[formula]
 
     def of_given(self, diagram: Diagram) -> int:
-        """A certificate's diagram, which need be neither reduced nor ordered."""
+        """Checks and returns a certificate's diagram, which need be neither reduced nor ordered."""
         done: list[int] = []
         for node in diagram.nodes:
             match node:
@@ -136,8 +146,9 @@ class Diagrams:
         return done[-1]
 
     def expectation(self, root: int, chances: Mapping[str, int]) -> int:
-        """The mean of a function of the next state, as a function of this one. The variables are
-        independent, each true next with its chance; one without a chance keeps its truth."""
+        """Returns the mean of a function of the next state, as a function of this one. The
+        variables are independent, each true next with its chance; one without a chance keeps its
+        truth."""
 
         @functools.cache
         def mean(number: int) -> int:
@@ -150,7 +161,7 @@ class Diagrams:
         return mean(root)
 
     def values(self, root: int) -> set[Value]:
-        """Every value that the function takes."""
+        """Returns every value that the function takes."""
         numbers = {root}
         for level in range(len(self._order)):
             tests = {number for number in numbers if self._nodes[number].level == level}
@@ -159,7 +170,7 @@ class Diagrams:
         return {self._nodes[number].value for number in numbers}
 
     def value_at(self, root: int, true: State) -> Value:
-        """The function's value where exactly these variables are true."""
+        """Returns the function's value where exactly these variables are true."""
         node = self._nodes[root]
         while node.children:
             node = self._nodes[node.children[0 if self._order[node.level] in true else 1]]

@@ -1,4 +1,10 @@
-"""Reads the e-states of an explicit MDP into checked arrays."""
+"""Reads the e-states of an explicit MDP into checked arrays, for `equivalence`.
+
+An *e-state* is a state of the MDP: a state of the problem with a memory of the history. In the
+arrays, a *row* is an e-state with one action, and an *entry* is one outcome of a row. The MDP is
+not trusted, so a wrong index, shape or sign raises `FlawError`. Whether its numbers are the
+problem's is checked later.
+"""
 
 from fractions import Fraction
 
@@ -16,14 +22,15 @@ _LEAST_FLOAT = 1e-300  # a smaller probability may have lost digits to underflow
 
 
 def start_distribution(mdp: MDP) -> tuple[list[int], list[Fraction]]:
-    """The e-states in which the MDP starts, and their probabilities."""
+    """Returns the e-states in which the MDP starts, and their probabilities."""
     starts = list(mdp.starts) or [(mdp.initial, Fraction(1))]
     require([0 <= n < len(mdp.states) for n, _ in starts], "it starts in a missing e-state")
     return [number for number, _ in starts], [exact(chance) for _, chance in starts]
 
 
 def read_reachable(mdp: MDP, deadline: Deadline) -> tuple[MdpArrays, list[int]]:
-    """The reachable e-states in fractions, renumbered from the starts; and the starts' numbers."""
+    """Returns the reachable e-states in fractions, renumbered from the starts; and the starts'
+    numbers."""
     reached = Numbering[int]()
     starts = reached.add(start_distribution(mdp)[0]).tolist()
     states = Numbering[State]()
@@ -31,6 +38,7 @@ def read_reachable(mdp: MDP, deadline: Deadline) -> tuple[MdpArrays, list[int]]:
     e_states = []
     rows: list[tuple[str, Fraction, int]] = []
     entries: list[tuple[int, Fraction]] = []
+    # This is a breadth-first search: the list grows as successors are added to it.
     for number in reached.items:
         deadline.check(f"reading e-state {number:,}")
         e_states.append(e_state := mdp.states[number])
@@ -60,7 +68,7 @@ def read_reachable(mdp: MDP, deadline: Deadline) -> tuple[MdpArrays, list[int]]:
 
 
 def read_arrays(mdp: MDP) -> tuple[MdpArrays, list[int]]:
-    """The arrays that the e-states are read from, in floats; and the starts' numbers.
+    """Returns the arrays that the e-states are read from, in floats; and the starts' numbers.
 
     Any other object might have e-states that differ from its arrays, so no other will do.
     """
@@ -84,5 +92,6 @@ def read_arrays(mdp: MDP) -> tuple[MdpArrays, list[int]]:
 
 
 def _check_rows(arrays: MdpArrays, least: float) -> None:
+    """Checks that each row has an entry, and that each probability is above `least`."""
     require(np.diff(arrays.entry_start) > 0, "an action has no successor")
     require(arrays.probability > least, "a probability is not positive")

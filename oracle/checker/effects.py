@@ -1,6 +1,12 @@
-"""Applies guarded commands to a batch of states. It is `meaning.commands`, on arrays.
+"""Applies guarded commands to a batch of states, by the rules of `meaning.commands` on arrays.
 
-Actions that are given as decision trees are first rewritten as commands.
+A batch of states goes in. Out come their *rows*: each state with each applicable action, its
+expected reward, and its successors with their probabilities. Hypothesis G3 of docs/proof.md rests
+on these. Actions that are given as decision trees are first rewritten as commands.
+
+Each state starts with one *outcome*, in which nothing has changed. A `Chance` forks an outcome into
+one for each branch, and an `Assign` notes in it which bits of the packed state to rewrite. The
+notes are applied only at the end, so every expression reads the state before the action.
 """
 
 import functools
@@ -22,6 +28,7 @@ from .intervals import Intervals
 from .rows import Rows
 from .states import StateTable, formula_truth
 
+# A batch with more outcomes than this is given up, before the memory runs out.
 MAX_OUTCOMES = 30_000_000
 _ACTION_REWARD = "reward"  # the one account of a tree's action
 
@@ -30,6 +37,9 @@ _Part = list[tuple[Array, Effects]]  # for each command: where its guard holds, 
 
 
 class _Move(NamedTuple):
+    """An action. It applies where each part has a command whose guard holds, and then it has the
+    effects of those commands as well as its own."""
+
     parts: list[_Part]
     effects: Effects
 
@@ -43,6 +53,7 @@ class _Outcomes(NamedTuple):
     put: Array
 
     def where(self, is_kept: Array) -> "_Outcomes":
+        """Returns a copy of the outcomes that are kept."""
         kept = np.flatnonzero(is_kept)
         return _Outcomes(self.origin[kept], self.chance[kept], self.cleared[kept], self.put[kept])
 
@@ -55,6 +66,7 @@ def _joined(parts: Sequence[_Outcomes]) -> _Outcomes:
 
 
 def _tree_effects(tree: Tree, at_leaf: Callable[[Fraction], Effects]) -> Effects:
+    """Returns effects that walk the decision tree, and do `at_leaf` of the leaf that is reached."""
     if not isinstance(tree, Branch):
         return at_leaf(tree)
     test = Expression("variable", "bool", (), tree.test)
@@ -63,6 +75,7 @@ def _tree_effects(tree: Tree, at_leaf: Callable[[Fraction], Effects]) -> Effects
 
 
 def _coin(name: str, chance: Fraction) -> Effects:
+    """Returns effects that make the proposition true with this chance, and otherwise false."""
     heads = (Assign(name, ALWAYS),)
     tails = (Assign(name, NEVER),)
     if chance in (0, 1):
@@ -71,6 +84,7 @@ def _coin(name: str, chance: Fraction) -> Effects:
 
 
 def _action_effects(action: Action) -> Effects:
+    """Returns the effects that pay and change what the action's decision trees do."""
     effects: Effects = ()
     for tree in action.rewards:
         effects += _tree_effects(tree, lambda amount: (Pay(_ACTION_REWARD, constant(amount)),))
@@ -80,7 +94,7 @@ def _action_effects(action: Action) -> Effects:
 
 
 class Expansion:
-    """The actions of one batch of a table's states."""
+    """Works out the actions of one batch of a table's states."""
 
     def __init__(self, domain: Domain, table: StateTable, states: Array, exactly: bool) -> None:
         self._domain = domain
@@ -96,16 +110,19 @@ class Expansion:
             self._is_chain = domain.dynamics.is_chain
 
     def rows(self) -> tuple[Rows, Array]:
-        """The rows, and for each a lower bound on the summed sizes of its reward's terms."""
+        """Returns the rows, and for each a lower bound on the summed sizes of its reward's terms.
+        """
         moves = self._moves()
         origins = [self._where_enabled(move) for move in moves]
         move_count = np.bincount(np.concatenate(origins), minlength=len(self._states))
+        # A Markov chain has one action, which takes each of the n enabled moves with chance 1/n.
         share_count = move_count if self._is_chain else np.ones_like(move_count)
         shares = self._numbers([Fraction(1, n + 1) for n in range(share_count.max(initial=1))])
         outcomes: list[_Outcomes] = []
         payments = []
         for number, (move, origin) in enumerate(zip(moves, origins, strict=True)):
             action = 0 if self._is_chain else number
+            # The first move is kept even if it applies nowhere, so that there is something to join.
             if len(origin) or not outcomes:
                 self._payments = []
                 after = self._after_move(move, origin, shares[share_count[origin] - 1])
@@ -114,7 +131,11 @@ class Expansion:
         return self._gathered(_joined(outcomes), payments)
 
     def _moves(self) -> list[_Move]:
-        """One for each of the problem's actions, in their order, or for each move of a chain."""
+        """Returns a move for each of the problem's actions, in their order, or for each of a
+        chain's.
+
+        Guarded commands have one more at the end, which stays put where no other is enabled.
+        """
         domain = self._domain
         if isinstance(domain, TreeDomain):
             guards = [(self._holds(each.precondition), each) for each in domain.actions.values()]
@@ -136,6 +157,7 @@ class Expansion:
         return self._table.truth(test, self._states, self._known)
 
     def _where_enabled(self, move: _Move) -> Array:
+        """Returns the places in the batch at which the move applies."""
         is_enabled = np.ones(len(self._states), bool)
         for part in move.parts:
             has_command = np.zeros(len(self._states), bool)
@@ -146,6 +168,7 @@ class Expansion:
         return np.flatnonzero(is_enabled)
 
     def _after_move(self, move: _Move, origin: Array, chance: Intervals) -> _Outcomes:
+        """Returns the outcomes of the move from these places, each entered with its `chance`."""
         no_bits = np.zeros((len(origin), self._table.words.shape[1]), np.int64)
         outcomes = _Outcomes(origin, chance, no_bits, no_bits.copy())
         for part in filter(None, move.parts):
@@ -154,7 +177,7 @@ class Expansion:
         return self._after(move.effects, outcomes)
 
     def _after(self, effects: Effects, outcomes: _Outcomes) -> _Outcomes:
-        """What becomes of the outcomes, whose arrays it may change in place."""
+        """Returns what the effects make of the outcomes, whose arrays it may change in place."""
         if not len(outcomes.origin):
             return outcomes
         for effect in effects:
@@ -172,7 +195,10 @@ class Expansion:
         return outcomes
 
     def _assign(self, assign: Assign, outcomes: _Outcomes) -> None:
-        """Bits that are set stay set, so of two truths for one variable, true wins."""
+        """Notes the variable's new value in each outcome.
+
+        Bits that are set stay set, so of two truths for one variable, true wins.
+        """
         variable = self._table.variables[assign.variable]
         states = self._states[outcomes.origin]
         if assign.value.kind == "bool":
@@ -186,12 +212,15 @@ class Expansion:
         outcomes.put[:, word] |= (numbers - variable.low) << shift
 
     def _pay(self, pay: Pay, outcomes: _Outcomes) -> None:
+        """Records the amount times each outcome's chance, which is a term of the expected reward.
+        """
         if pay.account in self._weights:
             cases, case = self._table.values([pay.amount], self._states[outcomes.origin])
             amounts = self._numbers([self._weights[pay.account] * each for (each,) in cases])
             self._payments.append((outcomes.origin, outcomes.chance.times(amounts[case])))
 
     def _split(self, when: When, outcomes: _Outcomes) -> _Outcomes:
+        """Applies the effects to the outcomes in whose state the condition holds."""
         if is_idle(when, self._weights):
             return outcomes
         if when.condition.may_fail:  # so it is read only in the states that get this far
@@ -199,11 +228,13 @@ class Expansion:
         else:
             holds = self._truth(when.condition)[outcomes.origin]
         inside = self._after(when.effects, outcomes.where(holds))
+        # Payments are recorded on the side, so effects that only pay leave the outcomes alone.
         if not holds.any() or all(isinstance(each, Pay) for each in every_effect(when.effects)):
             return outcomes
         return _joined([inside, outcomes.where(~holds)])
 
     def _fork(self, chance: Chance, outcomes: _Outcomes) -> _Outcomes:
+        """Returns an outcome for each possible branch, with its chance scaled by the branch's."""
         weights = [weight for weight, _ in chance.branches]
         cases, case = self._table.values(weights, self._states[outcomes.origin])
         by_branch = zip(*map(distribution, cases), strict=True)
@@ -215,14 +246,22 @@ class Expansion:
         return _joined(branches)
 
     def _gathered(self, outcomes: _Outcomes, payments: _Payments) -> tuple[Rows, Array]:
-        """Makes a row of the outcomes, and of the payments, that have the same key for origin."""
+        """Groups the outcomes and the payments into rows, and returns what `rows` does.
+
+        By now each `origin` packs a place in the batch with an action, and so is the key of a row.
+        The outcomes with one key are the entries of that row, and the payments with that key add up
+        to its reward.
+        """
         order, firsts = grouped(outcomes.origin)
         keys = outcomes.origin[order[firsts]]
+        # An outcome's successor is its state with the assigned bits rewritten.
         before = self._table.words[self._states[unpaired(outcomes.origin)[0]]]
         target = self._table.find(before & ~outcomes.cleared | outcomes.put)
+        # The payments are sorted by the same keys, so their groups line up with the rows.
         nothing = self._numbers([Fraction()])[np.zeros(len(keys), int)]  # so every row has a term
         by_payer, first_terms = grouped(np.concatenate([keys, *(payer for payer, _ in payments)]))
         terms = Intervals.joined([nothing, *(paid for _, paid in payments)])[by_payer]
+        # This is the least that each term's absolute value can be.
         sizes = np.maximum(terms.low, -terms.high)
         origin, action = unpaired(keys)
         owner = self._states[origin].astype(np.int32)

@@ -1,7 +1,15 @@
-"""The four conditions under which an explicit MDP is equivalent to a problem, and its marks.
+"""Proves that an explicit MDP is equivalent to a problem with non-Markovian rewards.
 
-They are those of Gretton, Price and Thiébaux (UAI 2003, §2.1). An e-state's label is never read.
-Two problems are equivalent if one graph is a product of both, with the same payments.
+The MDP's states are *e-states*, each over one state of the problem. It is equivalent under the four
+conditions of Gretton, Price and Thiébaux (UAI 2003, §2.1): it has the problem's start, actions and
+transition probabilities, and every run is paid the same. Its *marks* must be right too: they say
+which e-states violate the control knowledge or meet the goal. An e-state's label is never read.
+
+Throughout, *given* is what the MDP says, and *due* is what the problem says. A *row* is a state or
+an e-state with one action.
+
+`check_same_payments` compares two problems. They are equivalent if one graph is a product of both,
+with the same payments.
 """
 
 import functools
@@ -62,6 +70,7 @@ class Equivalence:
         self._goes_on = ~(arrays.violates | arrays.meets_goal)
 
     def _state_table(self, hint: _Hint) -> StateTable:
+        """Returns the table of the MDP's states. Each hint must give its state back."""
         domain = self.context.domain
         matrix = np.empty((len(self.arrays.states), len(domain.variables)), np.int64)
         for number, state in enumerate(self.arrays.states):
@@ -76,23 +85,24 @@ class Equivalence:
 
     @functools.cached_property
     def _due(self) -> Transitions:
+        """Returns the problem's rows for the states of the e-states at which a run goes on."""
         states = each_once(self.arrays.state[self._goes_on])
         return transitions_of(self.context, self.table, states, exactly=self._exactly)
 
     @functools.cached_property
     def _due_row(self) -> Array:
-        """The problem's row for each of the MDP's, or MISSING."""
+        """Returns the problem's row for each of the MDP's, or MISSING."""
         return self._due.rows.find(self.arrays.state[self._given.owner], self._given.action)
 
     def _batches(self) -> Iterator[Array]:
-        """The MDP's rows, in batches that keep those of each e-state together."""
+        """Yields the MDP's rows, in batches that keep those of each e-state together."""
         for nodes in batches(self.count, len(self._given.target)):
             self.context.deadline.check(f"the transitions of {self.count:,} e-states")
             yield spans(self.arrays.row_start, nodes)[0]
 
     @functools.cached_property
     def graph(self) -> Successors:
-        """Each e-state with each of its successors once."""
+        """Returns each e-state with each of its successors once."""
         parts = map(self._given.take, self._batches())
         edges = [each_once(paired(rows.by_entry(rows.owner), rows.target)) for rows in parts]
         source, target = unpaired(np.concatenate(edges))
@@ -101,12 +111,12 @@ class Equivalence:
 
     @functools.cached_property
     def histories(self) -> Histories:
-        """What is remembered of the histories over the MDP's states."""
+        """Returns what is remembered of the histories over the MDP's states."""
         return Histories(self.context, self.table)
 
     @functools.cached_property
     def visits(self) -> tuple[Array, Array]:
-        """Each e-state with each history that leads to it."""
+        """Returns each e-state with each history that leads to it."""
         return self.histories.along(self.graph, has_memory=False)
 
     def _is_inexact(self, given: Intervals, due: Intervals, size: Array, flaw: str) -> bool:
@@ -114,22 +124,24 @@ class Equivalence:
         difference = given + -due
         error = np.maximum(difference.high, -difference.low)
         tolerance = Intervals.around([self._tolerance], exactly=size.dtype == object)
+        # The tolerance times the size is rounded down, so that rounding never widens it.
         require(error <= -tolerance.product_at_most(-size), flaw)
         return bool((error > 0).any())
 
     def _sums_are_inexact(self, given: _Terms, terms: list[_Terms], flaw: str) -> bool:
-        """The same for fractions, each of which should be the sum of some terms."""
+        """Does as `_is_inexact` for fractions, each of which should be the sum of its terms."""
         due = Intervals.around([sum(each, Fraction()) for each in terms], exactly=True)
         size = np.array([sum(map(abs, each)) for each in terms], object)
         return self._is_inexact(Intervals.around(given, exactly=True), due, size, flaw)
 
     def _how(self, is_inexact: bool, otherwise: str = "in fractions") -> str:
+        """Returns the words that tell the user how exactly the numbers agreed."""
         if not self._exactly:
             return "in arrays, within a relative 1e-12"
         return f"within a relative {float(self._tolerance):g}" if is_inexact else otherwise
 
     def start(self) -> Finding:
-        """Condition 1: it starts in the problem's start states, with their probabilities."""
+        """Proves condition 1: it starts in the problem's start states, with their probabilities."""
         states = [self.arrays.states[n] for n in self.arrays.state[self._starts]]
         due = [[chance] for chance in check_starts(self.context, states)]
         _, given = e_states.start_distribution(self.mdp)
@@ -142,10 +154,12 @@ class Equivalence:
         return Finding(True, self._how(is_inexact, ""))
 
     def actions(self) -> Finding:
-        """Condition 2: an e-state offers exactly the actions of its state, unless it is marked."""
+        """Proves condition 2: an e-state offers just the actions of its state, or none if marked.
+        """
         given = self._given
         require(self._due_row != MISSING, "an action is offered but not applicable")
         require(len(each_once(paired(given.owner, given.action))) == len(given), "a row repeats")
+        # The actions offered are applicable and distinct, so it is enough to count them.
         counts = np.diff(self._due.rows.row_start(self.table.count))[self.arrays.state]
         require(np.diff(self.arrays.row_start) == counts * self._goes_on, "the actions differ")
         is_end = ~self._goes_on | is_terminal(self.context, self.table)[self.arrays.state]
@@ -155,8 +169,10 @@ class Equivalence:
         return Finding(True)
 
     def transitions(self) -> Finding:
-        """Condition 3: each successor state has its probability, and just one e-state whichever
-        the action, because a policy's history is of states."""
+        """Proves condition 3: each successor state has its probability, and just one e-state.
+
+        That e-state must be the same whichever the action, because a policy's history is of states.
+        """
         state = self.arrays.state
         is_inexact = False
         for batch in self._batches():
@@ -173,8 +189,9 @@ class Equivalence:
         return Finding(True, self._how(is_inexact))
 
     def rewards(self) -> Finding:
-        """Condition 4: every run is paid what is due, by its stages and by its actions."""
+        """Proves condition 4: every run is paid what is due, by its stages and by its actions."""
         nodes, pasts = self.visits
+        # Each distinct pair of a given reward and the monitors' outputs is compared once.
         places, pasts = unpaired(each_once(paired(self.arrays.reward[nodes], pasts)))
         paid = [exact(self.arrays.rewards[place]) for place in places.tolist()]
         cases = list({*zip(paid, map(self.histories.outputs, pasts.tolist()), strict=True)})
@@ -189,7 +206,7 @@ class Equivalence:
         return Finding(True, f"{self._induction()}; {self._how(is_inexact)}")
 
     def marks(self) -> Finding:
-        """Exactly the e-states that violate the control knowledge, or meet the goal, are marked."""
+        """Proves that just the e-states that violate control knowledge or meet the goal say so."""
         nodes, pasts = self.visits
         violates, meets_goal = self.histories.marks(pasts)
         require(self.arrays.violates[nodes] == violates, "a violation is marked wrongly")
@@ -201,31 +218,33 @@ class Equivalence:
 
 
 def _merged(rows: Rows, states: Array) -> tuple[Array, Intervals]:
-    """Each pair of a row and a successor state once, in order, with its whole chance."""
+    """Returns each pair of a row and a successor state once, in order, with its whole chance."""
     keys = paired(rows.by_entry(np.arange(len(rows))), states)
     order, firsts = grouped(keys)
     return keys[order[firsts]], rows.chance[order].sums(firsts)
 
 
 def _check_header(listed: Sequence[str], used: Collection[str], known: Collection[str]) -> None:
+    """Checks that the MDP lists each name that it uses once, and only names of the problem."""
     is_right = len(set(listed)) == len(listed) and set(used) <= set(listed) <= set(known)
     require(is_right, "it must list each name that it uses once, and none that the problem lacks")
 
 
 def refuse_other_dynamics(first: Problem, second: Problem) -> None:
-    """An `InputError` unless the two have the same actions, in whichever order."""
+    """Raises `InputError` unless the two have the same actions, in whichever order."""
     if _actions(first) != _actions(second):
         raise InputError("the two problems have different actions, so they share no domain")
 
 
 def _actions(problem: Problem) -> object:
+    """Returns the problem's dynamics in a form whose equality ignores the order of actions."""
     if isinstance(problem.dynamics, FactoredDynamics):
         return {action.name: action for action in problem.dynamics.actions}
     return problem.dynamics
 
 
 def check_same_payments(first: Context, second: Context, graph: Graph) -> Finding:
-    """The graph is a whole product of both problems, and each of its nodes is due the same."""
+    """Proves that the graph covers every run of both problems, and each node is due the same."""
     refuse_other_dynamics(first.problem, second.problem)
     dues = []
     for context in (first, second):

@@ -1,4 +1,8 @@
-"""What the checker says: that a claim is true, that it is false, or that it was given a flaw."""
+"""What the checker says: that a claim is true, that it is false, or that it was given a flaw.
+
+A `Finding` settles a claim. A `FlawError` settles nothing, since a true claim can come with a bad
+certificate. That is why it is a kind of `UndecidedError`.
+"""
 
 import contextlib
 from collections.abc import Iterator
@@ -30,7 +34,11 @@ def require(truth: Any, flaw: str) -> None:
 
 @contextlib.contextmanager
 def input_errors_as_flaws(culprit: str = "a state that it lists") -> Iterator[None]:
-    """An error in a listed state is the fault of the list, since no run may reach that state."""
+    """Turns an `InputError` into a `FlawError` that blames the culprit.
+
+    A certificate may list a state that no run reaches, so an error there, such as a division by
+    zero, does not show that the problem is at fault.
+    """
     try:
         yield
     except InputError as error:

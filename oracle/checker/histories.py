@@ -1,6 +1,10 @@
-"""Runs the monitors along every path of a graph, on many histories at once.
+"""Runs the monitors along every path of a graph, for hypothesis G5 of docs/proof.md.
 
-A *history* here is a number that stands for the memory and the output of every monitor.
+A *monitor* is a deterministic automaton that reads states and outputs what one formula is due. A
+*history* is a sequence of states. Two that leave every monitor with the same memory and output are
+due the same from then on, so here a history is just a number that stands for those memories and
+outputs. There are finitely many, and a breadth-first search finds every pair of a node and a
+history that leads to it. The search works on arrays of many pairs at once.
 """
 
 import functools
@@ -19,6 +23,7 @@ from .monitors import LawsMonitor, Output, Step
 from .states import StateTable, formula_truth
 from .transitions import proposition_truth
 
+# The search gives up beyond this many pairs of a node and a history.
 MAX_PAIRS = 7_500_000
 EMPTY = 0  # the history before the first state
 
@@ -33,7 +38,8 @@ class Numbering(Generic[_Item]):
         self._numbers = {item: number for number, item in enumerate(self.items)}
 
     def add(self, items: Iterable[_Item]) -> Array:
-        """The number of each item."""
+        """Returns the number of each item, and gives the next free numbers to those that are new.
+        """
         found = []
         for item in items:
             found.append(self._numbers.setdefault(item, len(self.items)))
@@ -43,7 +49,11 @@ class Numbering(Generic[_Item]):
 
 
 def _state_formulae(formula: Formula | RewardMachine) -> list[Formula]:
-    """Propositional formulae whose truths are all that it can tell about a state."""
+    """Returns propositional formulae whose truths are all that the formula can tell of a state.
+
+    These are its largest propositional parts. For `prv (a or b) and c and d`, they are `a or b` and
+    `c and d`.
+    """
     if isinstance(formula, RewardMachine):
         return [edge.condition for edge in formula.edges]
     if formula.logic is Logic.PROPOSITIONAL:
@@ -58,10 +68,11 @@ def _state_formulae(formula: Formula | RewardMachine) -> list[Formula]:
 
 
 class _Track:
-    """One monitor, with its steps numbered. Step 0 stands before the first state.
+    """One monitor, with its steps numbered and cached.
 
-    States that its formula cannot tell apart have the same *letter*. One of them stands for all,
-    as no sequence of states is paid differently for that.
+    A *step* is a memory with an output, and step 0 stands before the first state. States that agree
+    on all the `_state_formulae` have the same *letter*. The monitor reads one example state for
+    each letter, which is enough because the formula cannot tell the others from it.
     """
 
     def __init__(self, context: Context, index: int, truths: dict[str, Array], count: int) -> None:
@@ -75,10 +86,11 @@ class _Track:
         self._known: dict[int, int] = {}  # the next step, by the key of a step and a letter
 
     def _example_of(self, letter: int) -> frozenset[str]:
+        """Returns the propositions that are true in the letter's example state."""
         return frozenset(name for name, truth in self._truths.items() if truth[letter])
 
     def after(self, steps: Array, states: Array) -> Array:
-        """The step that follows each of these when its state is read."""
+        """Returns the step that follows each of these when its state is read."""
         keys, key = np.unique(paired(steps, self.letter[states]), return_inverse=True)
         new = [each for each in keys.tolist() if each not in self._known]
         if new:
@@ -86,12 +98,14 @@ class _Track:
         return np.array([self._known[each] for each in keys.tolist()])[key]
 
     def _take(self, steps: Array, letters: Array) -> Array:
+        """Runs the monitor on each pair of a step and a letter, and returns the next steps."""
         distinct, which = np.unique(steps, return_inverse=True)
         memories = [self.steps.items[each][0] for each in distinct.tolist()]
         if not isinstance(self._monitor, LawsMonitor):
             pairs = zip(which.tolist(), letters.tolist(), strict=True)
             steps_taken = (self._monitor.step(memories[m], self._example(n)) for m, n in pairs)
             return self.steps.add(steps_taken)
+        # A `LawsMonitor` can have very many memories, so it takes all its steps at once, on arrays.
         truths = {name: truth[letters] for name, truth in self._truths.items()}
         columns = self._monitor.step_all(np.array(memories)[which], truths)
         members, same = classes_of([(column, 2) for column in columns], len(steps))
@@ -100,7 +114,7 @@ class _Track:
 
 
 class Successors(NamedTuple):
-    """A graph whose nodes are over the states of a table."""
+    """A graph in CSR form, in which each node is over one state of a table."""
 
     state: Array  # by node
     starts: Array
@@ -109,7 +123,10 @@ class Successors(NamedTuple):
 
 
 class Histories:
-    """The histories over a table of states."""
+    """The histories met so far over a table of states. Those of `extended` are added as found.
+
+    What history h is due at its last stage is `dues.items[due[h]]`.
+    """
 
     def __init__(self, context: Context, table: StateTable) -> None:
         self._context = context
@@ -127,25 +144,28 @@ class Histories:
         return len(self._steps.items)
 
     def _taken(self, history: int) -> list[Step]:
+        """Returns the memory and the output of each monitor."""
         steps = zip(self._tracks, self._steps.items[history], strict=True)
         return [track.steps.items[step] for track, step in steps]
 
     def memories(self, history: int) -> list[Memory]:
-        """The memory of each monitor."""
+        """Returns the memory of each monitor."""
         return [memory for memory, _ in self._taken(history)]
 
     def outputs(self, history: int) -> tuple[Output, ...]:
-        """The output of each monitor."""
+        """Returns the output of each monitor."""
         return tuple(output for _, output in self._taken(history))
 
     def extended(self, histories: Array, states: Array) -> Array:
-        """The histories that are one state longer."""
+        """Returns the history that each of these becomes when its state is read."""
+        # Pairs with the same history and letter have the same result, so only one is worked out.
         columns = [(histories, len(self)), (self._letter[states], self._letter_count)]
         members, same = classes_of(columns, len(states))
         distinct, which = np.unique(histories[members], return_inverse=True)
         steps = np.array([self._steps.items[each] for each in distinct.tolist()], np.int64)[which]
         for place, track in enumerate(self._tracks):
             steps[:, place] = track.after(steps[:, place], states[members])
+        # Equal results are numbered once, and the numbers are then spread back over all pairs.
         columns = [(steps[:, n], len(track.steps.items)) for n, track in enumerate(self._tracks)]
         firsts, alike = classes_of(columns, len(steps))
         longer: Array = self._steps.add(map(tuple, steps[firsts].tolist()))[alike][same]
@@ -154,26 +174,34 @@ class Histories:
         return longer
 
     def marks(self, histories: Array) -> tuple[Array, Array]:
-        """Whether each history violates the control knowledge, and whether it meets the goal."""
+        """Returns whether each history violates the control knowledge, and whether it meets the
+        goal."""
         violates = np.array([due.violates for due in self.dues.items])
         meets_goal = np.array([due.meets_goal for due in self.dues.items])
         return violates[self.due[histories]], meets_goal[self.due[histories]]
 
     def along(self, graph: Successors, *, has_memory: bool) -> tuple[Array, Array]:
-        """The pairs of `walk`. If neither the graph nor any formula has a memory, it is quicker to
-        take every node as a start, which covers those pairs."""
+        """Returns pairs of a node and a history, which include all the pairs of `walk`.
+
+        If neither the graph nor any formula has a memory, what is due depends on the last state
+        alone. The search is then skipped, and each node is paired with the history of just its own
+        state. So *every* node counts as reached, even one that no run reaches. That is sound, since
+        the checks are then made of more nodes, and never of fewer. A caller that needs to know
+        which nodes are really reached, as `minimality` does, must use `walk`.
+        """
         if has_memory or self._context.problem.logics:
             return self.walk(graph)
         nodes = np.arange(len(graph.state))
         return nodes, self.extended(np.full(len(nodes), EMPTY), graph.state)
 
     def walk(self, graph: Successors) -> tuple[Array, Array]:
-        """Every pair of a node and a history that leads to it, as two arrays.
+        """Returns every pair of a node and a history that leads to it, as two arrays.
 
         The pairs include the starts and are closed under the edges of the graph, except where the
         run ends. So by induction they cover every path, of whatever length.
         """
         seen: set[int] = set()
+        # Each waiting key pairs a node with the history just before that node's state is read.
         waiting = deque([paired(np.full(len(graph.starts), EMPTY), graph.starts)])
         while waiting:
             self._context.deadline.check(f"{len(seen):,} histories of {len(graph.state):,} nodes")

@@ -1,7 +1,11 @@
-"""Backward induction, rounded outwards.
+"""Backward induction for a finite horizon, rounded outwards.
 
 With a horizon, the Bellman equations define the values outright, stage by stage. Checking a table
-of them would take the same single pass as working it out, so a certificate carries none.
+of them would take the same single pass as working it out, so a certificate carries none. A backup
+is monotone, so rounding every step up gives upper bounds, and rounding down gives lower ones.
+
+A *row* is a node with one action. An *inner* node has rows. At any other, the run ends or the graph
+stops, and the value lies between the node's floor and ceiling in the `NormalForm`.
 """
 
 import functools
@@ -31,6 +35,7 @@ class Backup:
 
     @functools.cached_property
     def _chances(self) -> list[Any]:
+        """Returns the lower and the upper bounds on the probabilities, as sparse matrices."""
         from scipy.sparse import csr_array
 
         rows = self._rows
@@ -39,9 +44,11 @@ class Backup:
         return [csr_array((each, *layout), shape) for each in (rows.chance.low, rows.chance.high)]
 
     def _mean_at_most(self, values: Array) -> Array:
+        """Returns an upper bound on Σ p V(t) for each row. The caller must be rounding upwards."""
         rows = self._rows
         if values.dtype == object:
             return np.add.reduceat(rows.chance.low * values[rows.target], rows.entry_start[:-1])
+        # A product is greatest with the high chance if the value is positive, and else the low one.
         low, high = self._chances
         if values.min() >= 0:
             return np.asarray(high @ values)
@@ -50,7 +57,7 @@ class Backup:
         return np.asarray(high @ np.maximum(values, 0) + low @ np.minimum(values, 0))
 
     def worth(self, values: Array, side: int) -> Array:
-        """r + β Σ p V(t) for each row, rounded up if `side` is 1 and down if it is -1.
+        """Returns r + β Σ p V(t) for each row, rounded up if `side` is 1 and down if it is -1.
 
         An infinite value counts however small its chance is, and minus infinity counts first.
         """
@@ -69,7 +76,8 @@ class Backup:
 def _sweep(
     form: NormalForm, stages: Stages | None, worth: Callable[[Array], Array], ends: Array, last: Any
 ) -> tuple[Array, Array]:
-    """Each node's value at stage 0 and at stage 1, if `worth` gives the rows' from the nodes'.
+    """Returns each node's value at stage 0 and at stage 1, if `worth` gives the rows' from the
+    nodes'.
 
     A node without an action has its value in `ends`, and past the horizon every value is `last`.
     The policy is the one with these `stages`, or else the best one.
@@ -92,10 +100,10 @@ def _sweep(
 
 
 def induct(form: NormalForm, side: int, stages: Stages | None, origin: int) -> tuple[Array, Array]:
-    """Bounds on each node's value at stage 0 and at stage 1: upper ones if `side` is 1.
+    """Returns bounds on each node's value at stages 0 and 1: upper if `side` is 1, lower if -1.
 
-    All are less `origin`, which a task without a discount allows. A sure chance is then exactly 0,
-    even in floats.
+    `origin` is subtracted from every value, which a task without a discount allows. With an origin
+    of 1, a probability of 1 is held as 0, which floats multiply and add with no rounding.
     """
     ends = (form.ceiling if side == 1 else form.floor) - origin
     last = form.numbers([form.scoring.unmet - origin]).low
@@ -103,7 +111,10 @@ def induct(form: NormalForm, side: int, stages: Stages | None, origin: int) -> t
 
 
 def obeys_throughout(form: NormalForm, stages: Stages | None) -> Array:
-    """Whether the policy, or else some policy, is allowed at every stage from each node."""
+    """Returns whether the policy, or else some policy, violates nothing from each node.
+
+    This is the same induction on truths: a row obeys if all its targets do.
+    """
     if form.is_safe.all():
         return form.is_safe
     return _sweep(form, stages, lambda obeys: ~form.rows.may_reach(~obeys), form.is_safe, True)[0]

@@ -25,12 +25,17 @@ Interval = tuple[Value, Value]
 
 _C_LIBRARY = ctypes.CDLL("ucrtbase" if os.name == "nt" else None)
 _UPWARD_MODES = (0x800, 0x400000, 0x200)  # C's FE_UPWARD on x86, on ARM, and on Windows
+# Beyond this size, a number is not turned into a float.
 _LARGEST = 1e200  # sums of such numbers over any horizon stay finite
 
 
 @contextlib.contextmanager
 def rounding_upward(like: Array) -> Iterator[None]:
-    """Within it, arithmetic on arrays of that type never gives less than the true result."""
+    """Makes arithmetic on arrays of the type of `like` never give less than the true result.
+
+    Fractions need nothing. For floats, each platform's code for the mode is tried, and the mode is
+    tested before it is relied on. Raises `UndecidedError` if none works.
+    """
     if like.dtype == object:
         yield
         return
@@ -45,22 +50,23 @@ def rounding_upward(like: Array) -> Iterator[None]:
 
 
 def _rounds_up() -> bool:
-    """It also fails if a library has made the processor flush tiny results to zero."""
+    """Returns whether floats now round upwards, with tiny results not flushed to zero."""
     tiny = math.ulp(0)
     return 1 + tiny > 1 and tiny * tiny > 0
 
 
 def is_finite(values: Array) -> Array:
-    """`np.isfinite`, for fractions too."""
+    """Returns whether each value is finite. Unlike `np.isfinite`, it takes fractions too."""
     return (values > -math.inf) & (values < math.inf)
 
 
 def as_fractions(numbers: Iterable[Any]) -> Array:
-    """The numbers exactly. An infinity stays as it is."""
+    """Returns the numbers as exact fractions. An infinity stays as it is."""
     return np.array([each if abs(each) == math.inf else Fraction(each) for each in numbers], object)
 
 
 def _float_at_least(number: Value) -> float:
+    """Returns the least float that is not below the number."""
     give_up_if(_LARGEST < max(number, -number) < math.inf, "a number is too large for floats")
     nearest = float(number)
     return nearest if nearest >= number else math.nextafter(nearest, math.inf)
@@ -75,7 +81,7 @@ class Intervals:
 
     @staticmethod
     def around(numbers: Sequence[Value], *, exactly: bool) -> "Intervals":
-        """The narrowest intervals that hold these numbers."""
+        """Returns the narrowest intervals that hold these numbers."""
         if exactly:
             fractions = as_fractions(numbers)
             return Intervals(fractions, fractions)
@@ -84,7 +90,7 @@ class Intervals:
 
     @staticmethod
     def joined(parts: Sequence["Intervals"]) -> "Intervals":
-        """The parts, end to end."""
+        """Returns the parts, end to end."""
         low = np.concatenate([each.low for each in parts])
         return Intervals(low, np.concatenate([each.high for each in parts]))
 
@@ -99,22 +105,24 @@ class Intervals:
             return Intervals(-(-self.low - other.low), self.high + other.high)
 
     def at_most(self, side: int) -> Array:
-        """An upper bound on the numbers if `side` is 1, and on their negations if it is -1."""
+        """Returns an upper bound on the numbers if `side` is 1, and on their negations if it is -1.
+        """
         return self.high if side == 1 else -self.low
 
     def product_at_most(self, factors: Array) -> Array:
-        """An upper bound on the products with these factors, of whichever sign."""
+        """Returns an upper bound on the products with these factors, of whichever sign."""
         if self.low.dtype == object:
             return np.asarray(self.low * factors)
         with rounding_upward(self.low):
             return np.asarray(np.maximum(self.low * factors, self.high * factors))
 
     def times(self, other: "Intervals") -> "Intervals":
-        """The products. The numbers of `self` must not be negative, nor may its bounds be."""
+        """Returns the products. The numbers of `self` must not be negative, nor may its bounds be.
+        """
         return Intervals(-self.product_at_most(-other.low), self.product_at_most(other.high))
 
     def sums(self, firsts: Array) -> "Intervals":
-        """The sum of each run of numbers. The runs start at `firsts`, and none is empty."""
+        """Returns the sum of each run of numbers. The runs start at `firsts`, and none is empty."""
         with rounding_upward(self.low):
             low = -np.add.reduceat(-self.low, firsts)
             return Intervals(low, np.add.reduceat(self.high, firsts))

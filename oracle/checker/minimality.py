@@ -1,9 +1,9 @@
-"""That no two e-states of an equivalent MDP can be merged, and that none is unreachable.
+"""Proves by partition refinement, as in Moore's algorithm, that an equivalent MDP is minimal.
 
-Two e-states can be merged unless some continuation of their histories is paid or marked
-differently. Each e-state gets a signature that is a function of what is due along its
-continuations, as in Moore's algorithm. So two with different signatures are told apart by one,
-however poor the hash that makes the signatures is.
+An *e-state* is a state with a memory of the history. The MDP is minimal if every e-state is
+reachable and no two can be merged. Two over one state can be merged unless some continuation of
+their histories is paid or marked differently. A continuation is *feasible* if the dynamics can
+produce it. *Blind* minimality ignores the dynamics, and so admits any sequence of states.
 """
 
 import itertools
@@ -20,15 +20,19 @@ from .histories import Numbering
 
 
 def check_minimal(mdp: Equivalence) -> Finding:
-    """Feasible continuations tell every two e-states apart."""
+    """Proves that feasible continuations tell every two e-states apart, or raises `FlawError`."""
     require(len(each_once(_classes(mdp))) == mdp.count, "some e-states were not told apart")
     return Finding(True, "by partition refinement")
 
 
 def check_blind_minimal(mdp: Equivalence, continuations: Sequence[Sequence[State]]) -> Finding:
-    """Feasible continuations, or else these others, tell apart every two histories that lead to
-    different e-states."""
+    """Proves that every two histories that lead to different e-states are told apart.
+
+    Feasible continuations are tried first, and then the given ones. Those need no trust, because
+    each is run through the monitors here. Raises `FlawError` if they are not enough.
+    """
     classes = _classes(mdp).tolist()
+    # A case is an e-state with a history. Two cases share a key until they are told apart.
     cases = list(zip(*(each.tolist() for each in mdp.visits), strict=True))
     keys: dict[tuple[int, int], Hashable] = {case: classes[case[0]] for case in cases}
     for states in continuations:
@@ -40,7 +44,7 @@ def check_blind_minimal(mdp: Equivalence, continuations: Sequence[Sequence[State
 
 
 def _undecided(keys: dict[tuple[int, int], Hashable]) -> dict[tuple[int, int], Hashable]:
-    """The cases that share their key with a case of another e-state."""
+    """Returns the cases that share their key with a case of another e-state."""
     e_states: dict[Hashable, set[int]] = {}
     for (node, _), key in keys.items():
         e_states.setdefault(key, set()).add(node)
@@ -48,7 +52,7 @@ def _undecided(keys: dict[tuple[int, int], Hashable]) -> dict[tuple[int, int], H
 
 
 def _along(mdp: Equivalence, history: int, states: Sequence[State]) -> Hashable:
-    """What is due at the last stage of the history, and at each of these later ones."""
+    """Returns what is due at the last stage of the history, and at each of these later ones."""
     monitors = mdp.context.monitors
     memories = mdp.histories.memories(history)
     dues = [mdp.context.due(mdp.histories.outputs(history))]
@@ -60,21 +64,34 @@ def _along(mdp: Equivalence, history: int, states: Sequence[State]) -> Hashable:
 
 
 def _classes(mdp: Equivalence) -> Array:
-    """A class for each e-state, such that feasible continuations tell different classes apart."""
+    """Returns a class for each e-state, such that those in different classes cannot be merged.
+
+    The first classes are by state and by what is due now. Each round then gives an e-state a
+    *signature*: a random number for its own class, plus one for the class of each successor. Equal
+    signatures make the next classes.
+
+    Two e-states that can be merged start in one class, and their successors pair off into e-states
+    that can be merged too. So by induction they always get the same signature, whatever the random
+    numbers are. A collision can only join classes, which may lose a proof but cannot make one.
+    """
     graph = mdp.graph
     has_memory = bool(mdp.context.problem.logics)  # if not, `visits` takes each to be reached
     nodes, pasts = mdp.visits if has_memory else mdp.histories.walk(graph)
     require(len(each_once(nodes)) == len(mdp.mdp.states), "an e-state cannot be reached")
     due = np.empty(mdp.count, np.int64)
     due[nodes] = mdp.histories.due[pasts]
+    # If an e-state's histories were due slightly different rewards, it would have no one class.
     require(due[nodes] == mdp.histories.due[pasts], "an e-state is paid within a tolerance")
     _, classes = np.unique(paired(graph.state, due), return_inverse=True)
     own_salt, salt = np.random.default_rng(0).integers(1 << 63, size=(2, mdp.count))
     degree = np.diff(graph.first)
     known = 0
+    # `known` counts the classes of the round before. It stops once a round adds none, or each
+    # e-state has its own.
     while known <= classes.max() < mdp.count - 1:
         known = classes.max() + 1
         mdp.context.deadline.check(f"{known:,} of {mdp.count:,} e-states told apart")
+        # Only e-states that share a class and have successors can still be split.
         nodes = np.flatnonzero((np.bincount(classes)[classes] > 1) & (degree > 0))
         terms = salt[classes][graph.target[spans(graph.first, nodes)[0]]]
         signatures = own_salt[classes]

@@ -1,6 +1,9 @@
-"""Monitors: finite memories of a history that decide what is due, however long the history is.
+"""Monitors: deterministic automata that read the states of a run and output what is due.
 
-A monitor reads one formula. It follows an automaton that z3 has checked, or the one-step laws.
+A monitor serves one formula or reward machine. Its memory is finite, however long the run is, and
+its output is what `meaning.semantics` defines. It follows either the one-step laws of `laws`, or an
+automaton that z3 has checked. The states of such an automaton are *tests*, conditions on the
+neighbouring position, which `automata` explains with an example.
 """
 
 import functools
@@ -20,16 +23,16 @@ Step = tuple[Memory, Output]
 
 
 class Monitor(ABC):
-    """`initial` is the memory before the first state."""
+    """A deterministic automaton over states. `initial` is its memory before the first state."""
 
     initial: Memory
 
     @abstractmethod
     def step(self, memory: Memory, state: State) -> Step:
-        """The memory and the output after one more state."""
+        """Returns the memory and the output after one more state."""
 
     def is_hopeless(self, memory: Memory) -> bool:
-        """True only if the formula can hold at no later stage."""
+        """Returns True only if the formula can hold at no later stage."""
         return False
 
 
@@ -61,14 +64,20 @@ class LawsMonitor(Monitor):
         return tuple(after), output
 
     def step_all(self, memories: Array, truths: Mapping[str, Array]) -> list[Array]:
-        """`step` on rows of memories, and columns of the propositions' truths. Gives a column for
-        each part of the next memory, and one for the output."""
+        """Does `step` on rows of memories, and columns of the propositions' truths.
+
+        Returns a column for each part of the next memory, and then one for the output.
+        """
         columns = {**truths, **dict(zip(self._names, memories.T, strict=True))}
         return [formula_truth(law, columns.__getitem__, len(memories)) for law in self._laws]
 
 
 class PastMonitor(Monitor):
-    """Remembers the truth of each test. Now it is that of its case's target one stage ago."""
+    """Remembers the truth of every test of a past formula's automaton.
+
+    A test is true now just if the test that its case names for this state was true one stage ago.
+    Test 0 is the formula, and so is the output.
+    """
 
     def __init__(self, automaton: CheckedAutomaton) -> None:
         tests = range(len(automaton.tests))
@@ -81,8 +90,10 @@ class PastMonitor(Monitor):
 
 
 class LtlfMonitor(Monitor):
-    """Remembers a test of each conjunct. A test is about the next position, so the prefix so far
-    satisfies the conjunct if the test holds where there is none."""
+    """Remembers, for each conjunct of an LTLf formula, the test that the rest of the run must meet.
+
+    The run so far satisfies the conjunct if that test holds where there is no next position.
+    """
 
     def __init__(self, automata: Sequence[CheckedAutomaton]) -> None:
         self._automata = automata
@@ -98,7 +109,10 @@ class LtlfMonitor(Monitor):
 
 
 class FutureMonitor(Monitor):
-    """Remembers the test of an $FLTL formula after a history that was paid at every stage."""
+    """Remembers the test of an $FLTL formula after a history that was paid at every stage.
+
+    Control knowledge is kept while some continuation can still meet that test.
+    """
 
     def __init__(self, automaton: CheckedAutomaton, *, is_reward: bool) -> None:
         self._automaton = automaton

@@ -4,6 +4,10 @@ A run adds up the reward of each row that it takes, discounted, and then the val
 which it stops. What differs between tasks is only those amounts, and what a run that never ends is
 worth. Values are signed, so that more is always better. Where a graph stops before the run does,
 the memories of the histories alone bound what is still to come.
+
+A *row* is a node of the certificate's graph with one action. The tables under "Definitions" in
+docs/proof.md say what `scoring_of` and `NormalForm` compute, and `check_reward_bounds` checks
+hypothesis G6.
 """
 
 import math
@@ -49,7 +53,7 @@ class Scoring(NamedTuple):
 
 
 def scoring_of(task: Task) -> Scoring:
-    """This is the one place where the checker asks what is measured."""
+    """Returns how the task scores a run. Only here does the checker ask what is measured."""
     sign = task.sign
     endless = Endless.BEST if sign == 1 else Endless.WORST  # if it costs infinity
     match task.measure:
@@ -92,16 +96,19 @@ class NormalForm:
         self._fix(product.violates, [-math.inf] * len(last))
 
     def numbers(self, values: Sequence[Value]) -> Intervals:
-        """The values, in the arithmetic of the product."""
+        """Returns the values, in the arithmetic of the product."""
         return Intervals.around(values, exactly=self.product.exactly)
 
     def _fix(self, is_end: Array, value_by_due: Sequence[Value]) -> None:
+        """Sets the floor and the ceiling of these ends to their values, given by what they are due.
+        """
         values = self.numbers(value_by_due)[self.product.due[is_end]]
         self.floor[is_end] = values.low
         self.ceiling[is_end] = values.high
 
     def _before_the_end(self, reward_bounds: Sequence[RewardBounds]) -> Intervals:
-        """What a run that violates nothing can be worth from each node, whatever is done."""
+        """Returns what a run that violates nothing can be worth from each node, whatever is done.
+        """
         if reward_bounds:
             return check_reward_bounds(self.product, self.task, reward_bounds)
         scoring = self.scoring
@@ -112,6 +119,8 @@ class NormalForm:
         return Intervals(least, most)[is_unmet.astype(np.int64)]
 
     def _scored(self, rows: Rows, *, exactly: bool) -> Rows:
+        """Returns the rows with all that their stage adds as reward, in place of the action's
+        alone."""
         scoring = self.scoring
         by_due = [scoring.per_step + scoring.per_payment * due.reward for due in self.product.dues]
         reward = Intervals.around(by_due, exactly=exactly)[self.product.due[rows.owner]]
@@ -120,14 +129,16 @@ class NormalForm:
         return replace(rows, reward=reward)
 
     def exact_rows(self, chosen: Array) -> Rows:
-        """These rows again in fractions."""
+        """Returns these rows again in fractions."""
         return self._scored(self.product.exact_rows(chosen), exactly=True)
 
 
 def hopeless_nodes(product: Product) -> Array:
-    """The nodes from which the goal cannot be met later, whichever history has led there."""
+    """Returns the nodes from which the goal cannot be met later, whichever history has led there.
+    """
     if product.context.problem.goal is None:
         return np.zeros(product.size, bool)
+    # The goal's monitor is the last. A node has hope if any one of its histories has.
     goal = product.context.monitors[-1]
     histories = product.histories
     has_hope = [not goal.is_hopeless(histories.memories(n)[-1]) for n in range(len(histories))]
@@ -137,14 +148,19 @@ def hopeless_nodes(product: Product) -> Array:
 
 
 def counts_only_formulae(context: Context, task: Task) -> bool:
-    """Whether the value is a discounted sum, over every stage, of what the formulae pay."""
+    """Returns whether the value is a discounted sum, over every stage, of what the formulae pay."""
     may_end = context.problem.goal is not None or isinstance(context.domain, TableDomain)
     is_discounted = task.measure is Measure.REWARD and task.discount < 1 and task.horizon is None
     return is_discounted and not may_end and not context.domain.has_action_rewards
 
 
 def check_reward_bounds(product: Product, task: Task, given: Sequence[RewardBounds]) -> Intervals:
-    """Bounds on the value of each node, as if each reward could choose all later states."""
+    """Checks G6, and returns bounds on the value of each node.
+
+    For each reward and each memory of its monitor, the certificate bounds what that reward can
+    still pay, whatever states follow. A history is then worth what it is due now, plus something
+    between the sums of those bounds. A node gets the widest bounds of any history that reaches it.
+    """
     context = product.context
     histories = product.histories
     require(counts_only_formulae(context, task), "bounds by reward do not bound this task")
@@ -169,12 +185,16 @@ def check_reward_bounds(product: Product, task: Task, given: Sequence[RewardBoun
 def _check_inductive(
     context: Context, discount: Fraction, index: int, bounds: RewardBounds, firsts: list[Memory]
 ) -> None:
-    """Whatever state is read next, its payment and the bounds after it fit the bounds before it.
-    The discount is below 1, so by induction the bounds hold of all the later stages together."""
+    """Checks the bounds of one reward, at every memory that can follow those in `firsts`.
+
+    Whatever state is read next, its payment and the bounds after it must fit the bounds before it.
+    The discount is below 1, so by induction the bounds hold of all the later stages together.
+    """
     monitor = context.monitors[index]
     value = context.problem.rewards[index].value
     states = every_state(context.reads[index])
     memories = Numbering(firsts)
+    # The list grows as further memories are found.
     for memory in memories.items:
         context.deadline.check("bounds on what each reward can still pay")
         steps = {monitor.step(memory, state) for state in states}

@@ -1,4 +1,9 @@
-"""A certificate's policy as rows of the product, and whether a `Policy` object acts by it."""
+"""Reads a certificate's policy, and checks that a `Policy` object acts by it.
+
+A certificate names an action for each node. Here that becomes a *row* of the product, which is a
+node with one applicable action. So this checks the first part of hypothesis L1 of docs/proof.md:
+the policy's actions apply.
+"""
 
 import functools
 from collections.abc import Hashable, Iterator, Sequence
@@ -17,9 +22,14 @@ Actor = tuple[Policy, Sequence[Hashable]]  # an object, and its own node for eac
 
 
 def policy_rows(product: Product, names: Sequence[str], nodes: Array, actions: object) -> Array:
-    """The row for each node's action, or MISSING. An action at a leaf is ignored."""
+    """Returns the row for each node's action, or MISSING if it has none.
+
+    `actions` are places in `names`. An action at a node that is not inner is ignored. Raises
+    `FlawError` if any other does not apply.
+    """
     places = checked_indices(actions, "action", range(NO_ACTION, len(names)), len(nodes))
     known = product.context.action_number
+    # A name that the problem lacks gets a number that no row has.
     numbers = np.array([known.get(name, len(known)) for name in names], np.int64)
     acts = (places != NO_ACTION) & product.is_inner[nodes]
     rows = np.full(len(nodes), MISSING)
@@ -29,7 +39,11 @@ def policy_rows(product: Product, names: Sequence[str], nodes: Array, actions: o
 
 
 def policy_stages(product: Product, certificate: ListedCertificate, horizon: int) -> Stages:
-    """The policy at each stage: `action`, with the `changes` up to that stage applied."""
+    """Returns a function that yields the policy's rows at each stage, from the last to the first.
+
+    The policy at a stage is the certificate's `action`, with the `changes` up to that stage
+    applied. Each change is a triple of a stage, a node, and the node's action from then on.
+    """
     changes = np.zeros((0, 3), int) if certificate.changes is None else certificate.changes
     require(changes.shape[1:] == (3,), "`changes` must have three columns")
     changes = changes[np.argsort(changes[:, 0], kind="stable")]
@@ -37,9 +51,16 @@ def policy_stages(product: Product, certificate: ListedCertificate, horizon: int
     nodes = checked_indices(changes[:, 1], "changes", range(product.size))
     changed = policy_rows(product, certificate.actions, nodes, changes[:, 2])
     first = policy_rows(product, certificate.actions, np.arange(product.size), certificate.action)
+    # The changes of a stage are those from `cuts[stage]` up to `cuts[stage + 1]`.
     cuts = np.searchsorted(stages, np.arange(horizon + 1))
 
     def last_stage_first() -> Iterator[Array]:
+        """Yields the rows of the inner nodes, in the order that backward induction needs.
+
+        Changes run forwards in time, and a table for every stage would be too large. So the first
+        loop applies them all and keeps an undo log, `replaced`. That leaves the policy of the last
+        stage. The second loop undoes the changes, one stage at a time.
+        """
         rows = first.copy()
         replaced = np.empty_like(changed)
         for stage in range(horizon):
@@ -55,10 +76,11 @@ def policy_stages(product: Product, certificate: ListedCertificate, horizon: int
 
 
 def check_follows(product: Product, actor: Actor) -> None:
-    """The object takes the product's one action at each node, on every run.
+    """Checks that the object takes the product's one action at each node, on every run.
 
-    Its own nodes are right at the starts and along every edge, and so by induction on every run, if
-    the object depends on its arguments alone.
+    The actor lists the memory that the object should have at each node. If that is right at the
+    starts and is kept along every edge, then by induction it is right on every run. This assumes
+    that the object depends on its arguments alone.
     """
     policy, memories = actor
     flaw = "the policy is not the one that was checked"

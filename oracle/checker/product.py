@@ -1,8 +1,12 @@
 """Holds a certificate's graph to the problem, which makes it an MDP with the problem's values.
 
 The graph says only which node follows which. Actions, probabilities and rewards come from the
-problem. If the checks here pass, each run of the problem is one path of the graph for as long as
-it stays among expanded nodes, and the path is paid and ended exactly as the run is.
+problem. If the checks here pass, each run of the problem is one path of the graph for as long as it
+stays among expanded nodes, and the path is paid and ended exactly as the run is.
+
+These are hypotheses G3 and G5 of docs/proof.md. Each *node* is over one state, and stands for some
+of the histories that end in that state. A *row* is a node with one action, and an *entry* is one
+outcome of a row.
 """
 
 from dataclasses import replace
@@ -22,13 +26,17 @@ from .transitions import is_terminal, refuse_too_many, transitions_of
 
 
 class Product:
-    """The nodes that runs reach are of three sorts.
+    """The product MDP of a problem and a graph. Making one raises `FlawError` if they do not fit.
+
+    The nodes that runs reach are of three sorts.
 
     - An *end* violates the control knowledge, meets the goal, or is over a terminal state.
     - An *inner* node is any other that is expanded. Only these have `rows`.
     - The rest are the *frontier*.
 
-    The reward of a row is its action's alone. With `only`, each node has just that one action.
+    The reward of a row is its action's alone, and a node's own is in `dues[due[node]]`. History
+    `visitor[i]` reaches node `visited[i]`. With `only`, each node has just that one action, so the
+    product is the Markov chain of a policy. If it is made `exactly`, its numbers are fractions.
     """
 
     def __init__(
@@ -58,7 +66,11 @@ class Product:
         require(has_action[self.is_inner], "it expands a node that has no action, and is no end")
 
     def _check_closed(self, graph: Graph, is_expanded: Array, only: Array | None) -> Rows:
-        """Gives each expanded node its state's actions, and each outcome the node that follows."""
+        """Checks G3, and returns the rows of the expanded nodes, with nodes as their targets.
+
+        The rows are first worked out by state. If the graph has no `successors`, node i is over
+        state i, and that is all. Otherwise each node takes a copy of its state's rows.
+        """
         nodes = np.flatnonzero(is_expanded)
         states = self.state[nodes]
         rows, _ = transitions_of(self.context, self.table, each_once(states), exactly=self.exactly)
@@ -76,7 +88,7 @@ class Product:
         return replace(rows, target=self._nodes_that_follow(graph, rows))
 
     def _nodes_that_follow(self, graph: Graph, rows: Rows) -> Array:
-        """For each entry, the one successor of its node that is over the entry's state."""
+        """Returns for each entry, the one successor of its node that is over the entry's state."""
         given = checked_indices(graph.successors, "successors", range(self.size))
         first = arrays.checked_offsets(graph.successor_start, "successor_start", self.size, given)
         first_entry = rows.entry_start[rows.row_start(self.size)]
@@ -86,6 +98,7 @@ class Product:
             successors = given[places]
             keys = paired(np.repeat(nodes, counts), self.state[successors])
             order = np.argsort(keys, kind="stable")
+            # Sorted by node and state, the successor may change only where that key does.
             is_new = is_first_of_run(keys[order])
             is_other = is_first_of_run(successors[order])
             require(is_new | ~is_other, "a node has two successors over one state")
@@ -97,7 +110,7 @@ class Product:
         return np.concatenate(targets)
 
     def _check_histories(self, rows: Rows, *, has_memory: bool) -> None:
-        """Finds what is due at each node, which all of the histories that reach it must share."""
+        """Checks G5: all the histories that reach a node are due the same. Records what that is."""
         self.histories = Histories(self.context, self.table)
         first = rows.entry_start[rows.row_start(self.size)]
         graph = Successors(self.state, self.starts, first, rows.target)
@@ -105,6 +118,7 @@ class Product:
         self.dues = self.histories.dues.items
         self.due = np.full(self.size, MISSING)  # by node: a place in `dues`
         self.due[self.visited] = self.histories.due[self.visitor]
+        # Of several writes to one node, one wins. Reading back shows whether any other differed.
         is_shared = self.due[self.visited] == self.histories.due[self.visitor]
         require(is_shared, "one node stands for histories that are paid or marked differently")
         self.is_reached = self.due != MISSING
@@ -112,11 +126,12 @@ class Product:
         self.meets_goal = self.is_reached & np.array([d.meets_goal for d in self.dues])[self.due]
 
     def state_at(self, node: int) -> State:
-        """The state that the node is over."""
+        """Returns the state that the node is over."""
         return self.context.domain.state_of(self.table.numbers(self.state[node]))
 
     def exact_rows(self, chosen: Array) -> Rows:
-        """These rows again in fractions. A state's outcomes always come in the same order."""
+        """Returns these rows again in fractions. A state's outcomes always come in the same order.
+        """
         rows = self.rows.take(chosen)
         states = self.state[rows.owner]
         exact, _ = transitions_of(self.context, self.table, each_once(states), exactly=True)

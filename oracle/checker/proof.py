@@ -2,6 +2,14 @@
 
 Its steps are public, so that the hints can fill in, between two steps, what a certificate leaves
 out. Each step takes only what the step before has checked.
+
+The steps follow docs/proof.md:
+
+  1. `Product` checks that the certificate's graph unrolls the problem (G2 to G5).
+  2. `NormalForm` turns the task into maximising a total, and bounds it at the leaves (G6).
+  3. `Inequalities` checks the bounds at each node (U1 to U4, L1 to L4). With a horizon,
+     `by_induction` computes them instead.
+  4. `at_the_start` checks the start nodes (G1), and weighs their bounds into a `Proof`.
 """
 
 import math
@@ -48,7 +56,7 @@ class Proof:
 
 
 def check(problem: Problem, task: Task, certificate: Certificate, deadline: Deadline) -> Proof:
-    """What a complete certificate proves. It raises `FlawError` at a hypothesis that is false."""
+    """Returns what a complete certificate proves. Raises `FlawError` if a hypothesis fails."""
     if isinstance(certificate, DiagramCertificate):
         return of_diagrams(Context(problem, {}, deadline), task, certificate)
     context = Context(problem, certificate.automata, deadline)
@@ -61,7 +69,7 @@ def check(problem: Problem, task: Task, certificate: Certificate, deadline: Dead
 
 
 def of_diagrams(context: Context, task: Task, certificate: DiagramCertificate) -> Proof:
-    """What a certificate of diagrams proves."""
+    """Returns what a certificate of diagrams proves."""
     lower, upper = diagram_bounds(context, task, certificate)
     how = "z3 for the translation, and one backup in fractions on decision diagrams"
     return Proof(context.problem, task, lower, upper, obeys=True, finding=Finding(True, how))
@@ -86,18 +94,20 @@ class NodeBounds:
 
 
 def signed_bounds(form: NormalForm, certificate: ListedCertificate) -> tuple[Array, Array]:
-    """The certificate's L and U, turned so that more is better."""
+    """Returns the certificate's L and U, turned so that more is better."""
     lower = _checked_values(form.product, certificate.lower, "lower")
     upper = _checked_values(form.product, certificate.upper, "upper")
     return (lower, upper) if form.task.sign == 1 else (-upper, -lower)
 
 
 def _checked_values(product: Product, given: object, name: str) -> Array:
+    """Returns one bound for each node, in the product's arithmetic, if all are numbers."""
     values = checked(given, name, "fiuO" if product.exactly else "fiu", product.size)
     if values.dtype == object:
         require([type(each) in (Fraction, float) for each in values], "a bound is not a number")
     else:
         values = values.astype(float)
+    # Only a NaN differs from itself.
     require(values == values, "a bound is not a number")
     return as_fractions(values.tolist()) if product.exactly else values
 
@@ -120,7 +130,7 @@ class Inequalities:
         self.demands = {name: demand for name, demand in demands.items() if len(demand.rows)}
 
     def with_ranks(self, ranks: Mapping[str, object]) -> NodeBounds:
-        """The bounds, if these ranks meet the demands."""
+        """Returns the bounds, if these ranks meet the demands."""
         form = self._form
         for name, demand in self.demands.items():
             rank = checked(ranks.get(name), name, "iu", form.product.size)
@@ -133,7 +143,8 @@ class Inequalities:
 def by_induction(
     form: NormalForm, certificate: ListedCertificate, *, is_nearly_sure: bool = False
 ) -> NodeBounds:
-    """The bounds under a horizon. If the certificate has no policy, they are for the best one.
+    """Returns the bounds under a horizon. If the certificate has no policy, they are for the best
+    one.
 
     If a probability `is_nearly_sure`, what it lacks of 1 is bounded instead, which is more precise.
     """
@@ -151,7 +162,7 @@ def by_induction(
 
 
 def at_the_start(bounds: NodeBounds) -> Proof:
-    """Checks that the graph starts as the problem does, and weighs the bounds of its starts."""
+    """Checks G1, that the graph starts as the problem does, and weighs the bounds of its starts."""
     form = bounds.form
     product = form.product
     starts = product.starts
@@ -171,12 +182,13 @@ def at_the_start(bounds: NodeBounds) -> Proof:
 
 
 def of_policy(bounds: NodeBounds, actor: Actor) -> Proof:
-    """What is proved of a `Policy` object, given the bounds of its Markov chain."""
+    """Returns what is proved of a `Policy` object, given the bounds of its Markov chain."""
     check_follows(bounds.form.product, actor)
     return replace(at_the_start(bounds), policy=actor[0])
 
 
 def _mean(chances: Sequence[Fraction], values: Array) -> Value:
+    """Returns the exact mean. Any infinity decides it, and minus infinity comes first."""
     for infinity in (-math.inf, math.inf):
         if (values == infinity).any():
             return infinity

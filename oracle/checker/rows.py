@@ -1,4 +1,9 @@
-"""The transitions of an MDP, laid out like a sparse matrix."""
+"""The transitions of an MDP, laid out like a sparse matrix in CSR form.
+
+A *row* is a state-action pair, and its *owner* is the state, or the node of a graph. An *entry* is
+one outcome of a row: a target with its chance. The entries of row i are those from `entry_start[i]`
+up to `entry_start[i + 1]`.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -14,7 +19,7 @@ from .intervals import Intervals
 
 @dataclass(frozen=True)
 class Rows:
-    """A *row* is a state or a node with one of its actions, and an *entry* is one of its outcomes.
+    """Some rows with their entries. Rewards and chances are intervals that hold the true ones.
 
     Rows are ordered by owner and then by action. Each has at least one entry, and its true chances
     are positive and sum to exactly 1. Two of its entries may have the same target.
@@ -29,7 +34,7 @@ class Rows:
 
     @staticmethod
     def joined(parts: Sequence["Rows"]) -> "Rows":
-        """The parts, end to end."""
+        """Returns the parts, end to end."""
         owner = np.concatenate([each.owner for each in parts])
         action = np.concatenate([each.action for each in parts])
         reward = Intervals.joined([each.reward for each in parts])
@@ -43,21 +48,21 @@ class Rows:
 
     @functools.cached_property
     def lengths(self) -> Array:
-        """The number of entries of each row."""
+        """Returns the number of entries of each row."""
         return np.diff(self.entry_start).astype(np.int32)
 
     def take(self, chosen: Array) -> "Rows":
-        """The rows with these numbers."""
+        """Returns the rows with these numbers."""
         entries, lengths = spans(self.entry_start, chosen)
         by_row = self.owner[chosen], self.action[chosen], self.reward[chosen]
         return Rows(*by_row, offsets_of(lengths), self.target[entries], self.chance[entries])
 
     def row_start(self, owner_count: int) -> Array:
-        """Where the rows of each owner start, and where the last ones end."""
+        """Returns where the rows of each owner start, and where the last ones end."""
         return offsets_of(np.bincount(self.owner, minlength=owner_count))
 
     def find(self, owners: Array, actions: Array) -> Array:
-        """The row of each owner for its action, or MISSING."""
+        """Returns the row of each owner for its action, or MISSING."""
         return positions_in(paired(self.owner, self.action), paired(owners, actions))
 
     def by_entry(self, by_row: Array) -> Array:
@@ -65,11 +70,11 @@ class Rows:
         return np.repeat(by_row, self.lengths)
 
     def has_entry(self, by_entry: Array) -> Array:
-        """Whether each row has an entry that is true."""
+        """Returns whether each row has an entry that is true."""
         return np.bitwise_or.reduceat(by_entry, self.entry_start[:-1])
 
     def may_reach(self, is_wanted: Array) -> Array:
-        """Whether each row has a target that is wanted."""
+        """Returns whether each row has a target that is wanted."""
         if not is_wanted.any():
             return np.zeros(len(self), bool)
         return self.has_entry(is_wanted[self.target])

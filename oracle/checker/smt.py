@@ -1,4 +1,9 @@
-"""Questions for z3, written as SMT-LIB text, which is many times quicker than its Python terms."""
+"""Questions for z3, written as SMT-LIB text, which is many times quicker than its Python terms.
+
+A *term* is a string such as `(and v0 (not v1))`. A `Script` collects the unknowns and the
+definitions that terms refer to. It proves a claim by having z3 find its negation unsatisfiable.
+proofs/oracle_rules.py checks that the text of each connective means what it should.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -12,38 +17,39 @@ from nmrdp.model import Branch, Formula, Op, Tree, subformulae
 from ..meaning import Deadline, UndecidedError
 from .findings import require
 
+# z3 needs a finite time limit, in milliseconds that fit in 32 bits.
 _MOST_SECONDS = 1e6
 CONNECTIVES = {Op.NOT: "not", Op.AND: "and", Op.OR: "or", Op.IMPLIES: "=>", Op.IFF: "="}
 
 
 def truth(value: bool) -> str:
-    """The term of a truth value."""
+    """Returns the term of a truth value."""
     return "true" if value else "false"
 
 
 def real(number: Fraction | int) -> str:
-    """The term of a number."""
+    """Returns the term of a number."""
     text = f"(/ {abs(number.numerator)}.0 {number.denominator}.0)"
     return f"(- {text})" if number < 0 else text
 
 
 def every(terms: Iterable[str]) -> str:
-    """The conjunction."""
+    """Returns the conjunction of the terms, which is true if there are none."""
     return f"(and true {' '.join(terms)})"
 
 
 def some(terms: Iterable[str]) -> str:
-    """The disjunction."""
+    """Returns the disjunction of the terms, which is false if there are none."""
     return f"(or false {' '.join(terms)})"
 
 
 def total(terms: Iterable[str]) -> str:
-    """The sum."""
+    """Returns the sum of the terms, which is 0 if there are none."""
     return f"(+ 0.0 {' '.join(terms)})"
 
 
 def tree_term(tree: Tree, proposition: Callable[[str], str]) -> str:
-    """The number at the leaf to which a decision tree leads."""
+    """Returns the number at the leaf to which a decision tree leads."""
     if not isinstance(tree, Branch):
         return real(tree)
     if_true = tree_term(tree.if_true, proposition)
@@ -51,7 +57,7 @@ def tree_term(tree: Tree, proposition: Callable[[str], str]) -> str:
 
 
 def is_sat(solver: Any, *assumptions: Any) -> bool:
-    """Whether the solver's assertions have a model. If z3 cannot tell, nothing is decided."""
+    """Returns whether the assertions have a model. Raises `UndecidedError` if z3 cannot tell."""
     answer = solver.check(*assumptions)
     if answer == z3.unknown:
         if "keyboard" in solver.reason_unknown():  # z3 takes Ctrl-C for itself
@@ -69,19 +75,23 @@ class Script:
         self._variables: dict[object, str] = {}
 
     def variable(self, key: object) -> str:
-        """An unknown. The same key always gives the same one."""
+        """Returns an unknown. The same key always gives the same one."""
         if key not in self._variables:
             self._variables[key] = f"v{len(self.lines)}"
             self.lines.append(f"(declare-const v{len(self.lines)} Bool)")
         return self._variables[key]
 
     def define(self, term: str, sort: str = "Bool") -> str:
-        """A short name for the term."""
+        """Returns a short name for the term."""
         self.lines.append(f"(define-fun d{len(self.lines)} () {sort} {term})")
         return f"d{len(self.lines) - 1}"
 
     def encoder(self, proposition: Callable[[str], str]) -> Callable[[Formula], str]:
-        """Gives the term of a propositional formula, in which each atom is `proposition(name)`."""
+        """Returns a function from a propositional formula to its term.
+
+        Each atom becomes `proposition(name)`. A subformula is defined once, however often it is
+        used.
+        """
         terms: dict[Formula, str] = {}
 
         def encode(root: Formula) -> str:
@@ -100,7 +110,7 @@ class Script:
         return encode
 
     def solver(self, assertions: Iterable[str]) -> Any:
-        """A z3 solver that holds the script and these assertions."""
+        """Returns a z3 solver that holds the script and these assertions."""
         text = "\n".join([*self.lines, *(f"(assert {each})" for each in assertions)])
         solver = z3.SimpleSolver()
         solver.set("timeout", math.ceil(1000 * min(self.deadline.check(), _MOST_SECONDS)))
@@ -108,11 +118,12 @@ class Script:
         return solver
 
     def each_satisfiable(self, terms: list[str]) -> list[bool]:
-        """Whether each term, on its own, can be true."""
+        """Returns whether each term, on its own, can be true."""
+        # One solver serves all the terms. Each is asserted under a switch that is assumed in turn.
         switches = [self.variable(("switch", term)) for term in terms]
         solver = self.solver(f"(=> {s} {term})" for s, term in zip(switches, terms, strict=True))
         return [is_sat(solver, z3.Bool(switch)) for switch in switches]
 
     def proves(self, claim: str) -> bool:
-        """Whether the claim is true whatever the unknowns are."""
+        """Returns whether the claim is true whatever the unknowns are."""
         return not is_sat(self.solver([f"(not {claim})"]))

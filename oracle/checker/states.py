@@ -1,7 +1,8 @@
-"""A table of states: finding one again, and evaluating a formula or an expression in many at once.
+"""A table of states, which checks hypothesis G2 of docs/proof.md: they are distinct and in range.
 
-There is no arithmetic here. An expression's value comes from its definition in `meaning`, once for
-each combination of the variables that it reads.
+The table can find a state again from its variables, and evaluate an expression in many states at
+once. It has no arithmetic of its own to trust. An expression's value comes from its definition in
+`meaning`, once for each combination of the variables that it reads.
 """
 
 import functools
@@ -19,6 +20,7 @@ from ..meaning.expressions import value
 from .arrays import MISSING, classes_of, each_once, paired, positions_in
 from .findings import require
 
+# How many bits of an int64 are filled. The sign bit stays clear.
 _WORD_BITS = 62
 
 _CONNECTIVES: dict[Op, Callable[..., Array]] = {
@@ -31,7 +33,8 @@ _CONNECTIVES: dict[Op, Callable[..., Array]] = {
 
 
 def formula_truth(formula: Formula, truth_of: Callable[[str], Array], count: int) -> Array:
-    """The truth of a propositional formula in `count` states, given that of each proposition."""
+    """Returns the truth of a propositional formula in `count` states, given that of each
+    proposition."""
     truths: dict[Formula, Array] = {}
     for each in subformulae(formula):
         if each.args:
@@ -48,10 +51,14 @@ def _evaluate(terms: Sequence[Expression], names: Sequence[str], numbers: Number
 
 
 class StateTable:
-    """Distinct states, numbered. Each is also a row of `words`, with bits for each variable."""
+    """Distinct states, numbered from 0.
+
+    `column[name]` has a variable's value in each state. Each state is also packed into a row of
+    64-bit `words`, with a bit field for each variable that holds its value less its lowest value.
+    """
 
     def __init__(self, variables: Sequence[Variable], names: Sequence[str], matrix: Array) -> None:
-        """`matrix` has a row for each state, and a column for each of the `names`."""
+        """Checks and packs `matrix`, which has a row for each state and a column for each name."""
         self.variables = {each.name: each for each in variables}
         require(sorted(names) == sorted(self.variables), "its variables are not the problem's")
         is_table = matrix.dtype.kind in "iub" and matrix.shape[1:] == (len(names),)
@@ -79,12 +86,19 @@ class StateTable:
         self._values = functools.cache(_evaluate)
 
     def _above_low(self, name: str, states: Array | slice) -> Array:
+        """Returns the variable's value in these states, less its lowest value."""
         return self.column[name][states].astype(np.int64) - self.variables[name].low
 
     def _keys(self, words: Array) -> Array:
-        """One number for each row of words. Listed states that differ have different numbers.
+        """Returns one sortable number for each row of words. Listed states get distinct numbers.
 
-        Each further word is paired with the key so far, both as places among the listed states'.
+        With one word, the key is that word. Two words do not fit in one number, so each is replaced
+        by its place among the values that the listed states have there, and the two small places
+        are packed together. The result is combined with a third word in the same way, and so on.
+        For example, if the listed states are (10, 7) and (50, 3), their keys pack (0, 1) and (1,
+        0).
+
+        A state that is not listed may get the key of one that is. So `find` compares the words too.
         """
         keys = words[:, 0]
         for place, word in enumerate(words.T[1:]):
@@ -95,19 +109,24 @@ class StateTable:
         return keys
 
     def find(self, words: Array) -> Array:
-        """The number of the state that each row of words is, or MISSING."""
+        """Returns the number of the state that each row of words is, or MISSING."""
         keys = self._keys(words)
         order = np.argsort(keys)  # searching in order is quicker
         candidates = np.empty(len(words), np.int32)
         candidates[order] = self._order[positions_in(self._ordered, keys[order])]
+        # A key that is missing or shared gives some other state as candidate, which fails here.
         return np.where((self.words[candidates] == words).all(axis=1), candidates, MISSING)
 
     def numbers(self, state: int) -> Numbers:
-        """The state's value of each variable, in the problem's order."""
+        """Returns the state's value of each variable, in the problem's order."""
         return tuple(int(self.column[name][state]) for name in self.variables)
 
     def values(self, expressions: Sequence[Expression], states: Array) -> tuple[list[Any], Array]:
-        """The distinct cases, each with every expression's value; and the case of each state."""
+        """Evaluates the expressions in these states, and returns the pair (cases, case).
+
+        States that agree on the variables that are read form one case. `cases[case[i]]` lists the
+        value of each expression in the i-th state.
+        """
         names = tuple({v.value: None for each in expressions for v in each.variables()})
         sizes = [self.variables[name].high - self.variables[name].low + 1 for name in names]
         columns = [self._above_low(name, states) for name in names]
@@ -119,12 +138,16 @@ class StateTable:
         return [self._values(key, names, tuple(each)) for each in examples.tolist()], case
 
     def truth(self, test: Expression, states: Array, known: dict[Expression, Array]) -> Array:
-        """Its truth in each of the states. `known` keeps what is found for these same states."""
+        """Returns the truth of a Boolean expression in each of the states.
+
+        `known` caches results, and must only ever be used with these same states.
+        """
         if test in known:
             return known[test]
         if test.op == "not":
             truth = ~self.truth(test.args[0], states, known)
         elif test.op in ("and", "or"):
+            # The neutral truth leaves the result open: true for `and`, and false for `or`.
             neutral = test.op == "and"
             is_open = np.ones(len(states), bool)  # where no operand has decided it yet
             for arg in test.args:

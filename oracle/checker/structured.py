@@ -1,7 +1,10 @@
-"""The equivalence of a structured MDP, by z3 for all e-states at once.
+"""Proves a structured MDP equivalent to a problem, by induction with z3 over all e-states at once.
 
-The invariant is that each temporal variable has the truth of the formula that it is said to mean.
-z3 proves it inductive, and proves that it implies the right rewards and marks.
+A structured MDP adds *temporal variables* to the problem's propositions, to remember the history.
+An *e-state* gives a truth to both kinds. Each temporal variable has an update, and a past formula
+that it is said to mean. The invariant is that each has the truth of that formula. z3 proves it
+inductive, and proves that it implies the right rewards and the right verdict of the control
+knowledge. The four conditions are those of `equivalence`.
 """
 
 from collections.abc import Callable
@@ -20,7 +23,7 @@ _PROVED = Finding(True, "symbolically: z3, for all states at once")
 
 
 def refuse_malformed(context: Context, mdp: StructuredMDP) -> None:
-    """An `InputError` unless the MDP says one thing, in names that it declares."""
+    """Raises `InputError` unless the MDP is unambiguous, and declares every name that it uses."""
     formulae = [*mdp.updates.values(), *(test for _, test in mdp.rewards), mdp.obeys]
     if mdp.reachable is not None:
         formulae.append(mdp.reachable)
@@ -41,7 +44,7 @@ def refuse_malformed(context: Context, mdp: StructuredMDP) -> None:
 
 
 def check_none_left_out(left_out: list[int]) -> Finding:
-    """The MDP's `reachable` has every e-state that `as_explicit` has listed."""
+    """Finds whether the MDP's `reachable` has every e-state that `as_explicit` has listed."""
     return Finding(not left_out, "by listing")
 
 
@@ -71,6 +74,10 @@ class StructuredEquivalence:
         is_declared_once = len(set(mdp.propositions)) == len(mdp.propositions)
         is_known = set(mdp.propositions) <= set(problem.propositions)
         require(is_declared_once and is_known, "its propositions are not the problem's")
+        # Three encoders read a formula in an unknown e-state (`_now`), in one that follows it
+        # (`_next`), and at the start (`_first`). In the next e-state the propositions are new
+        # unknowns, while the temporal variables and the neighbour variables of `laws` are fixed by
+        # this one.
         self._script = Script(context.deadline)
         self._now = self._script.encoder(self._script.variable)
         following = {name: self._now(each) for name, each in {**shifted, **mdp.updates}.items()}
@@ -79,6 +86,7 @@ class StructuredEquivalence:
         self._first = self._script.encoder(lambda name: truth(name in mdp.initial | {EDGE.name}))
 
     def _primed(self, name: str) -> str:
+        """Returns the unknown for a proposition's truth in the next state."""
         return self._script.variable((name, "next"))
 
     def _prove(self, claims: list[str]) -> Finding:
@@ -86,37 +94,43 @@ class StructuredEquivalence:
         return _PROVED
 
     def _prove_inductively(self, claims: list[str]) -> Finding:
-        """The invariant holds at the start, survives any next state, and implies the claims."""
+        """Proves that the invariant holds at the start, survives any step, and implies the claims.
+        """
         step = every([self._invariant(self._next), *claims])
         induction = f"(=> {self._invariant(self._now)} {step})"
         return self._prove([self._invariant(self._first), induction])
 
     def _invariant(self, encode: Callable[[Formula], str]) -> str:
+        """Returns the term which says that each temporal variable has the truth of its meaning."""
         meanings = self._mdp.meanings.items()
         return every(f"(= {encode(atom(n))} {encode(self._laws.now[f])})" for n, f in meanings)
 
     def _chance(self, action: Action, name: str) -> str:
+        """Returns the term of the probability that the action makes the proposition true."""
         unchanged = Branch(name, Fraction(1), Fraction(0))
         return tree_term(action.effects.get(name, unchanged), self._script.variable)
 
     def check_all(self) -> None:
-        """All four conditions, and the marks."""
+        """Proves all four conditions, and the marks."""
         for condition in (self.start, self.actions, self.transitions, self.rewards, self.marks):
             condition()
 
     def start(self) -> Finding:
-        """Condition 1."""
+        """Proves condition 1: without its temporal variables, the first e-state is the start."""
         check_starts(self._context, [self._mdp.initial.difference(self._mdp.updates)])
         return _PROVED
 
     def actions(self) -> Finding:
-        """Condition 2."""
+        """Proves condition 2: each action applies just where the problem's does."""
         pairs = [(given.precondition, due.precondition) for given, due in self._pairs]
         return self._prove([f"(= {self._now(given)} {self._now(due)})" for given, due in pairs])
 
     def transitions(self) -> Finding:
-        """Condition 3. Temporal variables are functions of the e-state before, so each successor
-        state has one e-state."""
+        """Proves condition 3: each action gives each proposition the problem's probability.
+
+        Temporal variables are functions of the e-state before, so a successor state has one
+        e-state.
+        """
         claims = []
         for given, due in self._pairs:
             for name in {**given.effects, **due.effects}:
@@ -124,7 +138,7 @@ class StructuredEquivalence:
         return self._prove(claims)
 
     def rewards(self) -> Finding:
-        """Condition 4."""
+        """Proves condition 4: each stage and each action pays what is due."""
         amounts = [amount for amount, _ in self._mdp.rewards]
         given = [self._now(test) for _, test in self._mdp.rewards]
         due_amounts = [reward.value for reward in self._context.problem.rewards]
@@ -139,12 +153,13 @@ class StructuredEquivalence:
         return self._prove_inductively(claims)
 
     def marks(self) -> Finding:
-        """`obeys` holds exactly where the control knowledge does."""
+        """Proves that `obeys` holds exactly where the control knowledge does."""
         due = every(self._now(self._laws.now[formula]) for formula in self._control)
         return self._prove_inductively([f"(= {self._now(self._mdp.obeys)} {due})"])
 
     def reachable(self, formula: Formula) -> Finding:
-        """The formula holds at the start, and no possible transition leads out of it."""
+        """Proves that the formula holds at the start, and no possible transition leads out of it.
+        """
         moves = []
         for action in self._mdp.actions:
             is_possible = [self._now(action.precondition)]
@@ -157,4 +172,5 @@ class StructuredEquivalence:
 
 
 def _paid(amounts: list[Fraction], tests: list[str]) -> str:
+    """Returns the term of the sum of the amounts whose tests hold."""
     return total(f"(ite {test} {real(n)} 0.0)" for n, test in zip(amounts, tests, strict=True))

@@ -1,6 +1,8 @@
-"""Holds tables by state to proved bounds: values, Q-values, and a policy from every start.
+"""Holds a solver's tables to proved bounds: values, Q-values, and a policy from every state.
 
-The dynamics are explicit, and the graph has one start over each of their states, in order.
+The dynamics are explicit, and the certificate's graph has one start node over each of their states,
+in order. So its bounds enclose the optimum from each state. As in `claims`, an item is found right
+or wrong only if it is so throughout those bounds. Otherwise `UndecidedError` is raised.
 """
 
 import math
@@ -22,7 +24,7 @@ _TOO_NEAR = "a value lies too near the edge of epsilon"
 
 
 def _by_state(bounds: NodeBounds) -> dict[int, Interval]:
-    """The bounds at each start, by the number of its state."""
+    """Returns the bounds at each start, by the number of its state."""
     product = bounds.form.product
     require(bounds.origin == 0, "the bounds have another origin")
     states = product.table.column[STATE_NUMBER][product.state[product.starts]].tolist()
@@ -31,6 +33,7 @@ def _by_state(bounds: NodeBounds) -> dict[int, Interval]:
 
 
 def _optimum_by_state(bounds: NodeBounds) -> list[Interval]:
+    """Returns bounds on the optimum from each state, if they cover all states and all policies."""
     product = bounds.form.product
     optimum = _by_state(bounds)
     count = product.table.variables[STATE_NUMBER].high + 1
@@ -40,7 +43,8 @@ def _optimum_by_state(bounds: NodeBounds) -> list[Interval]:
 
 
 def _is_near(claimed: Value, low: Value, high: Value, margin: Fraction) -> bool:
-    """Whether the claim is within the margin of a truth that lies between `low` and `high`."""
+    """Returns whether the claim is within the margin of a truth that lies between `low` and `high`.
+    """
     centre = claimed if abs(claimed) == math.inf else Fraction(claimed)
     if centre - margin <= low and high <= centre + margin:
         return True
@@ -49,7 +53,7 @@ def _is_near(claimed: Value, low: Value, high: Value, margin: Fraction) -> bool:
 
 
 def check_values(bounds: NodeBounds, values: Array, precision: Precision) -> Finding:
-    """Each is within epsilon of the optimum of a run that starts in its state."""
+    """Finds whether each value is within epsilon of the optimum of a run from its state."""
     optimum = _optimum_by_state(bounds)
     if values.shape != (len(optimum),) or np.isnan(values).any():
         return Finding(False, "there must be a number for each state")
@@ -61,8 +65,10 @@ def check_values(bounds: NodeBounds, values: Array, precision: Precision) -> Fin
 
 
 def check_q_values(bounds: NodeBounds, q_values: Array, precision: Precision) -> Finding:
-    """Each is within epsilon of the optimum of a run that starts with its state and action. That is
-    minus infinity if the action is not applicable, unless the run ends at once."""
+    """Finds whether each Q-value is within epsilon of the optimum after its state and action.
+
+    That is minus infinity if the action is not applicable, unless the run ends at once.
+    """
     form = bounds.form
     product = form.product
     optimum = _optimum_by_state(bounds)
@@ -88,9 +94,10 @@ def check_q_values(bounds: NodeBounds, q_values: Array, precision: Precision) ->
 
 
 def check_policy(best: NodeBounds, own: NodeBounds, actor: Actor, precision: Precision) -> Finding:
-    """From each state whose optimum is above minus infinity, the policy is within epsilon of it.
+    """Finds whether the policy is within epsilon of the optimum from each state.
 
-    `best` bounds the optimum, and `own` what the policy earns.
+    `best` bounds the optimum, and `own` what the policy earns. A state whose optimum is minus
+    infinity asks nothing of the policy.
     """
     check_follows(own.form.product, actor)
     require(own.obeys[own.form.product.starts], "the policy is not shown to obey")

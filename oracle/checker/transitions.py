@@ -1,4 +1,10 @@
-"""The actions of many states at once, taken from the problem, in intervals of floats or exactly."""
+"""Works out the actions of many states at once, from the problem alone.
+
+States of a `StateTable` go in. Out come their *rows*, or state-action pairs, each with its reward
+and its *entries*: the successors and their probabilities. The numbers are fractions, or intervals
+of floats that hold the true ones. No number comes from a certificate, as hypothesis G3 of
+docs/proof.md requires. Explicit tables are read here, and other dynamics go through `effects`.
+"""
 
 from typing import NamedTuple
 
@@ -16,7 +22,9 @@ from .intervals import Intervals, rounding_upward
 from .rows import Rows
 from .states import StateTable
 
+# The check gives up beyond this many entries in all.
 MAX_ENTRIES = 60_000_000
+# The first batch is small, because nothing is yet known of how many entries a state has.
 FIRST_BATCH_STATES = 256
 
 
@@ -30,7 +38,8 @@ class Transitions(NamedTuple):
 def transitions_of(
     context: Context, table: StateTable, states: Array, *, exactly: bool
 ) -> Transitions:
-    """The rows of these states, which are in order. Batches keep the memory in use small."""
+    """Returns the rows of these states, which are in order. Batches keep the memory in use small.
+    """
     if isinstance(context.domain, TableDomain):
         return _from_tables(context.domain.dynamics.tables, table, states, exactly)
     parts: list[Transitions] = []
@@ -44,6 +53,7 @@ def transitions_of(
         done += size
         entries += len(parts[-1].rows.target)
         refuse_too_many(entries)
+        # The next batch aims at BATCH_ENTRIES, going by the entries per state so far.
         size = min(8 * size, 1 + BATCH_ENTRIES * done // max(entries, done))
     sizes = np.concatenate([each.reward_size for each in parts])
     return Transitions(Rows.joined([each.rows for each in parts]), sizes)
@@ -55,6 +65,8 @@ def refuse_too_many(entries: int) -> None:
 
 
 def _from_tables(tables: Tables, table: StateTable, states: Array, exactly: bool) -> Transitions:
+    """Returns the rows of these states under explicit dynamics, whose tables call a row a choice.
+    """
     choices, counts = spans(tables.choice_start, table.column[STATE_NUMBER][states].astype(int))
     owner = np.repeat(states.astype(np.int32), counts)
     choices = choices[np.argsort(paired(owner, tables.action[choices]), kind="stable")]
@@ -69,6 +81,7 @@ def _from_tables(tables: Tables, table: StateTable, states: Array, exactly: bool
         reward = _around_floats(paid[choices] if len(paid) else np.zeros(len(choices)))
         weight = _around_floats(tables.weight.floats[entries])
         total = weight.sums(entry_start[:-1])
+        # A chance is a weight over its row's total. Negating twice rounds the low one down.
         with rounding_upward(weight.low):
             low = -(-weight.low / np.repeat(total.high, lengths))
             chance = Intervals(low, weight.high / np.repeat(total.low, lengths))
@@ -78,14 +91,17 @@ def _from_tables(tables: Tables, table: StateTable, states: Array, exactly: bool
 
 
 def _around_floats(floats: Array) -> Intervals:
-    """A table's float is within one step of the number meant, and is 0 only if that is."""
+    """Returns intervals that hold the numbers that a table's floats stand for.
+
+    Such a float is within one step of the number meant, and is 0 only if that is.
+    """
     is_zero = floats == 0
     low = np.where(is_zero, 0, np.nextafter(floats, -np.inf))
     return Intervals(low, np.where(is_zero, 0, np.nextafter(floats, np.inf)))
 
 
 def proposition_truth(context: Context, table: StateTable, name: str) -> Array:
-    """The truth of one of the problem's propositions in each state of the table."""
+    """Returns the truth of one of the problem's propositions in each state of the table."""
     domain = context.domain
     if isinstance(domain, CommandDomain):
         with input_errors_as_flaws():
@@ -100,7 +116,7 @@ def proposition_truth(context: Context, table: StateTable, name: str) -> Array:
 
 
 def is_terminal(context: Context, table: StateTable) -> Array:
-    """Whether the run ends in each state of the table."""
+    """Returns whether the run ends in each state of the table."""
     if isinstance(context.domain, TableDomain):
         return np.isin(table.column[STATE_NUMBER], list(context.domain.dynamics.terminal))
     return np.zeros(table.count, bool)
