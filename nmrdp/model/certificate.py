@@ -1,5 +1,9 @@
-"""What a solver hands over so that its answer can be checked without solving. Nothing here is
-validated or trusted; docs/certificates.md says what each part must satisfy."""
+"""Certificates: what a solver hands over so that its answer can be checked without solving.
+
+A `ListedCertificate` is a graph with bounds, a policy and ranking functions by node. A
+`DiagramCertificate` has values and a policy as decision diagrams. Nothing here is validated or
+trusted: docs/certificates.md describes each part, and docs/proof.md says what it must satisfy.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -23,9 +27,12 @@ RewardBounds = Mapping[Memory, tuple[Fraction, Fraction]]
 
 @dataclass(frozen=True)
 class Automaton:
-    """An automaton for one formula. Its states are `tests`: propositional formulae over the truths
-    of subformulae at a neighbouring position. Each test has cases, which are pairs of a condition
-    on the state and the number of the test that then says the same one position along."""
+    """An automaton for one temporal formula. `oracle.checker.automata` has a worked example.
+
+    Its states are `tests`: propositional formulae over the truths of subformulae at a neighbouring
+    position. Each test has `cases`. A case pairs a condition on the state with the number of the
+    test that then says the same one position along.
+    """
 
     tests: Sequence[Formula]
     cases: Sequence[Sequence[tuple[Formula, int]]]
@@ -33,8 +40,11 @@ class Automaton:
 
 @dataclass(frozen=True)
 class Graph:
-    """Nodes over states. A run moves to that one of a node's successors which is over the state
-    that it enters. Without `successors`, node i is over state i, and nothing is remembered."""
+    """A graph whose nodes are e-states: each is over one state, and may remember some history.
+
+    A run moves to that one of a node's successors which is over the state that it enters. The
+    successors are in CSR form. Without them, node i is over state i, and nothing is remembered.
+    """
 
     variables: tuple[str, ...]
     states: Array  # [state, variable]
@@ -47,11 +57,16 @@ class Graph:
 
 @dataclass(frozen=True)
 class ListedCertificate:
-    """`lower` and `upper` are by node, in the objective's own terms. They hold floats, or else
-    fractions and infinities. In a draft they are only estimates, from which the oracle's hints try
-    to make bounds. The hints also fill in whatever is left out.
+    """A graph with a policy, and with bounds on the value of each node.
 
-    With a horizon there are no bounds, and `changes` has rows (stage, node, action from then on).
+    `action` has places in `actions`, or NO_ACTION. `lower` and `upper` are in the objective's own
+    terms, and hold floats, or else fractions and infinities. `rank`, `escape` and `loss` are the
+    ranking functions of docs/proof.md. With a horizon there are no bounds, and `changes` has rows
+    (stage, node, action from then on).
+
+    In a draft the bounds are only estimates, from which the oracle's hints try to make true ones.
+    The hints also fill in whatever is left out. `is_narrow_everywhere` makes the further claim that
+    the bounds are within epsilon at every node.
     """
 
     graph: Graph
@@ -77,16 +92,20 @@ class ListedCertificate:
 
 @dataclass(frozen=True)
 class Diagram:
-    """Each node is a number, or (variable, if true, if false) with earlier nodes. The last is the
-    root."""
+    """A decision diagram, as a list of nodes with the root last.
+
+    A node is a number, or (variable, if true, if false) with the places of two earlier nodes.
+    """
 
     nodes: Sequence[float | tuple[str, int, int]]
 
 
 @dataclass(frozen=True)
 class DiagramCertificate:
-    """`values` are minus infinity where no run gets, and `policy` has places in the MDP's
-    actions."""
+    """A structured MDP, with its values and its policy as diagrams over the variables in `order`.
+
+    `values` is minus infinity where no run gets, and `policy` has places in the MDP's actions.
+    """
 
     mdp: StructuredMDP
     order: tuple[str, ...]

@@ -64,8 +64,7 @@ def ranges(starts: Array, counts: Array) -> Array:
 
 
 def paired(first: Array, second: Array | int) -> Array:
-    """Returns one key for each pair of numbers below 2^31. The keys are ordered as the pairs are.
-    """
+    """Returns one key for each pair of numbers below 2^31. Keys are ordered as the pairs are."""
     return np.asarray(first.astype(np.int64) << 31 | second)
 
 
@@ -88,15 +87,13 @@ def each_once(numbers: Array) -> Array:
 
 
 def grouped(keys: Array) -> tuple[Array, Array]:
-    """Returns the order that sorts the keys, and where each run of equal ones starts in that order.
-    """
+    """Returns the order that sorts the keys, and where in it each run of equal keys starts."""
     order = np.argsort(keys, kind="stable")
     return order, np.flatnonzero(is_first_of_run(keys[order]))
 
 
 def batches(count: int, work: int) -> list[Array]:
-    """Returns the numbers below `count`, in parts that are small enough for `work` entries in all.
-    """
+    """Splits the numbers below `count` into batches, given that all need `work` entries."""
     return np.array_split(np.arange(count), 1 + work // BATCH_ENTRIES)
 
 

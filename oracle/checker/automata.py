@@ -14,7 +14,8 @@ Take `pdi p`, "p has held at some time", and let n be the neighbour variable for
 
 So `pdi p` holds at a position if p does, and otherwise just if there is an earlier position and it
 holds there. If z3 proves every case, then by induction a chain of cases turns the formula's truth
-on a sequence of any length into a test at its far end. There EDGE is true, which decides the test.
+on a sequence of any length into a test at its far end.
+The monitors in `monitors` follow such chains.
 """
 
 import functools
@@ -110,8 +111,7 @@ class CheckedAutomaton:
 
     @functools.cached_property
     def at_risk(self) -> set[int]:
-        """Returns the tests that fail on some continuation, even though it is paid at every stage.
-        """
+        """Returns the tests that fail on some continuation, even if every stage of it is paid."""
         return self._leading_to_false(any)
 
     def _leading_to_false(self, quantifier: Callable[[Iterable[bool]], bool]) -> set[int]:

@@ -111,8 +111,7 @@ class Claims:
         return Finding(True)
 
     def threshold(self) -> Finding:
-        """Finds whether the answer's `holds` is the truth of the property, or None if it has none.
-        """
+        """Finds whether the answer's `holds` is what `meets_threshold` returns."""
         return _finding(self.meets_threshold() == self.answer.holds, "the property says otherwise")
 
     def meets_threshold(self) -> bool | None:

@@ -72,8 +72,7 @@ class Context:
         return CheckedAutomaton(self.automata[formula], formula, self.deadline)
 
     def _monitor(self, formula: Formula | RewardMachine, is_reward: bool) -> Monitor:
-        """Returns the monitor for a formula. Only a past or propositional one needs no automaton.
-        """
+        """Returns the formula's monitor. Only a past or propositional one needs no automaton."""
         if isinstance(formula, RewardMachine):
             return MachineMonitor(formula)
         if formula.logic is Logic.FLTL:

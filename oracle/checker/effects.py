@@ -110,8 +110,7 @@ class Expansion:
             self._is_chain = domain.dynamics.is_chain
 
     def rows(self) -> tuple[Rows, Array]:
-        """Returns the rows, and for each a lower bound on the summed sizes of its reward's terms.
-        """
+        """Returns the rows, and for each a lower bound on Σ |x| over the terms x of its reward."""
         moves = self._moves()
         origins = [self._where_enabled(move) for move in moves]
         move_count = np.bincount(np.concatenate(origins), minlength=len(self._states))
@@ -212,8 +211,7 @@ class Expansion:
         outcomes.put[:, word] |= (numbers - variable.low) << shift
 
     def _pay(self, pay: Pay, outcomes: _Outcomes) -> None:
-        """Records the amount times each outcome's chance, which is a term of the expected reward.
-        """
+        """Records the amount times each outcome's chance, as a term of the expected reward."""
         if pay.account in self._weights:
             cases, case = self._table.values([pay.amount], self._states[outcomes.origin])
             amounts = self._numbers([self._weights[pay.account] * each for (each,) in cases])
@@ -261,7 +259,7 @@ class Expansion:
         nothing = self._numbers([Fraction()])[np.zeros(len(keys), int)]  # so every row has a term
         by_payer, first_terms = grouped(np.concatenate([keys, *(payer for payer, _ in payments)]))
         terms = Intervals.joined([nothing, *(paid for _, paid in payments)])[by_payer]
-        # This is the least that each term's absolute value can be.
+        # This is a lower bound on each term's absolute value.
         sizes = np.maximum(terms.low, -terms.high)
         origin, action = unpaired(keys)
         owner = self._states[origin].astype(np.int32)

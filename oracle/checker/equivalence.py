@@ -154,8 +154,7 @@ class Equivalence:
         return Finding(True, self._how(is_inexact, ""))
 
     def actions(self) -> Finding:
-        """Proves condition 2: an e-state offers just the actions of its state, or none if marked.
-        """
+        """Proves condition 2: an e-state offers just its state's actions, or none if marked."""
         given = self._given
         require(self._due_row != MISSING, "an action is offered but not applicable")
         require(len(each_once(paired(given.owner, given.action))) == len(given), "a row repeats")

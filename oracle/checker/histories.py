@@ -38,8 +38,7 @@ class Numbering(Generic[_Item]):
         self._numbers = {item: number for number, item in enumerate(self.items)}
 
     def add(self, items: Iterable[_Item]) -> Array:
-        """Returns the number of each item, and gives the next free numbers to those that are new.
-        """
+        """Returns the number of each item. One that is new gets the next free number."""
         found = []
         for item in items:
             found.append(self._numbers.setdefault(item, len(self.items)))
@@ -123,7 +122,7 @@ class Successors(NamedTuple):
 
 
 class Histories:
-    """The histories met so far over a table of states. Those of `extended` are added as found.
+    """The histories over a table of states, numbered as `extended` comes upon them.
 
     What history h is due at its last stage is `dues.items[due[h]]`.
     """

@@ -105,8 +105,7 @@ class Intervals:
             return Intervals(-(-self.low - other.low), self.high + other.high)
 
     def at_most(self, side: int) -> Array:
-        """Returns an upper bound on the numbers if `side` is 1, and on their negations if it is -1.
-        """
+        """Returns an upper bound on `side` times each number, where `side` is 1 or -1."""
         return self.high if side == 1 else -self.low
 
     def product_at_most(self, factors: Array) -> Array:
@@ -117,8 +116,7 @@ class Intervals:
             return np.asarray(np.maximum(self.low * factors, self.high * factors))
 
     def times(self, other: "Intervals") -> "Intervals":
-        """Returns the products. The numbers of `self` must not be negative, nor may its bounds be.
-        """
+        """Returns the products. Neither the numbers of `self` nor its bounds may be negative."""
         return Intervals(-self.product_at_most(-other.low), self.product_at_most(other.high))
 
     def sums(self, firsts: Array) -> "Intervals":

@@ -100,15 +100,13 @@ class NormalForm:
         return Intervals.around(values, exactly=self.product.exactly)
 
     def _fix(self, is_end: Array, value_by_due: Sequence[Value]) -> None:
-        """Sets the floor and the ceiling of these ends to their values, given by what they are due.
-        """
+        """Sets the floor and the ceiling of these ends to the value of what each is due."""
         values = self.numbers(value_by_due)[self.product.due[is_end]]
         self.floor[is_end] = values.low
         self.ceiling[is_end] = values.high
 
     def _before_the_end(self, reward_bounds: Sequence[RewardBounds]) -> Intervals:
-        """Returns what a run that violates nothing can be worth from each node, whatever is done.
-        """
+        """Returns bounds on the worth of any run from each node that violates nothing."""
         if reward_bounds:
             return check_reward_bounds(self.product, self.task, reward_bounds)
         scoring = self.scoring
@@ -134,8 +132,7 @@ class NormalForm:
 
 
 def hopeless_nodes(product: Product) -> Array:
-    """Returns the nodes from which the goal cannot be met later, whichever history has led there.
-    """
+    """Returns whether, at each node, no history that reaches it can meet the goal later."""
     if product.context.problem.goal is None:
         return np.zeros(product.size, bool)
     # The goal's monitor is the last. A node has hope if any one of its histories has.

@@ -130,7 +130,9 @@ class Product:
         return self.context.domain.state_of(self.table.numbers(self.state[node]))
 
     def exact_rows(self, chosen: Array) -> Rows:
-        """Returns these rows again in fractions. A state's outcomes always come in the same order.
+        """Returns these rows again in fractions.
+
+        The targets are kept, because a state's outcomes always come in the same order.
         """
         rows = self.rows.take(chosen)
         states = self.state[rows.owner]

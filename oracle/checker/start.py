@@ -56,8 +56,7 @@ def _holds_at_first(context: Context, formula: Formula, encode: Callable[[Formul
 
 
 def _is_first_to_obey(context: Context, domain: TreeDomain, start: State) -> bool:
-    """Returns whether the definition would stop at this start. z3 covers all earlier sets at once.
-    """
+    """Returns whether `TreeDomain.starts` would choose this start, without trying each set."""
     script = Script(context.deadline)
     obeys = obeys_at_the_start(context, domain, script)
     # The caller knows that this start violates, so it is right only if every set does.

@@ -94,8 +94,7 @@ class StructuredEquivalence:
         return _PROVED
 
     def _prove_inductively(self, claims: list[str]) -> Finding:
-        """Proves that the invariant holds at the start, survives any step, and implies the claims.
-        """
+        """Proves that the invariant holds at first, survives any step, and implies the claims."""
         step = every([self._invariant(self._next), *claims])
         induction = f"(=> {self._invariant(self._now)} {step})"
         return self._prove([self._invariant(self._first), induction])
@@ -158,8 +157,7 @@ class StructuredEquivalence:
         return self._prove_inductively([f"(= {self._now(self._mdp.obeys)} {due})"])
 
     def reachable(self, formula: Formula) -> Finding:
-        """Proves that the formula holds at the start, and no possible transition leads out of it.
-        """
+        """Proves that the formula holds at the start, and that no transition leads out of it."""
         moves = []
         for action in self._mdp.actions:
             is_possible = [self._now(action.precondition)]

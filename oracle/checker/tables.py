@@ -43,8 +43,7 @@ def _optimum_by_state(bounds: NodeBounds) -> list[Interval]:
 
 
 def _is_near(claimed: Value, low: Value, high: Value, margin: Fraction) -> bool:
-    """Returns whether the claim is within the margin of a truth that lies between `low` and `high`.
-    """
+    """Returns whether the claim is within the margin of a truth between `low` and `high`."""
     centre = claimed if abs(claimed) == math.inf else Fraction(claimed)
     if centre - margin <= low and high <= centre + margin:
         return True

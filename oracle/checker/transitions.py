@@ -38,8 +38,7 @@ class Transitions(NamedTuple):
 def transitions_of(
     context: Context, table: StateTable, states: Array, *, exactly: bool
 ) -> Transitions:
-    """Returns the rows of these states, which are in order. Batches keep the memory in use small.
-    """
+    """Returns the rows of these states, which must be in order. Batches save memory."""
     if isinstance(context.domain, TableDomain):
         return _from_tables(context.domain.dynamics.tables, table, states, exactly)
     parts: list[Transitions] = []
@@ -65,8 +64,7 @@ def refuse_too_many(entries: int) -> None:
 
 
 def _from_tables(tables: Tables, table: StateTable, states: Array, exactly: bool) -> Transitions:
-    """Returns the rows of these states under explicit dynamics, whose tables call a row a choice.
-    """
+    """Returns the rows of these states from explicit tables, which call a row a choice."""
     choices, counts = spans(tables.choice_start, table.column[STATE_NUMBER][states].astype(int))
     owner = np.repeat(states.astype(np.int32), counts)
     choices = choices[np.argsort(paired(owner, tables.action[choices]), kind="stable")]

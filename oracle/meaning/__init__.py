@@ -15,7 +15,7 @@ from .trees import TreeDomain
 
 
 def domain_of(problem: Problem) -> Domain:
-    """The problem's starts, actions and transitions."""
+    """Returns the problem's starts, actions and transitions."""
     match problem.dynamics:
         case FactoredDynamics():
             return TreeDomain(problem, problem.dynamics)

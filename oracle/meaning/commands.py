@@ -1,4 +1,9 @@
-"""The states of guarded commands, and the rules of `nmrdp.model.commands` for their numbers."""
+"""The states of guarded commands, as in PRISM's language, and the rules for their numbers.
+
+`nmrdp.model.commands` defines the language. This module says which states there are, where runs
+start and which actions apply. `oracle.checker.effects` applies the commands, and takes from here
+the rules on probabilities and on ranges.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -12,7 +17,10 @@ from .expressions import value
 
 
 def distribution(weights: Sequence[Any]) -> list[Fraction]:
-    """The weights of a `Chance`, scaled to sum to exactly 1."""
+    """Returns the weights of a `Chance`, scaled to sum to exactly 1.
+
+    Raises `InputError` if one is negative, or if their sum is not already near 1.
+    """
     total = sum(weights)
     if min(weights) < 0 or abs(total - 1) > SUM_TOLERANCE:
         raise InputError("the probabilities of a command are not a distribution")
@@ -20,19 +28,27 @@ def distribution(weights: Sequence[Any]) -> list[Fraction]:
 
 
 def in_range(variable: Variable, number: Any) -> int:
-    """The number, if it is a value that the variable can have."""
+    """Returns the number as an integer. Raises `InputError` if the variable cannot have it."""
     if number != int(number) or not variable.low <= number <= variable.high:
         raise InputError(f"{variable.name} leaves its range, with the value {number}")
     return int(number)
 
 
 def is_idle(effect: When, weights: dict[str, Fraction]) -> bool:
-    """Whether it only pays into accounts that do not count. Its condition is then not read."""
+    """Returns whether the effect only pays into accounts that do not count.
+
+    Its condition is then not read, and so cannot be an error.
+    """
     return all(isinstance(each, Pay) and each.account not in weights for each in effect.effects)
 
 
 class CommandDomain(Domain):
-    """`weights` says what a unit in each account is worth as a reward."""
+    """The domain of guarded commands.
+
+    Commands pay into named *accounts*, and `weights` says what a unit in each is worth as a reward.
+    A state holds the propositions whose conditions are true, the Boolean variables that are true,
+    and `name=value` for each other variable.
+    """
 
     def __init__(self, problem: Problem, dynamics: CommandDynamics) -> None:
         for name in set(problem.propositions).difference(problem.conditions):
@@ -42,6 +58,7 @@ class CommandDomain(Domain):
         self.variables = dynamics.variables
         self.conditions = {name: problem.conditions[name] for name in problem.propositions}
         self.weights = dict(dynamics.account_weights)
+        # Such amounts are costs if the task measures cost, and a cost is a negative reward.
         if dynamics.amounts_are_unsigned and task_of(problem).measure is Measure.COST:
             self.weights = {account: -weight for account, weight in self.weights.items()}
         self.has_action_rewards = bool(self.weights)
@@ -70,4 +87,5 @@ class CommandDomain(Domain):
         for move in self.dynamics.moves:
             if all(any(value(command.guard, values) for command in part) for part in move.parts):
                 enabled.append(move.name)
+        # A Markov chain has one action. Any other model stays put where nothing is enabled.
         return [STEP] if self.dynamics.is_chain else enabled or [STAY]

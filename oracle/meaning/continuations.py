@@ -1,8 +1,13 @@
-"""Whether any infinite sequence of states, paid at every stage, meets demands on future formulae.
+"""Decides by a tableau whether some infinite sequence of states meets demands on $FLTL formulae.
 
-No look-ahead is long enough for this: `fbx` can chain obligations, or count. So it is a tableau.
-Demands on one position are split into literals and demands on the next, and as those are sets of
-subformulae, the graph of them is finite and is searched whole.
+$FLTL is a logic of the future in which `$` says that the reward is paid. Here it is paid at every
+stage. `nxt` is "next", `fbx` is "always" and `fut` is weak "until". A *demand* is a formula with
+the truth that it must have.
+
+No fixed look-ahead is long enough, because `fbx` can chain obligations, or count. So the demands on
+one position are split into literals and demands on the next. For example, `fbx p` is met by p now
+and `fbx p` next. Demands are on subformulae, so there are finitely many sets of them, and the graph
+of those sets is searched whole.
 """
 
 import functools
@@ -17,14 +22,16 @@ Demand = tuple[Formula, bool]  # a formula, and the truth that it must have
 Demands = frozenset[Demand]
 Way = tuple[list[Demand], list[Demand]]  # what is demanded of this position, and of the next
 
+# One search gives up after this many branches of the tableau.
 MAX_BRANCHES = 300_000
 
 
 @functools.lru_cache(65_536)
 def can_be_met(demands: Demands, *, for_ever: bool) -> bool:
-    """With `for_ever`, every `fut` and `fbx` is wanted true; otherwise every one is wanted false.
+    """Returns whether some infinite sequence meets all the demands at its first position.
 
-    One that is wanted true may be put off for ever, so a cycle of demands is a model. One that is
+    With `for_ever`, every `fut` and `fbx` must be wanted true, and otherwise every one false. One
+    that is wanted true may be put off for ever, so a cycle of demands is a model. One that is
     wanted false must fail at some position, so only running out of demands is.
     """
     tried = itertools.count(1)
@@ -44,8 +51,10 @@ def can_be_met(demands: Demands, *, for_ever: bool) -> bool:
 
 
 def _next_demands(demands: Demands, tried: Iterator[int]) -> Iterator[Demands]:
-    """What is left for the next position, for each consistent way to meet the demands at this."""
+    """Yields what is left for the next position, for each consistent way to meet the demands."""
+    # A fixed order makes the search, and so whether it gives up, the same on every run.
     ordered = sorted(demands, key=lambda demand: demand[0].digest)
+    # A branch has the demands still waiting, those already met, and those for the next position.
     branches = [(ordered, set[Demand](), set[Demand]())]
     while branches:
         give_up_if(next(tried) > MAX_BRANCHES, "a future formula has too many continuations to try")
@@ -64,7 +73,10 @@ def _next_demands(demands: Demands, tried: Iterator[int]) -> Iterator[Demands]:
 
 
 def _meet_forced(todo: list[Demand], met: set[Demand], later: set[Demand]) -> list[Demand] | None:
-    """Meets each demand that leaves no choice, and returns the others; None on a contradiction."""
+    """Meets each demand that leaves no choice, by adding to `met` and `later`.
+
+    Returns the demands that do leave a choice, or None on a contradiction.
+    """
     choices = []
     while todo:
         demand = todo.pop()
@@ -85,7 +97,10 @@ def _meet_forced(todo: list[Demand], met: set[Demand], later: set[Demand]) -> li
 
 
 def ways_to_meet(formula: Formula, truth: bool) -> list[Way]:
-    """The formula has that truth iff one of these ways is met."""
+    """Returns ways such that the formula has that truth if and only if one of them is met.
+
+    An atom asks nothing further. It fails only if the opposite truth is demanded too.
+    """
     args = formula.args
     again = [(formula, truth)]
     match formula.op, truth:

@@ -11,19 +11,23 @@ Numbers = tuple[int, ...]  # a value for each of a domain's variables
 
 
 class Domain(ABC):
-    """A state is both a value for each of the `variables`, and the set of what is then true."""
+    """The states, starts and applicable actions of a problem.
+
+    A state has two forms: `Numbers`, with a value for each of the `variables`, and `State`, the set
+    of what is then true. Formulae read the second.
+    """
 
     variables: Sequence[Variable]
     has_action_rewards: bool
 
     @abstractmethod
     def starts(self) -> dict[State, Fraction]:
-        """The distribution of the first state."""
+        """Returns the distribution of the first state."""
 
     @abstractmethod
     def state_of(self, numbers: Numbers) -> State:
-        """The state in which the variables have these values."""
+        """Returns the state in which the variables have these values."""
 
     @abstractmethod
     def actions_at(self, numbers: Numbers) -> Sequence[str]:
-        """The actions that apply where the variables have these values: the paper's A(s)."""
+        """Returns the actions that apply where the variables have these values."""

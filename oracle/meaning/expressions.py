@@ -1,4 +1,9 @@
-"""The exact value of an expression, as the table in `nmrdp.model.expressions` defines it."""
+"""The exact value of an expression, as the table in `nmrdp.model.expressions` defines it.
+
+Expressions are the guards, probabilities and amounts of guarded commands. Arithmetic is in
+fractions. Only a fractional power or a logarithm goes through floats, and then its value is by
+definition the decimal that the float prints as.
+"""
 
 import math
 import operator
@@ -12,11 +17,12 @@ from nmrdp.model.expressions import MAX_POWER_BITS, Expression
 from .limits import give_up_if
 
 Values = Mapping[str, int]
+# A logarithm below this size is tested for being a whole number, which is then exact.
 _MOST_WHOLE_LOGARITHM = 2000
 
 
 def value(expression: Expression, values: Values) -> Any:
-    """A truth, an integer or a fraction. It is an `InputError` if there is none."""
+    """Returns a truth, an integer or a fraction. Raises `InputError` if there is no value."""
     try:
         return _value(expression, values)
     except (ArithmeticError, ValueError):
@@ -36,6 +42,7 @@ def _value(expression: Expression, values: Values) -> Any:
         case "or":
             return any(operands)
         case "if":
+            # The arguments are pairs of a test and its value, and then the value if no test holds.
             for test, then in zip(args[::2], args[1::2], strict=False):
                 if _value(test, values):
                     return _value(then, values)

@@ -1,4 +1,4 @@
-"""How the oracle gives up."""
+"""How the oracle gives up when it runs out of time or room: by raising `UndecidedError`."""
 
 import time
 from collections.abc import Callable

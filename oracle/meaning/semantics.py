@@ -1,7 +1,15 @@
-"""What rewards and control knowledge mean on a concrete sequence of states, by definition.
+"""What rewards, control knowledge and goals mean on a sequence of states, by definition.
 
-Formulae quantify over positions. Nothing is regressed or progressed, and z3 is not used. What
-$FLTL asks of the states after the sequence is left to `continuations`.
+Everything else in the oracle must agree with this module. A *trace* is the states of a run so far.
+`reward`, `violates` and `meets_goal` say what is due at its last stage. There are three logics:
+
+- PLTL speaks of the past, and is read at the last position.
+- LTLf speaks of the trace as a finite whole, and is read at the first position.
+- $FLTL speaks of an infinite future from the first position, and `$` says that the reward is paid.
+
+`_truth_at` defines each operator by quantifying over positions, as a textbook does. Nothing is
+regressed or progressed, and z3 is not used. What $FLTL asks of the states after the trace is left
+to `continuations`.
 """
 
 import functools
@@ -27,10 +35,12 @@ _OFFSETS = {  # of the one position that an operator reads; the others may read 
 
 
 def _not(truth: Truth) -> Truth:
+    """Returns the negation. What is not known stays so, and depends on the same formula."""
     return not truth if isinstance(truth, bool) else truth
 
 
 def _all(truths: Iterable[Truth]) -> Truth:
+    """Returns the conjunction: False if any is, or else the first that is not known, or True."""
     result: Truth = True
     for truth in truths:
         if truth is False:
@@ -45,7 +55,7 @@ def _any(truths: Iterable[Truth]) -> Truth:
 
 
 def _truth_at(formula: Formula, args: list[list[Truth]], i: int, last: int, after: _After) -> Truth:
-    """The definition of each operator at position i, given its arguments at 0 to `last`."""
+    """Returns the formula's truth at position i, given its arguments' at 0 to `last`."""
     earlier = reversed(range(i + 1))
     later = range(i, last + 1)
     match formula.op, args:
@@ -74,6 +84,7 @@ def _truth_at(formula: Formula, args: list[list[Truth]], i: int, last: int, afte
         case Op.NXT, [f]:
             return f[i + 1] if i < last else after(formula.args[0])
         case Op.FUT, [f, g]:
+            # This is weak until: at each position, f holds or g has held since i.
             so_far = _all(f[j] is True or _any([f[j], *g[i : j + 1]]) for j in later)
             return _all([so_far, _any([*g[i:], after(formula)])])
         case Op.FBX, [f]:
@@ -98,7 +109,7 @@ def _truth_at(formula: Formula, args: list[list[Truth]], i: int, last: int, afte
 
 
 def _positions_read(root: Formula, at: int, last: int) -> dict[Formula, set[int]]:
-    """For each subformula, arguments first, the positions at which its truth can matter."""
+    """Returns for each subformula, arguments first, the positions at which it can matter."""
     read: dict[Formula, set[int]] = {formula: set() for formula in subformulae(root)}
     read[root].add(at)
     for formula, own in reversed(read.items()):
@@ -110,7 +121,7 @@ def _positions_read(root: Formula, at: int, last: int) -> dict[Formula, set[int]
 
 
 def _truth(root: Formula, at: int, trace: Trace, unpaid: int | None, after: _After) -> Truth:
-    """At position `at`, with `$` false at position `unpaid` only."""
+    """Returns the truth of `root` at position `at`, with `$` false at position `unpaid` only."""
     table: dict[Formula, list[Truth]] = {}
     last = len(trace) - 1
     for formula, positions in _positions_read(root, at, last).items():
@@ -128,14 +139,16 @@ def _truth(root: Formula, at: int, trace: Trace, unpaid: int | None, after: _Aft
 
 
 def holds(formula: Formula, trace: Trace) -> bool:
-    """Whether a propositional, PLTL or `ltlf` formula is true of the sequence."""
+    """Returns whether a propositional, PLTL or `ltlf` formula is true of the sequence."""
     return _truth(formula, len(trace) - 1, trace, None, lambda unknown: unknown) is True
 
 
 def _some_continuation(formula: Formula, trace: Trace, unpaid: int | None, wanted: bool) -> bool:
-    """Whether a continuation gives the $FLTL formula that truth, with `$` false at `unpaid` only.
+    """Returns whether some continuation of the trace gives the $FLTL formula the wanted truth.
 
-    It goes by cases on the truth, just after the trace, of the subformulae that matter.
+    `$` is false at position `unpaid` only. A *case* assumes truths for some subformulae at the
+    position just after the trace, and is dropped if no continuation bears it out. If the trace and
+    the case do not decide the formula, the case is split on a subformula that is still unknown.
     """
     cases: list[dict[Formula, bool]] = [{}]
     while cases:
@@ -155,11 +168,12 @@ def _some_continuation(formula: Formula, trace: Trace, unpaid: int | None, wante
 
 @functools.lru_cache(4096)
 def _has_bounded_future(formula: Formula) -> bool:
+    """Returns whether the formula reads only a fixed number of positions ahead."""
     return all(each.op not in (Op.FUT, Op.FBX) for each in subformulae(formula))
 
 
 def payment(formula: Formula | RewardMachine, trace: Trace) -> Fraction:
-    """The multiple of a reward's value that is due at the last stage of the trace."""
+    """Returns the multiple of a reward's value that is due at the last stage of the trace."""
     if isinstance(formula, RewardMachine):
         state: int | None = formula.initial
         for each in trace:
@@ -173,7 +187,7 @@ def payment(formula: Formula | RewardMachine, trace: Trace) -> Fraction:
 def machine_step(
     machine: RewardMachine, at: int | None, state: State
 ) -> tuple[int | None, Fraction]:
-    """The machine's next state, None once it has ended, and what it pays."""
+    """Returns the machine's next state, None once it has ended, and what it pays."""
     for edge in machine.edges:
         if edge.source == at and at not in machine.terminal and holds(edge.condition, [state]):
             return edge.target, edge.reward
@@ -181,32 +195,35 @@ def machine_step(
 
 
 def payments(problem: Problem, trace: Trace) -> list[Fraction]:
-    """What each reward pays at the last stage of the trace."""
+    """Returns what each reward pays at the last stage of the trace."""
     return [each.value * payment(each.formula, trace) for each in problem.rewards]
 
 
 def reward(problem: Problem, trace: Trace) -> Fraction:
-    """The reward due at the last stage of the trace."""
+    """Returns the reward due at the last stage of the trace."""
     return sum(payments(problem, trace), Fraction())
 
 
 def violates(problem: Problem, trace: Trace) -> bool:
-    """Whether the control knowledge is violated at the last stage of the trace."""
+    """Returns whether the control knowledge is violated at the last stage of the trace."""
     return not all(_is_kept(each.formula, trace) for each in problem.control)
 
 
 def _is_kept(formula: Formula, trace: Trace) -> bool:
+    """Returns whether the trace keeps the formula. In $FLTL, it does while it can still be met."""
     if formula.logic is Logic.FLTL:
         return _some_continuation(formula, trace, None, wanted=True)
     return holds(formula, trace)
 
 
 def meets_goal(problem: Problem, trace: Trace) -> bool:
-    """Whether the goal holds at the last stage. The run ends at the first stage where it does.
-    Control knowledge is hard, so a stage that violates it meets nothing."""
+    """Returns whether the goal is met at the last stage. A run ends at the first such stage.
+
+    Control knowledge is a hard constraint, so a stage that violates it meets nothing.
+    """
     return problem.goal is not None and holds(problem.goal, trace) and not violates(problem, trace)
 
 
 def marks(problem: Problem, trace: Trace) -> tuple[bool, bool]:
-    """Whether the last stage violates the control knowledge, and whether it meets the goal."""
+    """Returns whether the last stage violates control knowledge, and whether it meets the goal."""
     return violates(problem, trace), meets_goal(problem, trace)

@@ -10,7 +10,7 @@ from .domain import Domain, Numbers
 
 
 class TableDomain(Domain):
-    """Its one variable is the number of the state."""
+    """The domain of explicit dynamics. Its one variable is the number of the state."""
 
     def __init__(self, dynamics: ExplicitDynamics) -> None:
         self.dynamics = dynamics

@@ -1,6 +1,11 @@
-"""Actions as decision trees: each proposition is true next with a probability of its own.
+"""The meaning of actions that are given as decision trees, as in a dynamic Bayesian network.
 
-A structured MDP has such actions too, and stands for the explicit MDP of `as_explicit`.
+A state is the set of propositions that are true. An action has a tree for each proposition that it
+affects. The tree's leaf in the current state is the probability that the proposition is true next,
+independently of the others.
+
+A structured MDP has such actions too, and also *temporal variables* that remember the history. Its
+states are called *e-states*. It stands for the explicit MDP that `as_explicit` lists.
 """
 
 import itertools
@@ -24,19 +29,21 @@ from .domain import Domain, Numbers
 from .limits import give_up_if
 from .semantics import holds, violates
 
+# An action with more uncertain propositions than this has too many successors to list.
 MAX_COINS = 20
+# `every_state` gives up on more propositions than this.
 MAX_ENUMERATED_NAMES = 12
 
 
 def leaf(tree: Tree, state: State) -> Fraction:
-    """The number to which the tree leads in this state."""
+    """Returns the number to which the tree leads in this state."""
     while isinstance(tree, Branch):
         tree = tree.if_true if tree.test in state else tree.if_false
     return tree
 
 
 def outcomes(action: Action, state: State) -> dict[State, Fraction]:
-    """The distribution of the next state. A proposition without an effect keeps its truth."""
+    """Returns the distribution of the next state. A proposition with no effect keeps its truth."""
     chances = {name: leaf(tree, state) for name, tree in action.effects.items()}
     coins = {name: chance for name, chance in chances.items() if 0 < chance < 1}
     give_up_if(len(coins) > MAX_COINS, f"action {action.name} has 2^{len(coins)} successors")
@@ -50,7 +57,7 @@ def outcomes(action: Action, state: State) -> dict[State, Fraction]:
 
 
 def every_state(names: Iterable[str]) -> list[State]:
-    """Every set of these propositions."""
+    """Returns every set of these propositions."""
     ordered = sorted(names)
     give_up_if(len(ordered) > MAX_ENUMERATED_NAMES, "it would take every state over too many names")
     states = [frozenset[str]()]
@@ -60,10 +67,11 @@ def every_state(names: Iterable[str]) -> list[State]:
 
 
 class TreeDomain(Domain):
-    """Its variables are the propositions.
+    """The domain of actions as decision trees. Its variables are the propositions.
 
-    The start has what the problem has `assigned` true. The control knowledge may need more of it,
-    from among the `free` propositions, which it mentions and the problem does not assign.
+    At the start, those that the problem has `assigned` true are true. The control knowledge may
+    need more to be true, from among the `free` ones, which it mentions and the problem does not
+    assign.
     """
 
     def __init__(self, problem: Problem, dynamics: FactoredDynamics) -> None:
@@ -77,8 +85,9 @@ class TreeDomain(Domain):
         self.free = [name for name in problem.propositions if name in unassigned]
 
     def starts(self) -> dict[State, Fraction]:
-        """The fewest free propositions are true that obey the control knowledge at stage 0, and of
-        those sets the first in order. If no set obeys it, none is true."""
+        """Returns the one start, which has as few free propositions true as will obey the control
+        knowledge at stage 0. Of such sets it takes the first in order, and if there is none, the
+        empty set."""
         for count in range(len(self.free) + 1):
             for added in itertools.combinations(self.free, count):
                 if not violates(self._problem, [self.assigned.union(added)]):
@@ -93,11 +102,12 @@ class TreeDomain(Domain):
         return [a.name for a in self.actions.values() if holds(a.precondition, trace)]
 
 
+# `as_explicit` gives up beyond this many transitions.
 MAX_LISTED_TRANSITIONS = 200_000
 
 
 def as_explicit(mdp: StructuredMDP) -> tuple[MDP, list[int]]:
-    """The MDP of its reachable e-states, and those of them that its `reachable` leaves out.
+    """Returns the MDP of the reachable e-states, and those that `mdp.reachable` leaves out.
 
     Every formula and tree is read on the whole e-state, temporal variables included.
     """
@@ -105,6 +115,7 @@ def as_explicit(mdp: StructuredMDP) -> tuple[MDP, list[int]]:
     number = {mdp.initial: 0}
     e_states = []
     count = 0
+    # This is a breadth-first search: the list grows as successors are found.
     for true in found:
         obeys = holds(mdp.obeys, [true])
         actions = [each for each in mdp.actions if obeys and holds(each.precondition, [true])]
