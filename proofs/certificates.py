@@ -1,8 +1,12 @@
-"""The steps of the theorem in docs/proof.md that are plain algebra or plain graph theory.
+"""Proves the steps of the theorem in docs/proof.md that are plain algebra or plain graph theory.
 
-For each objective, a row that does not gain carries a bound from its successors to its node. That
-is the step of an induction over stages. Then the ranks: on three nodes, a set that rows never
-leave has only rows that may stay.
+A *row* is a node with one action, and its *gain* on some bounds is its Bellman residual. There are
+two kinds of lemma, each about the checker's own functions:
+
+- For each objective, a row that does not gain carries a bound from its successors to its node.
+  That is the step of an induction over stages.
+- On three nodes, if the rows form an end component and meet the demand on ranks, then each is a
+  row that may stay. An end component is a set of rows that a policy can keep to for ever.
 """
 
 import itertools
@@ -26,13 +30,13 @@ _DISCOUNTS = (Fraction(0), Fraction(1, 3), Fraction(19, 20), Fraction(1))
 
 
 def exactly(numbers: Sequence[Any]) -> Intervals:
-    """Intervals of no width, which may hold z3's terms."""
+    """Returns intervals of no width, which may hold z3's terms."""
     array = np.array(numbers, object)
     return Intervals(array, array)
 
 
 def rows_of(targets: Sequence[Sequence[int]], rewards: Sequence[Any], chances: Any) -> Rows:
-    """One row for each of the first nodes. `chances` is by entry."""
+    """Returns one row for each of the first nodes. `chances` has one for each target, in order."""
     return Rows(
         owner=np.arange(len(targets)),
         action=np.zeros(len(targets), int),
@@ -44,13 +48,15 @@ def rows_of(targets: Sequence[Sequence[int]], rewards: Sequence[Any], chances: A
 
 
 def _step(objective: str, rule: Rule) -> Iterator[Any]:
-    """By the definitions, a stage adds its reward, nothing, its cost or 1."""
+    """Yields the claims that if node 0's row does not gain, and the bounds of its successors 1 and
+    2 are true, then so is its own. `side` is 1 for an upper bound and -1 for a lower one."""
     paid, chance = z3.Reals("paid chance")
     bounds = z3.RealVector("bound", 3)
     values = z3.RealVector("value", 3)
     discounts = _DISCOUNTS if Task.named(objective).is_discounted else (Fraction(1),)
     for discount, side in itertools.product(discounts, (1, -1)):
         task = Task.named(objective, discount)
+        # By the definitions, a stage adds its reward, its cost, 1 step, or nothing.
         added = {Measure.REWARD: paid, Measure.COST: -paid, Measure.STEPS: 1}.get(task.measure, 0)
         worth = added + task.discount * (chance * values[1] + (1 - chance) * values[2])
         scoring = scoring_of(task)
@@ -63,12 +69,14 @@ def _step(objective: str, rule: Rule) -> Iterator[Any]:
 
 
 def _forgets_a_successor(rows: Rows, discount: Fraction, values: Any, side: int) -> Any:
+    """Acts as a wrong `gains_at_most`, which reads only the first successor."""
     first_only = rows_of([[1]], rows.reward.low.tolist(), rows.chance.low[:1])
     return gains_at_most(first_only, discount, values, side)
 
 
 def _end_components(rule: Rule) -> Iterator[Any]:
-    """If rows that form an end component meet their demand, then each of them may stay."""
+    """Yields, for each strongly connected graph of three nodes with two successors each, the claim
+    that no ranks meet the demand if the first node's row may not stay."""
     explorer = Explorer(prunes=True)
     ranks = np.array([explorer.real(f"rank {node}") for node in range(3)], object)
     one_region = np.zeros(3, bool)
@@ -81,7 +89,7 @@ def _end_components(rule: Rule) -> Iterator[Any]:
 
 
 def reached_from(node: int, targets: Sequence[Sequence[int]]) -> set[int]:
-    """The nodes on the paths from this one. Those past the last row have no successor."""
+    """Returns the nodes on the paths from this one. Those past the last row have no successor."""
     found = {node}
     for _ in targets:
         found |= {target for each in found if each < len(targets) for target in targets[each]}
@@ -89,6 +97,7 @@ def reached_from(node: int, targets: Sequence[Sequence[int]]) -> set[int]:
 
 
 def _lets_any_row_stay(rows: Rows, may_stay: Any, region: Any, rank: Any) -> Any:
+    """Acts as a wrong `meets_demand`, which ignores `may_stay`."""
     return meets_demand(rows, np.ones_like(may_stay), region, rank)
 
 

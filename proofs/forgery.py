@@ -1,10 +1,14 @@
-"""z3 searches small MDPs for a false bound that the checker's own rule accepts.
+"""Has z3 search small MDPs for a false bound that the checker's own rule accepts.
 
-The shipped inequalities and ranks are run on two inner nodes and an end. Every graph, every ranking
-and every placing of infinities is tried, and the rewards and finite bounds are unknown reals.
+The rule is that of `oracle.checker.inequalities`: Bellman inequalities and ranking functions. It is
+run on two inner nodes and an end. Every graph, every ranking and every placing of infinities is
+tried, and the rewards and finite bounds are unknown reals. What it accepts is compared with the
+true value, which is worked out here in closed form. `side` is 1 for an upper bound, -1 for a lower.
 
-Each node has one row. That loses nothing against memoryless policies: a false bound is false of one
-of them, and the rule asks less once the other rows are gone. A fair game has no total, so there
+Each node has one action, or *row*. That loses nothing against memoryless policies: a false bound is
+false of one of them, and the rule asks less once the other rows are gone.
+
+A *fair game* is a cycle whose rewards are not all 0 but have mean 0. It has no total, so there
 every finite bound counts as false, unless runs that never end are worth an infinity anyway.
 """
 
@@ -39,7 +43,7 @@ _RANKINGS = [np.array(each) for each in itertools.product(range(3), repeat=3)]
 
 
 def _form(task: Task, targets: Targets, rewards: Sequence[Any], at_the_end: Any) -> Any:
-    """As much of a `NormalForm` as the inequalities read."""
+    """Returns as much of a `NormalForm` as the inequalities read."""
     context = SimpleNamespace(deadline=Deadline(math.inf))
     chances = [Fraction(1, len(row)) for row in targets for _ in row]
     return SimpleNamespace(
@@ -56,7 +60,7 @@ def _form(task: Task, targets: Targets, rewards: Sequence[Any], at_the_end: Any)
 
 
 def _demands(form: Any, bounds: Any, side: int) -> list[inequalities.RankDemand] | None:
-    """What the shipped rule asks of the ranks, or None if it rejects the bounds."""
+    """Returns what the shipped rule asks of the ranks, or None if it rejects the bounds."""
     with contextlib.suppress(UndecidedError):
         if side == 1:
             return list(inequalities.upper_demands(form, bounds).values())
@@ -65,6 +69,7 @@ def _demands(form: Any, bounds: Any, side: int) -> list[inequalities.RankDemand]
 
 
 def _accepts(form: Any, bounds: Any, side: int) -> bool:
+    """Returns whether the inequalities hold, and some ranks meet each demand."""
     demands = _demands(form, bounds, side)
     return demands is not None and all(_has_ranks(form, each) for each in demands)
 
@@ -76,21 +81,25 @@ def _has_ranks(form: Any, demand: inequalities.RankDemand) -> bool:
 
 
 def _accepts_without_ranks(form: Any, bounds: Any, side: int) -> bool:
+    """Acts as a wrong rule, which checks the inequalities alone."""
     return _demands(form, bounds, side) is not None
 
 
 def _accepts_fair_games(form: Any, bounds: Any, side: int) -> bool:
+    """Acts as a wrong rule, which takes every reward for 0 when it decides which rows may stay."""
     with mock.patch.object(inequalities, "_reward_signs", lambda _, rows, __: np.zeros(len(rows))):
         return _accepts(form, bounds, side)
 
 
 def _accepts_any_row(form: Any, bounds: Any, side: int) -> bool:
+    """Acts as a wrong rule, which takes every Bellman residual for 0."""
     with mock.patch.object(inequalities, "gain_signs", lambda _, rows, *__: np.zeros(len(rows))):
         return _accepts(form, bounds, side)
 
 
 def _staying(task: Task, targets: Targets, rewards: Sequence[Any], nodes: set[int]) -> Any:
-    """What it adds to stay for ever among nodes that all reach each other; None in a fair game."""
+    """Returns what it adds to stay for ever among nodes that all reach each other; None in a fair
+    game."""
     endless = scoring_of(task).endless
     if endless is not Endless.ITS_TOTAL:
         return math.inf if endless is Endless.BEST else -math.inf
@@ -104,12 +113,17 @@ def _staying(task: Task, targets: Targets, rewards: Sequence[Any], nodes: set[in
 
 
 def _true_value(task: Task, targets: Targets, rewards: Sequence[Any], at_the_end: Any) -> Any:
-    """The value of node 0, or None if it has none."""
+    """Returns the value of node 0, or None if it has none."""
     reach = [reached_from(node, targets) for node in (0, 1)]
-    closed = [n for n in (0, 1) if all(t != _END and n in reach[t] for t in reach[n])]
-    closed = closed if task.discount == 1 else []
+    # A node is closed if it is recurrent: a run from it never ends, and always comes back.
+    closed = []
+    if task.discount == 1:  # with a discount, the equations below hold of such nodes too
+        closed = [n for n in (0, 1) if all(t != _END and n in reach[t] for t in reach[n])]
+    # These are the worths of the ways in which a run from node 0 can finish. Any that is not a
+    # number decides the value, with minus infinity first.
     last = [_staying(task, targets, rewards, reach[node]) for node in closed if node in reach[0]]
-    last += [at_the_end] if _END in reach[0] else []
+    if _END in reach[0]:
+        last.append(at_the_end)
     for special in (-math.inf, None, math.inf):
         if any(type(each) is type(special) and each == special for each in last):
             return special
@@ -129,7 +143,7 @@ def _true_value(task: Task, targets: Targets, rewards: Sequence[Any], at_the_end
 
 
 def _false_claims(task: Task, side: int, rule: Rule) -> Iterator[Any]:
-    """For each small MDP, that no numbers make the rule accept a false bound on node 0."""
+    """Yields for each small MDP the claim that the rule accepts no false bound on node 0."""
     explorer = Explorer(prunes=True)
     rewards = [explorer.real("reward 0"), explorer.real("reward 1")]
     first_bounds = [explorer.real("bound 0"), -side * math.inf]

@@ -1,6 +1,8 @@
-"""The definition of each operator, over sequences of any length.
+"""The textbook definition of each temporal operator, as a z3 formula over integer positions.
 
-An atom is an arbitrary predicate of the position, so it stands for any subformula as well.
+The lemmas compare the shipped rules with these definitions. Positions are quantified, so a lemma
+holds for sequences of every length. An atom is an arbitrary predicate of the position, so what is
+proved of an operator over atoms holds over any subformulae as well.
 """
 
 from collections.abc import Callable
@@ -18,6 +20,7 @@ OTHERS = [atom(f"x{number}") for number in range(6)]  # so `and` and `or` are tr
 
 
 def _between(low: Any, j: Any, high: Any) -> Any:
+    """Returns the condition low ≤ j ≤ high, where a `high` of None is no limit."""
     return low <= j if high is None else z3.And(low <= j, j <= high)
 
 
@@ -32,7 +35,7 @@ def _somewhere(low: Any, high: Any, claim: Callable[[Any], Any]) -> Any:
 
 
 def holds(formula: Formula, i: Any) -> Any:
-    """The truth of the formula at position i."""
+    """Returns the truth of the formula at position i."""
 
     def f(j: Any) -> Any:
         return holds(formula.args[0], j)
@@ -70,24 +73,27 @@ def holds(formula: Formula, i: Any) -> Any:
 
 
 def state_is(true: frozenset[str], i: Any) -> Any:
-    """At position i, exactly these of a, b and `$` hold."""
+    """Returns the condition that at position i, exactly these of a, b and `$` hold."""
     return z3.And([holds(each, i) == ((each.name or "$") in true) for each in (A, B, DOLLAR)])
 
 
 def applied(op: Op, first: Formula = A, second: Formula = B) -> Formula:
-    """The operator over as many of the arguments as it takes."""
-    is_binary = op in (Op.AND, Op.OR, Op.IMPLIES, Op.IFF, Op.SNC, Op.FUT, Op.UNTIL, Op.RELEASE)
-    return Formula(op, [first, second][: 0 if op in (Op.LAST, Op.DOLLAR) else 1 + is_binary])
+    """Returns the operator over as many of the arguments as it takes."""
+    if op in (Op.LAST, Op.DOLLAR):
+        return Formula(op, [])
+    if op in (Op.AND, Op.OR, Op.IMPLIES, Op.IFF, Op.SNC, Op.FUT, Op.UNTIL, Op.RELEASE):
+        return Formula(op, [first, second])
+    return Formula(op, [first])
 
 
 def instances(op: Op, *operands: Formula) -> list[Formula]:
-    """The operator over the first operands; `and` and `or` also over every greater number."""
+    """Returns the operator over the first operands, and `and` or `or` over every greater number."""
     longer = range(3, len(operands) + 1) if op in (Op.AND, Op.OR) else ()
     return [applied(op, *operands[:2]), *(Formula(op, operands[:count]) for count in longer)]
 
 
 def mistaking(op: Op, mistake: Callable[..., Formula], formula: Formula) -> Formula:
-    """The formula as a rule would see it that gets one operator wrong."""
+    """Returns the formula as a rule would see it that gets one operator wrong."""
     seen: dict[Formula, Formula] = {}
     for each in subformulae(formula):
         args = [seen[arg] for arg in each.args]

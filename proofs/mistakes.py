@@ -1,4 +1,9 @@
-"""Each operator with a way to get it wrong, and the lemmas that must notice."""
+"""A plausible mistake for each operator, from which the lemmas get their wrong variants.
+
+Each table maps an operator to a function from its operands to a formula that means something else.
+For example, the mistake for `f implies g` is `g implies f`. A rule that is shown the mistaken
+formula is a wrong rule for the real one, and its lemma must notice.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -45,6 +50,8 @@ MISTAKES = {**CONNECTIVES, **PAST, **FUTURE, **FINITE}
 
 
 def lemma_on(name: str, op: Op, claims: Callable[[Rule], Iterator[Any]], rule: Rule) -> Lemma:
+    """Returns the lemma whose wrong rule mistakes this operator. Its name fills the `{}`."""
+
     def wrong(formula: Formula, *rest: object) -> Any:
         return rule(mistaking(op, MISTAKES[op], formula), *rest)
 
@@ -54,4 +61,5 @@ def lemma_on(name: str, op: Op, claims: Callable[[Rule], Iterator[Any]], rule: R
 def for_each(
     name: str, ops: list[Op], claims: Callable[[Op, Rule], Iterator[Any]], rule: Rule
 ) -> list[Lemma]:
+    """Returns one such lemma for each of the operators."""
     return [lemma_on(name, op, partial(claims, op), rule) for op in ops]

@@ -1,4 +1,13 @@
-"""The rules behind the oracle's own arguments: its one-step laws, its tableau, and its SMT text."""
+"""Proves the rules behind the oracle's own arguments from the definitions in `proofs.meaning`.
+
+There are four lemmas, each for every operator that it concerns:
+
+- A one-step law of `oracle.checker.laws` has the truth of its formula. A law reads the state and
+  *neighbour* variables, which stand for subformulae at the adjacent position.
+- Shifting a neighbour variable by one position gives the formula that it stands for.
+- The tableau of `oracle.meaning.continuations` lists just the ways to give a formula a truth.
+- The text that `oracle.checker.smt` writes for a connective means that connective.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -17,13 +26,14 @@ from proofs.mistakes import CONNECTIVES, FINITE, FUTURE, PAST, for_each
 
 
 def _formulae(op: Op) -> list[Formula]:
-    """A negated operand has its own rule for its neighbour."""
+    """Returns formulae with this operator, some over negations, whose neighbours are special."""
     return [*instances(op, *OTHERS), applied(op, ~A, ~~B), applied(op, ~~A, ~B)]
 
 
 def _means(op: Op, stands_for: dict[str, Formula]) -> Any:
-    """At this position, the edge and the neighbour variables are what they stand for."""
-    neighbour, edge = (NOW - 1, NOW == 0) if op in PAST else (NOW + 1, NOW == LAST)
+    """Returns the premise that the edge and the neighbour variables are what they stand for."""
+    neighbour = NOW - 1 if op in PAST else NOW + 1
+    edge = NOW == 0 if op in PAST else NOW == LAST
     meant = z3.And(
         [holds(atom(name), NOW) == holds(f, neighbour) for name, f in stands_for.items()]
     )
@@ -40,6 +50,7 @@ def _law(formula: Formula) -> tuple[Formula, dict[str, Formula]]:
 
 
 def _law_holds(op: Op, rule: Rule) -> Iterator[Any]:
+    """Yields the claims that a formula and its law have the same truth."""
     for formula in _formulae(op):
         law, stands_for = rule(formula)
         yield z3.Implies(_means(op, stands_for), holds(formula, NOW) == holds(law, NOW))
@@ -51,9 +62,15 @@ def _shifted(formula: Formula) -> tuple[Formula, dict[str, Formula], dict[str, F
 
 
 def _shifting_holds(op: Op, rule: Rule) -> Iterator[Any]:
-    """To the position whose neighbour this one is, there is no edge, and each neighbour variable
-    is its formula here. So a formula's own neighbour variable, shifted, is the formula."""
-    for formula in [*_formulae(op), ~applied(op)][: -1 if op in (Op.FUT, Op.FBX) else None]:
+    """Yields the claims that `Laws.shifted` is right.
+
+    To the position whose neighbour this one is, there is no edge, and each neighbour variable is
+    its formula here. So a formula's own neighbour variable, shifted, is the formula.
+    """
+    formulae = _formulae(op)
+    if op not in (Op.FUT, Op.FBX):  # $FLTL never negates these
+        formulae.append(~applied(op))
+    for formula in formulae:
         itself, shifted, stands_for = rule(formula)
         seen: dict[Formula, Formula] = {}
         for each in subformulae(itself):
@@ -67,6 +84,7 @@ def _shifting_holds(op: Op, rule: Rule) -> Iterator[Any]:
 
 
 def _ways_cover(op: Op, rule: Rule) -> Iterator[Any]:
+    """Yields the claims that a formula has a truth just if one of the tableau's ways is met."""
     for formula in [*instances(op, *OTHERS), TRUE, FALSE]:
         for truth in (True, False):
             ways = [
@@ -77,6 +95,7 @@ def _ways_cover(op: Op, rule: Rule) -> Iterator[Any]:
 
 
 def _as_smt(formula: Formula) -> Any:
+    """Returns what z3 reads from the checker's text for the formula."""
     script = Script(Deadline(60))
     term = script.encoder(lambda name: f"({name} now)")(formula)
     names = {name: z3.Function(name, z3.IntSort(), z3.BoolSort()) for name in atoms_of(formula)}
@@ -85,11 +104,13 @@ def _as_smt(formula: Formula) -> Any:
 
 
 def _text_means(op: Op, rule: Rule) -> Iterator[Any]:
+    """Yields the claims that the text has the truth of the formula."""
     for formula in [*instances(op, *OTHERS), applied(op, TRUE, FALSE)]:
         yield rule(formula) == holds(formula, NOW)
 
 
 def _without_last_way(formula: Formula, truth: bool) -> Any:
+    """Acts as a wrong `ways_to_meet`, which forgets one way."""
     return ways_to_meet(formula, truth)[:-1] if formula.args else ways_to_meet(formula, truth)
 
 

@@ -1,4 +1,10 @@
-"""Runs ordinary code on unknown real numbers, once for each way that its comparisons can go."""
+"""Symbolic execution: runs ordinary code on unknown reals, once for each way that it can branch.
+
+Arithmetic on an `Unknown` builds a z3 term. A comparison asks the `Explorer`, which picks an
+outcome and notes the other for a later run. For `lambda: max(x, 0)`, the paths are "0 > x, with
+result 0" and "not 0 > x, with result x". So a lemma can speak of the shipped code itself, for all
+real inputs. The code must be deterministic, since each path is found by running it again.
+"""
 
 import math
 import operator
@@ -18,16 +24,18 @@ class Explorer:
     def __init__(self, *, prunes: bool) -> None:
         self._prunes = prunes
         self._solver = z3.SimpleSolver()
+        # A plan lists the outcomes of a run's first comparisons. These are the plans still to run,
+        # the plan of this run, and the conditions that this run has assumed so far.
         self._plans: list[list[bool]] = []
         self._plan: list[bool] = []
         self._conditions: list[Any] = []
 
     def real(self, name: str) -> "Unknown":
-        """A number that may be any real."""
+        """Returns a number that may be any real."""
         return Unknown(z3.Real(name), self)
 
     def each_path(self, call: Callable[[], Any]) -> Iterator[tuple[Any, Any]]:
-        """The condition of each path through the call and its result."""
+        """Yields the condition of each path through the call, with its result."""
         self._plans = [[]]
         while self._plans:
             self._plan = self._plans.pop()
@@ -36,7 +44,7 @@ class Explorer:
             yield z3.And(self._conditions), result
 
     def decide(self, test: Any) -> bool:
-        """The outcome of a comparison on this path. If both are possible, the other is planned."""
+        """Returns a comparison's outcome on this path, and plans the other if it is possible."""
         depth = len(self._conditions)
         if depth == len(self._plan):
             may_hold = self._is_possible(test)
@@ -51,7 +59,7 @@ class Explorer:
 
 
 def each_path(call: Callable[[], Any]) -> Iterator[tuple[Any, Any]]:
-    """`Explorer.each_path`, for a call that compares z3's own terms."""
+    """Does as `Explorer.each_path`, for a call that compares z3's own terms."""
     explorer = Explorer(prunes=False)
 
     def with_decisions() -> Any:
@@ -71,6 +79,7 @@ def _arithmetic(operation: Callable[[Any, Any], Any]) -> Callable[["Unknown", An
 
 def _comparison(operation: Callable[[Any, Any], Any]) -> Any:
     def compare(own: "Unknown", other: Any) -> bool:
+        # An unknown is finite, so it compares with an infinity as 0 does.
         if isinstance(other, float) and math.isinf(other):
             return bool(operation(0, other))
         return own.explorer.decide(operation(own.term, _term(other)))
