@@ -86,7 +86,7 @@ class ListedCertificate:
 
     @property
     def has_fractions(self) -> bool:
-        """Whether either bound is given in fractions."""
+        """Returns whether either bound is given in fractions."""
         return any(each is not None and each.dtype == object for each in (self.lower, self.upper))
 
 

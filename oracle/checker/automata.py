@@ -14,8 +14,7 @@ Take `pdi p`, "p has held at some time", and let n be the neighbour variable for
 
 So `pdi p` holds at a position if p does, and otherwise just if there is an earlier position and it
 holds there. If z3 proves every case, then by induction a chain of cases turns the formula's truth
-on a sequence of any length into a test at its far end.
-The monitors in `monitors` follow such chains.
+on a sequence of any length into a test at its far end. A monitor follows such a chain.
 """
 
 import functools

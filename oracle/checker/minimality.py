@@ -85,12 +85,12 @@ def _classes(mdp: Equivalence) -> Array:
     _, classes = np.unique(paired(graph.state, due), return_inverse=True)
     own_salt, salt = np.random.default_rng(0).integers(1 << 63, size=(2, mdp.count))
     degree = np.diff(graph.first)
-    known = 0
-    # `known` counts the classes of the round before. It stops once a round adds none, or each
+    class_count = 0
+    # `class_count` is that of the round before. It stops once a round adds none, or each
     # e-state has its own.
-    while known <= classes.max() < mdp.count - 1:
-        known = classes.max() + 1
-        mdp.context.deadline.check(f"{known:,} of {mdp.count:,} e-states told apart")
+    while class_count <= classes.max() < mdp.count - 1:
+        class_count = classes.max() + 1
+        mdp.context.deadline.check(f"{class_count:,} of {mdp.count:,} e-states told apart")
         # Only e-states that share a class and have successors can still be split.
         nodes = np.flatnonzero((np.bincount(classes)[classes] > 1) & (degree > 0))
         terms = salt[classes][graph.target[spans(graph.first, nodes)[0]]]

@@ -12,18 +12,9 @@ import itertools
 from collections.abc import Iterable
 from fractions import Fraction
 
-from nmrdp.model import (
-    MDP,
-    Action,
-    Branch,
-    EState,
-    FactoredDynamics,
-    Problem,
-    State,
-    StructuredMDP,
-    Tree,
-)
+from nmrdp.model import MDP, Action, Branch, EState, FactoredDynamics, Problem, State, Tree
 from nmrdp.model.commands import Variable
+from nmrdp.model.structured import StructuredMDP
 
 from .domain import Domain, Numbers
 from .limits import give_up_if
