@@ -14,7 +14,7 @@ from nmrdp import __version__
 from nmrdp.diagrams.bdd import skip_networkx
 from nmrdp.model import LimitError, NmrdpError, NmrdpWarning
 
-OWES_JSON = "nmrdp.owes_json"  # in the context: --json was given, and nothing is printed yet
+JSON_PENDING = "nmrdp.owes_json"  # in the context: --json was given, and nothing is printed yet
 
 _COMMANDS = (
     "solve", "verify", "translate", "simulate", "compare", "machine", "generate", "fuzz",
@@ -26,7 +26,7 @@ class _InternalError(NmrdpError):
     exit_code = 4
 
 
-def _unforeseen(error: Exception) -> NmrdpError:
+def _classify_unexpected(error: Exception) -> NmrdpError:
     """Libraries wrap an interrupt in errors of their own."""
     import traceback
 
@@ -78,9 +78,9 @@ class _Commands(click.Group):
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
                 ctx.exit(LimitError.exit_code)
             except Exception as error:
-                failure = _unforeseen(error)
+                failure = _classify_unexpected(error)
         click.echo(f"error: {failure}", err=True)
-        if ctx.meta.get(OWES_JSON):
+        if ctx.meta.get(JSON_PENDING):
             click.echo(json.dumps({"error": str(failure)}))
         ctx.exit(failure.exit_code)
 

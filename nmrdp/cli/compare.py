@@ -7,7 +7,7 @@ from nmrdp.api.building import load, load_beside, starting_in
 from nmrdp.api.options import check_positive
 from nmrdp.api.own_oracle import DEFAULT_TIME_LIMIT, oracle
 from nmrdp.cli import shared
-from nmrdp.cli.verify import conclude
+from nmrdp.cli.verify import print_report_and_exit
 
 
 @click.command("compare")
@@ -37,7 +37,7 @@ def command(
     given = shared.model_options(options)
     first = load(a, rewards=rewards, **given)
     second = load_beside(b, replace(first, rewards=(), control=()), **given)
-    conclude(
+    print_report_and_exit(
         oracle.compare(starting_in(first, init), starting_in(second, init), time_limit=time_limit),
         as_json,
     )

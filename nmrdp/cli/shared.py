@@ -10,7 +10,7 @@ import click
 
 from nmrdp.api.building import completed, posed
 from nmrdp.api.options import DEFAULT_EPSILON, DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES
-from nmrdp.cli import OWES_JSON
+from nmrdp.cli import JSON_PENDING
 from nmrdp.model import OBJECTIVES, InputError, Problem
 from nmrdp.readers.formats import read_source
 from nmrdp.solvers.compatibility import METHODS, SOLVERS
@@ -18,7 +18,7 @@ from nmrdp.solvers.compatibility import METHODS, SOLVERS
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 
-def together(*decorators: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
+def _combined(*decorators: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
     def apply(command: _Command) -> _Command:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -28,7 +28,7 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[_Command], _Command
 
 
 def _note_json(context: click.Context, _: click.Parameter, wanted: bool) -> bool:
-    context.meta[OWES_JSON] = wanted
+    context.meta[JSON_PENDING] = wanted
     return wanted
 
 
@@ -43,7 +43,7 @@ init = click.option(
     metavar="P,Q",
     help="Exactly the propositions true at the start; or values, as in x=3.",
 )
-model = together(
+model = _combined(
     click.option(
         "--const",
         "constants",
@@ -55,7 +55,7 @@ model = together(
         "--domain", metavar="FILE", help="A PPDDL problem's domain.  [default: beside it]"
     ),
 )
-problem = together(
+problem = _combined(
     click.argument("file"),
     model,
     click.option(
@@ -77,13 +77,13 @@ problem = together(
         help="The model's own rewards that count.  [default: the first]",
     ),
 )
-limits = together(
+limits = _combined(
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop with what is known."),
     click.option("--max-e-states", type=int, default=DEFAULT_MAX_E_STATES, show_default=True),
     click.option("--max-memory", type=float, metavar="GB", help="[default: half of what is free]"),
     click.option("--max-nodes", type=int, default=DEFAULT_MAX_NODES, show_default=True),
 )
-solving = together(
+solving = _combined(
     click.option(
         "--objective",
         type=click.Choice(OBJECTIVES),
@@ -108,7 +108,7 @@ solving = together(
     click.option("--seed", type=int, default=0, show_default=True),
     limits,
 )
-scheduler = together(
+scheduler = _combined(
     click.option("--jobs", type=click.IntRange(1), help="Local processes.  [default: all cores]"),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
 )
@@ -170,7 +170,7 @@ def print_json(document: dict[str, Any]) -> None:
     """JSON has no infinity, so an unbounded figure is null."""
     finite = {k: None if isinstance(v, float) and math.isinf(v) else v for k, v in document.items()}
     click.echo(json.dumps(finite))
-    click.get_current_context().meta[OWES_JSON] = False
+    click.get_current_context().meta[JSON_PENDING] = False
 
 
 def print_fields(**fields: object) -> None:

@@ -15,7 +15,7 @@ def exit_code_of(report: oracle.Report) -> int:
     return 0 if report.ok else 1 if report.refuted else 3
 
 
-def conclude(report: oracle.Report, as_json: bool, **facts: object) -> None:
+def print_report_and_exit(report: oracle.Report, as_json: bool, **facts: object) -> None:
     if as_json:
         shared.print_json(
             {"ok": report.ok, "statement": report.statement, "checks": report.as_json(), **facts}
@@ -79,7 +79,7 @@ def command(
                 progress=progress,
                 **options,
             )
-        return conclude(report, as_json)
+        return print_report_and_exit(report, as_json)
     if any(value is not None for value in options.values()):
         raise InputError("--discount, --horizon, --epsilon and --relative go with --certificate")
     budget = make_budget(time_limit, max_e_states, max_memory, progress=True)
@@ -95,4 +95,4 @@ def command(
             time_limit=time_limit or DEFAULT_TIME_LIMIT,
             progress=progress,
         )
-    return conclude(report, as_json, e_states=mdp.e_states)
+    return print_report_and_exit(report, as_json, e_states=mdp.e_states)

@@ -21,7 +21,7 @@ from nmrdp.model.certificate import Diagram
 from nmrdp.native import Floats, Ints, reused
 
 DEFAULT_MAX_NODES = 1 << 24
-MOST_NODES = 1 << 27  # the cache packs a node and an operation into one word
+_NODE_LIMIT = 1 << 27  # the cache packs a node and an operation into one word
 BYTES_A_NODE = 90  # during a collection
 _FIRST_CAPACITY = 1 << 11
 
@@ -76,11 +76,11 @@ class Add:
         return int(self.manager.store.nodes[3 * self.node])
 
     def node_count(self) -> int:
-        return len(self.manager.below(self))
+        return len(self.manager.nodes_of(self))
 
     def leaves(self) -> Floats:
         store = self.manager.store
-        nodes = self.manager.below(self)
+        nodes = self.manager.nodes_of(self)
         values: Floats = store.values[nodes[store.nodes[3 * nodes] == LEAF_LEVEL]]
         return values
 
@@ -95,7 +95,7 @@ class Add:
         store = self.manager.store
         branches = {}
         leaves = {}
-        for node in self.manager.below(self).tolist():
+        for node in self.manager.nodes_of(self).tolist():
             level, high, low = store.nodes[3 * node : 3 * node + 3].tolist()
             if level == LEAF_LEVEL:
                 leaves[node] = spell(float(store.values[node]))
@@ -116,7 +116,7 @@ class AddManager:
     ) -> None:
         self.variables = list(variables)
         self.tolerance = tolerance
-        self.max_nodes = max(min(max_nodes, MOST_NODES), 4)
+        self.max_nodes = max(min(max_nodes, _NODE_LIMIT), 4)
         self._levels = {name: level for level, name in enumerate(variables)}
         self._handles: weakref.WeakValueDictionary[int, Add] = weakref.WeakValueDictionary()
         self._allocate(min(_FIRST_CAPACITY, self.max_nodes))
@@ -172,11 +172,11 @@ class AddManager:
             by_level = alone.copy()
             for name, chance in chances.items():
                 by_level[self._levels[name]] = chance.node
-            return kernels.expectation(store, self.below(root), by_level, alone, self._results)
+            return kernels.expectation(store, self.nodes_of(root), by_level, alone, self._results)
 
         return self.run(compute)
 
-    def below(self, root: Add) -> Ints:
+    def nodes_of(self, root: Add) -> Ints:
         """The diagram's nodes, children first."""
         if self._listed is None or self._listed[0] != root.node:
             self._listed = root.node, self._children_first([root.node])

@@ -67,7 +67,7 @@ class Alphabet:
         """The letters that some state has, or None if there are more than `limit`."""
         if self._are_atoms(list(self.parts)) and 1 << len(self.parts) > limit:
             return None
-        found = list(itertools.islice(self.possible(list(self.parts)), limit + 1))
+        found = list(itertools.islice(self.assignments(list(self.parts)), limit + 1))
         if len(found) > limit:
             return None
         return self.table.add(self.layout.rows(true for true, _ in found))
@@ -75,7 +75,7 @@ class Alphabet:
     def _are_atoms(self, names: Sequence[str]) -> bool:
         return all(self.parts[name].op is Op.ATOM for name in names)
 
-    def possible(self, names: Sequence[str]) -> Iterator[tuple[State, State]]:
+    def assignments(self, names: Sequence[str]) -> Iterator[tuple[State, State]]:
         """Each way for these parts to be true or false, as (the true ones, a state like that)."""
         if self._are_atoms(names):
             for truths in itertools.product((False, True), repeat=len(names)):

@@ -6,8 +6,8 @@ from nmrdp.logic.future_monitors import FltlControlMonitor, FltlRewardMonitor, L
 from nmrdp.logic.machine_monitor import MachineMonitor
 from nmrdp.logic.monitor import Monitor
 from nmrdp.logic.normality import is_evidently_normal
-from nmrdp.logic.pieces import in_registers
-from nmrdp.logic.product import AnyPays
+from nmrdp.logic.pieces import as_register_monitor
+from nmrdp.logic.product import ConjunctionMonitor
 from nmrdp.logic.progression import negation_normal_form
 from nmrdp.logic.registers import RegisterMonitor, compact_variables, gather_lags
 from nmrdp.logic.tables import TableMonitor, tabulate
@@ -34,23 +34,23 @@ def compile_monitor(
     elif isinstance(owner, Control):
         monitor = FltlControlMonitor(formula, states, budget)
     elif conjuncts := _independent_conjuncts(formula, states):
-        return AnyPays(
+        return ConjunctionMonitor(
             [
-                _quickest(FltlRewardMonitor(owner, each, states, budget), keeps_labels)
+                _fastest_form(FltlRewardMonitor(owner, each, states, budget), keeps_labels)
                 for each in conjuncts
             ]
         )
     else:
         monitor = FltlRewardMonitor(owner, formula, states, budget)
-    return _quickest(monitor, keeps_labels)
+    return _fastest_form(monitor, keeps_labels)
 
 
-def _quickest(monitor: Monitor, keeps_labels: bool) -> Monitor:
+def _fastest_form(monitor: Monitor, keeps_labels: bool) -> Monitor:
     """A small table; else registers; else the monitor itself, which steps in Python."""
     if table := tabulate(monitor, MAX_MINIMISED_CELLS):
         return TableMonitor(monitor, table)
     if isinstance(monitor, LtlfMonitor | FltlRewardMonitor) and not keeps_labels:
-        return in_registers(monitor) or monitor
+        return as_register_monitor(monitor) or monitor
     return monitor
 
 

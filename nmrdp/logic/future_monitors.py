@@ -22,7 +22,7 @@ class ProgressionMonitor(StepwiseMonitor[Formula]):
             self.formula = negation_normal_form(self.formula)
         self.obligations = Obligations(self.formula, alphabet, budget)
         self._taken: dict[tuple[Formula, State], tuple[Formula, bool]] = {}
-        super().__init__(alphabet, self.obligations.first, budget)
+        super().__init__(alphabet, self.obligations.initial, budget)
 
     @abstractmethod
     def _progress(self, label: Formula, letter: State) -> tuple[Formula, bool]:
@@ -59,7 +59,7 @@ class FltlControlMonitor(ProgressionMonitor):
     """Holds as long as some continuation satisfies the formula."""
 
     def _progress(self, label: Formula, letter: State) -> tuple[Formula, bool]:
-        after = self.obligations.after(True, letter, label)
+        after = self.obligations.successor(True, letter, label)
         return (after, True) if self.obligations.is_satisfiable(after) else (FALSE, False)
 
 
@@ -68,4 +68,4 @@ class LtlfMonitor(ProgressionMonitor):
 
     def _progress(self, label: Formula, letter: State) -> tuple[Formula, bool]:
         holds = holds_at_end(label, letter, self.obligations.unfolded)
-        return self.obligations.after(False, letter, label), holds
+        return self.obligations.successor(False, letter, label), holds

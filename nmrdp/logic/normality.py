@@ -42,7 +42,7 @@ class AbnormalStepError(Exception):
 
 def normal_step(obligations: Obligations, label: Formula, letter: State) -> tuple[Formula, bool]:
     """The next label and whether this stage is rewarded, if the formula decides that."""
-    unpaid, paid = (obligations.after(rewarded, letter, label) for rewarded in (False, True))
+    unpaid, paid = (obligations.successor(rewarded, letter, label) for rewarded in (False, True))
     if not obligations.is_satisfiable(paid):
         raise AbnormalStepError(
             "it is false whatever is paid (a requirement on states is control knowledge, "
@@ -50,7 +50,7 @@ def normal_step(obligations: Obligations, label: Formula, letter: State) -> tupl
         )
     if not obligations.is_satisfiable(unpaid):
         return paid, True
-    future = obligations.difference(unpaid, paid)
+    future = obligations.distinguishing_trace(unpaid, paid)
     if future is None:
         return unpaid, False
     unrewarded = [str(offset) for offset, (_, is_paid) in enumerate(future, 1) if not is_paid]
@@ -85,12 +85,12 @@ def check_normal(reward: Reward, formula: Formula, obligations: Obligations) -> 
 
 
 def _search_is_complete(reward: Reward, obligations: Obligations) -> bool:
-    histories: dict[Formula, list[State]] = {obligations.first: []}
+    histories: dict[Formula, list[State]] = {obligations.initial: []}
     queue = deque(histories)
     steps = 0
     while queue:
         label = queue.popleft()
-        for letter, state in obligations.letters(label):
+        for letter, state in obligations.cases(label):
             steps += 1
             if steps > MAX_CHECKED_STEPS:
                 return False

@@ -28,7 +28,7 @@ class Obligations:
         self._reads: dict[Formula, list[str]] = {}
         self._progressed: dict[tuple[bool, State, Formula], Formula] = {}
         self._satisfiable = {TRUE: True, FALSE: False}
-        self.first = self.label(formula)
+        self.initial = self.label(formula)
 
     def label(self, formula: Formula) -> Formula:
         return self._labels.setdefault(self._encode(unfold(formula, self.unfolded)), formula)
@@ -40,12 +40,12 @@ class Obligations:
             self._reads[label] = [leaf.name for leaf in below if leaf.op is Op.ATOM]
         return self._reads[label]
 
-    def letters(self, *labels: Formula) -> Iterator[tuple[State, State]]:
+    def cases(self, *labels: Formula) -> Iterator[tuple[State, State]]:
         """Each case that the labels can tell apart now: (true parts, a state like that)."""
         names = dict.fromkeys(name for label in labels for name in self.reads(label))
-        return self.alphabet.possible(list(names))
+        return self.alphabet.assignments(list(names))
 
-    def after(self, rewarded: bool, true_parts: State, label: Formula) -> Formula:
+    def successor(self, rewarded: bool, true_parts: State, label: Formula) -> Formula:
         """The label of the progression."""
         key = (rewarded, true_parts.intersection(self.reads(label)), label)
         if key not in self._progressed:
@@ -55,7 +55,7 @@ class Obligations:
     def is_satisfiable(self, label: Formula) -> bool:
         """Whether some infinite sequence satisfies it: one on which it never progresses to ff."""
         known = self._satisfiable
-        path = {} if label in known else {label: self.letters(label)}
+        path = {} if label in known else {label: self.cases(label)}
         steps = self._steps()
         while path:
             next(steps)
@@ -65,15 +65,17 @@ class Obligations:
                 known[last] = False
                 del path[last]
                 continue
-            successor = self.after(True, letter[0], last)
+            successor = self.successor(True, letter[0], last)
             if successor in path or known.get(successor):
                 known.update(dict.fromkeys(path, True))
                 break
             if successor not in known:
-                path[successor] = self.letters(successor)
+                path[successor] = self.cases(successor)
         return known[label]
 
-    def difference(self, strong: Formula, weak: Formula) -> list[tuple[State, bool]] | None:
+    def distinguishing_trace(
+        self, strong: Formula, weak: Formula
+    ) -> list[tuple[State, bool]] | None:
         """States, each with its `$`, after which only `weak` can still hold; None if none are."""
         traces: dict[tuple[Formula, Formula], list[tuple[State, bool]]] = {(strong, weak): []}
         queue = deque(traces)
@@ -84,12 +86,12 @@ class Obligations:
                 continue
             if not self.is_satisfiable(first):
                 return traces[pair]
-            for true_parts, state in self.letters(first, second):
+            for true_parts, state in self.cases(first, second):
                 for paid in (True, False):
                     next(steps)
                     after = (
-                        self.after(paid, true_parts, first),
-                        self.after(paid, true_parts, second),
+                        self.successor(paid, true_parts, first),
+                        self.successor(paid, true_parts, second),
                     )
                     if after not in traces:
                         traces[after] = [*traces[pair], (state, paid)]
@@ -101,6 +103,6 @@ class Obligations:
             self._budget.check()
             yield None
         raise LimitError(
-            f"deciding what `{self.first.abridged()}` asks for takes more than "
+            f"deciding what `{self.initial.abridged()}` asks for takes more than "
             f"{MAX_SEARCH_STEPS:,} steps; split it into smaller formulae"
         )

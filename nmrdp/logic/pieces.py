@@ -39,7 +39,7 @@ class _Registers:
     labels: list[str] = field(default_factory=list)
 
 
-def in_registers(monitor: ProgressionMonitor) -> RegisterMonitor | None:
+def as_register_monitor(monitor: ProgressionMonitor) -> RegisterMonitor | None:
     """A monitor with the same outputs, of an LTLf formula or an $FLTL reward; None if that takes
     too many pieces."""
     registers = _Registers()

@@ -81,7 +81,7 @@ class Product(Monitor):
         return [member.describe(each) for member, each in zip(self.members, own, strict=True)]
 
 
-class AnyPays(Product):
+class ConjunctionMonitor(Product):
     """A conjunction of reward-normal formulae, which pays once whenever any of them does."""
 
     def _combine(self, memories: Ints, outputs: list[Ints]) -> tuple[Ints, Ints]:

@@ -91,19 +91,20 @@ def compact_variables(formula: Formula) -> tuple[Formula, Variables]:
     question about the future reward, so histories with the same answers share a memory. Where
     that takes too many variables, each subformula keeps its own.
     """
-    merged = _Merger(formula).result()
+    merged = _VariableMerger(formula).result()
     if merged is not None:
         return merged
     if formula.op not in CONNECTIVES:
         return unfold(formula), temporal_variables(formula)
     sides = [
-        _Merger(arg).result() or (unfold(arg), temporal_variables(arg)) for arg in formula.args
+        _VariableMerger(arg).result() or (unfold(arg), temporal_variables(arg))
+        for arg in formula.args
     ]
     variables = {name: value for _, side in sides for name, value in side.items()}
     return connect(formula.op, [output for output, _ in sides]), variables
 
 
-class _Merger:
+class _VariableMerger:
     def __init__(self, formula: Formula) -> None:
         self.formula = formula
         self.effort = _MERGING_EFFORT + 20 * len(subformulae(formula))

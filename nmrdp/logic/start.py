@@ -60,7 +60,7 @@ def _holds_initially(control: Control, state: State, problem: Problem, budget: B
     layout = Layout(problem.propositions)
     monitor = FltlControlMonitor(control.formula, layout, budget)
     letter = monitor.alphabet.true_parts(int(monitor.letters(layout.rows([state]))[0]))
-    return bool(monitor.advance(monitor.obligations.first, letter)[1])
+    return bool(monitor.advance(monitor.obligations.initial, letter)[1])
 
 
 def _at_stage_zero(control: Control, problem: Problem, budget: Budget) -> Formula:
@@ -70,11 +70,11 @@ def _at_stage_zero(control: Control, problem: Problem, budget: Budget) -> Formul
     if control.formula.logic is not Logic.FLTL:
         return at_start(control.formula)
     monitor = FltlControlMonitor(control.formula, Layout(problem.propositions), budget)
-    first = monitor.obligations.first
+    first = monitor.obligations.initial
     parts = monitor.alphabet.parts
     names = monitor.obligations.reads(first)
     return disjoin(
         conjoin(parts[name] if name in true else negate(parts[name]) for name in names)
-        for true, _ in monitor.obligations.letters(first)
+        for true, _ in monitor.obligations.cases(first)
         if monitor.advance(first, true)[1]
     )

@@ -27,7 +27,7 @@ class Table:
     output: Ints
     row_of: Ints | None = None  # once minimised: by any of the monitor's memories
 
-    def classes(self) -> Ints:
+    def equivalence_classes(self) -> Ints:
         """A number for each row, the same iff no sequence of letters tells the two apart."""
         blocks = np.zeros(len(self.memories), np.int32)
         while True:
@@ -45,7 +45,7 @@ class Table:
         return found
 
     def minimised(self) -> "Table":
-        classes = self.classes()
+        classes = self.equivalence_classes()
         kept = np.unique(classes, return_index=True)[1]
         next_row = classes[self.next_row[kept]]
         row_of = np.zeros(int(self.memories.max()) + 1, np.int32)

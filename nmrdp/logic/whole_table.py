@@ -50,7 +50,7 @@ def whole_table(monitor: Monitor, owners: list[Reward | Control], states: Layout
     for each in (owner.formula for owner in owners):
         formulae += [each] if isinstance(each, Formula) else [e.condition for e in each.edges]
     alphabet = Alphabet(formulae, states)
-    cases = list(itertools.islice(alphabet.possible(list(alphabet.parts)), MAX_LETTERS + 1))
+    cases = list(itertools.islice(alphabet.assignments(list(alphabet.parts)), MAX_LETTERS + 1))
     table = None
     if len(cases) <= MAX_LETTERS:
         letters = monitor.letters(states.rows(witness for _, witness in cases))

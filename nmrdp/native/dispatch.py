@@ -21,8 +21,8 @@ from nmrdp.native.types import dtype_of, field_types
 _SCALARS: dict[object, Any] = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
 
 # (longest array, seconds spent so far) up to which interpreting beats loading, or compiling.
-_PATIENCE_IF_CACHED = (4096, 0.03)
-_PATIENCE_IF_NOT_CACHED = (65536, 3.0)
+_INTERPRET_IF_CACHED = (4096, 0.03)
+_INTERPRET_IF_NOT_CACHED = (65536, 3.0)
 
 _Parameters = ParamSpec("_Parameters")
 _Record = TypeVar("_Record", bound=tuple[Any, ...])
@@ -31,7 +31,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _KERNELS: list["_Kernel"] = []
 _lock = threading.Lock()
-_breakdowns: list[str] = []
+_failures: list[str] = []
 _seconds = {"interpreting": 0.0, "compiling": 0.0}
 
 
@@ -56,13 +56,13 @@ def ship(folder: Path, share: slice) -> None:
 
 def is_broken() -> bool:
     """Whether kernels have turned out not to compile or load here."""
-    return bool(_breakdowns)
+    return bool(_failures)
 
 
 def _unless_broken(attempt: Callable[[], _Result]) -> _Result | None:
     """After the first failure, with its one warning, what is not yet loaded is interpreted."""
     try:
-        if not _breakdowns:
+        if not _failures:
             object_cache.check_executable_memory()
             return attempt()
     except Exception as error:
@@ -71,10 +71,10 @@ def _unless_broken(attempt: Callable[[], _Result]) -> _Result | None:
         )
         if os.environ.get("NMRDP_NATIVE") == "checked" and not is_the_machines:
             raise  # that mode is for finding faults in kernels
-        _breakdowns.append(
+        _failures.append(
             f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0][:200]}"
         )
-        message = f"hot loops cannot be compiled here, so they run slowly ({_breakdowns[0]})"
+        message = f"hot loops cannot be compiled here, so they run slowly ({_failures[0]})"
         warnings.warn(message, NmrdpWarning, stacklevel=1)
     return None
 
@@ -181,16 +181,16 @@ class _Kernel:
 
     def _interpreting_is_quicker(self, args: tuple[Any, ...]) -> bool:
         mode = os.environ.get("NMRDP_NATIVE", "auto")
-        if mode != "auto" or _breakdowns:
-            return mode == "never" or bool(_breakdowns)
+        if mode != "auto" or _failures:
+            return mode == "never" or bool(_failures)
         longest = max(len(a) if isinstance(a, np.ndarray) else 0 for a in self._flatten(args))
 
         def within(patience: tuple[int, float]) -> bool:
             return longest <= patience[0] and _seconds["interpreting"] < patience[1]
 
-        if within(_PATIENCE_IF_CACHED) and not object_cache.engine_is_running():
+        if within(_INTERPRET_IF_CACHED) and not object_cache.engine_is_running():
             return True
-        return within(_PATIENCE_IF_NOT_CACHED) and not self._is_cached
+        return within(_INTERPRET_IF_NOT_CACHED) and not self._is_cached
 
     def _interpret(self, args: tuple[Any, ...]) -> Any:
         # Memory views yield Python numbers, which are quicker than numpy's and do not overflow.

@@ -10,7 +10,7 @@ from pathlib import Path
 _GROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 # Arrays reserve several times the addresses that they fill, and only ulimit counts those.
-_RESERVED_A_BYTE = 3
+_RESERVED_PER_BYTE = 3
 
 
 def _folders(controller: str) -> Iterator[Path]:
@@ -56,7 +56,7 @@ def _room_under_ulimit() -> Iterator[float]:
         for kind, field in [(resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")]:
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                 used = getattr(psutil.Process().memory_info(), field, 0)
-                yield (limit - used) / _RESERVED_A_BYTE
+                yield (limit - used) / _RESERVED_PER_BYTE
 
 
 def free_memory() -> int:
