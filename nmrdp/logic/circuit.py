@@ -1,4 +1,10 @@
-"""Evaluates Boolean combinations on many rows of packed bits at once."""
+"""Bit-parallel ("bit-sliced") evaluation of Boolean formulae on many states at once.
+
+A state is packed into a row of machine words, with a bit for each proposition. A `Circuit` has a
+gate for each distinct subformula, and maps such rows to rows with a bit for each formula. It takes
+`WORD_BITS` rows at a time and transposes them, so that one word holds a gate's value in all of
+those rows. One machine instruction then evaluates a connective for them all.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -7,23 +13,24 @@ import numpy as np
 
 from nmrdp.logic.simplify import is_connective
 from nmrdp.model import Formula, InputError, Op, State, atom, subformulae
-from nmrdp.native import Ints, Longs, kernel
+from nmrdp.native import Ints, Longs, inline, kernel
 from nmrdp.native.arrays import WORD_BITS, Rows, pack, unpack, words_for
 
+# The kinds of gate. True is the conjunction of nothing, and false is the disjunction of nothing.
 _INPUT = 0
-_ALL = 1
-_ANY = 2
+_AND = 1
+_OR = 2
 _NOT = 3
 _IMPLIES = 4
 _IFF = 5
 _KINDS = {
-    Op.TRUE: _ALL, Op.AND: _ALL, Op.FALSE: _ANY, Op.OR: _ANY,
+    Op.TRUE: _AND, Op.AND: _AND, Op.FALSE: _OR, Op.OR: _OR,
     Op.NOT: _NOT, Op.IMPLIES: _IMPLIES, Op.IFF: _IFF,
 }  # fmt: skip
 
 
 class Layout:
-    """Which bit of a row holds which proposition."""
+    """Says which bit of a packed row holds which proposition. A row has `width` words."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self.names = tuple(names)
@@ -32,6 +39,7 @@ class Layout:
         self.width = words_for(len(self.names))
 
     def rows(self, states: Iterable[Iterable[str]]) -> Rows:
+        """Packs states, each given by its true propositions. An unknown one is an `InputError`."""
         try:
             packed = [pack([self.position[name] for name in true], self.width) for true in states]
         except KeyError as error:
@@ -39,77 +47,99 @@ class Layout:
         return np.array(packed, np.int64).reshape(-1, self.width)
 
     def state(self, row: Longs) -> State:
+        """Returns the propositions that are true in a packed row."""
         return frozenset([self.names[position] for position in unpack(row)])
 
 
 class _Gates(NamedTuple):
+    """A circuit in topological order, with the gates' arguments in CSR form."""
+
     kind: Ints
-    argument_start: Ints
-    arguments: Ints  # earlier gates, or for an input its word and bit
-    outputs: Ints
+    argument_start: Ints  # Gate g has `arguments[argument_start[g] : argument_start[g + 1]]`.
+    arguments: Ints  # These are earlier gates. For an input they are its word and its bit.
+    outputs: Ints  # The gate of each output formula.
 
 
 class Circuit:
-    """Bit i of a result is `outputs[i]`, when each leaf is the bit that `inputs` gives it."""
+    """Evaluates the formulae `outputs` on packed rows.
+
+    `inputs` gives the bit that holds each leaf, which is an atom or a temporal subformula.
+    """
 
     def __init__(self, outputs: Sequence[Formula], inputs: Mapping[Formula, int]) -> None:
         order = subformulae(*outputs, descend=is_connective)
-        gate = {formula: number for number, formula in enumerate(order)}
+        gate_of = {formula: number for number, formula in enumerate(order)}
         arguments: list[int] = []
         starts = [0]
         for formula in order:
             if formula.op in _KINDS:
-                arguments += [gate[arg] for arg in formula.args]
+                arguments += [gate_of[arg] for arg in formula.args]
             else:
                 arguments += divmod(inputs[formula], WORD_BITS)
             starts.append(len(arguments))
-        kinds = [_KINDS.get(formula.op, _INPUT) for formula in order]
-        columns = (kinds, starts, arguments, [gate[formula] for formula in outputs])
-        self._gates = _Gates(*(np.array(column, np.int32) for column in columns))
+        self._gates = _Gates(
+            kind=np.array([_KINDS.get(formula.op, _INPUT) for formula in order], np.int32),
+            argument_start=np.array(starts, np.int32),
+            arguments=np.array(arguments, np.int32),
+            outputs=np.array([gate_of[formula] for formula in outputs], np.int32),
+        )
         self.width = words_for(len(outputs))
 
     def __call__(self, rows: Rows) -> Rows:
+        """Returns a row of `width` words for each given row. Its bit i is the truth of output i."""
         results = np.zeros((len(rows), self.width), np.int64)
-        scratch = np.empty(len(self._gates.kind), np.int64)
+        values = np.empty(len(self._gates.kind), np.int64)
         flat = np.ascontiguousarray(rows).reshape(-1)
-        _evaluate(self._gates, flat, rows.shape[1], results.reshape(-1), self.width, scratch)
+        _evaluate(self._gates, flat, rows.shape[1], results.reshape(-1), self.width, values)
         return results
+
+
+@inline
+def _connective_value(gates: _Gates, gate: int, values: Longs) -> int:
+    """Returns the value of a gate that is not an input, from the values of its arguments."""
+    kind = gates.kind[gate]
+    start = gates.argument_start[gate]
+    value: int = 0
+    if kind == _AND:
+        value = -1  # All its bits are set.
+        for argument in range(start, gates.argument_start[gate + 1]):
+            value &= values[gates.arguments[argument]]
+    elif kind == _OR:
+        for argument in range(start, gates.argument_start[gate + 1]):
+            value |= values[gates.arguments[argument]]
+    elif kind == _NOT:
+        value = ~values[gates.arguments[start]]
+    elif kind == _IMPLIES:
+        value = ~values[gates.arguments[start]] | values[gates.arguments[start + 1]]
+    else:
+        value = ~values[gates.arguments[start]] ^ values[gates.arguments[start + 1]]
+    return value
 
 
 @kernel
 def _evaluate(
-    gates: _Gates, rows: Longs, width: int, results: Longs, result_width: int, lanes: Longs
+    gates: _Gates, rows: Longs, width: int, results: Longs, result_width: int, values: Longs
 ) -> None:
-    """Takes a word's worth of rows at a time: `lanes[g]` has gate g's value for each of them."""
+    """Fills `results`, which starts as zeros. `values` is scratch space with a word for each gate.
+
+    Bit `lane` of `values[gate]` is the gate's value in row `first + lane`.
+    """
     count = len(rows) // width
     for first in range(0, count, WORD_BITS):
-        used = min(WORD_BITS, count - first)
+        lanes = min(WORD_BITS, count - first)
         for gate in range(len(gates.kind)):
-            kind = gates.kind[gate]
-            at = gates.argument_start[gate]
-            value = 0
-            if kind == _INPUT:
-                word = gates.arguments[at]
-                bit = gates.arguments[at + 1]
-                for lane in range(used):
+            if gates.kind[gate] == _INPUT:
+                word = gates.arguments[gates.argument_start[gate]]
+                bit = gates.arguments[gates.argument_start[gate] + 1]
+                value = 0
+                for lane in range(lanes):
                     value |= (rows[(first + lane) * width + word] >> bit & 1) << lane
-            elif kind == _ALL:
-                value = -1
-                for argument in range(at, gates.argument_start[gate + 1]):
-                    value &= lanes[gates.arguments[argument]]
-            elif kind == _ANY:
-                for argument in range(at, gates.argument_start[gate + 1]):
-                    value |= lanes[gates.arguments[argument]]
+                values[gate] = value
             else:
-                value = ~lanes[gates.arguments[at]]
-                if kind == _IMPLIES:
-                    value |= lanes[gates.arguments[at + 1]]
-                elif kind == _IFF:
-                    value ^= lanes[gates.arguments[at + 1]]
-            lanes[gate] = value
+                values[gate] = _connective_value(gates, gate, values)
         for output in range(len(gates.outputs)):
-            value = lanes[gates.outputs[output]]
+            value = values[gates.outputs[output]]
             word = output // WORD_BITS
             bit = output % WORD_BITS
-            for lane in range(used):
+            for lane in range(lanes):
                 results[(first + lane) * result_width + word] |= (value >> lane & 1) << bit

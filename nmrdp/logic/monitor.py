@@ -1,4 +1,10 @@
-"""The Monitor seam: (memory, next state) -> (memory, output), in batches, cached per letter."""
+"""The interface of a monitor: a Mealy machine that reads states and outputs what is due.
+
+A monitor's own state is called its *memory*. It sees a state of the problem only as a *letter*,
+which holds the facts that matter to it. A *step* maps a memory and a letter to the next memory and
+an output. The automaton may be far too large to build, so it is explored lazily: steps are asked
+for in batches, and each is computed once and then kept.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
@@ -14,68 +20,75 @@ from nmrdp.native.arrays import Growing, Rows
 from nmrdp.native.interner import Interner, Numbering
 from nmrdp.runtime.budget import Budget
 
-START = 0  # the memory before the first state
-LOW_HALF = (1 << 32) - 1
+START = 0  # The memory of every monitor before it has read the first state.
+LOW_HALF = (1 << 32) - 1  # The mask that takes `low` back out of `pairs(high, low)`.
 
 _Memory = TypeVar("_Memory", bound=Hashable)
 
 
 def pairs(high: Ints | Longs, low: Ints | Longs) -> Longs:
-    """Two numbers in one word."""
+    """Packs each two non-negative 32-bit numbers into the halves of one 64-bit word."""
     return high.astype(np.int64) << 32 | low
 
 
 class Monitor(ABC):
-    """Memories, letters and outputs are numbered from 0 as they are met.
+    """A deterministic automaton whose memories, letters and steps are numbered as they are met.
 
     A reward's monitor pays `payments[output]` times the reward's value. A monitor of control
-    knowledge outputs 1 as long as it holds.
+    knowledge outputs 1 as long as the knowledge holds, and 0 when it is violated.
+
+    Attributes:
+        takes_any_step: Whether every memory may be stepped with every letter. If not, the monitor
+            knows only the steps that the problem's dynamics can produce.
+        steps: The pairs of a memory and a letter that have been computed.
+        next_memory: The next memory of each of those steps.
+        output: The output of each of those steps.
     """
 
-    takes_any_step = True  # or only those that the dynamics allow
+    takes_any_step = True
 
     def __init__(self) -> None:
         self.payments = [Fraction(0), Fraction(1)]
-        self.next_memory = Growing(np.int32)  # by step
-        self.output = Growing(np.int32)  # by step
         self.steps = Interner()
+        self.next_memory = Growing(np.int32)
+        self.output = Growing(np.int32)
 
     @abstractmethod
     def letters(self, states: Rows) -> Ints:
-        """What the monitor sees of each state."""
+        """Returns the letter of each packed state."""
 
     @abstractmethod
     def every_letter(self, limit: int) -> Ints | None:
-        """All letters that a state can have, or None if there are more than `limit`."""
+        """Returns every letter that a state can have, or None if there are more than `limit`."""
 
     @abstractmethod
     def describe(self, memory: int) -> str:
-        """The memory, for a person to read."""
+        """Returns the memory as text for a person to read."""
 
     @abstractmethod
     def _compute(self, memories: Ints, letters: Ints) -> tuple[Ints, Ints]:
-        """The next memories and the outputs, for steps not taken before."""
+        """Returns the next memories and the outputs of steps that have not been taken before."""
 
     def step_numbers(self, memory_letter_pairs: Longs) -> Ints:
-        """Indices into `next_memory` and `output`."""
+        """Returns the index in `next_memory` and `output` of each `pairs(memory, letter)`."""
         numbers = self.steps.add(memory_letter_pairs)
-        new = self.steps.rows[len(self.output) :, 0]
-        if len(new):
-            memories = (new >> 32).astype(np.int32)
-            letters = (new & LOW_HALF).astype(np.int32)
+        new_steps = self.steps.rows[len(self.output) :, 0]
+        if len(new_steps):
+            memories = (new_steps >> 32).astype(np.int32)
+            letters = (new_steps & LOW_HALF).astype(np.int32)
             next_memories, outputs = self._compute(memories, letters)
             self.next_memory.append(next_memories)
             self.output.append(outputs)
         return numbers
 
     def step(self, memories: Ints, letters: Ints) -> tuple[Ints, Ints]:
-        """The next memories and the outputs."""
+        """Returns the next memories and the outputs when each memory reads its letter."""
         numbers = self.step_numbers(pairs(memories, letters))
         return self.next_memory.values[numbers], self.output.values[numbers]
 
 
 class AlphabetMonitor(Monitor):
-    """A monitor whose letters are the truth of propositional parts."""
+    """A monitor whose letters say which propositional parts of its formula are true."""
 
     def __init__(self, alphabet: Alphabet) -> None:
         super().__init__()
@@ -98,15 +111,15 @@ class StepwiseMonitor(AlphabetMonitor, Generic[_Memory]):
 
     @abstractmethod
     def advance(self, memory: _Memory, true_parts: State) -> tuple[_Memory, int]:
-        """The next memory and the output."""
+        """Returns the next memory and the output, on reading a state where these parts are true."""
 
     def _compute(self, memories: Ints, letters: Ints) -> tuple[Ints, Ints]:
         true_parts = {letter: self.alphabet.true_parts(letter) for letter in set(letters.tolist())}
         next_memories = []
         outputs = []
         for memory, letter in zip(memories.tolist(), letters.tolist(), strict=True):
-            after, output = self.advance(self.memories.items[memory], true_parts[letter])
-            next_memories.append(self.memories.number(after))
+            next_memory, output = self.advance(self.memories.items[memory], true_parts[letter])
+            next_memories.append(self.memories.number(next_memory))
             outputs.append(output)
             self.budget.check()
         return np.array(next_memories, np.int32), np.array(outputs, np.int32)

@@ -1,13 +1,22 @@
-"""Reward-normality: whether an $FLTL formula says, from the past alone, when to pay.
+"""Decides reward-normality (Thiébaux, Kabanza and Slaney, 2002) of an $FLTL formula.
 
-It does iff, after every history, the formula can hold if this stage is paid, and either cannot
-hold if it is not, or asks for exactly the same from then on whether it is paid or not.
+In $FLTL, `$` means "this stage is paid". A formula is *reward-normal* if the past alone decides
+which stages it needs paid. `p -> nxt $` is normal. `(nxt p) -> $` is not, as it depends on the
+future, and nor is `$ or nxt $`, as either of two stages would do.
+
+A formula is normal iff, after every history, it can still hold if this stage is paid, and either
+
+- it cannot hold if this stage is unpaid, so the stage is paid; or
+- it asks the same of the future whether this stage is paid or not, so the stage is not paid.
+
+A history matters only through its *label*, the formula that it progresses to, and there are
+finitely many labels. So `check_normal` tests each reachable one, unless the syntax settles it.
 """
 
 import math
 import warnings
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from nmrdp.logic.obligations import Obligations
 from nmrdp.model import (
@@ -24,43 +33,57 @@ from nmrdp.model import (
     subformulae,
 )
 
+# After this many steps the search gives up, and steps are checked only as the MDP needs them.
 MAX_CHECKED_STEPS = 5000
 
 
 class AbnormalStepError(Exception):
-    """`cause` follows a description of the history; it may name a continuation."""
+    """Raised by a step that shows a formula not to be reward-normal. `cause` says how it does."""
 
     def __init__(self, cause: str) -> None:
         self.cause = cause
 
     def refusal(self, reward: Reward, history: str) -> InputError:
+        """Returns the error for the user, given a description of what led to the step."""
         return InputError(
             f"reward {reward.name} is not reward-normal: after {history}, {self.cause}",
             reward.where,
         )
 
 
-def normal_step(obligations: Obligations, label: Formula, letter: State) -> tuple[Formula, bool]:
-    """The next label and whether this stage is rewarded, if the formula decides that."""
-    unpaid, paid = (obligations.successor(rewarded, letter, label) for rewarded in (False, True))
-    if not obligations.is_satisfiable(paid):
+def normal_step(
+    obligations: Obligations, label: Formula, true_parts: State
+) -> tuple[Formula, bool]:
+    """Returns the next label, and whether this stage is paid.
+
+    Raises `AbnormalStepError` if the formula does not decide that from the past.
+    """
+    if_unpaid = obligations.successor(label, true_parts, is_paid=False)
+    if_paid = obligations.successor(label, true_parts, is_paid=True)
+    if not obligations.is_satisfiable(if_paid):
         raise AbnormalStepError(
             "it is false whatever is paid (a requirement on states is control knowledge, "
             "which has no value and no $)"
         )
-    if not obligations.is_satisfiable(unpaid):
-        return paid, True
-    future = obligations.distinguishing_trace(unpaid, paid)
+    if not obligations.is_satisfiable(if_unpaid):
+        return if_paid, True
+    # `$` is never negated, so `if_unpaid` implies `if_paid`, and only the converse is in question.
+    future = obligations.distinguishing_trace(if_unpaid, if_paid)
     if future is None:
-        return unpaid, False
-    unrewarded = [str(offset) for offset, (_, is_paid) in enumerate(future, 1) if not is_paid]
+        return if_unpaid, False
+    raise AbnormalStepError(_explain(future))
+
+
+def _explain(future: Sequence[tuple[State, bool]]) -> str:
+    """Says what is abnormal, given a continuation that is allowed only if this stage is paid."""
+    unpaid_steps = [str(offset) for offset, (_, is_paid) in enumerate(future, 1) if not is_paid]
     continuation = f"if the run goes on with {_spell([state for state, _ in future])}"
-    if unrewarded:
-        raise AbnormalStepError(
+    if unpaid_steps:
+        return (
             f"it has no least behaviour: {continuation}, it can be met by paying now "
-            f"or by paying later (step {', '.join(unrewarded)} of those)"
+            f"or by paying later (step {', '.join(unpaid_steps)} of those)"
         )
-    raise AbnormalStepError(f"the reward depends on the future: it is due only {continuation}")
+    return f"the reward depends on the future: it is due only {continuation}"
 
 
 def _spell(states: Sequence[State]) -> str:
@@ -68,11 +91,14 @@ def _spell(states: Sequence[State]) -> str:
 
 
 def check_normal(reward: Reward, formula: Formula, obligations: Obligations) -> None:
-    """Refuses the reward with a shortest witness, or warns that it will be watched instead."""
+    """Raises `InputError`, with a shortest history that shows why, if the formula is not normal.
+
+    Warns if that takes too long to decide. The monitor still checks every step that it takes.
+    """
     if is_evidently_normal(formula):
         return
     try:
-        if _search_is_complete(reward, obligations):
+        if _check_every_label(reward, obligations):
             return
     except LimitError:
         pass
@@ -84,18 +110,19 @@ def check_normal(reward: Reward, formula: Formula, obligations: Obligations) -> 
     )
 
 
-def _search_is_complete(reward: Reward, obligations: Obligations) -> bool:
+def _check_every_label(reward: Reward, obligations: Obligations) -> bool:
+    """Tests every step of every label, breadth first. Returns False if it had to give up."""
     histories: dict[Formula, list[State]] = {obligations.initial: []}
     queue = deque(histories)
     steps = 0
     while queue:
         label = queue.popleft()
-        for letter, state in obligations.cases(label):
+        for true_parts, state in obligations.cases(label):
             steps += 1
             if steps > MAX_CHECKED_STEPS:
                 return False
             try:
-                successor, _ = normal_step(obligations, label, letter)
+                successor, _ = normal_step(obligations, label, true_parts)
             except AbnormalStepError as error:
                 history = f"the states {_spell([*histories[label], state])}"
                 raise error.refusal(reward, history) from None
@@ -106,22 +133,38 @@ def _search_is_complete(reward: Reward, obligations: Obligations) -> bool:
 
 
 def is_evidently_normal(root: Formula) -> bool:
-    """A sufficient test on a formula in negation normal form: every condition on a `$` looks no
-    further ahead than that `$` lies."""
-    reach: dict[Formula, int] = {}  # of a condition: the furthest offset that it reads
-    delay: dict[Formula, float] = {TRUE: math.inf, DOLLAR: 0}  # of a normal one: its nearest `$`
+    """Returns True if the syntax alone shows a formula in negation normal form to be normal.
+
+    A *condition* is a subformula without `$`, `fut` or `fbx`. The test is that no condition looks
+    further ahead than the `$` that it guards, so it is settled by the time that `$` falls due.
+    For example, `~(nxt p) or nxt $` passes. A formula that fails may be normal all the same.
+    """
+    # For each condition: how many stages ahead it reads.
+    lookahead: dict[Formula, int] = {}
+    # For each subformula that passes: how many stages ahead its nearest `$` lies.
+    delay: dict[Formula, float] = {TRUE: math.inf, DOLLAR: 0}
     for formula in subformulae(root):
         op = formula.op
         args = formula.args
-        if op not in (Op.DOLLAR, Op.FUT, Op.FBX) and all(arg in reach for arg in args):
-            reach[formula] = max([reach[arg] for arg in args], default=0) + (op is Op.NXT)
+        shift = 1 if op is Op.NXT else 0
+        if op not in (Op.DOLLAR, Op.FUT, Op.FBX) and all(arg in lookahead for arg in args):
+            lookahead[formula] = max([lookahead[arg] for arg in args], default=0) + shift
         elif op in (Op.AND, Op.NXT, Op.FBX) and all(arg in delay for arg in args):
-            delay[formula] = min(delay[arg] for arg in args) + (op is Op.NXT)
+            delay[formula] = min(delay[arg] for arg in args) + shift
         elif op in (Op.OR, Op.FUT):
-            paying = args[0] if op is Op.FUT else next(arg for arg in args if arg not in reach)
-            conditions = args[1:] if op is Op.FUT else [arg for arg in args if arg is not paying]
-            if paying in delay and all(
-                c in reach and reach[c] <= delay[paying] for c in conditions
+            guarded, guards = _guarded_and_guards(formula, lookahead)
+            if guarded in delay and all(
+                guard in lookahead and lookahead[guard] <= delay[guarded] for guard in guards
             ):
-                delay[formula] = delay[paying]
+                delay[formula] = delay[guarded]
     return root in delay
+
+
+def _guarded_and_guards(
+    formula: Formula, conditions: Container[Formula]
+) -> tuple[Formula, Sequence[Formula]]:
+    """Splits an `or` or a `fut` into the operand that may pay, and those that can excuse it."""
+    if formula.op is Op.FUT:
+        return formula.args[0], formula.args[1:]
+    guarded = next(arg for arg in formula.args if arg not in conditions)
+    return guarded, [arg for arg in formula.args if arg is not guarded]

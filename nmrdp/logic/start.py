@@ -1,4 +1,10 @@
-"""The start state: what the assignments say, completed to obey the control knowledge."""
+"""Finds a problem's start state.
+
+A world file may leave propositions unassigned, and they then start false. If that state would
+violate the control knowledge at once, the fewest are made true that obey it. At stage 0 every
+temporal formula comes to a propositional one, so this is a satisfying assignment of least size,
+which is read off a BDD. Ties go to the propositions that the problem lists first.
+"""
 
 import warnings
 
@@ -7,7 +13,7 @@ from nmrdp.logic.circuit import Layout
 from nmrdp.logic.future_monitors import FltlControlMonitor
 from nmrdp.logic.progression import at_end, holds_at_end
 from nmrdp.logic.regression import at_start, holds_initially
-from nmrdp.logic.simplify import conjoin, constant, disjoin, map_leaves, negate
+from nmrdp.logic.simplify import conjoin, constant, disjoin, negate, substitute
 from nmrdp.model import (
     Control,
     ExplicitDynamics,
@@ -24,57 +30,67 @@ from nmrdp.runtime.budget import Budget
 
 
 def start_state(problem: Problem, budget: Budget | None = None) -> State:
-    """Unassigned propositions are false, or as few as possible are true if stage 0 needs that.
+    """Returns the start state, and warns if the control knowledge has changed it.
 
-    Of a start distribution it gives the first state. If no choice obeys the control knowledge they
-    stay false, and the start e-state violates it.
+    If the problem has a start distribution, this is its first state. If no completion obeys the
+    control knowledge, the unassigned propositions stay false, and the run starts with a violation.
     """
     if isinstance(problem.dynamics, ExplicitDynamics):
         return problem.dynamics.states[int(problem.dynamics.start_distribution.states[0])]
     if isinstance(problem.dynamics, CommandDynamics):
-        return Valuation(problem.dynamics.variables, problem.dynamics.starts[0][0])
-    assigned = problem.assignments
-    true = frozenset(name for name, truth in assigned.items() if truth)
+        values, _ = problem.dynamics.starts[0]
+        return Valuation(problem.dynamics.variables, values)
+    state = frozenset(name for name, truth in problem.assignments.items() if truth)
     budget = budget or Budget()
-    if all(_holds_initially(each, true, problem, budget) for each in problem.control):
-        return true
-    obeyed = map_leaves(
-        conjoin(_at_stage_zero(each, problem, budget) for each in problem.control),
-        lambda leaf: constant(assigned[leaf.name]) if leaf.name in assigned else leaf,
-    )
-    encode = Encoder(map(atom, problem.propositions))
-    added = encode.fewest_true(encode(obeyed))
+    if all(_holds_initially(each, state, problem, budget) for each in problem.control):
+        return state
+    added = _fewest_to_make_true(problem, budget)
     if added is None:
-        return true
-    true |= {leaf.name for leaf in added}
-    message = f"starting in {spell_state(true)}, as the control knowledge requires at stage 0"
+        return state
+    state |= {leaf.name for leaf in added}
+    message = f"starting in {spell_state(state)}, as the control knowledge requires at stage 0"
     warnings.warn(message, NmrdpWarning, stacklevel=2)
-    return true
+    return state
+
+
+def _fewest_to_make_true(problem: Problem, budget: Budget) -> list[Formula] | None:
+    """Returns the fewest unassigned atoms whose truth obeys the control knowledge, or None."""
+    assigned = {atom(name): constant(truth) for name, truth in problem.assignments.items()}
+    obeyed = conjoin(_allowed_starts(each, problem, budget) for each in problem.control)
+    left_to_obey = substitute(obeyed, assigned)
+    encode = Encoder(map(atom, problem.propositions))
+    return encode.fewest_true(encode(left_to_obey))
 
 
 def _holds_initially(control: Control, state: State, problem: Problem, budget: Budget) -> bool:
+    """Returns whether a run may start in this state without violating the control knowledge."""
     if control.formula.logic is Logic.LTLF:
         return holds_at_end(control.formula, state)
     if control.formula.logic is not Logic.FLTL:
         return holds_initially(control.formula, state)
     layout = Layout(problem.propositions)
     monitor = FltlControlMonitor(control.formula, layout, budget)
-    letter = monitor.alphabet.true_parts(int(monitor.letters(layout.rows([state]))[0]))
-    return bool(monitor.advance(monitor.obligations.initial, letter)[1])
+    [letter] = monitor.letters(layout.rows([state])).tolist()
+    return _allows_first(monitor, monitor.alphabet.true_parts(letter))
 
 
-def _at_stage_zero(control: Control, problem: Problem, budget: Budget) -> Formula:
-    """The propositional formula of all the start states that do not violate it."""
+def _allows_first(monitor: FltlControlMonitor, true_parts: State) -> bool:
+    _, holds = monitor.advance(monitor.obligations.initial, true_parts)
+    return bool(holds)
+
+
+def _allowed_starts(control: Control, problem: Problem, budget: Budget) -> Formula:
+    """Returns the propositional formula of the states in which `_holds_initially` is true."""
     if control.formula.logic is Logic.LTLF:
         return at_end(control.formula)
     if control.formula.logic is not Logic.FLTL:
         return at_start(control.formula)
     monitor = FltlControlMonitor(control.formula, Layout(problem.propositions), budget)
-    first = monitor.obligations.initial
+    initial = monitor.obligations.initial
     parts = monitor.alphabet.parts
-    names = monitor.obligations.reads(first)
+    names = monitor.obligations.reads(initial)
     return disjoin(
-        conjoin(parts[name] if name in true else negate(parts[name]) for name in names)
-        for true, _ in monitor.obligations.cases(first)
-        if monitor.advance(first, true)[1]
+        conjoin(parts[name] if name in true_parts else negate(parts[name]) for name in names)
+        for true_parts, _ in monitor.obligations.cases(initial)
+        if _allows_first(monitor, true_parts)
     )

@@ -1,4 +1,10 @@
-"""The smallest table of a problem's monitor, with the states that each column stands for."""
+"""A monitor as a minimal symbolic automaton, whose transitions are guarded by formulae.
+
+A monitor's letters are numbers that mean nothing outside it. To export the monitor, as a reward
+machine or a PRISM module for example, each must become a condition on states. So the states are
+split into *cases*, one for each consistent assignment to the propositional parts of the formulae.
+The monitor is tabulated with a column for each case, and the table is minimised.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -24,20 +30,23 @@ from nmrdp.model import (
     atom,
 )
 
+# A table with more columns, or more cells, than these is refused.
 MAX_LETTERS = 1 << 14
 MAX_CELLS = 1 << 20
 
 
 @dataclass(frozen=True)
 class WholeTable:
+    """A minimised table, with a condition for each column. Every state meets exactly one."""
+
     table: Table
-    conditions: list[Formula]  # by column; every state satisfies exactly one
+    conditions: list[Formula]
 
     def cases(self, row: int) -> dict[tuple[int, int], Formula]:
-        """For each (next row, output) of a row, the states that lead to it."""
-        outcomes = zip(
-            self.table.next_row[row].tolist(), self.table.output[row].tolist(), strict=True
-        )
+        """Maps each (next row, output) of a row to the condition under which it happens."""
+        next_rows = self.table.next_row[row].tolist()
+        outputs = self.table.output[row].tolist()
+        outcomes = zip(next_rows, outputs, strict=True)
         grouped: dict[tuple[int, int], list[Formula]] = {}
         for outcome, condition in zip(outcomes, self.conditions, strict=True):
             grouped.setdefault(outcome, []).append(condition)
@@ -45,14 +54,18 @@ class WholeTable:
 
 
 def whole_table(monitor: Monitor, owners: list[Reward | Control], states: Layout) -> WholeTable:
-    """`monitor` is that of the `owners`, or of the only one."""
+    """Returns the table of a monitor of the `owners`' formulae, or raises `LimitError`."""
     formulae: list[Formula] = []
-    for each in (owner.formula for owner in owners):
-        formulae += [each] if isinstance(each, Formula) else [e.condition for e in each.edges]
+    for owner in owners:
+        if isinstance(owner.formula, Formula):
+            formulae.append(owner.formula)
+        else:
+            formulae += [edge.condition for edge in owner.formula.edges]
     alphabet = Alphabet(formulae, states)
     cases = list(itertools.islice(alphabet.assignments(list(alphabet.parts)), MAX_LETTERS + 1))
     table = None
     if len(cases) <= MAX_LETTERS:
+        # The monitor cannot tell two states of one case apart, so one witness stands for all.
         letters = monitor.letters(states.rows(witness for _, witness in cases))
         table = tabulate(monitor, MAX_CELLS, letters)
     if table is None:
@@ -68,20 +81,19 @@ def whole_table(monitor: Monitor, owners: list[Reward | Control], states: Layout
 
 
 def minimal_machine(monitor: ProblemMonitor, states: Layout) -> RewardMachine:
-    """The smallest machine that pays what the rewards do; its terminal state pays no more."""
+    """Returns the smallest reward machine that pays the sum of the problem's rewards."""
     whole = whole_table(monitor, [*monitor.rewards], states)
     table = whole.table
     encode = Encoder(map(atom, states.names))
-    is_spent = (monitor.worth[table.output] == 0).all(axis=1)
-    is_spent &= (np.arange(len(is_spent)) == table.next_row.T).all(axis=0)
-    edges = [
-        Edge(
-            row,
-            target,
-            any_of(map(all_of, encode.cubes(encode(case)))),
-            monitor.totals[output >> OUTPUT_FLAGS],
-        )
-        for row in np.flatnonzero(~is_spent).tolist()
-        for (target, output), case in whole.cases(row).items()
-    ]
-    return RewardMachine(0, frozenset(np.flatnonzero(is_spent).tolist()), tuple(edges))
+    # Minimisation has merged all the memories that never pay again into one row that loops.
+    pays_nothing = (monitor.worth[table.output] == 0).all(axis=1)
+    only_loops = (np.arange(len(pays_nothing)) == table.next_row.T).all(axis=0)
+    is_terminal = pays_nothing & only_loops
+    edges = []
+    for row in np.flatnonzero(~is_terminal).tolist():
+        for (target, output), condition in whole.cases(row).items():
+            # The paths of a BDD leave out the propositions that make no difference.
+            shorter = any_of(map(all_of, encode.cubes(encode(condition))))
+            edges.append(Edge(row, target, shorter, monitor.totals[output >> OUTPUT_FLAGS]))
+    terminal = frozenset(np.flatnonzero(is_terminal).tolist())
+    return RewardMachine(initial=0, terminal=terminal, edges=tuple(edges))
