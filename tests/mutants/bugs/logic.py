@@ -36,8 +36,8 @@ MUTANTS = [
     Mutant(
         "p or ~p simplified to false",
         "nmrdp/logic/simplify.py",
-        "for member in members):\n        return zero",
-        "for member in members):\n        return FALSE",
+        "if has_complements:\n        return absorbing",
+        "if has_complements:\n        return FALSE",
     ),
     Mutant(
         "fut forgets its release",
@@ -48,13 +48,13 @@ MUTANTS = [
     Mutant(
         "negation lost under nxt",
         "nmrdp/logic/progression.py",
-        "nxt(yes[0]), nxt(no[0])",
-        "nxt(yes[0]), nxt(yes[0])",
+        "nxt(plain[0]), nxt(negated[0])",
+        "nxt(plain[0]), nxt(plain[0])",
     ),
     Mutant(
         "strong next is weak",
         "nmrdp/logic/progression.py",
-        "constant(leaf.op is Op.WEAK_NEXT)",
+        "TRUE if leaf.op is Op.WEAK_NEXT else FALSE",
         "TRUE",
     ),
     Mutant(
@@ -76,8 +76,8 @@ MUTANTS = [
     Mutant(
         "only the last control formula binds",
         "nmrdp/logic/product.py",
-        "outputs[len(self.rewards) :]",
-        "outputs[len(self.rewards) :][-1:]",
+        "for holds in control_outputs:",
+        "for holds in control_outputs[-1:]:",
     ),
     Mutant(
         "start ties broken backwards",
@@ -88,8 +88,8 @@ MUTANTS = [
     Mutant(
         "wrong shortcut in an ADD operation",
         "nmrdp/diagrams/add_kernels.py",
-        "return g if f == ONE or g == h",
-        "return g if f == ONE or h == ZERO",
+        "if f == ONE or g == h:",
+        "if f == ONE or h == ZERO:",
     ),
     Mutant(
         "a violation meets the goal",
@@ -114,8 +114,8 @@ MUTANTS = [
     Mutant(
         "negation normal form drops a third operand",
         "nmrdp/logic/progression.py",
-        "pair = disjoin(yes), conjoin(no)",
-        "pair = disjoin(yes), conjoin(no[:2])",
+        "return disjoin(plain), conjoin(negated)",
+        "return disjoin(plain), conjoin(negated[:2])",
         "proofs",
     ),
 ]
