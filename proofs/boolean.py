@@ -1,9 +1,14 @@
-"""The simplifying constructors, and pushing negation to atoms."""
+"""Lemmas that the simplifying constructors and negation normal form keep a formula's meaning.
+
+Each lemma runs the shipped function, the *rule*, on formulae of every shape that it tells apart. z3
+then proves the result equivalent to the input, under the definitions in `proofs.meaning`. There an
+atom is an arbitrary predicate of the stage, so it stands for any subformula. Each lemma also names
+a wrong rule that z3 must refute, which shows that the lemma is not vacuous.
+"""
 
 import itertools
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import z3
 
@@ -13,12 +18,14 @@ from nmrdp.model import FALSE, TRUE, Formula, Op, nxt, subformulae
 from proofs.lemma import Lemma, Rule
 from proofs.meaning import NOW, OTHERS, A, B, C, applied, holds, instances
 
-# One argument for each case that a constructor treats specially.
+# There is an operand here for each case that a constructor treats specially.
 _SHAPES = [TRUE, FALSE, A, ~A, B, A & B, A | B, ~(A & B), ~A & C, ~A | C]
-_DUAL = {Op.AND: Op.OR, Op.OR: Op.AND, Op.IMPLIES: Op.OR, Op.IFF: Op.IMPLIES}
+# The connective that the wrong variant builds in place of each binary one.
+_MISTAKEN_FOR = {Op.AND: Op.OR, Op.OR: Op.AND, Op.IMPLIES: Op.OR, Op.IFF: Op.IMPLIES}
 
 
-def _simplification_keeps_meaning(op: Op, rule: Rule) -> Iterator[Any]:
+def _simplification_keeps_meaning(op: Op, rule: Rule) -> Iterator[z3.BoolRef]:
+    """Claims that `rule(op, operands)` is equivalent to the unsimplified formula."""
     formulae = [applied(op, *args) for args in itertools.product(_SHAPES, repeat=2)]
     if op in (Op.AND, Op.OR):
         formulae += [Formula(op, args) for args in itertools.product(_SHAPES[1:7], repeat=3)]
@@ -27,10 +34,11 @@ def _simplification_keeps_meaning(op: Op, rule: Rule) -> Iterator[Any]:
 
 
 def _wrong_connect(op: Op, args: list[Formula]) -> Formula:
-    return args[0] if op is Op.NOT else connect(_DUAL[op], args[:2])
+    return args[0] if op is Op.NOT else connect(_MISTAKEN_FOR[op], args[:2])
 
 
-def _choice_keeps_meaning(rule: Rule) -> Iterator[Any]:
+def _choice_keeps_meaning(rule: Rule) -> Iterator[z3.BoolRef]:
+    """Claims that `rule(test, yes, no)` means "if test then yes else no"."""
     for test in _SHAPES:
         yield z3.And(
             [
@@ -41,10 +49,14 @@ def _choice_keeps_meaning(rule: Rule) -> Iterator[Any]:
         )
 
 
-def _negation_reaches_atoms(op: Op, rule: Rule) -> Iterator[Any]:
-    operands = [nxt(A), ~B, *OTHERS[:4]]
-    inner = [applied(op, ~A, ~~B)] if op in (Op.FUT, Op.FBX) else instances(op, *operands)
-    for formula in inner if op in (Op.FUT, Op.FBX) else [*inner, *(~each for each in inner)]:
+def _negation_reaches_atoms(op: Op, rule: Rule) -> Iterator[z3.BoolRef]:
+    """Claims that the rule's result is equivalent to its input, and negates only atoms."""
+    if op in (Op.FUT, Op.FBX):  # $FLTL does not allow these two to be negated.
+        formulae = [applied(op, ~A, ~~B)]
+    else:
+        positive = instances(op, nxt(A), ~B, *OTHERS[:4])
+        formulae = [*positive, *(~each for each in positive)]
+    for formula in formulae:
         result = rule(formula)
         yield holds(formula, NOW) == holds(result, NOW)
         negated = [each.args[0] for each in subformulae(result) if each.op is Op.NOT]
@@ -52,6 +64,7 @@ def _negation_reaches_atoms(op: Op, rule: Rule) -> Iterator[Any]:
 
 
 def _forgets_to_negate(formula: Formula) -> Formula:
+    """A wrong negation normal form, which drops the negations at the top and on its operands."""
     args = [arg.args[0] if arg.op is Op.NOT else arg for arg in formula.args]
     return negation_normal_form(args[0] if formula.op is Op.NOT else Formula(formula.op, args))
 
@@ -64,7 +77,7 @@ LEMMAS = [
             connect,
             _wrong_connect,
         )
-        for op in (Op.NOT, *_DUAL)
+        for op in (Op.NOT, *_MISTAKEN_FOR)
     ),
     Lemma(
         "simplifying_if_then_else_keeps_its_meaning",
@@ -79,6 +92,6 @@ LEMMAS = [
             negation_normal_form,
             _forgets_to_negate,
         )
-        for op in (Op.NOT, *_DUAL, Op.NXT, Op.FUT, Op.FBX)
+        for op in (Op.NOT, *_MISTAKEN_FOR, Op.NXT, Op.FUT, Op.FBX)
     ),
 ]

@@ -1,9 +1,14 @@
-"""The planner's regression, progression, temporal variables and letters."""
+"""Lemmas that the planner's regression, progression, temporal variables and letters are right.
+
+Each lemma is one step of an induction on a formula's structure. It runs the shipped function, the
+*rule*, on one operator. z3 then proves the result right at an arbitrary stage NOW of an arbitrary
+sequence, under the definitions in `proofs.meaning`. `for_each` makes a lemma for each operator,
+together with a variant that misreads the operator, which z3 must refute.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import z3
 
@@ -17,37 +22,48 @@ from proofs.lemma import Rule
 from proofs.meaning import LAST, NOW, OTHERS, A, B, C, applied, holds, instances, state_is
 from proofs.mistakes import CONNECTIVES, FINITE, FUTURE, PAST, for_each, lemma_on
 
+# Every assignment to a, b and `$`, as the set of those that are true.
 _STATES = [frozenset(s) for n in range(4) for s in itertools.combinations(["a", "b", "$"], n)]
 
 
 def _instances(op: Op, shift: Callable[[Formula], Formula]) -> list[Formula]:
-    """Over atoms, and over arguments whose result is arbitrary: the induction hypothesis."""
+    """Returns the operator applied to atoms, and to operands that stand for any subformula.
+
+    `shift` is `prv` or a next. The rule turns `shift(x)` into the arbitrary predicate x, so such an
+    operand plays the part of the induction hypothesis.
+    """
     return [
         *instances(op, A, B, DOLLAR if shift is nxt else ~A),
         *instances(op, *map(shift, OTHERS)),
     ]
 
 
-def _regression_step(op: Op, rule: Rule) -> Iterator[Any]:
+def _regression_step(op: Op, rule: Rule) -> Iterator[z3.BoolRef]:
+    """Claims that after stage 0 a formula holds iff its regression held a stage earlier."""
     for formula, state in itertools.product(_instances(op, prv), _STATES):
         premise = z3.And(NOW > 0, state_is(state, NOW))
         yield z3.Implies(premise, holds(formula, NOW) == holds(rule(formula, state), NOW - 1))
 
 
 def _at_the_start(op: Op) -> list[Formula]:
-    """`prv` is false at stage 0, so `or` needs a last operand that is not, and `and` earlier
-    ones."""
+    """Returns instances whose truth at stage 0 depends on their last operand.
+
+    `prv` is false at stage 0, so the operands before it are neutral: true in an `and`, and false in
+    an `or`. A rule that overlooks the last of many operands then gets the wrong answer.
+    """
     neutral = [~prv(each) if op is Op.AND else prv(each) for each in OTHERS]
-    return [f for n in range(2, len(neutral)) for f in instances(op, *neutral[:n], A)[-1:]]
+    return [instances(op, *neutral[:count], A)[-1] for count in range(2, len(neutral))]
 
 
-def _first_stage(op: Op, rule: Rule) -> Iterator[Any]:
+def _first_stage(op: Op, rule: Rule) -> Iterator[z3.BoolRef]:
+    """Claims that the rule gives the formula's truth at stage 0."""
     start = z3.IntVal(0)
     for formula, state in itertools.product(_instances(op, prv) + _at_the_start(op), _STATES):
         yield z3.Implies(state_is(state, start), holds(formula, start) == rule(formula, state))
 
 
-def _progression_step(op: Op, rule: Rule) -> Iterator[Any]:
+def _progression_step(op: Op, rule: Rule) -> Iterator[z3.BoolRef]:
+    """Claims that before the last stage a formula holds iff its progression does a stage later."""
     shift = partial(applied, Op.NEXT) if op in FINITE else nxt
     for formula, state in itertools.product(_instances(op, shift), _STATES):
         premise = z3.And(NOW >= 0, NOW < LAST, state_is(state, NOW))
@@ -55,16 +71,19 @@ def _progression_step(op: Op, rule: Rule) -> Iterator[Any]:
 
 
 def _at_the_end(op: Op) -> list[Formula]:
-    """Over operands that the last stage decides, with each one in turn the only one that
-    matters."""
+    """Returns instances in which each operand in turn decides the truth at the last stage.
+
+    The others are neutral there, since a weak next is true and a strong next is false.
+    """
     neutral = [applied(Op.WEAK_NEXT if op is Op.AND else Op.NEXT, each) for each in OTHERS]
-    return [
-        applied(op),
-        *(f for n in range(len(neutral)) for f in instances(op, *neutral[:n], A, *neutral[n:-1])),
-    ]
+    formulae = [applied(op)]
+    for place in range(len(neutral)):
+        formulae += instances(op, *neutral[:place], A, *neutral[place:-1])
+    return formulae
 
 
-def _last_stage(op: Op, rule: Rule) -> Iterator[Any]:
+def _last_stage(op: Op, rule: Rule) -> Iterator[z3.BoolRef]:
+    """Claims that the rule gives an LTLf formula's truth at the last stage."""
     for formula, state in itertools.product(_at_the_end(op), _STATES):
         yield z3.Implies(state_is(state, LAST), holds(formula, LAST) == rule(formula, state))
 
@@ -77,7 +96,12 @@ def _variables(formula: Formula) -> tuple[Formula, dict[Formula, Formula]]:
     return unfold(formula), temporal_variables(formula)
 
 
-def _variables_track(formulae: list[Formula], rule: Rule) -> Iterator[Any]:
+def _variables_track(formulae: list[Formula], rule: Rule) -> Iterator[z3.BoolRef]:
+    """Claims that the output means the formula, and that each variable is computed rightly.
+
+    A variable must be false at stage 0, and from then on have the value that its update had a stage
+    earlier.
+    """
     for formula in formulae:
         output, variables = rule(formula)
         yield z3.Implies(NOW >= 0, holds(formula, NOW) == holds(output, NOW))
@@ -91,25 +115,27 @@ def _in_letters(formula: Formula) -> tuple[Formula, dict[str, Formula]]:
     return alphabet.formulae[0], alphabet.parts
 
 
-def _letters_keep_meaning(op: Op, rule: Rule) -> Iterator[Any]:
+def _letters_keep_meaning(op: Op, rule: Rule) -> Iterator[z3.BoolRef]:
+    """Claims that putting each part back in place of its atom gives an equivalent formula."""
     for formula in instances(op, ~~A, prv(B | C), ~C, OTHERS[0] >> A, prv(~B), OTHERS[1]):
         abstract, parts = rule(formula)
         restored: dict[Formula, Formula] = {}
         for each in subformulae(abstract):
-            restored[each] = (
-                parts[each.name]
-                if each.name
-                else Formula(each.op, map(restored.__getitem__, each.args))
-            )
+            if each.op is Op.ATOM:
+                restored[each] = parts[each.name]
+            else:
+                restored[each] = Formula(each.op, [restored[arg] for arg in each.args])
         yield holds(formula, NOW) == holds(restored[abstract], NOW)
 
 
-def _gathering_keeps_meaning(op: Op, rule: Rule) -> Iterator[Any]:
+def _gathering_keeps_meaning(op: Op, rule: Rule) -> Iterator[z3.BoolRef]:
+    """Claims that the rule keeps the meaning of operands with different lags, or with none."""
     first, second, third = OTHERS[:3]
     for formula in instances(op, prv(first, 2), prv(second, 3), A, prv(third), ~prv(B)):
         yield z3.Implies(NOW >= 0, holds(formula, NOW) == holds(rule(formula), NOW))
 
 
+# Merging is not defined operator by operator, so it is checked on these whole formulae.
 _MERGED = [
     prv(A) | prv(B) | prv(C),
     A & prv(B) & ~prv(C) & prv(A, 2),
