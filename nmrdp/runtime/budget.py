@@ -1,4 +1,8 @@
-"""One run's limits, its phase times and its progress display."""
+"""The limits of one run on time, size and memory, with its timings and its progress display.
+
+The limits are cooperative: long loops poll the `Budget`, and nothing stops them from outside. So a
+solver that runs out of time, or gets a Ctrl-C, can still return the bounds that it has.
+"""
 
 import contextlib
 import signal
@@ -11,12 +15,16 @@ from typing import Any
 from nmrdp.model import LimitError
 from nmrdp.runtime.machine import free_memory
 
-_QUIET_SECONDS = 1.0  # shorter runs show no progress, and never import tqdm
-_ALWAYS_AVAILABLE_BYTES = 1 << 25  # below this, asking the system is not worth the import
+_QUIET_SECONDS = 1.0  # A shorter run shows no progress, and so never imports tqdm.
+# This much memory is taken to be free without asking the system, which would import psutil.
+_ALWAYS_AVAILABLE_BYTES = 1 << 25
 
 
 class Budget:
-    """Work polls `stop_reason` (if it has bounds to return) or `check` (if it has none yet)."""
+    """Holds a run's limits. The time limit is in seconds from now, and `max_memory` is in bytes.
+
+    Work that has a partial answer to return polls `stop_reason`. Work that has none calls `check`.
+    """
 
     def __init__(
         self,
@@ -36,11 +44,11 @@ class Budget:
         self._shows_progress = progress and sys.stderr.isatty()
         self._display: Any = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Budget, ()  # a run's limits end with it
+    def __reduce__(self) -> tuple[type["Budget"], tuple[()]]:
+        return Budget, ()  # A pickled copy has no limits, since they were those of this run.
 
     def stop_reason(self) -> str | None:
-        """Why the run must stop now, if it must."""
+        """Returns why the run must stop now, or None if it may go on."""
         if self._interrupted:
             return "interrupted"
         if self.time_limit is not None and time.perf_counter() - self._started > self.time_limit:
@@ -54,7 +62,7 @@ class Budget:
             raise LimitError(reason)
 
     def check_size(self, e_states: int, transitions: int, size: float) -> None:
-        """Raises `LimitError` for an MDP that is too large, and would need `size` bytes."""
+        """Raises `LimitError` if an MDP with these counts and `size` bytes is too large."""
         if self.max_e_states is not None and e_states > self.max_e_states:
             raise LimitError(
                 f"the limit of {self.max_e_states:,} e-states was reached (--max-e-states)"
@@ -68,21 +76,21 @@ class Budget:
             )
 
     def has_memory_for(self, size: float) -> bool:
-        """Whether a structure of `size` bytes in all is within the limit."""
+        """Returns whether a structure of `size` bytes in all is within the limit."""
         if self._max_memory is None and size < _ALWAYS_AVAILABLE_BYTES:
             return True
         return size <= self.max_memory
 
     @property
     def max_memory(self) -> int:
-        """The limit in bytes; by default, half of what the machine has free."""
+        """The limit in bytes. By default it is half of what is free when it is first needed."""
         if self._max_memory is None:
             self._max_memory = max(free_memory() // 2, _ALWAYS_AVAILABLE_BYTES)
         return self._max_memory
 
     @contextlib.contextmanager
     def phase(self, name: str) -> Iterator[None]:
-        """Charges the time inside to `name`, and not to the phase around it."""
+        """Adds the time spent inside to `seconds[name]`, and not to the enclosing phase."""
         outer = self._switch(name)
         try:
             yield
@@ -90,13 +98,14 @@ class Budget:
             self._switch(outer)
 
     def _switch(self, name: str | None) -> str | None:
+        """Books the present phase's time, starts the named one, and returns the one it ended."""
         now = time.perf_counter()
-        left = self._phase
-        if left is not None:
-            self.seconds[left] = self.seconds.get(left, 0) + now - self._phase_started
+        previous = self._phase
+        if previous is not None:
+            self.seconds[previous] = self.seconds.get(previous, 0) + now - self._phase_started
         self._phase = name
         self._phase_started = now
-        return left
+        return previous
 
     def report(self, status: str) -> None:
         """Shows one line of progress on stderr, on a terminal only."""
@@ -112,7 +121,8 @@ class Budget:
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        """Inside, the first Ctrl-C asks the work to stop with what it has; the second aborts."""
+        """Makes a first Ctrl-C ask the work inside to stop with what it has. A second aborts it."""
+        # Only the main thread may handle signals, and a handler that the caller set is left alone.
         takes_over = (
             threading.current_thread() is threading.main_thread()
             and signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -127,6 +137,7 @@ class Budget:
             self.close_display()
 
     def close_display(self) -> None:
+        """Clears the line of progress, if one was shown."""
         if self._display is not None:
             self._display.close()
 

@@ -1,4 +1,9 @@
-"""The far side of `isolation.call`: reads a request, calls the function, writes the answer."""
+"""The program that `isolation.call` starts: `python -m nmrdp.runtime.child FOLDER`.
+
+It reads the JSON file `request` in that folder, calls the function named there, and writes the JSON
+file `answer`. An `NmrdpError` is an answer too. Any other exception ends the process without one,
+which the parent reports as a crash.
+"""
 
 import faulthandler
 import json
@@ -14,34 +19,40 @@ from nmrdp.runtime.plugins import NOTE_VARIABLE, load_function
 
 
 def main(folder: Path) -> None:
-    faulthandler.enable(all_threads=False)
+    """Serves the one request in the folder."""
+    faulthandler.enable(all_threads=False)  # A crash in machine code then leaves a traceback.
     os.environ[NOTE_VARIABLE] = str(folder / "note")
     threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background parent ignores it
+    # A parent that runs in the background ignores SIGINT, and this process inherits that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     request = json.loads((folder / "request").read_text())
     sys.path += [entry for entry in request["path"] if entry not in sys.path]
     try:
-        answer = {"result": load_function(request["function"])(**request["arguments"])}
+        function = load_function(request["function"])
+        answer = {"result": function(**request["arguments"])}
     except NmrdpError as error:
         answer = {"error": str(error), "exit_code": error.exit_code}
     (folder / "answer").write_text(json.dumps({**answer, "peak_bytes": _peak_bytes()}))
 
 
 def _end_with_parent(parent: int) -> None:
-    """A parent that is killed can no longer enforce the limits."""
+    """Ends this process once its parent is gone, since nothing then enforces the limits."""
     while os.getppid() == parent:
         time.sleep(1)
     if hasattr(os, "killpg"):
-        os.killpg(0, signal.SIGKILL)  # with all that it has started
+        os.killpg(0, signal.SIGKILL)  # This also ends whatever the function has started.
     os._exit(1)
 
 
 def _peak_bytes() -> int:
+    """Returns the most memory that this process has held, or 0 if the system does not say."""
     # Linux's ru_maxrss starts from the parent's size, so prefer the figure for this program alone.
     status = Path("/proc/self/status")
-    for line in status.read_text().splitlines() if status.exists() else ():
-        if line.startswith("VmHWM:"):
-            return int(line.split()[1]) << 10
+    if status.exists():
+        for line in status.read_text().splitlines():
+            if line.startswith("VmHWM:"):
+                kilobytes = int(line.split()[1])
+                return kilobytes * 1024
     return 0
 
 

@@ -1,4 +1,8 @@
-"""What this process may use, under ulimit and under control groups of either version."""
+"""Finds how much memory and how many cores this process may really use.
+
+In a container or a batch job that is less than the machine has. So the answer is the least of the
+machine's own figure, any ulimit, and the limits of Linux's control groups (cgroups v1 or v2).
+"""
 
 import contextlib
 import functools
@@ -9,23 +13,29 @@ from pathlib import Path
 
 _GROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
-# Arrays reserve several times the addresses that they fill, and only ulimit counts those.
+# Growing arrays reserve about this many bytes of address space for each byte that they fill.
+# ulimit counts all that is reserved.
 _RESERVED_PER_BYTE = 3
 
 
 def _folders(controller: str) -> Iterator[Path]:
-    """Of our group and of each above it, as all of their limits bind."""
+    """Yields the folders of this process's cgroup and its ancestors, whose limits all bind."""
     with contextlib.suppress(OSError, ValueError):
         for line in _MEMBERSHIP.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
-            if not controllers or controller in controllers.split(","):
-                own = Path(path.lstrip("/"))
-                for mount in {controllers, controller} if controllers else [""]:
-                    yield from (_GROUPS / mount / each for each in [own, *own.parents])
+            if not controllers:  # Version 2 has one hierarchy for all controllers.
+                mounts = {""}
+            elif controller in controllers.split(","):  # Version 1 may use either name.
+                mounts = {controllers, controller}
+            else:
+                continue
+            own = Path(path.lstrip("/"))
+            for mount in mounts:
+                yield from (_GROUPS / mount / group for group in [own, *own.parents])
 
 
 def _numbers(folder: Path, *names: str) -> list[float]:
-    """Empty if a file is missing, or says that there is no limit."""
+    """Returns the numbers in the named files, or none if a file is missing or sets no limit."""
     try:
         found = [float(word) for name in names for word in (folder / name).read_text().split()]
     except (OSError, ValueError):
@@ -34,13 +44,14 @@ def _numbers(folder: Path, *names: str) -> list[float]:
 
 
 def _room_in_groups() -> Iterator[float]:
+    """Yields the bytes that are left under each cgroup's limit on memory."""
     for folder in _folders("memory"):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             yield from (limit - _held_in(folder) for limit in _numbers(folder, name))
 
 
 def _held_in(folder: Path) -> float:
-    """Cached files are left out, as the system gives them back."""
+    """Returns the bytes that a cgroup holds, without cached files, which the system can reclaim."""
     with contextlib.suppress(OSError, ValueError):
         figures = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
         return float(figures.get("anon") or figures.get("total_rss") or 0)
@@ -48,18 +59,21 @@ def _held_in(folder: Path) -> float:
 
 
 def _room_under_ulimit() -> Iterator[float]:
+    """Yields the bytes that can still be filled under each ulimit on memory."""
     import psutil
 
-    with contextlib.suppress(ImportError):  # Windows has none
+    with contextlib.suppress(ImportError):  # Windows has no ulimit.
         import resource
 
         for kind, field in [(resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")]:
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            limit = resource.getrlimit(kind)[0]  # The soft limit is the one that binds.
+            if limit != resource.RLIM_INFINITY:
                 used = getattr(psutil.Process().memory_info(), field, 0)
                 yield (limit - used) / _RESERVED_PER_BYTE
 
 
 def free_memory() -> int:
+    """Returns how many more bytes this process can use."""
     import psutil
 
     return int(min([psutil.virtual_memory().available, *_room_in_groups(), *_room_under_ulimit()]))
@@ -67,13 +81,18 @@ def free_memory() -> int:
 
 @functools.cache
 def _cpu_quota() -> float:
-    shares = (
-        _numbers(folder, "cpu.max") or _numbers(folder, "cpu.cfs_quota_us", "cpu.cfs_period_us")
-        for folder in _folders("cpu")
-    )
-    return min((each[0] / each[1] for each in shares if len(each) == 2), default=math.inf)
+    """Returns how many cores' worth of time the cgroups allow, which may be infinite."""
+    cores = math.inf
+    for folder in _folders("cpu"):
+        limit = _numbers(folder, "cpu.max")
+        limit = limit or _numbers(folder, "cpu.cfs_quota_us", "cpu.cfs_period_us")
+        if len(limit) == 2:
+            quota, period = limit
+            cores = min(cores, quota / period)
+    return cores
 
 
 def usable_cores() -> int:
+    """Returns how many cores this process can keep busy."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return math.ceil(min(cores or 1, _cpu_quota()))

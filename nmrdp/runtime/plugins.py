@@ -1,4 +1,4 @@
-"""Functions named as `module:function`, and optional dependencies."""
+"""Loads a user's function from its name, `module:function`, and optional dependencies."""
 
 import importlib
 import os
@@ -9,16 +9,16 @@ from typing import Any
 
 from nmrdp.model import InputError
 
-NOTE_VARIABLE = "NMRDP_NOTE_FILE"
+NOTE_VARIABLE = "NMRDP_NOTE_FILE"  # In an isolated process, this names the file for `leave_note`.
 
 
 def leave_note(text: str) -> None:
-    """In an isolated process: what the caller gets in place of a result, should the process die."""
+    """Saves text that the caller of an isolated process gets back, should the process die."""
     Path(os.environ[NOTE_VARIABLE]).write_text(text, encoding="utf-8")
 
 
 def load_function(name: str) -> Callable[..., Any]:
-    """The module may also lie in the current directory."""
+    """Returns the named function, or raises `InputError`. The current folder is searched too."""
     module, _, function = name.partition(":")
     if not module or not function:
         raise InputError(f"expected module:function, found {name!r}")
@@ -34,7 +34,7 @@ def load_function(name: str) -> Callable[..., Any]:
 
 
 def require(module: str, extra: str) -> Any:
-    """Imports an optional dependency."""
+    """Imports an optional dependency, or raises `InputError` naming the extra that installs it."""
     try:
         return importlib.import_module(module)
     except ImportError:

@@ -1,4 +1,7 @@
-"""Runs compiled kernels on several cores. The split never changes a result."""
+"""Threads for compiled kernels and library routines, which release the interpreter lock.
+
+Callers must split their work so that the number of threads never changes a result.
+"""
 
 import functools
 import os
@@ -10,18 +13,28 @@ from nmrdp.runtime.machine import usable_cores
 
 _Result = TypeVar("_Result")
 
-_forced_count = 0  # the campaign sets it, to have threads whatever the machine
+_MOST_CORES = 8  # No more are used unless `NMRDP_THREADS` asks for them.
+_POLL_SECONDS = 0.05  # `watched` checks the limits this often.
+
+_forced_count = 0  # The fuzzing campaign sets this, to test several threads on any machine.
 
 
 def core_count() -> int:
-    """The cores that this process may use; `NMRDP_THREADS` lowers it."""
-    wanted = os.environ.get("NMRDP_THREADS", "")
-    return _forced_count or max(1, min(usable_cores(), int(wanted) if wanted.isdigit() else 8))
+    """Returns how many cores to use, which is at most `NMRDP_THREADS` if that is set."""
+    if _forced_count:
+        return _forced_count
+    setting = os.environ.get("NMRDP_THREADS", "")
+    wanted = int(setting) if setting.isdigit() else _MOST_CORES
+    return max(1, min(usable_cores(), wanted))
 
 
 def watched(call: Callable[[], _Result], check: Callable[[], None], *, is_brief: bool) -> _Result:
-    """Runs a library's routine with one BLAS thread, as idle ones spin. Unless it is brief, it gets
-    a thread of its own, so that `check` can raise meanwhile; it is then left to finish unheard."""
+    """Returns `call()`, a library routine that cannot poll the limits, while `check` polls them.
+
+    The routine gets a thread of its own, unless it `is_brief`. If `check` raises, the routine is
+    left to finish, and its result is dropped. BLAS is held to one thread, because its idle threads
+    spin.
+    """
     from concurrent.futures import Future, wait
 
     with _blas().limit(limits=1):
@@ -36,13 +49,14 @@ def watched(call: Callable[[], _Result], check: Callable[[], None], *, is_brief:
                 future.set_exception(error)
 
         threading.Thread(target=run, daemon=True).start()
-        while not wait([future], 0.05).done:
+        while not wait([future], _POLL_SECONDS).done:
             check()
         return future.result()
 
 
 @functools.cache
 def _blas() -> Any:
+    """Returns the controller of the BLAS libraries' thread pools."""
     import scipy.sparse.linalg  # noqa: F401 (the controller sees only libraries that are loaded)
     from threadpoolctl import ThreadpoolController
 
@@ -50,7 +64,7 @@ def _blas() -> Any:
 
 
 def in_parallel(work: Callable[[int], object], parts: int) -> None:
-    """Calls `work(0)` to `work(parts - 1)`, each in a thread."""
+    """Calls `work(0)` to `work(parts - 1)` at once, waits for all, and raises the first failure."""
     failures: list[BaseException] = []
 
     def guarded(part: int) -> None:

@@ -1,4 +1,7 @@
-"""Runs isolated tasks on local processes or on a Dask cluster, with the same results."""
+"""Runs isolated tasks in parallel, on this machine or on a Dask cluster, with the same results.
+
+Either way each task goes through `isolation.call`, and so has its own process and limits.
+"""
 
 import contextlib
 import itertools
@@ -7,25 +10,31 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
-from typing import Any
 
 from nmrdp.model import InputError, LimitError, NmrdpWarning
 from nmrdp.runtime.isolation import Outcome, Task, call
 from nmrdp.runtime.plugins import require
 from nmrdp.runtime.threads import core_count
 
-_CONNECT_SECONDS = 15
+_CONNECT_SECONDS = 15  # A Dask scheduler that takes longer to answer counts as unreachable.
 
 
 class Workers:
-    """After a Ctrl-C, `run` yields what the local tasks in progress hand over, and then ends."""
+    """A pool of `jobs` local processes, or the workers of the Dask scheduler at that address.
+
+    After a Ctrl-C, `run` yields what the local tasks in progress hand over, and then ends.
+
+    Attributes:
+        was_interrupted: Whether there has been a Ctrl-C.
+        loss: A message that says why the cluster was lost, if it was.
+    """
 
     def __init__(self, *, jobs: int | None = None, scheduler: str | None = None) -> None:
         self._jobs = jobs or core_count()
         self._scheduler = scheduler
         self._stop = threading.Event()
         self.was_interrupted = False
-        self.loss: str | None = None  # why a cluster's run ended early
+        self.loss: str | None = None
 
     def stop(self) -> None:
         """Starts no more tasks, and asks those in progress to finish."""
@@ -33,10 +42,14 @@ class Workers:
 
     @property
     def is_stopping(self) -> bool:
+        """Whether the workers have been told to start no more tasks."""
         return self._stop.is_set()
 
     def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome]]:
-        """In the order in which they finish. A task is taken only when a worker is free for it."""
+        """Yields each task with its outcome, in the order in which they finish.
+
+        A task is taken from `tasks` only when a worker is free for it, so they may be endless.
+        """
         if self._scheduler:
             yield from self._on_cluster(iter(tasks), self._scheduler)
             return
@@ -52,22 +65,26 @@ class Workers:
 
     def _on_cluster(self, tasks: Iterator[Task], address: str) -> Iterator[tuple[Task, Outcome]]:
         distributed = require("distributed", "dask")
-        for name in ("distributed", "distributed.client"):  # a loss is reported once, by us
+        for name in ("distributed", "distributed.client"):  # `loss` reports a lost cluster, once.
             logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
 
+        has_warned = False
+
         def capacity() -> int:
+            nonlocal has_warned
             if client.status != "running":
                 raise ConnectionError("the connection was closed")
-            if not (threads := sum(client.nthreads().values())) and not notices:
-                notices.append(f"the Dask scheduler at {address} has no workers; waiting for one")
-                warnings.warn(notices[0], NmrdpWarning, stacklevel=1)
+            threads = sum(client.nthreads().values())
+            if not threads and not has_warned:
+                has_warned = True
+                message = f"the Dask scheduler at {address} has no workers; waiting for one"
+                warnings.warn(message, NmrdpWarning, stacklevel=1)
             return max(1, int(threads))
 
-        notices: list[str] = []
         try:
             # The scheduler runs a lost worker's tasks again; a task itself never raises.
             executor = client.get_executor(pure=False, retries=3)
@@ -81,14 +98,16 @@ class Workers:
     def _drive(
         self,
         tasks: Iterator[Task],
-        submit: Callable[[Task], "futures.Future[Any]"],
+        submit: Callable[[Task], "futures.Future[Outcome]"],
         capacity: Callable[[], int],
     ) -> Iterator[tuple[Task, Outcome]]:
-        running: dict[futures.Future[Any], Task] = {}
+        """Keeps `capacity()` tasks running, and yields each as it finishes."""
+        running: dict[futures.Future[Outcome], Task] = {}
         while True:
             try:
                 free = 0 if self._stop.is_set() else max(0, capacity() - len(running))
                 running.update((submit(task), task) for task in itertools.islice(tasks, free))
+                # A cluster's tasks cannot be asked to stop, so they are not waited for.
                 if not running or (self._stop.is_set() and self._scheduler):
                     return
                 done = futures.wait(running, 1, futures.FIRST_COMPLETED).done
