@@ -1,4 +1,8 @@
-"""The results of a sweep: a log that is only appended to, and the CSV made from it."""
+"""Stores the results of a sweep, and finds the runs that contradict each other.
+
+The results are kept in an append-only log in JSON Lines, so a sweep that is killed loses no
+finished run, and can be resumed. The CSV file is only an export, which is made anew each time.
+"""
 
 import contextlib
 import csv
@@ -20,18 +24,21 @@ MEASURES = (
     "peak_megabytes", "e_states", "e_states_per_state", "transitions", "nodes", "iterations",
     "value", "lower", "upper",
 )  # fmt: skip
+_PROBLEM_COLUMNS = (
+    "file", "rewards", "domain", "reward", "logic", "n", "k", "r", "actions", "structure",
+    "uncertainty", "reachable", "passengers",
+)  # fmt: skip
 COLUMNS = (
-    "id", "problem_id", "group", "file", "rewards", "domain", "reward", "logic", "n", "k", "r",
-    "actions", "structure", "uncertainty", "reachable", "passengers", "approach", "method",
-    "solver", "seed", "discount", "horizon", "epsilon", "time_limit", "memory_limit", "status",
-    *MEASURES, "chosen", "message", "versions",
+    "id", "problem_id", "group", *_PROBLEM_COLUMNS, "approach", "method", "solver", "seed",
+    "discount", "horizon", "epsilon", "time_limit", "memory_limit", "status", *MEASURES, "chosen",
+    "message", "versions",
 )  # fmt: skip
 
-Record = dict[str, Any]
+Record = dict[str, Any]  # One run's settings and measurements, by column.
 
 
 class ResultLog:
-    """A JSON object a line, each on disk before the next. A torn last line is dropped."""
+    """A file with a record on each line. While it is open, `records` has them all by their id."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -39,9 +46,13 @@ class ResultLog:
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[None]:
+        """Locks the log and reads it, dropping a last line that was only partly written.
+
+        Raises `InputError` if the log cannot be written, is in use, or is damaged elsewhere.
+        """
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            file = open(self.path, "a+b")  # noqa: SIM115  (only opening is the user's to mend)
+            file = open(self.path, "a+b")  # noqa: SIM115  (only this step is an InputError)
         except OSError as error:
             raise InputError(
                 f"cannot write results: {error.strerror}", Location(str(self.path))
@@ -65,7 +76,7 @@ class ResultLog:
     def _read(self) -> None:
         self._file.seek(0)
         lines = self._file.readlines()
-        size = 0
+        intact_bytes = 0
         for number, line in enumerate(lines, 1):
             where = Location(str(self.path), number)
             try:
@@ -75,28 +86,34 @@ class ResultLog:
                     raise InputError(
                         "this line is damaged; delete it to run it again", where
                     ) from None
-                self._file.truncate(size)
+                self._file.truncate(intact_bytes)  # The last sweep died while writing this line.
                 return
             if record is not None:
-                if (
-                    not isinstance(record, dict)
-                    or (record.get("format"), record.get("version")) != (FORMAT, VERSION)
-                    or "id" not in record
-                ):
+                if not _is_record(record):
                     raise InputError(f"expected a record of {FORMAT}, version {VERSION}", where)
                 self.records[record["id"]] = record
-            size += len(line)
+            intact_bytes += len(line)
         if lines and not lines[-1].endswith(b"\n"):
             self._file.write(b"\n")
 
     def append(self, record: Record) -> None:
-        self.records[record["id"]] = record = {"format": FORMAT, "version": VERSION, **record}
+        """Adds a record to the open log, and returns only when it is on the disk."""
+        record = {"format": FORMAT, "version": VERSION, **record}
+        self.records[record["id"]] = record
         self._file.write(json.dumps(record).encode() + b"\n")
         self._file.flush()
         os.fsync(self._file.fileno())
 
 
+def _is_record(data: object) -> bool:
+    if not isinstance(data, dict):
+        return False
+    return data.get("format") == FORMAT and data.get("version") == VERSION and "id" in data
+
+
 def write_csv(records: Sequence[Record], path: Path) -> None:
+    """Writes the records as a table with the columns `COLUMNS`."""
+
     def cell(value: object) -> object:
         # A spreadsheet would run text that starts like a formula.
         is_risky = isinstance(value, str) and value.lstrip(" ")[:1] in tuple("=+-@\t\r\n")
@@ -109,24 +126,28 @@ def write_csv(records: Sequence[Record], path: Path) -> None:
 
 
 def disagreements(records: Sequence[Record]) -> list[str]:
-    """Pairs of runs on one problem that cannot both be right."""
+    """Returns a line of text for each problem with two runs that cannot both be right."""
     by_problem: dict[str, list[Record]] = {}
     for record in records:
         by_problem.setdefault(record["problem_id"], []).append(record)
-    found = []
-    for runs in by_problem.values():
-        bounded = [run for run in runs if run.get("lower") is not None]
-        solved = [run for run in runs if run["status"] == "ok"]
-        refusing = [run for run in runs if run["status"] == "no-policy"]
-        pair = (solved[0], refusing[0]) if solved and refusing else None
-        if bounded:
-            low = min(bounded, key=lambda r: r["upper"])
-            high = max(bounded, key=lambda r: r["lower"])
-            pair = (low, high) if low["upper"] < high["lower"] else pair
-        if pair:
-            named = ", ".join(
-                f"{k} = {pair[0][k]}" for k in (*COLUMNS[3:16], "seed") if k in pair[0]
-            )
-            claims = (f"{run['approach']} gives {run.get('value', 'no policy')}" for run in pair)
-            found.append(f"{named}: {' but '.join(claims)}")
-    return found
+    pairs = map(_contradicting_pair, by_problem.values())
+    return [_describe_contradiction(*pair) for pair in pairs if pair]
+
+
+def _contradicting_pair(runs: list[Record]) -> tuple[Record, Record] | None:
+    """Returns two runs with disjoint bounds, or one that found a policy and one that found none."""
+    bounded = [run for run in runs if run.get("lower") is not None]
+    if bounded:
+        lowest = min(bounded, key=lambda run: run["upper"])
+        highest = max(bounded, key=lambda run: run["lower"])
+        if lowest["upper"] < highest["lower"]:
+            return lowest, highest
+    solved = [run for run in runs if run["status"] == "ok"]
+    without_policy = [run for run in runs if run["status"] == "no-policy"]
+    return (solved[0], without_policy[0]) if solved and without_policy else None
+
+
+def _describe_contradiction(first: Record, second: Record) -> str:
+    problem = [f"{key} = {first[key]}" for key in (*_PROBLEM_COLUMNS, "seed") if key in first]
+    claims = [f"{run['approach']} gives {run.get('value', 'no policy')}" for run in (first, second)]
+    return f"{', '.join(problem)}: {' but '.join(claims)}"
