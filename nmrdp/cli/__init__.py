@@ -1,5 +1,10 @@
-"""The command line. Each command lives in the module of its name, imported only when it runs."""
+"""The command line, which is a thin layer over `nmrdp.api`.
 
+Each command is the `command` of the module with its name. That module is imported only when it is
+needed, so that no command waits for the imports of another.
+"""
+
+import contextlib
 import errno
 import gc
 import importlib
@@ -7,6 +12,7 @@ import json
 import os
 import sys
 import warnings
+from collections.abc import Iterator
 
 import click
 
@@ -14,7 +20,8 @@ from nmrdp import __version__
 from nmrdp.diagrams.bdd import skip_networkx
 from nmrdp.model import LimitError, NmrdpError, NmrdpWarning
 
-JSON_PENDING = "nmrdp.owes_json"  # in the context: --json was given, and nothing is printed yet
+# This key of click's `Context.meta` is true if --json was given and no JSON is printed yet.
+JSON_PENDING = "nmrdp.json_pending"
 
 _COMMANDS = (
     "solve", "verify", "translate", "simulate", "compare", "machine", "generate", "fuzz",
@@ -27,10 +34,11 @@ class _InternalError(NmrdpError):
 
 
 def _classify_unexpected(error: Exception) -> NmrdpError:
-    """Libraries wrap an interrupt in errors of their own."""
+    """Returns the error to report for a foreign exception. For a bug, it prints the traceback."""
     import traceback
 
-    if "KeyboardInterrupt" in (trace := "".join(traceback.format_exception(error))):
+    trace = "".join(traceback.format_exception(error))
+    if "KeyboardInterrupt" in trace:  # Libraries wrap an interrupt in errors of their own.
         return LimitError("interrupted")
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.ENOMEM, errno.EMFILE):
         return LimitError(str(error.strerror))
@@ -38,7 +46,28 @@ def _classify_unexpected(error: Exception) -> NmrdpError:
     return _InternalError(f"this is a bug in nmrdp, not a verdict: {type(error).__name__}: {error}")
 
 
+@contextlib.contextmanager
+def _warnings_on_one_line() -> Iterator[None]:
+    """Prints each distinct `NmrdpWarning` once, without Python's file name and source line."""
+    shown: set[str] = set()
+    show_otherwise = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *location: object) -> None:
+        if not issubclass(category, NmrdpWarning):
+            show_otherwise(message, category, *location)  # type: ignore[arg-type]
+        elif str(message) not in shown:
+            shown.add(str(message))
+            click.echo(f"warning: {message}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", NmrdpWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
 class _Commands(click.Group):
+    """The group of all the commands, which loads them lazily and reports their errors."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -49,20 +78,8 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> None:
-        """Turns what a user can cause into one line on stderr and an exit code."""
-        shown: set[str] = set()
-        show_otherwise = warnings.showwarning
-
-        def show(message: Warning | str, category: type[Warning], *rest: object) -> None:
-            if not issubclass(category, NmrdpWarning):
-                show_otherwise(message, category, *rest)  # type: ignore[arg-type]
-            elif str(message) not in shown:
-                shown.add(str(message))
-                click.echo(f"warning: {message}", err=True)
-
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", NmrdpWarning)
-            warnings.showwarning = show  # type: ignore[assignment]
+        """Runs the command, and turns any failure into one line on stderr and an exit code."""
+        with _warnings_on_one_line():
             try:
                 super().invoke(ctx)
                 return
@@ -74,7 +91,8 @@ class _Commands(click.Group):
                 failure = LimitError("interrupted")
             except (click.ClickException, click.exceptions.Exit):
                 raise
-            except BrokenPipeError:  # nobody is reading, and Python must not try again at its exit
+            except BrokenPipeError:
+                # Nobody is reading. Python would fail again when it flushes stdout at its exit.
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
                 ctx.exit(LimitError.exit_code)
             except Exception as error:
@@ -96,11 +114,11 @@ def nmrdp() -> None:
 
 
 def main() -> None:
-    """The `nmrdp` program."""
+    """Runs the `nmrdp` program, which owns its process and so may change global settings."""
     skip_networkx()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         nmrdp(prog_name="nmrdp")
     finally:
-        gc.freeze()  # spares a last collection of everything that was imported
+        gc.freeze()  # This spares Python a last garbage collection of all that was imported.

@@ -1,3 +1,5 @@
+"""`nmrdp compare`: has the oracle decide whether two specifications of reward are equivalent."""
+
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +20,13 @@ from nmrdp.cli.verify import print_report_and_exit
 )
 @shared.model
 @shared.init
-@click.option("--time-limit", type=float, default=DEFAULT_TIME_LIMIT, metavar="SECONDS")
+@click.option(
+    "--time-limit",
+    type=float,
+    default=DEFAULT_TIME_LIMIT,
+    metavar="SECONDS",
+    help="Stop after this long, and leave the comparison undecided.",
+)
 @shared.as_json
 def command(
     a: str,
@@ -31,13 +39,13 @@ def command(
 ) -> None:
     """Prove that A and B pay the same on every run of A's domain, or show a run where they differ.
 
-    B has the same actions as A, or none.
+    A and B are problem files. B has the same actions as A, or none.
     """
     check_positive(time_limit=time_limit)
-    given = shared.model_options(options)
-    first = load(a, rewards=rewards, **given)
-    second = load_beside(b, replace(first, rewards=(), control=()), **given)
-    print_report_and_exit(
-        oracle.compare(starting_in(first, init), starting_in(second, init), time_limit=time_limit),
-        as_json,
-    )
+    model_options = shared.model_options(options)
+    first = load(a, rewards=rewards, **model_options)
+    only_dynamics = replace(first, rewards=(), control=())
+    second = load_beside(b, only_dynamics, **model_options)
+    first = starting_in(first, init)
+    second = starting_in(second, init)
+    print_report_and_exit(oracle.compare(first, second, time_limit=time_limit), as_json)

@@ -1,3 +1,5 @@
+"""`nmrdp compile`: fills the cache of compiled kernels, which `nmrdp.native` explains."""
+
 import click
 
 from nmrdp.api.warm_up import compile_kernels

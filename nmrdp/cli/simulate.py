@@ -1,3 +1,5 @@
+"""`nmrdp simulate`: plays a policy, and prints some episodes and the mean return of them all."""
+
 import math
 from typing import Any
 
@@ -11,17 +13,38 @@ from nmrdp.model import spell_number, spell_state
 from nmrdp.model.commands import Valuation
 from nmrdp.model.numbers import json_number
 
+_JSON_KEYS = ("mean", "low", "high", "steps", "firings", "violations", "goals_met", "unfinished")
+
 
 @click.command("simulate")
 @shared.problem
-@click.option("--episodes", type=int, default=1000, show_default=True)
 @click.option(
-    "--steps", type=int, help="Stages an episode.  [default: until the rest is negligible]"
+    "--episodes", type=int, default=1000, show_default=True, help="The number of episodes to play."
 )
-@click.option("--show", type=int, default=1, show_default=True, help="Episodes to print.")
-@click.option("--show-stages", type=click.IntRange(1), default=20, show_default=True)
 @click.option(
-    "--policy", "saved", metavar="FILE", help="Play this saved policy instead of solving."
+    "--steps",
+    type=int,
+    help="The most stages in an episode.  [default: until later rewards are negligible]",
+)
+@click.option(
+    "--show",
+    type=int,
+    default=1,
+    show_default=True,
+    help="The number of episodes to print stage by stage.",
+)
+@click.option(
+    "--show-stages",
+    type=click.IntRange(1),
+    default=20,
+    show_default=True,
+    help="The most stages to print of each episode that is shown.",
+)
+@click.option(
+    "--policy",
+    "saved",
+    metavar="FILE",
+    help="Play the policy that `solve --save-policy` wrote to FILE, and do not solve.",
 )
 @shared.solving
 @shared.as_json
@@ -38,39 +61,36 @@ def command(
     problem = shared.read_problem(options)
     solution = None if saved else solve(problem, progress=True, **options)
     policy = solution.policy if solution else load_policy(str(saved), problem)
-    own = {key: options[key] for key in ("seed", "discount", "horizon")}
-    played = simulate(problem, policy, episodes=episodes, steps=steps, traces=show, **own)
-    value = solution.value if solution else None
+    settings = {key: options[key] for key in ("seed", "discount", "horizon")}
+    played = simulate(problem, policy, episodes=episodes, steps=steps, traces=show, **settings)
+    optimum = solution.value if solution else None
     if as_json:
-        summary = {
-            k: getattr(played, k)
-            for k in (
-                "mean",
-                "low",
-                "high",
-                "steps",
-                "firings",
-                "violations",
-                "goals_met",
-                "unfinished",
-            )
-        }
-        if math.isinf(played.mean):
-            summary |= dict.fromkeys(("mean", "low", "high"), json_number(played.mean))
-        optimum = value and json_number(value)
-        traces = [[_as_json(stage) for stage in trace] for trace in played.traces]
-        shared.print_json({**summary, "episodes": episodes, "value": optimum, "traces": traces})
+        shared.print_json(_as_json(played, episodes, optimum))
     else:
-        _print(played, value, show_stages)
+        for episode in range(len(played.traces)):
+            _print_episode(played, episode, show_stages)
+        _print_summary(played, optimum)
     if solution and solution.stopped:
         click.echo(f"cut short: {solution.stopped}; this policy may not be optimal", err=True)
-        shared.finish(3)
+        shared.finish(shared.UNFINISHED)
 
 
-def _as_json(stage: Stage) -> dict[str, Any]:
+def _as_json(played: Simulation, episodes: int, optimum: float | None) -> dict[str, Any]:
+    document = {key: getattr(played, key) for key in _JSON_KEYS}
+    if math.isinf(played.mean):
+        document |= dict.fromkeys(("mean", "low", "high"), json_number(played.mean))
+    document["episodes"] = episodes
+    document["value"] = optimum and json_number(optimum)
+    document["traces"] = [[_stage_as_json(stage) for stage in trace] for trace in played.traces]
+    return document
+
+
+def _stage_as_json(stage: Stage) -> dict[str, Any]:
+    state: dict[str, Any] = {"true": sorted(stage.state)}
+    if isinstance(stage.state, Valuation):
+        state["values"] = stage.state.as_dict()
     return {
-        "true": sorted(stage.state),
-        **({"values": stage.state.as_dict()} if isinstance(stage.state, Valuation) else {}),
+        **state,
         "fired": {name: float(amount) for name, amount in stage.fired},
         "violated": stage.violated,
         "meets_goal": stage.meets_goal,
@@ -79,31 +99,38 @@ def _as_json(stage: Stage) -> dict[str, Any]:
     }
 
 
-def _print(played: Simulation, value: float | None, most_stages: int) -> None:
-    for number, trace in enumerate(played.traces):
-        click.echo(f"episode {number + 1}, return {played.returns[number]:.6g}")
-        rows = [("stage", "state", "rewards", "action")]
-        for index, stage in enumerate(trace[:most_stages]):
-            events = [f"{name} {spell_number(amount)}" for name, amount in stage.fired]
-            events += [f"VIOLATES {name}" for name in stage.violated]
-            events += ["GOAL"] * stage.meets_goal
-            pays = f" (pays {spell_number(stage.action_reward)})" if stage.action_reward else ""
-            action = (stage.action or "(the end)") + pays
-            rows.append((str(index), spell_state(stage.state), ", ".join(events), action))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for row in rows:
-            click.echo("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
-        click.echo(
-            f"  ... {len(trace) - most_stages} more stages\n" if len(trace) > most_stages else ""
-        )
+def _print_episode(played: Simulation, episode: int, most_stages: int) -> None:
+    """Prints the first stages of an episode as a table."""
+    trace = played.traces[episode]
+    click.echo(f"episode {episode + 1}, return {played.returns[episode]:.6g}")
+    lines = [("stage", "state", "rewards", "action")]
+    lines += [_cells(number, stage) for number, stage in enumerate(trace[:most_stages])]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        click.echo("  " + "  ".join(map(str.ljust, line, widths)).rstrip())
+    if len(trace) > most_stages:
+        click.echo(f"  ... {len(trace) - most_stages} more stages")
+    click.echo()
+
+
+def _cells(number: int, stage: Stage) -> tuple[str, str, str, str]:
+    events = [f"{name} {spell_number(amount)}" for name, amount in stage.fired]
+    events += [f"VIOLATES {name}" for name in stage.violated]
+    if stage.meets_goal:
+        events.append("GOAL")
+    action = stage.action or "(the end)"
+    if stage.action_reward:
+        action += f" (pays {spell_number(stage.action_reward)})"
+    return str(number), spell_state(stage.state), ", ".join(events), action
+
+
+def _print_summary(played: Simulation, optimum: float | None) -> None:
+    rates = ", ".join(f"{name} {rate:.3g}" for name, rate in played.firings.items())
     shared.print_fields(
         mean=f"{played.mean:.6g}, 95% interval [{played.low:.6g}, {played.high:.6g}]",
-        optimum=None if value is None else f"{value:.6g}",
+        optimum=None if optimum is None else f"{optimum:.6g}",
         episodes=f"{len(played.returns):,} of {played.steps:,} stages",
-        fired=", ".join(f"{name} {rate:.3g}" for name, rate in played.firings.items())
-        + " times an episode"
-        if played.firings
-        else None,
+        fired=f"{rates} times an episode" if rates else None,
         goals_met=played.goals_met or None,
         unfinished=f"{played.unfinished:,}; raise --steps" if played.unfinished else None,
         violations=played.violations or None,

@@ -1,3 +1,5 @@
+"""`nmrdp translate`: builds a problem's product MDP, in which the reward is Markovian."""
+
 from pathlib import Path
 from typing import Any
 
@@ -6,7 +8,7 @@ import click
 from nmrdp.api import translating
 from nmrdp.api.options import make_budget
 from nmrdp.cli import shared
-from nmrdp.model import MDP, InputError, Location, StructuredMDP
+from nmrdp.model import MDP, InputError, Location, Problem, StructuredMDP
 from nmrdp.solvers.compatibility import STRUCTURED
 
 _PRISM_SUFFIXES = (".prism", ".nm", ".pm")
@@ -15,7 +17,13 @@ _PRISM_SUFFIXES = (".prism", ".nm", ".pm")
 @click.command("translate")
 @shared.problem
 @shared.method
-@click.option("-o", "--output", metavar="FILE", help="Write .json, .dot, .drn or .prism.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Write the MDP to FILE, in the format that its suffix names: .json, .dot "
+    "(Graphviz), .drn (Storm) or .prism.",
+)
 @shared.limits
 @shared.as_json
 def command(
@@ -34,10 +42,9 @@ def command(
         cause = "expected a name ending in .json, .dot, .drn or .prism"
         raise InputError(cause, Location(str(output)))
     problem = shared.read_problem(options)
-    if output and suffix in _PRISM_SUFFIXES:  # it lists no e-states, so there are none to count
-        translating.save_prism(problem, output)
-        fields = {"e_states": None, "transitions": None, "output": output}
-        return shared.print_json(fields) if as_json else shared.print_fields(**fields)
+    if output and suffix in _PRISM_SUFFIXES:
+        _export_prism(problem, output, as_json)
+        return
     method = "minimal" if method == "auto" else method
     budget = make_budget(time_limit, max_e_states, max_memory, progress=True)
     mdp: MDP | StructuredMDP
@@ -47,11 +54,22 @@ def command(
         mdp = translating.listed_translation(problem, method, budget)
         if output:
             translating.save_mdp(mdp, output)
-    sizes = {"e_states": mdp.e_states, "transitions": mdp.transitions}
     if as_json:
-        return shared.print_json(
-            {**sizes, "method": method, "seconds": budget.seconds, "output": output}
+        sizes = {"e_states": mdp.e_states, "transitions": mdp.transitions}
+        shared.print_json({**sizes, "method": method, "seconds": budget.seconds, "output": output})
+    else:
+        shared.print_fields(
+            method=method,
+            e_states=f"{mdp.e_states:,}",
+            transitions=f"{mdp.transitions:,}",
+            output=output,
         )
-    return shared.print_fields(
-        method=method, **{k: f"{v:,}" for k, v in sizes.items()}, output=output
-    )
+
+
+def _export_prism(problem: Problem, output: str, as_json: bool) -> None:
+    """Writes a PRISM model. That enumerates no e-states, so there are no sizes to report."""
+    translating.save_prism(problem, output)
+    if as_json:
+        shared.print_json({"e_states": None, "transitions": None, "output": output})
+    else:
+        shared.print_fields(output=output)

@@ -1,3 +1,5 @@
+"""`nmrdp verify`: has the oracle check a translation, or the certificate of an answer."""
+
 from typing import Any
 
 import click
@@ -12,10 +14,14 @@ from nmrdp.model import OBJECTIVES, InputError
 
 
 def exit_code_of(report: oracle.Report) -> int:
-    return 0 if report.ok else 1 if report.refuted else 3
+    """Returns the exit code for a report that has passed, is refuted, or is undecided."""
+    if report.ok:
+        return shared.DONE
+    return shared.REFUTED if report.refuted else shared.UNFINISHED
 
 
 def print_report_and_exit(report: oracle.Report, as_json: bool, **facts: object) -> None:
+    """Prints the oracle's report, and exits with its code. Only the JSON includes the `facts`."""
     if as_json:
         shared.print_json(
             {"ok": report.ok, "statement": report.statement, "checks": report.as_json(), **facts}
@@ -28,25 +34,65 @@ def print_report_and_exit(report: oracle.Report, as_json: bool, **facts: object)
 @click.command("verify")
 @shared.problem
 @shared.method
-@click.option("--mdp", "mdp_file", metavar="FILE", help="Check this MDP file instead of a method.")
-@click.option("--certificate", metavar="FILE", help="Check this certificate of an answer instead.")
 @click.option(
-    "--objective", type=click.Choice(OBJECTIVES), help="That the certificate must be for."
+    "--mdp",
+    "mdp_file",
+    metavar="FILE",
+    help="Check the MDP in FILE, in place of a translation made by --method.",
 )
-@click.option("--discount", metavar="NUMBER", help="Likewise.")
-@click.option("--horizon", type=int, metavar="H", help="Likewise.")
-@click.option("--epsilon", type=float, help="Likewise.")
-@click.option("--relative/--absolute", default=None, help="Of --epsilon.  [default: as in solve]")
-@click.option("--minimal", is_flag=True, help="Also check minimality; for fltl, blind too.")
-@click.option("--blind-minimal", is_flag=True, help="Also check blind minimality.")
+@click.option(
+    "--certificate",
+    metavar="FILE",
+    help="Check the answer that `solve --certificate` wrote to FILE, in place of a translation.",
+)
+@click.option(
+    "--objective",
+    type=click.Choice(OBJECTIVES),
+    help="Require the certificate to be for this objective.",
+)
+@click.option(
+    "--discount", metavar="NUMBER", help="Require the certificate to be for this discount."
+)
+@click.option(
+    "--horizon", type=int, metavar="H", help="Require the certificate to be for this horizon."
+)
+@click.option(
+    "--epsilon",
+    type=float,
+    help="Require the certificate to prove bounds that are at most this far apart.",
+)
+@click.option(
+    "--relative/--absolute",
+    default=None,
+    help="Whether --epsilon is multiplied by the size of the value.  [default: relative "
+    "for an objective about a goal]",
+)
+@click.option(
+    "--minimal",
+    is_flag=True,
+    help="Also check that no two e-states could be merged. With --method fltl, this "
+    "implies --blind-minimal.",
+)
+@click.option(
+    "--blind-minimal",
+    is_flag=True,
+    help="Also check that every two e-states over one state differ on some sequence of "
+    "states, whether or not the actions allow it.",
+)
 @click.option(
     "--depth",
     type=click.IntRange(0, 1000),
     default=DEFAULT_DEPTH,
     show_default=True,
-    help="Steps checked straight from the definitions, besides the induction.",
+    help="Besides the proof by induction, check all runs of up to this many steps straight"
+    " from the definitions.",
 )
-@click.option("--tolerance", type=click.FloatRange(0, 1), help="[default: 1e-9 for floats, else 0]")
+@click.option(
+    "--tolerance",
+    type=click.FloatRange(0, 1),
+    help="The relative error allowed in the MDP's probabilities and rewards.  [default: "
+    "1e-9 if it has floats, else 0]",
+)
 @shared.limits
 @shared.as_json
 def command(
@@ -79,7 +125,9 @@ def command(
                 progress=progress,
                 **options,
             )
-        return print_report_and_exit(report, as_json)
+        print_report_and_exit(report, as_json)
+        return
+    # Reading the problem has used up the other options.
     if any(value is not None for value in options.values()):
         raise InputError("--discount, --horizon, --epsilon and --relative go with --certificate")
     budget = make_budget(time_limit, max_e_states, max_memory, progress=True)
@@ -95,4 +143,4 @@ def command(
             time_limit=time_limit or DEFAULT_TIME_LIMIT,
             progress=progress,
         )
-    return print_report_and_exit(report, as_json, e_states=mdp.e_states)
+    print_report_and_exit(report, as_json, e_states=mdp.e_states)
