@@ -1,4 +1,4 @@
-"""Hot loops, written in plain Python and compiled by numba once they are worth it.
+"""Kernels: hot loops, written in plain Python and compiled by numba once they are worth it.
 
 Importing numba takes longer than solving most problems. So a `@kernel` is interpreted while the
 work is small, and otherwise runs as machine code that numba made once and that later processes
@@ -12,6 +12,9 @@ load from a cache with llvmlite alone. Both ways give the same result, if a kern
   NMRDP_NATIVE=checked, an index out of range kills the process instead.
 
 Compiled kernels release the interpreter lock and cannot be interrupted: keep each call short.
+
+`dispatch` chooses how to run a kernel, `compiler` compiles it, and `object_cache` stores and loads
+the result. `arrays` and `interner` are data structures that suit kernels.
 """
 
 from nmrdp.native.dispatch import compile_seconds, inline, kernel, reused

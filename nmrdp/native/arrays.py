@@ -1,4 +1,4 @@
-"""Growing arrays, ranges and packed bits."""
+"""Helpers for numpy: a dynamic array, concatenated ranges, and bit sets packed into words."""
 
 from collections.abc import Iterable
 from typing import Any, Generic, TypeVar
@@ -10,12 +10,13 @@ from nmrdp.native import Longs
 
 _Element = TypeVar("_Element", bound=np.generic)
 
-Rows = NDArray[np.int64]  # two-dimensional: a row of words for each item
-WORD_BITS = 62  # keeps words positive and sums of two within 63 bits
+Rows = NDArray[np.int64]  # It is two-dimensional, with a row of words for each item.
+# A word holds this many packed bits, so it stays positive, and a sum of two does not overflow.
+WORD_BITS = 62
 
 
 class Growing(Generic[_Element]):
-    """An array that is appended to. `values` is a view, valid until the next append."""
+    """A dynamic array. `values` is a view of its elements, which is valid until it next grows."""
 
     def __init__(self, dtype: type[_Element], start: ArrayLike = ()) -> None:
         self._buffer: NDArray[_Element] = np.empty(32, dtype)
@@ -24,7 +25,7 @@ class Growing(Generic[_Element]):
 
     @staticmethod
     def around(array: NDArray[_Element]) -> "Growing[_Element]":
-        """Without copying it. Appending leaves the array as it is."""
+        """Wraps an array without copying it. A later append leaves that array unchanged."""
         growing = Growing(array.dtype.type)
         growing.values = growing._buffer = array
         return growing
@@ -42,10 +43,10 @@ class Growing(Generic[_Element]):
         return self.values[used:]
 
     def buffer(self, size: int) -> NDArray[_Element]:
-        """The values and the room after them, at least `size` in all, for a kernel to fill."""
+        """Returns the values with room after them, at least `size` in all, for a kernel to fill."""
         used = len(self.values)
         if size > len(self._buffer):
-            # Pages that are never written cost nothing, so grow boldly and copy seldom.
+            # Pages that are never written cost no memory, so a large factor only saves copying.
             larger = np.empty(max(size, 4 * used), self._buffer.dtype)
             larger[:used] = self.values
             self._buffer = larger
@@ -53,31 +54,34 @@ class Growing(Generic[_Element]):
         return self._buffer
 
     def resize(self, size: int) -> None:
-        """After the buffer has been filled that far."""
+        """Sets the length, once the `buffer` has been filled that far."""
         self.values = self._buffer[:size]
 
     def append(self, more: NDArray[Any] | list[Any]) -> None:
+        """Adds all these elements at the end."""
         self.extend(len(more))[:] = more
 
     def pad(self, length: int, filler: float) -> None:
-        """Grows to `length` elements."""
+        """Appends copies of `filler` until there are `length` elements."""
         self.extend(length - len(self))[:] = filler
 
 
 def ranges(starts: NDArray[Any], lengths: NDArray[Any]) -> Longs:
-    """The ranges [start, start + length), end to end."""
+    """Concatenates the ranges: starts [5, 1] and lengths [2, 3] give [5, 6, 1, 2, 3]."""
     ends = np.cumsum(lengths, dtype=np.int64)
-    shifts: Longs = np.repeat(starts - (ends - lengths), lengths)
-    shifts += np.arange(len(shifts))
-    return shifts
+    # Item i of the result is i, shifted by how far its range's start is from its place there.
+    items: Longs = np.repeat(starts - (ends - lengths), lengths)
+    items += np.arange(len(items))
+    return items
 
 
 def words_for(bits: int) -> int:
-    return max(1, -(-bits // WORD_BITS))
+    """Returns the number of words that hold so many bits, which is never less than 1."""
+    return max(1, (bits + WORD_BITS - 1) // WORD_BITS)
 
 
 def pack(positions: Iterable[int], width: int) -> list[int]:
-    """A row of `width` words with those bits set."""
+    """Returns a row of `width` words in which just the bits at these positions are set."""
     row = [0] * width
     for position in positions:
         row[position // WORD_BITS] |= 1 << position % WORD_BITS
@@ -85,7 +89,7 @@ def pack(positions: Iterable[int], width: int) -> list[int]:
 
 
 def unpack(row: Longs) -> list[int]:
-    """The positions of the bits that are set."""
+    """Returns the positions of the bits that are set in a row, in increasing order."""
     return [
         index * WORD_BITS + bit
         for index, word in enumerate(row.tolist())

@@ -1,4 +1,4 @@
-"""The types that a kernel's arguments may have."""
+"""The types that a kernel's arguments may have, and how to tell them from their annotations."""
 
 from typing import Any
 
@@ -19,11 +19,11 @@ _DTYPES: dict[object, np.dtype[Any]] = {
 
 
 def field_types(annotation: Any) -> list[Any] | None:
-    """The annotations of a NamedTuple's fields; None for any other type."""
+    """Returns the annotations of a NamedTuple's fields, or None for any other type."""
     is_record = isinstance(annotation, type) and issubclass(annotation, tuple)
     return list(annotation.__annotations__.values()) if is_record else None
 
 
 def dtype_of(annotation: object) -> np.dtype[Any] | None:
-    """The element type of an array annotation; None for a scalar."""
+    """Returns the element type of an array annotation, or None for any other type."""
     return _DTYPES.get(annotation)

@@ -79,7 +79,8 @@ def test_the_expectation_is_the_sum_over_all_successors():
 
 def test_minus_infinity_absorbs_unless_it_has_no_chance():
     manager = AddManager(NAMES)
-    never, two = manager.impossible, manager.constant(2)
+    never = manager.impossible
+    two = manager.constant(2)
     for result in (never + two, two + never, never * manager.zero, manager.zero * never):
         assert result is never
     assert manager.constant(0.5).blend(two, never) is never
@@ -92,7 +93,8 @@ def test_computed_leaves_are_merged_only_within_the_tolerance():
     assert manager.constant(1 + 1e-9)(()) == 1 + 1e-9
     source = random.Random(2)
     for _ in range(200):
-        x, y = source.uniform(-1e-5, 1e-5), source.uniform(-1e-5, 1e-5)
+        x = source.uniform(-1e-5, 1e-5)
+        y = source.uniform(-1e-5, 1e-5)
         assert abs((manager.constant(x) + manager.constant(y))(()) - (x + y)) <= 1e-6
 
 

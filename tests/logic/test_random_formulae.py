@@ -86,7 +86,8 @@ class Example:
         self.rewards = [(value, meaning) for value, _, meaning in drawn]
         # Staying put is always safe, so there is a policy.
         self.control = ~(atom("a") & prv(~atom("a") & atom("b"))) if has_control else TRUE
-        self.actions += [nmrdp.action("wait", reward=-1)] * has_control
+        if has_control:
+            self.actions.append(nmrdp.action("wait", reward=-1))
         self.start = source.choice(STATES)
         self.problem = nmrdp.build(
             self.actions,
@@ -118,7 +119,8 @@ class Example:
     def assert_is_translated_by(self, mdp):
         source = random.Random(0)
         for _ in range(12):
-            e_state, run = mdp.states[mdp.initial], [self.start]
+            e_state = mdp.states[mdp.initial]
+            run = [self.start]
             for _ in range(6):
                 assert (e_state.true, e_state.reward) == (run[-1], self.reward(run))
                 assert e_state.violates == self.is_violated(run)

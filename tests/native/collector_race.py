@@ -5,7 +5,9 @@ import gc
 from nmrdp.diagrams.bdd import Encoder
 from nmrdp.model import Op, atom
 
-encode, holders, allocations = Encoder(), [], []
+encode = Encoder()
+holders = []
+allocations = []
 b, c = (encode(atom(name)) for name in "bc")
 references = c.ref
 

@@ -20,7 +20,8 @@ WORDS = st.one_of(
 
 @given(st.integers(1, 3), st.lists(st.lists(WORDS, max_size=120), max_size=6))
 def test_interning_numbers_rows_by_first_appearance(width, batches):
-    interner, numbers = Interner(width), {}
+    interner = Interner(width)
+    numbers = {}
     for batch in batches:
         rows = np.array(batch[: len(batch) // width * width], np.int64).reshape(-1, width)
         expected = [numbers.setdefault(tuple(row), len(numbers)) for row in rows.tolist()]
