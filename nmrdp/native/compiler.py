@@ -1,4 +1,9 @@
-"""Turns a kernel into an object file that needs nothing of numba to run."""
+"""Compiles a kernel with numba, into an object file that needs nothing of numba to run.
+
+The kernel is wrapped in a C function of pointers and scalars. numba turns that into LLVM's
+intermediate code, which is then optimised and emitted with llvmlite. The text of this file is part
+of every kernel's cache key, so any edit here has them all compiled again.
+"""
 
 import types
 from collections.abc import Callable
@@ -17,10 +22,15 @@ _SCALARS: dict[object, Any] = {int: numba.int64, float: numba.float64, None: num
 
 
 def compile_kernel(function: Callable[..., Any], symbol: str, is_checked: bool) -> bytes:
-    """An object file whose one export, `symbol`, takes each array as a pointer and a length."""
+    """Returns an object file whose one export, `symbol`, takes arrays as pointers and lengths.
+
+    With `is_checked`, an index out of range kills the process. Raises `TypeError` if the kernel
+    would need numba's runtime.
+    """
     entry, signature = _flat_entry(function, checked_flat_array if is_checked else flat_array)
     compiled = numba.cfunc(signature, **_OPTIONS)(entry)
     module = llvm.parse_assembly(compiled.inspect_llvm())
+    # Once all else is internal, the optimiser can drop numba's wrappers for calls from Python.
     for each in [*module.functions, *module.global_variables]:
         if each.name == compiled.native_name:
             each.name = symbol
@@ -37,19 +47,26 @@ def compile_kernel(function: Callable[..., Any], symbol: str, is_checked: bool) 
 
 
 def _jitted(function: Callable[..., Any]) -> Any:
+    """Returns a numba copy of the function, which calls numba copies of its `@inline` helpers."""
     helpers = {name: _jitted(helper) for name, helper in helpers_of(function).items()}
-    twin = types.FunctionType(function.__code__, {**function.__globals__, **helpers})
-    return numba.njit(forceinline=True, **_OPTIONS)(twin)
+    copy = types.FunctionType(function.__code__, {**function.__globals__, **helpers})
+    return numba.njit(forceinline=True, **_OPTIONS)(copy)
 
 
 def _flat_entry(function: Callable[..., Any], make_array: Any) -> tuple[Any, Any]:
-    """A function of pointers and scalars that rebuilds the kernel's arguments and calls it."""
+    """Returns a function of pointers and scalars that calls the kernel, and its numba signature.
+
+    For a kernel that takes an array and an int, the function is
+
+        def entry(a0, a0_length, a2): return body(flat_array(a0, a0_length), a2)
+    """
     annotations = dict(function.__annotations__)
     result = annotations.pop("return")
     scope: dict[str, Any] = {"flat_array": make_array, "body": _jitted(function)}
     parameters: dict[str, Any] = {}
 
     def rebuild(annotation: Any) -> str:
+        """Adds one argument's parameters, and returns the source text that reassembles it."""
         name = f"a{len(parameters)}"
         fields = field_types(annotation)
         dtype = dtype_of(annotation)
@@ -65,5 +82,5 @@ def _flat_entry(function: Callable[..., Any], make_array: Any) -> tuple[Any, Any
         return f"flat_array({name}, {name}_length)"
 
     call = f"body({', '.join(map(rebuild, annotations.values()))})"
-    exec(f"def entry({', '.join(parameters)}): return {call}", scope)  # text from our own types
+    exec(f"def entry({', '.join(parameters)}): return {call}", scope)  # All this text is our own.
     return scope["entry"], _SCALARS[result](*parameters.values())
