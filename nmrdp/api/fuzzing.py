@@ -24,7 +24,7 @@ from nmrdp.api.thresholds import as_if_large
 from nmrdp.model import InputError, LimitError, Problem
 from nmrdp.model.library_lock import with_library_lock
 from nmrdp.native.object_cache import cache_folder, writable_folder
-from nmrdp.runtime.isolation import Task
+from nmrdp.runtime.isolation import Job
 from nmrdp.runtime.plugins import leave_note, load_function
 from nmrdp.runtime.workers import Workers
 from nmrdp.solvers import compatibility
@@ -98,13 +98,13 @@ def batch_in_worker(**batch: Any) -> dict[str, Any]:
     return harness.batch_as_json(PRODUCT, announce=leave_note, **batch)
 
 
-def _worker_task(batch: dict[str, Any], is_ours: bool) -> Task:
+def _worker_job(batch: dict[str, Any], is_ours: bool) -> Job:
     """Returns the job that runs a batch. Only our own code has kernels whose mode is varied."""
     function = f"{__name__}:batch_in_worker"
     if not is_ours:
-        return Task(function, batch, _BATCH_SECONDS)
+        return Job(function, batch, _BATCH_SECONDS)
     mode = os.environ.get("NMRDP_NATIVE") or _KERNEL_MODES[batch["seed"] % len(_KERNEL_MODES)]
-    return Task(function, batch, _BATCH_SECONDS, environment={"NMRDP_NATIVE": mode})
+    return Job(function, batch, _BATCH_SECONDS, environment={"NMRDP_NATIVE": mode})
 
 
 def run_campaign(
@@ -136,7 +136,7 @@ def run_campaign(
     campaign.target.subjects(PRODUCT)  # so that a bad name fails once here, and not in each worker
     started = time.monotonic()
     is_ours = campaign.target.is_ours
-    tasks = (_worker_task(batch, is_ours) for batch in campaign.batches(count, seconds, seed))
+    tasks = (_worker_job(batch, is_ours) for batch in campaign.batches(count, seconds, seed))
     for _, outcome in workers.run(tasks):
         if outcome.status == "ok":
             campaign.add(PRODUCT, outcome.result)

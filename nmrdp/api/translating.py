@@ -15,8 +15,8 @@ from nmrdp.api.building import Start, starting_in, with_overrides
 from nmrdp.api.options import DEFAULT_MAX_E_STATES, DEFAULT_MAX_NODES, make_budget, solvable_task
 from nmrdp.diagrams.add import AddManager
 from nmrdp.logic.circuit import Layout
+from nmrdp.logic.guarded_table import minimal_machine
 from nmrdp.logic.start import start_state
-from nmrdp.logic.whole_table import minimal_machine
 from nmrdp.model import (
     MDP,
     Drawing,

@@ -26,7 +26,7 @@ from nmrdp.model.certificate import Diagram
 from nmrdp.native import Floats, Ints, reused
 
 DEFAULT_MAX_NODES = 1 << 24
-BYTES_A_NODE = 90  # This is the peak, during a garbage collection.
+BYTES_PER_NODE = 90  # This is the peak, during a garbage collection.
 _NODE_LIMIT = 1 << 27  # The computed table packs a node and an operation into 31 bits.
 _FIRST_CAPACITY = 1 << 11  # A new store has room for this many nodes.
 

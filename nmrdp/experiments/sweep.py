@@ -12,7 +12,7 @@ from pathlib import Path
 from nmrdp.experiments.results import Record, ResultLog, disagreements, write_csv
 from nmrdp.experiments.spec import Spec
 from nmrdp.native.object_cache import writable_folder
-from nmrdp.runtime.isolation import Outcome, Task
+from nmrdp.runtime.isolation import Job, Outcome
 from nmrdp.runtime.workers import Workers
 
 _START_UP_SECONDS = 5.0  # A run's process is killed this long after its time limit.
@@ -73,8 +73,8 @@ def run_sweep(
     return Sweep(records, resumed, len(spec.runs) - len(records), disagreements(records), files)
 
 
-def _task(run: Record) -> Task:
-    return Task(
+def _task(run: Record) -> Job:
+    return Job(
         "nmrdp.experiments.measure:measure",
         arguments={"run": run},
         seconds=run["time_limit"] + _START_UP_SECONDS,

@@ -18,8 +18,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from nmrdp.logic.guarded_table import guarded_table
 from nmrdp.logic.monitor import START
-from nmrdp.logic.whole_table import whole_table
 from nmrdp.model import CommandDynamics, ExplicitDynamics, InputError, Policy, Problem, State, Task
 from nmrdp.model.library_lock import with_library_lock
 from nmrdp.native import Bools
@@ -326,7 +326,7 @@ class _MinimalAutomaton:
 
     def __init__(self, problem: Problem, stepper: Stepper) -> None:
         self._stepper = stepper
-        self._table = whole_table(stepper.monitor, problem.monitored, stepper.layout).table
+        self._table = guarded_table(stepper.monitor, problem.monitored, stepper.layout).table
         self._read = frozenset(name for each in problem.monitored for name in each.mentions())
         self._column_of: dict[State, int] = {}  # by the true propositions among those read
         self.memory_count = len(self._table.memories)

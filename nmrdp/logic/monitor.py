@@ -16,7 +16,7 @@ import numpy as np
 from nmrdp.logic.alphabet import Alphabet
 from nmrdp.model import State
 from nmrdp.native import Ints, Longs
-from nmrdp.native.arrays import Growing, Rows
+from nmrdp.native.arrays import GrowingArray, Rows
 from nmrdp.native.interner import Interner, Numbering
 from nmrdp.runtime.budget import Budget
 
@@ -50,8 +50,8 @@ class Monitor(ABC):
     def __init__(self) -> None:
         self.payments = [Fraction(0), Fraction(1)]
         self.steps = Interner()
-        self.next_memory = Growing(np.int32)
-        self.output = Growing(np.int32)
+        self.next_memory = GrowingArray(np.int32)
+        self.output = GrowingArray(np.int32)
 
     @abstractmethod
     def letters(self, states: Rows) -> Ints:

@@ -18,7 +18,7 @@ from nmrdp.logic.monitor import START, Monitor
 from nmrdp.model import Control, Reward
 from nmrdp.model.numbers import as_float
 from nmrdp.native import Floats, Ints
-from nmrdp.native.arrays import Growing, Rows
+from nmrdp.native.arrays import GrowingArray, Rows
 from nmrdp.native.interner import Interner, Numbering
 
 # The lowest bits of a `ProblemMonitor`'s output are flags.
@@ -136,7 +136,7 @@ class ProblemMonitor(Product):
         self._dtype = np.int64 if largest_sum < 1 << 62 else object
         self._numerators = [np.array(own, self._dtype) for own in numerators]
         self._totals = Numbering[Fraction]()
-        self._worth = Growing(np.float64)
+        self._worth = GrowingArray(np.float64)
 
     @property
     def totals(self) -> list[Fraction]:

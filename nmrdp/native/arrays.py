@@ -15,7 +15,7 @@ Rows = NDArray[np.int64]  # It is two-dimensional, with a row of words for each 
 WORD_BITS = 62
 
 
-class Growing(Generic[_Element]):
+class GrowingArray(Generic[_Element]):
     """A dynamic array. `values` is a view of its elements, which is valid until it next grows."""
 
     def __init__(self, dtype: type[_Element], start: ArrayLike = ()) -> None:
@@ -24,14 +24,14 @@ class Growing(Generic[_Element]):
         self.append(np.asarray(start, dtype))
 
     @staticmethod
-    def around(array: NDArray[_Element]) -> "Growing[_Element]":
+    def around(array: NDArray[_Element]) -> "GrowingArray[_Element]":
         """Wraps an array without copying it. A later append leaves that array unchanged."""
-        growing = Growing(array.dtype.type)
+        growing = GrowingArray(array.dtype.type)
         growing.values = growing._buffer = array
         return growing
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Growing, (self.values.dtype.type, self.values)
+        return GrowingArray, (self.values.dtype.type, self.values)
 
     def __len__(self) -> int:
         return len(self.values)

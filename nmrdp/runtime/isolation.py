@@ -35,8 +35,8 @@ _preparations_done: set[str] = set()
 
 
 @dataclass(frozen=True)
-class Task:
-    """A call to make in another process. It is unrelated to the `Task` that a solver is given.
+class Job:
+    """A call to make in another process. It is unrelated to the `Job` that a solver is given.
 
     Attributes:
         function: The function, as `module:function`. Its result must be JSON.
@@ -80,7 +80,7 @@ class Outcome:
     note: str | None = None
 
 
-def call(task: Task, interrupt: threading.Event | None = None) -> Outcome:
+def call(task: Job, interrupt: threading.Event | None = None) -> Outcome:
     """Makes the call and returns its outcome. Nothing that the function does is raised here.
 
     Setting `interrupt` sends the process a Ctrl-C.
@@ -88,13 +88,13 @@ def call(task: Task, interrupt: threading.Event | None = None) -> Outcome:
     if task.preparation:
         with _preparation_lock:
             if task.preparation not in _preparations_done:
-                unlimited = Task(task.preparation, {}, environment=task.environment, path=task.path)
+                unlimited = Job(task.preparation, {}, environment=task.environment, path=task.path)
                 _call(unlimited, interrupt)
                 _preparations_done.add(task.preparation)
     return _call(task, interrupt)
 
 
-def _call(task: Task, interrupt: threading.Event | None) -> Outcome:
+def _call(task: Job, interrupt: threading.Event | None) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="nmrdp-") as name:
         folder = Path(name)
         started = time.perf_counter()
@@ -120,7 +120,7 @@ def _call(task: Task, interrupt: threading.Event | None) -> Outcome:
     return Outcome("ok", answer["result"], "", seconds, peak)
 
 
-def _start(task: Task, folder: Path) -> "subprocess.Popen[bytes]":
+def _start(task: Job, folder: Path) -> "subprocess.Popen[bytes]":
     request = {"function": task.function, "arguments": task.arguments, "path": task.path}
     (folder / "request").write_text(json.dumps(request))
     with open(folder / "log", "wb") as log:
@@ -168,7 +168,7 @@ def _bytes_held(pid: int, descendants: set[psutil.Process]) -> int:
 def _watch(
     process: "subprocess.Popen[bytes]",
     descendants: set[psutil.Process],
-    task: Task,
+    task: Job,
     interrupt: threading.Event,
 ) -> tuple[_Limit | None, int]:
     """Waits until the process ends or passes a limit. Returns that limit and the peak bytes."""

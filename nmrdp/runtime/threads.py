@@ -14,7 +14,7 @@ from nmrdp.runtime.machine import usable_cores
 _Result = TypeVar("_Result")
 
 _MOST_CORES = 8  # No more are used unless `NMRDP_THREADS` asks for them.
-_POLL_SECONDS = 0.05  # `watched` checks the limits this often.
+_POLL_SECONDS = 0.05  # `run_interruptibly` checks the limits this often.
 
 _forced_count = 0  # The fuzzing campaign sets this, to test several threads on any machine.
 
@@ -28,7 +28,9 @@ def core_count() -> int:
     return max(1, min(usable_cores(), wanted))
 
 
-def watched(call: Callable[[], _Result], check: Callable[[], None], *, is_brief: bool) -> _Result:
+def run_interruptibly(
+    call: Callable[[], _Result], check: Callable[[], None], *, is_brief: bool
+) -> _Result:
     """Returns `call()`, a library routine that cannot poll the limits, while `check` polls them.
 
     The routine gets a thread of its own, unless it `is_brief`. If `check` raises, the routine is

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 
 from nmrdp.model import InputError, LimitError, NmrdpWarning
-from nmrdp.runtime.isolation import Outcome, Task, call
+from nmrdp.runtime.isolation import Job, Outcome, call
 from nmrdp.runtime.plugins import require
 from nmrdp.runtime.threads import core_count
 
@@ -45,7 +45,7 @@ class Workers:
         """Whether the workers have been told to start no more tasks."""
         return self._stop.is_set()
 
-    def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome]]:
+    def run(self, tasks: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
         """Yields each task with its outcome, in the order in which they finish.
 
         A task is taken from `tasks` only when a worker is free for it, so they may be endless.
@@ -63,7 +63,7 @@ class Workers:
             finally:
                 self._stop.set()
 
-    def _on_cluster(self, tasks: Iterator[Task], address: str) -> Iterator[tuple[Task, Outcome]]:
+    def _on_cluster(self, tasks: Iterator[Job], address: str) -> Iterator[tuple[Job, Outcome]]:
         distributed = require("distributed", "dask")
         for name in ("distributed", "distributed.client"):  # `loss` reports a lost cluster, once.
             logging.getLogger(name).setLevel(logging.CRITICAL)
@@ -97,12 +97,12 @@ class Workers:
 
     def _drive(
         self,
-        tasks: Iterator[Task],
-        submit: Callable[[Task], "futures.Future[Outcome]"],
+        tasks: Iterator[Job],
+        submit: Callable[[Job], "futures.Future[Outcome]"],
         capacity: Callable[[], int],
-    ) -> Iterator[tuple[Task, Outcome]]:
+    ) -> Iterator[tuple[Job, Outcome]]:
         """Keeps `capacity()` tasks running, and yields each as it finishes."""
-        running: dict[futures.Future[Outcome], Task] = {}
+        running: dict[futures.Future[Outcome], Job] = {}
         while True:
             try:
                 free = 0 if self._stop.is_set() else max(0, capacity() - len(running))

@@ -21,7 +21,7 @@ from nmrdp.logic.product import ProblemMonitor
 from nmrdp.logic.tables import Table, tabulate
 from nmrdp.model import InputError, State, spell_state
 from nmrdp.native import Floats, Ints
-from nmrdp.native.arrays import Growing, ranges
+from nmrdp.native.arrays import GrowingArray, ranges
 from nmrdp.solvers.bounds import discounted_stages
 from nmrdp.solvers.result import TaskWithPrecision
 from nmrdp.translators.expansion import Expansion
@@ -77,7 +77,7 @@ class Heuristic:
         self._mdp = mdp
         self._monitor = monitor
         self._choice = choice
-        self._memory = Growing(np.int32)  # of `monitor`, by e-state
+        self._memory = GrowingArray(np.int32)  # of `monitor`, by e-state
         # A bound is a constant, plus a term for each reward that is looked up by its memory.
         self._to_come: list[tuple[Floats, Floats]] = []
         action_rewards = mdp.space.action_reward_bounds

@@ -251,14 +251,14 @@ class Run:
 
     def by_spudd(self, method: str, trial: Trial | None = None) -> Result:
         """Runs value iteration on decision diagrams, within the trial's sizes if there is one."""
-        from nmrdp.diagrams.add import BYTES_A_NODE
+        from nmrdp.diagrams.add import BYTES_PER_NODE
         from nmrdp.solvers.structured.spudd import Spudd
         from nmrdp.translators.pltlstr import add_temporal_variables
 
         with self.budget.phase("preprocess"):
             max_nodes = min(self.max_nodes, trial.store_nodes) if trial else self.max_nodes
-            if not self.budget.has_memory_for(max_nodes * BYTES_A_NODE):
-                max_nodes = self.budget.max_memory // BYTES_A_NODE
+            if not self.budget.has_memory_for(max_nodes * BYTES_PER_NODE):
+                max_nodes = self.budget.max_memory // BYTES_PER_NODE
             solver = Spudd(
                 add_temporal_variables(self.problem, self.start),
                 self.request,

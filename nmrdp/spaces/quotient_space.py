@@ -24,7 +24,7 @@ from nmrdp.model import State
 from nmrdp.model.numbers import ROUNDING
 from nmrdp.model.tables import Starts
 from nmrdp.native import Floats, Ints, Longs, kernel
-from nmrdp.native.arrays import Growing, Rows, ranges
+from nmrdp.native.arrays import GrowingArray, Rows, ranges
 from nmrdp.native.interner import Interner, mix
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import ExactChoice, StateSpace
@@ -93,8 +93,8 @@ class MergedSpace(StateSpace):
             pairs(kinds, self.block[successor[entries]]), return_inverse=True
         )
         sums = np.bincount(merged_entry, weights=probability[entries])
-        self.successor = Growing.around((kinds_and_blocks & LOW_HALF).astype(np.int32))
-        self.probability = Growing.around(sums.astype(float))
+        self.successor = GrowingArray.around((kinds_and_blocks & LOW_HALF).astype(np.int32))
+        self.probability = GrowingArray.around(sums.astype(float))
         self.entry_start.append(np.cumsum(np.bincount(kinds_and_blocks >> 32)))
 
     def is_faithful(self) -> bool:

@@ -30,7 +30,7 @@ from nmrdp.model import InputError, State, spell_state
 from nmrdp.model.states import STATE_BIT
 from nmrdp.model.tables import Starts
 from nmrdp.native import Bools, Ints, Longs
-from nmrdp.native.arrays import WORD_BITS, Growing, Rows
+from nmrdp.native.arrays import WORD_BITS, GrowingArray, Rows
 
 UNEXPANDED = -1
 MAX_ENTRIES = (1 << 31) - 1  # entries are indexed by 32-bit integers
@@ -52,13 +52,13 @@ class StateSpace(ABC):
         # The states whose values are wanted, in increasing order: the starts, and perhaps others.
         self.roots = self.starts.states
 
-        self.choice_start = Growing(np.int32)  # by state, or UNEXPANDED
-        self.choice_stop = Growing(np.int32)  # by state; a terminal state has no choices
-        self.action = Growing(np.int32)  # by choice: an index into `actions`
-        self.action_reward = Growing(np.float64)  # by choice; empty if no action pays
-        self.entry_start = Growing(np.int32, [0])  # by choice, and one more
-        self.successor = Growing(np.int32)  # by entry
-        self.probability = Growing(np.float64)  # by entry
+        self.choice_start = GrowingArray(np.int32)  # by state, or UNEXPANDED
+        self.choice_stop = GrowingArray(np.int32)  # by state; a terminal state has no choices
+        self.action = GrowingArray(np.int32)  # by choice: an index into `actions`
+        self.action_reward = GrowingArray(np.float64)  # by choice; empty if no action pays
+        self.entry_start = GrowingArray(np.int32, [0])  # by choice, and one more
+        self.successor = GrowingArray(np.int32)  # by entry
+        self.probability = GrowingArray(np.float64)  # by entry
 
         self.has_terminal_states = False
         # A dead end has no action and is not terminal. It is an error if a run can reach one.

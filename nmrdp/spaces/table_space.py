@@ -13,7 +13,7 @@ from nmrdp.model.certificate import STATE_NUMBER
 from nmrdp.model.numbers import ROUNDING
 from nmrdp.model.tables import States, Tables
 from nmrdp.native import Bools, Floats, Ints
-from nmrdp.native.arrays import WORD_BITS, Growing, Rows
+from nmrdp.native.arrays import WORD_BITS, GrowingArray, Rows
 from nmrdp.spaces.state_space import ExactChoice, Matrix, StateSpace
 
 
@@ -35,15 +35,15 @@ class TableSpace(StateSpace):
         longest_choice = int(np.diff(tables.entry_start).max(initial=0))
         # Scaling sums a choice's weights, each of which was rounded once, and then divides.
         self.rounding_steps = 2 * longest_choice + 4
-        self.choice_start = Growing.around(tables.choice_start[:-1])
-        self.choice_stop = Growing.around(tables.choice_start[1:])
-        self.action = Growing.around(tables.action)
-        self.entry_start = Growing.around(tables.entry_start)
-        self.successor = Growing.around(tables.successor)
-        self.probability = Growing.around(_scaled_weights(tables, longest_choice))
+        self.choice_start = GrowingArray.around(tables.choice_start[:-1])
+        self.choice_stop = GrowingArray.around(tables.choice_start[1:])
+        self.action = GrowingArray.around(tables.action)
+        self.entry_start = GrowingArray.around(tables.entry_start)
+        self.successor = GrowingArray.around(tables.successor)
+        self.probability = GrowingArray.around(_scaled_weights(tables, longest_choice))
 
         rewards = tables.action_reward.floats
-        self.action_reward = Growing.around(rewards)
+        self.action_reward = GrowingArray.around(rewards)
         if len(rewards):
             self.action_reward_range = (float(rewards.min()), float(rewards.max()))
 

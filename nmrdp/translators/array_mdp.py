@@ -27,7 +27,7 @@ from nmrdp.model.mdp_arrays import ArrayStates, MdpArrays
 from nmrdp.model.numbers import ROUNDING
 from nmrdp.model.tables import Numbers, Starts, Tables, View
 from nmrdp.native import Bools, Floats, Ints, Longs
-from nmrdp.native.arrays import Growing, ranges
+from nmrdp.native.arrays import GrowingArray, ranges
 from nmrdp.native.interner import Numbering
 from nmrdp.spaces.accurate_floats import accurate_floats
 from nmrdp.spaces.state_space import ExactChoice, StateSpace
@@ -128,11 +128,11 @@ class ArrayMdp:
         self.has_goal = False
         # These four are by e-state. An output is an index into `totals`, shifted left by
         # OUTPUT_FLAGS to make room for the flags VIOLATES and MEETS_GOAL.
-        self.state = Growing(np.int32)
-        self.output = Growing(np.int32)
-        self.reward = Growing(np.float64)
-        self.target_start = Growing(np.int64)
-        self.targets = Growing(np.int32)
+        self.state = GrowingArray(np.int32)
+        self.output = GrowingArray(np.int32)
+        self.reward = GrowingArray(np.float64)
+        self.target_start = GrowingArray(np.int64)
+        self.targets = GrowingArray(np.int32)
 
     def __len__(self) -> int:
         return len(self.state)

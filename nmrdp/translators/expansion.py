@@ -29,7 +29,7 @@ from nmrdp.logic.monitor import LOW_HALF, START, pairs
 from nmrdp.logic.product import MEETS_GOAL, VIOLATES, ProblemMonitor
 from nmrdp.model import LimitError, NmrdpError
 from nmrdp.native import Ints, Longs, kernel
-from nmrdp.native.arrays import Growing, ranges
+from nmrdp.native.arrays import GrowingArray, ranges
 from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import UNEXPANDED, StateSpace
@@ -65,12 +65,13 @@ class Expansion(ArrayMdp):
         self.monitor = monitor
         self.budget = budget
         self.has_goal = monitor.has_goal
-        self.memory = Growing(np.int32)  # by e-state
+        self.memory = GrowingArray(np.int32)  # by e-state
         self.max_transitions: float = np.inf  # a limit that the caller may lower
 
-        self._letter = Growing(np.int32)  # by state
+        self._letter = GrowingArray(np.int32)  # by state
         self._outcomes = Interner()
-        self._step_outcome = Growing(np.int64)  # by step: its outcome's number, in the high half
+        # By step: its outcome's number, in the high half.
+        self._step_outcome = GrowingArray(np.int64)
         self._keys = Interner()  # of the e-states
         self._descriptions: dict[int, str] = {}  # by memory
 

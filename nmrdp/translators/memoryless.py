@@ -19,7 +19,7 @@ from nmrdp.logic.monitor import START
 from nmrdp.logic.product import MEETS_GOAL, VIOLATES, ProblemMonitor
 from nmrdp.model import CommandDynamics, Formula, LimitError, Logic, Op, Problem, Task, subformulae
 from nmrdp.model.expressions import ALWAYS, NEVER, Expression
-from nmrdp.native.arrays import Growing
+from nmrdp.native.arrays import GrowingArray
 from nmrdp.readers.arithmetic import make
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.commands.space import CommandSpace
@@ -154,9 +154,9 @@ def _mdp_over(space: CommandSpace, monitor: ProblemMonitor, problem: Problem) ->
     target_start[(outputs & (VIOLATES | MEETS_GOAL)) != 0] = LEAF
 
     mdp.is_flat = True
-    mdp.state = Growing.around(np.arange(len(space), dtype=np.int32))
-    mdp.reward = Growing.around(rewards)
-    mdp.target_start = Growing.around(target_start)
-    mdp.targets = Growing.around(space.successor.values)
+    mdp.state = GrowingArray.around(np.arange(len(space), dtype=np.int32))
+    mdp.reward = GrowingArray.around(rewards)
+    mdp.target_start = GrowingArray.around(target_start)
+    mdp.targets = GrowingArray.around(space.successor.values)
     mdp.starts = StartEStates(space.roots, space.roots, space.starts.weights)
     return mdp

@@ -28,7 +28,7 @@ from nmrdp.logic.regression import holds_initially, regress, unfold
 from nmrdp.logic.simplify import leaves
 from nmrdp.model import FALSE, TRUE, Formula, InputError, LimitError, Op, State, subformulae
 from nmrdp.native import Ints, Longs
-from nmrdp.native.arrays import Growing, Rows, ranges
+from nmrdp.native.arrays import GrowingArray, Rows, ranges
 from nmrdp.native.interner import Interner, Numbering
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import StateSpace
@@ -127,7 +127,7 @@ class _Regressions:
         self._bdds = Numbering(self._encode(FALSE), self._encode(TRUE))
         # The first cache is by (formula, letter), and answers whole arrays.
         self._queries = Interner()
-        self._results = Growing(np.int32)
+        self._results = GrowingArray(np.int32)
         # The second is by a formula and those true atoms that it reads, which many letters share.
         self._atoms_read: dict[int, list[str]] = {}
         self._result_by_atoms: dict[tuple[int, State], int] = {}

@@ -23,9 +23,9 @@ from fractions import Fraction
 
 from nmrdp.logic.circuit import Layout
 from nmrdp.logic.compile import compile_monitor
+from nmrdp.logic.guarded_table import guarded_table
 from nmrdp.logic.regression import temporal_variables, unfold
 from nmrdp.logic.simplify import is_connective, substitute
-from nmrdp.logic.whole_table import whole_table
 from nmrdp.model import (
     Branch,
     FactoredDynamics,
@@ -117,7 +117,7 @@ class _Model:
         """Adds a variable for the reward's monitor. Returns the conditions that pay, and what."""
         layout = Layout(self.problem.propositions)
         monitor = compile_monitor(reward, layout, Budget())
-        whole = whole_table(monitor, [reward], layout)
+        whole = guarded_table(monitor, [reward], layout)
         memory_count = len(whole.table.memories)
         terms = []  # exactly one guard holds, so their sum is the next memory
         payments = []

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from nmrdp.model import Problem, Solution, Task, exact
+from nmrdp.model import Problem, Solution, Task, exact, spell_number
 from nmrdp.model.query import COMPARISONS
 
 from ..meaning import Numbers, UndecidedError, give_up_if, semantics
@@ -101,7 +101,7 @@ class Claims:
         low, high = self.optimum()
         margin = self.precision.margin(min(abs(answer.lower), abs(answer.upper)))
         if answer.converged and answer.upper - answer.lower > margin:  # ∞ - ∞ is above nothing
-            return Finding(False, "its bounds are further apart than epsilon, yet it has converged")
+            return Finding(False, "its bounds are wider than epsilon, yet it has converged")
         lower = _widened(answer.lower, -math.inf)
         upper = _widened(answer.upper, math.inf)
         if high < lower or upper < low:
@@ -187,6 +187,7 @@ class Claims:
         }
         for name, (own, due) in terms.items():
             if own is not None and own != due:
+                own, due = (spell_number(x) if isinstance(x, Fraction) else x for x in (own, due))
                 advice = f"if that is meant, pass it as {name}="
                 return Finding(False, f"it is for {name} {own!s:.200}, not {due!s:.200}; {advice}")
         return _finding(answer.query == self.problem.query, "it is for another property")

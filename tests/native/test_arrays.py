@@ -6,12 +6,12 @@ import random
 import numpy as np
 import pytest
 
-from nmrdp.native.arrays import Growing, pack, ranges, unpack, words_for
+from nmrdp.native.arrays import GrowingArray, pack, ranges, unpack, words_for
 from nmrdp.native.interner import Interner, Numbering
 
 
 def test_a_growing_array_is_a_list():
-    growing = Growing(np.int64, [7])
+    growing = GrowingArray(np.int64, [7])
     expected = [7]
     for size in (0, 31, 1, 200):
         growing.append(list(range(size)))
@@ -26,7 +26,7 @@ def test_a_growing_array_is_a_list():
 
 def test_an_array_is_wrapped_without_a_copy():
     array = np.arange(3)
-    growing = Growing.around(array)
+    growing = GrowingArray.around(array)
     assert growing.values is array
     growing.append([5])
     assert (growing.values.tolist(), array.tolist()) == ([0, 1, 2, 5], [0, 1, 2])

@@ -6,14 +6,14 @@ import pytest
 
 from nmrdp import LimitError
 from nmrdp.runtime import workers
-from nmrdp.runtime.isolation import Task, call
+from nmrdp.runtime.isolation import Job, call
 from nmrdp.runtime.workers import Workers
 
 HERE = "tests.runtime.isolated"
 
 
 def test_a_call_gets_its_arguments_and_environment():
-    task = Task("os:getenv", {"key": "COLOUR"}, 30, 2**32, {"COLOUR": "red"})
+    task = Job("os:getenv", {"key": "COLOUR"}, 30, 2**32, {"COLOUR": "red"})
     started = time.perf_counter()
     outcome = call(task)
     assert (outcome.status, outcome.result, outcome.exit_code) == ("ok", "red", 0)
@@ -22,12 +22,12 @@ def test_a_call_gets_its_arguments_and_environment():
 
 
 def test_an_error_of_ours_keeps_its_exit_code():
-    outcome = call(Task(f"{HERE}:refuse", {}))
+    outcome = call(Job(f"{HERE}:refuse", {}))
     assert (outcome.status, outcome.message, outcome.exit_code) == ("error", "no", 2)
 
 
 def test_a_crash_keeps_its_note_and_both_ends_of_its_output():
-    outcome = call(Task(f"{HERE}:crash", {"lines": 13}))
+    outcome = call(Job(f"{HERE}:crash", {"lines": 13}))
     assert (outcome.status, outcome.note) == ("crash", "last words")
     assert outcome.message.split("\n") == ["exit code 7", *"012345", "...", *map(str, range(7, 13))]
 
@@ -36,14 +36,14 @@ def test_a_crash_keeps_its_note_and_both_ends_of_its_output():
     ("limit", "status"), [({"seconds": 0.1}, "timeout"), ({"memory_bytes": 1000}, "memory")]
 )
 def test_a_limit_ends_the_call(limit, status):
-    outcome = call(Task(f"{HERE}:sleep", {}, **limit))
+    outcome = call(Job(f"{HERE}:sleep", {}, **limit))
     assert (outcome.status, outcome.result) == (status, None)
     assert outcome.seconds < 10
 
 
 def test_a_worker_is_prepared_once(tmp_path):
     log = tmp_path / "log"
-    task = Task("os:getpid", {}, environment={"LOG": str(log)}, preparation=f"{HERE}:prepare")
+    task = Job("os:getpid", {}, environment={"LOG": str(log)}, preparation=f"{HERE}:prepare")
     assert call(task).status == call(task).status == "ok"
     assert log.read_text() == "prepared\n"
 

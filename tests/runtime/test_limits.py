@@ -127,16 +127,18 @@ def test_each_part_runs_once_and_a_failure_is_raised():
 
 @pytest.mark.parametrize("is_brief", [False, True])
 def test_a_watched_routine_returns_and_raises_as_it_would(is_brief):
-    thread = threads.watched(threading.current_thread, lambda: None, is_brief=is_brief)
+    thread = threads.run_interruptibly(threading.current_thread, lambda: None, is_brief=is_brief)
     assert (thread is threading.current_thread()) == is_brief
     with pytest.raises(ZeroDivisionError):
-        threads.watched(lambda: 1 / 0, lambda: None, is_brief=is_brief)
+        threads.run_interruptibly(lambda: 1 / 0, lambda: None, is_brief=is_brief)
 
 
 def test_a_long_routine_is_left_when_the_check_raises():
     release = threading.Event()
     with pytest.raises(LimitError):
-        threads.watched(lambda: release.wait(0.5), Budget(time_limit=0).check, is_brief=False)
+        threads.run_interruptibly(
+            lambda: release.wait(0.5), Budget(time_limit=0).check, is_brief=False
+        )
     release.set()
 
 

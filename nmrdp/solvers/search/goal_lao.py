@@ -21,7 +21,7 @@ import numpy as np
 from nmrdp.logic.product import MEETS_GOAL
 from nmrdp.model import LimitError
 from nmrdp.native import Bools, Ints
-from nmrdp.native.arrays import Growing, ranges
+from nmrdp.native.arrays import GrowingArray, ranges
 from nmrdp.solvers.listed.bellman import NO_CHOICE
 from nmrdp.solvers.listed.partial_expansion import bounds_from_partial_expansion
 from nmrdp.solvers.listed.policy_graph import PolicyGraph
@@ -56,8 +56,8 @@ class GoalSearch:
         # The relaxation's two heuristics, by e-state. h_max, the most steps that any one fact of
         # the goal needs, is admissible. Their sum is a better guess but no bound, so it only
         # decides what to expand first.
-        self._h_max = Growing(np.int32)
-        self._h_sum = Growing(np.int32)
+        self._h_max = GrowingArray(np.int32)
+        self._h_sum = GrowingArray(np.int32)
         self._rounds = 0
         # The latest round's results.
         self._optimistic: Result | None = None
@@ -150,8 +150,10 @@ class GoalSearch:
         view = copy.copy(self._mdp)  # it shares every array that is not replaced below
         if frontier_meets_goal:
             outputs = view.output.values
-            view.output = Growing.around(np.where(frontier, outputs | MEETS_GOAL, outputs))
-            view.target_start = Growing.around(np.where(frontier, LEAF, view.target_start.values))
+            view.output = GrowingArray.around(np.where(frontier, outputs | MEETS_GOAL, outputs))
+            view.target_start = GrowingArray.around(
+                np.where(frontier, LEAF, view.target_start.values)
+            )
             steps = np.where(frontier, self._h_max.values.clip(0), 0)
             view.cost_to_come = steps * (self._least_step_cost() * _ROUNDED_DOWN)
         return solve_topologically(view, self._round_request, view.budget)

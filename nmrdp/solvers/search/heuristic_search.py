@@ -16,7 +16,7 @@ import numpy as np
 
 from nmrdp.model import LimitError
 from nmrdp.native import Floats, Ints
-from nmrdp.native.arrays import Growing
+from nmrdp.native.arrays import GrowingArray
 from nmrdp.solvers.bounds import PRECISION_REACHED
 from nmrdp.solvers.heuristics import Heuristic
 from nmrdp.solvers.listed.bellman import NO_CHOICE, Bellman
@@ -43,9 +43,9 @@ class Search(ABC):
         self.request = request
         self.budget = mdp.budget
         self.iterations = 0
-        self.values = Growing(np.float64)
-        self.choices = Growing(np.int32)
-        self.is_settled = Growing(np.bool_)
+        self.values = GrowingArray(np.float64)
+        self.choices = GrowingArray(np.int32)
+        self.is_settled = GrowingArray(np.bool_)
         self.magnitude = 0.0  # bounds the size of every finite value
         self._settled_error = 0.0  # the most that a settled e-state's value may be too high
         self._heuristic = heuristic

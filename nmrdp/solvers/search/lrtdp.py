@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmrdp.native import Bools, Floats, Ints, Longs, inline, kernel
-from nmrdp.native.arrays import Growing
+from nmrdp.native.arrays import GrowingArray
 from nmrdp.native.interner import HASH_MASK, mix
 from nmrdp.solvers.bounds import backup_error
 from nmrdp.solvers.heuristics import Heuristic
@@ -60,7 +60,7 @@ class LabelledRtdp(Search):
         super().__init__(mdp, request, heuristic)
         self._counters = np.zeros(4, np.int64)
         self._counters[_RANDOM] = seed & HASH_MASK
-        self._is_solved = Growing(np.bool_)
+        self._is_solved = GrowingArray(np.bool_)
         # After this many steps, the discount has shrunk a reward to under 2%.
         trial_length = min(math.ceil(4 / (1 - request.discount)), _LONGEST_TRIAL)
         self._path = np.empty(trial_length, np.int32)

@@ -33,7 +33,7 @@ from nmrdp.model.commands import Assign, Chance, Command, Effects, Move, Pay, Wh
 from nmrdp.model.expressions import Expression, Value
 from nmrdp.model.numbers import as_float, exact_reward
 from nmrdp.native import Floats, Longs
-from nmrdp.native.arrays import Growing
+from nmrdp.native.arrays import GrowingArray
 from nmrdp.readers.arithmetic import evaluate
 from nmrdp.spaces.commands.exact_effects import distribution, is_counted
 from nmrdp.spaces.commands.expression_compiler import FAILED, LaneCircuit
@@ -95,7 +95,7 @@ class MoveCompiler:
         self._intervals = intervals
         self._looked_up = functools.cache(self.circuit.looked_up)
         self._code: list[int] = []
-        self._numbers = Growing(np.float64)
+        self._numbers = GrowingArray(np.float64)
         self._index_of: dict[tuple[Fraction, ...], int] = {}  # into `_numbers`
         self._path_depth = 0  # the most CHANCE instructions on a path to the end of `_code`
         self._some_guard_fails = NO_LANE

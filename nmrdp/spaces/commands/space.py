@@ -24,7 +24,7 @@ from nmrdp.model.library_lock import with_library_lock
 from nmrdp.model.numbers import MAX_REWARD
 from nmrdp.model.tables import Starts
 from nmrdp.native import Bools, Ints, Longs, reused
-from nmrdp.native.arrays import Growing, Rows
+from nmrdp.native.arrays import GrowingArray, Rows
 from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.commands import buffers
@@ -115,7 +115,7 @@ class CommandSpace(StateSpace):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy has the states and choices found so far, and must not be expanded further."""
-        arrays = {name: each for name, each in vars(self).items() if isinstance(each, Growing)}
+        arrays = {name: each for name, each in vars(self).items() if isinstance(each, GrowingArray)}
         kept = {name: vars(self)[name] for name in ("starts", "roots", "action_reward_range")}
         made_from = (self.interpreter.problem, self._merge, self.packed)
         return {**arrays, **kept, "made_from": made_from}

@@ -372,3 +372,9 @@ def test_the_estimate_is_of_the_optimum_and_not_of_the_property(estimate, expect
 def test_whatever_the_answer_says_of_the_question_must_be_so(terms, expected):
     problem = table(STATES, discount=Fraction(9, 10), horizon=1000)
     assert outcome(claims(answer(**terms), problem=problem).terms) == expected
+
+
+def test_another_discount_is_named_as_users_write_it():
+    problem = table(STATES, discount=Fraction(9, 10))
+    finding = claims(answer(discount=Fraction(1, 4)), problem=problem).terms()
+    assert "discount 0.25, not 0.9" in finding.detail

@@ -19,7 +19,7 @@ from scipy.sparse.linalg import splu
 from nmrdp.model.numbers import ROUNDING
 from nmrdp.native import Bools, Floats, Longs
 from nmrdp.runtime.budget import Budget
-from nmrdp.runtime.threads import watched
+from nmrdp.runtime.threads import run_interruptibly
 from nmrdp.solvers.listed.bicgstab import LinearSystem, solve_linear_system
 from nmrdp.solvers.listed.topological.component import ENTRIES, NODES, ROWS, SLOTS, Component
 
@@ -183,7 +183,7 @@ class PolicyIteration:
             return solution, _KRYLOV_SWEEPS * weights.nnz
         matrix = sparse.csc_array(sparse.eye_array(len(constant)) - weights)
         with np.errstate(all="ignore"):
-            solution = watched(
+            solution = run_interruptibly(
                 lambda: _solve_by_factoring(matrix, constant),
                 self._budget.check,
                 is_brief=not self._factoring_work,

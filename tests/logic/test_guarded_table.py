@@ -3,7 +3,7 @@
 import pytest
 
 from nmrdp import LimitError, formula
-from nmrdp.logic import whole_table as tabling
+from nmrdp.logic import guarded_table as tabling
 from nmrdp.logic.compile import compile_monitor
 from nmrdp.logic.product import ProblemMonitor
 from nmrdp.model import Reward
@@ -19,7 +19,7 @@ def monitor_of(text):
 
 def test_every_state_meets_exactly_one_case_of_a_row():
     monitor = monitor_of("(a or b) and prv c")
-    whole = tabling.whole_table(monitor, monitor.rewards, LAYOUT)
+    whole = tabling.guarded_table(monitor, monitor.rewards, LAYOUT)
     assert [len(whole.cases(row)) for row in (0, 1)] == [2, 4]
     for state in STATES:
         assert sum(holds(condition, [state], 0) for condition in whole.cases(1).values()) == 1

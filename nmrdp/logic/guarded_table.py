@@ -36,7 +36,7 @@ MAX_CELLS = 1 << 20
 
 
 @dataclass(frozen=True)
-class WholeTable:
+class GuardedTable:
     """A minimised table, with a condition for each column. Every state meets exactly one."""
 
     table: Table
@@ -53,7 +53,7 @@ class WholeTable:
         return {outcome: any_of(conditions) for outcome, conditions in grouped.items()}
 
 
-def whole_table(monitor: Monitor, owners: list[Reward | Control], states: Layout) -> WholeTable:
+def guarded_table(monitor: Monitor, owners: list[Reward | Control], states: Layout) -> GuardedTable:
     """Returns the table of a monitor of the `owners`' formulae, or raises `LimitError`."""
     formulae: list[Formula] = []
     for owner in owners:
@@ -77,12 +77,12 @@ def whole_table(monitor: Monitor, owners: list[Reward | Control], states: Layout
         conjoin(part if name in true else negate(part) for name, part in alphabet.parts.items())
         for true, _ in cases
     ]
-    return WholeTable(table.minimised(), conditions)
+    return GuardedTable(table.minimised(), conditions)
 
 
 def minimal_machine(monitor: ProblemMonitor, states: Layout) -> RewardMachine:
     """Returns the smallest reward machine that pays the sum of the problem's rewards."""
-    whole = whole_table(monitor, [*monitor.rewards], states)
+    whole = guarded_table(monitor, [*monitor.rewards], states)
     table = whole.table
     encode = Encoder(map(atom, states.names))
     # Minimisation has merged all the memories that never pay again into one row that loops.
