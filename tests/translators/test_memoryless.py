@@ -4,7 +4,7 @@ import pytest
 
 import nmrdp
 from nmrdp import LimitError
-from nmrdp.api.building import posed
+from nmrdp.api.building import with_overrides
 from nmrdp.model import Task
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import UNEXPANDED
@@ -36,11 +36,11 @@ def ladder(tmp_path):
     ],
 )
 def test_only_reaching_a_condition_needs_no_memory(goal, expected, ladder):
-    assert is_flat(posed(ladder, goal=goal), PROBABILITY) == expected
+    assert is_flat(with_overrides(ladder, goal=goal), PROBABILITY) == expected
 
 
 def test_until_needs_a_memory_when_rewards_go_on_after_it_fails(ladder):
-    assert not is_flat(posed(ladder, goal='ltlf "low U high"'), Task.named("reward", 0.5))
+    assert not is_flat(with_overrides(ladder, goal='ltlf "low U high"'), Task.named("reward", 0.5))
 
 
 def test_decision_trees_never_take_the_shortcut():
@@ -48,7 +48,7 @@ def test_decision_trees_never_take_the_shortcut():
 
 
 def test_the_search_stops_at_the_target(ladder):
-    mdp = flat_mdp(posed(ladder, goal='ltlf "F high"'), PROBABILITY, Budget())
+    mdp = flat_mdp(with_overrides(ladder, goal='ltlf "F high"'), PROBABILITY, Budget())
     assert mdp.target_start.values.tolist() == [0, 2, 4, LEAF]
     assert mdp.targets.values.tolist() == [0, 1, 1, 2, 2, 3]
     assert mdp.meets_goal.tolist() == [False, False, False, True]
@@ -56,7 +56,7 @@ def test_the_search_stops_at_the_target(ladder):
 
 
 def test_a_state_that_breaks_the_constraint_stays_unexpanded(ladder):
-    mdp = flat_mdp(posed(ladder, goal='ltlf "low U high"'), PROBABILITY, Budget())
+    mdp = flat_mdp(with_overrides(ladder, goal='ltlf "low U high"'), PROBABILITY, Budget())
     assert mdp.target_start.values.tolist() == [0, 2, UNEXPANDED]
     assert mdp.improvises
 
