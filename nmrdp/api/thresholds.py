@@ -13,7 +13,7 @@ from nmrdp.solvers.runs import Trial
 # By module and name, the values to choose among.
 LOWERED: dict[str, dict[str, list[Any]]] = {
     "runtime.threads": {"_forced_count": [2, 2, 3]},
-    "native.interner": {"_DIRECT_BITS": [0, 5, 24], "_FIRST_ROWS": [1, 4]},
+    "native.interner": {"_DIRECT_BITS": [0, 5, 24], "_FIRST_KEYS": [1, 4]},
     "diagrams.add": {"_FIRST_CAPACITY": [16, 64]},
     "logic.compile": {"MAX_MINIMISED_CELLS": [0, 0, 512], "_MOST_PARTS_UNSPLIT": [0, 6]},
     "logic.pieces": {"_MOST_WHOLE_LABELS": [0, 0, 60], "_MOST_PIECES": [2, 4, 240, 240]},

@@ -122,9 +122,9 @@ def reachable_share(actions: list[Action], n: int) -> float:
     state_count = 1 << n
     expanded_count = 0
     # The space numbers states as it meets them, so the frontier is always the latest numbers.
-    while expanded_count < len(space.rows) < state_count:
-        frontier = np.arange(expanded_count, len(space.rows), dtype=np.int32)
-        expanded_count = len(space.rows)
+    while expanded_count < len(space.packed_states) < state_count:
+        frontier = np.arange(expanded_count, len(space.packed_states), dtype=np.int32)
+        expanded_count = len(space.packed_states)
         for batch in batches(space.most_entries(frontier)):
             space.expand(frontier[batch])
-    return len(space.rows) / state_count
+    return len(space.packed_states) / state_count

@@ -335,7 +335,7 @@ class _MinimalAutomaton:
         """Returns the memory after reading the state."""
         relevant = self._read.intersection(state)
         if relevant not in self._column_of:
-            letter = self._stepper.monitor.letters(self._stepper.layout.rows([relevant]))[0]
+            letter = self._stepper.monitor.letters(self._stepper.layout.pack_states([relevant]))[0]
             self._column_of[relevant] = self._table.letters.tolist().index(letter)
         return int(self._table.next_row[memory, self._column_of[relevant]])
 

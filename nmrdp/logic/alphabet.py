@@ -15,7 +15,7 @@ from nmrdp.logic.circuit import Circuit, Layout
 from nmrdp.logic.simplify import negate
 from nmrdp.model import FALSE, TRUE, Formula, Logic, Op, State, atom, subformulae
 from nmrdp.native import Ints
-from nmrdp.native.arrays import Rows
+from nmrdp.native.arrays import Packed
 from nmrdp.native.interner import Interner
 
 _LONGEST_NAME = 120  # A part's name is its text, cut to this many characters.
@@ -33,7 +33,7 @@ class Alphabet:
             the part's text, so that these formulae still read like the originals.
         parts: The part that each such name stands for.
         layout: Which bit of a letter holds which part.
-        table: The letters met so far. Letter n has the bits `table.rows[n]`.
+        table: The letters met so far. Letter n has the bits `table.keys[n]`.
     """
 
     def __init__(self, formulae: Sequence[Formula], states: Layout) -> None:
@@ -73,13 +73,13 @@ class Alphabet:
             self._atoms[part] = atom(name)
         return negate(self._atoms[part]) if is_negated else self._atoms[part]
 
-    def letters(self, states: Rows) -> Ints:
+    def letters(self, states: Packed) -> Ints:
         """Returns the number of each state's letter."""
         return self.table.add(self._circuit(states))
 
     def true_parts(self, letter: int) -> State:
         """Returns the names of the parts that are true in the letter."""
-        return self.layout.state(self.table.rows[letter])
+        return self.layout.state(self.table.keys[letter])
 
     def every_letter(self, limit: int) -> Ints | None:
         """Returns every letter that some state has, or None if there are more than `limit`."""
@@ -89,7 +89,7 @@ class Alphabet:
         found = list(itertools.islice(self.assignments(names), limit + 1))
         if len(found) > limit:
             return None
-        return self.table.add(self.layout.rows(true_parts for true_parts, _ in found))
+        return self.table.add(self.layout.pack_states(true_parts for true_parts, _ in found))
 
     def _are_atoms(self, names: Sequence[str]) -> bool:
         return all(self.parts[name].op is Op.ATOM for name in names)

@@ -1,9 +1,10 @@
 """Bit-parallel ("bit-sliced") evaluation of Boolean formulae on many states at once.
 
-A state is packed into a row of machine words, with a bit for each proposition. A `Circuit` has a
-gate for each distinct subformula, and maps such rows to rows with a bit for each formula. It takes
-`WORD_BITS` rows at a time and transposes them, so that one word holds a gate's value in all of
-those rows. One machine instruction then evaluates a connective for them all.
+A *packed state* is a few machine words, with a bit for each proposition. A `Circuit` has a gate for
+each distinct subformula, and maps a packed state to words with a bit for each formula. It takes
+`WORD_BITS` states at a time and transposes them, so that one word holds a gate's value in all of
+those states. One machine instruction then evaluates a connective for them all. In the kernels, a
+"row" is the words of one state.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,7 +15,7 @@ import numpy as np
 from nmrdp.logic.simplify import is_connective
 from nmrdp.model import Formula, InputError, Op, State, atom, subformulae
 from nmrdp.native import Ints, Longs, inline, kernel
-from nmrdp.native.arrays import WORD_BITS, Rows, pack, unpack, words_for
+from nmrdp.native.arrays import WORD_BITS, Packed, pack, unpack, words_for
 
 # The kinds of gate. True is the conjunction of nothing, and false is the disjunction of nothing.
 _INPUT = 0
@@ -30,7 +31,7 @@ _KINDS = {
 
 
 class Layout:
-    """Says which bit of a packed row holds which proposition. A row has `width` words."""
+    """Says which bit of a packed state holds which proposition. A state has `width` words."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self.names = tuple(names)
@@ -38,7 +39,7 @@ class Layout:
         self.inputs = {atom(name): position for name, position in self.position.items()}
         self.width = words_for(len(self.names))
 
-    def rows(self, states: Iterable[Iterable[str]]) -> Rows:
+    def pack_states(self, states: Iterable[Iterable[str]]) -> Packed:
         """Packs states, each given by its true propositions. An unknown one is an `InputError`."""
         try:
             packed = [pack([self.position[name] for name in true], self.width) for true in states]
@@ -46,9 +47,9 @@ class Layout:
             raise InputError(f"the problem has no proposition {error.args[0]}") from None
         return np.array(packed, np.int64).reshape(-1, self.width)
 
-    def state(self, row: Longs) -> State:
-        """Returns the propositions that are true in a packed row."""
-        return frozenset([self.names[position] for position in unpack(row)])
+    def state(self, packed: Longs) -> State:
+        """Returns the propositions that are true in a packed state."""
+        return frozenset([self.names[position] for position in unpack(packed)])
 
 
 class _Gates(NamedTuple):
@@ -61,7 +62,7 @@ class _Gates(NamedTuple):
 
 
 class Circuit:
-    """Evaluates the formulae `outputs` on packed rows.
+    """Evaluates the formulae `outputs` on packed states.
 
     `inputs` gives the bit that holds each leaf, which is an atom or a temporal subformula.
     """
@@ -85,12 +86,12 @@ class Circuit:
         )
         self.width = words_for(len(outputs))
 
-    def __call__(self, rows: Rows) -> Rows:
-        """Returns a row of `width` words for each given row. Its bit i is the truth of output i."""
-        results = np.zeros((len(rows), self.width), np.int64)
+    def __call__(self, packed: Packed) -> Packed:
+        """Returns `width` words for each packed state, in which bit i is the truth of output i."""
+        results = np.zeros((len(packed), self.width), np.int64)
         values = np.empty(len(self._gates.kind), np.int64)
-        flat = np.ascontiguousarray(rows).reshape(-1)
-        _evaluate(self._gates, flat, rows.shape[1], results.reshape(-1), self.width, values)
+        flat = np.ascontiguousarray(packed).reshape(-1)
+        _evaluate(self._gates, flat, packed.shape[1], results.reshape(-1), self.width, values)
         return results
 
 

@@ -66,7 +66,7 @@ def guarded_table(monitor: Monitor, owners: list[Reward | Control], states: Layo
     table = None
     if len(cases) <= MAX_LETTERS:
         # The monitor cannot tell two states of one case apart, so one witness stands for all.
-        letters = monitor.letters(states.rows(witness for _, witness in cases))
+        letters = monitor.letters(states.pack_states(witness for _, witness in cases))
         table = tabulate(monitor, MAX_CELLS, letters)
     if table is None:
         raise LimitError(

@@ -16,7 +16,7 @@ import numpy as np
 from nmrdp.logic.alphabet import Alphabet
 from nmrdp.model import State
 from nmrdp.native import Ints, Longs
-from nmrdp.native.arrays import GrowingArray, Rows
+from nmrdp.native.arrays import GrowingArray, Packed
 from nmrdp.native.interner import Interner, Numbering
 from nmrdp.runtime.budget import Budget
 
@@ -54,7 +54,7 @@ class Monitor(ABC):
         self.output = GrowingArray(np.int32)
 
     @abstractmethod
-    def letters(self, states: Rows) -> Ints:
+    def letters(self, states: Packed) -> Ints:
         """Returns the letter of each packed state."""
 
     @abstractmethod
@@ -72,7 +72,7 @@ class Monitor(ABC):
     def step_numbers(self, memory_letter_pairs: Longs) -> Ints:
         """Returns the index in `next_memory` and `output` of each `pairs(memory, letter)`."""
         numbers = self.steps.add(memory_letter_pairs)
-        new_steps = self.steps.rows[len(self.output) :, 0]
+        new_steps = self.steps.keys[len(self.output) :, 0]
         if len(new_steps):
             memories = (new_steps >> 32).astype(np.int32)
             letters = (new_steps & LOW_HALF).astype(np.int32)
@@ -94,7 +94,7 @@ class AlphabetMonitor(Monitor):
         super().__init__()
         self.alphabet = alphabet
 
-    def letters(self, states: Rows) -> Ints:
+    def letters(self, states: Packed) -> Ints:
         return self.alphabet.letters(states)
 
     def every_letter(self, limit: int) -> Ints | None:

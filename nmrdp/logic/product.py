@@ -18,7 +18,7 @@ from nmrdp.logic.monitor import START, Monitor
 from nmrdp.model import Control, Reward
 from nmrdp.model.numbers import as_float
 from nmrdp.native import Floats, Ints
-from nmrdp.native.arrays import GrowingArray, Rows
+from nmrdp.native.arrays import GrowingArray, Packed
 from nmrdp.native.interner import Interner, Numbering
 
 # The lowest bits of a `ProblemMonitor`'s output are flags.
@@ -43,7 +43,7 @@ class _Tuples:
 
     def columns(self, numbers: Ints) -> Ints:
         """Undoes `add`: `columns(numbers)[i]` holds position i of each of those tuples."""
-        halves = self._interner.rows[numbers].view(np.int32)
+        halves = self._interner.keys[numbers].view(np.int32)
         return np.ascontiguousarray(halves.T[: self._length])
 
 
@@ -61,7 +61,7 @@ class Product(Monitor):
     def _combine(self, memories: Ints, outputs: list[Ints]) -> tuple[Ints, Ints]:
         """Returns the memories and outputs of steps, from their tuples and the members' outputs."""
 
-    def letters(self, states: Rows) -> Ints:
+    def letters(self, states: Packed) -> Ints:
         return self._letters.add([member.letters(states) for member in self.members], len(states))
 
     def every_letter(self, limit: int) -> Ints | None:

@@ -78,13 +78,13 @@ class RegisterMonitor(AlphabetMonitor):
         self._memories.add(np.array([pack(start_bits, width)], np.int64))
 
     def _compute(self, memories: Ints, letters: Ints) -> tuple[Ints, Ints]:
-        inputs = np.hstack([self.alphabet.table.rows[letters], self._memories.rows[memories]])
+        inputs = np.hstack([self.alphabet.table.keys[letters], self._memories.keys[memories]])
         next_memories = self._memories.add(self._update_circuit(inputs))
         outputs = self._output_circuit(inputs)[:, 0].astype(np.int32)
         return next_memories, outputs
 
     def describe(self, memory: int) -> str:
-        set_bits = unpack(self._memories.rows[memory])
+        set_bits = unpack(self._memories.keys[memory])
         if self._labels:
             return ", ".join(self._labels[bit] for bit in set_bits)
         return ", ".join(self._variables[bit].args[0].abridged() for bit in set_bits)

@@ -70,7 +70,7 @@ def _holds_initially(control: Control, state: State, problem: Problem, budget: B
         return holds_initially(control.formula, state)
     layout = Layout(problem.propositions)
     monitor = FltlControlMonitor(control.formula, layout, budget)
-    [letter] = monitor.letters(layout.rows([state])).tolist()
+    [letter] = monitor.letters(layout.pack_states([state])).tolist()
     return _allows_first(monitor, monitor.alphabet.true_parts(letter))
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from nmrdp.logic.monitor import START, Monitor
 from nmrdp.native import Bools, Ints
-from nmrdp.native.arrays import Rows
+from nmrdp.native.arrays import Packed
 from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
 
@@ -95,14 +95,14 @@ def tabulate(
         if budget is not None:
             budget.check()
         batch_size = 1 + _BATCH_CELLS // len(letters)
-        batch = seen.rows[done : done + batch_size, 0].astype(np.int32)
+        batch = seen.keys[done : done + batch_size, 0].astype(np.int32)
         done += len(batch)
         successors, output = monitor.step(batch.repeat(len(letters)), np.tile(letters, len(batch)))
         next_rows.append(seen.add(successors.astype(np.int64)))
         outputs.append(output)
     next_row = np.concatenate(next_rows).reshape(done, -1)
     output = np.concatenate(outputs).reshape(done, -1)
-    return Table(seen.rows[:, 0].astype(np.int32), letters, next_row, output)
+    return Table(seen.keys[:, 0].astype(np.int32), letters, next_row, output)
 
 
 class TableMonitor(Monitor):
@@ -116,7 +116,7 @@ class TableMonitor(Monitor):
         self._column_of = np.zeros(int(table.letters.max()) + 1, np.int32)
         self._column_of[table.letters] = np.arange(len(table.letters))
 
-    def letters(self, states: Rows) -> Ints:
+    def letters(self, states: Packed) -> Ints:
         return self._column_of[self._original.letters(states)]
 
     def every_letter(self, limit: int) -> Ints | None:

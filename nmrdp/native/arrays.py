@@ -10,7 +10,8 @@ from nmrdp.native import Longs
 
 _Element = TypeVar("_Element", bound=np.generic)
 
-Rows = NDArray[np.int64]  # It is two-dimensional, with a row of words for each item.
+# A matrix by item, then word. An item is a packed state, a set of bits, or a key of an `Interner`.
+Packed = NDArray[np.int64]
 # A word holds this many packed bits, so it stays positive, and a sum of two does not overflow.
 WORD_BITS = 62
 
@@ -81,18 +82,18 @@ def words_for(bits: int) -> int:
 
 
 def pack(positions: Iterable[int], width: int) -> list[int]:
-    """Returns a row of `width` words in which just the bits at these positions are set."""
-    row = [0] * width
+    """Returns `width` words in which just the bits at these positions are set."""
+    words = [0] * width
     for position in positions:
-        row[position // WORD_BITS] |= 1 << position % WORD_BITS
-    return row
+        words[position // WORD_BITS] |= 1 << position % WORD_BITS
+    return words
 
 
-def unpack(row: Longs) -> list[int]:
-    """Returns the positions of the bits that are set in a row, in increasing order."""
+def unpack(words: Longs) -> list[int]:
+    """Returns the positions of the bits that are set in the words, in increasing order."""
     return [
         index * WORD_BITS + bit
-        for index, word in enumerate(row.tolist())
+        for index, word in enumerate(words.tolist())
         for bit in range(word.bit_length())
         if word >> bit & 1
     ]

@@ -1,8 +1,12 @@
 """Interning (hash-consing): numbers distinct things 0, 1, 2, ... as they first appear.
 
 States, memories and e-states are all known by such numbers. `Numbering` is for Python objects, and
-`Interner` is for rows of machine words. The latter is a hash table with open addressing and linear
-probing. It compares whole rows, so a collision of hashes never merges two.
+`Interner` is for *keys*: sequences of machine words of one length, such as packed states. It is a
+hash table with open addressing and linear probing. It compares whole keys, so a collision of hashes
+never merges two.
+
+In the kernels, `keys` holds the keys that are already numbered, and `rows` those being looked up.
+A "row" there is one key of such a batch, and not a state-action pair as it is in the solvers.
 """
 
 from collections.abc import Hashable
@@ -11,15 +15,15 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from nmrdp.native import Ints, Longs, inline, kernel
-from nmrdp.native.arrays import Rows
+from nmrdp.native.arrays import Packed
 
 HASH_MASK = (1 << 31) - 1  # Hashes have 31 bits, so that a product of two cannot overflow.
 _LOW_HALF = (1 << 32) - 1
 _DIRECT_BITS = 24  # Words index the table directly while their halves have this many bits in all.
 _FIRST_LOW_BITS = 4  # At first, this many bits of a direct index are for the low half.
-_BLOCK = 256  # This many rows are looked up together.
-_FIRST_ROWS = 64  # A new table has room for this many rows.
-_MANY_ROWS = 1 << 19  # From this size on, `with_room` grows the keys twofold and not fourfold.
+_BLOCK = 256  # This many keys are looked up together.
+_FIRST_KEYS = 64  # A new table has room for this many keys.
+_MANY_KEYS = 1 << 19  # From this size on, `with_room` grows the keys twofold and not fourfold.
 
 _Item = TypeVar("_Item", bound=Hashable)
 
@@ -42,18 +46,18 @@ class Numbering(Generic[_Item]):
 
 
 class Interner:
-    """Numbers rows of `width` words, in batches.
+    """Numbers keys of `width` words, in batches.
 
-    A row is often one word that packs two small numbers. While all rows are like that, they index
+    A key is often one word that packs two small numbers. While all keys are like that, they index
     the table directly, with no hashing, unless `may_index` is false.
     """
 
     def __init__(self, width: int = 1, *, may_index: bool = True) -> None:
         self.width = width
         self._count = np.zeros(1, np.int64)  # It is an array so that kernels can update it.
-        self._keys = np.empty(_FIRST_ROWS * width, np.int64)  # The rows, in order, end to end.
-        # A slot holds a row's number + 1, or 0 if it is free.
-        self._slots = np.zeros(max(4 * _FIRST_ROWS, 16), np.int32)
+        self._keys = np.empty(_FIRST_KEYS * width, np.int64)  # The keys, in order, end to end.
+        # A slot holds a key's number + 1, or 0 if it is free.
+        self._slots = np.zeros(max(4 * _FIRST_KEYS, 16), np.int32)
         # A word's direct index is `high half << low_bits | low half`. None means hashing.
         self._low_bits = _FIRST_LOW_BITS if width == 1 and may_index else None
 
@@ -61,16 +65,16 @@ class Interner:
         return int(self._count[0])
 
     @property
-    def rows(self) -> Rows:
-        """The rows in the order of their numbers. It is a view, valid until the next `add`."""
+    def keys(self) -> Packed:
+        """The keys in the order of their numbers. It is a view, valid until the next `add`."""
         return self._keys[: len(self) * self.width].reshape(-1, self.width)
 
-    def add(self, rows: Rows, out: Ints | None = None) -> Ints:
-        """Returns the number of each row, in `out` if that is given. New rows get new numbers.
+    def add(self, keys: Packed, out: Ints | None = None) -> Ints:
+        """Returns the number of each key, in `out` if that is given. New keys get new numbers.
 
-        Rows of one word may come as a flat array.
+        Keys of one word may come as a flat array.
         """
-        flat = np.ascontiguousarray(rows, np.int64).reshape(-1)
+        flat = np.ascontiguousarray(keys, np.int64).reshape(-1)
         numbers = np.empty(len(flat) // self.width, np.int32) if out is None else out
         done = self._add_from(0, flat, numbers)
         while done < len(numbers):
@@ -79,43 +83,43 @@ class Interner:
         return numbers
 
     def close(self) -> None:
-        """Frees the table. Only `rows` may be used from now on."""
+        """Frees the table. Only `keys` may be used from now on."""
         del self._slots
 
     def with_room(self, more: int) -> tuple[Ints, Longs, Longs]:
-        """Returns the slots, keys and count, with room for `add_hashed` to add `more` rows."""
+        """Returns the slots, keys and count, with room for `add_hashed` to add `more` keys."""
         if self._low_bits is not None:
             self._low_bits = None
             self._make_room(self._keys[:0])
         while (len(self) + more) * self.width > len(self._keys):
-            self._grow_keys(4 if len(self) < _MANY_ROWS else 2)
+            self._grow_keys(4 if len(self) < _MANY_KEYS else 2)
             self._rebuild_slots(self._keys[:0])
         return self._slots, self._keys, self._count
 
     def _add_from(self, start: int, flat: Longs, numbers: Ints) -> int:
-        """Numbers the rows from `start` on until one does not fit, and returns how far it got."""
+        """Numbers the keys from `start` on until one does not fit, and returns how far it got."""
         table = self._slots, self._keys, self._count
         if self._low_bits is None:
             return _add_hashed(flat, self.width, start, *table, numbers)
         return _add_direct(flat, self._low_bits, start, *table, numbers)
 
     def _make_room(self, waiting: Longs) -> None:
-        """Enlarges whatever has stopped the first of the `waiting` rows from being added."""
+        """Enlarges whatever has stopped the first of the `waiting` keys from being added."""
         if len(self) * self.width == len(self._keys):
             self._grow_keys(4)
-            if self._low_bits is not None:  # A direct index does not depend on the number of rows.
+            if self._low_bits is not None:  # A direct index does not depend on the number of keys.
                 return
         self._rebuild_slots(waiting)
 
     def _grow_keys(self, factor: int) -> None:
-        known = self.rows.reshape(-1)
+        known = self.keys.reshape(-1)
         self._keys = np.empty(factor * len(self._keys), np.int64)
         self._keys[: len(known)] = known
 
     def _rebuild_slots(self, waiting: Longs) -> None:
-        """Enters the known rows in a new table, which is direct if `waiting` would fit in one."""
+        """Enters the known keys in a new table, which is direct if `waiting` would fit in one."""
         count = len(self)
-        known = self.rows.reshape(-1)
+        known = self.keys.reshape(-1)
         slots = 1 << (len(self._keys) // self.width).bit_length()  # It is at most half full.
         if self._low_bits is not None:
             used_bits = int(np.bitwise_or.reduce(waiting) | np.bitwise_or.reduce(known))
@@ -129,7 +133,7 @@ class Interner:
         self._slots = np.zeros(slots, np.int32)
         self._count[0] = 0
         self._add_from(0, known, np.empty(count, np.int32))
-        assert len(self) == count  # Otherwise the numbers handed out would now mean other rows.
+        assert len(self) == count  # Otherwise the numbers handed out would now mean other keys.
 
 
 @inline

@@ -93,7 +93,7 @@ class BisimulationSolver:
 
     def _quotient(self) -> MergedSpace | None:
         """Returns the blocks of the listed states, or None if they would not save enough."""
-        letters = self._monitor.letters(self._space.rows)
+        letters = self._monitor.letters(self._space.packed_states)
         distinct = np.flatnonzero(np.bincount(letters)).astype(np.int32)
         if len(distinct) > _MOST_LETTERS:
             return None
@@ -149,7 +149,9 @@ class MergedPolicy(Policy):
     def _node_among(self, state: State, states: Ints, e_states: Ints) -> _Node | None:
         """Returns the state's node if it is one of `states`, whose blocks the e-states lie over."""
         space = self._quotient.whole
-        matches = states[(space.rows_of(states) == space.layout.rows([state])).all(axis=1)]
+        matches = states[
+            (space.packed_states_of(states) == space.layout.pack_states([state])).all(axis=1)
+        ]
         if not len(matches):
             return None
         number = int(matches[0])

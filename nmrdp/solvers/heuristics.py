@@ -120,7 +120,7 @@ class Heuristic:
         _, entry_counts = mdp.space.entry_ranges(mdp.state.values[expanded])
         children = mdp.targets.values[ranges(mdp.target_start.values[expanded], entry_counts)]
         parent_memory[children] = self._memory.values[expanded].repeat(entry_counts)
-        letters = self._monitor.letters(mdp.space.rows_of(mdp.state.values[e_states]))
+        letters = self._monitor.letters(mdp.space.packed_states_of(mdp.state.values[e_states]))
         memories, _ = self._monitor.step(parent_memory[e_states], letters)
         self._memory.append(memories)
         return self._memory.values[e_states]

@@ -133,7 +133,7 @@ class TreeInterpreter(Interpreter):
 
     def applicable(self, state: State) -> tuple[str, ...]:
         """Returns the actions whose preconditions hold."""
-        (truth_bits,) = self._preconditions(self._layout.rows([state]))
+        (truth_bits,) = self._preconditions(self._layout.pack_states([state]))
         numbers = unpack(truth_bits)
         if not numbers:
             raise dead_end_error(state)

@@ -24,7 +24,7 @@ from nmrdp.model import State
 from nmrdp.model.numbers import ROUNDING
 from nmrdp.model.tables import Starts
 from nmrdp.native import Floats, Ints, Longs, kernel
-from nmrdp.native.arrays import GrowingArray, Rows, ranges
+from nmrdp.native.arrays import GrowingArray, Packed, ranges
 from nmrdp.native.interner import Interner, mix
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import ExactChoice, StateSpace
@@ -60,7 +60,7 @@ class MergedSpace(StateSpace):
         self.block = block
         self.kind = kind
         _, first_states = np.unique(block, return_index=True)
-        self._rows = whole.rows_of(first_states.astype(np.int32))
+        self._packed_states = whole.packed_states_of(first_states.astype(np.int32))
         # Starts that share a block stay apart in this list, which is only ever summed over.
         self.starts = Starts(block[whole.starts.states], whole.starts.weights)
         self.roots = np.flatnonzero(np.bincount(self.starts.states)).astype(np.int32)
@@ -129,9 +129,9 @@ class MergedSpace(StateSpace):
         return np.array_equal(sums, full_sums[self.block])
 
     @property
-    def rows(self) -> Rows:
+    def packed_states(self) -> Packed:
         """The true propositions of each block's first state, as bits."""
-        return self._rows
+        return self._packed_states
 
     def expand(self, states: Ints) -> None:
         """Does nothing, as all blocks are expanded already."""
@@ -184,7 +184,7 @@ def _quotient(space: StateSpace, block: Ints, choice_hashes: Longs) -> MergedSpa
     """Returns the quotient in which the choices of one block with equal hashes are one kind."""
     kinds = Interner(may_index=False)
     kind_as_found = kinds.add(pairs(block[states_of_choices(space)], choice_hashes))
-    in_order_of_blocks = kinds.rows[:, 0].argsort()
+    in_order_of_blocks = kinds.keys[:, 0].argsort()
     new_number = in_order_of_blocks.argsort()  # the inverse permutation
     kind = new_number[kind_as_found].astype(np.int32)
     representatives = np.empty(len(kinds), np.int32)

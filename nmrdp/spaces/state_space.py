@@ -14,7 +14,8 @@ known but unexpanded. The transitions of an expanded state s are read like this:
         for entry in range(entry_start[choice], entry_start[choice + 1]):
             print(actions[action[choice]], successor[entry], probability[entry])
 
-In this package the name `rows` is kept for states that are packed into rows of machine words.
+A *packed state* is a few machine words with a bit for each proposition. Kernels in this package
+call an array of packed states `rows`, which has nothing to do with the rows of the matrix.
 """
 
 from abc import ABC, abstractmethod
@@ -30,7 +31,7 @@ from nmrdp.model import InputError, State, spell_state
 from nmrdp.model.states import STATE_BIT
 from nmrdp.model.tables import Starts
 from nmrdp.native import Bools, Ints, Longs
-from nmrdp.native.arrays import WORD_BITS, GrowingArray, Rows
+from nmrdp.native.arrays import WORD_BITS, GrowingArray, Packed
 
 UNEXPANDED = -1
 MAX_ENTRIES = (1 << 31) - 1  # entries are indexed by 32-bit integers
@@ -73,7 +74,7 @@ class StateSpace(ABC):
 
     @property
     @abstractmethod
-    def rows(self) -> Rows:
+    def packed_states(self) -> Packed:
         """The true propositions of each state, as bits in the places that `layout` gives."""
 
     @abstractmethod
@@ -90,15 +91,15 @@ class StateSpace(ABC):
 
     def __len__(self) -> int:
         """Returns the number of states found so far, expanded or not."""
-        return len(self.rows)
+        return len(self.packed_states)
 
-    def rows_of(self, states: Ints | slice) -> Rows:
-        """Returns `rows[states]`. A subclass may do so without making all the rows."""
-        return self.rows[states]
+    def packed_states_of(self, states: Ints | slice) -> Packed:
+        """Returns `packed_states[states]`. A subclass may do so without packing every state."""
+        return self.packed_states[states]
 
     def state(self, number: int) -> State:
         """Returns the numbered state in the form that users see."""
-        return self.layout.state(self.rows[number])
+        return self.layout.state(self.packed_states[number])
 
     def expand_ahead(self, entries: int) -> None:  # noqa: B027 (most spaces do nothing)
         """May expand states that have not been reached, if that lists at most so many entries."""
@@ -127,11 +128,11 @@ class StateSpace(ABC):
     def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], Matrix]:
         """Returns the variables that identify a state, and their values in each of these states."""
         names = self.layout.names
-        rows = self.rows_of(states)
-        matrix = np.empty((len(rows), len(names)), np.int8, order="F")
+        packed = self.packed_states_of(states)
+        matrix = np.empty((len(packed), len(names)), np.int8, order="F")
         for position in range(len(names)):
             word, bit = divmod(position, WORD_BITS)
-            matrix[:, position] = rows[:, word] >> bit & 1
+            matrix[:, position] = packed[:, word] >> bit & 1
         return names, matrix
 
     def labels(self, states: Ints) -> dict[str, Bools]:

@@ -13,7 +13,7 @@ from nmrdp.model.certificate import STATE_NUMBER
 from nmrdp.model.numbers import ROUNDING
 from nmrdp.model.tables import States, Tables
 from nmrdp.native import Bools, Floats, Ints
-from nmrdp.native.arrays import WORD_BITS, GrowingArray, Rows
+from nmrdp.native.arrays import WORD_BITS, GrowingArray, Packed
 from nmrdp.spaces.state_space import ExactChoice, Matrix, StateSpace
 
 
@@ -30,7 +30,10 @@ class TableSpace(StateSpace):
         super().__init__(propositions, tables.action_names)
         self._states = states
         self._tables = tables
-        self._rows = self._pack(states) if isinstance(states, States) else self.layout.rows(states)
+        if isinstance(states, States):
+            self._packed_states = self._pack(states)
+        else:
+            self._packed_states = self.layout.pack_states(states)
 
         longest_choice = int(np.diff(tables.entry_start).max(initial=0))
         # Scaling sums a choice's weights, each of which was rounded once, and then divides.
@@ -51,22 +54,22 @@ class TableSpace(StateSpace):
         self._is_dead_end = (np.diff(tables.choice_start) == 0) & ~is_terminal
         self.has_dead_ends = bool(self._is_dead_end.any())
 
-    def _pack(self, states: States) -> Rows:
-        """Returns `layout.rows(states)`, but a label at a time, so that no state's set is made."""
-        rows = np.zeros((len(states), self.layout.width), np.int64)
+    def _pack(self, states: States) -> Packed:
+        """Packs the states as the layout would, but label by label, to make no set for each."""
+        packed = np.zeros((len(states), self.layout.width), np.int64)
         for name, labelled_states in states.labels.items():
             word, bit = divmod(self.layout.position[name], WORD_BITS)
-            rows[labelled_states, word] |= 1 << bit
+            packed[labelled_states, word] |= 1 << bit
         numbers = np.arange(len(states))
         for digit, name in enumerate(states.bits):  # these spell a state's number in binary
             word, bit = divmod(self.layout.position[name], WORD_BITS)
-            rows[:, word] |= (numbers >> digit & 1) << bit
-        return rows
+            packed[:, word] |= (numbers >> digit & 1) << bit
+        return packed
 
     @property
-    def rows(self) -> Rows:
+    def packed_states(self) -> Packed:
         """The true propositions of each state, as bits."""
-        return self._rows
+        return self._packed_states
 
     def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], Matrix]:
         """Returns the one variable that identifies a listed state, which is its number."""

@@ -18,7 +18,7 @@ import numpy as np
 from nmrdp.logic.circuit import Circuit
 from nmrdp.model import TRUE, Branch, FactoredDynamics, LimitError, Problem, State
 from nmrdp.native import Floats, Ints, Longs, inline, kernel
-from nmrdp.native.arrays import WORD_BITS, Rows, pack, unpack
+from nmrdp.native.arrays import WORD_BITS, Packed, pack, unpack
 from nmrdp.native.interner import Interner
 from nmrdp.spaces.state_space import (
     MAX_ENTRIES,
@@ -58,7 +58,7 @@ class _Actions(NamedTuple):
 class _Batch(NamedTuple):
     """Some packed states, and the actions that apply in each."""
 
-    rows: Longs  # by state, then word
+    rows: Longs  # the packed states: by state, then word
     width: int
     applicable: Longs  # by state, then word: a bit for each action
     applicable_width: int
@@ -93,7 +93,7 @@ class TreeSpace(StateSpace):
         self.rounding_steps = 2 * max(len(each.effects) + len(each.rewards) for each in actions)
 
         self._states = Interner(self.layout.width)
-        self._add_states(self.layout.rows([start]))
+        self._add_states(self.layout.pack_states([start]))
         self._entries_of_all_states = 0  # reachable or not, once `expand_ahead` has counted them
         self._exact_choices: dict[int, list[ExactChoice]] = {}
 
@@ -132,21 +132,21 @@ class TreeSpace(StateSpace):
         return actions, builder.forest()
 
     @property
-    def rows(self) -> Rows:
+    def packed_states(self) -> Packed:
         """The true propositions of each state, as bits."""
-        return self._states.rows
+        return self._states.keys
 
-    def _add_states(self, rows: Rows, numbers: Ints | None = None) -> None:
+    def _add_states(self, packed: Packed, numbers: Ints | None = None) -> None:
         """Numbers the packed states, writing into `numbers` if given. New ones are unexpanded."""
-        self._states.add(rows, numbers)
+        self._states.add(packed, numbers)
         self.choice_start.pad(len(self._states), UNEXPANDED)
         self.choice_stop.pad(len(self._states), UNEXPANDED)
 
     def _count(self, states: Ints) -> tuple[_Batch, Longs, Longs]:
         """Returns the states as a batch, with how many choices and how many entries each has."""
-        rows = self.rows[states]
-        applicable = self._preconditions(rows)
-        batch = _Batch(rows.ravel(), rows.shape[1], applicable.ravel(), applicable.shape[1])
+        packed = self.packed_states[states]
+        applicable = self._preconditions(packed)
+        batch = _Batch(packed.ravel(), packed.shape[1], applicable.ravel(), applicable.shape[1])
         choice_counts = np.bitwise_count(applicable).sum(axis=1, dtype=np.int64)
         entry_counts = np.empty(len(states), np.int64)
         _count_entries(self._actions, self._forest, batch, entry_counts)
@@ -154,7 +154,7 @@ class TreeSpace(StateSpace):
 
     def applicable(self, state: State) -> list[str]:
         """Returns the actions whose preconditions hold."""
-        (truth_bits,) = self._preconditions(self.layout.rows([state]))
+        (truth_bits,) = self._preconditions(self.layout.pack_states([state]))
         return [self.actions[action] for action in unpack(truth_bits)]
 
     def most_entries(self, states: Ints) -> Longs:

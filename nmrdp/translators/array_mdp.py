@@ -216,10 +216,10 @@ class ArrayMdp:
 
     def _first_over(self, state: State, *groups: Ints) -> int | None:
         """Searches the groups of e-states in order, and returns the first one over the state."""
-        row = self.space.layout.rows([state])
+        wanted = self.space.layout.pack_states([state])
         for e_states in groups:
-            rows = self.space.rows_of(self.state.values[e_states])
-            matches = e_states[(rows == row).all(axis=1)]
+            packed = self.space.packed_states_of(self.state.values[e_states])
+            matches = e_states[(packed == wanted).all(axis=1)]
             if len(matches):
                 return int(matches[0])
         return None

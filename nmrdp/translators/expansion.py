@@ -190,7 +190,7 @@ class Expansion(ArrayMdp):
 
     def _read_new_states(self) -> None:
         """Finds the letter of each state that the space has numbered since the last call."""
-        unread = self.space.rows_of(slice(len(self._letter), None))
+        unread = self.space.packed_states_of(slice(len(self._letter), None))
         if len(unread):
             self._letter.append(self.monitor.letters(unread))
 
@@ -214,9 +214,9 @@ class Expansion(ArrayMdp):
 
     def _unpack_new_keys(self) -> None:
         """Extends the MDP's arrays to the e-states that so far have only keys."""
-        keys = self._keys.rows[len(self) :, 0]
+        keys = self._keys.keys[len(self) :, 0]
         if len(keys):
-            outcomes = self._outcomes.rows[keys >> 32, 0]
+            outcomes = self._outcomes.keys[keys >> 32, 0]
             outputs = outcomes & LOW_HALF
             ends_the_run = outputs & (VIOLATES | MEETS_GOAL)
             self.state.append(keys & LOW_HALF)
@@ -265,7 +265,7 @@ class Expansion(ArrayMdp):
             step_slots=step_slots,
             step_keys=step_keys,
             step_outcome=self._step_outcome.values,
-            outcomes=self._outcomes.rows[:, 0],
+            outcomes=self._outcomes.keys[:, 0],
         )
         slots, keys, e_state_count = self._keys.with_room(_BATCH_ENTRIES)
         new = NewEStates(

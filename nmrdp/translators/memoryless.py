@@ -142,7 +142,7 @@ def _mdp_over(space: CommandSpace, monitor: ProblemMonitor, problem: Problem) ->
     mdp = ArrayMdp(space, monitor.totals, lambda _: "")
     # With no memory, the monitor's first step on a state gives the output of every visit to it.
     for first in range(0, len(space), _BATCH_STATES):
-        letters = monitor.letters(space.rows_of(slice(first, first + _BATCH_STATES)))
+        letters = monitor.letters(space.packed_states_of(slice(first, first + _BATCH_STATES)))
         _, batch_outputs = monitor.step(np.full_like(letters, START), letters)
         mdp.output.append(batch_outputs)
     outputs = mdp.output.values

@@ -34,20 +34,20 @@ class EndComponents(Enum):
     the value.
     """
 
-    ALLOWED = auto()
-    """Staying is worth what it pays, like any other way to run."""
+    WORTH_THEIR_REWARDS = auto()
+    """For an expected reward: staying is worth what it pays, like any other way to run."""
 
-    WORST = auto()
-    """Staying is worth 0, and meeting the goal is worth more."""
+    WORTH_LESS_THAN_GOAL = auto()
+    """For the greatest probability: staying is worth 0, and meeting the goal is worth 1."""
 
-    FORBIDDEN = auto()
-    """Staying is worth minus infinity, so the goal must be met almost surely."""
+    WORTH_MINUS_INFINITY = auto()
+    """For the least cost or steps: staying costs infinity, so the goal must be almost sure."""
 
-    BEST = auto()
-    """Staying is worth 0, and meeting the goal is worth less."""
+    WORTH_MORE_THAN_GOAL = auto()
+    """For the least probability, negated: staying is worth 0, and meeting the goal is worth -1."""
 
-    UNBOUNDED = auto()
-    """Staying is worth infinity, and so is any chance of it."""
+    WORTH_INFINITY = auto()
+    """For the greatest cost or steps: staying is worth infinity, and so is any chance of it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +100,7 @@ def _total_reward(task: Task) -> NormalForm:
         criterion = Criterion.TOTAL
     return NormalForm(
         criterion=criterion,
-        end_components=EndComponents.ALLOWED,
+        end_components=EndComponents.WORTH_THEIR_REWARDS,
         reward_weight=1,
         step_reward=0,
         pays_last_stage=True,
@@ -112,10 +112,13 @@ def _total_reward(task: Task) -> NormalForm:
 
 def _reachability(task: Task) -> NormalForm:
     """Returns the form of a probability, in which only meeting the goal pays."""
-    is_maximised = task.direction is Direction.MAX
+    if task.direction is Direction.MAX:
+        end_components = EndComponents.WORTH_LESS_THAN_GOAL
+    else:
+        end_components = EndComponents.WORTH_MORE_THAN_GOAL
     return NormalForm(
         criterion=Criterion.GOAL,
-        end_components=EndComponents.WORST if is_maximised else EndComponents.BEST,
+        end_components=end_components,
         reward_weight=0,
         step_reward=0,
         pays_last_stage=False,
@@ -128,10 +131,13 @@ def _reachability(task: Task) -> NormalForm:
 def _shortest_path(task: Task, *, reward_weight: int, step_reward: int) -> NormalForm:
     """Returns the form of a stochastic shortest path problem, or a longest one if the task is
     maximised. A run that misses the goal counts as infinitely long."""
-    is_maximised = task.direction is Direction.MAX
+    if task.direction is Direction.MAX:
+        end_components = EndComponents.WORTH_INFINITY
+    else:
+        end_components = EndComponents.WORTH_MINUS_INFINITY
     return NormalForm(
         criterion=Criterion.GOAL,
-        end_components=EndComponents.UNBOUNDED if is_maximised else EndComponents.FORBIDDEN,
+        end_components=end_components,
         reward_weight=reward_weight,
         step_reward=step_reward,
         pays_last_stage=False,

@@ -28,7 +28,7 @@ from nmrdp.logic.regression import holds_initially, regress, unfold
 from nmrdp.logic.simplify import leaves
 from nmrdp.model import FALSE, TRUE, Formula, InputError, LimitError, Op, State, subformulae
 from nmrdp.native import Ints, Longs
-from nmrdp.native.arrays import GrowingArray, Rows, ranges
+from nmrdp.native.arrays import GrowingArray, Packed, ranges
 from nmrdp.native.interner import Interner, Numbering
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.state_space import StateSpace
@@ -61,7 +61,7 @@ class StateGraph:
         self._predecessors = edges & LOW_HALF
         self._predecessor_start = np.searchsorted(edges >> 32, np.arange(len(space) + 1))
         self._numbers = Interner(space.layout.width)
-        self._numbers.add(space.rows)
+        self._numbers.add(space.packed_states)
 
     def predecessor_ranges(self, states: Longs) -> tuple[Longs, Longs]:
         """Returns where each state's predecessors start, and how many it has."""
@@ -72,9 +72,9 @@ class StateGraph:
         """Returns the predecessors in those ranges, end to end."""
         return self._predecessors[ranges(starts, counts)]
 
-    def numbers_of(self, rows: Rows) -> Ints:
+    def numbers_of(self, packed: Packed) -> Ints:
         """Returns the number of each packed state. An unknown one gets a new, higher number."""
-        return self._numbers.add(rows)
+        return self._numbers.add(packed)
 
 
 def _search(space: StateSpace, budget: Budget) -> tuple[Ints, Longs]:
@@ -84,7 +84,7 @@ def _search(space: StateSpace, budget: Budget) -> tuple[Ints, Longs]:
     reached.add(space.roots.astype(np.int64))
     visited = 0
     while visited < len(reached):
-        level = reached.rows[visited:, 0].astype(np.int32)
+        level = reached.keys[visited:, 0].astype(np.int32)
         visited = len(reached)
         counts = space.most_entries(level)
         level = level[counts > 0]
@@ -97,7 +97,7 @@ def _search(space: StateSpace, budget: Budget) -> tuple[Ints, Longs]:
             successors = space.successor.values[ranges(*space.entry_ranges(states))]
             reached.add(successors.astype(np.int64))
             edges.add(pairs(successors, states.repeat(counts[batch])))
-    return reached.rows[:, 0].astype(np.int32), edges.rows[:, 0]
+    return reached.keys[:, 0].astype(np.int32), edges.keys[:, 0]
 
 
 def _check_limits(budget: Budget, state_count: int, size: int) -> None:
@@ -142,7 +142,7 @@ class _Regressions:
     def regress(self, numbers: Ints | Longs, letters: Ints) -> Ints:
         """Returns the number of each formula's regression through the letter beside it."""
         queries = self._queries.add(pairs(numbers, letters))
-        new = self._queries.rows[len(self._results) :, 0].tolist()
+        new = self._queries.keys[len(self._results) :, 0].tolist()
         self._results.append([self._regress_one(query >> 32, query & LOW_HALF) for query in new])
         return self._results.values[queries]
 
@@ -175,7 +175,7 @@ class PltlminMonitor(Monitor):
         self._root = self._regressions.number(self._alphabet.formulae[0])  # φ
         self._memories = Numbering[frozenset[int] | None](None)  # None is before the first state
         self._letters = Numbering[_Letter]()
-        parts = self._alphabet.letters(graph.space.rows)  # by state
+        parts = self._alphabet.letters(graph.space.packed_states)  # by state
         labels = np.sort(self._least_labels(parts))
         self.label_count = len(labels)
         self._letter_of_state = self._number_letters(labels, parts)
@@ -189,15 +189,15 @@ class PltlminMonitor(Monitor):
         labels.add(pairs(graph.reachable, np.full(len(graph.reachable), self._root)))
         done = 0
         while done < len(labels):
-            new = labels.rows[done:, 0]
+            new = labels.keys[done:, 0]
             done = len(labels)
             states = new >> 32
             regressed = self._regressions.regress(new & LOW_HALF, parts[states])
             is_not_constant = regressed > _TRUE
             propagated_before = len(propagated)
             propagated.add(pairs(states, regressed)[is_not_constant])
-            self._add_to_predecessors(propagated.rows[propagated_before:, 0], labels)
-        return labels.rows[:, 0]
+            self._add_to_predecessors(propagated.keys[propagated_before:, 0], labels)
+        return labels.keys[:, 0]
 
     def _add_to_predecessors(self, states_and_formulae: Longs, labels: Interner) -> None:
         graph = self._graph
@@ -221,7 +221,7 @@ class PltlminMonitor(Monitor):
             numbers.append(self._letters.number((own_parts, label)))
         return np.array(numbers, np.int32)
 
-    def letters(self, states: Rows) -> Ints:
+    def letters(self, states: Packed) -> Ints:
         """Returns each state's letter. Raises an `InputError` for a state outside the graph."""
         numbers = self._graph.numbers_of(states)
         if numbers.max() >= len(self._letter_of_state):

@@ -79,7 +79,7 @@ class Stepper:
     def _compute_arrival(self, state: State, memory: int) -> Arrival:
         monitor = self.monitor
         memories = np.array([memory], np.int32)
-        letters = monitor.letters(self.layout.rows([state]))
+        letters = monitor.letters(self.layout.pack_states([state]))
         # The monitor has a member for each reward, then for each piece of control knowledge.
         outputs = [int(output[0]) for _, output in monitor.member_steps(memories, letters)]
         fired = []

@@ -17,7 +17,7 @@ def follow(monitor, run):
     memory = np.array([START], np.int32)
     outputs = []
     for state in run:
-        memory, output = monitor.step(memory, monitor.letters(LAYOUT.rows([state])))
+        memory, output = monitor.step(memory, monitor.letters(LAYOUT.pack_states([state])))
         outputs.append(int(output[0]))
     return outputs, int(memory[0])
 
@@ -35,5 +35,5 @@ def on_every_run(monitor, length):
     runs = list(itertools.product(STATES, repeat=length))
     memories = np.full(len(runs), START, np.int32)
     for states in zip(*runs, strict=True):
-        memories, outputs = monitor.step(memories, monitor.letters(LAYOUT.rows(states)))
+        memories, outputs = monitor.step(memories, monitor.letters(LAYOUT.pack_states(states)))
     return dict(zip(runs, outputs.tolist(), strict=True))

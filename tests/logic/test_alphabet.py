@@ -37,7 +37,7 @@ def test_parts_that_are_abridged_alike_stay_apart(monkeypatch):
 
 def test_a_letter_has_the_parts_that_hold_in_the_state():
     alphabet = alphabet_of("(a or b) snc c")
-    for state, letter in zip(STATES, alphabet.letters(LAYOUT.rows(STATES)), strict=True):
+    for state, letter in zip(STATES, alphabet.letters(LAYOUT.pack_states(STATES)), strict=True):
         expected = {name for name, part in alphabet.parts.items() if holds(part, [state], 0)}
         assert alphabet.true_parts(letter) == expected
 
@@ -46,7 +46,9 @@ def test_a_letter_has_the_parts_that_hold_in_the_state():
 def test_only_the_letters_of_some_state_are_listed_and_count_against_the_limit(text, count):
     alphabet = alphabet_of(text)
     assert alphabet.every_letter(count - 1) is None
-    assert sorted(alphabet.every_letter(count)) == sorted({*alphabet.letters(LAYOUT.rows(STATES))})
+    assert sorted(alphabet.every_letter(count)) == sorted(
+        {*alphabet.letters(LAYOUT.pack_states(STATES))}
+    )
 
 
 def test_each_assignment_comes_with_a_state_that_has_it():
@@ -54,5 +56,5 @@ def test_each_assignment_comes_with_a_state_that_has_it():
     assignments = dict(alphabet.assignments(list(alphabet.parts)))
     assert len(assignments) == 4
     for true_parts, witness in assignments.items():
-        [letter] = alphabet.letters(LAYOUT.rows([witness]))
+        [letter] = alphabet.letters(LAYOUT.pack_states([witness]))
         assert alphabet.true_parts(letter) == true_parts

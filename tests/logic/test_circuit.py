@@ -16,21 +16,21 @@ from tests.traces import holds
 )
 def test_each_gate_is_right_on_more_rows_than_a_word_has_bits(text):
     states = random.Random(0).choices(STATES, k=130)
-    results = Circuit([formula(text)], LAYOUT.inputs)(LAYOUT.rows(states))
+    results = Circuit([formula(text)], LAYOUT.inputs)(LAYOUT.pack_states(states))
     assert results[:, 0].tolist() == [holds(formula(text), [state], 0) for state in states]
 
 
 def test_inputs_and_outputs_may_span_several_words():
     layout = Layout(f"p{number}" for number in range(130))
     mirror = Circuit([atom(name) for name in reversed(layout.names)], layout.inputs)
-    results = mirror(layout.rows([{"p0", "p62"}, {"p129"}]))
+    results = mirror(layout.pack_states([{"p0", "p62"}, {"p129"}]))
     assert [unpack(row) for row in results] == [[67, 129], [0]]
 
 
 def test_a_packed_state_can_be_read_back():
-    assert [LAYOUT.state(row) for row in LAYOUT.rows(STATES)] == STATES
+    assert [LAYOUT.state(row) for row in LAYOUT.pack_states(STATES)] == STATES
 
 
 def test_an_unknown_proposition_is_named():
     with pytest.raises(InputError, match="zebra"):
-        LAYOUT.rows([{"a", "zebra"}])
+        LAYOUT.pack_states([{"a", "zebra"}])

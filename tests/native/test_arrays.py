@@ -62,4 +62,4 @@ def test_an_interner_is_a_dictionary_as_it_grows(width, largest):
     _, keys, count = interner.with_room(5000)
     assert len(keys) >= (count[0] + 5000) * width
     assert interner.add(np.array(list(numbers))).tolist() == list(range(len(numbers)))
-    assert interner.rows.tolist() == list(map(list, numbers))
+    assert interner.keys.tolist() == list(map(list, numbers))

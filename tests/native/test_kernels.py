@@ -26,7 +26,7 @@ def test_interning_numbers_rows_by_first_appearance(width, batches):
         rows = np.array(batch[: len(batch) // width * width], np.int64).reshape(-1, width)
         expected = [numbers.setdefault(tuple(row), len(numbers)) for row in rows.tolist()]
         assert interner.add(rows).tolist() == expected
-    assert list(map(tuple, interner.rows.tolist())) == list(numbers)
+    assert list(map(tuple, interner.keys.tolist())) == list(numbers)
 
 
 def test_a_table_filled_by_the_interpreter_is_found_by_machine_code():

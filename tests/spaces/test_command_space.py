@@ -98,9 +98,9 @@ def test_a_proposition_without_a_value_is_an_error_in_its_state(model):
     problem = model("""mdp module m x : [0..1] init 1; [] true -> (x' = 0); endmodule
         label "big" = 1 / x > 0.5;""")
     space = fully_expanded(with_overrides(problem, goal="big"))
-    assert space.rows_of(numbers(0))[0, 0] == 1
+    assert space.packed_states_of(numbers(0))[0, 0] == 1
     with pytest.raises(InputError, match=r"divided by zero, in the state .*x=0"):
-        space.rows_of(numbers(0, 1))
+        space.packed_states_of(numbers(0, 1))
 
 
 @pytest.mark.parametrize(("coins", "fits"), [(4, True), (5, False)])

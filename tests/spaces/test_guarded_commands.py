@@ -195,7 +195,7 @@ def test_the_kernels_and_the_interpreter_both_follow_the_text(seed, tmp_path):
                 in outcomes
             )
             assert least <= paid <= most
-    assert np.array_equal(pickle.loads(pickle.dumps(space)).rows, space.rows)
+    assert np.array_equal(pickle.loads(pickle.dumps(space)).packed_states, space.packed_states)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -352,7 +352,7 @@ def test_the_relaxation_of_a_chain_of_facts(tmp_path):
     packing = Packing(problem.dynamics.variables)
 
     def rows(*states):
-        return packing.rows([int(name in state) for name in [*facts, "key"]] for state in states)
+        return packing.pack([int(name in state) for name in [*facts, "key"]] for state in states)
 
     # More states than the bits of a word, so that they take two batches.
     states = [{"f58", "key"}, {"f58"}, {"f61"}, {"f62", "f63"}, {"f63", "key"}] * 13

@@ -48,7 +48,7 @@ def test_variables_at_the_end_of_a_word_keep_their_values(bits):
     ]
     packing = Packing(variables)
     corners = list(itertools.product(*((each.low, each.high) for each in variables)))
-    assert [packing.values(row) for row in packing.rows(corners)] == corners
+    assert [packing.unpack(row) for row in packing.pack(corners)] == corners
 
 
 def test_a_product_past_64_bits_is_exact(tmp_path):

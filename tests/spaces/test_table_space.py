@@ -44,8 +44,8 @@ def test_the_space_has_the_matrices_rows_without_copying_them(problem):
 
 def test_states_with_the_same_labels_are_told_apart_by_bits_that_users_do_not_see(problem):
     space = state_space(problem, frozenset())
-    assert np.array_equal(space.rows, space.layout.rows(problem.dynamics.states))
-    assert len(np.unique(space.rows)) == 3
+    assert np.array_equal(space.packed_states, space.layout.pack_states(problem.dynamics.states))
+    assert len(np.unique(space.packed_states)) == 3
     labels = space.labels(numbers(0, 1, 2))
     assert {name: truth.tolist() for name, truth in labels.items()} == {"p": [False, True, True]}
 

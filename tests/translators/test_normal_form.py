@@ -19,13 +19,13 @@ def value_of_the_run(task, *, meets_goal):
 @pytest.mark.parametrize(
     ("objective", "if_met", "if_missed", "end_components", "seeks_goal"),
     [
-        ("reward", 2, 2, EndComponents.ALLOWED, False),
-        ("max-probability", 1, 0, EndComponents.WORST, True),
-        ("min-probability", 1, 0, EndComponents.BEST, False),
-        ("min-cost", 5, math.inf, EndComponents.FORBIDDEN, True),
-        ("max-cost", 5, math.inf, EndComponents.UNBOUNDED, False),
-        ("min-steps", 2, math.inf, EndComponents.FORBIDDEN, True),
-        ("max-steps", 2, math.inf, EndComponents.UNBOUNDED, False),
+        ("reward", 2, 2, EndComponents.WORTH_THEIR_REWARDS, False),
+        ("max-probability", 1, 0, EndComponents.WORTH_LESS_THAN_GOAL, True),
+        ("min-probability", 1, 0, EndComponents.WORTH_MORE_THAN_GOAL, False),
+        ("min-cost", 5, math.inf, EndComponents.WORTH_MINUS_INFINITY, True),
+        ("max-cost", 5, math.inf, EndComponents.WORTH_INFINITY, False),
+        ("min-steps", 2, math.inf, EndComponents.WORTH_MINUS_INFINITY, True),
+        ("max-steps", 2, math.inf, EndComponents.WORTH_INFINITY, False),
     ],
 )
 def test_the_total_of_a_run_is_its_measure(

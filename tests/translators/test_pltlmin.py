@@ -69,7 +69,7 @@ def test_every_letter_is_given_only_within_the_limit():
 def test_a_state_that_cannot_be_reached_has_no_letter():
     mdp = expanded(tossing("p", "q = ff\n[r, 1]? q and prv p"), "pltlmin")
     with pytest.raises(InputError, match="can be reached"):
-        mdp.monitor.letters(mdp.space.layout.rows([{"q"}]))
+        mdp.monitor.letters(mdp.space.layout.pack_states([{"q"}]))
 
 
 def test_preprocessing_keeps_to_the_limit_on_e_states():

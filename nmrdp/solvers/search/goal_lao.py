@@ -136,7 +136,7 @@ class GoalSearch:
             self._h_sum.pad(len(mdp), 0)
         else:
             new_states = mdp.state.values[len(self._h_max) :]
-            h_max, h_sum = self._relaxation.distances(mdp.space.packed[new_states])
+            h_max, h_sum = self._relaxation.distances(mdp.space.packed_valuations[new_states])
             self._h_max.append(h_max)
             self._h_sum.append(h_sum)
         is_unexpanded: Bools = mdp.target_start.values == UNEXPANDED

@@ -63,7 +63,7 @@ class FactoredPlan:
 
     def index_of(self, state: State) -> int:
         """Returns the state's place in an array over all states."""
-        return int(self.layout.rows([state])[0, 0])
+        return int(self.layout.pack_states([state])[0, 0])
 
     def memory_table(
         self, monitor: ProblemMonitor, max_cells: float = math.inf

@@ -119,7 +119,7 @@ class ArrayPolicy(Policy):
         mdp.expand_all()
         # Each e-state's place in the flattened arrays.
         places = row_of[mdp.memory.values].astype(np.int64) * self._plan.states
-        places += mdp.space.rows[mdp.state.values, 0]
+        places += mdp.space.packed_states[mdp.state.values, 0]
         choices = _choices_of(mdp, self._actions.earliest[places])
         values = mdp.reward.values + (self._values.reshape(-1)[places] - self._shift)
         return TablePolicy(mdp, choices, values, bounds=(values, values))

@@ -25,7 +25,7 @@ from nmrdp.model import CommandDynamics, Logic, Op, Problem
 from nmrdp.model.commands import Assign, Chance, Effects, Pay, When
 from nmrdp.model.expressions import NEVER, Expression
 from nmrdp.native import Ints, Longs, inline, kernel
-from nmrdp.native.arrays import WORD_BITS, Rows
+from nmrdp.native.arrays import WORD_BITS, Packed
 from nmrdp.spaces.commands.interpreter import conditions_of, required_by, required_variables
 
 UNREACHABLE = -1  # the distance from a dead end
@@ -82,21 +82,21 @@ class DeleteRelaxation:
             return False
         return all(variable.is_boolean for variable in dynamics.variables)
 
-    def distances(self, rows: Rows) -> tuple[Ints, Ints]:
+    def distances(self, packed: Packed) -> tuple[Ints, Ints]:
         """Returns two estimates for each packed state, from the rounds that the goal's facts need.
 
         The first is their maximum, h_max, or UNREACHABLE. The second is their sum, which guides a
         search better but may overestimate. It means nothing at a dead end.
         """
-        maxima = np.zeros(len(rows), np.int32)
-        sums = np.zeros(len(rows), np.int32)
-        words = np.ascontiguousarray(rows).reshape(-1)
-        _count_rounds(self._rules, words, rows.shape[1], maxima, sums)
+        maxima = np.zeros(len(packed), np.int32)
+        sums = np.zeros(len(packed), np.int32)
+        words = np.ascontiguousarray(packed).reshape(-1)
+        _count_rounds(self._rules, words, packed.shape[1], maxima, sums)
         return maxima, sums
 
-    def forget(self, rows: Rows) -> None:
+    def forget(self, packed: Packed) -> None:
         """Clears, in place, the facts of each packed state that can no longer matter."""
-        _clear_unread_facts(self._rules, rows.reshape(-1), rows.shape[1])
+        _clear_unread_facts(self._rules, packed.reshape(-1), packed.shape[1])
 
     def _facts(self, variables: Iterable[Expression]) -> list[int]:
         return [self._fact_of[variable.value] for variable in variables]

@@ -20,7 +20,7 @@ from nmrdp.spaces.interpreters import Source, drawn
 
 MAX_OUTCOMES = 1 << 20  # of one state; a few dozen independent coins would exhaust the memory
 
-Values = tuple[int, ...]  # a state: the value of each variable, in the order of their declaration
+Values = tuple[int, ...]  # a valuation: the value of each variable, in order of declaration
 Change = tuple[int, int]  # a variable's index, and its new value
 Outcomes = dict[frozenset[Change], Fraction]  # the probability of each set of changes
 

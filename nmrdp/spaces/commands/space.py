@@ -24,7 +24,7 @@ from nmrdp.model.library_lock import with_library_lock
 from nmrdp.model.numbers import MAX_REWARD
 from nmrdp.model.tables import Starts
 from nmrdp.native import Bools, Ints, Longs, reused
-from nmrdp.native.arrays import GrowingArray, Rows
+from nmrdp.native.arrays import GrowingArray, Packed
 from nmrdp.native.interner import Interner
 from nmrdp.runtime.budget import Budget
 from nmrdp.spaces.commands import buffers
@@ -55,7 +55,8 @@ class CommandSpace(StateSpace):
     """The reachable states of a problem whose dynamics are guarded commands.
 
     States in which `halts` holds are never expanded. If `merge` is given, each state is replaced,
-    before it is numbered, by the equivalent state that `merge` makes of it.
+    before it is numbered, by the representative that `merge` makes of it: a state with the same
+    actions, rewards and propositions, now and at every later stage.
     """
 
     layout: CommandLayout
@@ -104,7 +105,9 @@ class CommandSpace(StateSpace):
         self._some_proposition_fails = functools.reduce(circuit.either, failures, NO_LANE)
 
     def _add_starts(self, dynamics: CommandDynamics) -> None:
-        numbers = self._states.add(self.layout.packed(values for values, _ in dynamics.starts))
+        numbers = self._states.add(
+            self.layout.pack_valuations(values for values, _ in dynamics.starts)
+        )
         probabilities = defaultdict[int, Fraction](Fraction)  # several starts may have merged
         for number, (_, probability) in zip(numbers.tolist(), dynamics.starts, strict=True):
             probabilities[number] += probability
@@ -117,7 +120,7 @@ class CommandSpace(StateSpace):
         """A copy has the states and choices found so far, and must not be expanded further."""
         arrays = {name: each for name, each in vars(self).items() if isinstance(each, GrowingArray)}
         kept = {name: vars(self)[name] for name in ("starts", "roots", "action_reward_range")}
-        made_from = (self.interpreter.problem, self._merge, self.packed)
+        made_from = (self.interpreter.problem, self._merge, self.packed_valuations)
         return {**arrays, **kept, "made_from": made_from}
 
     @with_library_lock
@@ -173,7 +176,7 @@ class CommandSpace(StateSpace):
             if status == buffers.DONE:
                 return
             if status == buffers.FAILS:
-                self._raise_error_in(self.packed[self._counters[CULPRIT]])
+                self._raise_error_in(self.packed_valuations[self._counters[CULPRIT]])
             self._check_limits()
             if status == buffers.NEEDS_ANSWERS:
                 self._compiler.circuit.answer_missing_keys()
@@ -263,7 +266,7 @@ class CommandSpace(StateSpace):
 
     def _raise_error_in(self, packed: Longs) -> NoReturn:
         """Has the interpreter evaluate all of a state in which a kernel failed, and so raise."""
-        values = self._packing.values(packed)
+        values = self._packing.unpack(packed)
         state = self.interpreter.state(values)
         for action in self.interpreter.applicable(state):
             self.interpreter.outcomes(values, action)
@@ -273,49 +276,49 @@ class CommandSpace(StateSpace):
     # Reading states
 
     @property
-    def packed(self) -> Rows:
+    def packed_valuations(self) -> Packed:
         """The packed variables of each state."""
-        return self._states.rows
+        return self._states.keys
 
     @property
-    def rows(self) -> Rows:
+    def packed_states(self) -> Packed:
         """The propositions and the packed variables of each state."""
-        return self.rows_of(slice(None))
+        return self.packed_states_of(slice(None))
 
     @with_library_lock
-    def rows_of(self, states: Ints | slice) -> Rows:
-        """Returns the rows of these states. Their propositions are evaluated anew each time,
+    def packed_states_of(self, states: Ints | slice) -> Packed:
+        """Returns these states in packed form. Their propositions are evaluated anew each time,
         because those of most states are wanted only once."""
-        packed = self.packed[states]
-        rows = np.empty((len(packed), self.layout.width), np.int64)
-        if not len(rows):
-            return rows
+        valuations = self.packed_valuations[states]
+        packed = np.empty((len(valuations), self.layout.width), np.int64)
+        if not len(packed):
+            return packed
         counters = np.zeros_like(self._counters)
         while True:
             status = read_propositions(
                 self._proposition_circuit.machine,
                 self._proposition_masks,
                 self._some_proposition_fails,
-                packed.reshape(-1),
+                valuations.reshape(-1),
                 self._packing.width,
                 self._scratch.words,
-                rows.reshape(-1),
+                packed.reshape(-1),
                 counters,
             )
             if status == buffers.DONE:
-                return rows
+                return packed
             if status == buffers.FAILS:
-                self._raise_error_in(packed[counters[CULPRIT]])
+                self._raise_error_in(valuations[counters[CULPRIT]])
             self._proposition_circuit.answer_missing_keys()
 
     def state(self, number: int) -> State:
         """Returns the numbered state as a `Valuation`."""
-        return self.interpreter.state(self._packing.values(self.packed[number]))
+        return self.interpreter.state(self._packing.unpack(self.packed_valuations[number]))
 
     def as_matrix(self, states: Ints) -> tuple[tuple[str, ...], Matrix]:
         """Returns the model's variables, and their values in the smallest type that holds all."""
         fields = self._packing.fields
-        packed = self.packed[states]
+        packed = self.packed_valuations[states]
         largest = max((max(-field.low, field.high) for field in fields.values()), default=0)
         signed_type = np.min_scalar_type(-largest - 1)
         matrix = np.empty((len(states), len(fields)), signed_type, order="F")
@@ -334,7 +337,7 @@ class CommandSpace(StateSpace):
         conditions = {**problem.conditions, **shown}
         with_labels = replace(problem, propositions=tuple(shown), conditions=conditions)
         space = CommandSpace(with_labels, self._budget)
-        return StateSpace.labels(space, space._states.add(self.packed[states]))
+        return StateSpace.labels(space, space._states.add(self.packed_valuations[states]))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -344,7 +347,9 @@ class CommandSpace(StateSpace):
             if variable.is_boolean:
                 names.append(variable.name)
             else:
-                values = np.unique(self._packing.fields[variable.name].values_in(self.packed))
+                values = np.unique(
+                    self._packing.fields[variable.name].values_in(self.packed_valuations)
+                )
                 names += [f"{variable.name}={variable.shown(value)}" for value in values.tolist()]
         return tuple(dict.fromkeys(names))
 
@@ -355,18 +360,19 @@ class CommandSpace(StateSpace):
     def exact_choices(self, state: int) -> list[ExactChoice]:
         """Has the interpreter redo an expanded state, and puts its fractions in the order of the
         stored entries."""
-        values = self._packing.values(self.packed[state])
+        values = self._packing.unpack(self.packed_valuations[state])
         choices = []
         for choice in range(self.choice_start.values[state], self.choice_stop.values[state]):
             action = self.actions[self.action.values[choice]]
             outcomes = self.interpreter.outcomes(values, action)
             probability_of = defaultdict[bytes, Fraction](Fraction)  # outcomes may have merged
-            for row, each in zip(self.layout.packed(outcomes), outcomes.values(), strict=True):
-                probability_of[row.tobytes()] += each
+            packed_outcomes = self.layout.pack_valuations(outcomes)
+            for packed, probability in zip(packed_outcomes, outcomes.values(), strict=True):
+                probability_of[packed.tobytes()] += probability
             first, stop = self.entry_start.values[choice : choice + 2]
-            successors = self.packed[self.successor.values[first:stop]]
+            successors = self.packed_valuations[self.successor.values[first:stop]]
             paid = self.interpreter.action_reward(self.interpreter.state(values), action)
-            choices.append(([probability_of[row.tobytes()] for row in successors], paid))
+            choices.append(([probability_of[packed.tobytes()] for packed in successors], paid))
         return choices
 
     # Bounds on rewards

@@ -96,17 +96,17 @@ def precompute(mdp: ArrayMdp, rows: Rows, request: TaskWithPrecision) -> Precomp
         known.ignore(~rows.reachable(safe, mdp.starts.e_states))
     goals = mdp.meets_goal & ~doomed
     match request.form.end_components:
-        case EndComponents.ALLOWED:
+        case EndComponents.WORTH_THEIR_REWARDS:
             _for_total_reward(mdp, known, request)
-        case EndComponents.WORST:
+        case EndComponents.WORTH_LESS_THAN_GOAL:
             _for_greatest_probability(known, goals)
-        case EndComponents.FORBIDDEN:
+        case EndComponents.WORTH_MINUS_INFINITY:
             _for_least_cost(mdp, known, goals)
-        case EndComponents.BEST:  # the least probability, negated
+        case EndComponents.WORTH_MORE_THAN_GOAL:  # the least probability, negated
             can_avoid, may_miss, policy = _ways_to_miss(known, goals, doomed)
             known.fix(can_avoid, 0, policy)
             known.fix(~may_miss, -1)
-        case EndComponents.UNBOUNDED:  # the greatest cost
+        case EndComponents.WORTH_INFINITY:  # the greatest cost
             _, may_miss, policy = _ways_to_miss(known, goals, doomed)
             known.fix(may_miss, math.inf, policy)
         case _:
