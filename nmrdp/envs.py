@@ -21,7 +21,8 @@ def make(
     Args:
         problem: A `Problem`, or a file that `nmrdp.load` reads.
         render_mode: None, the default, or `"rgb_array"`. Nothing is drawn in either case. The
-            second is accepted because libraries of learners ask for it, and manage without.
+            second is accepted because reinforcement learning libraries ask for it by default, and
+            then work without any image.
         **options: The options of `nmrdp.to_gymnasium`, which are `memory`, `discount`, `horizon`,
             `failure_reward`, `goal`, `objective` and `flat`.
 

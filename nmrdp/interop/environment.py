@@ -4,7 +4,7 @@ The environment samples the problem's dynamics one step at a time, and runs the 
 formulae alongside to find the rewards. No MDP is built.
 
 Two memories of the history are kept. The *monitor memory* computes the rewards. Its numbers depend
-on the order in which histories were met, so they are of no use to a learner. The *observed memory*
+on the order in which histories were met, so they are of no use to an agent. The *observed memory*
 is a state of the minimal automaton for the same formulae, which is tabulated in advance. It is the
 same in every copy of the environment, and with it the observations are Markovian.
 """
@@ -221,7 +221,7 @@ class Environment(gymnasium.Env[Any, Any]):
             memory: The observed memory after that state, from `next_memory`.
 
         Returns:
-            The element of `observation_space` that a learner would see.
+            The element of `observation_space` that an agent would see.
         """
         encoded: Any = self._encode_state(state)
         has_memory = self._observed_automaton is not None
@@ -230,7 +230,7 @@ class Environment(gymnasium.Env[Any, Any]):
         return (encoded, memory) if has_memory else encoded
 
     def policy(self, act: Callable[[Any], Any]) -> Policy:
-        """Makes a `Policy` of a learner, so that `nmrdp.evaluate` can find its exact value.
+        """Makes a `Policy` of an RL agent, so that `nmrdp.evaluate` can find its exact value.
 
         Args:
             act: A function from an observation to an action's number, or to an array with a

@@ -5,9 +5,16 @@ quotes goes in, and tokens for `grammar` come out. LTLf is LTL on finite traces 
 Vardi, 2013). `X` is the strong next in `ltlf`, but the weak next in `spot`, as in the tool Spot.
 
 Tools disagree on which words are operators, and some join words together: `GFb` is `G F b`. So the
-text is read in two passes. The first finds symbols and reserved words. The second decides from its
-neighbours what each other word is. It is an operator only where a name could not stand, or if the
-problem declares no such name. A proposition called `W` or `GFb` therefore remains usable.
+text is read in two passes. The first finds symbols and reserved words. The second decides what
+each remaining word is, from where the word stands:
+
+1. After an operand, the word is an infix operator, perhaps joined to prefix operators: `a UG b`.
+2. Before an operand, it is prefix operators, as in `GF(b)`, or a name joined to an infix: `aU(b)`.
+3. Anywhere else it is itself an operand. If the problem declares a proposition of that name, the
+   word is that proposition. If not, it may be a constant, or prefixes joined to an operand: `GFb`.
+
+A word that does not fit the rule for its place is a name. A proposition called `W` or `GFb` thus
+remains usable, because rules 1 and 2 apply only where a name could not stand.
 """
 
 import re
@@ -79,6 +86,7 @@ DIALECTS = {"ltlf": LTLF, "spot": SPOT, "ppltl": PPLTL}
 BOUNDS = (
     r"\[\s*(?:(?P<low>\d{1,9})(?:\s*(?:\.\.|:|,|to)\s*(?P<high>\d{1,9}))?)?\s*(?P<strong>!)?\s*\]"
 )
+# One token: white space, a name in quotes or braces, a word with any step bounds, or a symbol.
 _PATTERN = re.compile(
     rf"""(?P<space>\s+ | \\\n)
       | (?P<quoted>\\?"[^"\n]+" | '[^'\n]+')
@@ -146,7 +154,11 @@ def tokenize_quoted(
 
 
 def _operand_follows(next_two: list[Token], dialect: Dialect, word_is_declared: bool) -> bool:
-    """Returns whether a word is followed by an operand, as in `N a`, and not as in `N W a`."""
+    """Returns whether the next two tokens begin an operand, so that the word before is no operand.
+
+    In `N a`, an operand follows N, so N is the weak next. In `N W a`, W is the infix "weak until",
+    so N is a proposition.
+    """
     if not next_two or next_two[0].kind not in _STARTS_AN_OPERAND:
         return False
     following = next_two[0]
@@ -158,7 +170,8 @@ def _operand_follows(next_two: list[Token], dialect: Dialect, word_is_declared: 
     )
     if not could_be_infix:
         return True
-    # The following word may read as prefix operators too. Then a declared name stays a name.
+    # `N WXG a` reads both as `N W (X G a)` and as three prefix operators before `a`. The first
+    # reading is taken if the problem declares N, and otherwise the second.
     return not word_is_declared and bool(_split_prefixes(following.text, dialect))
 
 
@@ -245,7 +258,11 @@ def _read_before_operand(word: Token, dialect: Dialect) -> list[Token]:
 
 
 def _read_as_operand(word: Token, dialect: Dialect, is_declared: IsDeclared) -> list[Token]:
-    """Reads an undeclared word as a constant, or as prefix operators and an operand: `GFb`."""
+    """Reads an undeclared word as a constant, or as prefix operators and an operand: `GFb`.
+
+    The word is cut after as few prefix operators as leave a plausible operand: a declared name, a
+    small letter with any digits after it, or a constant in letters.
+    """
     text = word.text
     if is_declared(text):
         return []
@@ -256,7 +273,7 @@ def _read_as_operand(word: Token, dialect: Dialect, is_declared: IsDeclared) -> 
     for cut in range(1, min(leading_operators.end(), len(text) - 1) + 1):
         prefixes = _prefix_tokens(word, _split_prefixes(text[:cut], dialect))
         operand = text[cut:]
-        # Of undeclared operands, only one like b or p1 is split off, so `Goal` is not `G oal`.
+        # An undeclared operand must look like `b` or `p1`, so that `Goal` is not read as `G oal`.
         if prefixes and (is_declared(operand) or re.fullmatch(r"[a-z]\d*", operand)):
             return [*prefixes, Token("NAME", operand, operand, word.where)]
         if prefixes and operand.lower() in dialect.constants and operand.isalpha():

@@ -19,6 +19,14 @@ _LANGUAGES_WITH_OPTION = {
     "domain": ("PPDDL",),
 }
 _PRISM_SUFFIXES = (".prism", ".nm", ".pm", ".sm")
+
+# `(define`, after any white space and `;` comments.
+_PPDDL_OPENING = r"(?:\s|;.*)*+\(\s*define\b"
+# `(` or `{`, which is captured, after any white space and `//` comments.
+_OPENING_BRACKET = r"(?:\s|//.*)*+([({])"
+# The word `module` or `endmodule`.
+_PRISM_KEYWORD = r"\b(?:end)?module\b"
+# Text in quotes or in braces, or a comment: from `//`, from `%`, or from `--` at a line's start.
 _QUOTES_BRACES_AND_COMMENTS = r'"[^"]*"|\{[^{}]*\}|(?://|^\s*--|%).*'
 
 
@@ -28,12 +36,12 @@ def language_of(text: str, file: str) -> str:
     A valid world file is never mistaken for another kind: it does not begin with `(` or `{`, and
     has no semicolon outside quotes, braces and comments.
     """
-    if re.match(r"(?:\s|;.*)*+\(\s*define\b", text, re.IGNORECASE):
+    if re.match(_PPDDL_OPENING, text, re.IGNORECASE):
         return "PPDDL"
-    if opening := re.match(r"(?:\s|//.*)*+([({])", text):
+    if opening := re.match(_OPENING_BRACKET, text):
         return "SPUDD" if opening[1] == "(" else "JANI"
     code = re.sub(_QUOTES_BRACES_AND_COMMENTS, "", text, flags=re.MULTILINE)
-    if ";" in code and re.search(r"\b(?:end)?module\b", code):
+    if ";" in code and re.search(_PRISM_KEYWORD, code):
         return "PRISM"
     # A broken PRISM file is known by its suffix, so that it gets the errors of PRISM's reader.
     looks_like_a_world = "endaction" in code or "?" in code
@@ -43,6 +51,7 @@ def language_of(text: str, file: str) -> str:
 
 
 def _check_options(language: str, file: str, **options: object) -> None:
+    """Raises `InputError` if an option is given that the file's language does not take."""
     for option, given in options.items():
         languages = _LANGUAGES_WITH_OPTION[option]
         if given and language not in languages:
@@ -61,7 +70,8 @@ def read_source(
     """Reads a model in any of the languages.
 
     `constants` gives values to its open constants, `properties` is a file of PRISM properties, and
-    `domain` is a PPDDL domain. For `may_idle`, see `world.parse_world`.
+    `domain` is a PPDDL domain. With `may_idle`, a world file without actions is accepted, and gets
+    one action that does nothing. That suits a caller who wants only the file's rewards.
     """
     file = os.fspath(path)
     limit = MAX_JANI_BYTES if file.lower().endswith(".jani") else MAX_TEXT_BYTES

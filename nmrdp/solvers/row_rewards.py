@@ -83,7 +83,7 @@ class RowRewards:
         space = self._mdp.space
         rows = self._rows
         if not len(space.action_reward):
-            if e_state_rewards[self._mdp.target_start.values >= 0].any():
+            if e_state_rewards[self._mdp.is_expanded].any():
                 return rows.by_row(e_state_rewards)
             return np.zeros(rows.count)  # pages that are never written take no memory
         sums: Floats = space.action_reward.values[rows.choices()]

@@ -56,7 +56,7 @@ class Graph(NamedTuple):
 
     state: Ints  # by e-state
     reward: Floats  # by e-state; minus infinity if it violates the control knowledge
-    target_start: Longs  # by e-state; or UNEXPANDED, or LEAF
+    target_start: Longs  # by e-state; or UNEXPANDED or LEAF, which are both negative
     targets: Ints
     choice_start: Ints  # by state
     choice_stop: Ints  # by state
@@ -147,6 +147,11 @@ class ArrayMdp:
         """Whether each e-state meets the goal."""
         return np.asarray((self.output.values & MEETS_GOAL) != 0)
 
+    @property
+    def is_expanded(self) -> Bools:
+        """Whether each e-state has targets: it is neither a LEAF nor still UNEXPANDED."""
+        return np.asarray(self.target_start.values >= 0)
+
     def graph(self) -> Graph:
         """Returns views of the arrays, which are valid until the MDP grows."""
         space = self.space
@@ -165,7 +170,7 @@ class ArrayMdp:
     def target_counts(self) -> Ints:
         """Returns how many targets each e-state has. A leaf or an unexpanded e-state has none."""
         _, entry_counts = self.space.entry_ranges(self.state.values)
-        return np.where(self.target_start.values < 0, 0, entry_counts)
+        return np.where(self.is_expanded, entry_counts, 0)
 
     # Following a run
 
@@ -251,7 +256,7 @@ class ArrayMdp:
         own copy of its state's choices."""
         space = self.space
         states = self.state.values
-        is_expanded = self.target_start.values >= 0
+        is_expanded = self.is_expanded
         choices_by_state = space.choice_stop.values - space.choice_start.values
         choice_counts = np.where(is_expanded, choices_by_state[states], 0)
         choices = ranges(space.choice_start.values[states], choice_counts)

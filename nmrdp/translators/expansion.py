@@ -236,7 +236,8 @@ class Expansion(ArrayMdp):
         level_size = len(self) - first
         self._next_kernel_level = self._levels + self._kernel_backoff
         self._kernel_backoff = min(2 * self._kernel_backoff, _LONGEST_BACKOFF)
-        # The kernel expands every e-state on its way, so a search must not have expanded any.
+        # The kernel expands every e-state on its way, so a search must not have expanded any of
+        # them. Only an expanded e-state has a `target_start` that is not negative.
         if level_size > _MOST_E_STATES_FOR_KERNEL or (self.target_start.values[first:] >= 0).any():
             return
         self._check_limits(0)

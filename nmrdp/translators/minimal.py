@@ -123,7 +123,8 @@ class _Quotient(ArrayMdp):
         old_starts = whole.target_start.values[kept]
         counts = target_counts[kept]
         new_starts = np.cumsum(counts) - counts
-        self.target_start.append(np.where(old_starts < 0, old_starts, new_starts))  # keeps LEAF
+        # A negative start is a mark such as LEAF, which must be kept as it is.
+        self.target_start.append(np.where(old_starts < 0, old_starts, new_starts))
         self.targets.append(block[whole.targets.values[ranges(old_starts, counts)]])
 
     @functools.cached_property
@@ -139,7 +140,7 @@ class _Predecessors:
     def __init__(self, mdp: ArrayMdp) -> None:
         space = mdp.space
         self._state = mdp.state.values
-        expanded = np.unique(self._state[mdp.target_start.values >= 0])
+        expanded = np.unique(self._state[mdp.is_expanded])
         first, counts = space.entry_ranges(expanded)
         successors = space.successor.values[ranges(first, counts)]
         self._states_before = _MultiMap(successors, expanded.repeat(counts), len(space))

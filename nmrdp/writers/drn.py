@@ -45,9 +45,9 @@ class _DrnWriter:
         self._is_cost = task is not None and task.is_cost
         self._sign = -1 if self._is_cost else 1
         self._rows = Rows(mdp.graph(), Budget())
-        must_violate, self._is_safe_row = self._rows.avoid(
-            np.ones(self._rows.count, np.bool_), mdp.violates
-        )
+        avoidance = self._rows.avoid(np.ones(self._rows.count, np.bool_), mdp.violates)
+        must_violate = avoidance.is_doomed
+        self._is_safe_row = avoidance.safe_rows
         self._choice_of_row = self._rows.choices()
         self._kept = np.flatnonzero(~must_violate)
         self._number = np.cumsum(~must_violate) - 1  # in the file, of each e-state that is kept
@@ -115,7 +115,13 @@ class _DrnWriter:
     def _outcome_lines(
         self, graph: Graph, e_states: Ints, choices: Ints, entry_counts: Ints
     ) -> list[str]:
-        """Returns `target : probability` for each entry of the rows, by row and then by target."""
+        """Returns `target : probability` for each entry of the rows, by row and then by target.
+
+        Row i is e-state `e_states[i]` with choice `choices[i]`, and gets `entry_counts[i]` lines.
+        Within a row, its lines, its entries and its places in `graph.targets` are all consecutive.
+        So one offset for each row turns a line's number into its entry, and a second offset turns
+        that entry into its place in `graph.targets`.
+        """
         first_line = np.cumsum(entry_counts) - entry_counts  # of each row
         line_to_entry = (graph.entry_start[choices] - first_line).repeat(entry_counts)
         entries = np.arange(entry_counts.sum()) + line_to_entry
@@ -123,6 +129,7 @@ class _DrnWriter:
         first_entry_of_state = graph.entry_start[graph.choice_start[graph.state[e_states]]]
         entry_to_target = (graph.target_start[e_states] - first_entry_of_state).repeat(entry_counts)
         targets = self._number[graph.targets[entries + entry_to_target]]
+        # The last key is the primary one, so rows keep their order and each is sorted by target.
         order = np.lexsort((targets, first_line.repeat(entry_counts)))
         # Formatting a float is slow, and few probabilities are distinct.
         distinct, indices = np.unique(graph.probability[entries[order]], return_inverse=True)

@@ -55,7 +55,7 @@ def backward_induction(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget
     rows = Rows(reused(mdp.graph()), budget)
     rewards = RowRewards(mdp, rows, request)
     values, later_values, tables, magnitude = _induct(mdp, rows, rewards, request, budget)
-    if np.isnan(values[mdp.starts.initial]).any():
+    if np.isnan(values[mdp.starts.initial]).any():  # NaN: every policy risks a violation
         raise no_policy()
     values[np.isnan(values)] = -math.inf
     sizes = np.abs(np.nan_to_num(values, posinf=0, neginf=0))

@@ -30,7 +30,7 @@ def q_values(policy: TablePolicy, request: TaskWithPrecision) -> Floats:
     graph = mdp.graph()
     roots = mdp.starts.e_states
     table = np.full((len(roots), len(mdp.space.actions)), _worst(request))
-    ends_at_once = graph.target_start[roots] < 0
+    ends_at_once = graph.target_start[roots] < 0  # a negative start marks no successors
     table[ends_at_once] = policy.values[roots[ends_at_once], None]
     for first in range(0, len(roots), _BATCH_E_STATES):
         batch = first + np.flatnonzero(~ends_at_once[first : first + _BATCH_E_STATES])

@@ -193,7 +193,8 @@ class GoalSearch:
 
     def _successors(self, e_states: Ints) -> Ints:
         mdp = self._mdp
-        e_states = e_states[mdp.target_start.values[e_states] >= 0]
+        is_expanded = mdp.target_start.values[e_states] >= 0  # LEAF and UNEXPANDED are negative
+        e_states = e_states[is_expanded]
         _, entry_counts = mdp.space.entry_ranges(mdp.state.values[e_states])
         return mdp.targets.values[ranges(mdp.target_start.values[e_states], entry_counts)]
 

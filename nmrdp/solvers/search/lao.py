@@ -58,7 +58,7 @@ class LaoWithValueIteration(Search):
         if not is_full and self._work_since_full_update < len(self.mdp):
             return np.concatenate([tips, solution.order])
         self._work_since_full_update = 0
-        return np.flatnonzero(self.mdp.target_start.values >= 0)[::-1].astype(np.int32)
+        return np.flatnonzero(self.mdp.is_expanded)[::-1].astype(np.int32)
 
     def _update(self, tips: Ints, solution: PolicyGraph) -> bool:
         """Runs the dynamic programming step, and returns whether it can make no more progress."""

@@ -197,8 +197,8 @@ class FactoredSolver:
         """
         plan = self._plan
         memories = len(self._table.memories)
-        unpaid_actions = [replace(action, rewards=()) for action in plan.actions]
-        program = assemble(unpaid_actions, plan.passes, plan.layout)
+        actions_without_rewards = [replace(action, rewards=()) for action in plan.actions]
+        program = assemble(actions_without_rewards, plan.passes, plan.layout)
         # A violation leads to one extra memory, from which nothing is reached.
         next_row = np.where(self._rewards > -math.inf, self._table.next_row, memories)
         table = replace(self._table, next_row=next_row)

@@ -1,12 +1,25 @@
 """One Bellman backup of a (memory × state) array of values, by variable elimination.
 
 V[m, s] is the value of all that follows a stage's own reward, where s is the stage's state and m is
-the monitor's memory after reading it. Each memory m is backed up on its own, in two steps:
+the memory of the history after reading s. The memories are the states of the *monitor*, the
+automaton that outputs the rewards. Each memory m is backed up on its own, in two steps:
 
 1. For each next state t, the value of arriving there is the discount times the sum of the reward
    for reading t in m, and V[the memory after that, t].
 2. For each action, the passes of `variable_elimination` take the expectation of that array over t,
    for every s at once. The action's last pass keeps the maximum over the actions so far.
+
+A *pass* sums one next-state proposition out of an array, or adds the action's reward. Each element
+that it writes needs a *source*, the index to read in its input, and a *case*, the truth of the
+propositions that the pass's decision tree tests. The case selects the probabilities. The element at
+`block * block_size + place` finds its source and its case as sums of two lookups:
+
+    source = program.source[start + block] + program.source[start + block_count + place]
+    case   = program.case[start + block]   + program.case[start + block_count + place]
+
+Here `start` is the pass's `lookup_start`. Sums will do, because each bit of the element's index
+adds a fixed amount to both. The two small tables thus replace one that is as large as the output.
+The input has the summed proposition false at `source`, and true at `source + stride`.
 """
 
 import math
@@ -139,7 +152,11 @@ def _back_up(
 def _run_pass(
     program: Program, share: _Share, number: int, action: int, read: int, write: int
 ) -> None:
-    """Runs one pass, block by block. Its input starts at `read`, and its output at `write`."""
+    """Runs pass `number`, block by block. Its input starts at `read`, and its output at `write`.
+
+    This looks up the block's part of the source and of the case. In a contiguous pass, place i adds
+    i to the source and nothing to the case, so the places need no lookups.
+    """
     kind = program.kind[number]
     size = program.block_size[number]
     lookups = program.lookup_start[number]
@@ -195,7 +212,11 @@ def _sum_out_contiguous_block(
 def _run_any_block(
     program: Program, share: _Share, number: int, action: int, source: int, case: int, out: int
 ) -> None:
-    """Runs a block of any kind of pass, looking up the source and the case of each element."""
+    """Runs a block of any kind of pass, element by element.
+
+    `source` and `case` are the block's parts. Each place's parts are added to them, from the tables
+    that follow the pass's `block_count` lookups for blocks.
+    """
     scratch = share.scratch
     best = share.best
     kind = program.kind[number]

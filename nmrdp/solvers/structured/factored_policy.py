@@ -132,7 +132,7 @@ def _choices_of(mdp: Expansion, actions: Ints) -> Ints:
     stop = space.choice_stop.values[mdp.state.values]
     choices = np.full(len(mdp), NO_CHOICE, np.int32)
     for offset in range(len(space.actions)):  # every e-state's first choice, then its second...
-        e_states = np.flatnonzero((mdp.target_start.values >= 0) & (first + offset < stop))
+        e_states = np.flatnonzero(mdp.is_expanded & (first + offset < stop))
         e_states = e_states[space.action.values[first[e_states] + offset] == actions[e_states]]
         choices[e_states] = first[e_states] + offset
     return choices

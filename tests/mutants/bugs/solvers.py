@@ -163,20 +163,20 @@ MUTANTS = [
     Mutant(
         "the policy idles in a free cycle",
         "nmrdp/solvers/listed/topological/solver.py",
-        "np.where(heading >= 0, heading, staying)",
+        "np.where(towards_exit != NO_ROW, towards_exit, staying)",
         "staying",
     ),
     Mutant(
         "likely is taken for sure",
         "nmrdp/solvers/listed/topological/precomputation.py",
-        "almost_sure, _, policy = known.rows.attract_almost_surely(known.allowed, goals)",
-        "almost_sure, policy = known.rows.attract(known.allowed, goals)",
+        "almost_sure = known.rows.attract_almost_surely(known.allowed, goals)",
+        "almost_sure = known.rows.attract(known.allowed, goals)",
     ),
     Mutant(
         "a run may idle instead of meeting its goal",
         "nmrdp/solvers/listed/topological/precomputation.py",
-        "costs_nothing, 0, policy)\n    known.collapse_end_components(may_stay=False)",
-        "costs_nothing, 0, policy)\n    known.collapse_end_components(may_stay=True)",
+        "0, at_no_cost.policy)\n    known.collapse_end_components(may_stay=False)",
+        "0, at_no_cost.policy)\n    known.collapse_end_components(may_stay=True)",
     ),
     Mutant(
         "a search stops at its first policy",

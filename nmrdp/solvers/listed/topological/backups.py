@@ -148,10 +148,22 @@ def guess_bounds(
 ) -> None:
     """Sets the bounds to the estimate ∓ a width that should leave each inequality some room.
 
-    The width is half of the gap at the exits, plus a margin of up to a third of the tolerance. With
-    a discount, a constant margin leaves room, because a backup shrinks it. Otherwise the margin is
-    concave in the size of the value, so that an average over successors has less of it than the
-    node has. It also grows with that size, so a step that pays needs less of it.
+    The width is half of `inherited_gap`, the largest gap between the bounds of the e-states that
+    the component leads out to, plus a margin of at most a third of the tolerance.
+
+    TU <= U has room at a node if the expected margin of the node's successors is smaller than the
+    node's own margin, and so has TL >= L. The margin is shaped to make that likely:
+
+    - With a discount and an absolute tolerance, the margin is constant. A backup multiplies the
+      successors' margins by the discount, which makes them smaller.
+    - Otherwise a value of size s has a margin proportional to s × (base + log(largest / s)). That
+      is concave in s. So where a node's value is the mean of its successors' values, the mean of
+      their margins is at most the node's margin, by Jensen's inequality.
+    - With rewards or a discount, `base` is 2, so that the margin also increases with s. A step that
+      adds to the size of a value leads to smaller values, which then have smaller margins.
+
+    Dividing by `base + log_range` keeps the margin within a third of the tolerance times s. For an
+    absolute tolerance it is divided by the largest size as well.
     """
     margin = tolerance / 3
     smallest = math.inf

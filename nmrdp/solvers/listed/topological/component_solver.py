@@ -1,8 +1,11 @@
 """Solves one hard strongly connected component, by a portfolio of methods.
 
-The aim is a lower and an upper bound on each node, no further apart than the gap at the exits plus
-a tolerance. No one method is quick on every component, so they take turns, with twice the work in
-each round. That way the total is not much more than the best one needs.
+A *node* is an e-state (a state of the product MDP) of the component, or a collapsed end component.
+An *exit* is an e-state outside that a node leads to, whose bounds are known. The aim is a lower and
+an upper bound on each node, no further apart than the exits' bounds are, plus a tolerance.
+
+No one method is quick on every component, so the methods take turns, with twice the work in each
+round. That way the total work is not much more than the best method needs.
 
 - Gauss-Seidel value iteration comes first. Anderson acceleration helps it where values diffuse.
 - Policy iteration suits a component that mixes too slowly for sweeps.
@@ -144,6 +147,18 @@ class ComponentSolver:
         return self._component.estimate[: self._nodes]
 
     def _run_portfolio(self) -> bool:
+        """Lets the methods take turns, and returns whether the component got true bounds.
+
+        Plain sweeps of value iteration get a first turn alone. Each later round tries, in order:
+
+        1. policy iteration, and bounds around its values if its policy has become stable;
+        2. policy iteration in arbitrary precision, if the component is small enough;
+        3. sweeps that start from the values of step 1;
+        4. plain sweeps, which go on from their own estimate as if steps 1 to 3 had not run.
+
+        The first bounds within the tolerance end the search. If no round finds such bounds, wider
+        ones are accepted.
+        """
         work = _FIRST_SWEEPS * self._sweeper.work_a_sweep
         if self._by_sweeps(work):
             return True
@@ -159,10 +174,12 @@ class ComponentSolver:
                     return True
                 if self._by_high_precision() or self._by_sweeps(work / 2):
                     return True
+                # Step 3 is exhausted once its estimate is as exact as floats allow.
                 is_exhausted = self._is_threshold_below_rounding()
                 best_estimate = self._estimate.copy()
             if self._by_sweeps(work):
                 return True
+            # Give up once step 3 is exhausted, unless both the policy and step 4 can still improve.
             if is_exhausted and (is_stable or self._is_threshold_below_rounding()):
                 break
         self._estimate[:] = best_estimate
@@ -170,10 +187,11 @@ class ComponentSolver:
 
     @contextlib.contextmanager
     def _restoring_the_estimate(self) -> Iterator[None]:
-        """Lets another method use the estimate, and then gives plain sweeps their own back.
+        """Lets another method use the estimate, and then restores the estimate and the threshold.
 
-        Sweeps may return very slowly from an estimate that has overshot. And one that lies flat at
-        the optimum gives the lower bound no slope to be verified on.
+        Plain sweeps need their own estimate back, for two reasons. They may converge very slowly
+        from values that have overshot. And an estimate that is level at the optimal value has no
+        slope from node to node, and the lower bound needs such a slope in order to be verified.
         """
         estimate = self._estimate.copy()
         threshold = self._threshold
@@ -189,11 +207,16 @@ class ComponentSolver:
     # The methods. Each returns whether the component now has true bounds within the tolerance.
 
     def _by_sweeps(self, work: float) -> bool:
-        """Runs value iteration in batches, and tries for bounds whenever it converges."""
+        """Runs value iteration in batches of sweeps, for about this much work.
+
+        Whenever the estimate converges to within the threshold, bounds are guessed and verified. If
+        that fails, the threshold is tightened and the sweeps go on. If two batches change the
+        estimate in nearly the same direction, Anderson acceleration is tried, once per component.
+        """
         sweeper = self._sweeper
         started = sweeper.work
-        change = None
-        resumes = False
+        change = None  # what the last measured batch added to the estimate
+        resumes = False  # whether the next batch continues one that was cut short
         while not self._is_threshold_below_rounding() and sweeper.work < started + work:
             before = self._estimate.copy() if self._may_extrapolate and resumes else None
             batch_work = min(_SWEEPS_A_BATCH * sweeper.work_a_sweep, work)
@@ -207,17 +230,20 @@ class ComponentSolver:
             elif before is not None:
                 earlier_change = change
                 change = np.subtract(self._estimate, before, out=before)
-                # Changes that keep their shape can be extrapolated. A moving front cannot.
+                # Nearly parallel changes can be extrapolated. While values are still spreading from
+                # node to node, each batch changes other nodes, and the cosine is small.
                 if earlier_change is not None and cosine(earlier_change, change) > _LEAST_COSINE:
                     work_before = sweeper.work
                     self._may_extrapolate = False
                     if self._by_extrapolating():
                         return True
-                    work = work + sweeper.work - work_before  # plain sweeps keep their full turn
+                    # The failed attempt does not count against the work allowed for plain sweeps.
+                    work = work + sweeper.work - work_before
                     resumes = False
         return False
 
     def _by_extrapolating(self) -> bool:
+        """Runs Anderson acceleration, with a smaller threshold after each guess that fails."""
         started = self._sweeper.work
         if not self._budget.has_memory_for(_ANDERSON_BYTES_A_NODE * self._nodes):
             return False
@@ -238,6 +264,7 @@ class ComponentSolver:
         return self._verify_both(work * _VERIFYING_SHARE) and self._is_within_tolerance()
 
     def _by_high_precision(self) -> bool:
+        """Runs policy iteration in arbitrary precision, unless the component is too large."""
         if self._nodes > high_precision.MOST_NODES:
             return False
         self.high_precision_solves += 1
@@ -265,7 +292,8 @@ class ComponentSolver:
     def _guess_by_perturbing(self, policies: "PolicyIteration", work: float) -> None:
         """Guesses the optimal values of two MDPs, whose steps pay a little more and a little less.
 
-        The first satisfies TU <= U with that little to spare for rounding, and the second TL >= L.
+        The first MDP's values U satisfy TU <= U, with the extra pay to spare for rounding. The
+        second MDP's values L satisfy TL >= L in the same way.
         """
         component = self._component
         nodes = self._nodes

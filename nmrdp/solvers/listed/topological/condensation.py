@@ -39,7 +39,7 @@ class Condensation:
         self._moves = precomputed.allowed
         if precomputed.internal is not None:
             self._moves = precomputed.allowed | precomputed.internal
-        is_unsolved = np.isnan(precomputed.fixed)
+        is_unsolved = precomputed.is_unsolved
         roots = np.flatnonzero(is_unsolved).astype(np.int32)
         self._component_of, self.count = rows.components(self._moves, roots)
         listing = ComponentListing(

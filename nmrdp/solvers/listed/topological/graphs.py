@@ -39,8 +39,39 @@ class _Predecessors(NamedTuple):
     owner: Ints  # by row: its e-state
 
 
+class Attractor(NamedTuple):
+    """Where a goal can be reached with positive probability, and how."""
+
+    reaches: Bools  # by e-state
+    policy: Ints  # by e-state: a row that may get a step closer; NO_ROW at a goal or out of reach
+
+
+class AlmostSureAttractor(NamedTuple):
+    """Where some policy reaches a goal with probability 1, and how."""
+
+    reaches: Bools  # by e-state
+    staying_rows: Bools  # by row: whether all its targets are among those e-states
+    policy: Ints  # by e-state: a row of such a policy; NO_ROW at a goal or out of reach
+
+
+class Avoidance(NamedTuple):
+    """Where the bad e-states cannot be avoided, and the rows that do avoid them."""
+
+    is_doomed: Bools  # by e-state: whether it is bad, or every policy from there risks a bad one
+    safe_rows: Bools  # by row: whether it is allowed, and is neither from nor into a doomed e-state
+
+
+class MaximalEndComponents(NamedTuple):
+    """The largest sets of e-states and rows within which a policy can move about for ever."""
+
+    repeatable_rows: Bools  # by row: whether it belongs to an end component
+    # By e-state. Two e-states with repeatable rows have the same number iff they lie in the same
+    # maximal end component. The numbers of other e-states mean nothing.
+    component_of: Ints
+
+
 class Rows:
-    """The rows of an MDP. A method that takes `allowed`, a set of rows, sees no other rows.
+    """The state-action pairs of an MDP. A method that takes `allowed` sees only those rows.
 
     There are `size` e-states and `count` rows. E-state e has rows `start[e]` up to `start[e + 1]`;
     a leaf or an unexpanded e-state has none.
@@ -53,7 +84,7 @@ class Rows:
         if len(graph.targets) > _MOST_TRANSITIONS:
             raise LimitError(f"this solver takes at most {_MOST_TRANSITIONS:,} transitions")
         counts = (graph.choice_stop - graph.choice_start)[graph.state]
-        counts[graph.target_start < 0] = 0
+        counts[graph.target_start < 0] = 0  # LEAF and UNEXPANDED are negative
         self.start = np.zeros(self.size + 1, np.int32)
         np.cumsum(counts, out=self.start[1:])
         self.count = int(self.start[-1])
@@ -110,23 +141,20 @@ class Rows:
         for name in ("_predecessors", "owner"):
             vars(self).pop(name, None)
 
-    def attract(self, allowed: Bools, goals: Bools) -> tuple[Bools, Ints]:
-        """Returns the e-states from which a goal can be reached with positive probability.
-
-        It also returns a policy that may get a step closer from each of them but the goals.
-        """
+    def attract(self, allowed: Bools, goals: Bools) -> Attractor:
+        """Finds the e-states from which a goal can be reached with positive probability."""
         self._budget.check()
         reaches = goals.copy()
         policy = np.full(self.size, NO_ROW, np.int32)
         queue = np.empty(self.size, np.int32)
         _attract(self._predecessors, allowed, reaches, policy, queue)
-        return reaches, policy
+        return Attractor(reaches, policy)
 
-    def avoid(self, allowed: Bools, bad: Bools) -> tuple[Bools, Bools]:
-        """Returns the e-states from which every policy risks a bad one, and the rows that do not.
+    def avoid(self, allowed: Bools, bad: Bools) -> Avoidance:
+        """Finds the e-states from which every policy risks entering a `bad` e-state.
 
-        An e-state becomes bad when the last of its allowed rows is found to lead to a bad one. So
-        an e-state that never had an allowed row is bad only if it was given as such.
+        An e-state is doomed when the last of its allowed rows is found to lead to a doomed e-state.
+        So an e-state that never had an allowed row is doomed only if it is itself `bad`.
         """
         self._budget.check()
         allowed = allowed.copy()
@@ -135,20 +163,22 @@ class Rows:
             rows_left = np.empty(self.size, np.int32)
             queue = np.empty(self.size, np.int32)
             _avoid(self._predecessors, self.start, allowed, bad, rows_left, queue)
-        return bad, allowed
+        return Avoidance(is_doomed=bad, safe_rows=allowed)
 
-    def attract_almost_surely(self, allowed: Bools, goals: Bools) -> tuple[Bools, Bools, Ints]:
-        """Solves almost-sure reachability, by dropping the rows that risk losing the way to a goal.
+    def attract_almost_surely(self, allowed: Bools, goals: Bools) -> AlmostSureAttractor:
+        """Finds the e-states from which some policy reaches a goal with probability 1.
 
-        Returns the e-states from which some policy reaches a goal with probability 1, the rows that
-        stay among those, and such a policy.
+        An e-state is *lost* if no goal can be reached from it. Dropping the rows that risk a lost
+        e-state may lose more e-states, so the two steps repeat until no more are lost.
         """
         lost = np.zeros(self.size, np.bool_)
         while True:
             reaches, policy = self.attract(allowed, goals)
             if (reaches | lost).all():
-                return reaches, allowed, policy
-            lost, allowed = self.avoid(allowed, ~reaches)
+                return AlmostSureAttractor(reaches, staying_rows=allowed, policy=policy)
+            avoidance = self.avoid(allowed, ~reaches)
+            lost = avoidance.is_doomed
+            allowed = avoidance.safe_rows
 
     def components(self, allowed: Bools, roots: Ints) -> Components:
         """Returns the strongly connected components that the roots reach."""
@@ -157,25 +187,26 @@ class Rows:
 
     def reachable(self, allowed: Bools, roots: Ints) -> Bools:
         """Returns the e-states that the roots reach."""
-        return self.components(allowed, roots).of >= 0
+        return self.components(allowed, roots).of >= 0  # the others are UNSEEN, which is negative
 
-    def end_components(self, allowed: Bools) -> tuple[Bools, Ints]:
-        """Finds the maximal end components, by dropping rows that may leave their component.
+    def end_components(self, allowed: Bools) -> MaximalEndComponents:
+        """Finds the maximal end components.
 
-        Returns the rows that a policy can repeat for ever, and a number for each e-state. Two
-        e-states with such rows have the same number iff they lie in one maximal end component.
+        It drops the rows that risk an e-state with no row left, and the rows that may leave their
+        strongly connected component, until there is nothing more to drop.
         """
         while True:
-            is_stuck, allowed = self.avoid(allowed, self.first(allowed) == NO_ROW)
-            roots = np.flatnonzero(~is_stuck).astype(np.int32)
+            avoidance = self.avoid(allowed, self.first(allowed) == NO_ROW)
+            allowed = avoidance.safe_rows
+            roots = np.flatnonzero(~avoidance.is_doomed).astype(np.int32)
             component_of = self.components(allowed, roots).of
             if not _drop_leaving_rows(self.graph, self.start, component_of, allowed):
-                return allowed, component_of
+                return MaximalEndComponents(allowed, component_of)
 
     def cycle_through(self, allowed: Bools, row: int) -> list[int]:
         """Returns the rows along a short cycle that starts with this row of an end component."""
         home = int(self.owner[row])
-        _, homewards = self.attract(allowed, np.arange(self.size) == home)
+        homewards = self.attract(allowed, np.arange(self.size) == home).policy
         paths = [[row]]  # the queue of a breadth-first search, which grows during the loop
         seen = set[int]()
         for path in paths:

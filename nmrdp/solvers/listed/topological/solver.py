@@ -27,7 +27,7 @@ from nmrdp.solvers.listed.topological.component import (
 )
 from nmrdp.solvers.listed.topological.component_solver import ComponentSolver
 from nmrdp.solvers.listed.topological.condensation import Condensation
-from nmrdp.solvers.listed.topological.graphs import Rows
+from nmrdp.solvers.listed.topological.graphs import NO_ROW, Rows
 from nmrdp.solvers.listed.topological.precomputation import Precomputation, precompute
 from nmrdp.solvers.listed.topological.small_components import (
     NEXT_COMPONENT,
@@ -93,7 +93,7 @@ def _link_end_components(precomputed: Precomputation) -> tuple[Ints, Ints]:
     end_component = precomputed.end_component
     if precomputed.internal is None or end_component is None:
         return np.empty(0, np.int32), np.empty(0, np.int32)
-    members = np.flatnonzero(rows.first(precomputed.internal) >= 0).astype(np.int32)
+    members = np.flatnonzero(rows.first(precomputed.internal) != NO_ROW).astype(np.int32)
     members = members[np.argsort(end_component[members], kind="stable")]
     is_first = np.append(True, np.diff(end_component[members]) != 0)
     is_last = np.roll(is_first, -1)
@@ -105,7 +105,7 @@ def _link_end_components(precomputed: Precomputation) -> tuple[Ints, Ints]:
 
 
 def _initial_bounds(fixed: Floats, request: TaskWithPrecision) -> tuple[Floats, Floats]:
-    """Returns bounds around the fixed values, and NaN elsewhere. It reuses `fixed` as `lower`."""
+    """Returns bounds around the fixed values, and NaN where unsolved. `lower` reuses `fixed`."""
     lower = fixed
     upper = fixed.copy()
     if request.form.pays_last_stage:
@@ -170,8 +170,8 @@ def _policy_through_end_components(precomputed: Precomputation) -> Ints:
     """Returns a row for each e-state, with the collapsed end components filled in.
 
     So far only an end component's leader has a row: the one by which to leave it, if any. The other
-    members must head for the e-state that owns that row. A greedy choice would not do, as it could
-    circle for ever among e-states of equal value.
+    members must move towards the e-state that owns that row. A greedy choice would not do, as it
+    could circle for ever among e-states of equal value.
     """
     rows = precomputed.rows
     internal = precomputed.internal
@@ -179,13 +179,13 @@ def _policy_through_end_components(precomputed: Precomputation) -> Ints:
     if internal is None or precomputed.end_component is None:
         return policy
     staying = rows.first(internal)
-    members = np.flatnonzero(staying >= 0)
+    members = np.flatnonzero(staying != NO_ROW)
     _, first_places = np.unique(precomputed.end_component[members], return_index=True)
     leaders_rows = policy[members[first_places]]
-    exit_rows = leaders_rows[leaders_rows >= 0]
+    exit_rows = leaders_rows[leaders_rows >= 0]  # a leader that stays for ever has no row
     owns_exit = np.zeros(rows.size, np.bool_)
     owns_exit[rows.owner[exit_rows]] = True
-    _, heading = rows.attract(internal, owns_exit)
-    policy[members] = np.where(heading >= 0, heading, staying)[members]
+    towards_exit = rows.attract(internal, owns_exit).policy
+    policy[members] = np.where(towards_exit != NO_ROW, towards_exit, staying)[members]
     policy[rows.owner[exit_rows]] = exit_rows
     return policy
