@@ -3,6 +3,8 @@
 The parsers are in `nmrdp.readers`, and are imported only when they are needed, for a quick start.
 The last part of this module derives one problem from another, since most public functions let their
 caller replace the start, the goal or the objective.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import os

@@ -1,7 +1,7 @@
 """The public functions that make a problem of arrays or of a Gymnasium environment, and back.
 
 `nmrdp.interop` does the converting. These functions sort out their arguments, and add the temporal
-rewards, control knowledge and goal with `build`.
+rewards, control knowledge (hard temporal constraints) and goal with `build`.
 """
 
 from collections.abc import Sequence

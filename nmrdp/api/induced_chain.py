@@ -6,6 +6,8 @@ quadruples are the states of a Markov chain, and the value of that chain is the 
 They are listed breadth first from the starts, in exact arithmetic.
 
 The chain is returned as an `MDP` with one action, so that the usual solvers can evaluate it.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history.
 """
 
 from collections.abc import Hashable, Mapping

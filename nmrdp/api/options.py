@@ -1,4 +1,7 @@
-"""The defaults and the checks of the options that several public functions share."""
+"""The defaults and the checks of the options that several public functions share.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history.
+"""
 
 import math
 from fractions import Fraction

@@ -3,6 +3,9 @@
 Both rest on the Markov chain that the policy induces, which `induced_chain.py` lists. `evaluate`
 solves that chain, with no sampling. `save_policy` writes its graph, which is a finite-state
 controller that acts as the policy does on every history that the policy can bring about.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history. *Control
+knowledge* is a problem's hard temporal constraints.
 """
 
 import math

@@ -4,6 +4,9 @@ Each episode samples a run of the problem, with the monitors of its formulae rea
 scored by the task's objective. The mean of the scores estimates the policy's value, and Student's t
 distribution gives a confidence interval for it. No MDP is built, so the problem may be of any size.
 For a value without sampling error, see `evaluate`.
+
+*Control knowledge* is a problem's hard temporal constraints. In a task's *normal form*, costs and
+minimised values are negated, so that every task is maximised.
 """
 
 import functools

@@ -8,6 +8,9 @@ No algorithm is here. This module runs the phases in order:
 3. Run the solver, and run it again if a relative epsilon or a property needs more digits.
 4. Bind the solver's controller to the problem, so that it can read the user's observations.
 5. Gather the results in a `Solution`.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history. *Control
+knowledge* is a problem's hard temporal constraints.
 """
 
 import functools

@@ -4,6 +4,8 @@ A translation adds a memory of the history to each state, so that the rewards be
 result is the product MDP, whose states are called e-states. `translate` lists them all, and
 `translate_structured` describes them by Boolean variables. `to_machine` gives the memory alone, as
 a reward machine. The algorithms are in `nmrdp.translators`, and the formats in `nmrdp.writers`.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import os

@@ -2,6 +2,8 @@
 
 Each command is the `command` of the module with its name. That module is imported only when it is
 needed, so that no command waits for the imports of another.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import contextlib

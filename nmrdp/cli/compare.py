@@ -1,4 +1,7 @@
-"""`nmrdp compare`: has the oracle decide whether two specifications of reward are equivalent."""
+"""`nmrdp compare`: has the oracle decide whether two specifications of reward are equivalent.
+
+*Control knowledge* is a problem's hard temporal constraints.
+"""
 
 from dataclasses import replace
 from typing import Any

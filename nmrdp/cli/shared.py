@@ -3,6 +3,8 @@
 A group of options, such as `problem` or `limits`, is one decorator. A command gathers their values
 in a dictionary, `options`. The functions here remove from it those that they use, so that what is
 left can be passed on to the API.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import functools

@@ -3,6 +3,8 @@
 The times leave out starting Python, making the problem, and loading or compiling kernels. A run's
 status is "ok", "timeout", "limit" (any other limit), "no-policy" (none obeys the control
 knowledge), or "unfit" (the method or the solver does not apply to the problem).
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import inspect

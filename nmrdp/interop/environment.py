@@ -7,6 +7,9 @@ Two memories of the history are kept. The *monitor memory* computes the rewards.
 on the order in which histories were met, so they are of no use to an agent. The *observed memory*
 is a state of the minimal automaton for the same formulae, which is tabulated in advance. It is the
 same in every copy of the environment, and with it the observations are Markovian.
+
+*Control knowledge* is a problem's hard temporal constraints. In a task's *normal form*, costs and
+minimised values are negated, so that every task is maximised.
 """
 
 from collections.abc import Callable, Hashable

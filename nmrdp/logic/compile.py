@@ -4,6 +4,8 @@ A monitor is a deterministic automaton that reads states and outputs what is due
 becomes a register of bits. Anything else first becomes a monitor that steps in Python, and is then
 replaced by a faster one with the same outputs, where that is small enough: a minimised transition
 table, or else a register of bits.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 from nmrdp.logic.alphabet import Alphabet

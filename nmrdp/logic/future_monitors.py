@@ -5,6 +5,8 @@ progresses the label through that state. For example, reading p takes `fbx (p ->
 `$ and fbx (p -> nxt $)`, where `$` means "this stage is paid". Progression keeps the meaning, so
 the label is all that the past can tell about the future. The three monitors differ in what they
 output. That for $FLTL rewards is by Thiébaux, Kabanza and Slaney (2002).
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 from abc import abstractmethod

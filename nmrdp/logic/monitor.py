@@ -4,6 +4,8 @@ A monitor's own state is called its *memory*. It sees a state of the problem onl
 which holds the facts that matter to it. A *step* maps a memory and a letter to the next memory and
 an output. The automaton may be far too large to build, so it is explored lazily: steps are asked
 for in batches, and each is computed once and then kept.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 from abc import ABC, abstractmethod

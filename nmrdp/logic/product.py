@@ -4,6 +4,8 @@ A memory of the product is a tuple of its members' memories, and likewise for a 
 tuples that occur are given numbers. `ConjunctionMonitor` joins the conjuncts of one reward, and
 `ProblemMonitor` joins everything that a problem specifies. They differ in how they combine the
 members' outputs.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import itertools

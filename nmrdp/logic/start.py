@@ -1,9 +1,10 @@
 """Finds a problem's start state.
 
 A world file may leave propositions unassigned, and they then start false. If that state would
-violate the control knowledge at once, the fewest are made true that obey it. At stage 0 every
-temporal formula comes to a propositional one, so this is a satisfying assignment of least size,
-which is read off a BDD. Ties go to the propositions that the problem lists first.
+violate the control knowledge (hard temporal constraints) at once, the fewest are made true that
+obey it. At stage 0 every temporal formula comes to a propositional one, so this is a satisfying
+assignment of least size, which is read off a BDD. Ties go to the propositions that the problem
+lists first.
 """
 
 import warnings

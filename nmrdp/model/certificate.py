@@ -3,6 +3,8 @@
 A `ListedCertificate` is a graph with bounds, a policy and ranking functions by node. A
 `DiagramCertificate` has values and a policy as decision diagrams. Nothing here is validated or
 trusted: docs/certificates.md describes each part, and docs/proof.md says what it must satisfy.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,7 @@
-"""Every failure that a user can cause, with the exit code that the command line gives it."""
+"""Every failure that a user can cause, with the exit code that the command line gives it.
+
+*Control knowledge* is a problem's hard temporal constraints.
+"""
 
 from dataclasses import dataclass
 

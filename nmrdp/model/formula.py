@@ -12,6 +12,8 @@ One class holds the formulae of three linear temporal logics, which the operator
 Formulae are hash-consed: two of the same structure are the same object, so `is`, `==` and hashing
 take constant time. A formula may be thousands of levels deep, so walk it with `subformulae`, and
 never by recursion.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 from __future__ import annotations

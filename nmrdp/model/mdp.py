@@ -2,6 +2,8 @@
 
 Its states are called *e-states*, for "expanded states" (Bacchus, Boutilier and Grove, 1996). Each
 is a state of the problem with enough memory of the history to make the reward Markovian.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 from collections.abc import Mapping, Sequence

@@ -3,6 +3,8 @@
 A large MDP cannot afford a Python object for each e-state, so the oracle checks its arrays. A user
 reads its e-states instead, with exact fractions. `ArrayStates` builds each e-state from the arrays,
 so that what the user reads is what the oracle has checked.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import functools

@@ -2,6 +2,9 @@
 
 An optimal policy for a non-Markovian reward needs a memory, so a `Policy` is a finite-state
 controller and not a function of the state.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history. *Control
+knowledge* is a problem's hard temporal constraints.
 """
 
 from abc import ABC, abstractmethod

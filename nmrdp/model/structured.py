@@ -3,6 +3,8 @@
 No e-state is listed. The problem's propositions are joined by Boolean *temporal variables*, which
 remember the history. For the reward `q and prv p`, one variable v tracks `prv p`. Its update is
 `p`, and the reward becomes `q and v`, which depends on the current e-state alone.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 from collections.abc import Mapping

@@ -6,6 +6,8 @@ probability and stochastic shortest path.
 
 Objectives have names, such as "min-cost", only in the API, on the command line and in files.
 `Task.named` reads such a name once, and everything else works with the `Task`.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 from dataclasses import dataclass

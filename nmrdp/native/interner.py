@@ -1,9 +1,9 @@
 """Interning (hash-consing): numbers distinct things 0, 1, 2, ... as they first appear.
 
-States, memories and e-states are all known by such numbers. `Numbering` is for Python objects, and
-`Interner` is for *keys*: sequences of machine words of one length, such as packed states. It is a
-hash table with open addressing and linear probing. It compares whole keys, so a collision of hashes
-never merges two.
+States, memories and e-states (states of the product MDP) are all known by such numbers. `Numbering`
+is for Python objects, and `Interner` is for *keys*: sequences of machine words of one length, such
+as packed states. It is a hash table with open addressing and linear probing. It compares whole
+keys, so a collision of hashes never merges two.
 
 In the kernels, `keys` holds the keys that are already numbered, and `rows` those being looked up.
 A "row" there is one key of such a batch, and not a state-action pair as it is in the solvers.

@@ -6,6 +6,8 @@ nodes that may come next. Observing the next state picks one of those. The first
     {"format": "nmrdp-policy", "version": 1, "problem": "<fingerprint>", "nodes": [
      {"true": [], "action": "try", "next": [0, 1]},
      {"true": ["p"], "action": "wait", "next": [1]}]}
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import hashlib

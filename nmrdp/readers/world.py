@@ -8,8 +8,9 @@
 
 An action gives each proposition that it changes a decision tree, whose leaves are the probability
 that the proposition is true next. `heads = ff` sets its initial value. The last line pays 5 at each
-stage where its formula holds. Without a number, such a line is control knowledge, which a policy
-must obey. Our extensions include goals, quoted LTLf and reward machines.
+stage where its formula holds. Without a number, such a line is control knowledge (hard temporal
+constraints), which a policy must obey. Our extensions include goals, quoted LTLf and reward
+machines.
 
 The result is a `Problem` with `FactoredDynamics`. A file without actions can instead add rewards
 and a goal to a problem from any source. The text passes through `tokens` and `grammar`, and

@@ -2,6 +2,8 @@
 
 The limits are cooperative: long loops poll the `Budget`, and nothing stops them from outside. So a
 solver that runs out of time, or gets a Ctrl-C, can still return the bounds that it has.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history.
 """
 
 import contextlib

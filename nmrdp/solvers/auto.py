@@ -1,7 +1,8 @@
 """The solver `auto`: an algorithm portfolio, which chooses by short trials.
 
-Listing the reachable e-states is best when they are few, but nothing cheap tells how many there
-are. So `auto` lists a little, and if that was not all, it tries these in turn:
+Listing the reachable e-states (states of the product MDP) is best when they are few, but nothing
+cheap tells how many there are. So `auto` lists a little, and if that was not all, it tries these in
+turn:
 
 1. bisimulation, if the model's own states are few;
 2. listing again, with the propositions that never change taken as constants;
@@ -13,6 +14,8 @@ are. So `auto` lists a little, and if that was not all, it tries these in turn:
 
 If none succeeds, listing goes on to the end. Each `_try_` function returns None if its way does not
 fit or does not pay. Every solver gives true bounds, so the choice affects only speed.
+
+*Listed* means explicit-state: enumerated in arrays.
 """
 
 import math

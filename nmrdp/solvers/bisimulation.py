@@ -8,6 +8,9 @@ with the same probability. No reward can tell them apart, so the product over bl
 optimal values, with only (blocks × memories) e-states.
 
 `BisimulationSolver` solves that smaller product, and `MergedPolicy` runs its policy on real states.
+
+*Listed* means explicit-state: enumerated in arrays. *Control knowledge* is a problem's hard
+temporal constraints.
 """
 
 from collections.abc import Hashable

@@ -2,7 +2,7 @@
 
 Let T be the Bellman operator with discount β < 1, and V any vector of values. T is monotone, and
 T(V + c) = TV + βc for a constant c. So if the Bellman residual TV - V lies between m and M at every
-e-state, the optimal values V* satisfy
+e-state (state of the product MDP), the optimal values V* satisfy
 
     TV + βm / (1 - β)  <=  V*  <=  TV + βM / (1 - β).
 

@@ -1,9 +1,9 @@
 """Turns what a solver has kept into a certificate, which the oracle checks independently.
 
-A listed certificate has the MDP's graph, an action for each e-state and, without a horizon, a lower
-and an upper value for each. A certificate of diagrams has the values and the policy as decision
-diagrams. Nothing here is trusted: the oracle accepts a certificate only after checking it against
-the problem itself.
+A listed (explicit-state) certificate has the MDP's graph, an action for each e-state (state of the
+product MDP) and, without a horizon, a lower and an upper value for each. A certificate of diagrams
+has the values and the policy as decision diagrams. Nothing here is trusted: the oracle accepts a
+certificate only after checking it against the problem itself.
 """
 
 import math

@@ -3,6 +3,8 @@
 A *method* translates a problem with non-Markovian rewards into an MDP, and a *solver* solves that
 MDP. The command line's options, the error that says what would fit, `auto`, the experiments and the
 fuzzing campaign all read this table, so a new method or solver needs only a row here.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history.
 """
 
 from dataclasses import dataclass

@@ -8,6 +8,8 @@ policy.
 
 For example, a reward that is paid only once adds nothing to the heuristic after it has been paid.
 The `crude` heuristic does not see that: it assumes that every reward is paid at every stage.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""What a solver is asked, and what it hands back to the API."""
+"""What a solver is asked, and what it hands back to the API.
+
+*Control knowledge* is a problem's hard temporal constraints.
+"""
 
 import functools
 from collections.abc import Mapping

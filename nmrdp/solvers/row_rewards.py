@@ -4,6 +4,9 @@ In the normal form more is better, so a cost is a negative reward. A row's rewar
 floats: its e-state's reward and its action's. If those have opposite signs, the sum may cancel to
 rounding noise. At discount 1 the graph analysis must know for certain whether a cycle pays, costs
 or is free, so such a sum is then worked out again from the exact fractions.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history. In a task's
+*normal form*, costs and minimised values are negated, so that every task is maximised.
 """
 
 import functools

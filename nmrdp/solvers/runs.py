@@ -3,6 +3,9 @@
 A `Run` holds the problem, the request and the limits, and has a method for each family of solvers.
 Each translates the problem as its solver needs, times the phases, and returns a `Result`. Most
 solvers are imported where they are used, so that a small problem pays for loading only one.
+
+*Listed* means explicit-state: enumerated in arrays. An *e-state* is a state of the product MDP: a
+state with a memory of the history.
 """
 
 import math

@@ -16,6 +16,8 @@ known but unexpanded. The transitions of an expanded state s are read like this:
 
 A *packed state* is a few machine words with a bit for each proposition. Kernels in this package
 call an array of packed states `rows`, which has nothing to do with the rows of the matrix.
+
+*Listed* means explicit-state: enumerated in arrays.
 """
 
 from abc import ABC, abstractmethod

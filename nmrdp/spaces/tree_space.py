@@ -7,6 +7,8 @@ an action with n coins has 2^n distinct successors, each with the product of n p
 
 States are generated as they are reached, in batches. One kernel counts a batch's entries, so that
 limits can be checked and arrays enlarged. A second kernel then lists them.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history.
 """
 
 import functools

@@ -8,6 +8,8 @@ An e-state's targets lie side by side, in the order of its state's entries. If t
 start at f, then entry j leads from e-state e to `targets[target_start[e] + j - f]`.
 
 `arrays_of` goes the other way: it checks any explicit `MDP`, and puts it into these arrays.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import copy

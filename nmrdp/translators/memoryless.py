@@ -2,11 +2,14 @@
 
 This is the usual case in probabilistic model checking: the formulae speak only of the current
 state, and the goal is `target`, `F target` or `constraint U target`. The product with a monitor
-would then have one e-state for each state. So none is built. The MDP shares the arrays of the
-`CommandSpace`, and the whole breadth-first search runs in machine code. Such an MDP is *flat*.
+would then have one e-state (state of the product MDP) for each state. So none is built. The MDP
+shares the arrays of the `CommandSpace`, and the whole breadth-first search runs in machine code.
+Such an MDP is *flat*.
 
 A state is not expanded if it meets the target or violates the control knowledge, as runs end there.
 Nor is it if it breaks the constraint, as the goal can then no longer be met.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import math

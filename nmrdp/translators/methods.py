@@ -1,8 +1,11 @@
 """The preprocessing phase of each translation method (Gretton, Price and Thiébaux, 2003, §3).
 
 A problem and a method's name go in. The method builds a *monitor* for each reward, each piece of
-control knowledge and the goal: a deterministic automaton that reads states and outputs what is due.
-What comes out is an `Expansion`, which builds the product of those monitors with the dynamics.
+control knowledge (hard temporal constraints) and the goal: a deterministic automaton that reads
+states and outputs what is due. What comes out is an `Expansion`, which builds the product of those
+monitors with the dynamics.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history.
 """
 
 from collections.abc import Callable

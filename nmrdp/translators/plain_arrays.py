@@ -1,8 +1,8 @@
 """The graph of an `ArrayMdp` in the plain arrays of a certificate, for the oracle to check.
 
-The graph says only which e-states there are, which state each is over, and which can follow which.
-It has no probabilities and no rewards: the oracle works those out from the problem, so that it need
-not trust the translation.
+The graph says only which e-states (states of the product MDP) there are, which state each is over,
+and which can follow which. It has no probabilities and no rewards: the oracle works those out from
+the problem, so that it need not trust the translation.
 """
 
 from dataclasses import replace

@@ -13,10 +13,13 @@ labels are the least solution of
 So after a move from s to t, the truth of each ψ in l(t) is that of a member of l(s), which the
 memory has. By induction the memory is always right, and it includes the truth of φ.
 
-A problem with several formulae gets a monitor for each. That gives the same e-states, because the
-solution for a set of formulae is the union of the solutions for its members.
+A problem with several formulae gets a monitor for each. That gives the same e-states (states of the
+product MDP), because the solution for a set of formulae is the union of the solutions for its
+members.
 
 In this module, `pairs` packs two numbers into a word; `>> 32` and `& LOW_HALF` unpack them.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import numpy as np

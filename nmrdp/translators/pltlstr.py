@@ -7,10 +7,12 @@ of those stands for a formula `prv g`: it starts false, and next takes the truth
 
 Every PLTL formula *unfolds* into a Boolean function of propositions and such variables. For
 example, `pdi p` (p has held at some time) unfolds to `p or T`, where T stands for `prv pdi p`. So
-the variables' updates and the rewards depend on the current e-state alone, and by induction on the
-stage each variable has the truth of its formula.
+the variables' updates and the rewards depend on the current e-state (state of the product MDP)
+alone, and by induction on the stage each variable has the truth of its formula.
 
 `Diagrams` then turns that MDP into algebraic decision diagrams (ADDs), for SPUDD to solve.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import functools

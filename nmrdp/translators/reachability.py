@@ -1,11 +1,13 @@
 """Symbolic reachability with binary decision diagrams (BDDs), as in Burch et al. (1992).
 
-The factored MDP of `pltlstr` goes in. Sets of its e-states come out, as BDDs over its variables:
+The factored MDP of `pltlstr` goes in. Sets of its e-states (states of the product MDP) come out, as
+BDDs over its variables:
 
 - The *reachable* set is a least fixpoint: the start, and the image of what is already reached. The
   method PLTLSTR(A) solves only on this set. See §3 of Gretton, Price and Thiébaux (2003).
-- The *safe* set is a greatest fixpoint: the e-states that obey the control knowledge and have an
-  action that surely stays in the set. From those alone can a policy avoid violations for ever.
+- The *safe* set is a greatest fixpoint: the e-states that obey the control knowledge (hard temporal
+  constraints) and have an action that surely stays in the set. From those alone can a policy avoid
+  violations for ever.
 
 Both depend only on which transitions are possible, and not on their probabilities. So each action
 is a relation between the variables x and their *primed* copies x', which stand for the next stage.

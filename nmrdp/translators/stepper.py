@@ -5,6 +5,8 @@ keeps the current state and *memory*, which is what the reward formulae need to 
 It gets the next state from the interpreter of the dynamics. `arrive` then gives the next memory,
 with the rewards that are due, in exact fractions. These come from the same monitors that the
 translation `minimal` uses, so a run is paid here just as it is in the MDP.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import bisect

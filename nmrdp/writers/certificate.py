@@ -2,6 +2,8 @@
 
 Formulae are written once each, in a table, and referred to by their places in it.
 docs/certificates.md describes the format.
+
+*Listed* means explicit-state: enumerated in arrays.
 """
 
 import json

@@ -1,6 +1,8 @@
 """Draws MDPs, reward machines and decision diagrams in Graphviz's DOT language.
 
 `dot -Tsvg` turns the text into a picture.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import textwrap

@@ -8,9 +8,10 @@
 Each e-state (a state with a memory of the history) has its reward in brackets, its labels, and then
 its actions, each with a reward and the probabilities of its successors.
 
-Storm knows no control knowledge. So only the e-states from which a violation can surely be avoided
-are written, with the actions that keep it so. Storm also needs an action in every state. So an
-e-state in which the run ends, such as a goal, leads to an extra last state that pays nothing.
+Storm knows no control knowledge (hard temporal constraints). So only the e-states from which a
+violation can surely be avoided are written, with the actions that keep it so. Storm also needs an
+action in every state. So an e-state in which the run ends, such as a goal, leads to an extra last
+state that pays nothing.
 
 A *row* is a pair of an e-state and an action. A *choice* is a pair of a state and an action, whose
 probabilities all e-states of that state share. An *entry* is one outcome of a choice.

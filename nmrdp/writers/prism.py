@@ -15,6 +15,8 @@ translation of Bacchus, Boutilier and Grove (1997). Any other reward, and the go
 variable for the state of its monitor: the minimal automaton that reads states and says what is due.
 These variables describe the history before the current state. A reward is therefore a function of
 them and of the propositions, which is what PRISM can express.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import re

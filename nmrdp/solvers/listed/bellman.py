@@ -1,15 +1,18 @@
 """Bellman backups (Bellman, 1957) on a listed MDP with a discount β.
 
-The Bellman operator T maps a vector of values V, by e-state, to
+The Bellman operator T maps a vector of values V, by e-state (state of the product MDP), to
 
     TV(e) = the maximum over e's choices of: reward + β × Σ probability × V(target).
 
 One term of that maximum is a *Q-value*, and TV - V is the *Bellman residual*. A *choice* is an
 action that applies in a state, and an *entry* is one of its outcomes.
 
-An e-state is *doomed* if every policy from there risks violating the control knowledge, and it is
-then worth minus infinity. A choice that may lead there sums to minus infinity or NaN. Neither is
-ever greater than the best so far, so such a choice is never taken.
+An e-state is *doomed* if every policy from there risks violating the control knowledge (hard
+temporal constraints), and it is then worth minus infinity. A choice that may lead there sums to
+minus infinity or NaN. Neither is ever greater than the best so far, so such a choice is never
+taken.
+
+*Listed* means explicit-state: enumerated in arrays.
 """
 
 import math

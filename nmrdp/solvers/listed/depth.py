@@ -1,4 +1,8 @@
-"""How deep a listed MDP is, by breadth-first search. `auto` uses that to choose a solver."""
+"""How deep a listed MDP is, by breadth-first search. `auto` uses that to choose a solver.
+
+*Listed* means explicit-state: enumerated in arrays. An *e-state* is a state of the product MDP: a
+state with a memory of the history.
+"""
 
 import numpy as np
 

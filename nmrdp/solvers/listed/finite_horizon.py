@@ -4,9 +4,13 @@ The values at stage H - 1 come first, and each earlier stage takes one Bellman b
 That is exact but for rounding, so the bounds are the values at stage 0 ∓ a bound on the rounding
 error. The policy has a table for each stage.
 
-Values are in the task's normal form, so more is better. Control knowledge binds on stages 0 to
-H - 1 only. A risk of violating it is marked by NaN, which spreads through sums and is never best.
-Minus infinity would not do, because that is also the cost of a run that misses its goal.
+Control knowledge (hard temporal constraints) binds on stages 0 to H - 1 only. A risk of violating
+it is marked by NaN, which spreads through sums and is never best. Minus infinity would not do,
+because that is also the cost of a run that misses its goal.
+
+*Listed* means explicit-state: enumerated in arrays. An *e-state* is a state of the product MDP: a
+state with a memory of the history. In a task's *normal form*, costs and minimised values are
+negated, so that every task is maximised.
 """
 
 import math

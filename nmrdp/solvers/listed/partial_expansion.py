@@ -1,8 +1,12 @@
 """True bounds, and a policy, from an MDP whose listing was stopped by a limit.
 
-Every e-state starts at the least and at the most that the rewards could still pay, whatever the
-dynamics. Those are bounds on the optimal value, and a Bellman backup of a bound is again a bound.
-So a few sweeps over the part that is listed tighten them, and may be stopped at any moment.
+Every e-state (state of the product MDP) starts at the least and at the most that the rewards could
+still pay, whatever the dynamics. Those are bounds on the optimal value, and a Bellman backup of a
+bound is again a bound. So a few sweeps over the part that is listed tighten them, and may be
+stopped at any moment.
+
+*Listed* means explicit-state: enumerated in arrays. *Control knowledge* is a problem's hard
+temporal constraints.
 """
 
 import math

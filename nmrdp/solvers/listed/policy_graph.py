@@ -1,8 +1,8 @@
 """The part of an MDP that a policy reaches, and policy evaluation on that part.
 
 Heuristic search calls this part the *solution graph* (Hansen and Zilberstein, 2001). A depth-first
-search lists it in postorder, so each e-state comes after its successors, except on cycles. That is
-the best order for Gauss-Seidel sweeps, and so for evaluating the policy.
+search lists it in postorder, so each e-state (state of the product MDP) comes after its successors,
+except on cycles. That is the best order for Gauss-Seidel sweeps, and so for evaluating the policy.
 """
 
 import math

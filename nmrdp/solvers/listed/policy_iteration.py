@@ -6,6 +6,9 @@ policy, only as exactly as the progress so far warrants.
 Neither step is trusted for the answer. The bounds come from the Bellman residuals of one more full
 sweep (see `bounds`), and hold whatever values that sweep starts from. It stops on those bounds and
 not on a repeated policy, so tied actions cannot keep it going.
+
+*Listed* means explicit-state: enumerated in arrays. An *e-state* is a state of the product MDP: a
+state with a memory of the history.
 """
 
 import math

@@ -1,8 +1,9 @@
 """The table of Q-values that a solution offers with `all_states`.
 
 Q(s, a) is the value of taking action a in state s and acting optimally afterwards. It is one
-Bellman backup away from the values that a solver has found. A *root* is the e-state in which a run
-from a given state starts. All values here have the task's own sign, so a cost is positive.
+Bellman backup away from the values that a solver has found. A *root* is the e-state (state of the
+product MDP) in which a run from a given state starts. All values here have the task's own sign, so
+a cost is positive.
 """
 
 import math

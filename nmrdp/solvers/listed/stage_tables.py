@@ -4,6 +4,8 @@ With a horizon, the best choice depends on the stage (the time step). A table fo
 take horizon × e-states words, but most choices change only a few times. For example, if index 7
 takes choice 2 at stages 0 to 97 and choice 3 afterwards, we keep `earliest[7] == 2` and the one
 change (stage 98, index 7, choice 3). An index is an e-state, or a cell of a solver's own array.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history.
 """
 
 import functools

@@ -2,6 +2,9 @@
 
 Solvers work on a task's normal form, in which more is better. This module gives the bounds the
 task's own sign again, and averages them over the start states, rounding outwards.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history. In a task's
+*normal form*, costs and minimised values are negated, so that every task is maximised.
 """
 
 from collections.abc import Mapping

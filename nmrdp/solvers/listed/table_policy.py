@@ -2,6 +2,8 @@
 
 An e-state is a state with a memory of the history. The user shows a policy only states, so the
 policy follows the MDP's own transitions to know which e-state the run is in.
+
+*Listed* means explicit-state: enumerated in arrays.
 """
 
 import math

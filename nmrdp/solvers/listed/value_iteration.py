@@ -4,12 +4,15 @@ It returns true bounds at the start and a greedy policy, and uses two kinds of s
 
 - A Gauss-Seidel sweep updates values in place, so it carries a reward along a whole path at once.
   That suits problems whose runs end up somewhere.
-- A Jacobi sweep backs up every e-state from the same old values. It leaves an error that is nearly
-  the same everywhere, which the bounds cancel. That suits problems whose runs keep mixing.
+- A Jacobi sweep backs up every e-state (state of the product MDP) from the same old values. It
+  leaves an error that is nearly the same everywhere, which the bounds cancel. That suits problems
+  whose runs keep mixing.
 
 Each kind goes on for as long as it contracts quickly, and they take ever longer turns while neither
 does. The bounds come from the Bellman residuals of a Jacobi sweep (see `bounds`). They hold
 whatever values that sweep starts from, so the schedule affects only speed.
+
+*Listed* means explicit-state: enumerated in arrays.
 """
 
 import math

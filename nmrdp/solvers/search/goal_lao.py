@@ -1,6 +1,7 @@
 """LAO* (Hansen and Zilberstein, 2001) for the probability or the cost of meeting a goal.
 
-The *frontier* is the e-states that are generated but not expanded. Each round takes these steps:
+The *frontier* is the e-states (states of the product MDP) that are generated but not expanded. Each
+round takes these steps:
 
 1. Solve what has been generated, with the frontier at its best. If the goal is wanted, a frontier
    e-state counts as meeting it, at a cost that a delete relaxation shows to be unavoidable. That
@@ -10,6 +11,8 @@ The *frontier* is the e-states that are generated but not expanded. Each round t
    If the two are within epsilon, the pessimistic policy is the answer.
 3. Expand the *tips*: the frontier e-states that the optimistic policy reaches. If it has none, its
    value depends on no guess, so that policy is optimal.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import copy

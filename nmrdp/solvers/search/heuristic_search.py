@@ -1,12 +1,14 @@
 """What LAO* and labelled RTDP share: optimistic values on a growing MDP, and bounds from them.
 
-An e-state that is not yet expanded is worth its heuristic value, which is *admissible*: at least
-the optimal value. A Bellman backup keeps values admissible, so the value at the start is an upper
-bound at all times.
+An e-state (state of the product MDP) that is not yet expanded is worth its heuristic value, which
+is *admissible*: at least the optimal value. A Bellman backup keeps values admissible, so the value
+at the start is an upper bound at all times.
 
 The *best solution graph* is what the greedy policy reaches from the start, and its unexpanded
 e-states are its *tips*. Once no tip needs expanding, that policy gives a lower bound too. If none
 of its Bellman residuals is below r <= 0, it is worth at least V(start) + r / (1 - discount).
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import math

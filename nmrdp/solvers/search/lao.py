@@ -2,9 +2,10 @@
 
 LAO* solves a discounted task from the start state without listing the whole MDP. It repeats three
 steps: find the best solution graph, which is what the greedy policy reaches; expand its tips, the
-e-states that still have only a heuristic value; and update the values by dynamic programming. It
-ends when there is no tip and the Bellman residuals are small. What it never expanded cannot be
-better, as it lost even at its optimistic heuristic value. `heuristic_search` derives the bounds.
+e-states (states of the product MDP) that still have only a heuristic value; and update the values
+by dynamic programming. It ends when there is no tip and the Bellman residuals are small. What it
+never expanded cannot be better, as it lost even at its optimistic heuristic value.
+`heuristic_search` derives the bounds.
 """
 
 from dataclasses import replace

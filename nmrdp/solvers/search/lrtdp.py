@@ -1,9 +1,10 @@
 """Labelled RTDP (Bonet and Geffner, 2003), for a discounted task.
 
-A *trial* simulates the greedy policy from the start, and backs up each e-state that it visits.
-Afterwards it goes back along its path. It labels an e-state *solved* if everything that the greedy
-policy reaches from there has a small Bellman residual. Trials end at solved e-states, and the
-search ends when the start is solved. `heuristic_search` then derives the bounds from the residuals.
+A *trial* simulates the greedy policy from the start, and backs up each e-state (state of the
+product MDP) that it visits. Afterwards it goes back along its path. It labels an e-state *solved*
+if everything that the greedy policy reaches from there has a small Bellman residual. Trials end at
+solved e-states, and the search ends when the start is solved. `heuristic_search` then derives the
+bounds from the residuals.
 
 Trials run in a kernel, which cannot generate e-states. So a trial that meets an unexpanded e-state
 ends there and requests its expansion. The trials are seeded, so a run can be repeated.

@@ -3,6 +3,8 @@
 An e-state here is a set of true variables: the state's propositions, and the *temporal variables*
 that remember the history. The user shows the policy only states, so it updates the temporal
 variables itself, with the same diagrams that the solver used.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history.
 """
 
 import math

@@ -7,7 +7,7 @@ over a row. That wins where states have very many successors, or most of them ar
 
 V[m, s] is the value of all that follows a stage's own reward, where s is the stage's state and m is
 the memory after reading it. Minus infinity marks a *doomed* pair, from which every policy risks
-violating the control knowledge.
+violating the control knowledge (hard temporal constraints).
 
 The result has true bounds at the start and an `ArrayPolicy`. The bounds are those of ordinary value
 iteration (see `bounds`), or of backward induction if there is a horizon.

@@ -2,6 +2,9 @@
 
 The *monitor* is the automaton that reads states and says which rewards are due, and a *memory* is
 one of its states. The user shows the policy only states, so it runs the monitor's table itself.
+
+*Listed* means explicit-state: enumerated in arrays. An *e-state* is a state of the product MDP: a
+state with a memory of the history. *Control knowledge* is a problem's hard temporal constraints.
 """
 
 import math

@@ -3,15 +3,15 @@
 The input is the factored MDP of the method PLTLSTR, whose variables are the problem's propositions
 and *temporal variables* that remember the history. An algebraic decision diagram (ADD) maps each
 assignment of those to a number, and shares equal parts. So a Bellman backup costs about the size of
-the diagrams, however many e-states they stand for. The output is true bounds at the start, and a
-policy as a diagram.
+the diagrams, however many e-states (states of the product MDP) they stand for. The output is true
+bounds at the start, and a policy as a diagram.
 
 The bounds are those of ordinary value iteration (see `bounds`), or of backward induction if there
 is a horizon. Leaves that differ only by rounding are merged to keep the diagrams small, and the
 bounds allow for that.
 
-An e-state is given the value minus infinity if the control knowledge cannot be obeyed from there.
-Under PLTLSTR(A), so is one that no run reaches.
+An e-state is given the value minus infinity if the control knowledge (hard temporal constraints)
+cannot be obeyed from there. Under PLTLSTR(A), so is one that no run reaches.
 """
 
 import itertools

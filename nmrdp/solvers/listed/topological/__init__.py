@@ -1,8 +1,8 @@
 """Topological value iteration (Dai, Mausam, Weld and Goldsmith, 2011), with verified bounds.
 
-This solver takes any task without a horizon on a listed MDP, and returns a lower and an upper bound
-for every e-state. It always maximises: a task that is minimised has been negated. Read it in this
-order:
+This solver takes any task without a horizon on a listed (explicit-state) MDP, and returns a lower
+and an upper bound for every e-state (state of the product MDP). It always maximises: a task that is
+minimised has been negated. Read it in this order:
 
 1. `precomputation` uses the graph alone to fix the values that are exactly 0, 1 or infinite, and
    finds the maximal end components in which a run can move about for free. `graphs` and `tarjan`

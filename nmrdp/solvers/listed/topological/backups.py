@@ -10,6 +10,8 @@ A component is solved in three steps, which its callers repeat with ever smaller
 If a whole sweep of step 3 moves nothing, its inequality holds at every node, rounding included.
 The operator T is monotone and has one fixed point, so that proves the bound. Steps 1 and 2 need not
 be right; they only decide how close the bounds are.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history.
 """
 
 import math

@@ -3,9 +3,9 @@
 The copy has the same optimal values as the original, and differs from it in three ways:
 
 - Each end component that the precomputation found is collapsed to one *node* (de Alfaro, 1997),
-  which has the other rows of all its members. Every other e-state is a node by itself. An *exit* is
-  an e-state outside the component that a row leads to, and its bounds are already known. A vector
-  of values has a *slot* for each node, and then one for each exit.
+  which has the other rows of all its members. Every other e-state (state of the product MDP) is a
+  node by itself. An *exit* is an e-state outside the component that a row leads to, and its bounds
+  are already known. A vector of values has a *slot* for each node, and then one for each exit.
 - A discount β is read as stopping, with value 0, with probability 1 - β at each step.
 - Self-loops are eliminated: a row is repeated until it leaves its node. For example, at discount 1
   a row that pays 1, stays with probability 3/4 and otherwise goes to t becomes a row that pays 4

@@ -1,7 +1,8 @@
 """The condensation of an MDP: its strongly connected components, in reverse topological order.
 
-The components are those that the precomputation's unsolved e-states reach. An e-state whose value
-is already fixed has no allowed row, so it is a component by itself, with nothing to solve.
+The components are those that the precomputation's unsolved e-states (states of the product MDP)
+reach. An e-state whose value is already fixed has no allowed row, so it is a component by itself,
+with nothing to solve.
 """
 
 from typing import NamedTuple

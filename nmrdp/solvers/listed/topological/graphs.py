@@ -6,6 +6,8 @@ only at which transitions are possible, never at a probability, so their answers
 A *row* is a state-action pair of the product MDP: an e-state with one of its state's *choices*.
 Rows are numbered e-state by e-state. A set of e-states or of rows is an array of truths, and a
 policy is an array with a row, or NO_ROW, for each e-state.
+
+*Listed* means explicit-state: enumerated in arrays.
 """
 
 import functools

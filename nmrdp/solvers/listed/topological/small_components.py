@@ -1,9 +1,10 @@
 """Solves the easy strongly connected components, one after another, without leaving machine code.
 
 An MDP may have millions of components, nearly all of them tiny, so Python cannot afford to look at
-each. `solve_in_order` takes them successors first. A single e-state needs one Bellman backup of
-each bound. A small cyclic component gets the optimistic value iteration of `backups`. At a
-component that is large, or slow to converge, the kernel stops and leaves it to `component_solver`.
+each. `solve_in_order` takes them successors first. A single e-state (state of the product MDP)
+needs one Bellman backup of each bound. A small cyclic component gets the optimistic value iteration
+of `backups`. At a component that is large, or slow to converge, the kernel stops and leaves it to
+`component_solver`.
 """
 
 import math

@@ -1,9 +1,11 @@
 """The main loop of topological value iteration (Dai, Mausam, Weld and Goldsmith, 2011).
 
-`solve_topologically` takes a listed MDP and a task without a horizon, and returns bounds on the
-optimal value and a policy. An e-state's value depends only on what it can reach. So the strongly
-connected components are solved one at a time, successors first, each from the finished bounds of
-the e-states that it leads to. The package's docstring gives the whole argument.
+`solve_topologically` takes a listed (explicit-state) MDP and a task without a horizon, and returns
+bounds on the optimal value and a policy. An e-state's value depends only on what it can reach. So
+the strongly connected components are solved one at a time, successors first, each from the finished
+bounds of the e-states that it leads to. The package's docstring gives the whole argument.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history.
 """
 
 import math

@@ -1,9 +1,9 @@
 """Tarjan's algorithm for strongly connected components (Tarjan, 1972), without recursion.
 
-The graph's vertices are e-states, and its edges are the entries of the allowed rows. A depth-first
-search keeps a stack of the e-states whose component is not yet known. An e-state's *lowlink* is
-the lowest place on that stack that its subtree has an edge to. If that is its own place when the
-search leaves it, then it and all that lies above it form a component.
+The graph's vertices are e-states (states of the product MDP), and its edges are the entries of the
+allowed rows. A depth-first search keeps a stack of the e-states whose component is not yet known.
+An e-state's *lowlink* is the lowest place on that stack that its subtree has an edge to. If that is
+its own place when the search leaves it, then it and all that lies above it form a component.
 """
 
 from typing import NamedTuple
