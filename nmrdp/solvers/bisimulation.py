@@ -116,7 +116,8 @@ class BisimulationSolver:
         while self._is_worth_trying and not space.may_have_unreachable_states:
             if self._listed_states == len(space):
                 return True
-            expanded_count = max(1, int((space.choice_start.values >= 0).sum()))
+            is_expanded = space.choice_start.values >= 0  # UNEXPANDED is negative
+            expanded_count = max(1, int(is_expanded.sum()))
             # The transitions that there will be once the states found so far are expanded.
             in_sight = len(space) * len(space.successor) / expanded_count
             if in_sight > most_transitions or self._listed_levels > self._most_rounds:
@@ -213,7 +214,7 @@ class MergedPolicy(Policy):
         state_and_kind = pairs(states_of_choices(quotient.whole), quotient.kind)
         offered, first_choice = np.unique(state_and_kind, return_index=True)
         kinds = inner.first_choices()[image]
-        acts = kinds >= 0
+        acts = kinds >= 0  # NO_CHOICE is negative
         choices = np.full(len(mdp), NO_CHOICE, np.int32)
         choices[acts] = first_choice[offered.searchsorted(pairs(states[acts], kinds[acts]))]
         lower, upper = inner.bounds

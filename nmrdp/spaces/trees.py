@@ -80,7 +80,7 @@ def action_reward_range(actions: tuple[Action, ...]) -> tuple[float, float]:
 class Forest(NamedTuple):
     """The nodes of many trees, in arrays that a kernel can read. Each array is by node."""
 
-    word: Ints  # the word of a packed state that a branch tests; at a leaf, which kind it is
+    word: Ints  # the word of a packed state that a branch tests; at a leaf, its kind (negative)
     bit: Ints  # the bit of that word
     if_true: Ints
     if_false: Ints

@@ -12,7 +12,8 @@ temporal constraints), and it is then worth minus infinity. A choice that may le
 minus infinity or NaN. Neither is ever greater than the best so far, so such a choice is never
 taken.
 
-*Listed* means explicit-state: enumerated in arrays.
+A negative `target_start` marks an e-state without successors: one where the run ends, or one that
+is not yet expanded. *Listed* means explicit-state: enumerated in arrays.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 *Listed* means explicit-state: enumerated in arrays. An *e-state* is a state of the product MDP: a
 state with a memory of the history.
+
+A negative `target_start` marks an e-state without successors: one where the run ends, or one that
+is not yet expanded.
 """
 
 import numpy as np

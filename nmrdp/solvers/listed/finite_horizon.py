@@ -8,6 +8,9 @@ Control knowledge (hard temporal constraints) binds on stages 0 to H - 1 only. A
 it is marked by NaN, which spreads through sums and is never best. Minus infinity would not do,
 because that is also the cost of a run that misses its goal.
 
+A negative `target_start` marks an e-state without successors: one where the run ends, or one that
+is not yet expanded.
+
 *Listed* means explicit-state: enumerated in arrays. An *e-state* is a state of the product MDP: a
 state with a memory of the history. In a task's *normal form*, costs and minimised values are
 negated, so that every task is maximised.

@@ -7,6 +7,7 @@ a cost is positive.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,10 +37,9 @@ def q_values(policy: TablePolicy, request: TaskWithPrecision) -> Floats:
     for first in range(0, len(roots), _BATCH_E_STATES):
         batch = first + np.flatnonzero(~ends_at_once[first : first + _BATCH_E_STATES])
         if len(batch):
-            counts, choices, values = _back_up(
-                mdp, graph, roots[batch], policy.later_values, request
-            )
-            table[batch.repeat(counts), mdp.space.action.values[choices]] = values
+            found = _back_up(mdp, graph, roots[batch], policy.later_values, request)
+            actions = mdp.space.action.values[found.choices]
+            table[batch.repeat(found.choice_counts), actions] = found.q_values
     return table
 
 
@@ -47,10 +47,18 @@ def _worst(request: TaskWithPrecision) -> float:
     return -request.task.sign * math.inf
 
 
+class _QValues(NamedTuple):
+    """The Q-values of some e-states, with the choices of one e-state after those of another."""
+
+    choice_counts: Ints  # by e-state
+    choices: Longs
+    q_values: Floats  # one for each of `choices`
+
+
 def _back_up(
     mdp: ArrayMdp, graph: Graph, e_states: Ints, later_values: Floats, request: TaskWithPrecision
-) -> tuple[Ints, Longs, Floats]:
-    """Returns how many choices each e-state has, all those choices, and their Q-values."""
+) -> _QValues:
+    """Returns the Q-value of each choice of these e-states, from the values one stage later."""
     states = graph.state[e_states]
     choice_counts = graph.choice_stop[states] - graph.choice_start[states]
     choices = ranges(graph.choice_start[states], choice_counts)
@@ -73,4 +81,4 @@ def _back_up(
         values += sign * form.step_reward
     worst = _worst(request)
     risks_the_worst = np.logical_or.reduceat(later == worst, starts)
-    return choice_counts, choices, np.where(risks_the_worst, worst, values)
+    return _QValues(choice_counts, choices, np.where(risks_the_worst, worst, values))

@@ -150,8 +150,9 @@ class Search(ABC):
         values = self.values.values
         choices = np.full(len(values), NO_CHOICE, np.int32)
         choices[solution.order] = self.choices.values[solution.order]
+        has_choice = choices >= 0  # NO_CHOICE is negative
         # NaN tells `TablePolicy` that it has no value for an e-state.
-        known_values = np.where((choices >= 0) | self.is_settled.values, values, math.nan)
+        known_values = np.where(has_choice | self.is_settled.values, values, math.nan)
         return TablePolicy(
             self.mdp,
             choices,

@@ -99,7 +99,7 @@ class ArrayPolicy(Policy):
         """Returns the name of the action to take, or raises the `no_action_error` error."""
         memory, index, reward, stage = cast("_Node", node)
         number = self._actions.choice(stage, memory * self._plan.states + index)
-        if number < 0 or reward == -math.inf:
+        if number < 0 or reward == -math.inf:  # no action is safe, or this stage is a violation
             raise no_action_error(self._plan.layout.state(np.array([index])))
         return self._plan.actions[number].name
 
