@@ -11,7 +11,7 @@ from nmrdp.native.dispatch import compile_missing, ship
 
 _MODULES_WITH_KERNELS = (
     "diagrams.add_kernels", "solvers.listed.finite_horizon", "solvers.listed.topological.solver",
-    "solvers.structured.factored", "solvers.search.lrtdp",
+    "solvers.listed.depth", "solvers.structured.factored", "solvers.search.lrtdp",
     "spaces.commands.exploration", "spaces.commands.delete_relaxation",
     "spaces.quotient_space", "spaces.tree_space", "translators.minimal",
     "translators.deep_expansion",
