@@ -4,9 +4,12 @@ The environment samples the problem's dynamics one step at a time, and runs the 
 formulae alongside to find the rewards. No MDP is built.
 
 Two memories of the history are kept. The *monitor memory* computes the rewards. Its numbers depend
-on the order in which histories were met, so they are of no use to a learner. The *observed memory*
+on the order in which histories were met, so they are of no use to an agent. The *observed memory*
 is a state of the minimal automaton for the same formulae, which is tabulated in advance. It is the
 same in every copy of the environment, and with it the observations are Markovian.
+
+*Control knowledge* is a problem's hard temporal constraints. In a task's *normal form*, costs and
+minimised values are negated, so that every task is maximised.
 """
 
 from collections.abc import Callable, Hashable
@@ -221,7 +224,7 @@ class Environment(gymnasium.Env[Any, Any]):
             memory: The observed memory after that state, from `next_memory`.
 
         Returns:
-            The element of `observation_space` that a learner would see.
+            The element of `observation_space` that an agent would see.
         """
         encoded: Any = self._encode_state(state)
         has_memory = self._observed_automaton is not None
@@ -230,7 +233,7 @@ class Environment(gymnasium.Env[Any, Any]):
         return (encoded, memory) if has_memory else encoded
 
     def policy(self, act: Callable[[Any], Any]) -> Policy:
-        """Makes a `Policy` of a learner, so that `nmrdp.evaluate` can find its exact value.
+        """Makes a `Policy` of an RL agent, so that `nmrdp.evaluate` can find its exact value.
 
         Args:
             act: A function from an observation to an action's number, or to an array with a
@@ -335,7 +338,7 @@ class _MinimalAutomaton:
         """Returns the memory after reading the state."""
         relevant = self._read.intersection(state)
         if relevant not in self._column_of:
-            letter = self._stepper.monitor.letters(self._stepper.layout.rows([relevant]))[0]
+            letter = self._stepper.monitor.letters(self._stepper.layout.pack_states([relevant]))[0]
             self._column_of[relevant] = self._table.letters.tolist().index(letter)
         return int(self._table.next_row[memory, self._column_of[relevant]])
 

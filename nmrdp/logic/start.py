@@ -1,9 +1,10 @@
 """Finds a problem's start state.
 
 A world file may leave propositions unassigned, and they then start false. If that state would
-violate the control knowledge at once, the fewest are made true that obey it. At stage 0 every
-temporal formula comes to a propositional one, so this is a satisfying assignment of least size,
-which is read off a BDD. Ties go to the propositions that the problem lists first.
+violate the control knowledge (hard temporal constraints) at once, the fewest are made true that
+obey it. At stage 0 every temporal formula comes to a propositional one, so this is a satisfying
+assignment of least size, which is read off a BDD. Ties go to the propositions that the problem
+lists first.
 """
 
 import warnings
@@ -70,7 +71,7 @@ def _holds_initially(control: Control, state: State, problem: Problem, budget: B
         return holds_initially(control.formula, state)
     layout = Layout(problem.propositions)
     monitor = FltlControlMonitor(control.formula, layout, budget)
-    [letter] = monitor.letters(layout.rows([state])).tolist()
+    [letter] = monitor.letters(layout.pack_states([state])).tolist()
     return _allows_first(monitor, monitor.alphabet.true_parts(letter))
 
 

@@ -8,6 +8,9 @@ with the same probability. No reward can tell them apart, so the product over bl
 optimal values, with only (blocks × memories) e-states.
 
 `BisimulationSolver` solves that smaller product, and `MergedPolicy` runs its policy on real states.
+
+*Listed* means explicit-state: enumerated in arrays. *Control knowledge* is a problem's hard
+temporal constraints.
 """
 
 from collections.abc import Hashable
@@ -93,7 +96,7 @@ class BisimulationSolver:
 
     def _quotient(self) -> MergedSpace | None:
         """Returns the blocks of the listed states, or None if they would not save enough."""
-        letters = self._monitor.letters(self._space.rows)
+        letters = self._monitor.letters(self._space.packed_states)
         distinct = np.flatnonzero(np.bincount(letters)).astype(np.int32)
         if len(distinct) > _MOST_LETTERS:
             return None
@@ -113,7 +116,8 @@ class BisimulationSolver:
         while self._is_worth_trying and not space.may_have_unreachable_states:
             if self._listed_states == len(space):
                 return True
-            expanded_count = max(1, int((space.choice_start.values >= 0).sum()))
+            is_expanded = space.choice_start.values >= 0  # UNEXPANDED is negative
+            expanded_count = max(1, int(is_expanded.sum()))
             # The transitions that there will be once the states found so far are expanded.
             in_sight = len(space) * len(space.successor) / expanded_count
             if in_sight > most_transitions or self._listed_levels > self._most_rounds:
@@ -149,7 +153,9 @@ class MergedPolicy(Policy):
     def _node_among(self, state: State, states: Ints, e_states: Ints) -> _Node | None:
         """Returns the state's node if it is one of `states`, whose blocks the e-states lie over."""
         space = self._quotient.whole
-        matches = states[(space.rows_of(states) == space.layout.rows([state])).all(axis=1)]
+        matches = states[
+            (space.packed_states_of(states) == space.layout.pack_states([state])).all(axis=1)
+        ]
         if not len(matches):
             return None
         number = int(matches[0])
@@ -208,7 +214,7 @@ class MergedPolicy(Policy):
         state_and_kind = pairs(states_of_choices(quotient.whole), quotient.kind)
         offered, first_choice = np.unique(state_and_kind, return_index=True)
         kinds = inner.first_choices()[image]
-        acts = kinds >= 0
+        acts = kinds >= 0  # NO_CHOICE is negative
         choices = np.full(len(mdp), NO_CHOICE, np.int32)
         choices[acts] = first_choice[offered.searchsorted(pairs(states[acts], kinds[acts]))]
         lower, upper = inner.bounds

@@ -8,6 +8,8 @@ policy.
 
 For example, a reward that is paid only once adds nothing to the heuristic after it has been paid.
 The `crude` heuristic does not see that: it assumes that every reward is paid at every stage.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history.
 """
 
 import math
@@ -120,7 +122,7 @@ class Heuristic:
         _, entry_counts = mdp.space.entry_ranges(mdp.state.values[expanded])
         children = mdp.targets.values[ranges(mdp.target_start.values[expanded], entry_counts)]
         parent_memory[children] = self._memory.values[expanded].repeat(entry_counts)
-        letters = self._monitor.letters(mdp.space.rows_of(mdp.state.values[e_states]))
+        letters = self._monitor.letters(mdp.space.packed_states_of(mdp.state.values[e_states]))
         memories, _ = self._monitor.step(parent_memory[e_states], letters)
         self._memory.append(memories)
         return self._memory.values[e_states]

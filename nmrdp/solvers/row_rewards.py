@@ -4,6 +4,9 @@ In the normal form more is better, so a cost is a negative reward. A row's rewar
 floats: its e-state's reward and its action's. If those have opposite signs, the sum may cancel to
 rounding noise. At discount 1 the graph analysis must know for certain whether a cycle pays, costs
 or is free, so such a sum is then worked out again from the exact fractions.
+
+An *e-state* is a state of the product MDP: a state with a memory of the history. In a task's
+*normal form*, costs and minimised values are negated, so that every task is maximised.
 """
 
 import functools
@@ -83,7 +86,7 @@ class RowRewards:
         space = self._mdp.space
         rows = self._rows
         if not len(space.action_reward):
-            if e_state_rewards[self._mdp.target_start.values >= 0].any():
+            if e_state_rewards[self._mdp.is_expanded].any():
                 return rows.by_row(e_state_rewards)
             return np.zeros(rows.count)  # pages that are never written take no memory
         sums: Floats = space.action_reward.values[rows.choices()]

@@ -8,6 +8,8 @@ An e-state's targets lie side by side, in the order of its state's entries. If t
 start at f, then entry j leads from e-state e to `targets[target_start[e] + j - f]`.
 
 `arrays_of` goes the other way: it checks any explicit `MDP`, and puts it into these arrays.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import copy
@@ -56,7 +58,7 @@ class Graph(NamedTuple):
 
     state: Ints  # by e-state
     reward: Floats  # by e-state; minus infinity if it violates the control knowledge
-    target_start: Longs  # by e-state; or UNEXPANDED, or LEAF
+    target_start: Longs  # by e-state; or UNEXPANDED or LEAF, which are both negative
     targets: Ints
     choice_start: Ints  # by state
     choice_stop: Ints  # by state
@@ -147,6 +149,11 @@ class ArrayMdp:
         """Whether each e-state meets the goal."""
         return np.asarray((self.output.values & MEETS_GOAL) != 0)
 
+    @property
+    def is_expanded(self) -> Bools:
+        """Whether each e-state has targets: it is neither a LEAF nor still UNEXPANDED."""
+        return np.asarray(self.target_start.values >= 0)
+
     def graph(self) -> Graph:
         """Returns views of the arrays, which are valid until the MDP grows."""
         space = self.space
@@ -165,7 +172,7 @@ class ArrayMdp:
     def target_counts(self) -> Ints:
         """Returns how many targets each e-state has. A leaf or an unexpanded e-state has none."""
         _, entry_counts = self.space.entry_ranges(self.state.values)
-        return np.where(self.target_start.values < 0, 0, entry_counts)
+        return np.where(self.is_expanded, entry_counts, 0)
 
     # Following a run
 
@@ -216,10 +223,10 @@ class ArrayMdp:
 
     def _first_over(self, state: State, *groups: Ints) -> int | None:
         """Searches the groups of e-states in order, and returns the first one over the state."""
-        row = self.space.layout.rows([state])
+        wanted = self.space.layout.pack_states([state])
         for e_states in groups:
-            rows = self.space.rows_of(self.state.values[e_states])
-            matches = e_states[(rows == row).all(axis=1)]
+            packed = self.space.packed_states_of(self.state.values[e_states])
+            matches = e_states[(packed == wanted).all(axis=1)]
             if len(matches):
                 return int(matches[0])
         return None
@@ -251,7 +258,7 @@ class ArrayMdp:
         own copy of its state's choices."""
         space = self.space
         states = self.state.values
-        is_expanded = self.target_start.values >= 0
+        is_expanded = self.is_expanded
         choices_by_state = space.choice_stop.values - space.choice_start.values
         choice_counts = np.where(is_expanded, choices_by_state[states], 0)
         choices = ranges(space.choice_start.values[states], choice_counts)

@@ -190,7 +190,7 @@ class Expansion(ArrayMdp):
 
     def _read_new_states(self) -> None:
         """Finds the letter of each state that the space has numbered since the last call."""
-        unread = self.space.rows_of(slice(len(self._letter), None))
+        unread = self.space.packed_states_of(slice(len(self._letter), None))
         if len(unread):
             self._letter.append(self.monitor.letters(unread))
 
@@ -214,9 +214,9 @@ class Expansion(ArrayMdp):
 
     def _unpack_new_keys(self) -> None:
         """Extends the MDP's arrays to the e-states that so far have only keys."""
-        keys = self._keys.rows[len(self) :, 0]
+        keys = self._keys.keys[len(self) :, 0]
         if len(keys):
-            outcomes = self._outcomes.rows[keys >> 32, 0]
+            outcomes = self._outcomes.keys[keys >> 32, 0]
             outputs = outcomes & LOW_HALF
             ends_the_run = outputs & (VIOLATES | MEETS_GOAL)
             self.state.append(keys & LOW_HALF)
@@ -236,7 +236,8 @@ class Expansion(ArrayMdp):
         level_size = len(self) - first
         self._next_kernel_level = self._levels + self._kernel_backoff
         self._kernel_backoff = min(2 * self._kernel_backoff, _LONGEST_BACKOFF)
-        # The kernel expands every e-state on its way, so a search must not have expanded any.
+        # The kernel expands every e-state on its way, so a search must not have expanded any of
+        # them. Only an expanded e-state has a `target_start` that is not negative.
         if level_size > _MOST_E_STATES_FOR_KERNEL or (self.target_start.values[first:] >= 0).any():
             return
         self._check_limits(0)
@@ -265,7 +266,7 @@ class Expansion(ArrayMdp):
             step_slots=step_slots,
             step_keys=step_keys,
             step_outcome=self._step_outcome.values,
-            outcomes=self._outcomes.rows[:, 0],
+            outcomes=self._outcomes.keys[:, 0],
         )
         slots, keys, e_state_count = self._keys.with_room(_BATCH_ENTRIES)
         new = NewEStates(

@@ -2,11 +2,14 @@
 
 This is the usual case in probabilistic model checking: the formulae speak only of the current
 state, and the goal is `target`, `F target` or `constraint U target`. The product with a monitor
-would then have one e-state for each state. So none is built. The MDP shares the arrays of the
-`CommandSpace`, and the whole breadth-first search runs in machine code. Such an MDP is *flat*.
+would then have one e-state (state of the product MDP) for each state. So none is built. The MDP
+shares the arrays of the `CommandSpace`, and the whole breadth-first search runs in machine code.
+Such an MDP is *flat*.
 
 A state is not expanded if it meets the target or violates the control knowledge, as runs end there.
 Nor is it if it breaks the constraint, as the goal can then no longer be met.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import math
@@ -142,7 +145,7 @@ def _mdp_over(space: CommandSpace, monitor: ProblemMonitor, problem: Problem) ->
     mdp = ArrayMdp(space, monitor.totals, lambda _: "")
     # With no memory, the monitor's first step on a state gives the output of every visit to it.
     for first in range(0, len(space), _BATCH_STATES):
-        letters = monitor.letters(space.rows_of(slice(first, first + _BATCH_STATES)))
+        letters = monitor.letters(space.packed_states_of(slice(first, first + _BATCH_STATES)))
         _, batch_outputs = monitor.step(np.full_like(letters, START), letters)
         mdp.output.append(batch_outputs)
     outputs = mdp.output.values

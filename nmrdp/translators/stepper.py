@@ -5,6 +5,8 @@ keeps the current state and *memory*, which is what the reward formulae need to 
 It gets the next state from the interpreter of the dynamics. `arrive` then gives the next memory,
 with the rewards that are due, in exact fractions. These come from the same monitors that the
 translation `minimal` uses, so a run is paid here just as it is in the MDP.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import bisect
@@ -79,7 +81,7 @@ class Stepper:
     def _compute_arrival(self, state: State, memory: int) -> Arrival:
         monitor = self.monitor
         memories = np.array([memory], np.int32)
-        letters = monitor.letters(self.layout.rows([state]))
+        letters = monitor.letters(self.layout.pack_states([state]))
         # The monitor has a member for each reward, then for each piece of control knowledge.
         outputs = [int(output[0]) for _, output in monitor.member_steps(memories, letters)]
         fired = []

@@ -4,9 +4,16 @@ The values at stage H - 1 come first, and each earlier stage takes one Bellman b
 That is exact but for rounding, so the bounds are the values at stage 0 ∓ a bound on the rounding
 error. The policy has a table for each stage.
 
-Values are in the task's normal form, so more is better. Control knowledge binds on stages 0 to
-H - 1 only. A risk of violating it is marked by NaN, which spreads through sums and is never best.
-Minus infinity would not do, because that is also the cost of a run that misses its goal.
+Control knowledge (hard temporal constraints) binds on stages 0 to H - 1 only. A risk of violating
+it is marked by NaN, which spreads through sums and is never best. Minus infinity would not do,
+because that is also the cost of a run that misses its goal.
+
+A negative `target_start` marks an e-state without successors: one where the run ends, or one that
+is not yet expanded.
+
+*Listed* means explicit-state: enumerated in arrays. An *e-state* is a state of the product MDP: a
+state with a memory of the history. In a task's *normal form*, costs and minimised values are
+negated, so that every task is maximised.
 """
 
 import math
@@ -55,7 +62,7 @@ def backward_induction(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget
     rows = Rows(reused(mdp.graph()), budget)
     rewards = RowRewards(mdp, rows, request)
     values, later_values, tables, magnitude = _induct(mdp, rows, rewards, request, budget)
-    if np.isnan(values[mdp.starts.initial]).any():
+    if np.isnan(values[mdp.starts.initial]).any():  # NaN: every policy risks a violation
         raise no_policy()
     values[np.isnan(values)] = -math.inf
     sizes = np.abs(np.nan_to_num(values, posinf=0, neginf=0))

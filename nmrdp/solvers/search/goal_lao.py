@@ -1,6 +1,7 @@
 """LAO* (Hansen and Zilberstein, 2001) for the probability or the cost of meeting a goal.
 
-The *frontier* is the e-states that are generated but not expanded. Each round takes these steps:
+The *frontier* is the e-states (states of the product MDP) that are generated but not expanded. Each
+round takes these steps:
 
 1. Solve what has been generated, with the frontier at its best. If the goal is wanted, a frontier
    e-state counts as meeting it, at a cost that a delete relaxation shows to be unavoidable. That
@@ -10,6 +11,8 @@ The *frontier* is the e-states that are generated but not expanded. Each round t
    If the two are within epsilon, the pessimistic policy is the answer.
 3. Expand the *tips*: the frontier e-states that the optimistic policy reaches. If it has none, its
    value depends on no guess, so that policy is optimal.
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import copy
@@ -136,7 +139,7 @@ class GoalSearch:
             self._h_sum.pad(len(mdp), 0)
         else:
             new_states = mdp.state.values[len(self._h_max) :]
-            h_max, h_sum = self._relaxation.distances(mdp.space.packed[new_states])
+            h_max, h_sum = self._relaxation.distances(mdp.space.packed_valuations[new_states])
             self._h_max.append(h_max)
             self._h_sum.append(h_sum)
         is_unexpanded: Bools = mdp.target_start.values == UNEXPANDED
@@ -193,7 +196,8 @@ class GoalSearch:
 
     def _successors(self, e_states: Ints) -> Ints:
         mdp = self._mdp
-        e_states = e_states[mdp.target_start.values[e_states] >= 0]
+        is_expanded = mdp.target_start.values[e_states] >= 0  # LEAF and UNEXPANDED are negative
+        e_states = e_states[is_expanded]
         _, entry_counts = mdp.space.entry_ranges(mdp.state.values[e_states])
         return mdp.targets.values[ranges(mdp.target_start.values[e_states], entry_counts)]
 

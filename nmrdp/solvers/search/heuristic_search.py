@@ -1,12 +1,14 @@
 """What LAO* and labelled RTDP share: optimistic values on a growing MDP, and bounds from them.
 
-An e-state that is not yet expanded is worth its heuristic value, which is *admissible*: at least
-the optimal value. A Bellman backup keeps values admissible, so the value at the start is an upper
-bound at all times.
+An e-state (state of the product MDP) that is not yet expanded is worth its heuristic value, which
+is *admissible*: at least the optimal value. A Bellman backup keeps values admissible, so the value
+at the start is an upper bound at all times.
 
 The *best solution graph* is what the greedy policy reaches from the start, and its unexpanded
 e-states are its *tips*. Once no tip needs expanding, that policy gives a lower bound too. If none
 of its Bellman residuals is below r <= 0, it is worth at least V(start) + r / (1 - discount).
+
+*Control knowledge* is a problem's hard temporal constraints.
 """
 
 import math
@@ -148,7 +150,9 @@ class Search(ABC):
         values = self.values.values
         choices = np.full(len(values), NO_CHOICE, np.int32)
         choices[solution.order] = self.choices.values[solution.order]
-        known_values = np.where((choices >= 0) | self.is_settled.values, values, math.nan)
+        has_choice = choices >= 0  # NO_CHOICE is negative
+        # NaN tells `TablePolicy` that it has no value for an e-state.
+        known_values = np.where(has_choice | self.is_settled.values, values, math.nan)
         return TablePolicy(
             self.mdp,
             choices,

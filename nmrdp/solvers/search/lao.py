@@ -2,9 +2,10 @@
 
 LAO* solves a discounted task from the start state without listing the whole MDP. It repeats three
 steps: find the best solution graph, which is what the greedy policy reaches; expand its tips, the
-e-states that still have only a heuristic value; and update the values by dynamic programming. It
-ends when there is no tip and the Bellman residuals are small. What it never expanded cannot be
-better, as it lost even at its optimistic heuristic value. `heuristic_search` derives the bounds.
+e-states (states of the product MDP) that still have only a heuristic value; and update the values
+by dynamic programming. It ends when there is no tip and the Bellman residuals are small. What it
+never expanded cannot be better, as it lost even at its optimistic heuristic value.
+`heuristic_search` derives the bounds.
 """
 
 from dataclasses import replace
@@ -58,7 +59,7 @@ class LaoWithValueIteration(Search):
         if not is_full and self._work_since_full_update < len(self.mdp):
             return np.concatenate([tips, solution.order])
         self._work_since_full_update = 0
-        return np.flatnonzero(self.mdp.target_start.values >= 0)[::-1].astype(np.int32)
+        return np.flatnonzero(self.mdp.is_expanded)[::-1].astype(np.int32)
 
     def _update(self, tips: Ints, solution: PolicyGraph) -> bool:
         """Runs the dynamic programming step, and returns whether it can make no more progress."""

@@ -7,7 +7,7 @@ over a row. That wins where states have very many successors, or most of them ar
 
 V[m, s] is the value of all that follows a stage's own reward, where s is the stage's state and m is
 the memory after reading it. Minus infinity marks a *doomed* pair, from which every policy risks
-violating the control knowledge.
+violating the control knowledge (hard temporal constraints).
 
 The result has true bounds at the start and an `ArrayPolicy`. The bounds are those of ordinary value
 iteration (see `bounds`), or of backward induction if there is a horizon.
@@ -197,8 +197,8 @@ class FactoredSolver:
         """
         plan = self._plan
         memories = len(self._table.memories)
-        unpaid_actions = [replace(action, rewards=()) for action in plan.actions]
-        program = assemble(unpaid_actions, plan.passes, plan.layout)
+        actions_without_rewards = [replace(action, rewards=()) for action in plan.actions]
+        program = assemble(actions_without_rewards, plan.passes, plan.layout)
         # A violation leads to one extra memory, from which nothing is reached.
         next_row = np.where(self._rewards > -math.inf, self._table.next_row, memories)
         table = replace(self._table, next_row=next_row)

@@ -2,6 +2,9 @@
 
 The *monitor* is the automaton that reads states and says which rewards are due, and a *memory* is
 one of its states. The user shows the policy only states, so it runs the monitor's table itself.
+
+*Listed* means explicit-state: enumerated in arrays. An *e-state* is a state of the product MDP: a
+state with a memory of the history. *Control knowledge* is a problem's hard temporal constraints.
 """
 
 import math
@@ -96,7 +99,7 @@ class ArrayPolicy(Policy):
         """Returns the name of the action to take, or raises the `no_action_error` error."""
         memory, index, reward, stage = cast("_Node", node)
         number = self._actions.choice(stage, memory * self._plan.states + index)
-        if number < 0 or reward == -math.inf:
+        if number < 0 or reward == -math.inf:  # no action is safe, or this stage is a violation
             raise no_action_error(self._plan.layout.state(np.array([index])))
         return self._plan.actions[number].name
 
@@ -119,7 +122,7 @@ class ArrayPolicy(Policy):
         mdp.expand_all()
         # Each e-state's place in the flattened arrays.
         places = row_of[mdp.memory.values].astype(np.int64) * self._plan.states
-        places += mdp.space.rows[mdp.state.values, 0]
+        places += mdp.space.packed_states[mdp.state.values, 0]
         choices = _choices_of(mdp, self._actions.earliest[places])
         values = mdp.reward.values + (self._values.reshape(-1)[places] - self._shift)
         return TablePolicy(mdp, choices, values, bounds=(values, values))
@@ -132,7 +135,7 @@ def _choices_of(mdp: Expansion, actions: Ints) -> Ints:
     stop = space.choice_stop.values[mdp.state.values]
     choices = np.full(len(mdp), NO_CHOICE, np.int32)
     for offset in range(len(space.actions)):  # every e-state's first choice, then its second...
-        e_states = np.flatnonzero((mdp.target_start.values >= 0) & (first + offset < stop))
+        e_states = np.flatnonzero(mdp.is_expanded & (first + offset < stop))
         e_states = e_states[space.action.values[first[e_states] + offset] == actions[e_states]]
         choices[e_states] = first[e_states] + offset
     return choices

@@ -1,7 +1,8 @@
 """The condensation of an MDP: its strongly connected components, in reverse topological order.
 
-The components are those that the precomputation's unsolved e-states reach. An e-state whose value
-is already fixed has no allowed row, so it is a component by itself, with nothing to solve.
+The components are those that the precomputation's unsolved e-states (states of the product MDP)
+reach. An e-state whose value is already fixed has no allowed row, so it is a component by itself,
+with nothing to solve.
 """
 
 from typing import NamedTuple
@@ -39,7 +40,7 @@ class Condensation:
         self._moves = precomputed.allowed
         if precomputed.internal is not None:
             self._moves = precomputed.allowed | precomputed.internal
-        is_unsolved = np.isnan(precomputed.fixed)
+        is_unsolved = precomputed.is_unsolved
         roots = np.flatnonzero(is_unsolved).astype(np.int32)
         self._component_of, self.count = rows.components(self._moves, roots)
         listing = ComponentListing(
