@@ -1,5 +1,7 @@
 """Which $FLTL formulae are reward-normal, and what is said of the others."""
 
+import warnings
+
 import pytest
 
 from nmrdp import InputError, formula
@@ -59,3 +61,14 @@ def test_a_formula_too_large_to_search_is_refused_at_the_step_that_fails(monkeyp
     assert outputs_on(monitor, "", "", "a") == [0, 0, 1]
     with pytest.raises(InputError, match="nothing it reads is true"):
         outputs_on(monitor, "", "", "")
+
+
+def test_the_search_may_take_exactly_the_most_steps(monkeypatch):
+    """The formula reads no proposition, and its labels are itself, `$` and true."""
+    monkeypatch.setattr(normality, "is_evidently_normal", lambda _: False)
+    monkeypatch.setattr(normality, "MAX_CHECKED_STEPS", 3)
+    with warnings.catch_warnings(action="error", category=NmrdpWarning):
+        monitor_of("nxt $")
+    monkeypatch.setattr(normality, "MAX_CHECKED_STEPS", 2)
+    with pytest.warns(NmrdpWarning, match="could not decide in 2 steps"):
+        monitor_of("nxt $")

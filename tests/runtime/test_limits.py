@@ -167,3 +167,19 @@ def test_a_plugin_may_lie_in_the_current_folder(tmp_path, monkeypatch):
 def test_a_missing_extra_is_named():
     with pytest.raises(InputError, match=r"needs absent_library: .* \[plot\]"):
         plugins.require("absent_library", "plot")
+
+
+@pytest.mark.parametrize(("quota", "cores"), [(float("inf"), 3), (1.5, 2), (0.1, 1)])
+def test_the_cores_are_those_of_this_process_within_its_quota(quota, cores, monkeypatch):
+    affinities = {0: {4, 5, 6}}  # 0 stands for the process that asks
+    monkeypatch.setattr(os, "sched_getaffinity", affinities.get, raising=False)
+    monkeypatch.setattr(machine, "_cpu_quota", lambda: quota)
+    assert machine.usable_cores() == cores
+
+
+@pytest.mark.parametrize(("counted", "cores"), [(6, 6), (None, 1)])
+def test_without_affinities_the_cores_are_the_machine_s(counted, cores, monkeypatch):
+    monkeypatch.delattr(os, "sched_getaffinity", raising=False)
+    monkeypatch.setattr(os, "cpu_count", lambda: counted)
+    monkeypatch.setattr(machine, "_cpu_quota", lambda: float("inf"))
+    assert machine.usable_cores() == cores
