@@ -3,6 +3,7 @@
 import math
 import pickle
 from fractions import Fraction
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from nmrdp.model import MDP, EState
 from nmrdp.model.tables import Numbers
 from nmrdp.runtime.budget import Budget
 from nmrdp.translators import array_mdp, minimal
-from nmrdp.translators.array_mdp import StartEStates, arrays_of
+from nmrdp.translators.array_mdp import ArrayMdp, StartEStates, arrays_of
 from tests.spaces.listing import numbers
 from tests.translators.worlds import expanded, graph_problem, preprocessed, tossing
 
@@ -81,6 +82,14 @@ def test_a_pickled_copy_can_still_follow_a_run_from_another_state():
     assert [copy.other_start_e_state(state) for state in range(3)] == [0, 1, None]
 
 
+def test_a_new_mdp_is_empty_and_has_no_goal():
+    mdp = ArrayMdp(arrays_of(two_loops()).space, [], str)
+    assert len(mdp) == 0
+    assert not mdp.has_goal
+    assert not mdp.is_flat
+    assert not mdp.improvises
+
+
 def test_a_leaf_has_no_targets_and_no_rows():
     mdp = expanded(tossing("p", "[calm]? ~p"))
     assert mdp.target_counts().tolist() == [2, 0]
@@ -114,6 +123,13 @@ def test_an_expansion_obeys_the_limits_on_time_and_memory(limits, cause):
     expansion.budget = Budget(**limits)
     with pytest.raises(LimitError, match=cause):
         expansion.expand_all()
+
+
+def test_progress_gives_the_numbers_of_e_states_and_transitions_so_far():
+    budget = Budget()
+    budget.report = mock.Mock()
+    preprocessed(tossing("p", "[r, 1]? prv p"), budget=budget).expansion.expand_all()
+    budget.report.assert_called_with("4 e-states, 4 transitions")
 
 
 def test_minimising_obeys_the_time_limit():
