@@ -50,6 +50,7 @@ def save_certificate(
         InputError: If the file cannot be written, or the problem is one that `solve` refuses.
 
     Example:
+        >>> import nmrdp
         >>> import pathlib, tempfile
         >>> problem = nmrdp.load("examples/coin.pltl")
         >>> solution = nmrdp.solve(problem, discount=0.9)

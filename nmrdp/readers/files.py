@@ -50,7 +50,8 @@ def _read_bytes(path: FilePath, limit: int, where: Location) -> bytes:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read the file: {cause}", where) from None
     if size > limit or (not size and len(data) > pipe_limit):
-        raise InputError(f"the file is larger than the limit of {limit >> 20} MB", where)
+        megabytes = (limit if size else pipe_limit) >> 20
+        raise InputError(f"the file is larger than the limit of {megabytes} MB", where)
     return data
 
 

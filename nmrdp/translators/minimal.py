@@ -204,12 +204,10 @@ def _find_representatives(
 
 @inline
 def _lead_to_the_same_blocks(
-    targets: Ints, block: Ints, start: int, wrong_start_error: int, count: int
+    targets: Ints, block: Ints, start: int, other_start: int, count: int
 ) -> bool:
-    """Compares the `count` targets from `start` with those from `wrong_start_error`."""
+    """Compares the `count` targets from `start` with those from `other_start`."""
     entry = 0
-    while (
-        entry < count and block[targets[start + entry]] == block[targets[wrong_start_error + entry]]
-    ):
+    while entry < count and block[targets[start + entry]] == block[targets[other_start + entry]]:
         entry += 1
     return entry == count

@@ -84,6 +84,7 @@ def check_solution(
             vector does not fit the states, or if the problem is one that `nmrdp.solve` refuses.
 
     Example:
+        >>> import nmrdp
         >>> import oracle
         >>> problem = nmrdp.load("examples/coin.pltl")
         >>> solution = nmrdp.solve(problem, discount=0.9)

@@ -59,6 +59,7 @@ def compare(first: Problem, second: Problem, *, time_limit: float = DEFAULT_TIME
             if either is a problem that `nmrdp.solve` refuses.
 
     Example:
+        >>> import nmrdp
         >>> import oracle
         >>> past = nmrdp.load("examples/coin.pltl")
         >>> future = nmrdp.load("examples/coin.fltl")
@@ -137,6 +138,7 @@ def expectimax(problem: Problem, *, horizon: int, discount: Number = 1) -> Value
         UndecidedError: If a formula's automaton, or an action's list of outcomes, is too large.
 
     Example:
+        >>> import nmrdp
         >>> import oracle
         >>> oracle.expectimax(nmrdp.load("examples/coin.pltl"), horizon=2)
         Fraction(5, 2)
@@ -163,6 +165,7 @@ def rewards_along(problem: Problem, states: Sequence[State]) -> list[Fraction]:
         UndecidedError: If an $FLTL formula has too many continuations to try.
 
     Example:
+        >>> import nmrdp
         >>> import oracle
         >>> problem = nmrdp.load("examples/coin.pltl")
         >>> run = [set(), {"heads"}, {"heads"}, set()]
@@ -192,6 +195,7 @@ def is_reward_normal(formula: Formula) -> bool:
         UndecidedError: If its automaton is too large, or the decision takes over 600 seconds.
 
     Example:
+        >>> import nmrdp
         >>> import oracle
         >>> oracle.is_reward_normal(nmrdp.formula("~p fut (p and $)"))
         True

@@ -105,6 +105,7 @@ class Report:
         statement: A sentence that says what the checks prove or disprove.
 
     Example:
+        >>> import nmrdp
         >>> import oracle
         >>> problem = nmrdp.load("examples/coin.pltl")
         >>> report = oracle.verify(problem, nmrdp.translate(problem))

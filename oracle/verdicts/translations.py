@@ -99,6 +99,7 @@ def verify(
             that `nmrdp.solve` refuses.
 
     Example:
+        >>> import nmrdp
         >>> import oracle
         >>> problem = nmrdp.load("examples/coin.pltl")
         >>> report = oracle.verify(problem, nmrdp.translate(problem))

@@ -9,7 +9,7 @@ import pytest
 
 import nmrdp
 from nmrdp import InputError
-from nmrdp.model import Location
+from nmrdp.model import InputError, Location
 from nmrdp.model.commands import Variable
 from nmrdp.model.expressions import constant
 from nmrdp.readers import (
@@ -26,6 +26,7 @@ from nmrdp.readers import (
 from nmrdp.readers.jani import expressions as jani_expressions
 from nmrdp.readers.jani.properties import read_jani
 from nmrdp.readers.pddl import grounding, instances, start
+from nmrdp.readers.pddl import syntax as pddl_syntax
 from nmrdp.readers.pddl.source import read_pddl
 from nmrdp.readers.pddl.syntax import parse_forms
 from nmrdp.readers.prism import scope
@@ -211,3 +212,16 @@ def test_stray_names_are_counted_only_past_the_limit(monkeypatch):
         nmrdp.parse("action a p (1) endaction [r, 1]? True and q")
     hints = [re.sub(".*; ", "", str(each.message)) for each in caught]
     assert sorted(hints) == ["the constant is tt", "the nearest name is p"]
+
+
+def test_pddl_brackets_may_be_nested_exactly_as_deep_as_the_limit():
+    depth = pddl_syntax.MAX_NESTING
+    assert len(pddl_syntax.parse_forms("(" * depth + ")" * depth, "f")) == 1
+    with pytest.raises(InputError, match=f"limit of {depth}"):
+        pddl_syntax.parse_forms("(" * (depth + 1) + ")" * (depth + 1), "f")
+
+
+def test_a_pipe_is_refused_with_the_limit_that_applies_to_pipes(monkeypatch):
+    monkeypatch.setattr("nmrdp.readers.files.MAX_TEXT_BYTES", 1 << 20)
+    with pytest.raises(InputError, match="limit of 1 MB"):
+        nmrdp.load_mdp("/dev/zero")

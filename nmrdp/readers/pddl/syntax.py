@@ -79,7 +79,7 @@ def parse_forms(text: str, file: str) -> tuple[Form, ...]:
         for word in _WORD.findall(content):
             if word == "(":
                 stack.append(_OpenList([], line))
-                if len(stack) > MAX_NESTING:
+                if len(stack) - 1 > MAX_NESTING:  # The first item is the top level.
                     cause = f"brackets are nested deeper than the limit of {MAX_NESTING}"
                     raise InputError(cause, Location(file, line))
             elif word == ")":
