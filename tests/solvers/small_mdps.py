@@ -2,9 +2,11 @@
 
 from fractions import Fraction
 
-from nmrdp import MDP, EState
+from nmrdp import MDP, EState, parse
 from nmrdp.model import Task
+from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.result import TaskWithPrecision
+from nmrdp.solvers.runs import Run
 from nmrdp.translators.array_mdp import arrays_of
 
 ACTIONS = ("a", "b", "c")
@@ -35,3 +37,9 @@ def listed(*states, starts=(), all_states=False):
 
 def asking(objective="reward", discount=1, horizon=None, epsilon=1e-6, **options):
     return TaskWithPrecision(Task.named(objective, discount, horizon), epsilon, **options)
+
+
+def run_of(text, request=None, start=(), **limits):
+    """A `Run` on the problem in this text, by default at discount 1/2."""
+    request = request or asking(discount=0.5)
+    return Run(parse(text), frozenset(start), request, Budget(**limits), "rewards", 0, 1 << 12)
