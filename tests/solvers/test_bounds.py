@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import pytest
 
-from nmrdp.model import Direction, Measure, Task
+from nmrdp.model import Direction, Measure, NoPolicyError, Task
 from nmrdp.solvers import bounds
 from nmrdp.solvers.result import TaskWithPrecision
 
@@ -29,3 +29,45 @@ def test_sweep_bounds_are_final_only_within_epsilon_or_at_rounding():
     assert (apart.is_final, apart.stopped) == (False, bounds.PRECISION_REACHED)
     noisy = bounds.SweepBounds.of(10, 0, 2, 8, request)
     assert (noisy.is_final, noisy.stopped) == (True, bounds.PRECISION_REACHED)
+
+
+@pytest.mark.parametrize(("least", "greatest"), [(-8, 2), (-2, 8), (8, 8), (-8, -8)])
+def test_the_error_of_extrapolating_follows_the_largest_residual(least, greatest):
+    """There are five operations, and the rounded discount counts for each of the 4 stages."""
+    assert bounds.extrapolation_error(least, greatest, 0.75) == 8 * (5 + 4) * 2**-53
+
+
+def test_sweep_bounds_leave_room_for_a_checker_only_if_epsilon_allows():
+    task = Task(Direction.MAX, Measure.REWARD, discount=Fraction(1, 2))
+    exact_fit = bounds.SweepBounds.of(10, 0, 0, 0.25, TaskWithPrecision(task, epsilon=1.0))
+    assert (exact_fit.lower, exact_fit.upper, exact_fit.stopped) == (9.5, 10.5, None)
+    roomy = bounds.SweepBounds.of(10, 0, 0, 0.25, TaskWithPrecision(task, epsilon=1000.0))
+    assert roomy.upper - roomy.lower > 2
+
+
+@pytest.mark.parametrize(("epsilon", "stopped"), [(1.5, None), (1.4, bounds.PRECISION_REACHED)])
+def test_the_errors_of_the_stages_add_up_to_a_horizon(epsilon, stopped):
+    request = TaskWithPrecision(Task(Direction.MAX, Measure.REWARD, horizon=3), epsilon)
+    assert bounds.horizon_bounds(10, 0.25, request) == (9.25, 10.75, stopped)
+    with pytest.raises(NoPolicyError):
+        bounds.horizon_bounds(-math.inf, 0.25, request)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "absolutely", "relatively"),
+    [
+        (1, 1.5, True, True),
+        (2, 3, False, True),
+        (-3, -2, False, True),
+        (0.5, 1, True, False),
+        (0, 0, True, True),
+        (math.inf, math.inf, True, True),
+        (-math.inf, math.inf, False, False),
+    ],
+)
+def test_precision_is_absolute_or_a_share_of_the_smaller_bound(
+    lower, upper, absolutely, relatively
+):
+    task = Task(Direction.MAX, Measure.REWARD)
+    assert TaskWithPrecision(task, 0.5).is_precise_enough(lower, upper) == absolutely
+    assert TaskWithPrecision(task, 0.5, relative=True).is_precise_enough(lower, upper) == relatively
