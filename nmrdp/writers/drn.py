@@ -26,7 +26,7 @@ import numpy as np
 from nmrdp.model import NmrdpWarning, Task
 from nmrdp.native import Bools, Ints, Longs
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.listed.topological.graphs import Rows
+from nmrdp.solvers.listed.graphs import Rows
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Graph
 from nmrdp.writers.prism import identifier
 from nmrdp.writers.storm import header, label_names

@@ -9,7 +9,6 @@ import pytest
 
 import nmrdp
 from nmrdp import InputError
-from nmrdp.model import InputError, Location
 from nmrdp.model.commands import Variable
 from nmrdp.model.expressions import constant
 from nmrdp.readers import (

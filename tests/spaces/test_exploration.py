@@ -142,8 +142,8 @@ def test_the_count_of_roundings_covers_the_forks_outcomes_and_payments_of_a_choi
 def test_the_layout_packs_several_states_as_the_space_does():
     space = CommandSpace(with_overrides(problem_of(()), goal="b"), Budget())
     states = [space.state(number) for number in range(len(POINTS))]
-    assert np.array_equal(space.layout.rows(states), space.rows)
-    assert [space.layout.state(row) for row in space.rows] == states
+    assert np.array_equal(space.layout.pack_states(states), space.packed_states)
+    assert [space.layout.state(row) for row in space.packed_states] == states
 
 
 def test_a_state_in_which_the_space_halts_stays_unexpanded():

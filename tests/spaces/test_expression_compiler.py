@@ -39,7 +39,7 @@ def circuit():
 
 def run_once(circuit):
     words = np.zeros((PACKING.width, STRIDE), np.int64)
-    words[:, : len(POINTS)] = PACKING.rows((5, 7, *point) for point in POINTS).T
+    words[:, : len(POINTS)] = PACKING.pack((5, 7, *point) for point in POINTS).T
     # Memory views yield Python's integers, as they do in an interpreted kernel.
     machine = lane_machine.Machine(*(array.data for array in circuit.machine))
     return lane_machine.run(machine, words.ravel().data, len(POINTS))

@@ -72,7 +72,7 @@ def test_the_estimate_of_memory_is_what_the_arrays_hold():
     by_entry = space.successor.values.nbytes + space.probability.values.nbytes
     by_choice = space.action.values.nbytes + space.action_reward.values.nbytes
     offsets = space.entry_start.values[1:].nbytes
-    assert space.bytes_used == by_entry + by_choice + offsets + space.rows.nbytes
+    assert space.bytes_used == by_entry + by_choice + offsets + space.packed_states.nbytes
 
 
 @pytest.mark.parametrize(

@@ -29,12 +29,12 @@ from nmrdp.runtime.budget import Budget
 from nmrdp.runtime.threads import core_count, in_parallel
 from nmrdp.solvers.bounds import discounted_stages
 from nmrdp.solvers.listed.bellman import NO_CHOICE, choice_offset, target_offset
+from nmrdp.solvers.listed.graphs import Rows
+from nmrdp.solvers.listed.row_rewards import RowRewards
 from nmrdp.solvers.listed.stage_tables import StageTables
 from nmrdp.solvers.listed.start_bounds import result_from_bounds
 from nmrdp.solvers.listed.topological.component import TINY
-from nmrdp.solvers.listed.topological.graphs import Rows
 from nmrdp.solvers.result import Result, TaskWithPrecision, no_policy
-from nmrdp.solvers.row_rewards import RowRewards
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Graph
 
 _PARALLEL_E_STATES = 50_000  # a stage with more is backed up on all cores

@@ -131,7 +131,7 @@ MUTANTS = [
     ),
     Mutant(
         "costly cycles taken for free",
-        "nmrdp/solvers/row_rewards.py",
+        "nmrdp/solvers/listed/row_rewards.py",
         "self.by_row == 0",
         "self.by_row <= 0",
     ),

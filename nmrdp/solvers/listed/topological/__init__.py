@@ -5,7 +5,7 @@ and an upper bound for every e-state (state of the product MDP). It always maxim
 minimised has been negated. Read it in this order:
 
 1. `precomputation` uses the graph alone to fix the values that are exactly 0, 1 or infinite, and
-   finds the maximal end components in which a run can move about for free. `graphs` and `tarjan`
+   finds the maximal end components in which a run can move about for free. `listed.graphs`
    have its graph algorithms.
 2. `solver` takes the strongly connected components one at a time, successors first, as
    `condensation` lists them.

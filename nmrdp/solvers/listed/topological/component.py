@@ -21,7 +21,7 @@ import numpy as np
 
 from nmrdp.native import Bools, Floats, Ints, Longs, inline, kernel
 from nmrdp.solvers.listed.bellman import choice_offset, target_offset
-from nmrdp.solvers.listed.topological.graphs import NO_ROW
+from nmrdp.solvers.listed.graphs import NO_ROW
 from nmrdp.translators.array_mdp import Graph
 
 NO_SLOT = -1

@@ -18,8 +18,8 @@ from fractions import Fraction
 
 from nmrdp.native import Floats
 from nmrdp.runtime.budget import Budget
+from nmrdp.solvers.listed.graphs import NO_ROW
 from nmrdp.solvers.listed.topological.component import NODES, SLOTS, Component, WholeMdp
-from nmrdp.solvers.listed.topological.graphs import NO_ROW
 from nmrdp.solvers.listed.topological.precomputation import Precomputation
 from nmrdp.translators.array_mdp import ArrayMdp
 

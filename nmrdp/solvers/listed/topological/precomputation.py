@@ -27,9 +27,9 @@ import numpy as np
 
 from nmrdp.model import InputError, spell_state
 from nmrdp.native import Bools, Floats, Ints, Longs
-from nmrdp.solvers.listed.topological.graphs import NO_ROW, Rows
+from nmrdp.solvers.listed.graphs import NO_ROW, Rows
+from nmrdp.solvers.listed.row_rewards import RowRewards
 from nmrdp.solvers.result import PayingCycleError, TaskWithPrecision, no_policy
-from nmrdp.solvers.row_rewards import RowRewards
 from nmrdp.translators.array_mdp import ArrayMdp
 from nmrdp.translators.normal_form import EndComponents
 

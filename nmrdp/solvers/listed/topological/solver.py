@@ -17,6 +17,7 @@ from nmrdp.model.numbers import ROUNDING
 from nmrdp.native import Floats, Ints, reused
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.bounds import PRECISION_REACHED
+from nmrdp.solvers.listed.graphs import NO_ROW, Rows
 from nmrdp.solvers.listed.start_bounds import result_from_bounds
 from nmrdp.solvers.listed.topological.component import (
     IN_NO_END_COMPONENT,
@@ -29,7 +30,6 @@ from nmrdp.solvers.listed.topological.component import (
 )
 from nmrdp.solvers.listed.topological.component_solver import ComponentSolver
 from nmrdp.solvers.listed.topological.condensation import Condensation
-from nmrdp.solvers.listed.topological.graphs import NO_ROW, Rows
 from nmrdp.solvers.listed.topological.precomputation import Precomputation, precompute
 from nmrdp.solvers.listed.topological.small_components import (
     NEXT_COMPONENT,

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from nmrdp.solvers.listed.graphs import NO_ROW
 from nmrdp.solvers.listed.topological.component import (
     NO_SLOT,
     TINY,
@@ -13,7 +14,6 @@ from nmrdp.solvers.listed.topological.component import (
     measure_gap,
     store,
 )
-from nmrdp.solvers.listed.topological.graphs import NO_ROW
 from tests.solvers.listed.topological.worked_components import Prepared, component_of, settings
 from tests.solvers.small_mdps import DEAD_END, GOAL, asking, listed, state
 

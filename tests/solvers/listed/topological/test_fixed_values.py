@@ -7,8 +7,8 @@ import pytest
 
 from nmrdp import InputError, NoPolicyError
 from nmrdp.runtime.budget import Budget
+from nmrdp.solvers.listed.graphs import NO_ROW, Rows
 from nmrdp.solvers.listed.topological import precomputation
-from nmrdp.solvers.listed.topological.graphs import NO_ROW, Rows
 from nmrdp.solvers.result import PayingCycleError
 from tests.solvers.small_mdps import DEAD_END, GOAL, VIOLATION, asking, listed, state
 

@@ -7,7 +7,8 @@ import pytest
 
 from nmrdp import LimitError
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.listed.topological import condensation, graphs, small_components, solver
+from nmrdp.solvers.listed import graphs
+from nmrdp.solvers.listed.topological import condensation, small_components, solver
 from nmrdp.solvers.listed.topological.backups import ESTIMATE
 from nmrdp.solvers.listed.topological.component import IN_NO_END_COMPONENT, LAST_MEMBER, TINY
 from nmrdp.solvers.listed.topological.component_solver import ComponentSolver

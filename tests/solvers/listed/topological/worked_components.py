@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from nmrdp.runtime.budget import Budget
+from nmrdp.solvers.listed.graphs import Rows
 from nmrdp.solvers.listed.topological.component import WholeMdp, allocate_component, load
 from nmrdp.solvers.listed.topological.component_solver import ComponentSolver
-from nmrdp.solvers.listed.topological.graphs import Rows
 from nmrdp.solvers.listed.topological.precomputation import precompute
 from nmrdp.solvers.listed.topological.solver import _whole_mdp
 

@@ -20,11 +20,7 @@ from nmrdp.model import LimitError
 from nmrdp.native import Bools, Ints, inline, kernel
 from nmrdp.runtime.budget import Budget
 from nmrdp.solvers.listed.bellman import choice_offset, target_offset
-from nmrdp.solvers.listed.topological.tarjan import (
-    UNSEEN,
-    Components,
-    strongly_connected_components,
-)
+from nmrdp.solvers.listed.tarjan import UNSEEN, Components, strongly_connected_components
 from nmrdp.translators.array_mdp import Graph
 
 NO_ROW = -1

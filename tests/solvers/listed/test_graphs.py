@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.listed.topological.graphs import Rows
+from nmrdp.solvers.listed.graphs import Rows
 from tests.solvers.listed.random_mdps import SEEDS, SIZE, Example, members
 
 

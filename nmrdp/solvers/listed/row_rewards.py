@@ -17,7 +17,7 @@ import numpy as np
 from nmrdp.logic.product import OUTPUT_FLAGS
 from nmrdp.model.numbers import ROUNDING, as_float
 from nmrdp.native import Bools, Floats
-from nmrdp.solvers.listed.topological.graphs import Rows
+from nmrdp.solvers.listed.graphs import Rows
 from nmrdp.solvers.result import TaskWithPrecision
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp
 

@@ -6,8 +6,8 @@ from fractions import Fraction
 import pytest
 
 from nmrdp.runtime.budget import Budget
-from nmrdp.solvers.listed.topological.graphs import Rows
-from nmrdp.solvers.row_rewards import RowRewards
+from nmrdp.solvers.listed.graphs import Rows
+from nmrdp.solvers.listed.row_rewards import RowRewards
 from tests.solvers.small_mdps import DEAD_END, GOAL, VIOLATION, asking, listed, state
 
 pytestmark = pytest.mark.usefixtures("interpreted")
