@@ -9,6 +9,7 @@ import pytest
 
 import nmrdp
 from nmrdp import InputError
+from nmrdp.model import Location
 from nmrdp.model.commands import Variable
 from nmrdp.model.expressions import constant
 from nmrdp.readers import (

@@ -24,7 +24,7 @@ import numpy as np
 
 from nmrdp.model import Direction, Measure, Task
 from nmrdp.model.numbers import ROUNDING
-from nmrdp.native import Floats, Ints, kernel, reused
+from nmrdp.native import Floats, Ints, inline, kernel, reused
 from nmrdp.runtime.budget import Budget
 from nmrdp.runtime.threads import core_count, in_parallel
 from nmrdp.solvers.bounds import discounted_stages
@@ -37,6 +37,7 @@ from nmrdp.solvers.listed.topological.component import TINY
 from nmrdp.solvers.result import Result, TaskWithPrecision, no_policy
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp, Graph
 
+_UNDERFLOWED = 1e-300  # stands for a product too small for floats, and is negligible beside TINY
 _PARALLEL_E_STATES = 50_000  # a stage with more is backed up on all cores
 
 
@@ -180,6 +181,15 @@ def _farthest_targets(graph: Graph, farthest: Ints) -> None:
         farthest[e_state] = highest
 
 
+@inline
+def _weighted(probability: float, value: float) -> float:
+    """Returns the product, except that one which underflows keeps its sign and stays nonzero."""
+    product = probability * value
+    if product == 0 and value != 0:
+        return math.copysign(_UNDERFLOWED, value)
+    return product
+
+
 @kernel
 def _back_up(
     graph: Graph, backup: _Backup, first: int, stop: int, later: Floats, values: Floats
@@ -197,7 +207,8 @@ def _back_up(
             choice = row + to_choice
             expected = 0.0
             for entry in range(graph.entry_start[choice], graph.entry_start[choice + 1]):
-                expected += graph.probability[entry] * later[graph.targets[offset + entry]]
+                next_value = later[graph.targets[offset + entry]]
+                expected += _weighted(graph.probability[entry], next_value)
             reward = backup.reward[row] if len(backup.reward) else 0.0
             value = backup.discount * expected + reward
             if not math.isnan(value) and not value <= best:  # which also holds if `best` is NaN

@@ -58,7 +58,7 @@ def test_a_sure_way_to_the_goal_is_told_from_one_that_misses_by_less_than_roundi
 
 
 @pytest.mark.parametrize("objective", ["max-probability", "min-probability"])
-@pytest.mark.parametrize("digits", [20, 150])
+@pytest.mark.parametrize("digits", [20, 150, 190])
 def test_a_tiny_probability_keeps_its_digits_or_at_least_stays_possible(objective, digits):
     rare = Fraction(1, 10**digits)
     mdp = listed(state({1: rare, 3: 1 - rare}), state({2: rare, 3: 1 - rare}), GOAL, DEAD_END)

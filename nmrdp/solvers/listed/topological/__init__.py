@@ -6,7 +6,7 @@ minimised has been negated. Read it in this order:
 
 1. `precomputation` uses the graph alone to fix the values that are exactly 0, 1 or infinite, and
    finds the maximal end components in which a run can move about for free. `listed.graphs`
-   have its graph algorithms.
+   has its graph algorithms.
 2. `solver` takes the strongly connected components one at a time, successors first, as
    `condensation` lists them.
 3. `component` copies one component out, with each of those end components collapsed to one node.
