@@ -104,6 +104,7 @@ def backup_with_loops(
                 expected += graph.probability[entry] * values[target]
         value = choice_reward(graph, e_state, choice) + discount * expected
         if stay > 0:
+            # This solves V = value + discount × stay × V. Callers have a discount below 1.
             value /= 1 - discount * stay
         if value > best:
             best = value
@@ -176,6 +177,7 @@ class Sweep:
     choices: Ints
     least_residual: float
     greatest_residual: float
+    # A bound on the rounding error of one backup.
     error: float
 
     @property

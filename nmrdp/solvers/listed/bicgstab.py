@@ -23,7 +23,11 @@ _MOST_KRYLOV_STEPS = 200  # it then returns its best, and the caller's next roun
 
 
 class LinearSystem(NamedTuple):
-    """The matrix W in CSR form."""
+    """The matrix W in CSR form.
+
+    Row i has the nonzeros from `row_start[i]` up to `row_start[i + 1]`. Each has a `column`, and
+    its value in `weight`.
+    """
 
     row_start: Ints
     column: Ints
@@ -51,6 +55,7 @@ def solve_linear_system(
     residual = swept(x, constant) - x
     best = x + residual
     best_norm = _maximum_norm(residual)
+    # A residual of a few roundings is noise. The 4 is a heuristic, as is the 0.1 below.
     tolerance = max(tolerance, 4 * ROUNDING * _maximum_norm(x))
     # The usual shadow residual is the residual itself, but on a cycle that breaks the method down.
     shadow = residual + best_norm * 0.1
@@ -65,6 +70,7 @@ def solve_linear_system(
             alpha = rho / _dot(shadow, image)
             half = residual - alpha * image
             half_image = operator(half)
+            # If `half_image` is 0, the half step has solved the system, and omega is 0.
             omega = _dot(half_image, half) / (_dot(half_image, half_image) or 1.0)
             x = x + alpha * direction + omega * half
             residual = half - omega * half_image

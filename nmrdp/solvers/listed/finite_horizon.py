@@ -14,6 +14,9 @@ is not yet expanded.
 *Listed* means explicit-state: enumerated in arrays. An *e-state* is a state of the product MDP: a
 state with a memory of the history. In a task's *normal form*, costs and minimised values are
 negated, so that every task is maximised.
+
+A *row* is an e-state with one of its actions, and an *entry* is one outcome of a row. A *leaf* is
+an e-state where the run ends.
 """
 
 import math
@@ -44,6 +47,7 @@ _PARALLEL_E_STATES = 50_000  # a stage with more is backed up on all cores
 class _Backup(NamedTuple):
     """What the backup of every stage needs beside the `Graph`."""
 
+    # By e-state, and one more: where its rows begin.
     row_start: Ints
     reward: Floats  # by row; empty if all are 0
     discount: float
@@ -53,6 +57,7 @@ class _Backup(NamedTuple):
 class _Induction(NamedTuple):
     values: Floats  # at stage 0
     later_values: Floats  # at stage 1
+    # The best choices, by stage.
     tables: StageTables
     magnitude: float  # bounds the sizes of the finite terms in any backup
 
@@ -66,6 +71,7 @@ def backward_induction(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget
     if np.isnan(values[mdp.starts.initial]).any():  # NaN: every policy risks a violation
         raise no_policy()
     values[np.isnan(values)] = -math.inf
+    # An infinite value is exact, and no finite error moves it, so its size is taken as 0.
     sizes = np.abs(np.nan_to_num(values, posinf=0, neginf=0))
     error = _rounding_error(mdp, rewards, request, sizes, magnitude)
     lower = values - error
@@ -94,6 +100,7 @@ def _rounding_error(
         return absolute
     # All terms have one sign, so nothing cancels and rounding is relative to the sum itself.
     relative = 2 * rewards.operations * ROUNDING * horizon * sizes
+    # At each stage, `_back_up` may have raised a smaller value to TINY.
     relative[sizes > 0] += TINY * horizon
     tighter: Floats = np.minimum(absolute, relative)
     if not rewards.absolute_error:

@@ -7,7 +7,8 @@ A *row* is a state-action pair of the product MDP: an e-state with one of its st
 Rows are numbered e-state by e-state. A set of e-states or of rows is an array of truths, and a
 policy is an array with a row, or NO_ROW, for each e-state.
 
-*Listed* means explicit-state: enumerated in arrays.
+*Listed* means explicit-state: enumerated in arrays. An *e-state* is a state of the product MDP, a
+*choice* is an action that applies in a state, and an *entry* is one of its outcomes.
 """
 
 import functools
@@ -30,7 +31,7 @@ _Element = TypeVar("_Element", bound=np.generic)
 
 
 class _Predecessors(NamedTuple):
-    """The rows that may lead to each e-state, in CSR form."""
+    """The rows that may lead to each e-state e: `row[start[e] : start[e + 1]]`."""
 
     start: Ints  # by e-state, and one more
     row: Ints

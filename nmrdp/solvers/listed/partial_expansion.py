@@ -72,6 +72,7 @@ def _reward_bounds(
             upper[: len(known_upper)] = np.minimum(upper[: len(known_upper)], known_upper)
         bellman = Bellman(mdp, request.discount)
         finite = np.concatenate([lower[lower > -math.inf], upper[upper > -math.inf]])
+        # Each sweep adds one backup's rounding and discounts the earlier ones: a geometric series.
         error = bellman.error(2 * float(np.abs(finite).max())) / (1 - request.discount)
         _sweep_briefly(bellman, upper, choices)
         # With control knowledge, a backup might count on an unexpanded e-state that is doomed.

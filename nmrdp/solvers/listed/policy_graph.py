@@ -24,6 +24,12 @@ _ORDER_COUNT, _FRINGE_COUNT, _ENTRY_COUNT = range(3)  # the places in `_Search.c
 
 
 class _Search(NamedTuple):
+    """The buffers of the depth-first search.
+
+    `order` and `fringe` are those of `PolicyGraph`. `counts` has how much of each is filled, and
+    how many entries (outcomes) the choices of `order` have in all.
+    """
+
     position: Ints  # by e-state: its place in `order`, or a negative number
     order: Ints
     fringe: Ints
@@ -165,6 +171,7 @@ def _fill_system(
                 system.column[filled] = position[target]
                 system.weight[filled] = weight
                 filled += 1
+        # `stay` includes the discount, which callers keep below 1, so the divisor is positive.
         for entry in range(system.row_start[row], filled):
             system.weight[entry] /= 1 - stay
         constant[row] = known / (1 - stay)

@@ -61,6 +61,8 @@ def improve_until_stable(
     Returns the number of rounds.
     """
     target = target_residual(request)
+    # Evaluating a little beyond the target lets the next sweep meet it. This 4, and the 2 and 1000
+    # below, are heuristics. The bounds do not depend on them.
     final_tolerance = target / 4
     tolerance = math.inf
     policy = np.full(len(values), NO_CHOICE, np.int32)  # with no choice, a value stays as it is

@@ -51,6 +51,7 @@ class _QValues(NamedTuple):
     """The Q-values of some e-states, with the choices of one e-state after those of another."""
 
     choice_counts: Ints  # by e-state
+    # A choice is the state space's number for a state with one of its actions.
     choices: Longs
     q_values: Floats  # one for each of `choices`
 
@@ -80,5 +81,6 @@ def _back_up(
     if form.step_reward:
         values += sign * form.step_reward
     worst = _worst(request)
+    # Any chance of the worse infinity decides the value, even where the sum was NaN.
     risks_the_worst = np.logical_or.reduceat(later == worst, starts)
     return _QValues(choice_counts, choices, np.where(risks_the_worst, worst, values))

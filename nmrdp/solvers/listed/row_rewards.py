@@ -39,8 +39,12 @@ class RowRewards:
         self._form = request.form
         self._discount = request.discount
         longest_row = int(np.diff(rows.graph.entry_start).max(initial=0))
+        # Bounds rest on this count, so it may be too high but not too low. It allows two roundings
+        # for each outcome of a row, those in the model's own numbers, and 8 for the steps that a
+        # backup takes once, such as discounting and adding the reward.
         self.operations = 2 * longest_row + mdp.space.rounding_steps + 8
         self.absolute_error = 0.0
+        # The normal form pays a row `reward_weight` × the model's reward, plus `step_reward`.
         if self._form.reward_weight:
             self.by_row = self._add_action_rewards(self._e_state_rewards())
             self.by_row *= self._form.reward_weight
@@ -74,6 +78,7 @@ class RowRewards:
         e_state = int(self._rows.owner[row])
         choices = mdp.space.exact_choices(int(mdp.state.values[e_state]))
         _, action_reward = choices[row - self._rows.start[e_state]]
+        # An output is an index into the exact `totals`, above a few bits of flags.
         e_state_reward: Fraction = mdp.totals[mdp.output.values[e_state] >> OUTPUT_FLAGS]
         return Fraction(self._form.reward_weight * (e_state_reward + action_reward))
 

@@ -55,6 +55,7 @@ class StageTables:
         size = _BYTES_A_CHANGE * self._change_count
         if not self._budget.has_memory_for(size):
             raise LimitError(f"a policy for each stage needs over {size / 2**30:.1f} GB")
+        # Stages come last first, so the choice that is replaced is the one from `stage + 1` on.
         self._keys.append(changed * self._horizon + stage + 1)
         self._choices.append(self.earliest[changed])
         self.earliest[changed] = choices[changed]

@@ -42,6 +42,7 @@ def result_from_bounds(
         for bounds in (lower, upper):
             np.clip(bounds, 0, 1, out=bounds, where=np.isfinite(bounds))
     starts = mdp.starts
+    # The second argument is the direction in which the average is rounded.
     start_lower = starts.bound(lower, -1)
     start_upper = starts.bound(upper, 1)
     all_bounds = (lower[starts.e_states], upper[starts.e_states]) if request.all_states else None
@@ -51,6 +52,7 @@ def result_from_bounds(
         start_upper = min(start_upper, 1.0)
     values = lower + upper
     values /= 2
+    # The solver gave these e-states a placeholder value, which is no bound.
     if ignored is not None:
         lower[ignored] = -np.inf
         upper[ignored] = np.inf

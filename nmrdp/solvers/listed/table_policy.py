@@ -21,6 +21,7 @@ from nmrdp.solvers.listed.stage_tables import StageTables
 from nmrdp.spaces.state_space import UNEXPANDED
 from nmrdp.translators.array_mdp import LEAF, ArrayMdp
 
+# The policy's memory: an e-state, or only the state once the run has left the MDP; and the stage.
 _Node = tuple[int | State, int]
 
 

@@ -25,6 +25,7 @@ class Components(NamedTuple):
     """Components are numbered so that every edge leads to the same or a lower number."""
 
     of: Ints  # by e-state: its component, or UNSEEN if no root reaches it
+    # The number of components.
     total: int
 
 

@@ -79,6 +79,7 @@ def value_iteration(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budget) -
 
 def target_residual(request: TaskWithPrecision) -> float:
     """Returns the size of Bellman residual at which the bounds should be within epsilon."""
+    # A residual of size r puts the optimum within r / (1 - discount), on each of two sides.
     return request.epsilon * (1 - request.discount) / 2
 
 
@@ -105,6 +106,7 @@ def result_of(
     # Every e-state's bounds lie the same distance from its backed-up value as the start's do.
     shift = (bounds.lower + bounds.upper) / 2 - mdp.starts.mean(sweep.values)
     values = sweep.values + shift
+    # These `bounds` are estimates to make a certificate from, so `has_true_bounds` stays False.
     policy = TablePolicy(
         mdp, sweep.choices, values, starts_anywhere=True, bounds=(sweep.values, sweep.values)
     )

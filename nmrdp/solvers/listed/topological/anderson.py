@@ -6,6 +6,9 @@ goes on from the affine combination of results whose changes cancel best.
 
 It need not converge. That is harmless, since it improves only the estimate, and the bounds that
 are guessed from an estimate are verified afterwards.
+
+The *estimate* is a guess at the value of each of the component's nodes (states, or collapsed end
+components). The constants below are heuristics, and no bound rests on them.
 """
 
 import math
@@ -49,6 +52,7 @@ def extrapolate(whole: WholeMdp, component: Component, sweeper: Sweeper, thresho
         square = gram[newest, newest]
         least_squares.append(min(square, least_squares[-1]))
         recent = least_squares[-_PATIENCE:]
+        # These are squared lengths, so a quarter means that the change has halved.
         if not 0 < square < math.inf or recent[-1] > recent[0] / 4:
             return False
         results[newest] = values

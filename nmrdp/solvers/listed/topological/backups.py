@@ -11,7 +11,10 @@ If a whole sweep of step 3 moves nothing, its inequality holds at every node, ro
 The operator T is monotone and has one fixed point, so that proves the bound. Steps 1 and 2 need not
 be right; they only decide how close the bounds are.
 
-An *e-state* is a state of the product MDP: a state with a memory of the history.
+A *node* is an e-state (state of the product MDP) of the component, or a collapsed end component. An
+*exit* is an e-state outside that a node leads to. A vector of values has a *slot* for each node,
+and then one for each exit. A *row* is a node with one action, and an *entry* is one outcome of a
+row. T is the Bellman operator, and a row's *residual* is its Q-value less its node's value.
 """
 
 import math
@@ -51,6 +54,8 @@ def back_up(whole: WholeMdp, component: Component, node: int, mode: int, thresho
 def first_threshold(whole: WholeMdp, tolerance: float) -> float:
     """Returns a Bellman residual at which the estimate is likely to be within the tolerance."""
     if whole.stop_probability > 0:
+        # A residual r leaves an error of up to r / (1 - discount). The 4 keeps that within the
+        # margin of `guess_bounds`, which is a third of the tolerance.
         return tolerance * (whole.stop_probability / 4)
     return tolerance / 1024  # nothing tells how long runs last, so this is a guess
 
@@ -70,6 +75,7 @@ def _back_up_estimate(whole: WholeMdp, component: Component, node: int, threshol
             entry += 1
         best = q_value if q_value > best else best
     allowed = threshold * abs(best) if whole.is_relative else threshold
+    # Changes of a few roundings are ignored, or sweeps might never settle. The 4 is a heuristic.
     if abs(best - values[node]) > allowed + 4 * ROUNDING * abs(best) + TINY:
         values[node] = best
         return True
@@ -115,6 +121,7 @@ def _repair_bound(
         if not whole.stop_probability > 0:
             # Never overshoot the successors themselves. Where a run can wait almost for ever, each
             # node would then push the next one outwards without end.
+            # This is the total size of the residual's terms that pull the bound inwards.
             inward_terms = (magnitude - side * residual) / 2
             overshoot = min(slack, max(inward_terms, 0.0))
         # Assume the worst of rounding.
@@ -122,6 +129,8 @@ def _repair_bound(
         if residual > best_residual:
             best_residual = residual
             best_row = row
+        # An upper bound must rise past every row that beats it. A lower bound need only fall to its
+        # best row. Either way the move is a maximum over rows.
         if side == LOWER or residual > 0:
             move = max(move, residual + side * overshoot)
     if side == LOWER:
@@ -137,6 +146,8 @@ def _moved_outwards(component: Component, bound: float, distance: float, side: i
     """Returns the bound moved by at least one float, pausing at the edge of the value range."""
     moved = bound + side * max(distance, _ONE_ULP * abs(bound))
     edge = component.value_range[CEILING if side == UPPER else FLOOR]
+    # Stopping short is sound: the bound counts as moved, so it is checked again, and from the edge
+    # it may move on.
     if side * bound < side * edge < side * moved:
         moved = edge
     if abs(moved) < TINY:  # round outwards, to 0 or to TINY
@@ -167,6 +178,7 @@ def guess_bounds(
     Dividing by `base + log_range` keeps the margin within a third of the tolerance times s. For an
     absolute tolerance it is divided by the largest size as well.
     """
+    # The two sides take two thirds of the tolerance, which leaves a third for repairs.
     margin = tolerance / 3
     smallest = math.inf
     largest = TINY
@@ -175,6 +187,7 @@ def guess_bounds(
         if size > 0:
             smallest = min(smallest, size)
         largest = max(largest, size)
+    # The 1e-9 only keeps the divisor below from being 0, when all sizes are equal.
     log_range = max(math.log(largest / min(smallest, largest)), 1e-9)
     base = 2.0 if component.sizes[HAS_REWARDS] or whole.stop_probability > 0 else log_range
     for node in range(component.sizes[NODES]):

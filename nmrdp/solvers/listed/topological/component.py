@@ -12,6 +12,10 @@ The copy has the same optimal values as the original, and differs from it in thr
   and goes to t with weight 1.
 
 So a row is worth `reward + Σ weight × V[target]`, and its weights and stop probability sum to 1.
+
+A *row* is an e-state or a node with one action, and an *entry* is one outcome of a row. A *gap* is
+an upper bound less the lower one. In CSR form, item i owns the places from `start[i]` up to
+`start[i + 1]` of a flat array.
 """
 
 import math
@@ -44,11 +48,14 @@ class WholeMdp(NamedTuple):
     """What the kernels need beside the `Graph`: the precomputation, and the bounds found so far."""
 
     row_start: Ints  # by e-state, and one more
+    # The rows left to choose from. None risks violating a hard constraint, belongs to an e-state
+    # whose value is fixed, or lies within an end component that is collapsed.
     allowed: Bools  # by row
     reward: Floats  # by row
     leader: Ints  # by e-state: the first of its end component, or itself. Empty if there are none.
     next_member: Ints  # by e-state: the next in its end component. Empty if there are none.
     may_stay: int  # whether a run may stay in an end component for ever, which is worth 0
+    # The task's β, or 1 if it has none.
     discount: float
     stop_probability: float  # 1 - discount, rounded once
     relative_error: float  # bounds a backup's rounding, as a share of the sizes of its terms
@@ -64,21 +71,22 @@ class Component(NamedTuple):
     """Buffers that hold one component at a time. `sizes` says how much of each is in use."""
 
     sizes: Longs
-    # By slot.
+    # By slot: its e-state (for an end component, the leader), a guess at its value, and its bounds.
+    # A node's bounds are only guesses too, until they have been verified.
     e_state: Ints
     estimate: Floats
     lower: Floats
     upper: Floats
-    # By node.
+    # By node: where its rows begin, and the one that it takes.
     row_start: Ints  # and one more
     policy: Ints  # a row that is worth at least the lower bound
-    # By row.
+    # By row. The reward, its absolute error and the chance to stop cover all repeats of the row.
     original_row: Ints  # in the whole MDP, or NO_ROW for staying in an end component
     entry_start: Ints  # and one more
     reward: Floats
     stop_probability: Floats
     reward_error: Floats
-    # By entry.
+    # By entry. A weight is the discounted probability, given that the row has left its node.
     target: Ints  # a slot
     weight: Floats
     # The FLOOR and the CEILING, between which every node's value should lie.
@@ -265,6 +273,8 @@ def _find_value_range(whole: WholeMdp, component: Component) -> None:
                 high += weight * component.upper[slot]
         if leaving > 0:
             magnitude = abs(component.reward[row]) + max(abs(low), abs(high))
+            # The range only steers guesses, which are verified, so no proof rests on the 4. It is
+            # meant to leave the constant enough room for rounding to pass that check.
             error = 4 * (whole.relative_error * magnitude + component.reward_error[row])
             floor = min(floor, (low - error) / leaving)
             ceiling = max(ceiling, (high + error) / leaving)
@@ -282,6 +292,7 @@ def _largest_gap(whole: WholeMdp, component: Component, first: int, stop: int) -
     largest = 0.0
     for slot in range(first, stop):
         gap = component.upper[slot] - component.lower[slot]
+        # Bounds near 0 are rounded outwards to TINY, so their relative gap could never close.
         if gap <= _NEGLIGIBLE_GAP:
             continue
         if not gap < math.inf:  # infinite, or NaN

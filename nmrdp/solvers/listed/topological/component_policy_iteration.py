@@ -6,6 +6,12 @@ linear system for that policy's values. Without a discount, the system is solvab
 
 The values that come out are only guesses, which `component_solver` verifies. Work is counted as it
 is for sweeps, in entries visited.
+
+A *node* is an e-state (state of the product MDP) of the component, or a collapsed end component. An
+*exit* is an e-state outside that a node leads to. A vector of values has a *slot* for each node,
+and then one for each exit. A *row* is a node with one action, and an *entry* is one outcome of a
+row. The constants, named or not, are heuristics: they choose between the two linear solvers, and
+say when to stop.
 """
 
 import math
@@ -106,6 +112,7 @@ class PolicyIteration:
 
     def _made_proper(self, policy: Longs) -> Longs:
         """Returns the policy, changed to head for an exit wherever it would never get to one."""
+        # If every row may stop, as under a discount, then every policy is proper.
         if self._stop_probability.all():
             return policy
         node_of_row = self._node_of_row
@@ -121,6 +128,7 @@ class PolicyIteration:
         rows = np.append(self._row_of_entry[gets_closer], np.flatnonzero(self._stop_probability))
         rows = rows[is_trapped[node_of_row[rows]]]
         policy = policy.copy()
+        # A node may occur several times. Any of its rows here will do, as each may get closer.
         policy[node_of_row[rows]] = rows
         return policy
 
@@ -163,6 +171,8 @@ class PolicyIteration:
         bandwidth = 0.0
         if is_inside.any():  # a few long edges cause little fill, so the longest tenth is ignored
             bandwidth = float(np.quantile(np.abs(place[sources] - place[targets]), 0.9))
+        # Fill is the number of nonzeros in the factors. It is modelled as a band of limited width,
+        # and a dense block whose side grows with the bandwidth.
         fill = nodes * min(bandwidth, 100) + 4 * bandwidth**2
         if not self._budget.has_memory_for(_BYTES_OF_FILL * fill):
             return math.inf
@@ -175,6 +185,7 @@ class PolicyIteration:
 
         It factorises where that is affordable, and otherwise runs BiCGSTAB from the guess.
         """
+        # Factorising is affordable if the work that is left would pay for it four times.
         if self._factoring_work > most_work / 4:
             system = LinearSystem(
                 weights.indptr.astype(np.int32), weights.indices.astype(np.int32), weights.data

@@ -3,6 +3,9 @@
 A *node* is an e-state (a state of the product MDP) of the component, or a collapsed end component.
 An *exit* is an e-state outside that a node leads to, whose bounds are known. The aim is a lower and
 an upper bound on each node, no further apart than the exits' bounds are, plus a tolerance.
+A vector of values has a *slot* for each node, and then one for each exit. A *row* is a node with
+one action, and an *entry* is one outcome of a row. `component.sizes` counts each of these. If
+`whole.is_relative`, then gaps, tolerances and thresholds are shares of the value.
 
 No one method is quick on every component, so the methods take turns, with twice the work in each
 round. That way the total work is not much more than the best method needs.
@@ -13,7 +16,13 @@ round. That way the total work is not much more than the best method needs.
   for floats.
 
 The first two only make guesses. A guess becomes a bound in `_verify`, once a sweep has checked its
-Bellman inequality at every node, as `backups` explains. So the schedule affects only speed.
+Bellman inequality at every node, as `backups` explains. The third is not checked by a sweep, since
+floats are too coarse for that. It starts from the model's exact fractions, and `high_precision`
+bounds its error.
+
+So the schedule and its constants cannot make a bound false. They decide how soon bounds are found,
+and how close those are. If every method fails to meet the tolerance, wider bounds are kept, and
+`start_bounds` marks the result as stopped if it then misses the precision that was asked.
 
 Work is counted in the rows and entries that are visited.
 """
@@ -72,6 +81,7 @@ class _Verified(NamedTuple):
     """A copy of the tightest bound that has been verified on one side, and the policy with it."""
 
     bounds: Floats
+    # By node, as `bounds` is: a row. Only the lower side's is used, which is worth that bound.
     policy: Ints
 
 
@@ -84,6 +94,7 @@ class ComponentSolver:
     _threshold: float  # the Bellman residual at which the estimate counts as converged
     _sweeper: Sweeper
     _verified: dict[int, _Verified]  # by side
+    # Whether Anderson acceleration has yet to be tried.
     _may_extrapolate: bool
 
     def __init__(
@@ -122,6 +133,8 @@ class ComponentSolver:
         self._verified = {}
         if may_underflow and not self._are_weights_safe():
             return self._by_high_precision()
+        # The order for sweeps is found from the first copy. Loading again renumbers the nodes in
+        # that order. A component that was tried is small, and keeps the order that it has.
         if not was_tried:
             load(graph, whole, component, component.e_state[nearest_to_exits_first(component)])
         if component.sizes[HAS_REWARDS] and whole.stop_probability == 0:
@@ -129,6 +142,7 @@ class ComponentSolver:
         self._sweeper = Sweeper(whole, component, self._budget)
         self._threshold = first_threshold(whole, self._tolerance)
         try:
+            # An exit with an infinite gap would make every guess infinitely wide.
             return self._inherited_gap < math.inf and self._run_portfolio()
         finally:
             self.sweeps += math.ceil(self._sweeper.work / self._sweeper.work_a_sweep)
@@ -190,8 +204,11 @@ class ComponentSolver:
         """Lets another method use the estimate, and then restores the estimate and the threshold.
 
         Plain sweeps need their own estimate back, for two reasons. They may converge very slowly
-        from values that have overshot. And an estimate that is level at the optimal value has no
-        slope from node to node, and the lower bound needs such a slope in order to be verified.
+        from values that have overshot. And a better estimate can be harder to verify. Without a
+        discount, `guess_bounds` makes a node's margin a function of its value. If a node and its
+        successors have the same value up to rounding, they get the same margin, and TL >= L has
+        no room for rounding there. Sweeps that are still rising leave each node a little below the
+        successors that its value comes from, and that difference gives the room.
         """
         estimate = self._estimate.copy()
         threshold = self._threshold
@@ -202,6 +219,8 @@ class ComponentSolver:
     def _is_threshold_below_rounding(self) -> bool:
         """Returns whether a smaller threshold could no longer improve the estimate."""
         size = 1 if self._whole.is_relative else np.abs(self._estimate).max()
+        # A backup already ignores a change of up to 4 × ROUNDING × the value. The 32 is a
+        # heuristic: a threshold this small adds under 1% to that, at a value of this size.
         return bool(self._threshold < ROUNDING * size / 32)
 
     # The methods. Each returns whether the component now has true bounds within the tolerance.
@@ -224,6 +243,7 @@ class ComponentSolver:
             resumes = not has_converged
             if has_converged:
                 self._budget.report(f"a component of {self._nodes:,} e-states has settled")
+                # The spare sweeps let a guess be verified even if its estimate took no time.
                 if self._guess_and_verify(self._verifying_work(started, spare_sweeps=4)):
                     return True
                 self._threshold *= TIGHTENING
@@ -253,6 +273,7 @@ class ComponentSolver:
                     break
                 if self._guess_and_verify(self._verifying_work(started, spare_sweeps=16)):
                     return True
+                # Any factor would be sound. This one is gentler than TIGHTENING.
                 self._threshold /= 8
         return False
 
@@ -299,6 +320,9 @@ class ComponentSolver:
         nodes = self._nodes
         sizes = np.abs(component.estimate[: component.sizes[SLOTS]])
         sizes = sizes[:nodes] if self._whole.is_relative else np.full(nodes, sizes.max())
+        # Verifying allows for `relative_error` times the terms of a residual, which come to a few
+        # times the size. The 8 is a heuristic that should cover those and the linear solver's
+        # error. If it does not, the guess is repaired or rejected like any other.
         bonus = 8 * self._whole.relative_error * sizes
         for bounds, side in [(component.upper, UPPER), (component.lower, LOWER)]:
             bounds[:nodes] = self._estimate
@@ -315,6 +339,9 @@ class ComponentSolver:
         self._guess_by_perturbing(policies, work)
         if self._verify_both(verifying_work):
             return True
+        # The last guess is constant: the least and the most that a node should be worth. An
+        # infinite end cannot be swept, so 0 stands in for it. That need not be a bound, since
+        # `_verify` moves a guess outwards until its inequality holds, or else rejects it.
         floor, ceiling = np.nan_to_num(component.value_range, posinf=0, neginf=0)
         component.lower[: self._nodes] = floor
         component.upper[: self._nodes] = ceiling
@@ -333,6 +360,8 @@ class ComponentSolver:
         policy = component.policy[: self._nodes]
         kept = self._verified.get(side)
         is_true = self._sweeper.run(side, self._threshold, work)
+        # Of two true bounds either may be kept, and their sums pick the tighter. They are not mixed
+        # node by node, so a lower bound stays with the policy that attains it.
         if is_true and (kept is None or side * (bounds - kept.bounds).sum() <= 0):
             self._verified[side] = _Verified(bounds.copy(), policy.copy())
         elif kept is not None:

@@ -3,6 +3,11 @@
 The components are those that the precomputation's unsolved e-states (states of the product MDP)
 reach. An e-state whose value is already fixed has no allowed row, so it is a component by itself,
 with nothing to solve.
+
+A *row* is an e-state with one of its actions, and an *entry* is one outcome of a row. An *end
+component* is a set of e-states and rows within which a policy can move about for ever. Here it
+means one that pays nothing, and that the solver collapses. A plain *component* is a strongly
+connected one.
 """
 
 from typing import NamedTuple
@@ -31,7 +36,10 @@ class Condensation:
     """Lists the components, and measures the *cyclic* ones.
 
     A component is cyclic if it has several e-states, or holds an end component. Any other is one
-    e-state, which a single backup solves.
+    e-state, which a single backup solves. That holds even with a self-loop, because the backup
+    values each row as if it were repeated until it leaves the e-state.
+
+    `count` is the number of components, and `cyclic_count` that of the cyclic ones.
     """
 
     def __init__(self, precomputed: Precomputation, whole: WholeMdp) -> None:
@@ -39,6 +47,8 @@ class Condensation:
         self._rows = rows
         self._moves = precomputed.allowed
         if precomputed.internal is not None:
+            # The rows within an end component are `internal`, and no longer `allowed`. They must
+            # still count as edges, so that all its members fall into one component.
             self._moves = precomputed.allowed | precomputed.internal
         is_unsolved = precomputed.is_unsolved
         roots = np.flatnonzero(is_unsolved).astype(np.int32)
@@ -53,6 +63,8 @@ class Condensation:
         self.listing = listing._replace(member_start=listing.member_start[:-1])
         self._sizes = np.diff(self.listing.member_start)
         self._is_cyclic = self._sizes > 1
+        # `leader` and `next_member` are empty unless some end component was collapsed. Looking at
+        # the first member is enough, as only a component of one e-state is still in doubt.
         if len(whole.leader):
             first_members = listing.members[self.listing.member_start[:-1]]
             self._is_cyclic |= whole.next_member[first_members] != IN_NO_END_COMPONENT
@@ -73,7 +85,11 @@ class Condensation:
         return largest(self._sizes), largest(listing.row_count), largest(listing.entry_count)
 
     def longest_chain(self) -> int:
-        """Returns a positive upper bound on the cyclic components that one run passes through."""
+        """Returns a positive upper bound on the cyclic components that one run passes through.
+
+        Each such component may widen the gap between the bounds by its tolerance. So the solver
+        divides the precision that was asked by this number, and too high a number is still sound.
+        """
         if self.cyclic_count <= _FEW_CYCLES:
             return max(1, self.cyclic_count)
         rows = self._rows
@@ -133,4 +149,5 @@ def _add_depths(
                     successor = component_of[graph.targets[offset + entry]]
                     if successor != number:
                         deepest = max(deepest, depth[successor])
+        # Successors have lower numbers, so their depths are already final.
         depth[number] += deepest

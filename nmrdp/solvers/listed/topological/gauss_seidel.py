@@ -9,6 +9,11 @@ consecutive nodes are grouped twice over:
 - A *block* is a range of chunks. Blocks are coloured so that no two of one colour share an edge,
   and those of one colour are swept in parallel (multicolour Gauss-Seidel). The blocks do not depend
   on the number of cores, so neither does the result.
+
+A *node* is an e-state (state of the product MDP) of the component, or a collapsed end component. An
+*exit* is an e-state outside that a node leads to. A vector of values has a *slot* for each node,
+and then one for each exit. A *row* is a node with one action, and an *entry* is one outcome of a
+row. The constants for chunks, blocks and work are there for speed, and no bound rests on them.
 """
 
 from typing import NamedTuple
@@ -31,13 +36,18 @@ _PAIR_BASE = 1 << 32  # two chunk numbers are packed as first × this + second, 
 class _Chunks(NamedTuple):
     """For each chunk, in CSR form, the chunks that read its values."""
 
+    # The nodes in a chunk. The last chunk may have fewer.
     nodes_each: int
+    # By chunk, and one more: where its readers begin in `reader`.
     reader_start: Ints
     reader: Ints
+    # By chunk.
     is_stale: Bools
 
 
 class _Block(NamedTuple):
+    """The chunks from `first_chunk` up to, but not including, `stop_chunk`."""
+
     first_chunk: int
     stop_chunk: int
 
@@ -102,6 +112,8 @@ class Sweeper:
 
         def take_blocks(_: int) -> None:
             for block in queue:
+                # With no work allowed, a block is swept just once. Two threads may mark the same
+                # chunk of another colour as stale, but both write True, and nobody sweeps it now.
                 work_done.append(self._sweep_block(block, mode, threshold, 0))
 
         in_parallel(take_blocks, min(core_count(), len(waiting)))
@@ -130,6 +142,7 @@ def _colour_blocks(
                 break
         else:
             colours.append([block])
+    # With fewer than two blocks to a colour on average, threads would gain too little.
     if len(colours) == 1 or len(colours) > block_count // 2:
         return []
     starts = [_divide_rounding_up(chunk_count * n, block_count) for n in range(block_count + 1)]

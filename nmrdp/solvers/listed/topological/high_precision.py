@@ -9,6 +9,11 @@ component within N steps on average, where N is at most the number of nodes over
 their least probabilities. Rounding to D digits, and ignoring gains below that, then costs at most
 about N² × 10^-D. D is chosen to make that smaller than any float, and each result is rounded
 outwards to the next float.
+
+A *node* is an e-state (state of the product MDP) of the component, or a collapsed end component. An
+*exit* is an e-state outside that a node leads to. A vector of values has a *slot* for each node,
+and then one for each exit. A *row* is a node with one action, and an *entry* is one outcome of a
+row.
 """
 
 import decimal
@@ -47,11 +52,14 @@ def solve_in_high_precision(
     nodes = int(component.sizes[NODES])
     exact_rows = _exact_rows(mdp, precomputed, whole, component, discount)
     step_digits = _digits_of_expected_steps(exact_rows, discount)
+    # The bound needs `step_digits` twice, for the N² of the analysis. The third is to spare.
     digits = _FLOAT_DIGITS + 3 * step_digits
     if digits > _MOST_DIGITS:
         return False
     with decimal.localcontext(prec=digits, Emin=-999_999_999):
         rows = [[_rounded(row) for row in own] for own in exact_rows]
+        # A gain that is ignored may be lost at each of N steps, and the sum is still below any
+        # float.
         least_gain = Decimal(10) ** (_BELOW_ANY_FLOAT - step_digits)
         policy = _proper_policy(exact_rows)
         # The lower bound comes last, so that the policy is the one that attains it.
@@ -133,6 +141,7 @@ def _proper_policy(rows: list[list[_ExactRow]]) -> list[int]:
     def makes_progress(weights: dict[int, Fraction]) -> bool:
         return any(slot in policy or slot >= nodes for slot in weights) or sum(weights.values()) < 1
 
+    # This ends, because the precomputation leaves every node some way out of the component.
     while len(policy) < nodes:
         for node, own in enumerate(rows):
             if node in policy:

@@ -44,7 +44,9 @@ class Precomputation:
     Only unsolved e-states have allowed rows, and those rows never lead to an infinite value.
     """
 
+    # The numbering of the MDP's rows, with the graph algorithms on them.
     rows: Rows
+    # What each row pays, with its rounding error.
     rewards: RowRewards
     fixed: Floats  # by e-state: its value, or NaN if it is unsolved
     allowed: Bools  # by row
@@ -156,6 +158,7 @@ def _for_greatest_probability(known: Precomputation, goals: Bools) -> None:
     Model checkers call these two sets Prob0A and Prob1E.
     """
     may_reach = known.rows.attract(known.allowed, goals).reaches
+    # `fix` skips what is already fixed, so a doomed e-state keeps its minus infinity.
     known.fix(~may_reach, 0)
     almost_sure = known.rows.attract_almost_surely(known.allowed, goals)
     known.fix(almost_sure.reaches, 1, almost_sure.policy)
@@ -240,6 +243,7 @@ def _fix_infinite_losses(
             f"costly cycle such as {_describe_cycle(mdp, known, usable, sign=-1)}. {_ADVICE}"
         )
     known.fix(~is_finite, -math.inf)
+    # A row that risks an e-state worth minus infinity is worth that too, and is never best.
     known.allowed &= almost_sure.staying_rows
 
 

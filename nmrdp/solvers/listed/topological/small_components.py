@@ -5,6 +5,10 @@ each. `solve_in_order` takes them successors first. A single e-state (state of t
 needs one Bellman backup of each bound. A small cyclic component gets the optimistic value iteration
 of `backups`. At a component that is large, or slow to converge, the kernel stops and leaves it to
 `component_solver`.
+
+A *row* is an e-state with one of its actions, and an *entry* is one outcome of a row. A *gap* is an
+upper bound less the lower one. A component's *exits* are the e-states outside that it leads to,
+which are already solved.
 """
 
 import math
@@ -50,7 +54,9 @@ class Limits(NamedTuple):
     """What the kernel must achieve on a cyclic component, and when it gives up."""
 
     tolerance: float  # how much the component may add to the gap at its exits
+    # A component with more entries is not tried. At -1, none is.
     most_entries: int
+    # The rows and entries that it may visit in one component, beyond `_FEWEST_SWEEPS` sweeps.
     most_work: int
 
 
@@ -118,6 +124,7 @@ def _row_bounds(graph: Graph, whole: WholeMdp, e_state: int, row: int) -> tuple[
         target = graph.targets[offset + entry]
         probability = graph.probability[entry]
         if target != e_state:
+            # As lower <= upper, this is the larger of their absolute values.
             size = max(whole.upper[target], -whole.lower[target])
             moving += probability
             expected_lower += probability * whole.lower[target]
@@ -133,6 +140,7 @@ def _row_bounds(graph: Graph, whole: WholeMdp, e_state: int, row: int) -> tuple[
         error += TINY
     if may_have_reward_error(whole, row):
         error += whole.reward_error
+    # This solves V = reward + discount × (expected + (1 - moving) × V) for V.
     lower = (reward + whole.discount * expected_lower - error) / leaving
     upper = (reward + whole.discount * expected_upper + error) / leaving
     return lower, upper

@@ -6,6 +6,11 @@ the strongly connected components are solved one at a time, successors first, ea
 bounds of the e-states that it leads to. The package's docstring gives the whole argument.
 
 An *e-state* is a state of the product MDP: a state with a memory of the history.
+
+A *row* is an e-state with one of its actions, and an *entry* is one outcome of a row. An *end
+component* is a set of e-states and rows within which a policy can move about for ever. Those that
+pay nothing are collapsed, and the first member is the *leader*. A plain *component* is a strongly
+connected one.
 """
 
 import math
@@ -57,6 +62,7 @@ def solve_topologically(mdp: ArrayMdp, request: TaskWithPrecision, budget: Budge
     choices = rows.as_choices(_policy_through_end_components(precomputed))
     lower = whole.lower
     upper = whole.upper
+    # These e-states were set aside, as no allowed row leads there from a start.
     ignored = precomputed.ignored
     del precomputed, whole, rows  # the largest arrays, which need not outlive the solving
     return result_from_bounds(
@@ -80,6 +86,8 @@ def _whole_mdp(precomputed: Precomputation, request: TaskWithPrecision) -> Whole
         stop_probability=float(1 - request.task.discount),
         relative_error=rewards.operations * ROUNDING,
         reward_error=rewards.absolute_error,
+        # Relative gaps carry from one component to the next only if all values have one sign.
+        # Otherwise terms may cancel, so the components work to an absolute tolerance.
         is_relative=int(request.relative and rewards.sign != 0),
         lower=lower,
         upper=upper,
@@ -113,6 +121,7 @@ def _initial_bounds(fixed: Floats, request: TaskWithPrecision) -> tuple[Floats, 
     if request.form.pays_last_stage:
         # What a leaf pays was rounded, while what the graph fixes is exact.
         paying = np.flatnonzero(np.isfinite(lower) & (lower != 0))
+        # One ROUNDING is for the reward, and the other for adding this error to it.
         error = 2 * ROUNDING * np.abs(lower[paying])
         lower[paying] -= error
         upper[paying] += error
@@ -183,6 +192,7 @@ def _policy_through_end_components(precomputed: Precomputation) -> Ints:
     staying = rows.first(internal)
     members = np.flatnonzero(staying != NO_ROW)
     _, first_places = np.unique(precomputed.end_component[members], return_index=True)
+    # `members` is ascending, so the first of each end component is its leader.
     leaders_rows = policy[members[first_places]]
     exit_rows = leaders_rows[leaders_rows >= 0]  # a leader that stays for ever has no row
     owns_exit = np.zeros(rows.size, np.bool_)

@@ -3,6 +3,11 @@
 Values flow backwards from the exits. If nodes are swept in order of their distance from the exits,
 one sweep carries a value across the component, where the opposite order would move it one step.
 Both functions here affect only how soon the sweeps converge.
+
+A *node* is an e-state (state of the product MDP) of the component, or a collapsed end component. An
+*exit* is an e-state outside that a node leads to. A vector of values has a *slot* for each node,
+and then one for each exit. A *row* is a node with one action, and an *entry* is one outcome of a
+row.
 """
 
 import numpy as np
@@ -19,6 +24,7 @@ def nearest_to_exits_first(component: Component) -> Ints:
     nodes = int(component.sizes[NODES])
     slots = int(component.sizes[SLOTS])
     exit_sizes = np.abs(component.estimate[nodes:slots])
+    # Most of the value comes from the largest exits. Taking those within half is a heuristic.
     sources = nodes + np.flatnonzero(exit_sizes >= exit_sizes.max(initial=0) / 2)
     queue = np.empty(slots, np.int32)
     queue[: len(sources)] = sources
