@@ -14,4 +14,8 @@ The modules fall into these groups:
 - From bounds to verdicts: `claims`, `tables`.
 - Translations into MDPs: `equivalence`, `e_states`, `structured`, `minimality`.
 - Tools: `arrays`, `rows`, `intervals`, `smt`, `findings`.
+
+In this package a *product* is the product MDP of a problem and a graph, and a *policy that obeys*
+is one that never violates the problem's control knowledge. The *hints* are `oracle.hints`, which
+searches for what the checker is given, and is not trusted.
 """

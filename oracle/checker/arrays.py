@@ -14,11 +14,13 @@ from nmrdp.model import Array
 from .findings import FlawError, require
 
 MISSING = -1
-# About this many items are worked on at once, which bounds the memory in use.
+# About this many items are worked on at once, which bounds the memory in use. The figure is tuned,
+# and no proof depends on it.
 BATCH_ENTRIES = 1 << 19
 # Keys stay below this, so that they fit in an int64.
 _MOST_KEYS = 1 << 62
-# With more possible keys than this, they are grouped by sorting and not in a table.
+# With more possible keys than this, they are grouped by sorting and not in a table. Both ways give
+# the same classes, so the figure affects only speed and memory.
 _MOST_COUNTED = 1 << 20
 
 
@@ -107,6 +109,7 @@ def positions_in(ordered: Array, wanted: Array) -> Array:
     """Returns where each wanted key is among the ordered ones, or MISSING."""
     if not len(ordered):
         return np.full(len(wanted), MISSING)
+    # Leaving out the last key keeps the result in range when a wanted key is above them all.
     nearest = np.searchsorted(ordered[:-1], wanted)
     return np.where(ordered[nearest] == wanted, nearest, MISSING)
 
@@ -130,6 +133,7 @@ def classes_of(columns: Sequence[tuple[Array, int]], count: int) -> tuple[Array,
 
 def _classes_of_keys(keys: Array, bound: int) -> tuple[Array, Array]:
     """Does what `classes_of` does, for one column of keys that are all below `bound`."""
+    # A table is wasteful if most of it stays empty. The 16 affects only speed.
     if bound > min(_MOST_COUNTED, 16 * len(keys)):
         return np.unique(keys, return_index=True, return_inverse=True)[1:]
     member = np.full(bound, MISSING)  # where there are few possible keys, this beats sorting

@@ -15,6 +15,9 @@ Take `pdi p`, "p has held at some time", and let n be the neighbour variable for
 So `pdi p` holds at a position if p does, and otherwise just if there is an earlier position and it
 holds there. If z3 proves every case, then by induction a chain of cases turns the formula's truth
 on a sequence of any length into a test at its far end. A monitor follows such a chain.
+
+`$` is the atom of $FLTL which says that the reward is paid now. EDGE says that there is no
+neighbouring position.
 """
 
 import functools
@@ -73,6 +76,8 @@ class CheckedAutomaton:
         self.reads = [frozenset(atoms_of(*(case for case, _ in own))) for own in self.cases]
         self._deadline = deadline
         self._target = functools.cache(self._find_target)
+        # For each test, this is its truth where there is no neighbouring position. The laws of PLTL
+        # and LTLf ignore the neighbours there, so they may all be taken as false.
         self.holds_at_the_edge = [holds(test, [frozenset([EDGE.name])]) for test in self.tests]
 
     def _find_target(self, test: int, letter: State) -> int:

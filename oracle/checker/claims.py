@@ -27,7 +27,12 @@ from .start import check_starts
 
 
 class Precision(NamedTuple):
-    """How near a claim must be to the truth: within epsilon, or epsilon times its size."""
+    """How near a claim must be to the truth: within epsilon, or epsilon times its size.
+
+    Attributes:
+        epsilon: The error that is allowed.
+        relative: Whether epsilon is multiplied by the size of the value.
+    """
 
     epsilon: float
     relative: bool
@@ -63,7 +68,15 @@ def _widened(bound: Value, towards: float) -> Value:
 
 @dataclass(frozen=True)
 class Claims:
-    """The claims of an answer that has no `contradiction`, against some proofs."""
+    """The claims of an answer that has no `contradiction`, against some proofs.
+
+    Attributes:
+        problem: The problem that was solved.
+        task: What is optimised in it: the objective, the discount and the horizon.
+        precision: How near the truth the answer must be.
+        answer: The solver's answer, which is not trusted.
+        proofs: What the checker has proved of this problem and task. Their bounds are combined.
+    """
 
     problem: Problem
     task: Task
@@ -140,6 +153,7 @@ class Claims:
         self.obeys(policy)
         lower, upper = self._signed_optimum()
         low, high = self.optimum()
+        # `max(low, -high, 0)` is the least absolute value in [low, high].
         if policy.lower >= upper - self.precision.margin(max(low, -high, 0)):
             return Finding(True)
         # An infinite size has no margin, but an optimum without an upper bound may be finite.

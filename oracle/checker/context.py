@@ -26,7 +26,13 @@ def ltlf_conjuncts(formula: Formula) -> list[Formula]:
 
 
 class Due(NamedTuple):
-    """What holds at the last stage of a history."""
+    """What holds at the last stage of a history.
+
+    Attributes:
+        reward: The sum of what the rewards pay at that stage, without any action's reward.
+        violates: Whether the control knowledge is violated.
+        meets_goal: Whether the goal is met. It never is where there is a violation.
+    """
 
     reward: Fraction
     violates: bool
@@ -86,11 +92,13 @@ class Context:
 
     def payments(self, outputs: Sequence[Fraction | bool]) -> list[Fraction]:
         """Returns what each reward pays, given the output of every monitor."""
+        # The rewards' monitors come first, so the zip drops the outputs of the others.
         return [each.value * out for each, out in zip(self.problem.rewards, outputs, strict=False)]
 
     def _due(self, outputs: tuple[Fraction | bool, ...]) -> Due:
         """Returns what is due, given the output of every monitor in the order of `monitors`."""
         problem = self.problem
+        # The specifications are the rewards and then the control knowledge, so this is the latter.
         violates = not all(outputs[len(problem.rewards) : len(problem.specifications)])
         meets_goal = problem.goal is not None and bool(outputs[-1]) and not violates
         return Due(sum(self.payments(outputs), Fraction()), violates, meets_goal)

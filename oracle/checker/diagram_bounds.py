@@ -49,7 +49,9 @@ def diagram_bounds(context: Context, task: Task, certificate: DiagramCertificate
         taken = diagrams.mix(is_taken, gain, taken)
     require(diagrams.where_defined(taken) == inside, "its policy's action is not applicable")
     start = diagrams.value_at(values, mdp.initial)
+    # This is β + β² + ..., the weight of all the backups after the first.
     for_ever = task.discount / (1 - task.discount)
+    # UNDEFINED is minus infinity, so it must be kept out of a minimum, but never wins a maximum.
     least = min(diagrams.values(taken) - {UNDEFINED})
     lower = start + diagrams.value_at(taken, mdp.initial) + for_ever * least
     upper = start + diagrams.value_at(best, mdp.initial) + for_ever * max(diagrams.values(best))

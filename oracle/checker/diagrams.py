@@ -37,7 +37,11 @@ _CONNECTIVES: dict[Op, Callable[..., Value]] = {
 
 
 class _Node(NamedTuple):
-    """A leaf has a `value`, and a level below that of every variable."""
+    """A leaf has a `value`, and lies below every node that tests a variable.
+
+    `level` is the place in the order of the variable that the node tests. A leaf's is one past the
+    last place. `children` are the numbers of two nodes, and a leaf has none.
+    """
 
     level: int
     children: tuple[int, ...] = ()  # where the variable is true, and where it is false

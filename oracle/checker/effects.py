@@ -38,14 +38,25 @@ _Part = list[tuple[Array, Effects]]  # for each command: where its guard holds, 
 
 class _Move(NamedTuple):
     """An action. It applies where each part has a command whose guard holds, and then it has the
-    effects of those commands as well as its own."""
+    effects of those commands as well as its own.
+
+    `parts` has one list of commands for each party that must join in, such as the modules that
+    synchronise on a label. `effects` are the action's own.
+    """
 
     parts: list[_Part]
     effects: Effects
 
 
 class _Outcomes(NamedTuple):
-    """Outcomes so far: the state that each came from, and the bits that it clears and sets."""
+    """Outcomes so far: the state that each came from, and the bits that it clears and sets.
+
+    Attributes:
+        origin: The place in the batch of the state that each outcome came from.
+        chance: The probability of the branches that it has taken so far.
+        cleared: For each word of the packed state, the bits of the variables that are assigned.
+        put: For each word, the new contents of those bits.
+    """
 
     origin: Array  # a place in the batch
     chance: Intervals
@@ -116,6 +127,7 @@ class Expansion:
         move_count = np.bincount(np.concatenate(origins), minlength=len(self._states))
         # A Markov chain has one action, which takes each of the n enabled moves with chance 1/n.
         share_count = move_count if self._is_chain else np.ones_like(move_count)
+        # `shares[n - 1]` is 1/n.
         shares = self._numbers([Fraction(1, n + 1) for n in range(share_count.max(initial=1))])
         outcomes: list[_Outcomes] = []
         payments = []
@@ -259,7 +271,9 @@ class Expansion:
         nothing = self._numbers([Fraction()])[np.zeros(len(keys), int)]  # so every row has a term
         by_payer, first_terms = grouped(np.concatenate([keys, *(payer for payer, _ in payments)]))
         terms = Intervals.joined([nothing, *(paid for _, paid in payments)])[by_payer]
-        # This is a lower bound on each term's absolute value.
+        # This is a lower bound on each term's absolute value: `low` if the term is positive, and
+        # `-high` if it is negative. The sizes scale a tolerance, so too small a one is only
+        # stricter.
         sizes = np.maximum(terms.low, -terms.high)
         origin, action = unpaired(keys)
         owner = self._states[origin].astype(np.int32)

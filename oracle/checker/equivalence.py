@@ -33,7 +33,8 @@ from .start import check_starts
 from .states import StateTable
 from .transitions import Transitions, is_terminal, transitions_of
 
-# An e-state agrees with its arrays within 4e-13, and they with the problem within 5e-13.
+# Reports promise a relative 1e-12, which two errors must share. An e-state's fractions agree with
+# the floats in its arrays within 4e-13. This is what the floats may differ from the problem by.
 _ARRAY_TOLERANCE = Fraction(5, 10**13)
 _Terms = list[Fraction]
 _Hint = Callable[[State], Sequence[int] | None]
@@ -61,6 +62,7 @@ class Equivalence:
         self._true: set[str] = set()
         self.table = self._state_table(hint)
         known = context.action_number
+        # A name that the problem lacks gets a number that none of the problem's rows has.
         action = np.array([known.get(name, len(known)) for name in arrays.actions], np.int32)
         action = action[arrays.action]
         owner = np.repeat(np.arange(self.count, dtype=np.int32), np.diff(arrays.row_start))
@@ -181,6 +183,7 @@ class Equivalence:
             given_keys, chance = _merged(given, state[given.target])
             due_keys, true = _merged(due, due.target)
             require(np.array_equal(given_keys, due_keys), "a successor differs")
+            # The tolerance is relative to the low end of the true chance, which is the stricter.
             is_inexact |= self._is_inexact(chance, true, true.low, "a probability differs")
         source = np.repeat(np.arange(self.count), np.diff(self.graph.first))
         distinct = each_once(paired(source, state[self.graph.target]))

@@ -16,7 +16,11 @@ from ..meaning import UndecidedError
 
 
 class Finding(NamedTuple):
-    """A claim that is proved true or proved false, with how or why."""
+    """A claim that is proved true or proved false, with how or why.
+
+    `holds` says which of the two. `detail` is for the report: how it was proved, or why it is
+    false.
+    """
 
     holds: bool
     detail: str = ""

@@ -23,7 +23,8 @@ from .monitors import LawsMonitor, Output, Step
 from .states import StateTable, formula_truth
 from .transitions import proposition_truth
 
-# The search gives up beyond this many pairs of a node and a history.
+# The search gives up beyond this many pairs of a node and a history. The limit only bounds the
+# memory in use, and no proof depends on it.
 MAX_PAIRS = 7_500_000
 EMPTY = 0  # the history before the first state
 
@@ -113,7 +114,14 @@ class _Track:
 
 
 class Successors(NamedTuple):
-    """A graph in CSR form, in which each node is over one state of a table."""
+    """A graph in CSR form, in which each node is over one state of a table.
+
+    Attributes:
+        state: For each node, the number of its state in the table.
+        starts: The nodes at which runs start.
+        first: Offsets, such that the successors of node n are `target[first[n] : first[n + 1]]`.
+        target: The successors of all the nodes, end to end.
+    """
 
     state: Array  # by node
     starts: Array

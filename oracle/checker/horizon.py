@@ -47,6 +47,7 @@ class Backup:
         """Returns an upper bound on Σ p V(t) for each row. The caller must be rounding upwards."""
         rows = self._rows
         if values.dtype == object:
+            # These are fractions, which are exact: `low` equals `high`, and so serves either bound.
             return np.add.reduceat(rows.chance.low * values[rows.target], rows.entry_start[:-1])
         # A product is greatest with the high chance if the value is positive, and else the low one.
         low, high = self._chances
@@ -59,10 +60,13 @@ class Backup:
     def worth(self, values: Array, side: int) -> Array:
         """Returns r + β Σ p V(t) for each row, rounded up if `side` is 1 and down if it is -1.
 
-        An infinite value counts however small its chance is, and minus infinity counts first.
+        A row that may lead to an infinite value is worth that, however small the chance. If it may
+        lead to both infinities, it is worth minus infinity, as docs/proof.md defines a value.
         """
         is_number = is_finite(values)
         with rounding_upward(values):
+            # A lower bound is minus an upper bound on the negation, so one rounding mode does both.
+            # Infinities are left out of the sums, and put back below.
             later = self._mean_at_most(side * np.where(is_number, values, 0))
             if self._is_discounted:
                 later = self._discount.product_at_most(later)
@@ -85,6 +89,7 @@ def _sweep(
     product = form.product
     inner = np.flatnonzero(product.is_inner)
     first_rows = product.row_start[inner]
+    # `later` is always one stage behind the sweep, so it ends as the values at stage 1.
     values = later = np.full(product.size, last)
     policy = stages() if stages else None
     for stage in reversed(range(form.task.horizon or 0)):
@@ -104,16 +109,24 @@ def induct(form: NormalForm, side: int, stages: Stages | None, origin: int) -> t
 
     `origin` is subtracted from every value, which a task without a discount allows. With an origin
     of 1, a probability of 1 is held as 0, which floats multiply and add with no rounding.
+
+    Stage 0 is the start of a run, and gives the answer. Stage 1 is for `tables.check_q_values`,
+    since a Q-value at the start is a backup of the values one stage later. The bounds are of the
+    policy with these `stages`, or else of the best one.
     """
     ends = (form.ceiling if side == 1 else form.floor) - origin
+    # `unmet` is the worth of being cut off by the horizon. It is 0 or infinite, and `origin` is 0
+    # or ±1. So the difference is exact even as a float, and `low` serves both sides.
     last = form.numbers([form.scoring.unmet - origin]).low
     return _sweep(form, stages, functools.partial(Backup(form).worth, side=side), ends, last)
 
 
 def obeys_throughout(form: NormalForm, stages: Stages | None) -> Array:
-    """Returns whether the policy, or else some policy, violates nothing from each node.
+    """Returns whether, from each node, no run violates the control knowledge within the horizon.
 
-    This is the same induction on truths: a row obeys if all its targets do.
+    That is asked of the policy with these `stages`, or else of some policy. It is the same
+    induction on truths: a row obeys if all its targets do. A node without an action obeys only if
+    it `is_safe`, which means that nothing can be violated from there on.
     """
     if form.is_safe.all():
         return form.is_safe

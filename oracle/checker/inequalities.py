@@ -39,6 +39,12 @@ class RankDemand(NamedTuple):
 
     Then in an end component of these rows, every row may stay. For its node of least rank has no
     way down, so that node's rows stay at that rank, and so in turn do those of all its nodes.
+
+    Attributes:
+        rows: The numbers of the rows that are ranked.
+        may_stay: For each of those rows, whether it may stay instead of descending.
+        region: For each node, which of two regions it is in: true where U is minus infinity, or for
+            the lower bound, where L is infinity. Ranks are compared only within a region.
     """
 
     rows: Array
@@ -108,6 +114,7 @@ def _reward_signs(form: NormalForm, chosen: Array, side: int) -> Array:
 
 def check_upper_at_leaves(form: NormalForm, upper: Array) -> None:
     """Checks U1: where the graph stops, U is at least what any policy earns."""
+    # A leaf is an end of the run or the frontier of a search. No policy earns above its ceiling.
     is_low = form.is_leaf & (upper < form.ceiling)
     _refuse(np.flatnonzero(is_low), "the upper bound is below what may be earned there")
 
@@ -206,6 +213,8 @@ def check_policy_does_not_lose(form: NormalForm, lower: Array, policy: Array) ->
     chosen: Array = policy[(policy != MISSING) & (lower > -math.inf)]
     rows = form.rows.take(chosen)
     _refuse(rows.owner[rows.may_reach(lower == -math.inf)], "the lower bound leads to -infinity")
+    # A row that may lead to L = infinity is worth that, and so cannot lose. Where L itself is
+    # infinity there is no gain to compute, and `lower_demands` asks for ranks or gives up.
     finite = chosen[is_finite(lower)[rows.owner] & ~rows.may_reach(lower == math.inf)]
     loses = gain_signs(form, finite, lower, -1) > 0
     _refuse(form.rows.owner[finite[loses]], "the policy's action is worth less than the bound")
@@ -231,6 +240,7 @@ def lower_demands(form: NormalForm, lower: Array, policy: Array) -> dict[str, Ra
     # Where never ending is worth minus infinity, the policy must end, so no row may stay.
     if form.scoring.endless is Endless.WORST:
         return {"rank": RankDemand(rows, np.zeros(len(rows), bool), region)}
+    # With a side of -1, the sign is that of -r. So this asks that L ≤ 0 and r ≥ 0.
     may_stay = (bound <= 0) & (_reward_signs(form, rows, -1) <= 0)  # staying adds at least 0
     return {} if may_stay.all() else {"rank": RankDemand(rows, may_stay, region)}
 

@@ -52,6 +52,7 @@ def rounding_upward(like: Array) -> Iterator[None]:
 def _rounds_up() -> bool:
     """Returns whether floats now round upwards, with tiny results not flushed to zero."""
     tiny = math.ulp(0)
+    # Rounding to the nearest would give exactly 1 and exactly 0.
     return 1 + tiny > 1 and tiny * tiny > 0
 
 
@@ -117,6 +118,8 @@ class Intervals:
 
     def times(self, other: "Intervals") -> "Intervals":
         """Returns the products. Neither the numbers of `self` nor its bounds may be negative."""
+        # No number of `self` is negative, so a product grows with the other factor. Its least is
+        # therefore at `other.low`, and its greatest at `other.high`.
         return Intervals(-self.product_at_most(-other.low), self.product_at_most(other.high))
 
     def sums(self, firsts: Array) -> "Intervals":

@@ -83,6 +83,8 @@ def _classes(mdp: Equivalence) -> Array:
     # If an e-state's histories were due slightly different rewards, it would have no one class.
     require(due[nodes] == mdp.histories.due[pasts], "an e-state is paid within a tolerance")
     _, classes = np.unique(paired(graph.state, due), return_inverse=True)
+    # Any seed is sound, and a fixed one makes the check repeatable. The sums below may wrap round,
+    # which is harmless, as equal terms still give equal sums.
     own_salt, salt = np.random.default_rng(0).integers(1 << 63, size=(2, mdp.count))
     degree = np.diff(graph.first)
     class_count = 0

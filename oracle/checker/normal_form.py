@@ -40,7 +40,18 @@ class Endless(Enum):
 
 
 class Scoring(NamedTuple):
-    """How a run is scored. A *payment* is what the problem pays at a stage, with its action."""
+    """How a run is scored. A *payment* is what the problem pays at a stage, with its action.
+
+    Attributes:
+        endless: What a run that never ends is worth.
+        per_payment: The factor of the payment, at each stage from which the run goes on.
+        per_step: A constant that each such stage adds.
+        per_last_payment: The factor of the reward at the stage at which the run ends.
+        met: What ending at the goal adds.
+        unmet: What ending in a terminal state adds, or being cut off by the horizon.
+        least: The least that a run is worth, unless it violates the control knowledge.
+        most: The most that a run is worth.
+    """
 
     endless: Endless
     per_payment: int = 0  # at each stage from which the run goes on
@@ -84,6 +95,8 @@ class NormalForm:
         self.scoring = scoring_of(task)
         self.rows = self._scored(product.rows, exactly=product.exactly)
         self.is_leaf = product.is_reached & ~product.is_inner
+        # A duty is something that a policy can fail in: to obey the control knowledge or, if the
+        # product is restricted to one policy's actions, to have an action wherever the run goes on.
         has_no_duty = not product.context.problem.control and not product.is_restricted
         # Whatever is done from such a node on is allowed.
         self.is_safe: Array = product.meets_goal | product.is_terminal | has_no_duty
@@ -114,6 +127,7 @@ class NormalForm:
         most = self.numbers([scoring.most, scoring.unmet]).high
         # Unless rewards are counted to the last, a run that cannot meet the goal is worth `unmet`.
         is_unmet = hopeless_nodes(self.product) & (scoring.per_last_payment == 0)
+        # Place 0 has the bounds on any run, and place 1 has `unmet` for both.
         return Intervals(least, most)[is_unmet.astype(np.int64)]
 
     def _scored(self, rows: Rows, *, exactly: bool) -> Rows:

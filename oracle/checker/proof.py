@@ -42,6 +42,17 @@ class Proof:
 
     The certificate's policy earns at least `lower`, and if it `obeys` it violates nothing. No
     policy earns more than `upper`, unless the proof is of one policy alone.
+
+    Attributes:
+        problem: The problem that the proof is about.
+        task: What is optimised in it: the objective, the discount and the horizon.
+        lower: A lower bound on the value of the certificate's policy.
+        upper: An upper bound on the value of every policy, or of that one if `is_of_one_policy`.
+        obeys: Whether that policy is proved never to violate the control knowledge.
+        finding: That the certificate has no flaw, and how that was checked.
+        is_of_one_policy: Whether only one policy's actions were looked at.
+        policy: An object that is proved to act as the certificate's policy, if there is one.
+        form: The checked graph under the task. A certificate of diagrams has none.
     """
 
     problem: Problem
@@ -80,7 +91,19 @@ class NodeBounds:
     """Proved, for each node that runs reach. Values are signed, and less `origin`.
 
     No policy of the product earns more than `upper`. The certificate's policy earns at least
-    `lower`, and where it `obeys` it violates nothing. The `later` bounds are for stage 1.
+    `lower`, and where it `obeys` it never violates the control knowledge.
+
+    Attributes:
+        form: The checked graph under the task, whose nodes index the arrays.
+        lower: The lower bounds at stage 0, the start of a run.
+        upper: The upper bounds at stage 0.
+        obeys: Whether the policy is proved to obey from each node.
+        later_lower: The lower bounds at stage 1, from which Q-values are backed up. Without a
+            horizon the stage does not matter, and they are `lower`.
+        later_upper: The upper bounds at stage 1, likewise.
+        how: The method of proof, in words for the report.
+        origin: What must be added to each bound. It is 0 unless a probability is nearly sure; see
+            `by_induction`.
     """
 
     form: NormalForm
@@ -155,6 +178,7 @@ def by_induction(
         stages = policy_stages(form.product, certificate, task.horizon or 0)
     origin = form.scoring.met if is_nearly_sure else 0  # which is 0 for all but a probability
     lower, later_lower = induct(form, -1, stages, origin)
+    # The upper bound must hold of every policy, so it is of the best one, and takes no stages.
     upper, later_upper = induct(form, 1, None, origin)
     obeys = obeys_throughout(form, stages)
     how = f"backward induction {_arithmetic(form.product)}"
@@ -188,7 +212,11 @@ def of_policy(bounds: NodeBounds, actor: Actor) -> Proof:
 
 
 def _mean(chances: Sequence[Fraction], values: Array) -> Value:
-    """Returns the exact mean. Any infinity decides it, and minus infinity comes first."""
+    """Returns the exact mean of the starts' values.
+
+    Every start has a positive chance, so one infinite value makes the mean infinite. If both
+    infinities occur, the mean is minus infinity, as docs/proof.md defines a value.
+    """
     for infinity in (-math.inf, math.inf):
         if (values == infinity).any():
             return infinity

@@ -3,6 +3,9 @@
 The table can find a state again from its variables, and evaluate an expression in many states at
 once. It has no arithmetic of its own to trust. An expression's value comes from its definition in
 `meaning`, once for each combination of the variables that it reads.
+
+A state's *number* is its place in the table. That is not its `Numbers`, which are the values of its
+variables, as a tuple of integers.
 """
 
 import functools
@@ -20,7 +23,8 @@ from ..meaning.expressions import value
 from .arrays import MISSING, classes_of, each_once, paired, positions_in
 from .findings import require
 
-# How many bits of an int64 are filled. The sign bit stays clear.
+# How many bits of an int64 are filled. The sign bit must stay clear, so 63 would do as well. Any
+# one variable fits in a word: `Variable` refuses a bound past ±2^53, so it needs at most 55 bits.
 _WORD_BITS = 62
 
 _CONNECTIVES: dict[Op, Callable[..., Array]] = {
@@ -113,6 +117,7 @@ class StateTable:
         keys = self._keys(words)
         order = np.argsort(keys)  # searching in order is quicker
         candidates = np.empty(len(words), np.int32)
+        # `positions_in` gives MISSING, which is -1, for an unknown key. That picks the last state.
         candidates[order] = self._order[positions_in(self._ordered, keys[order])]
         # A key that is missing or shared gives some other state as candidate, which fails here.
         return np.where((self.words[candidates] == words).all(axis=1), candidates, MISSING)
@@ -124,8 +129,9 @@ class StateTable:
     def values(self, expressions: Sequence[Expression], states: Array) -> tuple[list[Any], Array]:
         """Evaluates the expressions in these states, and returns the pair (cases, case).
 
-        States that agree on the variables that are read form one case. `cases[case[i]]` lists the
-        value of each expression in the i-th state.
+        States that agree on the variables that are read form one case. `cases` has a list for each
+        case, with the value of each expression. `case` is an array that gives, for each of
+        `states`, its place in `cases`. So the values in `states[i]` are `cases[case[i]]`.
         """
         names = tuple({v.value: None for each in expressions for v in each.variables()})
         sizes = [self.variables[name].high - self.variables[name].low + 1 for name in names]

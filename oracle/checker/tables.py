@@ -80,6 +80,7 @@ def check_q_values(bounds: NodeBounds, q_values: Array, precision: Precision) ->
     high = backup.worth(bounds.later_upper, 1)
     # Terms may cancel, so a relative epsilon is of the sum of their sizes.
     later_sizes = np.where(is_finite(bounds.later_lower), np.abs(bounds.later_lower), 0)
+    # The backup adds the reward with its sign, which is then swapped for its absolute value.
     size = backup.worth(later_sizes, 1) - form.rows.reward.high + np.abs(form.rows.reward.high)
     for state, node in enumerate(product.starts.tolist()):
         rows = range(*product.row_start[node : node + 2])
@@ -105,5 +106,6 @@ def check_policy(best: NodeBounds, own: NodeBounds, actor: Actor, precision: Pre
         least, most = earned.get(state, (-math.inf, math.inf))
         if most < low - precision.margin(low):
             return Finding(False, f"from state {state}, the policy is not within epsilon")
+        # `max(low, -high, 0)` is the least absolute value in [low, high], so the margin is safe.
         give_up_if(least < high - precision.margin(max(low, -high, 0)), _TOO_NEAR)
     return Finding(True)

@@ -29,7 +29,11 @@ FIRST_BATCH_STATES = 256
 
 
 class Transitions(NamedTuple):
-    """Owners and targets are states of a table. A target that it does not list is MISSING."""
+    """Owners and targets are states of a table. A target that it does not list is MISSING.
+
+    `rows` are the state-action pairs, and a row's owner is its state. `reward_size` scales the
+    tolerance that `equivalence` allows in a reward whose terms may cancel.
+    """
 
     rows: Rows
     reward_size: Array  # by row: at most the sum of the sizes of its reward's terms
@@ -53,6 +57,8 @@ def transitions_of(
         entries += len(parts[-1].rows.target)
         refuse_too_many(entries)
         # The next batch aims at BATCH_ENTRIES, going by the entries per state so far.
+        # It grows at most eightfold, in case the first states were untypical. Neither that nor the
+        # first size affects the result.
         size = min(8 * size, 1 + BATCH_ENTRIES * done // max(entries, done))
     sizes = np.concatenate([each.reward_size for each in parts])
     return Transitions(Rows.joined([each.rows for each in parts]), sizes)
@@ -83,6 +89,7 @@ def _from_tables(tables: Tables, table: StateTable, states: Array, exactly: bool
         with rounding_upward(weight.low):
             low = -(-weight.low / np.repeat(total.high, lengths))
             chance = Intervals(low, weight.high / np.repeat(total.low, lengths))
+    # Explicit dynamics have one variable, the state's number, which is its own packed word.
     target = table.find(tables.successor[entries].astype(np.int64)[:, None])
     rows = Rows(owner, tables.action[choices], reward, entry_start, target, chance)
     return Transitions(rows, np.minimum(np.abs(reward.low), np.abs(reward.high)))
