@@ -31,7 +31,11 @@ _SECONDS_TO_SHRINK = 60  # after which the smallest failure so far is reported
 
 @dataclass(frozen=True)
 class Failure:
-    """A problem, the subject that fails on it, what was wrong, and the variant of dynamics."""
+    """A problem, the subject that fails on it, what was wrong, and the variant of dynamics.
+
+    `problem` is as it was drawn. `variant` is the key in `VARIANTS` of the kind of dynamics that it
+    was then given, or is empty if it kept its own.
+    """
 
     problem: Problem
     subject: str
@@ -41,7 +45,11 @@ class Failure:
 
 @dataclass
 class Batch:
-    """The outcome of a batch. `runs` and `declined` count problems by the subject's name."""
+    """The outcome of a batch. `runs` and `declined` count problems by the subject's name.
+
+    A subject *declines* a problem that it does not cover, and that is not counted as a run.
+    `failure` is the smallest one so far, and `was_interrupted` says that Ctrl-C ended the batch.
+    """
 
     problems: list[Problem] = field(default_factory=list)  # those that some subject was judged on
     runs: Counter[str] = field(default_factory=Counter)
@@ -139,6 +147,9 @@ def judge_all(
 
     With `choose`, only a random few are run. A subject's own randomness is seeded by its name and
     the problem, so a replay repeats it.
+
+    `most` caps those few. `variant` and `depth` are the `Judge`'s: the kind of dynamics, and how
+    far translations are compared with the formulae evaluated directly.
     """
     judge = Judge(problem, variant=variant, depth=depth)
     text = Printer().world(problem)
@@ -231,6 +242,7 @@ def run_batch(
 
     def judge_new(problem: Problem) -> Failure | None:
         runs_before = batch.runs.total()
+        # The depth and the shares are tuned: they trade the time for a problem against coverage.
         depth = 3 if thorough or choose.random() < 1 / 8 else 0
         variant = choose.choice([*variants, *[""] * (5 - len(variants))])
         few = None if thorough else choose

@@ -158,6 +158,8 @@ class Values:
     def _stages(self) -> int | None:
         """The horizon, or enough stages for the discount to fall below 1e-10. None if neither."""
         if self._horizon is None and self._discount < 1:
+            # One stage for each e-state lets any reachable violation show, however small the
+            # discount. The 0.1 keeps a discount of 0 out of the logarithm.
             return len(self._paid) + math.ceil(math.log(1e-10, max(self._discount, 0.1)))
         return self._horizon
 
@@ -183,6 +185,8 @@ class Values:
         one_more = (paid + one_step @ sums[-1])[self._initial]  # differs if the sums oscillate
         if max(half, whole, one_more) - min(half, whole, one_more) < _CONVERGED:
             return float(one_more)
+        # A total that falls at a steady rate doubles when the stages do. The 1.9 and the -100 are
+        # loose thresholds for that, and not exact bounds.
         falls_linearly = whole < 1.9 * half < -100
         return -INFINITE_SUM if falls_linearly else None
 

@@ -3,6 +3,11 @@
 A `Target` says which code is tested on which problems. A `Campaign` splits the work into seeded
 batches, adds up their results, and saves each failure as a world file with the command that replays
 it. `assert_passes` runs a single batch in this process, for use in a test suite.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP. A *subject* is
+a piece of code under test, called in one way. It *declines* a problem that it does not cover, which
+is neither a pass nor a failure. `VARIANTS` names the other kinds of dynamics, tables and guarded
+commands, that a problem drawn with decision trees can be given.
 """
 
 import hashlib
@@ -38,6 +43,18 @@ class Target:
 
     Without a `translator` or a `solver`, the product is tested, by default on every logic and
     feature. A user's function gets plain PLTL problems by default.
+
+    Attributes:
+        translator: A user's function from a problem to an MDP, or its name.
+        solver: A user's function from a problem to its solution, or its name.
+        logics: The logics that formulae are drawn in. Empty means the default.
+        features: Those of `FEATURES` that problems may have. Empty means the default.
+        minimal: Whether the MDPs of the user's translator must be minimal too.
+        thorough: Whether each problem goes to every subject that fits, and not to a random few.
+            Every translation is then also compared with the formulae evaluated directly.
+        shrink: Whether a failing problem is made smaller before it is reported.
+        epsilon: The precision that the user's solver is held to.
+        most_subjects: The most subjects that a problem goes to, unless `thorough`.
     """
 
     translator: UserFunction | None = None
@@ -63,6 +80,8 @@ class Target:
         """Returns the user's functions as subjects, or else all of the product's."""
         epsilon = checked_epsilon(self.epsilon)
         users = users_subjects(product, self.translator, self.solver, self.minimal, epsilon)
+        # A subject is taken to hang after its `seconds`. The product's `patience` multiplies them,
+        # and is above 1 when its kernels are interpreted.
         return users or [
             replace(each, seconds=each.seconds * product.patience) for each in own_subjects(product)
         ]
@@ -87,6 +106,8 @@ class Target:
         """Judges every subject on a saved problem. Returns any failure, and the number of runs."""
         batch = Batch()
         subjects = self.subjects(product)
+        # The empty variant is the problem as drawn. `depth` is how far translations are compared
+        # with the formulae evaluated directly, and 3 is the most that a batch uses.
         for variant in ["", *(name for name in VARIANTS if name in self._features)]:
             if failure := judge_all(problem, subjects, batch, variant=variant, depth=3):
                 return failure, batch.runs.total()
@@ -146,7 +167,10 @@ def batch_as_json(
 
 @dataclass(frozen=True)
 class SavedFailure:
-    """A failure, with the path of its world file and the command that replays it."""
+    """A failure, with the path of its world file and the command that replays it.
+
+    `subject` is the name of the subject that failed, and `fault` says what was wrong.
+    """
 
     subject: str
     fault: str
@@ -156,7 +180,19 @@ class SavedFailure:
 
 @dataclass
 class Campaign:
-    """The running totals of a campaign, whose failures are saved in `folder`."""
+    """The running totals of a campaign, whose failures are saved in `folder`.
+
+    Attributes:
+        target: What is tested.
+        folder: Where the failing problems are written.
+        problems: How many problems were judged. Two batches may draw the same one.
+        distinct: A digest of each of those problems, so that they can be counted without repeats.
+        runs: How many problems each subject was judged on, by its name.
+        declined: How many problems each subject declined, by its name.
+        failures: The failures that have been saved.
+        seconds: How long the campaign ran.
+        was_interrupted: Whether Ctrl-C ended it.
+    """
 
     target: Target
     folder: Path
@@ -187,6 +223,7 @@ class Campaign:
                 "target": asdict(self.target),
                 "count": wanted,
                 "seconds": left,
+                # The batch's number fills the low bits, so two campaigns share no seed.
                 "seed": seed << 32 | number,
             }
 

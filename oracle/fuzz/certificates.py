@@ -4,6 +4,9 @@ A certificate is the evidence from which the checker proves a solver's answer. T
 product makes must be accepted. After random damage a certificate may be refused, but whatever the
 checker still proves from it must be true. Likewise a correct MDP in arrays must be proved, and one
 with a changed number must not.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP. A `Product`
+holds the parts of it that are called.
 """
 
 import contextlib
@@ -51,6 +54,7 @@ def _changed(array: Array, source: Random) -> Array:
     place = source.randrange(copy.size)
     if copy.dtype.kind == "f":
         places = slice(None) if source.random() < 0.3 else place
+        # A step of 2e-6 is a near miss, and the other changes are gross.
         flat[places] = source.choice(
             [flat[places] + step for step in (2e-6, -2e-6, 0.5, -0.5)] + [0, 1, math.inf, -math.inf]
         )

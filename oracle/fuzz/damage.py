@@ -3,6 +3,9 @@
 Some damage is harmless, such as splitting a probability in two, so `brute_force` decides whether
 each result is still correct. The oracle must prove those that are and refute those that are not.
 Any other verdict is a fault.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP. A `Product`
+holds the parts of it that are called.
 """
 
 import math

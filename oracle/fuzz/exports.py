@@ -3,6 +3,9 @@
 Each test has the product write a file, and reads it back with the product, with a small reader
 here, or with the model checker Storm where that is installed. What is read must have the problem's
 optimum or, for a reward machine, pay the same on every history.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP. A `Product`
+holds the parts of it that are called.
 """
 
 import importlib.util

@@ -3,6 +3,9 @@
 Random damage breaks an inequality, and so is easy to catch. A forgery satisfies nearly every
 hypothesis, and the hints do their best to complete it. Whatever the checker then proves must agree
 with the oracle's own plain solution of the true question.
+
+The `Product` that the tests take is `nmrdp` itself, the software under test. A `form.product` is
+something else: the checker's product MDP of the problem and a certificate's graph.
 """
 
 import contextlib

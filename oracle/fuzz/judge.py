@@ -77,6 +77,9 @@ class Subject:
     `check` runs it on the judge's problem, and raises `FaultError` if it is wrong. Any other error
     but `DeclinedError` counts as a fault too. `fits` says which problems it takes. Each problem
     goes to a few subjects of each `group`, no two of the same `kind`.
+
+    `name` identifies it in reports. A group is a key of `subjects.QUOTAS`, such as "solver", and a
+    kind is shared by subjects that run much the same code, such as one solver's.
     """
 
     name: str
@@ -277,6 +280,7 @@ class Judge:
         expect_proved(required)
         # Twice epsilon, as a bare number stands for epsilon either way. Equal bounds may be
         # infinite, and then have no difference.
+        # The extra 0.001 allows for rounding in the bounds.
         is_tight = (
             solution.lower == solution.upper or solution.upper - solution.lower <= 2.001 * epsilon
         )

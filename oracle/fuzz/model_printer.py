@@ -3,6 +3,8 @@
 `model_reading` hands the text to the product's readers, and compares what they return with what was
 drawn. These printers share no code with the readers, so a mistake in one is unlikely to be mirrored
 in the other. The PRISM and PPDDL printers choose at random among equivalent spellings.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP.
 """
 
 import functools

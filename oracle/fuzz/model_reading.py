@@ -4,6 +4,9 @@ Each test draws a model, prints it, and has the product read the text. The oracl
 the reachable states of both the drawn model and the one that was read. They must agree exactly on
 the start distribution and on every action's reward and successors. The tests draw their own models,
 and so ignore the judge's problem.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP. A `Product`
+holds the parts of it that are called.
 """
 
 import tempfile

@@ -4,6 +4,9 @@ Each public test takes the product, a `Judge` of one problem, and a source of ra
 `FaultError` on a wrong result. Rewards are recomputed from whole histories by the direct semantics,
 values by the oracle's own solver, and sampled frequencies are held to the exact probabilities. The
 command line is tested here too.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP. A `Product`
+holds the parts of it that are called.
 """
 
 import copy

@@ -4,6 +4,8 @@ It follows the manual's account of each format, and shares no code with the prod
 writers. Given a source of randomness, it varies the spelling, the order, the brackets and the
 comments, none of which may change the meaning. Without one it gives a canonical text, by which the
 harness recognises and saves a problem.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP.
 """
 
 import itertools

@@ -1,4 +1,8 @@
-"""The harness's view of the product, which is passed in so that the oracle never imports it."""
+"""The harness's view of the product, which is passed in so that the oracle never imports it.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP. So this
+`Product` has nothing to do with the checker's class of that name.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -12,7 +16,12 @@ from nmrdp.model import Problem
 
 @dataclass(frozen=True)
 class Product:
-    """The parts of `nmrdp` that a campaign calls. `nmrdp.api.fuzzing` fills them in."""
+    """The parts of `nmrdp` that a campaign calls. `nmrdp.api.fuzzing` fills them in.
+
+    `load_function` imports a user's function, given as "module:function". `write_text` writes a
+    file. `patience` multiplies the seconds after which one of the product's subjects is taken to
+    hang. It is above 1 when the kernels are interpreted and not compiled.
+    """
 
     api: Any  # the module `nmrdp`, used as a user would
     methods: Sequence[str]  # the translation methods

@@ -4,6 +4,9 @@ Both the planner and the oracle start from the `Problem` that was read, so a mis
 both. Each test here therefore starts from a drawn problem, expresses it in one of those ways, and
 compares what the product reads with what was meant. The comparison is of plain tuples, so it does
 not rely on the equality of formulae, which is also under test.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP. A `Product`
+holds the parts of it that are called.
 """
 
 import pickle

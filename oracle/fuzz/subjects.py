@@ -4,6 +4,9 @@
 call styles, the readers, the uses of a solution, and the oracle's own checks. `users_subjects`
 wraps a user's translator or solver instead. A call style changes the options or pads the problem,
 so that a tiny problem reaches code that only unusual or large ones would.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP. A `Product`
+holds the parts of it that are called.
 """
 
 import contextlib
@@ -54,7 +57,10 @@ _WORD_BITS = 62  # the bits that the product packs into one word of a state
 
 @dataclass(frozen=True)
 class _CallStyle:
-    """A way to call a method or a solver. The `remark` is added to the subject's name."""
+    """A way to call a method or a solver. The `remark` is added to the subject's name.
+
+    `options` are keyword arguments for the call, as pairs so that the style is immutable.
+    """
 
     remark: str = ""
     options: tuple[tuple[str, Any], ...] = ()
