@@ -54,6 +54,7 @@ def _damaged_mdp(mdp: MDP, source: Random) -> MDP:
     number = source.randrange(mdp.e_states)
     here = states[number]
     nudge = source.choice(_NUDGES)
+    # Kind 0 moves the start, and kinds 1 to 12 are the `damages` below.
     kind = source.randrange(13)
     action = source.choice(list(here.transitions) or mdp.actions)
     row = list(here.transitions.get(action, [(number, Fraction(1))]))
@@ -109,6 +110,7 @@ def listed_mdp(product: Product, judge: Judge, source: Random) -> None:
         report = verify_with(judge.reference, mdp, minimal=is_right, depth=source.choice([0, 0, 2]))
         _expect_verdict(Report(tuple(c for c in report.checks if c.name != MINIMAL)), is_right, mdp)
         if is_right:
+            # `right` is taken to be minimal, so another correct MDP is so just if it has that size.
             _expect_verdict(report, mdp.e_states == right.e_states, f"(as a minimal MDP) {mdp}")
 
 
@@ -207,6 +209,7 @@ def solution(product: Product, judge: Judge, source: Random) -> None:
     loss = best - earned
     centre = values.sign * best if is_finite else 0.0
     epsilon = source.choice(
+        # The factors put epsilon below and above the policy's loss, unless that is infinite.
         [1e-3, *(abs(loss) * factor + 1e-3 for factor in (0.8, 1.2) if abs(loss) < 1e299)]
     )
     shift = source.choice([0, 0, 0, 0, 2e-4, -2e-4, 1, -100])

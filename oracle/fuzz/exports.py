@@ -158,6 +158,7 @@ def fits_drn(judge: Judge) -> bool:
         judge.is_well_posed
         and len(judge.reference.starts) == 1
         and bool(
+            # Whether a policy obeys does not depend on the discount, so 0 will do.
             Optimum(_reference_for_rewards(judge), Task.named("reward", 0)).values(MAX_TRANSITIONS)
         )
     )

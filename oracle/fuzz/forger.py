@@ -1,8 +1,10 @@
 """Forges certificates that are right for a neighbouring question, and hands them to the checker.
 
-Random damage breaks an inequality, and so is easy to catch. A forgery satisfies nearly every
-hypothesis, and the hints do their best to complete it. Whatever the checker then proves must agree
-with the oracle's own plain solution of the true question.
+A *neighbouring* question differs from the true one in one thing, such as the discount. The *hints*
+are the oracle's untrusted searches, which fill in what a certificate leaves out. Random damage
+breaks an inequality, and so is easy to catch. A forgery satisfies nearly every hypothesis, and the
+hints do their best to complete it. Whatever the checker then proves must agree with the oracle's
+own plain solution of the true question.
 
 The `Product` that the tests take is `nmrdp` itself, the software under test. A `form.product` is
 something else: the checker's product MDP of the problem and a certificate's graph.
@@ -44,6 +46,7 @@ from .product import Product
 
 _FORGERIES_A_PROBLEM = 4  # how many are tried on each problem
 _MOST_NODES = 400  # larger problems are declined, as solving them exactly would be slow
+# An `Aim` tells the hints which bounds are good enough. Here any are, since all must be true.
 _ANY_BOUNDS = Aim(lambda *_: True, lambda *_: True)
 _HUGE = Fraction(10**17)  # beside which a float loses every amount that the campaign draws
 
@@ -71,6 +74,7 @@ def _expect_true_optimum(judge: Judge, proof: Proof, what: str) -> None:
     if judge.best is None:
         if proof.obeys or proof.lower > -math.inf:
             raise FaultError(f"{what} proves that a policy obeys, where none does")
+    # `best` is itself an interval round the optimum, so only disjoint intervals show a fault.
     elif proof.upper < judge.best[0] or judge.best[1] < proof.lower:
         proved = [float(proof.lower), float(proof.upper)]
         raise FaultError(f"{what} proves {proved}, but the optimum is {float(judge.best[0])}")
@@ -273,6 +277,7 @@ def forge_head(product: Product, judge: Judge, source: Random) -> None:
     solution = product.api.solve(judge.problem, solver="topological")
     if not solution.converged or math.isinf(solution.value):
         raise DeclinedError
+    # This is off by far more than the epsilon of 1e-6 that is asked for, absolute or relative.
     wrong = solution.value + 0.01 * (1 + abs(solution.value))
     asked = {"discount": judge.discount, "objective": judge.task.objective, "epsilon": 1e-6}
     with tempfile.TemporaryDirectory() as folder:

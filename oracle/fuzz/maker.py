@@ -8,6 +8,8 @@ is drawn more often.
 Uniformly random problems are mostly trivial, so the generators favour those in which the history
 matters, actions tie, and control knowledge changes the optimum. The order of the draws decides
 which problem a seed gives.
+
+The odds, depths and amounts are tuned to that end, and no verdict depends on them.
 """
 
 import itertools

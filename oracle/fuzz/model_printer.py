@@ -39,6 +39,7 @@ _LEVELS = {
     "/": 9,
     "^": 10,
 }
+# The levels go on: a negative number binds more tightly than any operator above.
 _NEGATIVE_NUMBER = 11
 _ATOMIC = 12  # a name, a number or a call, which never needs brackets
 _JANI = {"and": "∧", "or": "∨", "not": "¬", "<=": "≤", "mod": "%", "if": "ite"}

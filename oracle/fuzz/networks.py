@@ -232,6 +232,7 @@ class NetworkMaker:
         """Returns a network with a label for each of `names`, deeply `nested` if asked."""
         idle = []
         if self._source.random() < 0.2:  # unused variables make a packed state take two words
+            # These take 53 and 7 bits, which nearly fills the 62 that a word holds.
             idle = [Variable("idle", 0, 1 << 52), Variable("spare", 0, 127)]
         modules = []
         if self._source.randrange(2):

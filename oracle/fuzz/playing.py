@@ -61,6 +61,7 @@ def _solved(product: Product, judge: Judge, source: Random) -> Solution:
 def _value_of_chain(judge: Judge, chain: Model) -> Value:
     """Returns the value at the start of the Markov chain that a policy induces."""
     earned = judge.optimum.at_the_start(judge.optimum.solved(chain))
+    # `earned` is a pair of signed bounds, or None if the policy may violate the control knowledge.
     return judge.task.sign * (-math.inf if earned is None else earned[0])
 
 
@@ -242,6 +243,7 @@ def _expect_markovian_observations(judge: Judge, env: Any) -> None:
     history = judge.reference.history
     counts_rewards = judge.problem.aim.endswith(("reward", "cost"))
     walk = BreadthFirst(
+        # `past` is the oracle's memory of the history. The environment's own memory starts at 0.
         *((s, past, env.next_memory(0, s)) for s, past in judge.reference.start_nodes)
     )
     dues: dict[tuple[int, State], object] = {}

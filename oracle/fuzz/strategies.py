@@ -16,7 +16,8 @@ from .maker import FEATURES, LOGICS, Maker
 PROPOSITIONS = ("p", "q", "r", "s")
 _PROPOSITION_COUNTS = (1, 2, 2, 2, 3, 3, 3, 4)  # a repeated count is drawn more often
 
-# `_BELOW[n]` draws an integer below n. The strategies are built once, as draws are frequent.
+# `_BELOW[n]` draws an integer below n. The strategies are built once, as draws are frequent. The
+# 128 need only exceed the length of every list of options in `Maker`.
 _BELOW = [st.integers(0, max(count - 1, 0)) for count in range(128)]
 
 _Item = TypeVar("_Item")
