@@ -3,6 +3,9 @@
 Each test has the product write a file, and reads it back with the product, with a small reader
 here, or with the model checker Storm where that is installed. What is read must have the problem's
 optimum or, for a reward machine, pay the same on every history.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP. A `Product`
+holds the parts of it that are called.
 """
 
 import importlib.util
@@ -155,6 +158,7 @@ def fits_drn(judge: Judge) -> bool:
         judge.is_well_posed
         and len(judge.reference.starts) == 1
         and bool(
+            # Whether a policy obeys does not depend on the discount, so 0 will do.
             Optimum(_reference_for_rewards(judge), Task.named("reward", 0)).values(MAX_TRANSITIONS)
         )
     )

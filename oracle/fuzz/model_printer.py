@@ -3,6 +3,8 @@
 `model_reading` hands the text to the product's readers, and compares what they return with what was
 drawn. These printers share no code with the readers, so a mistake in one is unlikely to be mirrored
 in the other. The PRISM and PPDDL printers choose at random among equivalent spellings.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP.
 """
 
 import functools
@@ -37,6 +39,7 @@ _LEVELS = {
     "/": 9,
     "^": 10,
 }
+# The levels go on: a negative number binds more tightly than any operator above.
 _NEGATIVE_NUMBER = 11
 _ATOMIC = 12  # a name, a number or a call, which never needs brackets
 _JANI = {"and": "∧", "or": "∨", "not": "¬", "<=": "≤", "mod": "%", "if": "ite"}

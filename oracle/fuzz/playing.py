@@ -4,6 +4,9 @@ Each public test takes the product, a `Judge` of one problem, and a source of ra
 `FaultError` on a wrong result. Rewards are recomputed from whole histories by the direct semantics,
 values by the oracle's own solver, and sampled frequencies are held to the exact probabilities. The
 command line is tested here too.
+
+Here *the product* is `nmrdp` itself, the software under test, and not a product MDP. A `Product`
+holds the parts of it that are called.
 """
 
 import copy
@@ -58,6 +61,7 @@ def _solved(product: Product, judge: Judge, source: Random) -> Solution:
 def _value_of_chain(judge: Judge, chain: Model) -> Value:
     """Returns the value at the start of the Markov chain that a policy induces."""
     earned = judge.optimum.at_the_start(judge.optimum.solved(chain))
+    # `earned` is a pair of signed bounds, or None if the policy may violate the control knowledge.
     return judge.task.sign * (-math.inf if earned is None else earned[0])
 
 
@@ -239,6 +243,7 @@ def _expect_markovian_observations(judge: Judge, env: Any) -> None:
     history = judge.reference.history
     counts_rewards = judge.problem.aim.endswith(("reward", "cost"))
     walk = BreadthFirst(
+        # `past` is the oracle's memory of the history. The environment's own memory starts at 0.
         *((s, past, env.next_memory(0, s)) for s, past in judge.reference.start_nodes)
     )
     dues: dict[tuple[int, State], object] = {}
