@@ -1,5 +1,6 @@
 import dataclasses
 import math
+import sys
 from dataclasses import replace
 from fractions import Fraction
 
@@ -22,7 +23,7 @@ PROBLEM = table(STATES, discount=HALF)
 
 
 def proof_of(lower, upper, problem=PROBLEM, *, obeys=True, **more):
-    return Proof(problem, task_of(problem), lower, upper, obeys, "by hand", **more)
+    return Proof(problem, task_of(problem), lower, upper, obeys, Finding(True), **more)
 
 
 def answer(lower=0.0, upper=0.0, **more):
@@ -378,3 +379,8 @@ def test_another_discount_is_named_as_users_write_it():
     problem = table(STATES, discount=Fraction(9, 10))
     finding = claims(answer(discount=Fraction(1, 4)), problem=problem).terms()
     assert "discount 0.25, not 0.9" in finding.detail
+
+
+def test_the_largest_float_does_not_stand_for_infinity():
+    given = answer(sys.float_info.max, sys.float_info.max)
+    assert outcome(claims(given, proof_of(INF, INF)).bounds) is False

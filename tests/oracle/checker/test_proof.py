@@ -243,6 +243,7 @@ def test_a_certificate_of_diagrams_proves_bounds_on_all_policies():
 
     assert (found.lower, found.upper) == (0, 1)
     assert found.obeys
+    assert found.finding.holds
     assert not found.is_of_one_policy
 
 
