@@ -9,6 +9,7 @@ until none is. A lower bound is the mirror image, on the rows of one policy.
 This works in plain floats, and is not trusted: the checker judges the results.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -29,26 +30,41 @@ _CHUNK_ROWS = 1 << 16
 _MOST_ROUNDS = 60
 _SWEEPS_A_ROUND = 25
 _PUSH = 1e-11  # how far past its backup, relatively, a wrong undiscounted bound is moved
+# scipy multiplies more quickly than numpy, but importing it takes as long as this many entries.
+_ENTRIES_BEFORE_SCIPY = 8_000_000
 
 
 class Estimator:
     """Value iteration in plain floats, on a normal form."""
 
     def __init__(self, form: NormalForm) -> None:
-        from scipy.sparse import csr_array
-
-        rows = form.rows
         self._form = form
         self._is_inner = form.product.is_inner
         self._discount = float(form.task.discount)
         self._one_minus_discount = float(1 - form.task.discount)
-        self._reward = rows.reward.high.astype(float, copy=False)
-        entries = rows.chance.high.astype(float, copy=False), rows.target, rows.entry_start
-        self._matrix: Any = csr_array(entries, shape=(len(rows), form.product.size))
+        self._reward = form.rows.reward.high.astype(float, copy=False)
+        self._chance = form.rows.chance.high.astype(float, copy=False)
+        self._means_taken = 0
+
+    @functools.cached_property
+    def _matrix(self) -> Any:
+        from scipy.sparse import csr_array
+
+        rows = self._form.rows
+        entries = self._chance, rows.target, rows.entry_start
+        return csr_array(entries, shape=(len(rows), self._form.product.size))
+
+    def _means(self, values: Array) -> Array:
+        """Returns the expected value of each row's target."""
+        rows = self._form.rows
+        self._means_taken += 1
+        if 0 < self._means_taken * len(rows.target) <= _ENTRIES_BEFORE_SCIPY:
+            return np.add.reduceat(self._chance * values[rows.target], rows.entry_start[:-1])
+        return np.asarray(self._matrix @ values)
 
     def _q_values(self, values: Array) -> Array:
         with np.errstate(all="ignore"):
-            later = self._matrix @ values
+            later = self._means(values)
             q_values: Array = self._reward + np.where(
                 np.isfinite(later), self._discount * later, later
             )
@@ -143,7 +159,7 @@ class Estimator:
             return 0.0
         gains = self._gains_at_most(rows, values, side)
         room = 8 * ROUNDING * (np.abs(values[np.isfinite(values)]).max() + 64 * np.abs(gains))
-        leaving = (self._matrix @ (~is_free).astype(float))[rows]
+        leaving = self._means((~is_free).astype(float))[rows]
         with np.errstate(all="ignore"):
             shifts = (gains + room) / (self._one_minus_discount + self._discount * leaving)
         return float(np.nan_to_num(shifts.max(), neginf=0))
