@@ -77,14 +77,16 @@ docs: $(VENV)/dev
 	$(BIN)/sphinx-build -q --fail-on-warning --fresh-env --conf-dir docs . build/site
 	@echo "the manual is at build/site/index.html"
 
-# This needs Graphviz. The tests hold the tutorial's DOT files to what the product draws.
+# This needs Graphviz. The tests hold the tutorial's DOT files to what nmrdp draws.
+DRAW := dot -Tsvg -Nfontname=Helvetica -Efontname=Helvetica -Gpad=0.1 -Gnodesep=0.5 -Granksep=0.3
 figures: $(VENV)/base
 	$(NMRDP) machine examples/delivery.world -o docs/figures/delivery-machine.dot
 	$(NMRDP) translate examples/delivery.world -o docs/figures/delivery-mdp.dot
 	$(NMRDP) solve examples/delivery.world --solver spudd --draw-policy docs/figures/delivery-policy.dot
-	set -e; for drawing in docs/figures/*.dot; do \
-	  dot -Tsvg -Nfontname=Helvetica -Efontname=Helvetica -Gpad=0.1 -Gnodesep=0.5 -Granksep=0.3 $$drawing -o $${drawing%.dot}.svg; \
-	done
+	$(DRAW) docs/figures/delivery-machine.dot > docs/figures/delivery-machine.svg
+	$(DRAW) -Nwidth=1.6 -Nheight=0.1 docs/figures/delivery-mdp.dot > docs/figures/delivery-mdp.svg
+	$(DRAW) docs/figures/delivery-policy.dot > docs/figures/delivery-policy.svg
+	$(DRAW) docs/figures/trust.dot > docs/figures/trust.svg
 
 FUZZ ?= --count 20000 --seed $(shell date +%s)
 fuzz: $(VENV)/dev
