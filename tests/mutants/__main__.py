@@ -1,4 +1,4 @@
-"""Seeds each bug into a copy of the product; the campaign or the proofs must catch it."""
+"""Seeds each bug into a copy of the product; the hunter that it names must catch it."""
 
 import json
 import os
@@ -20,17 +20,19 @@ ROOT = Path(__file__).parents[2]
 _CAMPAIGN = re.search(r"\(NMRDP\) (fuzz --count \d+ --seed \d+)", (ROOT / "Makefile").read_text())[
     1
 ]
-_COMMANDS = {  # what `make verify` runs
+_COMMANDS = {  # all of which CI runs
     "campaign": ["nmrdp", *_CAMPAIGN.split(), "--jobs", "1", "--no-shrink", "--json"],
     "proofs": ["proofs"],
+    "direct tests": ["pytest", "-qx", "--tb=no", "tests/oracle/checker", "tests/oracle/meaning"],
 }
 
 
 def hunt(mutant: Mutant) -> tuple[bool, str]:
     """Whether it was caught, and how."""
     with tempfile.TemporaryDirectory() as folder:
-        for package in ("nmrdp", "oracle", "proofs"):
+        for package in ("nmrdp", "oracle", "proofs", "tests"):
             shutil.copytree(ROOT / package, Path(folder, package))
+        shutil.copy(ROOT / "pyproject.toml", folder)
         path = Path(folder, mutant.file)
         source = path.read_text()
         if source.count(mutant.right) != 1:
@@ -41,9 +43,10 @@ def hunt(mutant: Mutant) -> tuple[bool, str]:
         run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     if run.returncode not in (0, 1) or not run.stdout:
         return False, f"its hunter broke down: {run.stderr[-300:]}"
-    if mutant.hunter == "proofs":
-        failed = [line for line in run.stdout.splitlines() if line.startswith("NOT PROVED")]
-        return bool(failed), failed[0] if failed else "every lemma passes"
+    if mutant.hunter != "campaign":
+        lines = run.stdout.splitlines()
+        failed = [line for line in lines if line.startswith(("NOT PROVED", "FAILED"))]
+        return bool(failed), failed[0] if failed else "they all pass"
     campaign = json.loads(run.stdout)
     for failure in campaign["failures"]:
         # A mutant that merely does not run would prove nothing about the oracle.

@@ -8,4 +8,4 @@ class Mutant(NamedTuple):
     file: str
     right: str  # occurs once in the file
     wrong: str
-    hunter: str = "campaign"  # or "proofs"
+    hunter: str = "campaign"  # or "proofs", or "direct tests" of the trusted code
