@@ -22,6 +22,10 @@ VERSION = 2
 NO_ACTION = -1
 STATE_NUMBER = "state"  # the one variable of explicit dynamics
 
+# The fields of a `Graph`, and those of a `ListedCertificate` itself, that hold arrays.
+GRAPH_ARRAYS = ("states", "starts", "expanded", "state", "successor_start", "successors")
+OWN_ARRAYS = ("action", "lower", "upper", "rank", "escape", "loss", "changes")
+
 Memory = tuple[int, ...]  # what is remembered of a history for one formula
 # For one reward, by memory: the least and the most that it can still pay, discounted.
 RewardBounds = Mapping[Memory, tuple[Fraction, Fraction]]

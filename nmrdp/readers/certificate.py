@@ -18,6 +18,8 @@ import numpy as np
 
 from nmrdp.model import Formula, InputError, Location, Op, Problem, StructuredMDP, exact
 from nmrdp.model.certificate import (
+    GRAPH_ARRAYS,
+    OWN_ARRAYS,
     VERSION,
     Automaton,
     Certificate,
@@ -31,8 +33,6 @@ from nmrdp.readers.files import FilePath, parse_json
 
 FORMAT = "nmrdp-certificate"
 HEAD = "head.json"
-GRAPH_ARRAYS = ("states", "starts", "expanded", "state", "successor_start", "successors")
-OWN_ARRAYS = ("action", "lower", "upper", "rank", "escape", "loss", "changes")
 # A file that would unpack to more than this is refused unread.
 MAX_BYTES = 8 << 30
 

@@ -13,9 +13,16 @@ from typing import IO, Any
 import numpy as np
 
 from nmrdp.model import Formula, Solution, spell_number, subformulae
-from nmrdp.model.certificate import VERSION, Certificate, DiagramCertificate, ListedCertificate
+from nmrdp.model.certificate import (
+    GRAPH_ARRAYS,
+    OWN_ARRAYS,
+    VERSION,
+    Certificate,
+    DiagramCertificate,
+    ListedCertificate,
+)
 from nmrdp.model.numbers import json_number
-from nmrdp.readers.certificate import FORMAT, GRAPH_ARRAYS, HEAD, OWN_ARRAYS
+from nmrdp.readers.certificate import FORMAT, HEAD
 
 
 def write_certificate(certificate: Certificate, solution: Solution, file: IO[bytes]) -> None:

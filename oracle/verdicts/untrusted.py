@@ -14,14 +14,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from nmrdp.model import InputError, Solution
-from nmrdp.model.certificate import ListedCertificate
+from nmrdp.model.certificate import GRAPH_ARRAYS, OWN_ARRAYS, ListedCertificate
 
 from ..checker.findings import FlawError
 
 _Record = TypeVar("_Record", bound=Any)
-
-_GRAPH_ARRAYS = ("states", "starts", "expanded", "state", "successor_start", "successors")
-_OWN_ARRAYS = ("action", "lower", "upper", "rank", "escape", "loss", "changes")
 
 
 def plain_solution(solution: Solution) -> Solution:
@@ -53,8 +50,8 @@ def _plain_number(number: Any) -> Any:
 
 def plain_certificate(certificate: ListedCertificate) -> ListedCertificate:
     """Returns the same certificate, with each array as a plain numpy array."""
-    graph = _with_plain_arrays(certificate.graph, _GRAPH_ARRAYS)
-    return dataclasses.replace(_with_plain_arrays(certificate, _OWN_ARRAYS), graph=graph)
+    graph = _with_plain_arrays(certificate.graph, GRAPH_ARRAYS)
+    return dataclasses.replace(_with_plain_arrays(certificate, OWN_ARRAYS), graph=graph)
 
 
 def _with_plain_arrays(record: _Record, names: tuple[str, ...]) -> _Record:
